@@ -1,0 +1,1 @@
+"""From Modelica to FMU, through OpenModelica or the built-in compiler."""

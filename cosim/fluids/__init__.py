@@ -1,0 +1,1 @@
+"""Saturation properties of refrigerants, as the controller and the converters use them."""

@@ -1,0 +1,23 @@
+"""Where the shipped models, FMUs and scenarios are: inside the installed package, or at the top of a checkout."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent
+_ROOT = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent
+
+MODELICA = _ROOT / "modelica" / "Refrigeration"
+FMUS = _ROOT / "fmus"
+SCENARIOS = _ROOT / "scenarios"
+
+
+def fmus() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(FMUS.glob("*.fmu"))}
+
+
+def scenarios() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(SCENARIOS.glob("*.yaml"))}
+
+
+def short_name(path: Path) -> str:
+    """Return how messages name a file: a shipped one without the folder that it is installed in."""
+    return path.relative_to(_ROOT).as_posix() if path.is_relative_to(SCENARIOS) else str(path)

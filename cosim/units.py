@@ -1,0 +1,124 @@
+"""Units as scenarios, FMUs and table headers write them, reduced to a gain and an offset.
+
+A speed of rotation counts revolutions: 3000 rpm = 50 Hz = 50 1/s = 314.16 rad/s.
+"""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+from cosim.errors import SettingError
+
+BASE = ("kg", "m", "s", "A", "K", "mol", "cd")
+_PINT_BASE = ("kilogram", "meter", "second", "ampere", "kelvin", "mole", "candela")
+_SPELLINGS = {"-": "1", "C": "degC", "F": "degF", "rev/s": "Hz", "U/min": "rpm", "RPM": "rpm", "bara": "bar"}
+_WORDS = {"yes": 1.0, "true": 1.0, "on": 1.0, "no": 0.0, "false": 0.0, "off": 0.0}
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
+_NAME = r"(?:[^\W\d]|[%°])+"
+_GRAMMAR = re.compile(rf"(?:1(?=/)|[(/*]|(?:{_NAME}|\))(?:\*\*-?\d(?![\d.]|\*\*))?(?![^\W\d]|[%°]))+")
+
+
+@dataclass(frozen=True)
+class Unit:
+    """SI value = factor·value + offset. A `relative` unit measures differences, so offsets do not apply to it."""
+
+    name: str
+    exponents: tuple[float, ...]
+    factor: float = 1.0
+    offset: float = 0.0
+    relative: bool = False
+
+    def __str__(self) -> str:
+        return self.name
+
+    def difference(self) -> "Unit":
+        return replace(self, relative=True)
+
+    def matches(self, other: "Unit | str") -> bool:
+        return self.exponents == (unit(other) if isinstance(other, str) else other).exponents
+
+
+def from_base(name: str, exponents: tuple[float, ...], radians: float, factor: float, offset: float) -> Unit:
+    """Make a unit from SI exponents. An angle per time becomes revolutions per time."""
+    per_time_only = exponents[2] < 0 and not any(exponents[:2] + exponents[3:])
+    return Unit(name, exponents, factor / math.tau if radians == 1 and per_time_only else factor, offset)
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    registry = pint.UnitRegistry()
+    registry.define("rev = revolution")
+    registry.define("barg = bar; offset: 1.01325")
+    registry.define("psig = psi; offset: 14.695949")
+    return registry
+
+
+@cache
+def unit(name: str) -> Unit:
+    """Read a unit in pint's spelling or Modelica's (`W/(m2.K)`)."""
+    name = name.strip()
+    text = _SPELLINGS.get(name, name).replace("²", "2").replace("³", "3").replace("º", "°").replace("℃", "°C")
+    text = re.sub(r"(?i)(?:°|deg\.?)\s*([CF])\b", lambda match: f"deg{match[1].upper()}", text)
+    text = re.sub(r"\s*([/*()^])\s*", r"\1", text).replace("^", "**")
+    text = re.sub(r"(?<=[^\W\d])(-?\d)", r"**\1", re.sub(r"[.·\s]+", "*", text))
+    if text == "1":
+        return Unit(name, (0.0,) * len(BASE))
+    try:
+        if len(text) > 60 or not _GRAMMAR.fullmatch(text):
+            raise ValueError(text)
+        parsed = _registry().parse_units(text)
+        zero, one = (_registry().Quantity(value, parsed).to_base_units() for value in (0.0, 1.0))
+        powers = dict(one.unit_items())
+        factor = float(f"{one.magnitude - zero.magnitude:.13g}") if zero.magnitude else float(one.magnitude)
+    except Exception:  # pint raises errors of many kinds, some of them from Python's tokenizer
+        raise SettingError(f"'{name}' is not a known unit. Write it like kJ/kg, degC, bar, rpm or W/(m2.K).") from None
+    exponents = tuple(float(powers.get(base, 0)) for base in _PINT_BASE)
+    return from_base(name, exponents, powers.get("radian", 0), factor, float(zero.magnitude))
+
+
+def conversion(source: Unit | None, target: Unit | None) -> tuple[float, float]:
+    """Return (gain, offset) with target = gain·source + offset. A value without a unit passes unchanged."""
+    if source is None or target is None:
+        return 1.0, 0.0
+    if not source.matches(target):
+        raise SettingError(f"{source} cannot be converted to {target}. Check the unit, and the signal that is meant.")
+    offset = 0.0 if source.relative or target.relative else (source.offset - target.offset) / target.factor
+    return source.factor / target.factor, offset
+
+
+def convert(values: Any, source: Unit | None, target: Unit | None) -> Any:
+    gain, offset = conversion(source, target)
+    return gain * values + offset
+
+
+def split(value: Any) -> tuple[float, Unit | None]:
+    """Read a number, `10 ms`, `10ms`, or a switch such as `yes`. Return it with its unit, if it has one."""
+    found: Unit | None = None
+    if isinstance(value, str):
+        text = value.strip().replace("−", "-")
+        match = _QUANTITY.fullmatch(text)
+        if text.lower() in _WORDS:
+            return _WORDS[text.lower()], None
+        if match and re.match(r",\d", match[2]):
+            raise SettingError(f"'{value}' has a comma. Write numbers with a decimal point and no separators.")
+        if match:
+            value, found = float(match[1]), unit(match[2]) if match[2] else None
+    if not isinstance(value, int | float) or not abs(value) < 1e300:
+        raise SettingError(f"expected a finite number with an optional unit, such as '14 kJ/kg', got {value!r:.60}.")
+    return float(value), found
+
+
+def magnitude(value: Any, target: Unit | None) -> float:
+    """Return a scenario's value in the `target` unit, which a bare number is taken to have already."""
+    number, given = split(value)
+    if given is not None and target is None and (given.factor, given.offset) != (1.0, 0.0):
+        raise SettingError(f"'{value}' has a unit, but what it sets has none. Give a bare number, or declare a unit.")
+    return float(convert(number, given, target))
+
+
+def seconds(value: Any) -> float:
+    return magnitude(value, unit("s"))

@@ -1,0 +1,22 @@
+within Refrigeration;
+package Units "SI types"
+  type Area = Real(final unit="m2");
+  type CoefficientOfHeatTransfer = Real(final unit="W/(m2.K)");
+  type Density = Real(final unit="kg/m3");
+  type Frequency = Real(final unit="Hz");
+  type HeatCapacity = Real(final unit="J/K");
+  type HeatFlowRate = Real(final unit="W");
+  type Mass = Real(final unit="kg");
+  type MassFlowRate = Real(final unit="kg/s");
+  type Pressure = Real(final unit="Pa");
+  type Rate = Real(final unit="1/s");
+  type Ratio = Real(final unit="1");
+  type SpecificEnthalpy = Real(final unit="J/kg");
+  type SpecificHeatCapacity = Real(final unit="J/(kg.K)");
+  type Temperature = Real(final unit="K");
+  type TemperatureDifference = Real(final unit="K");
+  type ThermalConductance = Real(final unit="W/K");
+  type Time = Real(final unit="s");
+  type Volume = Real(final unit="m3");
+  annotation (Documentation(info="<html><p>Declared here so that the package needs no standard library.</p></html>"));
+end Units;
