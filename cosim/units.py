@@ -46,6 +46,11 @@ def from_base(name: str, exponents: tuple[float, ...], radians: float, factor: f
     return Unit(name, exponents, factor / math.tau if radians == 1 and per_time_only else factor, offset)
 
 
+def opaque(name: str) -> Unit:
+    """Make a unit that is not understood. It converts to itself and to nothing else."""
+    return Unit(name, (float(int.from_bytes(name.encode()) % 2**50),))
+
+
 @cache
 def _registry() -> Any:
     import pint
@@ -85,7 +90,7 @@ def conversion(source: Unit | None, target: Unit | None) -> tuple[float, float]:
     if source is None or target is None:
         return 1.0, 0.0
     if not source.matches(target):
-        raise SettingError(f"{source} cannot be converted to {target}. Check the unit, and the signal that is meant.")
+        raise SettingError(f"{source} cannot be converted to {target}. Check the signal that is meant, or correct its unit.")
     offset = 0.0 if source.relative or target.relative else (source.offset - target.offset) / target.factor
     return source.factor / target.factor, offset
 

@@ -24,12 +24,13 @@ _SETTINGS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 
 def compile_cached(decorator: Callable[..., Any], function: Callable[..., Any], *args: Any, **options: Any) -> Any:
     """Apply a numba decorator with a disk cache, or without one if no folder can be written."""
+    options = _SETTINGS | options
     try:
-        return decorator(*args, cache=True, **_SETTINGS, **options)(function)
+        return decorator(*args, cache=True, **options)(function)
     except RuntimeError as error:
         if "cannot cache" not in str(error):
             raise
-        return decorator(*args, **_SETTINGS, **options)(function)
+        return decorator(*args, **options)(function)
 
 
 def jit(function: Callable[..., Any]) -> Any:

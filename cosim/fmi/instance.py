@@ -1,0 +1,166 @@
+"""A loaded FMU. It hides the differences between FMI 2 and 3, and passes on the FMU's log."""
+
+import ctypes
+import itertools
+import logging
+import os
+import re
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import fmpy
+import numpy as np
+from fmpy import fmi2, fmi3
+from fmpy.fmi1 import FMICallException
+
+from cosim.errors import SlaveError
+from cosim.fmi.archive import Archive
+from cosim.fmi.variables import Variable
+
+LOG = logging.getLogger("cosim.fmu")
+WARNING, DISCARD, ERROR, FATAL = 1, 2, 3, 4
+_STATUS_NAMES = {DISCARD: "discard", ERROR: "error", FATAL: "fatal", 5: "pending"}
+_FMI2_TYPES = {"Real": "f8", "Integer": "i4", "Enumeration": "i4", "Boolean": "i4"}
+
+_numbers = itertools.count(1)
+_living: dict[int, "Instance"] = {}
+
+
+def _receive(environment: int | None, status: int, message: bytes | None) -> None:
+    text = (message or b"").decode(errors="replace").strip()
+    instance = _living.get(environment or 0) or next(reversed(_living.values()), None)
+    if instance is not None and status >= WARNING:
+        instance.complaints.append(text)
+    level = logging.INFO if status < WARNING else logging.WARNING if status == WARNING else logging.ERROR
+    LOG.log(level, "%s: %s", instance.name if instance else "FMU", text)
+
+
+# FMPy's proxy, which formats FMI 2's variable arguments, keeps one callback for the whole process.
+_FMI2_LOGGER = fmi2.fmi2CallbackLoggerTYPE(lambda env, name, status, category, text: _receive(env, status, text))
+
+
+class Batch:
+    """Variables of one type, read or written in one call. `slots` says where their values lie in the slave's memory."""
+
+    def __init__(self, instance: "Instance", verb: str, variables: Sequence[Variable], slots: Sequence[int]) -> None:
+        kind = variables[0].source.type
+        if instance.fmi == 2:
+            dtype, kind = _FMI2_TYPES[kind], kind.replace("Enumeration", "Integer")
+        else:
+            kind = kind.replace("Enumeration", "Int64")
+            dtype = kind.lower().replace("boolean", "uint8")
+        self.function = f"fmi{instance.fmi}{verb}{kind}"
+        self.is_boolean = kind == "Boolean"
+        self.references = np.array([variable.source.valueReference for variable in variables], np.uint32)
+        self.slots = np.array(slots, np.int64)
+        self.buffer = np.zeros(len(slots), dtype)
+        self._call = getattr(instance.fmu, self.function)
+        pointer_type = getattr(instance.fmu.dll, self.function).argtypes[3]
+        self._arguments = (
+            instance.fmu.component,
+            self.references.ctypes.data_as(ctypes.POINTER(ctypes.c_uint)),
+            len(self.references),
+            self.buffer.ctypes.data_as(pointer_type),
+            *([len(slots)] if instance.fmi == 3 else []),
+        )
+
+    def read(self, values: Any) -> None:
+        self._call(*self._arguments)
+        values[self.slots] = self.buffer != 0 if self.is_boolean else self.buffer
+
+    def write(self, values: Any) -> None:
+        given = values[self.slots]
+        self.buffer[:] = given if self.buffer.dtype.kind == "f" else given >= 0.5 if self.is_boolean else np.rint(given)
+        self._call(*self._arguments)
+
+
+class Instance:
+    """Unpacks the FMU on creation; `load` then runs its code."""
+
+    def __init__(self, archive: Archive, interface: Any, name: str) -> None:
+        self.name, self.fmi = name, archive.fmi
+        self.complaints: deque[str] = deque(maxlen=3)
+        self.fmu: Any = None
+        self._archive, self._interface = archive, interface
+        self._folder = archive.unpack(interface)
+        self._number, self._worst, self._running = next(_numbers), 0, False
+
+    def load(self, debug_log: bool) -> None:
+        exchange = self._interface is self._archive.description.modelExchange
+        classes = (fmi2.FMU2Slave, fmi2.FMU2Model) if self.fmi == 2 else (fmi3.FMU3Slave, fmi3.FMU3Model)
+        here = os.getcwd()
+        try:
+            self.fmu = classes[exchange](
+                guid=self._archive.description.guid,
+                modelIdentifier=self._interface.modelIdentifier,
+                unzipDirectory=self._folder.name,
+                instanceName=self.name,
+            )
+        except Exception as error:  # FMPy raises plain Exceptions
+            cause = re.sub(r"^Failed to load shared library .*?\. ", "", str(error)).replace(self._folder.name, "")
+            raise self._archive.error(
+                f"has a binary that cannot be loaded: {cause}. If a library is named, install it or put it on the "
+                "library path; else export the FMU again for this system, with its libraries included."
+            ) from None
+        finally:
+            os.chdir(here)  # FMPy leaves the process in the binary's folder if loading fails
+        _living[self._number] = self
+        try:
+            if self.fmi == 2:
+                self.fmu.instantiate(callbacks=self._callbacks(), loggingOn=debug_log)
+            else:
+                self.fmu.instantiate(loggingOn=debug_log, logMessage=lambda _, s, c, text: _receive(self._number, s, text))
+        except Exception:
+            raise SlaveError(f"the FMU could not be instantiated{self._said()}") from None
+
+    def _callbacks(self) -> Any:
+        callbacks = fmi2.fmi2CallbackFunctions()
+        callbacks.logger = _FMI2_LOGGER
+        callbacks.allocateMemory = ctypes.cast(fmpy.calloc, fmi2.fmi2CallbackAllocateMemoryTYPE)
+        callbacks.freeMemory = ctypes.cast(fmpy.free, fmi2.fmi2CallbackFreeMemoryTYPE)
+        callbacks.componentEnvironment = self._number
+        if hasattr(fmi2, "addLoggerProxy"):
+            fmi2.addLoggerProxy(ctypes.byref(callbacks))
+        return callbacks
+
+    def address(self, function: str) -> int:
+        return ctypes.cast(getattr(self.fmu.dll, function), ctypes.c_void_p).value or 0
+
+    def set(self, variable: Variable, values: Sequence[Any]) -> None:
+        if variable.source.type == "String":
+            self.fmu.setString([variable.source.valueReference], values)
+        else:
+            Batch(self, "Set", [variable], range(len(values))).write(np.array(values, float))
+
+    def enter_initialisation(self, tolerance: float | None) -> None:
+        if self.fmi == 2:
+            self.fmu.setupExperiment(tolerance=tolerance, startTime=0.0)
+            self.fmu.enterInitializationMode()
+        else:
+            self.fmu.enterInitializationMode(tolerance=tolerance, startTime=0.0)
+
+    def exit_initialisation(self) -> None:
+        self.fmu.exitInitializationMode()
+        self._running = True
+
+    def _said(self) -> str:
+        return f": {'; '.join(dict.fromkeys(self.complaints))}" if self.complaints else ". Set `logging: true` to see why"
+
+    def failure(self, function: str, status: int) -> SlaveError:
+        """Return the error for a call that failed, and remember which calls the standard still allows."""
+        self._worst = max(self._worst, status)
+        return SlaveError(f"{function} returned {_STATUS_NAMES.get(status, status)}{self._said()}")
+
+    def close(self) -> None:
+        """After an error an FMU may only be freed, and after a fatal one not even that."""
+        if self.fmu is not None:
+            if self._running and self._worst < ERROR:
+                with suppress(FMICallException):
+                    self.fmu.terminate()
+            if self.fmu.component and self._worst < FATAL:
+                self.fmu.freeInstance()
+            self.fmu = None
+        _living.pop(self._number, None)
+        self._folder.cleanup()

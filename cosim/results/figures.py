@@ -1,0 +1,55 @@
+"""A run's PNG figures."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.results.traces import Traces
+from rgpm.plots import axis_label, new_figure, plain, save, surface
+
+_MOST_ROWS = 4
+
+
+def time_series(path: Path, traces: Traces, phases: Mapping[str, Any]) -> None:
+    if not traces.panels:
+        return
+    figure = new_figure(11, 1.0 + 1.7 * len(traces.panels))
+    axes = figure.subplots(len(traces.panels), sharex=True, squeeze=False)[:, 0]
+    end = max((phase["end_s"] for phase in phases.values()), default=0)
+    for ax, panel in zip(axes, traces.panels, strict=True):
+        drawn = [ax.plot(*traces.points(line), linewidth=0.9, zorder=3 - 0.1 * i)[0] for i, line in enumerate(panel.lines)]
+        ax.legend(drawn, [plain(line.name) for line in panel.lines], loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        ax.set_ylabel(plain("" if panel.unit == "1" else panel.unit))
+        ax.margins(x=0)
+        ax.grid(alpha=0.25)
+        for phase in list(phases.values())[1::2]:
+            ax.axvspan(phase["start_s"], phase["end_s"], color="0.94", zorder=0)
+    for name, phase in phases.items() if len(phases) > 1 else ():
+        if phase["end_s"] - phase["start_s"] > 0.008 * len(name) * end:
+            middle = (phase["start_s"] + phase["end_s"]) / 2
+            axes[0].text(middle, 1.03, plain(name), ha="center", fontsize=9, transform=axes[0].get_xaxis_transform())
+    axes[-1].set_xlabel("time [s]")
+    save(figure, path)
+
+
+def learned_maps(path: Path, snapshots: Mapping[str, Mapping[str, Any]]) -> None:
+    """Draw the paper's figure: after each phase that learned, RGPm, plain RGP on the same samples, and the variance."""
+    shown = list(snapshots.items())[-_MOST_ROWS:]
+    columns = len(shown[0][1]) + 1
+    figure = new_figure(4.2 * columns, 3.8 * len(shown))
+    values = [surface(learned)[2] for _, maps in shown for learned in maps.values()]
+    limits = (np.min(values), np.max(values))
+    for row, (phase, maps) in enumerate(shown):
+        x, y, _, std = surface(maps[""])
+        panels = [("RGP" if label else "RGPm", surface(learned)[2], limits) for label, learned in maps.items()]
+        for column, (title, z, z_limits) in enumerate([*panels, ("Variance", std**2, (0, np.max(std**2)))]):
+            ax: Any = figure.add_subplot(len(shown), columns, row * columns + column + 1, projection="3d")
+            colours = "magma" if title == "Variance" else "viridis"
+            ax.plot_surface(*np.meshgrid(x, y), z, cmap=colours, vmin=z_limits[0], vmax=z_limits[1], linewidth=0)
+            ax.set(title=plain(f"{title} after {phase}"), xlabel=axis_label(maps[""], 0), ylabel=axis_label(maps[""], 1))
+            ax.set(zlabel="" if title == "Variance" else plain(maps[""].output), zlim=z_limits)
+            ax.view_init(24, 125)
+            ax.set_box_aspect(None, zoom=0.86)
+    save(figure, path)

@@ -1,0 +1,84 @@
+"""An output folder that one command at a time may use, and whose earlier results are never destroyed unasked."""
+
+import itertools
+import logging
+import os
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+from filelock import FileLock, Timeout
+
+from cosim.errors import InputError
+
+LOCK, RESERVE = ".cosim-lock", ".cosim-reserve"
+
+
+class OutputFolder:
+    """Claims `path`, or with `numbered` the first of PATH, PATH-2, ... that does not exist."""
+
+    def __init__(self, path: Path, numbered: bool = False) -> None:
+        self.path = path
+        self._earlier: Path | None = None
+        try:
+            for number in itertools.count(2):
+                try:
+                    self.path.mkdir(parents=True, exist_ok=not numbered)
+                    break
+                except FileExistsError:
+                    if not numbered:
+                        raise
+                    self.path = path.with_name(f"{path.name}-{number}")
+            self._lock = FileLock(self.path / LOCK, timeout=0)
+            self._lock.acquire()
+        except Timeout:
+            raise InputError(f"{path}: another command is writing to this folder. Wait, or choose another --out.") from None
+        except OSError as error:
+            raise InputError(f"{path}: cannot be used for results ({error.strerror}). Choose another --out.") from None
+
+    def set_aside(self, patterns: Sequence[str], quietly: bool = False) -> None:
+        """Move what would be overwritten to earlier/1, earlier/2, ..."""
+        old = sorted({file for pattern in patterns for file in self.path.glob(pattern)})
+        if not old:
+            return
+        places = (self.path / "earlier" / str(number) for number in itertools.count(1))
+        self._earlier = next(place for place in places if not place.exists())
+        try:
+            self._earlier.mkdir(parents=True)
+            for file in old:
+                os.rename(file, self._earlier / file.name)
+        except OSError as error:
+            raise InputError(
+                f"{error.filename}: cannot be moved aside ({error.strerror}). Close it, or choose another --out."
+            ) from None
+        if not quietly:
+            logging.getLogger("cosim").info("The earlier results are now in %s.", self._earlier)
+
+    def drop_earlier(self) -> None:
+        """Delete what this command set aside."""
+        if self._earlier:
+            shutil.rmtree(self._earlier, ignore_errors=True)
+            with suppress(OSError):
+                self._earlier.parent.rmdir()
+
+    def reserve(self, size: int) -> None:
+        """Hold back disk space, so that there is room for the summary and the map once the disk is full."""
+        with suppress(OSError):
+            (self.path / RESERVE).write_bytes(os.urandom(size))
+
+    def use_reserve(self) -> None:
+        (self.path / RESERVE).unlink(missing_ok=True)
+
+    def close(self) -> None:
+        self.use_reserve()
+        with suppress(OSError):  # Windows deletes it on release instead
+            (self.path / LOCK).unlink()
+        self._lock.release()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,84 @@
+"""A run's outcome, and reading a stored one."""
+
+import json
+import signal
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import rgpm
+from cosim.errors import InputError
+from rgpm.files import decode, read_bytes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cosim.results.traces import Traces
+
+VERSION = 1
+ROWS, SUMMARY = "results.csv", "summary.json"
+
+
+@dataclass(frozen=True)
+class Stop:
+    """What ended a run early, when, and in which slave."""
+
+    reason: str
+    message: str
+    time: float
+    slave: str | None = None
+
+    @classmethod
+    def by_signal(cls, number: int, time: float, slave: str | None = None) -> Self:
+        name = signal.Signals(number).name
+        return cls(name, f"Stopped by {'Ctrl-C' if name == 'SIGINT' else name} at t = {time:g} s.", time, slave)
+
+    @classmethod
+    def unwritable(cls, error: OSError, time: float) -> Self:
+        cause = error.strerror or error
+        return cls("disk", f"The results could not be written at t = {time:g} s: {cause}. Free space, or record less.", time)
+
+    def as_summary(self) -> dict[str, Any]:
+        status = {"end_requested": "ended", "SIGINT": "interrupted", "SIGTERM": "interrupted"}.get(self.reason, "failed")
+        return {"status": status, "stop": asdict(self)}
+
+
+@dataclass
+class Result:
+    summary: dict[str, Any]
+    folder: Path | None = None
+    rows: Any = field(default=None, repr=False)
+    """The recorded values of a run without a folder."""
+    maps: dict[str, Any] = field(default_factory=dict, repr=False)
+    """The final map of each learner, by the slave's name."""
+    traces: "Traces | None" = field(default=None, repr=False)
+
+    @property
+    def succeeded(self) -> bool:
+        return self.summary["status"] in ("done", "ended")
+
+    @cached_property
+    def frame(self) -> "pd.DataFrame":
+        """The rows of results.csv."""
+        import pandas as pd
+
+        names = list(self.summary.get("units", ()))
+        if self.folder is None:
+            return pd.DataFrame(self.rows, columns=names, dtype=float)
+        return pd.read_csv(self.folder / ROWS, header=0, names=names, dtype=float, float_precision="round_trip")
+
+
+def load_result(folder: str | PathLike[str]) -> Result:
+    """Open the folder that a run wrote."""
+    path = Path(folder, SUMMARY)
+    try:
+        summary = json.loads(decode(read_bytes(path), path))
+        version = summary["version"]
+    except (json.JSONDecodeError, KeyError, TypeError):
+        raise InputError(f"{path}: is not the summary of a run. Give the folder that `cosim run` wrote.") from None
+    if version != VERSION:
+        raise InputError(f"{path}: has format version {version}; this release reads version {VERSION}. Upgrade rgpm-cosim.")
+    maps = {slave: rgpm.load(path.parent / files["final"]) for slave, files in summary["maps"].items() if "final" in files}
+    return Result(summary, path.parent, maps=maps)

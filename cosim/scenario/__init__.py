@@ -1,0 +1,1 @@
+"""Scenario files: reading, extending, validating, and the signals that they define."""

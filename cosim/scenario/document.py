@@ -1,0 +1,256 @@
+"""A scenario's data after `extends` and overrides, which remembers where each value came from."""
+
+import copy
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cosim import limits, shipped
+from cosim.errors import InputError, Key, SettingError, suggest
+from cosim.scenario import reader
+from cosim.scenario.kinds import SIGNAL_KINDS, declared_unit
+from rgpm.files import decode, read_bytes
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a value was written, and the folder that its paths start from."""
+
+    label: str
+    folder: Path
+
+
+def dotted(key: Key) -> str:
+    return ".".join(map(str, key))
+
+
+def walk(value: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
+    yield key, value
+    if isinstance(value, dict | list):
+        for name, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from walk(item, (*key, name))
+
+
+@dataclass
+class Document:
+    name: str
+    data: dict[str, Any] = field(default_factory=dict)
+    origins: dict[Key, Origin] = field(default_factory=dict)
+
+    def origin(self, key: Key) -> Origin:
+        return next(self.origins[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.origins)
+
+    def error(self, key: Key, message: str) -> InputError:
+        return InputError(f"{self.origin(key).label}: {dotted(key)}{': ' if key else ''}{message}")
+
+    @contextmanager
+    def at(self, *key: str | int) -> Iterator[None]:
+        """Give an error raised inside the block the file, line and key that it is about."""
+        try:
+            yield
+        except SettingError as error:
+            raise self.error((*key, *error.key), str(error)) from None
+
+    def get(self, key: Key) -> Any:
+        value: Any = self.data
+        for part in key:
+            value = value[part]
+        return value
+
+    def merged(self, other: "Document") -> "Document":
+        """Return this document with `other` laid over it: mappings merge, lists replace, and null removes."""
+        result = Document(other.name, copy.deepcopy(self.data), self.origins | other.origins)
+        if "phases" in other.data:
+            result.data.pop("duration", None)
+        _merge(result.data, copy.deepcopy(other.data), ())
+        gone = [name for name, slave in _mapping(other.data.get("slaves")).items() if slave is None]
+        for target, source in list(_mapping(result.data.get("connect")).items()):
+            if any(end.startswith(f"{name}.") for name in gone for end in (target, str(source))):
+                del result.data["connect"][target]
+        return result
+
+    def variant(self, name: str) -> "Document":
+        variants = _mapping(self.data.get("variants"))
+        if name not in variants:
+            raise self.error(("variants",), f"there is no variant '{name}'. {suggest(name, variants)}")
+        origins = {key[2:]: origin for key, origin in self.origins.items() if key[:2] == ("variants", name)}
+        return self.merged(Document(self.name, _mapping(variants[name]), origins))
+
+    def overridden(self, overrides: Mapping[str, Any] | None) -> "Document":
+        """Return a copy with dotted keys set. A phase is addressed by its name or its index."""
+        result = Document(self.name, self.data, dict(self.origins))
+        for text, given in (overrides or {}).items():
+            origin = Origin(f"override '{text}'", Path.cwd())
+            key, value = result._key_of(text, origin), _plain(given)
+            if any(isinstance(part, int) for part in key):
+                result.data = copy.deepcopy(result.data)
+                parent = result.data
+                for part in key[:-1]:
+                    parent = parent[part] if isinstance(part, int) else parent.setdefault(part, {})  # type: ignore[index]
+                parent[key[-1]] = value  # type: ignore[index]
+            else:
+                for part in reversed(key):
+                    value = {part: value}
+                result = result.merged(Document(self.name, value))
+            known = next((n for n in range(1, len(key)) if key[:n] not in result.origins), len(key))
+            result.origins = {k: o for k, o in result.origins.items() if k[: len(key)] != key or isinstance(given, Mapping)}
+            result.origins |= {key[:known]: origin} | {k: origin for k, _ in walk(_plain(given), key)}
+        return result._with_paths()
+
+    def _key_of(self, text: str, origin: Origin) -> Key:
+        parts = text.strip().split(".")
+        key: Key = ()
+        value: Any = self.data
+        while parts:
+            if isinstance(value, list):
+                names = {str(i): i for i in range(len(value))}
+                names |= {str(item.get("name")): i for i, item in enumerate(value) if isinstance(item, dict)}
+                if parts[0] not in names:
+                    raise InputError(f"{origin.label}: {dotted(key)} has no '{parts[0]}'. {suggest(parts[0], names)}")
+                part: str | int = names[parts.pop(0)]
+                value = value[part]
+            else:
+                if value is not None and not isinstance(value, dict) and any(isinstance(p, int) for p in key):
+                    raise InputError(f"{origin.label}: {dotted(key)} is a single value. Set it as a whole.")
+                # The keys of these mappings are names with dots of their own.
+                whole = key[-1:] in (("connect",), ("parameters",), ("units",))
+                part, parts = (".".join(parts), []) if whole else (parts[0], parts[1:])
+                value = _mapping(value).get(part)
+            key = (*key, part)
+        return key
+
+    def files(self) -> list[Key]:
+        """Return the keys whose values name a file: an FMU, a table or a map."""
+        return [key for key, value in walk(self.data) if isinstance(value, str) and _names_a_file(key)]
+
+    def _with_paths(self) -> "Document":
+        """Make paths absolute, each from the file that gave it. A shipped FMU keeps its name."""
+        self.data = copy.deepcopy(self.data)
+        for key, value in list(walk(self.data)):
+            is_slave = key[-2:-1] == ("slaves",) and isinstance(value, dict)
+            if is_slave and ":" in str(value.get("type")):
+                given = ("path" if "path" in value else "type",)
+                value["path"] = str(self.origin(key + given).folder / str(value.get("path", "")).replace("\\", "/"))
+            elif isinstance(value, str) and _names_a_file(key):
+                path = self.origin(key).folder / os.path.expanduser(value.strip().replace("\\", "/"))
+                if key[-1] != "fmu" or os.path.isfile(path) or value.strip().removesuffix(".fmu") not in shipped.fmus():
+                    self.get(key[:-1])[key[-1]] = os.path.normpath(path)
+        return self
+
+
+ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Document
+
+
+def _names_a_file(key: Key) -> bool:
+    return (
+        (key[-1:] == ("fmu",) and key[-3:-2] == ("slaves",))
+        or (key[-1:] == ("csv",) and key[-3:-2] == ("inputs",))
+        or key[-2:] == ("parameters", "map")
+    )
+
+
+def _mapping(value: Any) -> dict[Any, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _merge(base: dict[str, Any], over: dict[str, Any], key: Key) -> None:
+    for name, value in over.items():
+        old = base.get(name)
+        if value is None and key[:1] != ("variants",):
+            base.pop(name, None)
+        elif key == ("inputs",) and old is not None:
+            base[name] = _redefined(old, value)
+        elif isinstance(value, dict):
+            changes_kind = key == ("slaves",) and any(
+                kind in value and (kind not in _mapping(old) or (kind == "type" and old[kind] != value[kind]))  # type: ignore[index]
+                for kind in ("fmu", "type")
+            )
+            base[name] = {} if changes_kind else _mapping(old)
+            _merge(base[name], value, (*key, name))
+        else:
+            base[name] = value
+
+
+def _redefined(old: Any, new: Any) -> Any:
+    """Return an input's new definition. One of another kind replaces the old, but bare numbers keep its unit."""
+    before, after = (value if isinstance(value, dict) else {"constant": value} for value in (old, new))
+    unit, new_unit = declared_unit(before), declared_unit(after)
+    if all(kind in before for kind in SIGNAL_KINDS if kind in after):
+        before = {name: value for name, value in before.items() if name != "unit" or not new_unit}
+        _merge(before, after, ("inputs", ""))
+        after = before
+    return after | {"unit": unit} if unit and not declared_unit(after) else after
+
+
+def find(name: str, beside: Path) -> Path:
+    """Return a scenario's file: a path from `beside`, else a shipped one."""
+    relative = name.strip().replace("\\", "/")
+    for folder in (beside, shipped.SCENARIOS):
+        for suffix in ("", ".yaml", ".yml"):
+            if os.path.isfile(path := folder / f"{relative}{suffix}"):
+                return path
+    near = [*shipped.scenarios(), *(f"rigs/{p.name}" for p in (shipped.SCENARIOS / "rigs").glob("*.yaml"))]
+    near += [path.name for path in beside.glob("*.y*ml")]
+    raise SettingError(f"'{name}' is neither a file nor a shipped scenario. {suggest(name, near)}")
+
+
+def _read(path: Path, chain: tuple[Path, ...]) -> Document:
+    label, resolved = shipped.short_name(path), path.resolve()
+    data, lines = reader.parse(decode(read_bytes(path, limits.SCENARIO_BYTES), path), label)
+    if not isinstance(data, dict):
+        raise InputError(f"{label}, line 1: a scenario is a mapping with the keys step, slaves and duration.")
+    origins = {key: Origin(f"{label}, line {line}", resolved.parent) for key, line in lines.items()}
+    return _extended(Document(path.stem, data, origins), (*chain, resolved))
+
+
+def _extended(document: Document, chain: tuple[Path, ...]) -> Document:
+    version = document.data.get("version", VERSION)
+    if str(version).strip() not in (str(VERSION), f"{VERSION}.0"):
+        raise document.error(("version",), f"this release reads version {VERSION}, got {version!r}. Upgrade rgpm-cosim.")
+    name = document.data.pop("extends", None)
+    base = Document(document.name)
+    if name is not None:
+        with document.at("extends"):
+            parent = find(str(name), document.origin(()).folder)
+            if parent.resolve() in chain[-1:] and (shipped.SCENARIOS / parent.name).is_file():
+                parent = shipped.SCENARIOS / parent.name  # a file may extend the shipped scenario of its own name
+            if parent.resolve() in chain:
+                circle = " -> ".join(path.name for path in (*chain, parent))
+                raise SettingError(f"the files extend each other in a circle ({circle}). Break it.")
+            if len(chain) > limits.EXTENDS_DEPTH:
+                raise SettingError(f"more than {limits.EXTENDS_DEPTH} files extend each other. Merge some.")
+        base = _read(parent, chain)
+    return base.merged(document)
+
+
+def load(
+    scenario: ScenarioLike,
+    overrides: Mapping[str, Any] | None = None,
+    variant: str | None = None,
+) -> Document:
+    """Read a scenario given as a path, a shipped name or a mapping. The overrides apply after the variant."""
+    if isinstance(scenario, Document):
+        document = scenario
+    elif isinstance(scenario, Mapping):
+        data = _plain(scenario)
+        origin = Origin("the scenario", Path.cwd())
+        document = _extended(Document("scenario", data, {key: origin for key, _ in walk(data)}), ())
+    else:
+        path = Path(scenario)
+        document = _read(path if os.path.isfile(path) else find(os.fspath(scenario), Path()), ())
+    return (document.variant(variant) if variant else document).overridden(overrides)

@@ -1,0 +1,218 @@
+"""The keys of a scenario. Values that need a unit or a slave to be understood are checked by the plan."""
+
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema, model_validator
+
+from cosim.errors import InputError, Key, suggest
+from cosim.scenario.document import Document
+from cosim.scenario.kinds import SIGNAL_KINDS
+
+Quantity = Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean"]})]
+"""A number, or text with a unit such as `10 ms`."""
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True)
+
+
+class Ramp(Section):
+    start: Quantity = Field(alias="from")
+    to: Quantity
+    duration: Quantity = None
+    """By default the whole phase."""
+
+
+class Sine(Section):
+    mean: Quantity = 0
+    amplitude: Quantity
+    period: Quantity
+
+
+class Prbs(Section):
+    low: Quantity
+    high: Quantity
+    hold: Quantity
+    """The length of one bit."""
+
+
+class SignalSpec(Section):
+    constant: Quantity = None
+    steps: list[Quantity] | None = Field(None, min_length=1)
+    hold: Quantity = None
+    """How long each of `steps` lasts. By default they share the phase."""
+    repeat: bool = False
+    """Start `steps` again after the last one."""
+    table: list[tuple[Quantity, Quantity]] | None = Field(None, min_length=1)
+    """Pairs of time and value, joined by lines. A repeated time is a jump."""
+    ramp: Ramp | None = None
+    sine: Sine | None = None
+    prbs: Prbs | None = None
+    csv: str | None = None
+    column: str | None = None
+    time: str | None = None
+    """The file's time column, if it is not called time."""
+    interpolate: Literal["linear", "hold"] = "linear"
+    gaps: bool = False
+    """Read the file's empty cells as a sensor that has dropped out."""
+    unit: str | None = None
+    """The unit of bare numbers."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        kinds = [kind for kind in SIGNAL_KINDS if getattr(self, kind) is not None]
+        if len(kinds) != 1:
+            raise ValueError(f"a signal is a value, or has exactly one of {', '.join(SIGNAL_KINDS[1:])}")
+        owners = {"hold": ["steps"], "repeat": ["steps"], "interpolate": ["table", "csv"]}
+        for name, allowed in (owners | {key: ["csv"] for key in ("column", "time", "gaps")}).items():
+            if name in self.model_fields_set and kinds[0] not in allowed:
+                raise ValueError(f"'{name}' goes with {' or '.join(allowed)}, not with {kinds[0]}")
+        return self
+
+
+Signal = Annotated[
+    SignalSpec,
+    BeforeValidator(
+        lambda value: value if isinstance(value, dict) else {"constant": value},
+        json_schema_input_type=SignalSpec | Quantity,
+    ),
+]
+
+
+class SlaveSpec(Section):
+    fmu: str | None = None
+    """A shipped FMU's name, or a path from this file."""
+    type: str | None = None
+    """A built-in slave, or module:Class."""
+    path: str | None = None
+    """The folder of a Python slave's module. By default that of this file."""
+    parameters: dict[str, Any] = {}
+    step: Quantity = None
+    """A multiple of the scenario's step."""
+    names: dict[str, str] = {}
+    """The scenario's name for a variable: the FMU's name."""
+    units: dict[str, str] = {}
+    """Units for variables whose FMU declares none, or a wrong one."""
+    interface: Literal["auto", "cs", "me"] = "auto"
+    tolerance: float | None = Field(None, gt=0, lt=1)
+    logging: bool = False
+    """Turn on the FMU's debug log."""
+    dropouts: list[str] = []
+    """Outputs that may be NaN without stopping the run."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.fmu is None) == (self.type is None):
+            raise ValueError("a slave has either 'fmu' or 'type'")
+        if self.type and (given := self.model_fields_set & {"names", "units", "interface", "tolerance", "logging"}):
+            raise ValueError(f"'{min(given)}' applies only to an FMU")
+        return self
+
+
+class PhaseSpec(Section):
+    name: str | None = None
+    duration: Quantity
+    inputs: dict[str, Signal] = {}
+    parameters: dict[str, Any] = {}
+    """New values for slave.parameter, from this phase on."""
+
+
+class RecordSpec(Section):
+    every: Quantity = None
+    signals: list[str] | None = None
+
+
+class MetricSpec(Section):
+    kind: Literal["rmse", "peak", "min", "max", "mean", "travel", "time_below"]
+    signal: str
+    reference: str | None = None
+    """A signal to subtract."""
+    limit: Quantity = None
+    """The threshold of time_below."""
+    unit: str | None = None
+
+
+class TuningSpec(Section):
+    phase: str
+    """The phase whose metrics count."""
+    minimise: str = "rmse"
+    limits: dict[str, float] = {}
+    """The most that other metrics may be."""
+    budget: int = Field(600, ge=30)
+    """Runs for each variant."""
+    ranges: dict[str, dict[str, tuple[float, float]]]
+    """For each variant, the scenario keys to tune and their ranges."""
+
+
+class Scenario(Section):
+    """An experiment for cosim."""
+
+    version: int = 1
+    description: str = ""
+    step: Quantity
+    seed: int = Field(1, ge=0)
+    duration: Quantity = None
+    """The length of the run. Beside phases, it cuts them short or stretches the last one."""
+    slaves: dict[str, SlaveSpec] = Field(min_length=1)
+    inputs: dict[str, Signal] = {}
+    connect: dict[str, str] = {}
+    """slave.input: its source."""
+    phases: list[PhaseSpec] = []
+    record: RecordSpec = RecordSpec()
+    metrics: dict[str, MetricSpec] = {}
+    plot: list[list[str]] = []
+    """The panels of the time-series figure."""
+    variants: dict[str, dict[str, Any] | None] = {}
+    """Named changes to this scenario, for cosim compare and --variant."""
+    tuning: TuningSpec | None = None
+
+
+def _sections(annotation: Any) -> list[type[Section]]:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return [annotation]
+    return [section for argument in get_args(annotation) for section in _sections(argument)]
+
+
+def _keys_beside(key: Key) -> list[str]:
+    section: type[Section] = Scenario
+    named = False
+    for part in key[:-1]:
+        if not named and isinstance(part, str) and part in section.model_fields:
+            annotation = section.model_fields[part].annotation
+            section, named = _sections(annotation)[0], getattr(annotation, "__origin__", None) is dict
+        else:
+            named = False
+    return [info.alias or name for name, info in section.model_fields.items()] + ["extends"] * (section is Scenario)
+
+
+def validate(document: Document) -> Scenario:
+    try:
+        return Scenario.model_validate(document.data)
+    except ValidationError as failure:
+        problems = sorted(failure.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    messages = []
+    for problem in problems[:5]:
+        key, text = problem["loc"], problem["msg"].removeprefix("Value error, ")
+        if problem["type"] == "extra_forbidden":
+            text = f"unknown key. {suggest(str(key[-1]), _keys_beside(key))}"
+        elif problem["type"] == "missing":
+            text = "is missing. Add it."
+        elif problem["type"] in ("model_type", "dict_type"):
+            text = f"expected keys with values, got {problem['input']!r:.60}. Check the indentation, and the space after ':'."
+        else:
+            text = f"{text[0].lower()}{text[1:]}, got {problem['input']!r:.60}."
+        messages.append(str(document.error(key, text)))
+    raise InputError("\n".join(messages))
+
+
+def json_schema() -> dict[str, Any]:
+    """Return a schema for editors. A file may extend another, so nothing is required and null may remove a key."""
+    schema = Scenario.model_json_schema()
+    schema["properties"]["extends"] = {"type": "string", "description": "A scenario beside this file, or a shipped one."}
+    for section in [schema, *schema["$defs"].values()]:
+        section.pop("required", None)
+        for entry in section["properties"].values():
+            entry.pop("minProperties", None)
+            if isinstance(entry.get("additionalProperties"), dict):
+                entry["additionalProperties"] = {"anyOf": [entry["additionalProperties"], {"type": "null"}]}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -1,0 +1,106 @@
+"""YAML text to plain data, with the line of every key."""
+
+import io
+import re
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
+
+from cosim import limits
+from cosim.errors import InputError, Key
+
+_QUOTED_PATH = re.compile(r'(\b(?:fmu|csv|extends|map|path)"?\s*:\s*")([^"\n]*\\[^"\n]*)(?=")')
+_SEPARATOR = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4}|x[0-9A-F]{2})")
+_TAG = "tag:yaml.org,2002:"
+
+
+def parse(text: str, source: str) -> tuple[Any, dict[Key, int]]:
+    """Return the data, and the line of each key in it. Messages call the text `source`."""
+    # In double quotes YAML would read the \n of "data\new.csv" as a line break.
+    text = _QUOTED_PATH.sub(lambda match: match[1] + _SEPARATOR.sub("/", match[2]), text)
+    text = re.sub(r"[\u00a0\u202f]", " ", text)
+    yaml = YAML(typ="safe", pure=True)
+    yaml.max_depth = 4 * limits.SCENARIO_DEPTH
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            roots = [root for root in yaml.compose_all(text) if root.tag != f"{_TAG}null"]
+    except RecursionError:
+        raise InputError(f"{source}: is nested more than {limits.SCENARIO_DEPTH} deep. Flatten it.") from None
+    except MarkedYAMLError as error:
+        line = (error.problem_mark or error.context_mark).line + 1
+        problem = " ".join(str(error.problem or error.context).split())
+        if "depth" in problem:
+            problem = f"it is nested more than {limits.SCENARIO_DEPTH} deep"
+        remedy = "Indent with spaces, not tabs." if "'\\t'" in problem else "Check indentation, brackets and quotes."
+        raise InputError(f"{source}, line {line}: not valid YAML: {problem}. {remedy}") from None
+    except (YAMLError, AssertionError) as error:
+        raise InputError(f"{source}: not valid YAML: {str(error).splitlines()[0]}. Remove that character.") from None
+    if len(roots) > 1:
+        raise InputError(f"{source}, line {roots[1].start_mark.line + 1}: a second document starts. Remove the '---'.")
+    builder = _Builder(yaml, source)
+    return builder.build(roots[0], ()) if roots else None, builder.lines
+
+
+def dump(data: Mapping[str, Any]) -> str:
+    yaml = YAML(typ="safe", pure=True)
+    yaml.default_flow_style, yaml.sort_base_mapping_type_on_output, yaml.width = None, False, 120  # type: ignore[assignment]
+    stream = io.StringIO()
+    yaml.dump(dict(data), stream)
+    return stream.getvalue()
+
+
+class _Builder:
+    def __init__(self, yaml: YAML, source: str) -> None:
+        self._yaml, self._source, self._count = yaml, source, 0
+        self.lines: dict[Key, int] = {}
+
+    def _error(self, node: Node, message: str) -> InputError:
+        return InputError(f"{self._source}, line {node.start_mark.line + 1}: {message}")
+
+    def build(self, node: Node, key: Key, depth: int = 0) -> Any:
+        self._count += 1
+        self.lines.setdefault(key, node.start_mark.line + 1)
+        if depth > limits.SCENARIO_DEPTH:
+            raise self._error(node, f"nested more than {limits.SCENARIO_DEPTH} deep. Look for an alias inside itself.")
+        if self._count > limits.SCENARIO_VALUES:
+            raise self._error(
+                node, f"more than {limits.SCENARIO_VALUES:,} values, aliases expanded. Move long tables to a CSV file."
+            )
+        if isinstance(node, ScalarNode):
+            return self._scalar(node)
+        if not isinstance(node, MappingNode):
+            return [self.build(item, (*key, i), depth + 1) for i, item in enumerate(node.value)]
+        inherited: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for name_node, value in node.value:
+            if not isinstance(name_node, ScalarNode):
+                raise self._error(name_node, "a key must be a name. Look for a stray bracket.")
+            name = name_node.value.strip()
+            if name == "<<":
+                merged = self.build(value, key, depth + 1)
+                for part in merged if isinstance(merged, list) else [merged]:
+                    if not isinstance(part, dict):
+                        raise self._error(name_node, "'<<' must refer to a mapping.")
+                    inherited = part | inherited
+            elif name in own:
+                raise self._error(name_node, f"'{name}' is already set in line {self.lines[(*key, name)]}. Keep one.")
+            else:
+                self.lines[(*key, name)] = name_node.start_mark.line + 1
+                own[name] = self.build(value, (*key, name), depth + 1)
+        return inherited | own
+
+    def _scalar(self, node: ScalarNode) -> Any:
+        kind = str(node.tag).removeprefix(_TAG)
+        if kind in ("str", "timestamp", "value", "merge"):
+            return node.value
+        try:
+            if kind not in ("int", "float", "bool", "null"):
+                raise ValueError(kind)
+            return self._yaml.constructor.construct_object(node)
+        except (ValueError, KeyError, IndexError):
+            raise self._error(node, f"'{node.value:.40}' cannot be read as {kind}. Write a plain value.") from None

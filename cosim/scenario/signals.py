@@ -1,0 +1,129 @@
+"""Signals as functions of the time since their phase began."""
+
+import zlib
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim import units
+from cosim.errors import InputError, SettingError
+from cosim.scenario.kinds import declared_unit
+from cosim.scenario.model import SignalSpec
+from cosim.units import Unit
+from rgpm.tables import Table
+
+Floats = NDArray[np.float64]
+Signal = Callable[[Floats], Floats | float]
+
+_EARLY = 1e-9
+"""A jump counts from this many seconds before its time, so that rounding cannot move it by a step."""
+
+
+def interpolated(times: Floats, values: Floats, hold: bool) -> Signal:
+    """Join the points by lines, or hold each. The first and last value last for ever."""
+    widths = np.diff(times, append=np.inf)
+    slopes = np.divide(np.diff(values, append=values[-1]), widths, out=np.zeros(len(times)), where=widths > 0)
+
+    def signal(t: Floats) -> Floats:
+        i = np.maximum(np.searchsorted(times, t + _EARLY, side="right") - 1, 0)
+        return values[i] if hold else values[i] + slopes[i] * np.maximum(t - times[i], 0.0)
+
+    return signal
+
+
+@cache
+def _maximum_length_sequence() -> Floats:
+    """Return the 32767 bits of the shift register x¹⁵ + x¹⁴ + 1."""
+    bits = [1] * 15
+    for i in range(2**15 - 1 - 15):
+        bits.append(bits[i] ^ bits[i + 1])
+    return np.array(bits, float)
+
+
+def _positive_time(value: Any, default: float, *key: str) -> float:
+    try:
+        seconds = default if value is None else units.seconds(value)
+    except SettingError as error:
+        raise SettingError(str(error), *key) from None
+    if seconds <= 0:
+        raise SettingError(f"must be a time above zero, got {value!r}.", *key)
+    return seconds
+
+
+class SignalFactory:
+    """Builds a scenario's signals, reading each file once."""
+
+    def __init__(self, seed: int) -> None:
+        self._seed = seed
+        self._table = cache(Table)
+        self._times = cache(self._read_times)
+
+    def unit_of(self, name: str, spec: SignalSpec) -> Unit | None:
+        """Return the unit that the definition, or its file, declares."""
+        declared = declared_unit(spec.model_dump(by_alias=True))
+        if not declared and spec.csv:
+            declared = self._in_file(lambda: self._table(spec.csv).column(spec.column or name).unit)
+        return units.unit(declared) if declared else None
+
+    @staticmethod
+    def _in_file(read: Callable[[], Any]) -> Any:
+        try:
+            return read()
+        except InputError as error:
+            raise SettingError(str(error), "csv") from None
+
+    def _read_times(self, path: str, name: str | None) -> Floats:
+        table = self._table(path)
+        values, unit = table.times(table.column(name) if name else table.time_column())
+        return np.asarray(units.convert(values, units.unit(unit), units.unit("s")))
+
+    def build(self, name: str, spec: SignalSpec, unit: Unit | None, duration: float) -> Signal:
+        """Return the signal in `unit`."""
+        bare = units.unit(spec.unit) if spec.unit else unit
+
+        def level(value: Any, difference: bool = False) -> float:
+            number, given = units.split(value)
+            if given or not spec.unit:
+                return units.magnitude(value, unit.difference() if unit and difference else unit)
+            return float(units.convert(number, bare.difference() if bare and difference else bare, unit))
+
+        if spec.steps:
+            hold, levels = _positive_time(spec.hold, duration / len(spec.steps), "hold"), np.array([*map(level, spec.steps)])
+            if spec.repeat:
+                return lambda t: levels[((t + _EARLY) / hold).astype(int) % len(levels)]
+            return lambda t: levels.take(((t + _EARLY) / hold).astype(int), mode="clip")
+        if spec.table:
+            times = np.array([units.seconds(time) for time, _ in spec.table])
+            if back := np.flatnonzero(np.diff(times) < 0).tolist():
+                raise SettingError("time runs backwards here. Sort the table.", "table", back[0] + 1)
+            return interpolated(times, np.array([level(value) for _, value in spec.table]), spec.interpolate == "hold")
+        if spec.ramp:
+            end = _positive_time(spec.ramp.duration, duration, "ramp", "duration")
+            return interpolated(np.array([0, end]), np.array([level(spec.ramp.start), level(spec.ramp.to)]), False)
+        if spec.sine:
+            mean, amplitude = level(spec.sine.mean), level(spec.sine.amplitude, difference=True)
+            period = _positive_time(spec.sine.period, 0, "sine", "period")
+            return lambda t: mean + amplitude * np.sin(2 * np.pi / period * t)
+        if spec.prbs:
+            bit, low = _positive_time(spec.prbs.hold, 0, "prbs", "hold"), level(spec.prbs.low)
+            sequence = np.where(_maximum_length_sequence(), level(spec.prbs.high), low)
+            shift = zlib.crc32(f"{self._seed} {name}".encode())
+            return lambda t: sequence[(((t + _EARLY) / bit).astype(np.int64) + shift) % len(sequence)]
+        if spec.csv:
+            return self._in_file(lambda: self._from_file(name, spec, bare, unit))  # type: ignore[no-any-return]
+        value = level(spec.constant)
+        return lambda t: value
+
+    def _from_file(self, name: str, spec: SignalSpec, bare: Unit | None, unit: Unit | None) -> Signal:
+        table = self._table(spec.csv)
+        column = table.column(spec.column or name)
+        values = table.numbers([column], allow_missing=spec.gaps)[:, 0]
+        try:
+            values = units.convert(values, units.unit(column.unit) if column.unit else bare, unit)
+        except SettingError as error:
+            raise InputError(f"{table.path}, column '{column.name}': {error}") from None
+        times = self._times(spec.csv, spec.time)
+        return interpolated(times - times[0], values, spec.interpolate == "hold")

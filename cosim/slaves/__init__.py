@@ -1,0 +1,1 @@
+"""Everything that is stepped. `base` has the protocol, and `registry` finds a slave by its type."""

@@ -1,0 +1,139 @@
+"""The protocol between the master and a slave."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.errors import SettingError, suggest
+from cosim.units import Unit
+
+
+@dataclass(frozen=True)
+class Port:
+    """A signal of a slave, at index `slot` of its values."""
+
+    slot: int
+    unit: Unit | None
+    direct: bool = False
+    """For an input: outputs of the same cycle depend on it."""
+    may_drop_out: bool = False
+    """NaN here is a missing measurement, not a fault."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a slave is told about its place in the scenario."""
+
+    name: str
+    step: float
+    seed: int
+    connected: frozenset[str]
+    source_unit: Callable[[str], Unit | None]
+    """Gives the unit of what feeds an input, for slaves that take on their source's unit."""
+
+
+class CallKind(IntEnum):
+    KERNEL = 0
+    GET = 1
+    SET = 2
+    DO_STEP = 3
+
+
+@dataclass(frozen=True)
+class NativeCall:
+    """A C function that the compiled engine calls in place of a slave's `output` or `advance`."""
+
+    kind: CallKind
+    name: str
+    function: int
+    instance: int
+    fmi: int = 0
+    detail: Any = None
+    """The batch of variables to get or set, or the place for a step's outcome."""
+
+
+class Slave:
+    """The master calls, in this order:
+
+    1. `input`, `signal` and `change`, while it resolves names; then `initial_values`;
+    2. `prepare`, `open`, `settle` a few times while start values travel along the connections, and `start`;
+    3. in each cycle `output`, once its direct inputs are set, and `advance`, once all inputs are;
+    4. `close`, whatever happened before.
+
+    A slave exchanges values only through `values`, its part of the bus. It raises `SlaveError` if it cannot go on.
+    """
+
+    inputs: Mapping[str, Port]
+    outputs: Mapping[str, Port]
+    values: NDArray[np.float64]
+
+    yields_in_loops = False
+    """In a loop of direct feed-through, delay this slave's inputs rather than another's."""
+    not_native: str | None = None
+    """Why the compiled engine cannot step it."""
+
+    def __init__(self, context: Context) -> None:
+        self.name, self.step = context.name, context.step
+        self.notes: list[str] = []
+
+    def input(self, name: str) -> Port:
+        if name not in self.inputs:
+            raise SettingError(f"'{self.name}' has no input '{name}'. {suggest(name, self.inputs)}")
+        return self.inputs[name]
+
+    def signal(self, name: str) -> Port:
+        """Return anything that can be read: an output, or an input."""
+        ports = {**self.inputs, **self.outputs}
+        if name not in ports:
+            raise SettingError(f"'{self.name}' has no port '{name}'. {suggest(name, ports)}")
+        return ports[name]
+
+    def recorded(self) -> list[str]:
+        """Return the ports that are recorded unless the scenario chooses."""
+        return list(self.outputs)
+
+    def change(self, name: str, value: Any) -> Callable[[], None]:
+        """Check a parameter's new value, and return the action that sets it when a phase begins."""
+        raise SettingError(f"the parameters of '{self.name}' cannot change during a run. Use an input.")
+
+    def initial_values(self) -> NDArray[np.float64]:
+        raise NotImplementedError
+
+    def prepare(self) -> None:
+        """Do slow work that runs none of the user's code, and so is not timed."""
+
+    def open(self) -> None: ...
+
+    def settle(self) -> None:
+        """Compute the outputs at the start."""
+        self.preview(0.0)
+
+    def start(self) -> None: ...
+
+    def output(self, time: float) -> None:
+        raise NotImplementedError
+
+    def preview(self, time: float) -> None:
+        """Compute the outputs ahead of their cycle. A slave whose `output` changes its state overrides this."""
+        self.output(time)
+
+    def advance(self, time: float) -> None:
+        """Move from `time` to one step later, with the inputs held."""
+
+    def native_calls(self) -> tuple[list[NativeCall], list[NativeCall]]:
+        """Return what stands for `output`, and what for `advance`."""
+        raise NotImplementedError
+
+    def failed(self, call: str, status: int, time: float) -> Exception:
+        """Return the exception for a native call that did not succeed."""
+        raise NotImplementedError
+
+    def maps(self) -> dict[str, Any]:
+        """Return what the slave has learned, by label. The label "" is the map itself."""
+        return {}
+
+    def close(self) -> None: ...

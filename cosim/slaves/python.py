@@ -1,0 +1,123 @@
+"""A user's Python class as a slave. `docs/architecture.md` shows what the class has to offer."""
+
+import importlib
+import importlib.util
+import inspect
+import math
+import sys
+import traceback
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim import units
+from cosim.errors import SettingError, SlaveError, suggest
+from cosim.scenario.model import SlaveSpec
+from cosim.slaves.base import Context, Port, Slave
+
+
+def _explain(error: BaseException) -> str:
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != __file__]
+    frames = [frame for frame in frames if "importlib" not in frame.filename]
+    place = f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def _load_class(kind: str, folder: str | None) -> Any:
+    """Import a module beside the scenario afresh, since another scenario may have one of the same name."""
+    module_name, _, class_name = (part.strip() for part in kind.partition(":"))
+    file = Path(folder or ".", f"{module_name.removesuffix('.py')}.py")
+    if folder and folder not in sys.path:
+        sys.path.append(folder)
+    try:
+        if file.is_file():
+            spec: Any = importlib.util.spec_from_file_location(f"cosim_user_{file.stem}", file)
+            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+        else:
+            module = importlib.import_module(module_name)
+    except (Exception, SystemExit) as error:
+        raise SettingError(
+            f"'{module_name}' cannot be imported: {_explain(error)}. Correct it, or put it beside the scenario.", "type"
+        ) from None
+    if not hasattr(module, class_name):
+        classes = [name for name, value in vars(module).items() if inspect.isclass(value)]
+        raise SettingError(f"'{module_name}' has no class '{class_name}'. {suggest(class_name, classes)}", "type")
+    return getattr(module, class_name)
+
+
+class PythonSlave(Slave):
+    not_native = "it is written in Python"
+
+    def __init__(self, spec: SlaveSpec, context: Context) -> None:
+        super().__init__(context)
+        cls = _load_class(spec.type or "", spec.path)
+        try:
+            accepted = inspect.signature(cls).parameters
+            if all(parameter.kind != parameter.VAR_KEYWORD for parameter in accepted.values()):
+                for name in spec.parameters.keys() - accepted.keys():
+                    raise SettingError(f"the class takes no such parameter. {suggest(name, accepted)}", "parameters", name)
+            self._object = cls(**spec.parameters)
+        except SettingError:
+            raise
+        except Exception as error:
+            raise SettingError(f"the class cannot be created: {_explain(error)}. Check its parameters.") from None
+        declared = [getattr(self._object, side, {}) for side in ("inputs", "outputs")]
+        if not all(isinstance(ports, Mapping) for ports in declared) or not hasattr(self._object, "step"):
+            raise SettingError("the class needs `inputs` and `outputs` as {name: unit}, and step(time, inputs).", "type")
+        direct = bool(getattr(self._object, "feedthrough", True))
+        self.inputs = {
+            name: Port(i, units.unit(unit) if unit else None, direct, may_drop_out=True)
+            for i, (name, unit) in enumerate(declared[0].items())
+        }
+        self.outputs = {
+            name: Port(i, units.unit(unit) if unit else None) for i, (name, unit) in enumerate(declared[1].items(), len(self.inputs))
+        }
+        if context.connected <= self.inputs.keys():
+            for name in self.inputs.keys() - context.connected:
+                raise SettingError(f"'{self.name}.{name}' has no value. Connect it.")
+        self._seed, self._opened = context.seed, False
+
+    def initial_values(self) -> NDArray[np.float64]:
+        starts = getattr(self._object, "start", {})
+        starts = starts if isinstance(starts, Mapping) else {}
+        return np.array([starts.get(name, 0.0) for name in self.inputs] + [starts.get(name, math.nan) for name in self.outputs], float)
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        function: Callable[..., Any] | None = getattr(self._object, method, None)
+        try:
+            return function(*arguments) if function else None
+        except (Exception, SystemExit) as error:
+            raise SlaveError(f"{method}() raised {_explain(error)}") from error
+
+    def _inputs(self) -> dict[str, float]:
+        return dict(zip(self.inputs, self.values.tolist(), strict=False))
+
+    def open(self) -> None:
+        self._opened = True
+        self._call("initialise", self.step, self._seed)
+
+    def preview(self, time: float) -> None:
+        """The user's `step` runs once per cycle and never ahead."""
+
+    def output(self, time: float) -> None:
+        returned = self._call("step", time, self._inputs()) or {}
+        try:
+            if returned.keys() != self.outputs.keys():
+                raise ValueError
+            for name, port in self.outputs.items():
+                self.values[port.slot] = float(returned[name])
+        except (AttributeError, TypeError, ValueError):
+            raise SlaveError(f"step() must return a number for each of {list(self.outputs)}, got {returned!r:.80}") from None
+
+    def advance(self, time: float) -> None:
+        if hasattr(self._object, "advance"):
+            self._call("advance", time, self._inputs())
+
+    def close(self) -> None:
+        if self._opened:
+            self._opened = False
+            self._call("close")

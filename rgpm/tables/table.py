@@ -1,0 +1,195 @@
+"""Finds a table's header, units and data, and hands out columns by name."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import chain, islice
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rgpm.errors import InputError, suggest
+from rgpm.tables import cells
+from rgpm.tables.rows import Row, open_rows
+
+_WITH_UNIT = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\((.*)\))|(.*\S)\s+(?:/|in)\s+(\S+)", re.DOTALL)
+_USUAL_UNIT = re.compile(r"[\[(].*[\])]|[-1%]|°.|deg\w*|m?s|sec|min|h|K|Hz|rpm|[kM]?(Pa|W)|m?bar[ag]?|psi\w?|\S+/\S+")
+_TIME_NAMES = ("time", "t", "timestamp", "datetime", "zeit", "zeitstempel", "uhrzeit", "elapsed")
+_PREVIEW = 200
+
+
+def as_text(cell: str) -> str:
+    """Return a cell that a spreadsheet will show, not run as a formula."""
+    return f"'{cell}" if cell.lstrip(" ").startswith(tuple("=+-@\t\r")) and not cells.is_value(cell) else cell
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    header: str
+    name: str
+    unit: str
+
+
+def _column(index: int, header: str, unit: str) -> Column:
+    header = re.sub(r"^(?:'(?=[=+@-])|#\s*)", "", header.strip())
+    unit = re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", unit.strip())
+    match = _WITH_UNIT.fullmatch(header)
+    if match is None or re.search(r"\S\[[\d,]+\]$|^der\(", header):  # x[1] and der(x) are names
+        return Column(index, header, header, unit)
+    return Column(index, header, match[1] or match[4] or header, unit or (match[2] or match[3] or match[5] or "").strip())
+
+
+def _filled(row: Sequence[str]) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+class Table:
+    """A CSV, tab-separated or `.xlsx` file. Only the columns that are asked for have to hold numbers."""
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path)
+        self._rows, self._delimiter = open_rows(self.path)
+        top = [row for _, row in islice(self._rows(), _PREVIEW)]
+        widths = Counter(_filled(row) for row in top if any(map(cells.is_value, row)))
+        if not widths:
+            raise InputError(f"{self.path}: has no rows of numbers. Give a header row, and the data below it.")
+        width = max(widths, key=lambda n: (widths[n], n))
+        header = self._find_header(top, width)
+        has_units = self._is_units(top, header + 1)
+        self._skip = header + 1 + has_units
+        self._header = top[header]
+        units = chain(top[header + 1] if has_units else [], [""] * len(self._header))
+        self.columns = [_column(i, name, unit) for i, (name, unit) in enumerate(zip(self._header, units, strict=False))]
+        while not self.columns[-1].header:
+            self.columns.pop()
+        self._mark = self._decimal_mark()
+
+    @staticmethod
+    def _is_units(top: list[list[str]], i: int) -> bool:
+        given = [cell.strip() for cell in top[i] if cell.strip()] if i < len(top) else []
+        wordy = all(cell == "1" or not cells.is_value(cell) for cell in given) and set(given) != {"1"}
+        return wordy and 2 * sum(bool(_USUAL_UNIT.fullmatch(cell)) for cell in given) >= len(given) > 0
+
+    def _find_header(self, top: list[list[str]], width: int) -> int:
+        """Return the last row of names above the data, passing over titles and a row of units."""
+
+        def names(row: list[str]) -> bool:
+            return _filled(row) >= max(width - 1, min(width, 2)) and 2 * sum(map(cells.is_value, row)) < _filled(row)
+
+        def wordy(row: list[str]) -> bool:
+            return names(row) and all(cell.strip() == "1" or not cells.is_value(cell) for cell in row)
+
+        first = next((i for i, row in enumerate(top[:-1]) if wordy(row)), None)
+        first = next((i for i, row in enumerate(top[:-1]) if names(row)), None) if first is None else first
+        if first is None:
+            raise InputError(f"{self.path}: has no header row. Put a row that names the columns above the data.")
+        # A row of words further down is the header if a title, which is narrower or names nothing new, came first.
+        for i in range(first + 1, len(top) - 1):
+            if wordy(top[i]) and not self._is_units(top, i) and _filled(top[first]) <= _filled(top[i]) and top[i] != top[first]:
+                first = i
+            elif _filled(top[i]) >= width and 2 * sum(map(cells.is_value, top[i])) > width:
+                break
+            elif _filled(top[i]) >= width > 2:
+                break
+        return first
+
+    def _decimal_mark(self) -> str | None:
+        if self._delimiter is None:
+            return "."
+        found = cells.decimal_mark(cell for _, row in islice(self.rows(), 5000) for cell in row)
+        if found or self._delimiter == ",":
+            return found or "."
+        used = {mark for _, row in islice(self.rows(), 5000) for cell in row for mark in ".," if mark in cell and cells.is_value(cell)}
+        usual = "," if self._delimiter == ";" else "."
+        found = usual if used == {usual} else None
+        return found or cells.decimal_mark(cell for _, row in self.rows() for cell in row)
+
+    def rows(self) -> Iterator[Row]:
+        """Yield the data rows, each with one cell per column. Comments and repeats of the header are left out."""
+        width = len(self.columns)
+        for number, row in islice(self._rows(), self._skip, None):
+            if row == self._header or (row[0].lstrip().startswith("#") and not any(map(cells.is_value, row[1:]))):
+                continue
+            if len(row) > width and _filled(row[width:]):
+                raise InputError(
+                    f"{self.path}, row {number}: has {len(row)} cells, but the header names {width} columns. "
+                    "Look for a stray delimiter, or for decimal commas in a file that commas also separate."
+                )
+            yield number, row if len(row) == width else (row + [""] * width)[:width]
+
+    def matching(self, name: str) -> list[Column]:
+        """Return the columns called `name`, ignoring case and spacing only if nothing matches exactly."""
+        exact = [column for column in self.columns if name in (column.header, column.name)]
+        return exact or [column for column in self.columns if _key(name) in (_key(column.header), _key(column.name))]
+
+    def column(self, name: str) -> Column:
+        found = self.matching(name)
+        if not found:
+            raise InputError(f"{self.path}: has no column '{name}'. {suggest(name, (c.name for c in self.columns))}")
+        if len(found) > 1:
+            places = " and ".join(str(column.index + 1) for column in found)
+            raise InputError(f"{self.path}: columns {places} are both called '{name}'. Rename one.")
+        return found[0]
+
+    def time_column(self) -> Column:
+        for name in _TIME_NAMES:
+            # A capital T is usually a temperature.
+            if [column for column in self.matching(name) if column.name != "T"]:
+                return self.column(name)
+        first = next(self.rows(), (0, [""]))[1]
+        if cells.is_clock(first[0]):
+            return self.columns[0]
+        raise InputError(f"{self.path}: has no time column. Call it 'time', or give its name with the setting `time`.")
+
+    def _cells(self, columns: Sequence[Column]) -> tuple[list[int], list[list[str]]]:
+        numbers: list[int] = []
+        collected: list[list[str]] = [[] for _ in columns]
+        for number, row in self.rows():
+            numbers.append(number)
+            for column, target in zip(columns, collected, strict=True):
+                target.append(row[column.index])
+        if not numbers:
+            raise InputError(f"{self.path}: has no rows below its header. Add the data.")
+        return numbers, collected
+
+    @contextmanager
+    def _blaming(self, column: Column, row_numbers: list[int]) -> Iterator[None]:
+        try:
+            yield
+        except cells.CellError as error:
+            raise InputError(f"{self.path}, row {row_numbers[error.index]}, column '{column.name}': {error}") from None
+
+    def numbers(self, columns: Sequence[Column], allow_missing: bool = False) -> NDArray[np.float64]:
+        """Return an array with a row per data row. With `allow_missing`, empty cells are NaN."""
+        row_numbers, collected = self._cells(columns)
+        out = np.empty((len(row_numbers), len(columns)))
+        for j, column in enumerate(columns):
+            with self._blaming(column, row_numbers):
+                out[:, j] = cells.numbers(collected[j], self._mark, allow_missing)
+        return out
+
+    def times(self, column: Column) -> tuple[NDArray[np.float64], str]:
+        """Return the times and their unit. Clock times count in seconds from the first row."""
+        dates = [c for c in self.matching("date") or self.matching("datum") if c != column][:1]
+        row_numbers, (*days, texts) = self._cells([*dates, column])
+        with self._blaming(column, row_numbers):
+            if cells.is_clock(texts[0]):
+                if days and texts[0].strip()[:3].count(":"):
+                    texts = [f"{day.split()[0] if day.split() else ''} {text.strip()}" for day, text in zip(days[0], texts, strict=True)]
+                values, unit = cells.elapsed(texts), "s"
+            else:
+                values, unit = cells.numbers(texts, self._mark), column.unit or "s"
+            if back := np.flatnonzero(np.diff(values) < 0).tolist():
+                i = back[0] + 1
+                raise cells.CellError(i, f"time runs backwards, from {texts[i - 1]} to {texts[i]}. Sort or split the file.")
+        return values, unit
