@@ -26,6 +26,12 @@ def number(name: str, value: Any, *, above: float = -math.inf, least: float = -m
     return float(value)
 
 
+def share(name: str, value: Any) -> float:
+    if number(name, value, above=0) > 1:
+        raise InputError(f"{name} must be at most 1, got {value!r}.")
+    return float(value)
+
+
 def count(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}.")

@@ -57,7 +57,7 @@ class HardMap:
         from_weights = values.reshape(-1, basis.size)
         edges = edges_of(limits, spans)
         floor, roof = corridor(edges, len(from_weights))
-        self._spline = Block(spline.SPLINE, spans=spans, pieces=np.zeros((len(spans), spline.ORDER)))
+        self._spline = spline.block(spans)
         self.block = Block(
             HARD,
             spline=self._spline.record,

@@ -61,8 +61,6 @@ class RGPm(Map):
         self.points = [checks.count("points", n, 2) for n in checks.per_input("points", points, inputs)]
         if order not in ("grid", "worst"):
             raise InputError(f"order must be 'grid' or 'worst', got {order!r}.")
-        if checks.number("forgetting", forgetting, above=0) > 1:
-            raise InputError(f"forgetting must be at most 1, which forgets nothing, got {forgetting!r}.")
         if not isinstance(slopes, list | tuple) or not all(isinstance(slope, Slope) for slope in slopes):
             raise InputError(f"slopes must be a list of rgpm.Slope, got {slopes!r}.")
         tests = checks.per_input("test_points", self.points if test_points is None else test_points, inputs)
@@ -84,7 +82,7 @@ class RGPm(Map):
             "order": order,
             "frozen_residual": bool(frozen_residual),
             "prior_mean": checks.number("prior_mean", prior_mean),
-            "forgetting": float(forgetting),
+            "forgetting": checks.share("forgetting", forgetting),
             "outlier_sigma": None if outlier_sigma is None else checks.number("outlier_sigma", outlier_sigma, above=0),
         }
         self.limits = constraints.limits(

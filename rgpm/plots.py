@@ -9,6 +9,7 @@ from rgpm.basis import grid
 from rgpm.files import replacing
 from rgpm.maps import Map
 from rgpm.native import Floats
+from rgpm.tables import heading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,12 +31,8 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def _with_unit(name: str, unit: str) -> str:
-    return plain(name if unit in ("", "1") else f"{name} [{unit}]")
-
-
 def axis_label(model: Map, i: int) -> str:
-    return _with_unit(model.names[i], model.units[i])
+    return plain(heading(model.names[i], model.units[i]))
 
 
 def surface(model: Map, points: int = 33) -> tuple[Floats, Floats, Floats, Floats]:
@@ -58,6 +55,6 @@ def fit_figure(path: Path, model: Map, X: Floats, y: Floats) -> None:
         ax.fill_between(line[:, i], mean - 1.96 * std, mean + 1.96 * std, alpha=0.2, label="95 % band")
         ax.plot(line[:, i], mean, label="map" if model.inputs == 1 else "map, other inputs at their medians")
         ax.plot(samples[:, i], model.predict(samples) + residuals, "k.", markersize=4, label="samples")
-        ax.set(xlabel=axis_label(model, i), ylabel=_with_unit(model.output, model.output_unit))
+        ax.set(xlabel=axis_label(model, i), ylabel=plain(heading(model.output, model.output_unit)))
     figure.axes[0].legend(fontsize=8)
     save(figure, path)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numba
 import numpy as np
 
-from rgpm.native import ARRAY, Floats, Record, inline, jit, matrix, pointer
+from rgpm.native import ARRAY, Block, Floats, Record, inline, jit, matrix, pointer
 
 ORDER = 4
 SPAN = np.dtype([("low", np.float64), ("high", np.float64), ("cells", np.int64), ("first", np.int64)])
@@ -19,6 +19,11 @@ SPLINE = np.dtype([("spans", ARRAY), ("pieces", ARRAY)])
 
 def spans(ranges: Sequence[tuple[float, float]], cells: Sequence[int]) -> Record:
     return np.array([(low, high, n, 0) for (low, high), n in zip(ranges, cells, strict=True)], SPAN)
+
+
+def block(axes: Record) -> Block:
+    """Return the record that `evaluate` works with."""
+    return Block(SPLINE, spans=axes, pieces=np.zeros((len(axes), ORDER)))
 
 
 def knots(span: Record) -> Floats:

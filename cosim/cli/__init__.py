@@ -1,0 +1,25 @@
+"""The `cosim` command. Commands import what they need when they run, so that --help is instant."""
+
+from cosim.cli import models, running, studies
+from cosim.cli.terminal import show_log
+from cosim.errors import RunError
+from rgpm.commands import application, launch
+
+app = application("Co-simulate an FMU with a controller and a monotone learner, from a scenario file.")
+app.command()(running.run)
+app.command("list")(running.list_scenarios)
+app.command()(running.check)
+app.command()(models.inspect)
+app.command()(models.init)
+app.command()(models.calibrate)
+app.command()(models.export)
+app.command()(studies.compare)
+app.command()(studies.tune)
+app.command()(studies.sweep)
+app.command()(running.replay)
+app.command()(running.schema)
+
+
+def main() -> None:
+    show_log()
+    launch(app, (RunError,))

@@ -21,14 +21,14 @@ def export_fmu(
     out: str | PathLike[str] | None = None,
     *,
     model: str | None = None,
-    fmi: int = 2,
+    fmi: float = 2,
     interfaces: str = "cs",
     backend: str = "auto",
     all_platforms: bool = True,
 ) -> Path:
     """Export a `.mo` file or a shipped rig, and return the FMU's path. `out` is that path, or a folder for it."""
     if fmi not in (2, 3):
-        raise InputError(f"FMI version {fmi} cannot be written. Choose 2 or 3.")
+        raise InputError(f"FMI version {fmi:g} cannot be written. Choose 2 or 3.")
     source = locate(str(target), model)
     path = Path(out or ".")
     path = path if path.suffix.lower() == ".fmu" else path / f"{source.identifier}.fmu"
@@ -36,11 +36,11 @@ def export_fmu(
     try:
         with replacing(path) as draft:
             if backend == Backend.openmodelica or prefers_omc:
-                openmodelica.export(source, draft, fmi, Interfaces(interfaces))
+                openmodelica.export(source, draft, int(fmi), Interfaces(interfaces))
             else:
                 from cosim.export import builtin
 
-                builtin.export(source, draft, fmi, Interfaces(interfaces), all_platforms)
+                builtin.export(source, draft, int(fmi), Interfaces(interfaces), all_platforms)
     except ModuleNotFoundError as error:
         raise InputError(f"Exporting needs {error.name}. Install rgpm-cosim with the extra `modelica`.") from None
     except InputError as error:

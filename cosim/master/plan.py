@@ -1,12 +1,13 @@
 """A scenario resolved once, into indices, gains and an order. Nothing is looked up by name while stepping."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from cosim import limits, units
+from cosim import limits, shipped, units
 from cosim.errors import SettingError, suggest
 from cosim.master.timing import Clock
 from cosim.master.wiring import End, Wiring
@@ -161,11 +162,15 @@ class Plan:
         panels = []
         for i, names in enumerate(self.scenario.plot or [group[:_MOST_LINES] for group in by_unit.values()][:_MOST_PANELS]):
             with self.document.at("plot", i):
-                # A rig's panels outlive the slaves that a scenario removes from it.
-                names = [name for name in names if "." not in name or name.partition(".")[0] in self.wiring.slaves]
-                if names:
-                    unit = self.wiring.find(names[0]).port.unit
-                    panels.append(Panel(str(unit or ""), [self._line(name, unit) for name in names]))
+                inherited = self.document.origin(("plot", i)).folder.is_relative_to(shipped.SCENARIOS)
+                lines: list[Line] = []
+                for name in names:
+                    # A shipped rig's panels outlive the signals that a user's plant or variant does not have.
+                    with suppress(*[SettingError] * inherited):
+                        unit = self.wiring.find(lines[0].name if lines else name).port.unit
+                        lines.append(self._line(name, unit))
+                if lines:
+                    panels.append(Panel(str(unit or ""), lines))
         return panels
 
     def _lay_out_bus(self) -> None:

@@ -115,11 +115,14 @@ class Supervisor:
         process, self._process = self._process, None
         if process is None:
             return 0
-        with suppress(OSError):
-            process.stdin.close()  # type: ignore[union-attr]
-        with suppress(subprocess.TimeoutExpired):
-            return process.wait(patience)
+        assert process.stdin is not None
+        with suppress(OSError, subprocess.TimeoutExpired):
+            process.stdin.write(pickle.dumps(None))
+            process.stdin.flush()
+            process.wait(patience)
         process.kill()
+        with suppress(OSError):
+            process.stdin.close()
         return process.wait()
 
     def close(self) -> None:

@@ -4,10 +4,10 @@ import logging
 import os
 import pickle
 import queue
+import shutil
 import signal
 import sys
 import threading
-import time
 import traceback
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,7 @@ def main(folder: Path) -> None:
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    blackbox, lock = Blackbox(folder), threading.Lock()
+    blackbox, lock, busy = Blackbox(folder), threading.Lock(), threading.Lock()
     jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def send(kind: str, content: Any) -> None:
@@ -40,12 +40,13 @@ def main(folder: Path) -> None:
 
     def listen() -> None:
         try:
-            while True:
-                jobs.put(pickle.load(requests))
-        except (EOFError, OSError, pickle.UnpicklingError):  # the supervisor is done, or dead
-            stop(signal.SIGTERM)
+            while job := pickle.load(requests):
+                jobs.put(job)
             jobs.put(None)
-            time.sleep(_ORPHAN_SECONDS)
+        except (EOFError, OSError, pickle.UnpicklingError):  # the supervisor was killed: finish up in its place
+            stop(signal.SIGTERM)
+            busy.acquire(timeout=_ORPHAN_SECONDS)
+            shutil.rmtree(folder, ignore_errors=True)
             os._exit(1)
 
     class Forward(logging.Handler):
@@ -60,7 +61,8 @@ def main(folder: Path) -> None:
         threading.Thread(target=listen, daemon=True).start()
         while job := jobs.get():
             try:
-                execute(*job, blackbox, lambda facts: send("facts", facts))
+                with busy:
+                    execute(job[0], job[1], blackbox, lambda facts: send("facts", facts))
                 send("done", None)
             except InputError as error:
                 send("refused", str(error))

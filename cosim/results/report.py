@@ -11,7 +11,7 @@ from plotly.colors import qualitative
 from plotly.subplots import make_subplots
 
 from cosim.results.result import Result
-from cosim.results.tables import cell
+from cosim.results.tables import cell, columns
 from rgpm.files import write_text
 from rgpm.plots import surface
 
@@ -37,7 +37,7 @@ def _text(name: str) -> str:
 
 
 def _table(rows: Sequence[Mapping[str, Any]]) -> str:
-    names = list(dict.fromkeys(name for row in rows for name in row))
+    names = columns(rows)
     head = "".join(f"<th>{escape(name)}</th>" for name in names)
     body = "".join("<tr>" + "".join(f"<td>{escape(cell(row.get(name)))}</td>" for name in names) + "</tr>" for row in rows)
     return f"<table><tr>{head}</tr>{body}</table>"

@@ -1,10 +1,8 @@
 """results.csv, written block by block so that it is a valid file at any time, and its copies in other formats."""
 
 import codecs
-import csv
-import io
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,22 +12,9 @@ import pyarrow.csv
 
 from cosim.results.traces import Floats
 from rgpm.files import replacing, write_text
-from rgpm.tables import as_text
+from rgpm.tables import csv_text
 
 COPIES = {"parquet": "results.parquet", "excel-de": "results.excel-de.csv"}
-
-
-def csv_text(rows: Iterable[Sequence[Any]], delimiter: str = ",", end: str = "\n") -> str:
-    """Return rows as CSV in which no text can act as a formula."""
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=delimiter, lineterminator=end)
-    writer.writerows([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
-    return text.getvalue()
-
-
-def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    write_text(path, csv_text([names, *([row.get(name) for name in names] for row in rows)]))
 
 
 def write_json(path: Path, data: Mapping[str, Any]) -> None:

@@ -55,6 +55,8 @@ class SignalSpec(Section):
     interpolate: Literal["linear", "hold"] = "linear"
     gaps: bool = False
     """Read the file's empty cells as a sensor that has dropped out."""
+    max_gap: Quantity = None
+    """A pause between the file's rows that is longer than this is a drop-out too."""
     unit: str | None = None
     """The unit of bare numbers."""
 
@@ -64,7 +66,7 @@ class SignalSpec(Section):
         if len(kinds) != 1:
             raise ValueError(f"a signal is a value, or has exactly one of {', '.join(SIGNAL_KINDS[1:])}")
         owners = {"hold": ["steps"], "repeat": ["steps"], "interpolate": ["table", "csv"]}
-        for name, allowed in (owners | {key: ["csv"] for key in ("column", "time", "gaps")}).items():
+        for name, allowed in (owners | {key: ["csv"] for key in ("column", "time", "gaps", "max_gap")}).items():
             if name in self.model_fields_set and kinds[0] not in allowed:
                 raise ValueError(f"'{name}' goes with {' or '.join(allowed)}, not with {kinds[0]}")
         return self

@@ -53,13 +53,23 @@ def _positive_time(value: Any, default: float, *key: str) -> float:
     return seconds
 
 
+def seconds_of(table: Table, column: str | None) -> Floats:
+    """Return a table's times, in seconds from its first row."""
+    found = table.column(column) if column else table.time_column()
+    values, unit = table.times(found)
+    try:
+        return np.asarray(units.convert(values - values[0], units.unit(unit), units.unit("s")))
+    except SettingError as error:
+        raise InputError(f"{table.path}, column '{found.name}': {error}") from None
+
+
 class SignalFactory:
     """Builds a scenario's signals, reading each file once."""
 
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._table = cache(Table)
-        self._times = cache(self._read_times)
+        self._times = cache(lambda path, name: seconds_of(self._table(path), name))
 
     def unit_of(self, name: str, spec: SignalSpec) -> Unit | None:
         """Return the unit that the definition, or its file, declares."""
@@ -74,11 +84,6 @@ class SignalFactory:
             return read()
         except InputError as error:
             raise SettingError(str(error), "csv") from None
-
-    def _read_times(self, path: str, name: str | None) -> Floats:
-        table = self._table(path)
-        values, unit = table.times(table.column(name) if name else table.time_column())
-        return np.asarray(units.convert(values, units.unit(unit), units.unit("s")))
 
     def build(self, name: str, spec: SignalSpec, unit: Unit | None, duration: float) -> Signal:
         """Return the signal in `unit`."""
@@ -126,4 +131,8 @@ class SignalFactory:
         except SettingError as error:
             raise InputError(f"{table.path}, column '{column.name}': {error}") from None
         times = self._times(spec.csv, spec.time)
-        return interpolated(times - times[0], values, spec.interpolate == "hold")
+        signal = interpolated(times, values, spec.interpolate == "hold")
+        if spec.max_gap is None:
+            return signal
+        latest, longest = interpolated(times, times, hold=True), units.seconds(spec.max_gap)
+        return lambda t: np.where(t - latest(t) > longest, np.nan, signal(t))

@@ -33,6 +33,7 @@ LAYOUT = Layout(
         Input("T_U", "K", _T_U),
         Input("alpha_map", "1", math.nan),
         Input("map_shift", "1", 0.0, may_drop_out=False),
+        Input("u_E_given", "1", math.nan),
         switch("apply", 0),
         switch("integrate", 1),
     ],
@@ -127,8 +128,8 @@ def output(s: Record) -> None:
     undriven = m.per_watt * (s.heat_now + from_wall) + m.b4 * s.u_C_now
     e = s.y2_d - s.estimate_now
     wanted = (s.k_R * (1.0 + math.tanh(abs(e) / s.e_R)) * e - undriven) / m.b3
-    s.valve_now = s.valve if s.started else min(max(wanted, 0.0), 1.0)
-    s.u_E = _command(s, wanted)
+    s.valve_now = s.valve if s.started else _held(s.u_E_given, min(max(wanted, 0.0), 1.0))
+    s.u_E = _held(s.u_E_given, _command(s, wanted))
     limited = s.u_E <= 0.0 or s.u_E >= 1.0 or abs(wanted - s.valve_now) > s.valve_rate * max(s.valve_lag, s.dt)
     s.excess_now = wanted - (s.valve_now if s.valve_lag > 0.0 else s.u_E) if limited else 0.0
     s.valve_now, position = moved_valve(s, s.valve_now, s.u_E)

@@ -1,5 +1,6 @@
 """One reader for users' tables, as people and spreadsheets really save them."""
 
-from rgpm.tables.table import Column, Table, as_text
+from rgpm.tables.output import csv_text, heading
+from rgpm.tables.table import Column, Table
 
-__all__ = ["Column", "Table", "as_text"]
+__all__ = ["Column", "Table", "csv_text", "heading"]

@@ -72,6 +72,13 @@ def _number(cell: str, mark: str | None) -> float:
     return value
 
 
+def with_decimal_point(cell: str, mark: str | None) -> str:
+    try:
+        return repr(_number(cell, mark)) if "," in cell or mark == "," and "." in cell else cell.strip()
+    except ValueError:
+        return cell.strip()
+
+
 def numbers(cells: Sequence[str], mark: str | None, allow_missing: bool = False) -> NDArray[np.float64]:
     if mark == "." and _PLAIN.fullmatch("\n".join(cells)):
         try:

@@ -23,11 +23,6 @@ _TIME_NAMES = ("time", "t", "timestamp", "datetime", "zeit", "zeitstempel", "uhr
 _PREVIEW = 200
 
 
-def as_text(cell: str) -> str:
-    """Return a cell that a spreadsheet will show, not run as a formula."""
-    return f"'{cell}" if cell.lstrip(" ").startswith(tuple("=+-@\t\r")) and not cells.is_value(cell) else cell
-
-
 def _key(name: str) -> str:
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
 
@@ -126,6 +121,11 @@ class Table:
                     "Look for a stray delimiter, or for decimal commas in a file that commas also separate."
                 )
             yield number, row if len(row) == width else (row + [""] * width)[:width]
+
+    def cleaned(self) -> Iterator[list[str]]:
+        """Yield the data rows without stray spaces, and with numbers written with a decimal point."""
+        for _, row in self.rows():
+            yield [cells.with_decimal_point(cell, self._mark) for cell in row]
 
     def matching(self, name: str) -> list[Column]:
         """Return the columns called `name`, ignoring case and spacing only if nothing matches exactly."""

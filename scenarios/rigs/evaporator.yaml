@@ -2,7 +2,7 @@
 extends: loop.yaml
 
 slaves:
-  plant:  {fmu: Evaporator, parameters: {T_U: 20 degC}}
+  plant:  {fmu: Evaporator}
   sensor: {type: sensor, parameters: {noise: 0.1 kJ/kg}}
 
 connect:

@@ -1,0 +1,81 @@
+"""Runs variants of a scenario, or several scenarios, over the same seeds and tabulates their metrics."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from statistics import fmean
+from typing import Any
+
+from cosim.errors import InputError, suggest
+from cosim.results.folder import OutputFolder
+from cosim.results.tables import phase_table, write_table
+from cosim.scenario.document import Document
+from cosim.workflows.pool import METRICS_ONLY, Pool, raise_if_failed
+
+TABLE, REPORT = "compare.csv", "report.html"
+_LABELS = ("variant", "seed", "phase", "status")
+
+
+def contestants(documents: Sequence[Document], chosen: Sequence[str], overrides: Mapping[str, Any]) -> dict[str, Document]:
+    """Return the chosen variants of each scenario, else all of its variants, else the scenario itself."""
+    found = {}
+    for i, document in enumerate(documents, 1):
+        name = document.name + f" ({i})" * ([other.name for other in documents].count(document.name) > 1)
+        for variant in chosen or document.data.get("variants") or [""]:
+            label = f"{name}: {variant}" if variant and len(documents) > 1 else variant or name
+            found[label] = (document.variant(variant) if variant else document).overridden(overrides)
+    if len(found) < 2 and not chosen:
+        raise InputError("there is nothing to compare. Give several scenarios, or add `variants:` to this one.")
+    return found
+
+
+def compare(
+    variants: Mapping[str, Document],
+    seeds: Sequence[int],
+    folder: OutputFolder | None = None,
+    *,
+    phases: Sequence[str] = (),
+    workers: int | None = None,
+    plots: bool = True,
+) -> list[dict[str, Any]]:
+    """Return the means over the seeds, by phase and variant. A variant with a failed run gets no means."""
+    runs = [(label, seed) for seed in seeds or [None] for label in variants]  # type: ignore[list-item]
+    drawn = replace(METRICS_ONLY, plots=plots and folder is not None)
+    jobs = (
+        (i, variants[label].overridden({} if seed is None else {"seed": seed}), drawn if i < len(variants) else METRICS_ONLY)
+        for i, (label, seed) in enumerate(runs)
+    )
+    with Pool(workers) as pool:
+        results = dict(pool.completed(jobs))
+    rows: list[dict[str, Any]] = []
+    failed: dict[str, str] = {}
+    for i, (label, _) in enumerate(runs):
+        summary = results[i].summary
+        if summary.get("stop", {}).get("reason") == "bad_input":
+            raise_if_failed(results[i], label)
+        about = {"variant": label, "seed": summary.get("scenario", {}).get("seed", 1), "status": summary["status"]}
+        rows += [about | row for row in phase_table(summary) or [{}]]
+        if not results[i].succeeded:
+            failed.setdefault(label, summary["stop"]["message"])
+    known = list(dict.fromkeys(row["phase"] for row in rows if "phase" in row))
+    for phase in set(phases) - set(known):
+        raise InputError(f"there is no phase '{phase}'. {suggest(phase, known)}")
+    means = [
+        {"phase": phase, "variant": label} | _means(group)
+        for phase in phases or known
+        for label in variants
+        if label not in failed and (group := [row for row in rows if (row["variant"], row.get("phase")) == (label, phase)])
+    ] + [{"variant": label, "failure": message} for label, message in failed.items()]
+    if folder:
+        folder.set_aside([TABLE, REPORT])
+        write_table(folder.path / TABLE, rows)
+        if plots:
+            from cosim.results import report
+
+            title = f"{', '.join(dict.fromkeys(d.name for d in variants.values()))}: means of {len(runs) // len(variants)} seed(s)"
+            report.write(folder.path / REPORT, title, {label: results[i] for i, label in enumerate(variants)}, means)
+    return means
+
+
+def _means(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    metrics = [name for name in rows[0] if name not in _LABELS]
+    return {name: None if any(row[name] is None for row in rows) else fmean(row[name] for row in rows) for name in metrics}

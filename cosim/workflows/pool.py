@@ -1,0 +1,86 @@
+"""Runs many scenarios on this machine's cores, each in a supervised process."""
+
+import os
+import queue
+import signal
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
+from itertools import islice
+from typing import Self
+
+from cosim.errors import InputError, RunError
+from cosim.master.interrupts import catching_signals
+from cosim.master.options import Options
+from cosim.master.supervisor import Supervisor
+from cosim.results.result import Result, Stop
+from cosim.scenario.document import Document
+
+METRICS_ONLY = Options(plots=False, keep_rows=False)
+Job = tuple[int, Document, Options]
+
+
+def attempt(supervisor: Supervisor, document: Document, options: Options) -> Result:
+    """Return a result even for a scenario that is refused."""
+    try:
+        return supervisor.run(document, options)
+    except (InputError, RunError) as error:
+        stop = Stop("bad_input" if isinstance(error, InputError) else "error", str(error), 0.0)
+        return Result({"phases": {}, **stop.as_summary()})
+
+
+def raise_if_failed(result: Result, label: str = "") -> Result:
+    if not result.succeeded:
+        stop = result.summary["stop"]
+        raise (InputError if stop["reason"] == "bad_input" else RunError)(f"{label}{': ' * bool(label)}{stop['message']}")
+    return result
+
+
+class Pool:
+    def __init__(self, workers: int | None = None) -> None:
+        self.workers = workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+        self._stack = ExitStack()
+        self._supervisors: list[Supervisor] = []
+        self._idle: queue.SimpleQueue[Supervisor] = queue.SimpleQueue()
+        self._threads = ThreadPoolExecutor(self.workers)
+        self._stopped = False
+
+    def _stop(self, number: int) -> None:
+        self._stopped = True
+        for supervisor in self._supervisors:
+            supervisor.stop(number)
+
+    def _run(self, index: int, document: Document, options: Options) -> tuple[int, Result]:
+        try:
+            supervisor = self._idle.get_nowait()
+        except queue.Empty:
+            supervisor = self._stack.enter_context(Supervisor())
+            self._supervisors.append(supervisor)
+        try:
+            return index, attempt(supervisor, document, options)
+        finally:
+            self._idle.put(supervisor)
+
+    def completed(self, jobs: Iterable[Job]) -> Iterator[tuple[int, Result]]:
+        """Yield each job's index and result as it finishes. Ctrl-C and SIGTERM raise RunError."""
+        waiting = iter(jobs)
+        running: set[Future[tuple[int, Result]]] = set()
+        while running := running | {self._threads.submit(self._run, *job) for job in islice(waiting, 2 * self.workers - len(running))}:
+            done, running = wait(running, timeout=0.2, return_when=FIRST_COMPLETED)
+            finished = [future.result() for future in done]
+            yield from (pair for pair in finished if pair[1].summary["status"] != "interrupted")
+            if self._stopped or any(result.summary["status"] == "interrupted" for _, result in finished):
+                raise RunError("Stopped by a signal.")
+
+    def results(self, documents: Iterable[Document], options: Options = METRICS_ONLY) -> list[Result]:
+        found = dict(self.completed((i, document, options) for i, document in enumerate(documents)))
+        return [found[i] for i in range(len(found))]
+
+    def __enter__(self) -> Self:
+        self._stack.enter_context(catching_signals(self._stop))
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stop(signal.SIGINT)
+        self._threads.shutdown(cancel_futures=True)
+        self._stack.close()

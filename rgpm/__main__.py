@@ -1,0 +1,3 @@
+from rgpm.cli import main
+
+main()
