@@ -124,7 +124,7 @@ def calibrate(
 def export(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="A .mo file, a package's folder, or a shipped rig.")],
     out: Annotated[Path | None, typer.Option(metavar="PATH", help="The .fmu file, or a folder for it.")] = None,
-    name: Annotated[str | None, typer.Option("--model", metavar="CLASS", help="[default: from the file's name]")] = None,
+    name: Annotated[str | None, typer.Option("--model", metavar="CLASS", help="[default: the file's first model]")] = None,
     fmi: Annotated[float, typer.Option(metavar="2|3", help="The FMI version.")] = 2,
     interfaces: Annotated[Interfaces, typer.Option("--type", help="Co-Simulation, Model Exchange or both.")] = Interfaces.cs,
     backend: Annotated[Backend, typer.Option(help="auto takes OpenModelica if omc is on the PATH.")] = Backend.auto,

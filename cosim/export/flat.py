@@ -1,7 +1,9 @@
 """Reads a Modelica model, through rumoca, into scalar variables and residual equations."""
 
 import math
+import os
 import re
+import tempfile
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from pathlib import Path
@@ -14,6 +16,7 @@ import rumoca
 from cosim.errors import InputError
 from cosim.export.expressions import Node, Translator, Unsupported, boxed
 from cosim.export.source import Source
+from rgpm.files import decode, read_bytes, write_text
 
 _REFUSED = {
     "when_chains": "when clauses",
@@ -74,13 +77,20 @@ class FlatModel:
 
 
 def flatten(source: Source) -> FlatModel:
-    roots = [str(source.root)] if source.root.is_dir() else []
-    try:
-        flat = rumoca.Session(roots=roots).load(str(source.file), model=source.model).to_dict("flat")
-    except rumoca.RumocaError as error:
-        if "'Modelica." in str(error):
-            raise Unsupported("the Modelica Standard Library") from None
-        raise InputError(f"{_syntax_error(source.file)}{str(error).splitlines()[0]}. Correct the model.") from None
+    with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
+        # rumoca reads only UTF-8, so it gets copies.
+        copies = {file: Path(scratch, file.relative_to(source.root.parent)) for file in source.files()}
+        for file, copy in copies.items():
+            write_text(copy, decode(read_bytes(file), file))
+        roots = [str(Path(scratch, source.root.name))] if source.root.is_dir() else []
+        try:
+            flat = rumoca.Session(roots=roots).load(str(copies[source.file]), model=source.model).to_dict("flat")
+        except rumoca.RumocaError as error:
+            if "'Modelica." in str(error):
+                raise Unsupported("the Modelica Standard Library") from None
+            place = next(filter(None, map(_syntax_error, copies.values())), "")
+            cause = str(error).splitlines()[0].replace(scratch + os.sep, "")
+            raise InputError(f"{place}{cause}. Correct the model.") from None
     for key, construct in _REFUSED.items():
         if flat[key]:
             raise Unsupported(construct)
@@ -89,7 +99,7 @@ def flatten(source: Source) -> FlatModel:
 
 def _syntax_error(file: Path) -> str:
     place = re.search(r":(\d+):\d+\]", " ".join(note.message for note in rumoca.validate(str(file)) if note.level == "error"))
-    return f"line {place[1]}: " if place else ""
+    return f"{file.name}, line {place[1]}: " if place else ""
 
 
 def _tag(value: Any) -> str:

@@ -33,24 +33,26 @@ class Source:
     def identifier(self) -> str:
         return self.model.rpartition(".")[2]
 
+    def files(self) -> list[Path]:
+        return sorted(self.root.rglob("*.mo"), key=Path.as_posix) if self.root.is_dir() else [self.root]
+
     def token(self) -> str:
         """Return the FMU's GUID: a digest of the Modelica sources and the C runtime, which shows a stale FMU."""
         digest = hashlib.sha256(self.model.encode())
-        models = self.root.rglob("*.mo") if self.root.is_dir() else [self.root]
-        for file in [*sorted(models, key=Path.as_posix), *sorted(RUNTIME.glob("*.[ch]"))]:
+        for file in [*self.files(), *sorted(RUNTIME.glob("*.[ch]"))]:
             digest.update(decode(read_bytes(file), file).encode())
         return f"{{{uuid.UUID(bytes=digest.digest()[:16])}}}"
 
 
 def locate(target: str, model: str | None = None) -> Source:
-    """Resolve a `.mo` file, a package's folder or a shipped rig's name. The class defaults to the file's name."""
+    """Resolve a `.mo` file, a package's folder or a shipped rig's name. The class defaults to the file's first model."""
     rigs = {name: shipped.MODELICA / "Rigs" / f"{name}.mo" for name in shipped.fmus()}
     file = Path(target) if Path(target).exists() else rigs.get(target.removeprefix("Refrigeration.Rigs."))
     if file is None:
         raise InputError(f"{target}: is neither a Modelica file nor a shipped rig. {suggest(target, rigs)}")
     file = (file / "package.mo" if file.is_dir() else file).resolve()
-    read_bytes(file)
-    root, path = file, [] if file.name == "package.mo" else [file.stem]
+    declared = re.search(r"^\s*(?:model|block)\s+(\w+)", decode(read_bytes(file), file), re.MULTILINE)
+    root, path = file, [] if file.name == "package.mo" else [declared[1] if declared else file.stem]
     while (root.parent / "package.mo").is_file():
         root = root.parent
         path.insert(0, root.name)

@@ -177,7 +177,7 @@ class Recorder:
 
     def _write_extras(self, result: Result) -> None:
         assert result.folder is not None
-        if self.summary["status"] == "interrupted" or self.summary.get("stop", {}).get("reason") == "disk":
+        if self.summary["status"] == "interrupted" or result.stop_reason == "disk":
             return
         for kind in self._options.formats:
             write_copy(kind, result.folder / ROWS, self.summary["units"])

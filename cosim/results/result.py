@@ -59,6 +59,10 @@ class Result:
     def succeeded(self) -> bool:
         return self.summary["status"] in ("done", "ended")
 
+    @property
+    def stop_reason(self) -> str | None:
+        return self.summary["stop"]["reason"] if "stop" in self.summary else None
+
     @cached_property
     def frame(self) -> "pd.DataFrame":
         """The rows of results.csv."""

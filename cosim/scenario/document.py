@@ -68,10 +68,14 @@ class Document:
         if "phases" in other.data:
             result.data.pop("duration", None)
         _merge(result.data, copy.deepcopy(other.data), ())
-        gone = [name for name, slave in _mapping(other.data.get("slaves")).items() if slave is None]
+        # A slave that is removed takes its connections and its plotted lines with it.
+        gone = tuple(f"{name}." for name, slave in _mapping(other.data.get("slaves")).items() if slave is None)
         for target, source in list(_mapping(result.data.get("connect")).items()):
-            if any(end.startswith(f"{name}.") for name in gone for end in (target, str(source))):
+            if target.startswith(gone) or str(source).startswith(gone):
                 del result.data["connect"][target]
+        for panel in result.data["plot"] if isinstance(result.data.get("plot"), list) else ():
+            if isinstance(panel, list):
+                panel[:] = [name for name in panel if not str(name).startswith(gone)]
         return result
 
     def variant(self, name: str) -> "Document":

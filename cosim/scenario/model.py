@@ -41,6 +41,8 @@ class SignalSpec(Section):
     steps: list[Quantity] | None = Field(None, min_length=1)
     hold: Quantity = None
     """How long each of `steps` lasts. By default they share the phase."""
+    transition: Quantity = None
+    """How long each change of `steps` takes. By default it is a jump."""
     repeat: bool = False
     """Start `steps` again after the last one."""
     table: list[tuple[Quantity, Quantity]] | None = Field(None, min_length=1)
@@ -65,7 +67,7 @@ class SignalSpec(Section):
         kinds = [kind for kind in SIGNAL_KINDS if getattr(self, kind) is not None]
         if len(kinds) != 1:
             raise ValueError(f"a signal is a value, or has exactly one of {', '.join(SIGNAL_KINDS[1:])}")
-        owners = {"hold": ["steps"], "repeat": ["steps"], "interpolate": ["table", "csv"]}
+        owners = {"hold": ["steps"], "repeat": ["steps"], "transition": ["steps"], "interpolate": ["table", "csv"]}
         for name, allowed in (owners | {key: ["csv"] for key in ("column", "time", "gaps", "max_gap")}).items():
             if name in self.model_fields_set and kinds[0] not in allowed:
                 raise ValueError(f"'{name}' goes with {' or '.join(allowed)}, not with {kinds[0]}")

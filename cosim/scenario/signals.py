@@ -34,6 +34,19 @@ def interpolated(times: Floats, values: Floats, hold: bool) -> Signal:
     return signal
 
 
+def _staircase(levels: Floats, hold: float, transition: float, repeat: bool) -> Signal:
+    def level(i: Any) -> Floats:
+        return levels[i % len(levels)] if repeat else levels.take(i, mode="clip")
+
+    def signal(t: Floats) -> Floats:
+        i = ((t + _EARLY) / hold).astype(int)
+        if not transition:
+            return level(i)
+        return level(i) + (level(np.maximum(i - 1, 0)) - level(i)) * np.clip(1 - (t - i * hold) / transition, 0, 1)
+
+    return signal
+
+
 @cache
 def _maximum_length_sequence() -> Floats:
     """Return the 32767 bits of the shift register x¹⁵ + x¹⁴ + 1."""
@@ -97,9 +110,10 @@ class SignalFactory:
 
         if spec.steps:
             hold, levels = _positive_time(spec.hold, duration / len(spec.steps), "hold"), np.array([*map(level, spec.steps)])
-            if spec.repeat:
-                return lambda t: levels[((t + _EARLY) / hold).astype(int) % len(levels)]
-            return lambda t: levels.take(((t + _EARLY) / hold).astype(int), mode="clip")
+            transition = 0.0 if spec.transition is None else _positive_time(spec.transition, 0, "transition")
+            if transition > hold:
+                raise SettingError(f"must not be longer than `hold`, which is {hold:g} s.", "transition")
+            return _staircase(levels, hold, transition, spec.repeat)
         if spec.table:
             times = np.array([units.seconds(time) for time, _ in spec.table])
             if back := np.flatnonzero(np.diff(times) < 0).tolist():

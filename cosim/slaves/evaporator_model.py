@@ -68,6 +68,15 @@ def moved_valve(s: Record, position: float, command: float) -> tuple[float, floa
 
 
 @inline
+def aligned(s: Record, y2: float, T: float, T_lagged: float) -> float:
+    """Return the measured superheat as if the whole measurement lagged, and not only its thermometer.
+
+    A superheat from a slow thermometer and a prompt pressure jumps with the pressure, although the true one does not.
+    """
+    return y2 + s.thermometer * 1e-3 * at(s.fluid.cp_v, T) * (T - T_lagged) if s.sensor_lag > 0.0 else y2
+
+
+@inline
 def observed(s: Record, y2: float, reading: float, rate: float, innovation: float) -> tuple[float, float]:
     """Advance the observer's superheat, and its copy of the lagging sensor's reading, by one step.
 

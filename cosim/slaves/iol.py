@@ -14,7 +14,7 @@ from typing import Any
 from cosim.errors import SettingError
 from cosim.fluids.table import FLUID, MIDDLE, in_range, saturation_temperature
 from cosim.slaves.base import Context
-from cosim.slaves.evaporator_model import moved_valve, observed, share, terms
+from cosim.slaves.evaporator_model import aligned, moved_valve, observed, share, terms
 from cosim.slaves.kernel import Input, KernelSlave, Layout, Output, Parameter, fluid_of, switch
 from rgpm.native import Record, inline
 
@@ -42,6 +42,7 @@ LAYOUT = Layout(
         Output("alpha_hat", "1"),
         Output("integrator", "1"),
         Output("e", "kJ/kg", may_drop_out=True),
+        Output("y2_aligned", "kJ/kg", may_drop_out=True),
         Output("drift", "kJ/(kg.s)", may_drop_out=True),
         Output("sensitivity", "kJ/(kg.s)"),
     ],
@@ -64,6 +65,7 @@ LAYOUT = Layout(
         Parameter("valve_rate", "1/s", math.inf, positive=True),
         Parameter("valve_response", "s", 0.1),
         Parameter("sensor_lag", "s", 0.0),
+        Parameter("thermometer", "1", 0.0, most=1.0),
         Parameter("observer", "1/s", 0.0),
         Parameter("T_filter", "s", 0.0),
         Parameter("wall_gain", "1", 0.0, least=-1.0),
@@ -71,9 +73,9 @@ LAYOUT = Layout(
     ],
     # `output` leaves what it worked out in the fields *_now, and `advance` makes that the state.
     states=[
-        *["started", "integral", "applied", "valve", "estimate", "reading", "wall"],
+        *["started", "integral", "applied", "valve", "estimate", "reading", "wall", "T_lagged"],
         *[f"{name}_last" for name in _HELD],
-        *[f"{name}_now" for name in [*_HELD, "applied", "valve", "estimate", "heat", "rate", "excess"]],
+        *[f"{name}_now" for name in [*_HELD, "applied", "valve", "estimate", "heat", "rate", "excess", "T_raw"]],
         ("fluid", FLUID),
     ],
 )
@@ -88,7 +90,8 @@ def _held(value: float, last: float) -> float:
 def _read_sensors(s: Record) -> bool:
     """Take the measurements, or the last good ones. Return whether all were good."""
     T = s.T_evap if math.isfinite(s.T_evap) else saturation_temperature(s.fluid, s.p_evap, s.T_last)
-    s.T_now = in_range(_held(T, s.T_last))
+    s.T_now = s.T_raw_now = in_range(_held(T, s.T_last))
+    s.y2_aligned = aligned(s, s.y2, s.T_now, s.T_lagged if s.started else s.T_now)
     if s.started and s.T_filter > 0.0:
         s.T_now = s.T_last + share(s.dt, s.T_filter) * (s.T_now - s.T_last)
     s.u_C_now, s.p_cond_now = _held(s.u_C, s.u_C_last), _held(s.p_cond, s.p_cond_last)
@@ -127,6 +130,9 @@ def output(s: Record) -> None:
     from_wall = s.wall_gain * (s.heat_now - s.wall) if s.started else 0.0
     undriven = m.per_watt * (s.heat_now + from_wall) + m.b4 * s.u_C_now
     e = s.y2_d - s.estimate_now
+    if s.started:  # a rate-limited valve needs time to stop the superheat, which moves on by this much
+        rate = undriven + m.b3 * s.valve
+        e -= rate * abs(rate) / (2.0 * abs(m.b3) * s.valve_rate)
     wanted = (s.k_R * (1.0 + math.tanh(abs(e) / s.e_R)) * e - undriven) / m.b3
     s.valve_now = s.valve if s.started else _held(s.u_E_given, min(max(wanted, 0.0), 1.0))
     s.u_E = _held(s.u_E_given, _command(s, wanted))
@@ -142,7 +148,8 @@ def output(s: Record) -> None:
 @LAYOUT.kernel
 def advance(s: Record) -> None:
     if not s.started:
-        s.reading, s.wall, s.started = s.estimate_now, s.heat_now, 1.0
+        s.reading, s.wall, s.T_lagged, s.started = s.estimate_now, s.heat_now, s.T_now, 1.0
+    s.T_lagged += share(s.dt, s.sensor_lag) * (s.T_raw_now - s.T_lagged)
     s.T_last, s.u_C_last, s.p_cond_last, s.h_in_last, s.T_U_last = s.T_now, s.u_C_now, s.p_cond_now, s.h_in_now, s.T_U_now
     s.applied, s.valve, s.integral = s.applied_now, s.valve_now, s.integrator
     if s.wall_gain != 0.0:
@@ -150,7 +157,7 @@ def advance(s: Record) -> None:
     surprise = -s.e if math.isfinite(s.e) else 0.0
     if s.observer > 0.0:
         # The observer knows where the valve really is, so a limit does not wind the integrator up.
-        surprise = s.y2 - s.reading if math.isfinite(s.y2) else 0.0
+        surprise = s.y2_aligned - s.reading if math.isfinite(s.y2) else 0.0
         s.estimate, s.reading = observed(s, s.estimate_now, s.reading, s.rate_now, surprise)
     else:
         s.estimate = s.reading = s.estimate_now

@@ -1,6 +1,6 @@
 """A PI controller with anti-windup, a measurement filter and feed-forward.
 
-    u = k_p·(e + ∫e dt/T_i) + k_ff·(1 + ff_lead·s)/(1 + ff_lag·s)·(ff − ff(0)) + start,      e = y_d − filtered y
+    u = k_p·(e + ∫e dt/T_i) + k_ff·(1 + ff_lead·s)/(1 + ff_lag·s)·(ff − ff(0)) + start + bias,      e = y_d − filtered y
 
 The integral stops while it would push the output further past a limit, and while the measurement is missing.
 """
@@ -15,7 +15,7 @@ from cosim.slaves.kernel import Input, KernelSlave, Layout, Output, Parameter
 from rgpm.native import Record, inline
 
 LAYOUT = Layout(
-    inputs=[Input("y", None), Input("y_d", None, may_drop_out=False), Input("ff", None, 0.0, may_drop_out=False)],
+    inputs=[Input("y", None), Input("y_d", None, may_drop_out=False), Input("ff", None, 0.0, may_drop_out=False), Input("bias", None, 0.0, may_drop_out=False)],
     outputs=[Output("u", None)],
     parameters=[
         Parameter("k_p", None, None, least=-math.inf),
@@ -44,7 +44,7 @@ def output(s: Record) -> None:
     change = s.ff - s.ff_start if s.started else 0.0
     s.ff_now = _lagged(s.ff_lagged, change, s.ff_lag, s.dt)
     forward = s.ff_now + s.ff_lead * (s.ff_now - s.ff_lagged) / s.dt
-    s.wanted = s.start + s.integral + s.k_p * s.error + s.k_ff * forward
+    s.wanted = s.start + s.bias + s.integral + s.k_p * s.error + s.k_ff * forward
     s.u = min(max(s.wanted, s.low), s.high)
 
 
@@ -66,5 +66,5 @@ class Pi(KernelSlave):
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         own = dict.fromkeys(("y", "y_d"), context.source_unit("y_d") or context.source_unit("y"))
-        own |= dict.fromkeys(("u", "low", "high", "start"), units.unit(str(parameters.get("unit", "1"))))
+        own |= dict.fromkeys(("u", "bias", "low", "high", "start"), units.unit(str(parameters.get("unit", "1"))))
         super().__init__(parameters, context, own | {"ff": context.source_unit("ff")})

@@ -50,7 +50,10 @@ def _recording(controller: str) -> dict[str, Any]:
 
 
 def _experiment(plan: Plan, controller: str, pool: Pool) -> Signals:
-    """Close the valve a little to size a gentle PI; then, under that PI, step the speed and the set-point."""
+    """Close the valve a little to size a gentle PI; then, under that PI, step the speed and the set-point.
+
+    A random binary signal on the valve tells its effect from that of the pressure, which otherwise moves with it.
+    """
     valve, inputs = valve_of(plan, controller), plan.scenario.inputs
     for name in {"u_C", "y2_d"} - inputs.keys():
         raise plan.document.error(("inputs",), f"the experiment needs the input '{name}'. Extend a shipped rig.")
@@ -86,14 +89,16 @@ def _experiment(plan: Plan, controller: str, pool: Pool) -> Signals:
     gain = (high - low) / (start * _CLOSING)
     lag = max(float(np.nanmean((high - after) / (high - low))) * _PROBE, 0.5)
     sources = {port: plan.scenario.connect[f"{controller}.{port}"] for port in ("y2", "y2_d")}
+    dither = min(2 * max(lag, 1.0) / gain, 0.15 * start)  # moves the superheat by about 2 kJ/kg in a second
     pi = {"k_p": -0.7 / gain, "T_i": lag, "filter": 0.1 * lag, "k_ff": 0.8 * start / speed, "start": start}
     return run(
         _HOLD * len(_SPEEDS),
         "probe.u",
         {
             "slaves": {"probe": {"type": "pi", "parameters": pi}},
-            "connect": {"probe.y": sources["y2"], "probe.y_d": sources["y2_d"], "probe.ff": "u_C"},
+            "connect": {"probe.y": sources["y2"], "probe.y_d": sources["y2_d"], "probe.ff": "u_C", "probe.bias": "dither"},
             "inputs": {
+                "dither": {"prbs": {"low": -dither, "high": dither, "hold": 1}, "unit": "1"},
                 "u_C": {"steps": _allowed_speeds(plan, speed), "hold": _HOLD, "repeat": False},
                 "y2_d": {"steps": [superheat, 0.65 * superheat], "hold": 0.7 * _HOLD, "repeat": True},
             },

@@ -50,7 +50,7 @@ def compare(
     failed: dict[str, str] = {}
     for i, (label, _) in enumerate(runs):
         summary = results[i].summary
-        if summary.get("stop", {}).get("reason") == "bad_input":
+        if results[i].stop_reason == "bad_input":
             raise_if_failed(results[i], label)
         about = {"variant": label, "seed": summary.get("scenario", {}).get("seed", 1), "status": summary["status"]}
         rows += [about | row for row in phase_table(summary) or [{}]]

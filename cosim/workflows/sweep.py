@@ -54,7 +54,7 @@ def design(
 def _row(index: int, point: Point, result: Result) -> dict[str, Any]:
     summary = result.summary
     shown = {key: json.dumps(value) if isinstance(value, list | dict) else value for key, value in point.items()}
-    status = "refused" if summary.get("stop", {}).get("reason") == "bad_input" else summary["status"]
+    status = "refused" if result.stop_reason == "bad_input" else summary["status"]
     row = {"run": index + 1, **shown, "status": status, "reason": summary.get("stop", {}).get("message", "")}
     for phase, values in summary["phases"].items() if result.succeeded else ():
         row |= {f"{phase}.{metric}": values[metric] for metric in summary["metric_units"]}

@@ -1,13 +1,11 @@
 """Tunes every variant of a scenario by the same optimiser, budget and limits."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import differential_evolution
-from scipy.stats import qmc
+from cmaes import CMA
 
 from cosim import units
 from cosim.errors import RunError, suggest
@@ -16,9 +14,8 @@ from cosim.scenario.document import Document
 from cosim.scenario.model import Scenario, TuningSpec, validate
 from cosim.workflows.pool import Pool, raise_if_failed
 
-_POPULATION = 20
+_POPULATION = 12
 _FAILED = 1e6
-_INFEASIBLE = 100.0
 
 
 @dataclass(frozen=True)
@@ -37,44 +34,39 @@ def until_end_of(document: Document, scenario: Scenario, phase: str) -> Document
     return document.overridden({"duration": end})
 
 
-def _cost(result: Result, spec: TuningSpec) -> float:
-    """Any run inside the limits beats any outside, and of those outside the nearer one wins."""
+def _score(result: Result, spec: TuningSpec) -> tuple[float, float]:
+    """Return the metric to minimise, and by what share the limits are exceeded."""
     metrics = result.summary["phases"].get(spec.phase, {})
     if result.summary["status"] != "done" or any(metrics[name] is None for name in (spec.minimise, *spec.limits)):
-        return _FAILED
-    excess = sum(max(metrics[name] - most, 0.0) / (abs(most) or 1.0) for name, most in spec.limits.items())
-    return _INFEASIBLE + math.log1p(excess) if excess else math.asinh(metrics[spec.minimise])
+        return _FAILED, _FAILED
+    return metrics[spec.minimise], sum(max(metrics[name] - most, 0.0) / (abs(most) or 1.0) for name, most in spec.limits.items())
 
 
 def _tune(document: Document, spec: TuningSpec, ranges: Mapping[str, tuple[float, float]], pool: Pool) -> Tuned:
+    """Search by CMA-ES from the middle of the ranges, and return the best run that kept the limits."""
+
     def values(x: Any) -> dict[str, float]:
         """Map the unit cube to the ranges; logarithmically where a range keeps its sign."""
-        spread = (a * (b / a) ** u if a * b > 0 else a + (b - a) * u for (a, b), u in zip(ranges.values(), x, strict=True))
+        spread = (a * (b / a) ** u if a * b > 0 else a + (b - a) * u for (a, b), u in zip(ranges.values(), x, strict=False))
         return {key: float(f"{value:.4g}") for key, value in zip(ranges, spread, strict=True)}
 
-    def costs(population: Any) -> list[float]:
-        results = pool.results(document.overridden(values(x)) for x in population.T)
-        if all(result.summary.get("stop", {}).get("reason") == "bad_input" for result in results):
+    size = max(len(ranges), 2)
+    search = CMA(np.full(size, 0.5), 0.2, np.tile([0.0, 1.0], (size, 1)), seed=0, population_size=_POPULATION)
+    best: Tuned | None = None
+    for _ in range(spec.budget // _POPULATION):
+        points = [search.ask() for _ in range(_POPULATION)]
+        results = pool.results(document.overridden(values(x)) for x in points)
+        if all(result.stop_reason == "bad_input" for result in results):
             raise_if_failed(results[0])
-        return [_cost(result, spec) for result in results]
-
-    best = differential_evolution(
-        costs,
-        [(0, 1)] * len(ranges),
-        init=qmc.LatinHypercube(len(ranges), rng=0).random(_POPULATION),
-        maxiter=spec.budget // _POPULATION - 1,
-        mutation=(0.4, 0.9),
-        recombination=0.9,
-        tol=0,
-        rng=0,
-        polish=False,
-        vectorized=True,
-        updating="deferred",
-    )
-    if best.fun >= _INFEASIBLE:
+        scores = [_score(result, spec) for result in results]
+        search.tell([(x, value + abs(value) * excess) for x, (value, excess) in zip(points, scores, strict=True)])
+        for x, result, (value, excess) in zip(points, results, scores, strict=True):
+            if not excess and (best is None or value < best.metrics[spec.minimise]):
+                metrics = result.summary["phases"][spec.phase]
+                best = Tuned(values(x), {name: metrics[name] for name in (spec.minimise, *spec.limits)})
+    if best is None:
         raise RunError(f"no setting of {', '.join(ranges)} ran within the limits. Widen the ranges or the limits.")
-    summary = pool.results([document.overridden(values(best.x))])[0].summary
-    return Tuned(values(best.x), {name: summary["phases"][spec.phase][name] for name in (spec.minimise, *spec.limits)})
+    return best
 
 
 def tune(

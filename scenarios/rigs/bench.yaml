@@ -6,6 +6,7 @@ slaves:
   thermometer: {type: sensor}
   manometer:   {type: sensor}
   superheat:   {type: superheat}
+  controller:  {parameters: {thermometer: yes}}
 
 connect:
   plant.u_C: u_C

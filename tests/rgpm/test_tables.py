@@ -1,0 +1,125 @@
+import contextlib
+import datetime
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rgpm import InputError
+from rgpm.tables import Table, csv_text
+
+CLEAN = "time,u_C,kühl\n0,3000,1.5\n0.5,3100.25,-2\n2,1200,1e-3\n"
+EXPECTED = [[0, 3000, 1.5], [0.5, 3100.25, -2], [2, 1200, 1e-3]]
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def read(content):
+    Path("t.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    table = Table("t.csv")
+    values = table.numbers([table.column("u_C"), table.column("kühl")])
+    return np.column_stack([table.times(table.time_column())[0], values]).tolist()
+
+
+def stamped(*stamps):
+    header, *rows = CLEAN.splitlines()
+    return "\n".join([header, *(f"{stamp},{row.partition(',')[2]}" for stamp, row in zip(stamps, rows, strict=True))])
+
+
+FORMS = {
+    "clean": CLEAN,
+    "semicolons and decimal commas": GERMAN,
+    "thousands": GERMAN.replace("3000", "3.000").replace("3100", "3.100"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "tabs and decimal commas": GERMAN.replace(";", "\t"),
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "UTF-16 without a mark": CLEAN.encode("utf-16-le"),
+    "Windows-1252": CLEAN.encode("cp1252"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "titles": "Rig 3, run 7\nexported 2026-03-01\n\n" + CLEAN,
+    "padded title": "Rig 3;;\nOperator;B;\n;;\n" + GERMAN,
+    "sep line": "sep=;\n" + GERMAN,
+    "row of units": CLEAN.replace("\n", "\ns,rpm,°C\n", 1),
+    "row of units in brackets": CLEAN.replace("\n", "\n[s],[rpm],[-]\n", 1),
+    "units in the header": CLEAN.replace("time,u_C", "time (s),u_C [rpm]"),
+    "letter case": CLEAN.upper(),
+    "stray spaces": CLEAN.replace(",", " , "),
+    "empty rows": CLEAN.replace("\n", "\n\n,,\n"),
+    "trailing delimiters": CLEAN.replace("\n", ",\n"),
+    "quoted": "\n".join(",".join(f'"{cell}"' for cell in line.split(";")) for line in GERMAN.splitlines()),
+    "ISO stamps": stamped("2026-03-01T10:00:00Z", "2026-03-01T10:00:00.5Z", "2026-03-01T11:00:02+01:00"),
+    "German stamps": stamped("31.03.2026 23:59:59", "31.03.2026 23:59:59.5", "01.04.2026 00:00:01"),
+    "American stamps": stamped("3/1/2026 11:59:59 AM", "3/1/2026 11:59:59.5 AM", "3/1/2026 12:00:01 PM"),
+    "times of day past midnight": stamped("23:59:59", "23:59:59.5", "00:00:01"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_file_as_people_save_it_reads_like_the_clean_one(form):
+    assert read(FORMS[form]) == EXPECTED
+
+
+@pytest.mark.parametrize("form", ["row of units", "row of units in brackets", "units in the header"])
+def test_units_are_kept(form):
+    read(FORMS[form])
+    assert Table("t.csv").column("u_C").unit == "rpm"
+
+
+def test_a_workbook():
+    book, start = openpyxl.Workbook(), datetime.datetime(2026, 3, 1, 10)
+    for row in [["Rig 3"], [], ["time", "u_C", "kühl"], *([start + datetime.timedelta(seconds=t), a, b] for t, a, b in EXPECTED)]:
+        book.active.append(row)
+    book.save("t.xlsx")
+    assert read(Path("t.xlsx").read_bytes()) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        (CLEAN.replace("3100.25", ""), "row 3, column 'u_C': the value is missing"),
+        (CLEAN.replace("3000", "NaN"), "row 2, column 'u_C': the value is missing"),
+        (CLEAN.replace("0,3000,1.5", "0,,"), "row 2, column 'u_C': the value is missing"),
+        (CLEAN.replace("0,3000,1.5", "0,err,err"), "row 2, column 'u_C': 'err' is not a number"),
+        (CLEAN.replace("-2", "1_0"), "row 3, column 'kühl': '1_0' is not a number"),
+        (CLEAN.replace("\n2,", "\n0.2,"), "row 4, column 'time': time runs backwards"),
+        (CLEAN.replace("3100.25", "3100,25"), "row 3: has 4 cells"),
+        (GERMAN.replace("-2", "2.5"), "row 3, column 'kühl'.*decimal mark"),
+        ("time\tu_C\tkühl\n0\t3,000\t1\n", "row 2, column 'u_C'.*thousands"),
+        ("time;u_C;kühl\n0;3.000;1\n", "row 2, column 'u_C'.*thousands"),
+        (stamped("01/02/2026 10:00", "01/02/2026 11:00", "01/03/2026 10:00"), "row 4, column 'time'.*day or the month"),
+        (CLEAN.replace("kühl", "u_C"), "columns 2 and 3"),
+        (CLEAN.replace("u_C", "uCC"), "Did you mean 'uCC'"),
+        (CLEAN.partition("\n")[2], "no header"),
+        ("", "no rows"),
+        (b"\x89PNG\r\n\x1a\n\0\0", "not text"),
+        (b"PK\x03\x04broken", "not a readable"),
+    ],
+)
+def test_what_cannot_be_read_is_named(content, said):
+    with pytest.raises(InputError, match=said):
+        read(content)
+
+
+@given(
+    st.lists(st.tuples(*[st.floats(-1e12, 1e12)] * 2), min_size=1, max_size=8),
+    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", ".")]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+)
+def test_any_numbers_survive_any_dialect(values, dialect, encoding, end):
+    rows = [[i + 0.5, *pair] for i, pair in enumerate(values)]
+    lines = [dialect[0].join(["time", "u_C", "kühl"])] + [dialect[0].join(repr(x).replace(".", dialect[1]) for x in row) for row in rows]
+    assert read(end.join(lines).encode(encoding)) == rows
+
+
+@given(st.integers(0, len(CLEAN)), st.text('0123456789,;.:"\n\t -eE[]/#', max_size=6))
+def test_damage_gives_finite_numbers_or_a_message(place, insertion):
+    with contextlib.suppress(InputError):
+        assert np.isfinite(read(CLEAN[:place] + insertion + CLEAN[place:])).all()
+
+
+def test_written_text_cannot_run_as_a_formula():
+    assert csv_text([["=1+1", "@a", "-2.5", -3, "a,b"]]) == "'=1+1,'@a,-2.5,-3,\"a,b\"\n"
