@@ -213,22 +213,22 @@ def find(name: str, beside: Path) -> Path:
     raise SettingError(f"'{name}' is neither a file nor a shipped scenario. {suggest(name, near)}")
 
 
-def _read(path: Path, chain: tuple[Path, ...]) -> Document:
+def _read(path: Path, chain: tuple[Path, ...], visited: list[Path]) -> Document:
     label, resolved = shipped.short_name(path), path.resolve()
     data, lines = reader.parse(decode(read_bytes(path, limits.SCENARIO_BYTES), path), label)
     if not isinstance(data, dict):
         raise InputError(f"{label}, line 1: a scenario is a mapping with the keys step, slaves and duration.")
     origins = {key: Origin(f"{label}, line {line}", resolved.parent) for key, line in lines.items()}
-    return _extended(Document(path.stem, data, origins), (*chain, resolved))
+    return _extended(Document(path.stem, data, origins), (*chain, resolved), visited)
 
 
-def _extended(document: Document, chain: tuple[Path, ...]) -> Document:
+def _extended(document: Document, chain: tuple[Path, ...], visited: list[Path]) -> Document:
     version = document.data.get("version", VERSION)
     if str(version).strip() not in (str(VERSION), f"{VERSION}.0"):
         raise document.error(("version",), f"this release reads version {VERSION}, got {version!r}. Upgrade rgpm-cosim.")
-    name = document.data.pop("extends", None)
+    named = document.data.pop("extends", None) or []
     base = Document(document.name)
-    if name is not None:
+    for name in named if isinstance(named, list) else [named]:
         with document.at("extends"):
             parent = find(str(name), document.origin(()).folder)
             if parent.resolve() in chain[-1:] and (shipped.SCENARIOS / parent.name).is_file():
@@ -236,9 +236,10 @@ def _extended(document: Document, chain: tuple[Path, ...]) -> Document:
             if parent.resolve() in chain:
                 circle = " -> ".join(path.name for path in (*chain, parent))
                 raise SettingError(f"the files extend each other in a circle ({circle}). Break it.")
-            if len(chain) > limits.EXTENDS_DEPTH:
-                raise SettingError(f"more than {limits.EXTENDS_DEPTH} files extend each other. Merge some.")
-        base = _read(parent, chain)
+            if len(visited) >= limits.EXTENDED_FILES:
+                raise SettingError(f"more than {limits.EXTENDED_FILES} files are extended. Merge some.")
+        visited.append(parent)
+        base = base.merged(_read(parent, chain, visited))
     return base.merged(document)
 
 
@@ -253,8 +254,8 @@ def load(
     elif isinstance(scenario, Mapping):
         data = _plain(scenario)
         origin = Origin("the scenario", Path.cwd())
-        document = _extended(Document("scenario", data, {key: origin for key, _ in walk(data)}), ())
+        document = _extended(Document("scenario", data, {key: origin for key, _ in walk(data)}), (), [])
     else:
         path = Path(scenario)
-        document = _read(path if os.path.isfile(path) else find(os.fspath(scenario), Path()), ())
+        document = _read(path if os.path.isfile(path) else find(os.fspath(scenario), Path()), (), [])
     return (document.variant(variant) if variant else document).overridden(overrides)

@@ -127,9 +127,9 @@ def _from_log(plan: Plan, controller: str, log: Log, pool: Pool) -> tuple[Signal
 def _gains(fit: Fit) -> dict[str, float]:
     """Return cautious gains: the slower the valve and the sensor, the slower the observer and the feedback."""
     valve, sensor = fit.parameters["valve_lag"], fit.parameters["sensor_lag"]
-    observer = 1 / (0.3 + 0.5 * sensor)
-    gains = {"k_R": 1 / (0.2 + valve), "observer": observer, "k_I": 0.25 * observer**2 / fit.sensitivity}
-    return gains | {"valve_response": valve / 3, "T_filter": 0.1 * sensor}
+    observer = 1 / (0.3 + 0.25 * sensor)
+    gains = {"k_R": 1 / (0.2 + valve), "observer": observer, "k_I": 0.4 * observer**2 / fit.sensitivity}
+    return gains | {"valve_response": valve / 2, "T_filter": 0.1 * sensor}
 
 
 def _best_constant(document: Document, plan: Plan, key: str, pool: Pool) -> float:

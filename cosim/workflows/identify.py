@@ -20,7 +20,7 @@ _SHAPE_TERMS = 5
 _RANGES = {
     "V": (1e-5, 1.0),
     "A": (1e-3, 1e2),
-    "w": (0.1, 1.0),
+    "w": (0.35, 1.0),  # lower values fit as well, but credit the valve's effect to the pressure, and control badly
     "valve_lag": (1e-3, 20.0),
     "valve_rate": (0.02, 100.0),
     "sensor_lag": (1e-3, 60.0),
@@ -141,9 +141,10 @@ def identify(controller: Record, signals: Signals) -> Fit:
     for structure in _STRUCTURES:
         names = [*given, *structure]
         bounds = np.vstack([np.log([_RANGES[name] for name in names]), np.tile([-3.0, 3.0], (_SHAPE_TERMS, 1))]).T
-        start = np.clip(np.append(np.log([*given.values(), *structure.values()]), shape), *bounds)
-        fit = least_squares(errors, start, bounds=bounds, args=(names,), max_nfev=30, ftol=1e-3)
-        fits.append((fit.cost * _PRICE ** len(names), names, fit.x))
+        for volume in (given["V"], 10 * given["V"]):  # a small volume and long lags can mimic a large one
+            start = np.append(np.log([*(given | {"V": volume}).values(), *structure.values()]), shape)
+            fit = least_squares(errors, np.clip(start, *bounds), bounds=bounds, args=(names,), max_nfev=25, ftol=1e-3)
+            fits.append((fit.cost * _PRICE ** len(names), names, fit.x))
     _, names, x = min(fits, key=lambda entry: entry[0])
     final = predicted(x, names)
     found, error = {name: float(s[name]) for name in ("zeta_E", *_RANGES)}, rmse(final.reading)

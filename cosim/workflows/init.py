@@ -20,7 +20,8 @@ _TEST = (1.0, 0.7, 1.3, 0.84, 1.16, 0.64, 1.36, 0.96)
 """The paper experiment's speeds, as shares of the nominal one."""
 
 _TEMPLATE = """\
-# A rig around {file}. Check the mapping below; then run `cosim calibrate` on this file, and `cosim run` on its result.
+# A rig around {file}. Check the mapping below.
+# Then run `cosim calibrate` on this file, and `cosim run` on the file that it writes.
 version: 1
 extends: rigs/{base}.yaml
 
@@ -43,7 +44,7 @@ phases:
   - name: train_14
     duration: 360 s
     inputs:
-      u_C: &training {{steps: {training}, hold: 60 s}}
+      u_C: &training {{steps: {training}, hold: 60 s, transition: 5 s}}
       y2_d: 14
       learn: yes
   - name: train_7
@@ -55,7 +56,7 @@ phases:
   - name: test_constant
     duration: 240 s
     inputs:
-      u_C: &test {{steps: {test}, hold: 30 s}}
+      u_C: &test {{steps: {test}, hold: 30 s, transition: 5 s}}
       y2_d: 13
       integrate: no
   - name: settle_learned

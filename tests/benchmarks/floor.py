@@ -11,7 +11,7 @@ from scipy.optimize import brentq, least_squares
 
 import cosim
 
-SPEEDS = [3000, 2100, 3900, 2520, 3480, 1920, 4080, 2880, 3000]
+SPEEDS = [3000, 2100, 3900, 2520, 3480, 1920, 4080, 2880]
 SETPOINT, HOLD, RATE, SETTLE = 13.0, 30.0, 25.0, 150.0
 KNOTS = np.concatenate([np.arange(0, 4, 0.4), [4, 5, 6, 8, 10, 13]])
 
@@ -46,4 +46,4 @@ def squared_error(before, after):
 
 if __name__ == "__main__":
     total = sum(squared_error(before, after) for before, after in zip(SPEEDS, SPEEDS[1:], strict=False))
-    print(f"Least RMSE: {np.sqrt(total / (HOLD * (len(SPEEDS) - 1))):.3f} kJ/kg")
+    print(f"Least RMSE: {np.sqrt(total / (HOLD * len(SPEEDS))):.3f} kJ/kg")

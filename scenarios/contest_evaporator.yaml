@@ -1,0 +1,2 @@
+description: The learning controller against tuned PIs, with an ideal valve.
+extends: [rigs/evaporator.yaml, rigs/contest.yaml]
