@@ -3,7 +3,7 @@ extends: rigs/evaporator.yaml
 
 slaves:
   controller:
-    parameters: {alpha: 1.005}  # the constant with the least RMSE in test_constant
+    parameters: {alpha: 1.008}  # the constant with the least RMSE in test_constant
   learner:
     parameters:
       ranges: [[25 Hz, 75 Hz], [4 kJ/kg, 16 kJ/kg]]

@@ -4,24 +4,25 @@ extends: [rigs/evaporator.yaml, rigs/learning.yaml]
 slaves:
   speed:
     type: pi
-    parameters: {unit: Hz, k_p: -2, T_i: 1.5 s, filter: 0.2 s, low: 30 Hz, high: 70 Hz, start: 50 Hz}
+    parameters: {unit: Hz, k_p: -2, T_i: 1.5 s, filter: 0.5 s, low: 30 Hz, high: 70 Hz, start: 50 Hz}
 
 inputs:
   u_C: null
-  T_d: 2 degC
+  T_d: 3.5 degC
 
 connect:
   speed.y: plant.T_evap
   speed.y_d: T_d
   plant.u_C: speed.u
   controller.u_C: speed.u
+  gate.u_C: speed.u
   learner.u_C: speed.u
 
 phases:
   - name: temperatures
     duration: 200 s
     inputs:
-      T_d: {steps: [2, 4, 0.5, 5, 1], hold: 40 s}
+      T_d: {steps: [3.5, 4.5, 2.2, 4, 3], hold: 40 s}
   - name: superheats
     duration: 120 s
     inputs:

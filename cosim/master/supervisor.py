@@ -34,9 +34,13 @@ def _receive(pipe: IO[bytes], inbox: "queue.SimpleQueue[tuple[str, Any]]") -> No
 
 
 class Supervisor:
-    """One child process, kept from run to run and replaced when it dies. Its temporary files go when this closes."""
+    """One child process, kept from run to run and replaced when it dies. Its temporary files go when this closes.
 
-    def __init__(self) -> None:
+    With `quiet` the child's log is dropped; a failure's message is in the result all the same.
+    """
+
+    def __init__(self, quiet: bool = False) -> None:
+        self._quiet = quiet
         self._scratch = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
         self.folder = Path(self._scratch.name)
         self._blackbox: Blackbox = Blackbox(self.folder)
@@ -77,7 +81,7 @@ class Supervisor:
             match kind:
                 case "facts":
                     facts |= content
-                case "log":
+                case "log" if not self._quiet:
                     logging.getLogger(content[0]).log(content[1], "%s", content[2])
                 case "done":
                     return facts["result"]  # type: ignore[no-any-return]

@@ -71,7 +71,8 @@ class Result:
         names = list(self.summary.get("units", ()))
         if self.folder is None:
             return pd.DataFrame(self.rows, columns=names, dtype=float)
-        return pd.read_csv(self.folder / ROWS, header=0, names=names, dtype=float, float_precision="round_trip")
+        # Of pandas' parsers, only this one reads every number back exactly in all versions.
+        return pd.read_csv(self.folder / ROWS, engine="pyarrow", dtype=float).set_axis(names, axis="columns")
 
 
 def load_result(folder: str | PathLike[str]) -> Result:

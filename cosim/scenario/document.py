@@ -11,7 +11,7 @@ from typing import Any
 from cosim import limits, shipped
 from cosim.errors import InputError, Key, SettingError, suggest
 from cosim.scenario import reader
-from cosim.scenario.kinds import SIGNAL_KINDS, declared_unit
+from cosim.scenario.kinds import SIGNAL_KINDS, declared_unit, needs_unit
 from rgpm.files import decode, read_bytes
 
 VERSION = 1
@@ -193,12 +193,12 @@ def _merge(base: dict[str, Any], over: dict[str, Any], key: Key) -> None:
 def _redefined(old: Any, new: Any) -> Any:
     """Return an input's new definition. One of another kind replaces the old, but bare numbers keep its unit."""
     before, after = (value if isinstance(value, dict) else {"constant": value} for value in (old, new))
-    unit, new_unit = declared_unit(before), declared_unit(after)
+    unit = declared_unit(before)
     if all(kind in before for kind in SIGNAL_KINDS if kind in after):
-        before = {name: value for name, value in before.items() if name != "unit" or not new_unit}
+        before = {name: value for name, value in before.items() if name != "unit"}
         _merge(before, after, ("inputs", ""))
         after = before
-    return after | {"unit": unit} if unit and not declared_unit(after) else after
+    return after | {"unit": unit} if unit and needs_unit(after) else after
 
 
 def find(name: str, beside: Path) -> Path:

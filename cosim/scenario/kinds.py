@@ -9,8 +9,8 @@ _LEVELS = ("from", "to", "mean", "low", "high", "amplitude")
 _UNIT = re.compile(r"\s*[-+−]?(?>\d+\.?\d*|\.\d+)(?>(?:[eE][-+]?\d+)?)\s*([^\s,].*?)\s*")
 
 
-def declared_unit(signal: Mapping[str, Any]) -> str | None:
-    """Return the signal's `unit`, else that of the first of its values that has one."""
+def _units(signal: Mapping[str, Any]) -> list[str | None]:
+    """Return the unit of each of the signal's values, None for a bare one."""
     values = [signal.get("constant")]
     for kind, body in signal.items():
         if kind == "steps" and isinstance(body, list):
@@ -19,5 +19,15 @@ def declared_unit(signal: Mapping[str, Any]) -> str | None:
             values += [row[-1] for row in body if isinstance(row, list | tuple) and row]
         elif isinstance(body, Mapping):
             values += [body.get(level) for level in _LEVELS]
-    found = (match[1] for value in values if isinstance(value, str) and (match := _UNIT.fullmatch(value)))
-    return str(signal["unit"]) if signal.get("unit") is not None else next(found, None)
+    matches = (_UNIT.fullmatch(value) if isinstance(value, str) else None for value in values if value is not None)
+    return [match[1] if match else None for match in matches]
+
+
+def declared_unit(signal: Mapping[str, Any]) -> str | None:
+    """Return the signal's `unit`, else that of the first of its values that has one."""
+    return str(signal["unit"]) if signal.get("unit") is not None else next(filter(None, _units(signal)), None)
+
+
+def needs_unit(signal: Mapping[str, Any]) -> bool:
+    """Tell whether any of the signal's values would be left without a unit."""
+    return signal.get("unit") is None and not (_units(signal) and all(_units(signal)))

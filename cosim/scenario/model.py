@@ -10,6 +10,7 @@ from cosim.scenario.kinds import SIGNAL_KINDS
 
 Quantity = Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean"]})]
 """A number, or text with a unit such as `10 ms`."""
+Switch = Annotated[bool, WithJsonSchema({"enum": [True, False, "yes", "no", "on", "off"]})]
 
 
 class Section(BaseModel):
@@ -43,7 +44,7 @@ class SignalSpec(Section):
     """How long each of `steps` lasts. By default they share the phase."""
     transition: Quantity = None
     """How long each change of `steps` takes. By default it is a jump."""
-    repeat: bool = False
+    repeat: Switch = False
     """Start `steps` again after the last one."""
     table: list[tuple[Quantity, Quantity]] | None = Field(None, min_length=1)
     """Pairs of time and value, joined by lines. A repeated time is a jump."""
@@ -55,7 +56,7 @@ class SignalSpec(Section):
     time: str | None = None
     """The file's time column, if it is not called time."""
     interpolate: Literal["linear", "hold"] = "linear"
-    gaps: bool = False
+    gaps: Switch = False
     """Read the file's empty cells as a sensor that has dropped out."""
     max_gap: Quantity = None
     """A pause between the file's rows that is longer than this is a drop-out too."""
@@ -99,7 +100,7 @@ class SlaveSpec(Section):
     """Units for variables whose FMU declares none, or a wrong one."""
     interface: Literal["auto", "cs", "me"] = "auto"
     tolerance: float | None = Field(None, gt=0, lt=1)
-    logging: bool = False
+    logging: Switch = False
     """Turn on the FMU's debug log."""
     dropouts: list[str] = []
     """Outputs that may be NaN without stopping the run."""

@@ -54,7 +54,7 @@ class Pool:
         try:
             supervisor = self._idle.get_nowait()
         except queue.Empty:
-            supervisor = self._stack.enter_context(Supervisor())
+            supervisor = self._stack.enter_context(Supervisor(quiet=True))
             self._supervisors.append(supervisor)
         try:
             return index, attempt(supervisor, document, options)

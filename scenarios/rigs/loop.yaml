@@ -25,6 +25,7 @@ connect:
   controller.alpha_map: learner.alpha
   controller.map_shift: learner.shift
   gate.e: controller.e
+  gate.u_C: u_C
   learner.u_C: u_C
   learner.y2_d: setpoint.y2_d
   learner.target: controller.alpha_hat
