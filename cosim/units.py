@@ -90,7 +90,9 @@ def conversion(source: Unit | None, target: Unit | None) -> tuple[float, float]:
     if source is None or target is None:
         return 1.0, 0.0
     if not source.matches(target):
-        raise SettingError(f"{source} cannot be converted to {target}. Check the signal that is meant, or correct its unit.")
+        raise SettingError(
+            f"{source} cannot be converted to {target}. Check the signal that is meant, or correct its unit."
+        )
     offset = 0.0 if source.relative or target.relative else (source.offset - target.offset) / target.factor
     return source.factor / target.factor, offset
 

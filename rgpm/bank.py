@@ -43,7 +43,10 @@ class Bank(Map):
         if not isinstance(monotonic, list | tuple | np.ndarray) or len(monotonic) == 0:
             raise InputError(f"monotonic must be a list with +1, -1 or 0 for each input, got {monotonic!r}.")
         super().__init__(len(monotonic), names, units, output, output_unit)
-        self.monotonic, self.bounds = checks.signs("monotonic", monotonic, self.inputs), checks.interval("bounds", bounds)
+        self.monotonic, self.bounds = (
+            checks.signs("monotonic", monotonic, self.inputs),
+            checks.interval("bounds", bounds),
+        )
         self.forgetting = checks.share("forgetting", forgetting)
         if self.inputs > JOINT_INPUTS and self.bounds != (None, None):
             raise InputError(f"bounds need at most {JOINT_INPUTS} inputs, got {self.inputs}. Leave them out.")
@@ -68,7 +71,9 @@ class Bank(Map):
             low, high = np.array(self._given).T
             if len(outside := np.argwhere((low > X) | (high < X))):
                 row, i = outside[0]
-                raise InputError(f"X[{row}, {i}] is {X[row, i]:g}, outside {self._given[i]}. Widen or leave out `ranges`.")
+                raise InputError(
+                    f"X[{row}, {i}] is {X[row, i]:g}, outside {self._given[i]}. Widen or leave out `ranges`."
+                )
         elif self.samples < WARM_UP:
             seen = np.concatenate([self._early, np.column_stack([X, targets])])
             X, targets = seen[:, :-1], seen[:, -1]
@@ -122,7 +127,12 @@ class Bank(Map):
         return inside + np.sum(beyond**2, axis=1) * np.ptp(self._solution()[1]) ** 2
 
     def to_dict(self) -> dict[str, Any]:
-        settings = {"monotonic": self.monotonic, "ranges": self._given, "bounds": self.bounds, "forgetting": self.forgetting}
+        settings = {
+            "monotonic": self.monotonic,
+            "ranges": self._given,
+            "bounds": self.bounds,
+            "forgetting": self.forgetting,
+        }
         state = {"samples": self.samples, "ranges": self.ranges, "early": self._early.tolist()}
         return {"settings": settings | self._labels(), "state": state | {"sums": self._sums.to_dict()}}
 

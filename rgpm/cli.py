@@ -37,7 +37,9 @@ def study(
     runs: Annotated[int, typer.Option(min=1, help="Runs to average over.")] = 500,
     out: Annotated[Path, typer.Option(help="The folder for study.csv and the figures.")] = Path("results/study"),
     seed: Annotated[int, typer.Option(min=0)] = 0,
-    frozen_residual: Annotated[bool, typer.Option("--frozen-residual", help="Use the residual as the paper prints it.")] = False,
+    frozen_residual: Annotated[
+        bool, typer.Option("--frozen-residual", help="Use the residual as the paper prints it.")
+    ] = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Repeat the paper's simulation study, S0 to S5."""
@@ -58,8 +60,12 @@ def fit(
     x: Annotated[list[str], typer.Option("--x", metavar="COL", help="An input's column; repeat for each input.")],
     y: Annotated[str, typer.Option("--y", metavar="COL", help="The output's column.")],
     out: Annotated[Path, typer.Option(metavar="MAP", help="The map to write; its plot goes beside it.")],
-    increasing: Annotated[list[str] | None, typer.Option(metavar="COL", help="The output rises with this input.")] = None,
-    decreasing: Annotated[list[str] | None, typer.Option(metavar="COL", help="The output falls with this input.")] = None,
+    increasing: Annotated[
+        list[str] | None, typer.Option(metavar="COL", help="The output rises with this input.")
+    ] = None,
+    decreasing: Annotated[
+        list[str] | None, typer.Option(metavar="COL", help="The output falls with this input.")
+    ] = None,
     low: Annotated[float | None, typer.Option(help="The least that the output can be.")] = None,
     high: Annotated[float | None, typer.Option(help="The most that the output can be.")] = None,
     plot: Annotated[bool, typer.Option("--plot/--no-plots")] = True,
@@ -116,7 +122,9 @@ def predict(map_file: MapFile, data: DataFile) -> None:
     columns = [table.column(name) for name in model.names]
     for column, unit in zip(columns, model.units, strict=True):
         if unit and column.unit and column.unit.replace(" ", "") != unit.replace(" ", ""):
-            raise InputError(f"{data}, column '{column.name}': is in {column.unit}, but the map takes {unit}. Convert it.")
+            raise InputError(
+                f"{data}, column '{column.name}': is in {column.unit}, but the map takes {unit}. Convert it."
+            )
     X = table.numbers(columns)
     mean, std = model.predict(X, return_std=True)
     low, high = np.array(model.ranges).T
@@ -124,7 +132,12 @@ def predict(map_file: MapFile, data: DataFile) -> None:
         print(f"{outside} of {len(X)} rows lie outside the map's ranges, where it knows little.", file=sys.stderr)
     taken = [column.header for column in table.columns]
     added = [f"{model.output}_{name}" if name in taken else name for name in ("mean", "std")]
-    _print_csv([taken + added, *([*row, *values] for row, *values in zip(table.cleaned(), mean.tolist(), std.tolist(), strict=True))])
+    _print_csv(
+        [
+            taken + added,
+            *([*row, *values] for row, *values in zip(table.cleaned(), mean.tolist(), std.tolist(), strict=True)),
+        ]
+    )
 
 
 @app.command()

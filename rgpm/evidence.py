@@ -51,7 +51,11 @@ class Sums:
         weights = forgetting ** np.arange(len(y) - 1.0, -1, -1)
         weighted = design.T * weights
         self.count = kept * self.count + float(weights.sum())
-        self.B, self.BB, self.By = kept * self.B + weighted.sum(axis=1), kept * self.BB + weighted @ design, kept * self.By + weighted @ y
+        self.B, self.BB, self.By = (
+            kept * self.B + weighted.sum(axis=1),
+            kept * self.BB + weighted @ design,
+            kept * self.By + weighted @ y,
+        )
         self.y, self.yy = kept * self.y + float(weights @ y), kept * self.yy + float(weights @ y**2)
 
     def transformed(self, T: Floats) -> "Sums":
@@ -91,7 +95,9 @@ def _members(inputs: int) -> list[tuple[float, Floats]]:
     def summed(axis: Floats) -> Floats:
         if space.additive:
             return np.kron(np.eye(inputs), axis) / np.sqrt(inputs)
-        return np.hstack([reduce(np.kron, [axis if j == i else one for j in range(inputs)]) for i in range(inputs)]) / np.sqrt(inputs)
+        return np.hstack(
+            [reduce(np.kron, [axis if j == i else one for j in range(inputs)]) for i in range(inputs)]
+        ) / np.sqrt(inputs)
 
     members = []
     for length in (length for length in LENGTHS if length >= 0.6 / space.cells):
@@ -100,7 +106,7 @@ def _members(inputs: int) -> list[tuple[float, Floats]]:
         rough = _root((1 + distance) * np.exp(-distance), 1e-9)
         for axis in (smooth, rough):
             shapes = [summed(axis)]
-            if 1 < inputs and not space.additive:
+            if inputs > 1 and not space.additive:
                 joint = reduce(np.kron, [axis] * inputs)
                 joint = joint[:, np.argsort(-np.sum(joint**2, axis=0))[:200]]
                 shapes += [joint, np.hstack([shapes[0], 0.3 * joint])]
@@ -126,7 +132,9 @@ def posterior(space: Space, sums: Sums) -> Posterior:
         values, b = np.maximum(values, 0.0), vectors.T @ (F.T @ By)
         variances = 1 / (values + 1 / ratios)
         residual = np.maximum(yy - variances @ b**2, 1e-11 * yy)
-        scores.append(prior + ratio_prior - 0.5 * np.log1p(ratios * values).sum(axis=1) - 0.5 * (n - 1) * np.log(residual))
+        scores.append(
+            prior + ratio_prior - 0.5 * np.log1p(ratios * values).sum(axis=1) - 0.5 * (n - 1) * np.log(residual)
+        )
         fits.append((F, vectors, variances, variances * b, residual / max(n - 3, 1.0)))
     weights = np.exp(np.array(scores) - np.max(scores))
     weights[weights < _NEGLIGIBLE] = 0.0

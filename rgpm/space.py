@@ -25,7 +25,9 @@ _ADDITIVE_CELLS = 6
 class Space:
     def __init__(self, ranges: Sequence[tuple[float, float]]) -> None:
         if len(ranges) > MOST_INPUTS:
-            raise InputError(f"A map takes at most {MOST_INPUTS} inputs, got {len(ranges)}. Select the ones that matter.")
+            raise InputError(
+                f"A map takes at most {MOST_INPUTS} inputs, got {len(ranges)}. Select the ones that matter."
+            )
         self.inputs, self.additive = len(ranges), len(ranges) > JOINT_INPUTS
         self.cells = _CELLS.get(self.inputs, _ADDITIVE_CELLS)
         self.spans = spline.spans(ranges, [self.cells] * self.inputs)
@@ -38,7 +40,10 @@ class Space:
         parts = [spline.design(span, X[:, i], i == along) for i, span in enumerate(self.spans)]
         if self.additive:
             return np.hstack([part * (along in (VALUE, i)) for i, part in enumerate(parts)])
-        return reduce(lambda fast, slow: (slow[:, :, None] * fast[:, None, :]).reshape(len(X), slow.shape[1] * fast.shape[1]), parts)
+        return reduce(
+            lambda fast, slow: (slow[:, :, None] * fast[:, None, :]).reshape(len(X), slow.shape[1] * fast.shape[1]),
+            parts,
+        )
 
     def evaluate(self, coefficients: Floats, X: Floats, along: int) -> Floats:
         if not self.additive:

@@ -9,7 +9,9 @@ ROOT = Path(__file__).resolve().parent.parent
 
 def start(program, *arguments, **options):
     command = [sys.executable, "-m", program, *map(str, arguments)]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8", errors="replace", **options)
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8", errors="replace", **options
+    )
 
 
 def finish(process, expect=0):

@@ -7,7 +7,9 @@ from pathlib import Path
 import fmpy
 
 SOURCE = (Path(__file__).parent / "fixtures" / "mixed.c").read_text()
-FAULTS = {name: i for i, name in enumerate(["none", "warning", "discard", "error", "fatal", "end", "crash", "hang", "nan"])}
+FAULTS = {
+    name: i for i, name in enumerate(["none", "warning", "discard", "error", "fatal", "end", "crash", "hang", "nan"])
+}
 
 # name, type, causality, variability, start, further attributes; in the order of their value references
 _VARIABLES = [
@@ -44,8 +46,12 @@ def _description(fmi):
     variables, outputs = [], []
     for vr, (name, kind, causality, variability, start, more) in enumerate(_VARIABLES[: 18 if fmi == 2 else None]):
         general = f'name="{name}" valueReference="{vr}" causality="{causality}" variability="{variability}"'
-        typed = more.format(x=7 if fmi == 2 else 6) + (f' start="{start}"' if start is not None and (fmi, kind) != (3, "String") else "")
-        inner = '<Dimension valueReference="18"/>' * (name in ("vector", "doubled")) + '<Start value=""/>' * (kind == "String")
+        typed = more.format(x=7 if fmi == 2 else 6) + (
+            f' start="{start}"' if start is not None and (fmi, kind) != (3, "String") else ""
+        )
+        inner = '<Dimension valueReference="18"/>' * (name in ("vector", "doubled")) + '<Start value=""/>' * (
+            kind == "String"
+        )
         if fmi == 2:
             variables.append(f"<ScalarVariable {general}><{_FMI2_TYPES.get(kind, kind)} {typed}/></ScalarVariable>")
         else:
@@ -58,7 +64,9 @@ def _description(fmi):
         structure = f'<Outputs>{"".join(outputs)}</Outputs><Derivatives><Unknown index="8"/></Derivatives>'
     else:
         head, types = 'instantiationToken="0"', f'<EnumerationType name="Mode">{_ITEMS}</EnumerationType>'
-        structure = "".join(outputs) + '<ContinuousStateDerivative valueReference="7"/><EventIndicator valueReference="17"/>'
+        structure = (
+            "".join(outputs) + '<ContinuousStateDerivative valueReference="7"/><EventIndicator valueReference="17"/>'
+        )
     return (
         f'<fmiModelDescription fmiVersion="{fmi}.0" modelName="Mixed" {head}><ModelExchange modelIdentifier="Mixed"/>'
         f'<CoSimulation modelIdentifier="Mixed"/>{_UNITS}<TypeDefinitions>{types}</TypeDefinitions>'
@@ -77,7 +85,7 @@ def build(path, fmi, prelude=""):
     with zipfile.ZipFile(path, "w") as archive:
         for name, text in {
             "modelDescription.xml": _description(fmi),
-            "sources/mixed.c": prelude + SOURCE,
+            "sources/mixed.c": f"#define FMI_VERSION {fmi}\n{prelude}{SOURCE}",
             "sources/unused.c": _unused_functions(fmi),
         }.items():
             archive.writestr(zipfile.ZipInfo(name), text)
@@ -86,7 +94,13 @@ def build(path, fmi, prelude=""):
 
 def scenario(fmi=2, interface="cs", fault="none", **more):
     plant = {"fmu": build(f"Mixed{fmi}.fmu", fmi), "interface": interface, "parameters": {"fault": FAULTS[fault]}}
-    return {"step": 0.1, "duration": 2, "slaves": {"plant": plant}, "inputs": {"u": {"ramp": {"from": 1, "to": 3}}}, "connect": {"plant.u": "u"}} | more
+    return {
+        "step": 0.1,
+        "duration": 2,
+        "slaves": {"plant": plant},
+        "inputs": {"u": {"ramp": {"from": 1, "to": 3}}},
+        "connect": {"plant.u": "u"},
+    } | more
 
 
 def repacked(source, path, change):

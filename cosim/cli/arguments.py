@@ -20,7 +20,9 @@ Plots = Annotated[bool, typer.Option("--plots/--no-plots", help="Draw the figure
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes to run at once.  [default: one per core]")]
 Seeds = Annotated[int | None, typer.Option(min=1, max=1_000_000, metavar="N", help="Repeat with the seeds 1 to N.")]
-Timeout = Annotated[float, typer.Option(min=0.1, metavar="SECONDS", help="Give up on a slave that is silent this long.")]
+Timeout = Annotated[
+    float, typer.Option(min=0.1, metavar="SECONDS", help="Give up on a slave that is silent this long.")
+]
 Columns = Annotated[
     list[str] | None,
     typer.Option("--column", metavar="SIGNAL=COLUMN", help="A log's column, such as 'u_C=Speed [rpm]' or time=Zeit."),

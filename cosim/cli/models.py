@@ -42,11 +42,18 @@ def inspect(
 
     archive = Archive(fmu)
     about = archive.description
-    facts = {"Model": about.modelName, "Description": about.description, "FMI": about.fmiVersion, "Tool": about.generationTool}
+    facts = {
+        "Model": about.modelName,
+        "Description": about.description,
+        "FMI": about.fmiVersion,
+        "Tool": about.generationTool,
+    }
     facts["Platforms"] = ", ".join(archive.platforms + ["C sources"] * archive.has_sources) or "none"
     for label, interface in (("Co-Simulation", about.coSimulation), ("Model Exchange", about.modelExchange)):
         if interface:
-            facts[label] = ", ".join(["yes", *(text for flag, text in _CAPABILITIES.items() if getattr(interface, flag, False))])
+            facts[label] = ", ".join(
+                ["yes", *(text for flag, text in _CAPABILITIES.items() if getattr(interface, flag, False))]
+            )
     try:
         archive.interface("auto")
     except InputError as error:
@@ -80,7 +87,10 @@ def init(
     written = draft(plant, path.parent, a.pairs("--map", roles), fluid)
     write_text(path, written.text)
     show_table(
-        [{"ours": ours, "the FMU's": v.name, "unit": v.unit_name, "taken as": ROLES[ours].meaning} for ours, v in written.mapping.items()]
+        [
+            {"ours": ours, "the FMU's": v.name, "unit": v.unit_name, "taken as": ROLES[ours].meaning}
+            for ours, v in written.mapping.items()
+        ]
     )
     print("", *written.doubts, f"Wrote {path}. Check its mapping, then run: cosim calibrate {path}", sep="\n")
 
@@ -113,7 +123,9 @@ def calibrate(
     show_table([{"signal": signal, "from": source} for signal, source in found.mapping.items()])
     show_table([{"parameter": name, "value": job.with_unit(name, value)} for name, value in found.parameters.items()])
     fit = found.fit
-    print(f"\nRMS error of the predicted superheat: {fit.rmse_before:.3g} kJ/kg before, {fit.rmse:.3g} after; R2 = {fit.r_squared:.3f}.")
+    print(
+        f"\nRMS error of the predicted superheat: {fit.rmse_before:.3g} kJ/kg before, {fit.rmse:.3g} after; R2 = {fit.r_squared:.3f}."
+    )
     if fit.r_squared < 0.8:
         print("The fit is poor. Check the mapping, the units and the fluid before you rely on it.", file=sys.stderr)
     if plots:
@@ -124,13 +136,27 @@ def calibrate(
 def export(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="A .mo file, a package's folder, or a shipped rig.")],
     out: Annotated[Path | None, typer.Option(metavar="PATH", help="The .fmu file, or a folder for it.")] = None,
-    name: Annotated[str | None, typer.Option("--model", metavar="CLASS", help="[default: the file's first model]")] = None,
+    name: Annotated[
+        str | None, typer.Option("--model", metavar="CLASS", help="[default: the file's first model]")
+    ] = None,
     fmi: Annotated[float, typer.Option(metavar="2|3", help="The FMI version.")] = 2,
-    interfaces: Annotated[Interfaces, typer.Option("--type", help="Co-Simulation, Model Exchange or both.")] = Interfaces.cs,
+    interfaces: Annotated[
+        Interfaces, typer.Option("--type", help="Co-Simulation, Model Exchange or both.")
+    ] = Interfaces.cs,
     backend: Annotated[Backend, typer.Option(help="auto takes OpenModelica if omc is on the PATH.")] = Backend.auto,
-    platforms: Annotated[Platforms, typer.Option(help="The first build for all takes about two minutes.")] = Platforms.all,
+    platforms: Annotated[
+        Platforms, typer.Option(help="The first build for all takes about two minutes.")
+    ] = Platforms.all,
 ) -> None:
     """Export a Modelica model as an FMU."""
     with progress_bar("exporting"):
-        path = export_fmu(model, out, model=name, fmi=fmi, interfaces=interfaces, backend=backend, all_platforms=platforms == Platforms.all)
+        path = export_fmu(
+            model,
+            out,
+            model=name,
+            fmi=fmi,
+            interfaces=interfaces,
+            backend=backend,
+            all_platforms=platforms == Platforms.all,
+        )
     print(f"Wrote {path}")

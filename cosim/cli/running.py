@@ -53,7 +53,9 @@ def run(
     seed: Annotated[int | None, typer.Option(min=0, metavar="N")] = None,
     variant: a.Variant = None,
     engine: Annotated[Engine, typer.Option(help="auto takes the compiled one wherever it can.")] = Engine.auto,
-    formats: Annotated[list[Format] | None, typer.Option("--format", help="Also write the rows in this format.")] = None,
+    formats: Annotated[
+        list[Format] | None, typer.Option("--format", help="Also write the rows in this format.")
+    ] = None,
     plots: a.Plots = True,
     realtime: Annotated[bool, typer.Option("--realtime", help="Keep in step with the clock.")] = False,
     timeout: a.Timeout = Options.timeout,
@@ -90,7 +92,9 @@ def run(
 
 def replay(
     log: Annotated[Path, typer.Argument(metavar="LOG", help="A rig's log, or a run's results.csv.")],
-    scenario: Annotated[str | None, typer.Option(help="The rig and its learner.  [default: the run's, or the paper's]")] = None,
+    scenario: Annotated[
+        str | None, typer.Option(help="The rig and its learner.  [default: the run's, or the paper's]")
+    ] = None,
     columns: a.Columns = None,
     gaps: a.Gaps = False,
     settings: a.Settings = None,
@@ -110,9 +114,13 @@ def replay(
     document, mapping = replay_scenario(rig, Log(log, a.pairs("--column", columns), gaps))
     show_table([{"signal": signal, "from": source} for signal, source in mapping.items()])
     folder = out or a.RESULTS / f"{document.name}-replay"
-    result = _supervised(document, Options(folder, numbered=out is None and not overwrite, overwrite=overwrite, plots=plots))
+    result = _supervised(
+        document, Options(folder, numbered=out is None and not overwrite, overwrite=overwrite, plots=plots)
+    )
     for learned in result.maps.values():
-        advice = "" if learned.samples else " The gate never opened: check the set-point, the units, and the gate's band."
+        advice = (
+            "" if learned.samples else " The gate never opened: check the set-point, the units, and the gate's band."
+        )
         print(f"\nLearned from {learned.samples:,} samples.{advice}")
     _conclude(result)
 
@@ -121,8 +129,15 @@ def list_scenarios() -> None:
     """List the shipped scenarios and FMUs."""
     from cosim.scenario.document import load
 
-    show_table([{"scenario": name, "description": load(path).data.get("description")} for name, path in shipped.scenarios().items()])
-    print(f"\nRigs to extend: {', '.join(f'rigs/{path.name}' for path in sorted((shipped.SCENARIOS / 'rigs').glob('*.yaml')))}")
+    show_table(
+        [
+            {"scenario": name, "description": load(path).data.get("description")}
+            for name, path in shipped.scenarios().items()
+        ]
+    )
+    print(
+        f"\nRigs to extend: {', '.join(f'rigs/{path.name}' for path in sorted((shipped.SCENARIOS / 'rigs').glob('*.yaml')))}"
+    )
     print(f"FMUs: {', '.join(shipped.fmus())}")
 
 
@@ -136,7 +151,9 @@ def check(scenario: a.Scenario, plant: a.Plant = None, settings: a.Settings = No
     master = Master(plan)
     print(f"The scenario is valid: {plan.steps:,} steps of {plan.clock.step:g} s, on the {master.engine_name} engine.")
     print(f"Order: {', '.join(plan.wiring.order)}")
-    print(f"Phases: {', '.join(f'{phase.name} ({plan.clock.time(phase.stop - phase.first):g} s)' for phase in plan.phases)}\n")
+    print(
+        f"Phases: {', '.join(f'{phase.name} ({plan.clock.time(phase.stop - phase.first):g} s)' for phase in plan.phases)}\n"
+    )
     show_table(
         [
             {"input": c.target.name, "source": c.source.name}

@@ -13,13 +13,17 @@ from cosim.errors import InputError, RunError
 from cosim.master.options import Options
 from rgpm.files import write_text
 
-Variants = Annotated[list[str] | None, typer.Option("--variant", metavar="NAME", help="Only this variant; repeat for more.")]
+Variants = Annotated[
+    list[str] | None, typer.Option("--variant", metavar="NAME", help="Only this variant; repeat for more.")
+]
 
 
 def compare(
     scenarios: Annotated[list[str], typer.Argument(metavar="SCENARIO...", help="One with variants, or several.")],
     variants: Variants = None,
-    phases: Annotated[list[str] | None, typer.Option("--phase", metavar="NAME", help="Tabulate only this phase.")] = None,
+    phases: Annotated[
+        list[str] | None, typer.Option("--phase", metavar="NAME", help="Tabulate only this phase.")
+    ] = None,
     seeds: a.Seeds = None,
     settings: a.Settings = None,
     plant: a.Plant = None,
@@ -34,8 +38,13 @@ def compare(
 
     documents = [load(scenario) for scenario in scenarios]
     contestants = job.contestants(documents, variants or [], a.overrides(settings, plant))
-    with OutputFolder(out or a.RESULTS / f"{documents[0].name}-compare", numbered=out is None) as folder, progress_bar("comparing"):
-        means = job.compare(contestants, range(1, (seeds or 0) + 1), folder, phases=phases or (), workers=workers, plots=plots)
+    with (
+        OutputFolder(out or a.RESULTS / f"{documents[0].name}-compare", numbered=out is None) as folder,
+        progress_bar("comparing"),
+    ):
+        means = job.compare(
+            contestants, range(1, (seeds or 0) + 1), folder, phases=phases or (), workers=workers, plots=plots
+        )
     show_table([row for row in means if "failure" not in row])
     show_files(folder.path)
     if failures := [f"{row['variant']}: {row['failure']}" for row in means if "failure" in row]:
@@ -63,7 +72,9 @@ def tune(
     def keep(name: str, tuned: job.Tuned) -> None:
         print(f"{name}: {', '.join(f'{metric} {value:.4g}' for metric, value in tuned.metrics.items())}", flush=True)
         written[name] = Document(name, origins=document.origins).overridden(tuned.values).data
-        write_text(path, dump({"extends": path_from(path.parent, Path(scenario)) if own else scenario, "variants": written}))
+        write_text(
+            path, dump({"extends": path_from(path.parent, Path(scenario)) if own else scenario, "variants": written})
+        )
 
     with progress_bar("tuning"):
         job.tune(document, variants or [], workers, keep)
@@ -73,7 +84,9 @@ def tune(
 def sweep(
     scenario: a.Scenario,
     grid: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,...", help="Try each of these values.")] = None,
-    ranges: Annotated[list[str] | None, typer.Option("--random", metavar="KEY=LOW:HIGH", help="Draw uniformly.")] = None,
+    ranges: Annotated[
+        list[str] | None, typer.Option("--random", metavar="KEY=LOW:HIGH", help="Draw uniformly.")
+    ] = None,
     samples: Annotated[int, typer.Option(min=1, help="How many draws --random makes.")] = 20,
     seeds: a.Seeds = None,
     seed: Annotated[int, typer.Option(help="The seed of the draws.")] = 1,
@@ -103,5 +116,7 @@ def sweep(
     folder = out or a.RESULTS / f"{document.name}-sweep-{job.fingerprint[:8]}"
     with progress_bar("sweeping") as progress:
         rows = job.run(folder, workers=workers, scheduler=scheduler, timeout=timeout, plots=plots, progress=progress)
-    print(f"{len(rows)} runs: {', '.join(f'{count} {status}' for status, count in Counter(row['status'] for row in rows).items())}.")
+    print(
+        f"{len(rows)} runs: {', '.join(f'{count} {status}' for status, count in Counter(row['status'] for row in rows).items())}."
+    )
     show_files(folder)

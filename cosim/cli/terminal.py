@@ -39,7 +39,9 @@ def show_table(rows: Sequence[Mapping[str, Any]]) -> None:
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     numeric = [any(isinstance(row.get(name), float) for row in rows) for name in names]
     for line in lines if rows else ():
-        cells = (text.rjust(n) if right else text.ljust(n) for text, n, right in zip(line, widths, numeric, strict=True))
+        cells = (
+            text.rjust(n) if right else text.ljust(n) for text, n, right in zip(line, widths, numeric, strict=True)
+        )
         print("  ".join(cells).rstrip())
 
 

@@ -31,7 +31,9 @@ def export(source: Source, out: Path, fmi: int, interfaces: Interfaces, all_plat
     files = {f"sources/{file.name}": file.read_bytes() for file in sorted(RUNTIME.glob("*.h"))}
     files["sources/equations.h"] = equations_source(model, systems, identity.token).encode()
     wrapper = (RUNTIME / identity.source_file).read_bytes()
-    files[f"sources/{identity.source_file}"] = f"#define FMI{fmi}_FUNCTION_PREFIX {identity.identifier}_\n".encode() + wrapper
+    files[f"sources/{identity.source_file}"] = (
+        f"#define FMI{fmi}_FUNCTION_PREFIX {identity.identifier}_\n".encode() + wrapper
+    )
     if fmi == 3:
         files["sources/buildDescription.xml"] = build_description(identity)
     files |= _binaries(files, identity, all_platforms)

@@ -51,7 +51,9 @@ def _isolate(equation: Any, symbol: Any) -> tuple[Any, bool] | None:
     return None if abs(float(residual)) > 1e-6 * (1 + abs(float(size))) else (solution, coefficient.is_constant())
 
 
-def _tear(equations: list[Any], unknowns: list[Variable]) -> tuple[list[tuple[Variable, Any]], list[Variable], list[Any]]:
+def _tear(
+    equations: list[Any], unknowns: list[Variable]
+) -> tuple[list[tuple[Variable, Any]], list[Variable], list[Any]]:
     """Split a block into assignments, the unknowns to iterate on, and the residuals that decide those."""
     assignments, torn = [], []
     pending, remaining = dict(enumerate(equations)), {variable.name: variable for variable in unknowns}

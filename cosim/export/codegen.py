@@ -13,7 +13,11 @@ _SETTABLE = {Role.PARAMETER: "PARAMETER", Role.INPUT: "INPUT", Role.ASSERTION: "
 
 def c_string(text: str) -> str:
     plain = " _.,:;()[]<>=+-"
-    return '"' + "".join(chr(b) if b < 128 and (chr(b).isalnum() or chr(b) in plain) else f"\\{b:03o}" for b in text.encode()) + '"'
+    return (
+        '"'
+        + "".join(chr(b) if b < 128 and (chr(b).isalnum() or chr(b) in plain) else f"\\{b:03o}" for b in text.encode())
+        + '"'
+    )
 
 
 def _c_number(value: float) -> str:
@@ -23,7 +27,12 @@ def _c_number(value: float) -> str:
 def _variable_row(variable: Variable) -> str:
     kind = _SETTABLE.get(variable.role, "EXACT_START" if variable.exact else "COMPUTED")
     label = (variable.description or "") if variable.role == Role.ASSERTION else variable.name
-    numbers = [float(variable.start) if variable.exact else 0.0, variable.low, variable.high, abs(variable.nominal) or 1.0]
+    numbers = [
+        float(variable.start) if variable.exact else 0.0,
+        variable.low,
+        variable.high,
+        abs(variable.nominal) or 1.0,
+    ]
     return f"    {{{c_string(label)}, {kind}, {', '.join(map(_c_number, numbers))}}},"
 
 
@@ -41,7 +50,9 @@ def equations_source(model: FlatModel, systems: Mapping[str, System], token: str
             count, targets = len(stage.targets), ", ".join(str(place[target]) for target in stage.targets)
             call = f"{name}_{i}, values, targets_{i}, {count}"
             solvers.append(f"    static const int targets_{i}[] = {{{targets}}};")
-            solvers.append(f"    if (!iterate({call})) return targets_{i}[0];" if stage.loop else f"    assign({call});")
+            solvers.append(
+                f"    if (!iterate({call})) return targets_{i}[0];" if stage.loop else f"    assign({call});"
+            )
         solvers.append("    return SOLVED;\n}\n")
     return "\n".join(
         [

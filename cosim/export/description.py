@@ -80,7 +80,10 @@ def model_description(model: FlatModel, dynamics: System, identity: Identity) ->
 
 
 def _attributes(variable: Variable) -> tuple[dict[str, str], dict[str, str]]:
-    general = {"name": variable.name, "causality": _CAUSALITY.get(variable.role, "output" if variable.output else "local")}
+    general = {
+        "name": variable.name,
+        "causality": _CAUSALITY.get(variable.role, "output" if variable.output else "local"),
+    }
     general["variability"] = "tunable" if variable.role in (Role.PARAMETER, Role.DERIVED_PARAMETER) else "continuous"
     if variable.role not in (Role.TIME, Role.INPUT):
         general["initial"] = "exact" if variable.exact else "calculated"
@@ -115,7 +118,9 @@ def _add_structure(
     outputs = [v for v in listed if v.output and v.role == Role.UNKNOWN]
     derivatives = [v for v in listed if v.role == Role.DERIVATIVE]
     initial = [
-        v for v in listed if not v.exact and (v in outputs or v.derivative or v.role in (Role.DERIVATIVE, Role.DERIVED_PARAMETER))
+        v
+        for v in listed
+        if not v.exact and (v in outputs or v.derivative or v.role in (Role.DERIVATIVE, Role.DERIVED_PARAMETER))
     ]
     derived = {v.name for v in listed if v.role == Role.DERIVED_PARAMETER}
     parameters = {v.name for v in listed if v.role == Role.PARAMETER}

@@ -158,7 +158,9 @@ class Translator:
         def one(subscript: Node) -> Any:
             if "Colon" in subscript:
                 return slice(None)
-            value = subscript["Index"]["value"] if "Index" in subscript else self.value(subscript["Expr"]["expr"], scope)
+            value = (
+                subscript["Index"]["value"] if "Index" in subscript else self.value(subscript["Expr"]["expr"], scope)
+            )
             return value.astype(int) - 1 if isinstance(value, np.ndarray) else int(constant(value, "an index")) - 1
 
         index = tuple(map(one, subscripts))

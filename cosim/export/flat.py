@@ -98,7 +98,9 @@ def flatten(source: Source) -> FlatModel:
 
 
 def _syntax_error(file: Path) -> str:
-    place = re.search(r":(\d+):\d+\]", " ".join(note.message for note in rumoca.validate(str(file)) if note.level == "error"))
+    place = re.search(
+        r":(\d+):\d+\]", " ".join(note.message for note in rumoca.validate(str(file)) if note.level == "error")
+    )
     return f"{file.name}, line {place[1]}: " if place else ""
 
 
@@ -117,7 +119,9 @@ class _Reader:
     def __init__(self, flat: dict[str, Any], name: str) -> None:
         self._flat = flat
         self._translator = Translator(flat["functions"], self._derivative)
-        self._structural = {".".join(ref) for choice in flat.get("parameter_branch_selections", []) for ref in choice["references"]}
+        self._structural = {
+            ".".join(ref) for choice in flat.get("parameter_branch_selections", []) for ref in choice["references"]
+        }
         self._by_symbol: dict[str, Variable] = {}
         self.model = FlatModel(name, flat["model_description"] or "")
         self._values: dict[str, Any] = {"time": self._add("time", Role.TIME, unit="s").symbol}
@@ -187,7 +191,11 @@ class _Reader:
         symbols = list(boxed(self._values[name]).flat)
         if not symbols or not isinstance(symbols[0], ca.SX) or not symbols[0].is_symbolic():
             return
-        given = {key: self._scalars(declared[key], shape) for key in ("start", "binding", "min", "max", "nominal") if declared[key]}
+        given = {
+            key: self._scalars(declared[key], shape)
+            for key in ("start", "binding", "min", "max", "nominal")
+            if declared[key]
+        }
         for i, symbol in enumerate(symbols):
             variable = self._by_symbol[symbol.name()]
             value = {key: ca.SX(values[i]) for key, values in given.items()}

@@ -61,7 +61,9 @@ class Archive:
         if entry is None:
             raise self.error("has no modelDescription.xml at its top, so it is no FMU. Export it again.")
         if entry.file_size > limits.MODEL_DESCRIPTION_BYTES:
-            raise self.error(f"has a model description of over {limits.MODEL_DESCRIPTION_BYTES:,} bytes. Export fewer variables.")
+            raise self.error(
+                f"has a model description of over {limits.MODEL_DESCRIPTION_BYTES:,} bytes. Export fewer variables."
+            )
         if re.search(rb"""fmiVersion\s*=\s*["']1\.""", archive.read(entry)):
             raise self.error("is an FMI 1.0 FMU, which is not supported. Export it as FMI 2.0 or 3.0.")
         try:
@@ -76,7 +78,9 @@ class Archive:
 
     @property
     def platforms(self) -> list[str]:
-        return sorted({name.split("/")[1] for name in self._entries if name.startswith("binaries/") and name.count("/") > 1})
+        return sorted(
+            {name.split("/")[1] for name in self._entries if name.startswith("binaries/") and name.count("/") > 1}
+        )
 
     @property
     def has_sources(self) -> bool:
@@ -90,7 +94,9 @@ class Archive:
             name = {"cs": "Co-Simulation", "me": "Model Exchange"}.get(wanted, "Co-Simulation or Model Exchange")
             raise self.error(f"does not offer {name}. Export it with that interface.")
         if not re.fullmatch(r"\w[\w.-]*", found.modelIdentifier or ""):
-            raise self.error(f"has the model identifier '{found.modelIdentifier}', which is no C name. Export it again.")
+            raise self.error(
+                f"has the model identifier '{found.modelIdentifier}', which is no C name. Export it again."
+            )
         if self._library(found) not in self._entries and not self.has_sources:
             raise self.error(
                 f"has no binary for this platform ({binary_folder(self.fmi)}) and no C sources; it has binaries for: "
@@ -130,15 +136,17 @@ class Archive:
             shutil.copyfile(cached, library)
             return
         configurations = self.description.buildConfigurations
-        chosen = [c for c in configurations if c.modelIdentifier == interface.modelIdentifier][:1]
-        sets = [file_set for configuration in chosen for file_set in configuration.sourceFileSets]
+        chosen = [c for c in configurations if c.modelIdentifier == interface.modelIdentifier] or configurations
+        sets = [file_set for configuration in chosen[:1] for file_set in configuration.sourceFileSets]
         files = [file for file_set in sets for file in file_set.sourceFiles]
-        options = [f"-DFMI_VERSION={self.fmi}"] * (not any(s.preprocessorDefinitions for s in sets))
+        options = []
         for file_set in sets:
             options += [f"-I./{folder}" for folder in file_set.includeDirectories]
             options += [f"-D{d.name}={d.value or ''}" for d in file_set.preprocessorDefinitions if not d.optional]
         try:
-            listed = files or (["all.c"] if (sources / "all.c").is_file() else sorted(p.name for p in sources.glob("*.c")))
+            listed = files or (
+                ["all.c"] if (sources / "all.c").is_file() else sorted(p.name for p in sources.glob("*.c"))
+            )
             compile_library(sources, listed, library, options=options)
         except InputError as error:
             raise self.error(f"has no binary for this platform, and {error}") from None

@@ -111,7 +111,9 @@ class Instance:
             if self.fmi == 2:
                 self.fmu.instantiate(callbacks=self._callbacks(), loggingOn=debug_log)
             else:
-                self.fmu.instantiate(loggingOn=debug_log, logMessage=lambda _, s, c, text: _receive(self._number, s, text))
+                self.fmu.instantiate(
+                    loggingOn=debug_log, logMessage=lambda _, s, c, text: _receive(self._number, s, text)
+                )
         except Exception:
             raise SlaveError(f"the FMU could not be instantiated{self._said()}") from None
 
@@ -146,7 +148,9 @@ class Instance:
         self._running = True
 
     def _said(self) -> str:
-        return f": {'; '.join(dict.fromkeys(self.complaints))}" if self.complaints else ". Set `logging: true` to see why"
+        return (
+            f": {'; '.join(dict.fromkeys(self.complaints))}" if self.complaints else ". Set `logging: true` to see why"
+        )
 
     def failure(self, function: str, status: int) -> SlaveError:
         """Return the error for a call that failed, and remember which calls the standard still allows."""

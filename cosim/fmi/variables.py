@@ -38,7 +38,10 @@ class Variable:
     def settable(self) -> bool:
         """Whether it takes a value before the run."""
         source = self.source
-        given = source.causality in ("input", "parameter", "structuralParameter") or source.initial in ("exact", "approx")
+        given = source.causality in ("input", "parameter", "structuralParameter") or source.initial in (
+            "exact",
+            "approx",
+        )
         return bool(given and source.variability != "constant")
 
     def attribute(self, name: str) -> Any:
@@ -77,7 +80,9 @@ class Variables:
         for key, mapping in (("names", self._names), ("units", {name: name for name in given_units or {}})):
             for ours, theirs in mapping.items():
                 if theirs not in self._elements and (key == "names" or theirs not in self._names):
-                    raise SettingError(f"the FMU has no variable '{theirs}'. {suggest(theirs, self._elements)}", key, ours)
+                    raise SettingError(
+                        f"the FMU has no variable '{theirs}'. {suggest(theirs, self._elements)}", key, ours
+                    )
 
     def __contains__(self, name: str) -> bool:
         return self._names.get(name, name) in self._elements

@@ -17,7 +17,9 @@ def _indirect_call(builder: Any, returns: Any, args: Any) -> Any:
 @intrinsic
 def call_status(typing_context: Any, address: Any, arguments: Any) -> Any:
     """Call `int f(...)` with a tuple of arguments. Pointers travel as 64-bit integers."""
-    return types.int32(types.int64, arguments), lambda c, builder, s, args: _indirect_call(builder, ir.IntType(32), args)
+    return types.int32(types.int64, arguments), lambda c, builder, s, args: _indirect_call(
+        builder, ir.IntType(32), args
+    )
 
 
 @intrinsic

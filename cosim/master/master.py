@@ -114,7 +114,9 @@ class Master:
         times: dict[int, Floats] = {}
         for j, (signal, origin) in enumerate(phase.signals):
             if origin not in times:
-                times[origin] = self.plan.clock.time(np.arange(first - origin, first - origin + len(inputs), dtype=float))
+                times[origin] = self.plan.clock.time(
+                    np.arange(first - origin, first - origin + len(inputs), dtype=float)
+                )
             inputs[:, j] = signal(times[origin])
 
     def phase_at(self, k: int) -> Phase:

@@ -72,7 +72,10 @@ class Plan:
         record = self.scenario.record
         with document.at("record", "every"):
             self.stride = 1 if record.every is None else self.clock.steps_in(record.every)
-        default = [*self.scenario.inputs, *(f"{s.name}.{port}" for s in self.wiring.slaves.values() for port in s.recorded())]
+        default = [
+            *self.scenario.inputs,
+            *(f"{s.name}.{port}" for s in self.wiring.slaves.values() for port in s.recorded()),
+        ]
         for i, name in enumerate(default if record.signals is None else record.signals):
             with document.at("record", "signals", i):
                 if name != "time":
@@ -101,7 +104,9 @@ class Plan:
                 bounds.append(bounds[-1] + self.clock.steps_in(spec.duration))
         total = total or bounds[-1]
         if total > limits.STEPS:
-            raise document.error(("phases",), f"add up to {total:,} steps, above the limit of {limits.STEPS:,}. Shorten them.")
+            raise document.error(
+                ("phases",), f"add up to {total:,} steps, above the limit of {limits.STEPS:,}. Shorten them."
+            )
         throughout = {}
         for name, signal in scenario.inputs.items():
             with document.at("inputs", name):
@@ -115,7 +120,9 @@ class Plan:
         phases[-1].stop = total
         return phases
 
-    def _phase(self, i: int, spec: PhaseSpec, first: int, stop: int, throughout: dict[str, tuple[Signal, int]]) -> Phase:
+    def _phase(
+        self, i: int, spec: PhaseSpec, first: int, stop: int, throughout: dict[str, tuple[Signal, int]]
+    ) -> Phase:
         signals = dict(throughout)
         for name, signal in spec.inputs.items():
             with self.document.at("phases", i, "inputs", name):
@@ -160,7 +167,9 @@ class Plan:
         for end in self.columns[: self.recorded]:
             by_unit.setdefault(str(end.port.unit or end.name), []).append(end.name)
         panels = []
-        for i, names in enumerate(self.scenario.plot or [group[:_MOST_LINES] for group in by_unit.values()][:_MOST_PANELS]):
+        for i, names in enumerate(
+            self.scenario.plot or [group[:_MOST_LINES] for group in by_unit.values()][:_MOST_PANELS]
+        ):
             with self.document.at("plot", i):
                 inherited = self.document.origin(("plot", i)).folder.is_relative_to(shipped.SCENARIOS)
                 lines: list[Line] = []

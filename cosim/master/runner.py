@@ -57,7 +57,9 @@ def execute(
             stop = Stop.unwritable(error, master.time)
         blackbox.status[Field.SLAVE] = NOBODY
         if pacer:
-            recorder.summary["realtime"] = {key: getattr(pacer, key) for key in ("missed_deadlines", "worst_lateness_s")}
+            recorder.summary["realtime"] = {
+                key: getattr(pacer, key) for key in ("missed_deadlines", "worst_lateness_s")
+            }
         result = recorder.finish(stop)
         announce({"result": result})  # an FMU that crashes while it is freed has still done its work
         return result
@@ -82,8 +84,12 @@ def _step(master: Master, recorder: Recorder, pacer: Pacer | None) -> Stop | Non
                 size = max(1, min(BLOCK, int(_SLICE_SECONDS * (master.k - k) / (time.perf_counter() - before + 1e-9))))
         finally:
             recorder.summary["stepping_s"] += time.perf_counter() - started
-            recorder.take(block.phase, block.first, block.rows[: max(status[Field.CAPTURED] - block.first, 0)], master.last)
+            recorder.take(
+                block.phase, block.first, block.rows[: max(status[Field.CAPTURED] - block.first, 0)], master.last
+            )
     if master.ended_by is None:
         return None
     ended = master.plan.clock.time(master.last)
-    return Stop("end_requested", f"'{master.ended_by}' asked to end the simulation at t = {ended:g} s.", ended, master.ended_by)
+    return Stop(
+        "end_requested", f"'{master.ended_by}' asked to end the simulation at t = {ended:g} s.", ended, master.ended_by
+    )

@@ -24,7 +24,9 @@ class Clock:
     def steps_in(self, duration: Any) -> int:
         count = units.seconds(duration) / self.step
         if count > limits.STEPS:
-            raise SettingError(f"is {count:.3g} steps, above the limit of {limits.STEPS:,}. Shorten it or lengthen the step.")
+            raise SettingError(
+                f"is {count:.3g} steps, above the limit of {limits.STEPS:,}. Shorten it or lengthen the step."
+            )
         if count < 0.5 or abs(count - round(count)) > 1e-6:
             raise SettingError(f"must be a whole number of steps of {self.step:g} s, at least one, got {duration!r}.")
         return round(count)

@@ -59,7 +59,9 @@ class Wiring:
         for section in ("slaves", "inputs"):
             for name in getattr(self._scenario, section):
                 if not name or name == "time" or re.search(r"[.\x00-\x1f]", name):
-                    raise self._document.error((section, name), "a name cannot be empty, be 'time' or hold a dot. Rename it.")
+                    raise self._document.error(
+                        (section, name), "a name cannot be empty, be 'time' or hold a dot. Rename it."
+                    )
         for target in self._scenario.connect:
             with self._document.at("connect", target):
                 self._split(target)
@@ -69,7 +71,9 @@ class Wiring:
         if not dot:
             known = [*self._scenario.inputs, *(f"{slave}.{name}" for slave in self._scenario.slaves)]
             if name in self._scenario.inputs:
-                raise SettingError(f"'{name}' is an input of the scenario, so it is a source. Write `slave.input: {name}`.")
+                raise SettingError(
+                    f"'{name}' is an input of the scenario, so it is a source. Write `slave.input: {name}`."
+                )
             raise SettingError(f"'{name}' is neither an input nor slave.port. {suggest(name, known)}")
         if owner not in self._scenario.slaves:
             raise SettingError(f"there is no slave '{owner}'. {suggest(owner, self._scenario.slaves)}")
@@ -84,7 +88,9 @@ class Wiring:
                 name=name,
                 step=float(self._clock.time(self.every[name])),
                 seed=zlib.crc32(f"{self._scenario.seed} {name}".encode()),
-                connected=frozenset(key.removeprefix(prefix) for key in self._scenario.connect if key.startswith(prefix)),
+                connected=frozenset(
+                    key.removeprefix(prefix) for key in self._scenario.connect if key.startswith(prefix)
+                ),
                 source_unit=lambda port: self._source_unit(prefix + port),
             )
             self._building.add(name)
@@ -138,7 +144,9 @@ class Wiring:
                 raise SettingError(f"from {source.name}: {error}") from None
         known = source.port.unit or target.port.unit
         if (source.port.unit is None) != (target.port.unit is None) and known and known.name != "1":
-            self.notes.append(f"{target.name} <- {source.name}: only one end has a unit ({known}), so nothing is converted.")
+            self.notes.append(
+                f"{target.name} <- {source.name}: only one end has a unit ({known}), so nothing is converted."
+            )
         return Connection(source, target, gain, offset)
 
     def _order(self) -> list[str]:

@@ -23,8 +23,12 @@ def time_series(path: Path, traces: Traces, phases: Mapping[str, Any]) -> None:
     axes = figure.subplots(len(traces.panels), sharex=True, squeeze=False)[:, 0]
     end = max((phase["end_s"] for phase in phases.values()), default=0)
     for ax, panel in zip(axes, traces.panels, strict=True):
-        drawn = [ax.plot(*traces.points(line), linewidth=0.9, zorder=3 - 0.1 * i)[0] for i, line in enumerate(panel.lines)]
-        ax.legend(drawn, [plain(line.name) for line in panel.lines], loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        drawn = [
+            ax.plot(*traces.points(line), linewidth=0.9, zorder=3 - 0.1 * i)[0] for i, line in enumerate(panel.lines)
+        ]
+        ax.legend(
+            drawn, [plain(line.name) for line in panel.lines], loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+        )
         ax.set_ylabel(plain("" if panel.unit == "1" else panel.unit))
         ax.margins(x=0)
         ax.grid(alpha=0.25)
@@ -52,7 +56,9 @@ def learned_maps(path: Path, snapshots: Mapping[str, Mapping[str, Any]]) -> None
             ax: Any = figure.add_subplot(len(shown), columns, row * columns + column + 1, projection="3d")
             colours = "magma" if title == "Variance" else "viridis"
             ax.plot_surface(*np.meshgrid(x, y), z, cmap=colours, vmin=z_limits[0], vmax=z_limits[1], linewidth=0)
-            ax.set(title=plain(f"{title} after {phase}"), xlabel=axis_label(maps[""], 0), ylabel=axis_label(maps[""], 1))
+            ax.set(
+                title=plain(f"{title} after {phase}"), xlabel=axis_label(maps[""], 0), ylabel=axis_label(maps[""], 1)
+            )
             ax.set(zlabel="" if title == "Variance" else plain(maps[""].output), zlim=z_limits)
             ax.locator_params(nbins=5)
             ax.view_init(24, 125)
@@ -73,7 +79,9 @@ def sweep_figure(path: Path, rows: Sequence[Mapping[str, Any]], keys: Sequence[s
     for j, key in enumerate(keys):
         x, unit = _axis_values([row[key] for row in shown])
         for i, metric in enumerate(metrics):
-            axes[i, j].plot(x, [np.nan if row.get(metric) is None else row[metric] for row in shown], "o", markersize=4, alpha=0.6)
+            axes[i, j].plot(
+                x, [np.nan if row.get(metric) is None else row[metric] for row in shown], "o", markersize=4, alpha=0.6
+            )
             if unit is not None:
                 axes[i, j].locator_params("x", nbins=4)
             axes[i, 0].set_ylabel(plain(metric.rpartition(".")[2]))

@@ -34,7 +34,9 @@ class OutputFolder:
             self._lock = FileLock(self.path / LOCK, timeout=0)
             self._lock.acquire()
         except Timeout:
-            raise InputError(f"{path}: another command is writing to this folder. Wait, or choose another --out.") from None
+            raise InputError(
+                f"{path}: another command is writing to this folder. Wait, or choose another --out."
+            ) from None
         except OSError as error:
             raise InputError(f"{path}: cannot be used for results ({error.strerror}). Choose another --out.") from None
 

@@ -94,7 +94,9 @@ class Recorder:
             self._writer = RowWriter(self._folder.path / ROWS)
             self._writer.write_header(list(self.summary["units"]))
         except OSError as error:
-            raise InputError(f"{options.out}: cannot be written ({error.strerror}). Free space, or choose another --out.") from None
+            raise InputError(
+                f"{options.out}: cannot be written ({error.strerror}). Free space, or choose another --out."
+            ) from None
         self._folder.reserve(_RESERVE_BYTES)
         self._status[Field.WRITTEN] = self._writer.size
 
@@ -112,7 +114,10 @@ class Recorder:
             previous = {tally.metric.name: tally.previous for tally in before}
             self._tallies[phase.name] = [Tally(m, plan.clock.step, previous.get(m.name)) for m in plan.metrics]
         if first < last:
-            self.summary["phases"][phase.name] = {"start_s": plan.clock.time(phase.first), "end_s": plan.clock.time(min(stop, last))}
+            self.summary["phases"][phase.name] = {
+                "start_s": plan.clock.time(phase.first),
+                "end_s": plan.clock.time(min(stop, last)),
+            }
             for tally in self._tallies[phase.name]:
                 tally.take(rows[: last - first])
         if self._traces:

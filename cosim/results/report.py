@@ -39,7 +39,9 @@ def _text(name: str) -> str:
 def _table(rows: Sequence[Mapping[str, Any]]) -> str:
     names = columns(rows)
     head = "".join(f"<th>{escape(name)}</th>" for name in names)
-    body = "".join("<tr>" + "".join(f"<td>{escape(cell(row.get(name)))}</td>" for name in names) + "</tr>" for row in rows)
+    body = "".join(
+        "<tr>" + "".join(f"<td>{escape(cell(row.get(name)))}</td>" for name in names) + "</tr>" for row in rows
+    )
     return f"<table><tr>{head}</tr>{body}</table>"
 
 
@@ -56,15 +58,28 @@ def _time_series(runs: Mapping[str, Result]) -> go.Figure | None:
                 time, values = traces.points(line)
                 colour = qualitative.D3[(run if label else len(figure.data)) % len(qualitative.D3)]
                 style = {"width": 1, "color": colour, "dash": "dot" if label and i < len(panel.lines) - 1 else "solid"}
-                shown = {"name": _text(label or line.name), "legendgroup": label or None, "showlegend": not label or (row, i) == (1, len(panel.lines) - 1)}
-                hover = {"meta": _text(f"{label} {line.name}"), "hovertemplate": "%{x:.6g} s: %{y:.5g}<extra>%{meta}</extra>"}
-                figure.add_trace(go.Scatter(x=time, y=values.astype(np.float32), mode="lines", line=style, **shown, **hover), row, 1)
+                shown = {
+                    "name": _text(label or line.name),
+                    "legendgroup": label or None,
+                    "showlegend": not label or (row, i) == (1, len(panel.lines) - 1),
+                }
+                hover = {
+                    "meta": _text(f"{label} {line.name}"),
+                    "hovertemplate": "%{x:.6g} s: %{y:.5g}<extra>%{meta}</extra>",
+                }
+                figure.add_trace(
+                    go.Scatter(x=time, y=values.astype(np.float32), mode="lines", line=style, **shown, **hover), row, 1
+                )
             unit = f" [{panel.unit}]" if panel.unit not in ("", "1") else ""
-            figure.update_yaxes(title={"text": _text(panel.lines[-1].name + unit), "font": {"size": 12}}, row=row, col=1)
+            figure.update_yaxes(
+                title={"text": _text(panel.lines[-1].name + unit), "font": {"size": 12}}, row=row, col=1
+            )
     phases = max((run.summary["phases"] for run in runs.values()), key=len)
     for i, (name, phase) in enumerate(phases.items() if len(phases) > 1 else ()):
         span = {"x0": phase["start_s"], "x1": phase["end_s"], "y0": 0, "y1": 1, "yref": "paper"}
-        figure.add_shape(type="rect", fillcolor="rgba(0,0,0,0.04)" if i % 2 else "rgba(0,0,0,0)", line_width=0, layer="below", **span)
+        figure.add_shape(
+            type="rect", fillcolor="rgba(0,0,0,0.04)" if i % 2 else "rgba(0,0,0,0)", line_width=0, layer="below", **span
+        )
         middle = (phase["start_s"] + phase["end_s"]) / 2
         figure.add_annotation(x=middle, y=1, yref="paper", yshift=10 + 14 * (i % 2), text=_text(name), showarrow=False)
     figure.update_xaxes(title="time [s]", row=len(longest.panels), col=1)
@@ -77,7 +92,9 @@ def _surface(learned: Any) -> go.Figure:
     scene = {"xaxis_title": labels[0], "yaxis_title": labels[1], "zaxis_title": _text(learned.output)}
     drawn = go.Surface(x=x, y=y, z=mean, surfacecolor=std, colorscale="Viridis", colorbar_title="standard<br>deviation")
     camera = {"eye": {"x": -1.3, "y": 1.7, "z": 0.7}}
-    return go.Figure(drawn).update_layout(scene=scene, scene_camera=camera, height=520, template="plotly_white", margin={"t": 0, "b": 0})
+    return go.Figure(drawn).update_layout(
+        scene=scene, scene_camera=camera, height=520, template="plotly_white", margin={"t": 0, "b": 0}
+    )
 
 
 def write(path: Path, title: str, runs: Mapping[str, Result], table: Sequence[Mapping[str, Any]]) -> None:
@@ -90,8 +107,14 @@ def write(path: Path, title: str, runs: Mapping[str, Result], table: Sequence[Ma
     parts.append(_table(table))
     figures = [("Time series", series)] if (series := _time_series(runs)) else []
     for label, run in runs.items():
-        figures += [(f"Learned map: {label or name}", _surface(learned)) for name, learned in run.maps.items() if learned.samples]
+        figures += [
+            (f"Learned map: {label or name}", _surface(learned))
+            for name, learned in run.maps.items()
+            if learned.samples
+        ]
     for i, (heading, figure) in enumerate(figures):
-        html = figure.to_html(full_html=False, include_plotlyjs=i == 0, div_id=f"figure-{i}", config={"displaylogo": False})
+        html = figure.to_html(
+            full_html=False, include_plotlyjs=i == 0, div_id=f"figure-{i}", config={"displaylogo": False}
+        )
         parts += [f"<h2>{escape(heading)}</h2>", html]
     write_text(path, _PAGE.format(title=escape(title), body="\n".join(parts)))

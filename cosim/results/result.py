@@ -38,10 +38,14 @@ class Stop:
     @classmethod
     def unwritable(cls, error: OSError, time: float) -> Self:
         cause = error.strerror or error
-        return cls("disk", f"The results could not be written at t = {time:g} s: {cause}. Free space, or record less.", time)
+        return cls(
+            "disk", f"The results could not be written at t = {time:g} s: {cause}. Free space, or record less.", time
+        )
 
     def as_summary(self) -> dict[str, Any]:
-        status = {"end_requested": "ended", "SIGINT": "interrupted", "SIGTERM": "interrupted"}.get(self.reason, "failed")
+        status = {"end_requested": "ended", "SIGINT": "interrupted", "SIGTERM": "interrupted"}.get(
+            self.reason, "failed"
+        )
         return {"status": status, "stop": asdict(self)}
 
 
@@ -84,6 +88,10 @@ def load_result(folder: str | PathLike[str]) -> Result:
     except (json.JSONDecodeError, KeyError, TypeError):
         raise InputError(f"{path}: is not the summary of a run. Give the folder that `cosim run` wrote.") from None
     if version != VERSION:
-        raise InputError(f"{path}: has format version {version}; this release reads version {VERSION}. Upgrade rgpm-cosim.")
-    maps = {slave: rgpm.load(path.parent / files["final"]) for slave, files in summary["maps"].items() if "final" in files}
+        raise InputError(
+            f"{path}: has format version {version}; this release reads version {VERSION}. Upgrade rgpm-cosim."
+        )
+    maps = {
+        slave: rgpm.load(path.parent / files["final"]) for slave, files in summary["maps"].items() if "final" in files
+    }
     return Result(summary, path.parent, maps=maps)

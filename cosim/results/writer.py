@@ -42,7 +42,9 @@ class RowWriter:
     def write(self, rows: Floats) -> None:
         if len(rows):
             columns = np.ascontiguousarray(rows.T)
-            arrays = [pa.Array.from_buffers(pa.float64(), len(rows), [None, pa.py_buffer(column)]) for column in columns]
+            arrays = [
+                pa.Array.from_buffers(pa.float64(), len(rows), [None, pa.py_buffer(column)]) for column in columns
+            ]
             sink = pa.BufferOutputStream()
             table = pa.RecordBatch.from_arrays(arrays, names=[""] * len(arrays))
             pyarrow.csv.write_csv(table, sink, pyarrow.csv.WriteOptions(include_header=False))
@@ -74,7 +76,10 @@ def write_copy(kind: str, source: Path, units: Mapping[str, str]) -> Path:
             schema = pa.schema([pa.field(name, pa.float64(), metadata={"unit": unit}) for name, unit in units.items()])
             reading = pyarrow.csv.ReadOptions(column_names=schema.names, skip_rows_after_names=1, block_size=2**23)
             converting = pyarrow.csv.ConvertOptions(column_types=schema)
-            with pyarrow.csv.open_csv(source, reading, convert_options=converting) as batches, parquet.ParquetWriter(draft, schema) as out:
+            with (
+                pyarrow.csv.open_csv(source, reading, convert_options=converting) as batches,
+                parquet.ParquetWriter(draft, schema) as out,
+            ):
                 for batch in batches:
                     out.write_batch(batch)
         else:
@@ -82,5 +87,7 @@ def write_copy(kind: str, source: Path, units: Mapping[str, str]) -> Path:
                 rows.readline()
                 out.write(codecs.BOM_UTF8 + csv_text([list(units)], ";", "\r\n").encode())
                 while lines := b"".join(rows.readlines(2**20)):
-                    out.write(lines.translate(bytes.maketrans(b",.", b";,")).replace(b"nan", b"").replace(b"\n", b"\r\n"))
+                    out.write(
+                        lines.translate(bytes.maketrans(b",.", b";,")).replace(b"nan", b"").replace(b"\n", b"\r\n")
+                    )
     return target

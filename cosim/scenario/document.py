@@ -102,7 +102,9 @@ class Document:
                     value = {part: value}
                 result = result.merged(Document(self.name, value))
             known = next((n for n in range(1, len(key)) if key[:n] not in result.origins), len(key))
-            result.origins = {k: o for k, o in result.origins.items() if k[: len(key)] != key or isinstance(given, Mapping)}
+            result.origins = {
+                k: o for k, o in result.origins.items() if k[: len(key)] != key or isinstance(given, Mapping)
+            }
             result.origins |= {key[:known]: origin} | {k: origin for k, _ in walk(_plain(given), key)}
         return result._with_paths()
 
@@ -225,7 +227,9 @@ def _read(path: Path, chain: tuple[Path, ...], visited: list[Path]) -> Document:
 def _extended(document: Document, chain: tuple[Path, ...], visited: list[Path]) -> Document:
     version = document.data.get("version", VERSION)
     if str(version).strip() not in (str(VERSION), f"{VERSION}.0"):
-        raise document.error(("version",), f"this release reads version {VERSION}, got {version!r}. Upgrade rgpm-cosim.")
+        raise document.error(
+            ("version",), f"this release reads version {VERSION}, got {version!r}. Upgrade rgpm-cosim."
+        )
     named = document.data.pop("extends", None) or []
     base = Document(document.name)
     for name in named if isinstance(named, list) else [named]:

@@ -213,7 +213,10 @@ def validate(document: Document) -> Scenario:
 def json_schema() -> dict[str, Any]:
     """Return a schema for editors. A file may extend another, so nothing is required and null may remove a key."""
     schema = Scenario.model_json_schema()
-    schema["properties"]["extends"] = {"type": ["string", "array"], "description": "Scenarios beside this file, or shipped."}
+    schema["properties"]["extends"] = {
+        "type": ["string", "array"],
+        "description": "Scenarios beside this file, or shipped.",
+    }
     for section in [schema, *schema["$defs"].values()]:
         section.pop("required", None)
         for entry in section["properties"].values():

@@ -109,7 +109,10 @@ class SignalFactory:
             return float(units.convert(number, bare.difference() if bare and difference else bare, unit))
 
         if spec.steps:
-            hold, levels = _positive_time(spec.hold, duration / len(spec.steps), "hold"), np.array([*map(level, spec.steps)])
+            hold, levels = (
+                _positive_time(spec.hold, duration / len(spec.steps), "hold"),
+                np.array([*map(level, spec.steps)]),
+            )
             transition = 0.0 if spec.transition is None else _positive_time(spec.transition, 0, "transition")
             if transition > hold:
                 raise SettingError(f"must not be longer than `hold`, which is {hold:g} s.", "transition")

@@ -86,5 +86,7 @@ def observed(s: Record, y2: float, reading: float, rate: float, innovation: floa
         y2 += s.dt * rate + share(s.dt * s.observer, 1.0) * innovation
         return y2, y2
     second = max(s.observer, 1.0 / s.sensor_lag)
-    reading += share(s.dt, s.sensor_lag) * (y2 - reading) + s.dt * (s.observer + second - 1.0 / s.sensor_lag) * innovation
+    reading += (
+        share(s.dt, s.sensor_lag) * (y2 - reading) + s.dt * (s.observer + second - 1.0 / s.sensor_lag) * innovation
+    )
     return y2 + s.dt * (rate + s.observer * second * s.sensor_lag * innovation), reading

@@ -63,7 +63,9 @@ class FmuSlave(Slave):
 
     def input(self, name: str) -> Port:
         if name not in self.variables or self.variables.find(name)[0].source.causality != "input":
-            raise SettingError(f"'{self.name}' has no input '{name}'. {suggest(name, self.variables.with_causality('input'))}")
+            raise SettingError(
+                f"'{self.name}' has no input '{name}'. {suggest(name, self.variables.with_causality('input'))}"
+            )
         variable = self.variables.find(name)[0]
         self._written.add(variable)
         return self._port(name, self.is_direct(name, variable))
@@ -74,7 +76,9 @@ class FmuSlave(Slave):
     def recorded(self) -> list[str]:
         return [*self.variables.with_causality("input"), *self.variables.with_causality("output")]
 
-    def _assignment(self, name: str, value: Any, earlier: dict[Variable, list[Any]] | None = None) -> tuple[Variable, list[Any]]:
+    def _assignment(
+        self, name: str, value: Any, earlier: dict[Variable, list[Any]] | None = None
+    ) -> tuple[Variable, list[Any]]:
         """Return a variable with all of its values, after `name` is set."""
         variable, index = self.variables.find(name)
         if not variable.settable and f"{variable.name}_set" in self.variables:
@@ -134,7 +138,9 @@ class FmuSlave(Slave):
         for variable in variables:
             kinds.setdefault(variable.source.type, []).append(variable)
         return [
-            Batch(self.instance, verb, group, [self._first_slot[v] + i for v in group for i in range(math.prod(v.shape))])
+            Batch(
+                self.instance, verb, group, [self._first_slot[v] + i for v in group for i in range(math.prod(v.shape))]
+            )
             for group in kinds.values()
         ]
 

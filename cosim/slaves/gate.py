@@ -10,7 +10,11 @@ from rgpm.native import Record, inline
 LAYOUT = Layout(
     inputs=[Input("e", "kJ/kg"), Input("u_C", "Hz", 0.0)],
     outputs=[Output("open", "1")],
-    parameters=[Parameter("band", "kJ/kg", 1.0, positive=True), Parameter("dwell", "s", 10.0), Parameter("speed_band", "Hz", 1.0)],
+    parameters=[
+        Parameter("band", "kJ/kg", 1.0, positive=True),
+        Parameter("dwell", "s", 10.0),
+        Parameter("speed_band", "Hz", 1.0),
+    ],
     states=["steps_inside", "speed"],
 )
 

@@ -150,7 +150,13 @@ def advance(s: Record) -> None:
     if not s.started:
         s.reading, s.wall, s.T_lagged, s.started = s.estimate_now, s.heat_now, s.T_now, 1.0
     s.T_lagged += share(s.dt, s.sensor_lag) * (s.T_raw_now - s.T_lagged)
-    s.T_last, s.u_C_last, s.p_cond_last, s.h_in_last, s.T_U_last = s.T_now, s.u_C_now, s.p_cond_now, s.h_in_now, s.T_U_now
+    s.T_last, s.u_C_last, s.p_cond_last, s.h_in_last, s.T_U_last = (
+        s.T_now,
+        s.u_C_now,
+        s.p_cond_now,
+        s.h_in_now,
+        s.T_U_now,
+    )
     s.applied, s.valve, s.integral = s.applied_now, s.valve_now, s.integrator
     if s.wall_gain != 0.0:
         s.wall += share(s.dt, s.wall_time) * (s.heat_now - s.wall)
@@ -177,7 +183,9 @@ class PartialIol(KernelSlave):
         if context.connected <= self.inputs.keys() and not {"T_evap", "p_evap"} & {*context.connected, *parameters}:
             raise SettingError(f"'{self.name}' needs T_evap or p_evap. Connect one.")
         if s["sensor_lag"] > 0 and s["observer"] == 0:
-            raise SettingError("only the observer can undo a sensor's lag. Set `observer` too.", "parameters", "sensor_lag")
+            raise SettingError(
+                "only the observer can undo a sensor's lag. Set `observer` too.", "parameters", "sensor_lag"
+            )
         s["fluid"] = fluid_of(parameters)
         for name, value in zip(_HELD, (MIDDLE, _U_C, _P_COND, _H_IN, _T_U), strict=True):
             s[f"{name}_last"] = value

@@ -92,8 +92,12 @@ class KernelSlave(Slave):
         layout = self.layout
         self._units = {name: units.unit(unit) if unit else None for name, unit in layout.units.items()}
         self._units |= own_units or {}
-        self.inputs = {f.name: Port(layout.slot(f.name), self._units[f.name], f.direct, f.may_drop_out) for f in layout.inputs}
-        self.outputs = {f.name: Port(layout.slot(f.name), self._units[f.name], False, f.may_drop_out) for f in layout.outputs}
+        self.inputs = {
+            f.name: Port(layout.slot(f.name), self._units[f.name], f.direct, f.may_drop_out) for f in layout.inputs
+        }
+        self.outputs = {
+            f.name: Port(layout.slot(f.name), self._units[f.name], False, f.may_drop_out) for f in layout.outputs
+        }
         self.values = np.zeros(layout.dtype.itemsize // 8)
         self._fields: dict[str, Input | Parameter] = {f.name: f for f in layout.parameters}
         self._fields |= {f.name: f for f in layout.inputs if f.name not in context.connected}
@@ -128,9 +132,13 @@ class KernelSlave(Slave):
                 raise SettingError(f"'{name}' is a connected input. Change its source, or remove the connection.")
             raise SettingError(f"'{self.name}' has no such parameter. {suggest(name, [*self._fields, *self.options])}")
         number, field = units.magnitude(value, self._units[name]), self._fields[name]
-        if isinstance(field, Parameter) and not (field.least <= number <= field.most and (number or not field.positive)):
+        if isinstance(field, Parameter) and not (
+            field.least <= number <= field.most and (number or not field.positive)
+        ):
             lowest = f"above {field.least:g}" if field.positive else f"at least {field.least:g}"
-            raise SettingError(f"must be {lowest}{f' and at most {field.most:g}' * (field.most < math.inf)}, got {value}.")
+            raise SettingError(
+                f"must be {lowest}{f' and at most {field.most:g}' * (field.most < math.inf)}, got {value}."
+            )
         return number
 
     def change(self, name: str, value: Any) -> Callable[[], None]:

@@ -38,7 +38,7 @@ class ModelExchange(FmuSlave):
                 nx=states,
                 nz=fmu.getNumberOfEventIndicators() if three else description.numberOfEventIndicators,
                 get_x=fmu.getContinuousStates,
-                get_nominals=fmu.getNominalsOfContinuousStates,
+                get_nominals=self._nominals,
                 set_x=self._guarded(fmu.setContinuousStates),
                 get_dx=self._guarded(fmu.getContinuousStateDerivatives if three else fmu.getDerivatives, poison=True),
                 get_z=self._guarded(fmu.getEventIndicators),
@@ -49,6 +49,12 @@ class ModelExchange(FmuSlave):
                 relativeTolerance=self.spec.tolerance or _TOLERANCE,
                 maxNumSteps=100_000,
             )
+
+    def _nominals(self, out: Any, count: int) -> None:
+        """Some tools report 0, which would leave CVode without a tolerance."""
+        self.instance.fmu.getNominalsOfContinuousStates(out, count)
+        for i in range(count):
+            out[i] = abs(out[i]) if 0 < abs(out[i]) < math.inf else 1.0
 
     def _guarded(self, function: Callable[..., Any], poison: bool = False) -> Callable[..., None]:
         """An exception cannot pass through CVode. NaN derivatives make it try a smaller step, or give up."""

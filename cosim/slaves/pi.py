@@ -15,7 +15,12 @@ from cosim.slaves.kernel import Input, KernelSlave, Layout, Output, Parameter
 from rgpm.native import Record, inline
 
 LAYOUT = Layout(
-    inputs=[Input("y", None), Input("y_d", None, may_drop_out=False), Input("ff", None, 0.0, may_drop_out=False), Input("bias", None, 0.0, may_drop_out=False)],
+    inputs=[
+        Input("y", None),
+        Input("y_d", None, may_drop_out=False),
+        Input("ff", None, 0.0, may_drop_out=False),
+        Input("bias", None, 0.0, may_drop_out=False),
+    ],
     outputs=[Output("u", None)],
     parameters=[
         Parameter("k_p", None, None, least=-math.inf),

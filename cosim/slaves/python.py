@@ -59,7 +59,9 @@ class PythonSlave(Slave):
             accepted = inspect.signature(cls).parameters
             if all(parameter.kind != parameter.VAR_KEYWORD for parameter in accepted.values()):
                 for name in spec.parameters.keys() - accepted.keys():
-                    raise SettingError(f"the class takes no such parameter. {suggest(name, accepted)}", "parameters", name)
+                    raise SettingError(
+                        f"the class takes no such parameter. {suggest(name, accepted)}", "parameters", name
+                    )
             self._object = cls(**spec.parameters)
         except SettingError:
             raise
@@ -67,14 +69,17 @@ class PythonSlave(Slave):
             raise SettingError(f"the class cannot be created: {_explain(error)}. Check its parameters.") from None
         declared = [getattr(self._object, side, {}) for side in ("inputs", "outputs")]
         if not all(isinstance(ports, Mapping) for ports in declared) or not hasattr(self._object, "step"):
-            raise SettingError("the class needs `inputs` and `outputs` as {name: unit}, and step(time, inputs).", "type")
+            raise SettingError(
+                "the class needs `inputs` and `outputs` as {name: unit}, and step(time, inputs).", "type"
+            )
         direct = bool(getattr(self._object, "feedthrough", True))
         self.inputs = {
             name: Port(i, units.unit(unit) if unit else None, direct, may_drop_out=True)
             for i, (name, unit) in enumerate(declared[0].items())
         }
         self.outputs = {
-            name: Port(i, units.unit(unit) if unit else None) for i, (name, unit) in enumerate(declared[1].items(), len(self.inputs))
+            name: Port(i, units.unit(unit) if unit else None)
+            for i, (name, unit) in enumerate(declared[1].items(), len(self.inputs))
         }
         if context.connected <= self.inputs.keys():
             for name in self.inputs.keys() - context.connected:
@@ -84,7 +89,10 @@ class PythonSlave(Slave):
     def initial_values(self) -> NDArray[np.float64]:
         starts = getattr(self._object, "start", {})
         starts = starts if isinstance(starts, Mapping) else {}
-        return np.array([starts.get(name, 0.0) for name in self.inputs] + [starts.get(name, math.nan) for name in self.outputs], float)
+        return np.array(
+            [starts.get(name, 0.0) for name in self.inputs] + [starts.get(name, math.nan) for name in self.outputs],
+            float,
+        )
 
     def _call(self, method: str, *arguments: Any) -> Any:
         function: Callable[..., Any] | None = getattr(self._object, method, None)
@@ -111,7 +119,9 @@ class PythonSlave(Slave):
             for name, port in self.outputs.items():
                 self.values[port.slot] = float(returned[name])
         except (AttributeError, TypeError, ValueError):
-            raise SlaveError(f"step() must return a number for each of {list(self.outputs)}, got {returned!r:.80}") from None
+            raise SlaveError(
+                f"step() must return a number for each of {list(self.outputs)}, got {returned!r:.80}"
+            ) from None
 
     def advance(self, time: float) -> None:
         if hasattr(self._object, "advance"):

@@ -29,12 +29,16 @@ def create(spec: SlaveSpec, context: Context) -> Slave:
         except SettingError as error:
             raise SettingError(str(error), "fmu") from None
         exchange = interface is archive.description.modelExchange
-        return _find("model_exchange:ModelExchange" if exchange else "co_simulation:CoSimulation")(archive, spec, context)
+        return _find("model_exchange:ModelExchange" if exchange else "co_simulation:CoSimulation")(
+            archive, spec, context
+        )
     kind = (spec.type or "").strip()
     if ":" in kind:
         return _find("python:PythonSlave")(spec, context)
     if kind not in BUILT_IN:
-        raise SettingError(f"there is no slave type '{kind}'. {suggest(kind, BUILT_IN)} Your own is module:Class.", "type")
+        raise SettingError(
+            f"there is no slave type '{kind}'. {suggest(kind, BUILT_IN)} Your own is module:Class.", "type"
+        )
     return _find(BUILT_IN[kind])(spec.parameters, context)
 
 

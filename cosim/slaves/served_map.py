@@ -88,7 +88,9 @@ def _setting(name: str, value: Any) -> Any:
     if name == "ranges":
         if not isinstance(value, list) or [len(pair) if isinstance(pair, list) else 0 for pair in value] != [2, 2]:
             raise SettingError("must be [[low, high], [low, high]], for u_C and then the superheat.")
-        return [[units.magnitude(end, units.unit(unit)) for end in pair] for pair, unit in zip(value, _UNITS, strict=True)]
+        return [
+            [units.magnitude(end, units.unit(unit)) for end in pair] for pair, unit in zip(value, _UNITS, strict=True)
+        ]
     if isinstance(value, list):
         return [_setting("", item) for item in value]
     if isinstance(value, str) and name != "order":

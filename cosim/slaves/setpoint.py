@@ -12,7 +12,11 @@ from cosim.units import unit
 from rgpm.native import Record
 
 LAYOUT = Layout(
-    inputs=[Input("value", "kJ/kg", may_drop_out=False), Input("T_evap", "K", math.nan), Input("p_evap", "Pa", math.nan)],
+    inputs=[
+        Input("value", "kJ/kg", may_drop_out=False),
+        Input("T_evap", "K", math.nan),
+        Input("p_evap", "Pa", math.nan),
+    ],
     outputs=[Output("y2_d", "kJ/kg")],
     states=["in_kelvin", "T_now", "T_last", ("fluid", FLUID)],
 )

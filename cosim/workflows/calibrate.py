@@ -57,7 +57,9 @@ def _experiment(plan: Plan, controller: str, pool: Pool) -> Signals:
     valve, inputs = valve_of(plan, controller), plan.scenario.inputs
     for name in {"u_C", "y2_d"} - inputs.keys():
         raise plan.document.error(("inputs",), f"the experiment needs the input '{name}'. Extend a shipped rig.")
-    speed, superheat = (float(np.ravel(plan.phases[0].signals[list(inputs).index(name)][0](np.zeros(1)))[0]) for name in ("u_C", "y2_d"))
+    speed, superheat = (
+        float(np.ravel(plan.phases[0].signals[list(inputs).index(name)][0](np.zeros(1)))[0]) for name in ("u_C", "y2_d")
+    )
     end = plan.wiring.find(valve)
     start = float(units.convert(plan.bus[plan.slot(end)], end.port.unit, units.unit("1")))
     start = start if 0.05 < start < 0.95 else 0.4
@@ -65,7 +67,9 @@ def _experiment(plan: Plan, controller: str, pool: Pool) -> Signals:
     def run(duration: float, source: str, changes: dict[str, Any]) -> Signals:
         connect = {valve: source, f"{controller}.u_E_given": source} | changes.pop("connect", {})
         plain = plan.document.overridden({"phases": None, "record": None, "variants": None, "tuning": None})
-        document = plain.overridden({"duration": duration, "record": _recording(controller), "connect": connect, **changes})
+        document = plain.overridden(
+            {"duration": duration, "record": _recording(controller), "connect": connect, **changes}
+        )
         (result,) = pool.results([document], _WITH_ROWS)
         try:
             return _signals(raise_if_failed(result))
@@ -85,7 +89,9 @@ def _experiment(plan: Plan, controller: str, pool: Pool) -> Signals:
         start *= 0.85  # flooded: a thermometer shows no response there
         closing["steps"] = [start, start * (1 - _CLOSING)]
     if not high - low > 0.05:
-        raise RunError("Closing the valve does not raise the superheat. Check which variables the scenario maps, and their units.")
+        raise RunError(
+            "Closing the valve does not raise the superheat. Check which variables the scenario maps, and their units."
+        )
     gain = (high - low) / (start * _CLOSING)
     lag = max(float(np.nanmean((high - after) / (high - low))) * _PROBE, 0.5)
     sources = {port: plan.scenario.connect[f"{controller}.{port}"] for port in ("y2", "y2_d")}
@@ -96,7 +102,12 @@ def _experiment(plan: Plan, controller: str, pool: Pool) -> Signals:
         "probe.u",
         {
             "slaves": {"probe": {"type": "pi", "parameters": pi}},
-            "connect": {"probe.y": sources["y2"], "probe.y_d": sources["y2_d"], "probe.ff": "u_C", "probe.bias": "dither"},
+            "connect": {
+                "probe.y": sources["y2"],
+                "probe.y_d": sources["y2_d"],
+                "probe.ff": "u_C",
+                "probe.bias": "dither",
+            },
             "inputs": {
                 "dither": {"prbs": {"low": -dither, "high": dither, "hold": 1}, "unit": "1"},
                 "u_C": {"steps": _allowed_speeds(plan, speed), "hold": _HOLD, "repeat": False},
@@ -109,7 +120,10 @@ def _experiment(plan: Plan, controller: str, pool: Pool) -> Signals:
 def _allowed_speeds(plan: Plan, nominal: float) -> list[float]:
     """Keep the experiment inside the speeds that the scenario's own phases use, if they vary it."""
     column = list(plan.scenario.inputs).index("u_C")
-    used = [np.ravel(phase.signals[column][0](np.linspace(0, plan.clock.time(phase.stop - phase.first), 200))) for phase in plan.phases]
+    used = [
+        np.ravel(phase.signals[column][0](np.linspace(0, plan.clock.time(phase.stop - phase.first), 200)))
+        for phase in plan.phases
+    ]
     low, high = min(map(np.min, used)), max(map(np.max, used))
     return [float(np.clip(share * nominal, low, high) if high > low else share * nominal) for share in _SPEEDS]
 

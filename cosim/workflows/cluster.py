@@ -81,11 +81,15 @@ def completed(address: str, jobs: Iterable[Job], files: set[str]) -> Iterator[tu
     except ImportError:
         raise InputError("--scheduler needs Dask. Install rgpm-cosim with the extra `cluster`.") from None
     contents = {_portable(file): Path(file).read_bytes() for file in sorted(files)}
-    name = hashlib.sha256(b"".join(part for file, data in contents.items() for part in (file.encode(), data))).hexdigest()[:16]
+    name = hashlib.sha256(
+        b"".join(part for file, data in contents.items() for part in (file.encode(), data))
+    ).hexdigest()[:16]
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError):
-        raise InputError(f"no Dask scheduler answers at {address}. Start one with `dask scheduler`, or correct the address.") from None
+        raise InputError(
+            f"no Dask scheduler answers at {address}. Start one with `dask scheduler`, or correct the address."
+        ) from None
     with client:
         bundle = client.submit(dict, list(contents.items()), key=f"files-{name}")  # a task outlives its worker
         waiting, indices = iter(jobs), {}
@@ -102,8 +106,12 @@ def completed(address: str, jobs: Iterable[Job], files: set[str]) -> Iterator[tu
             try:
                 result = future.result()
             except KilledWorker:
-                result = Result({"phases": {}, **Stop("crash", "Several workers died during this run.", 0.0).as_summary()})
+                result = Result(
+                    {"phases": {}, **Stop("crash", "Several workers died during this run.", 0.0).as_summary()}
+                )
             except Exception as error:
-                raise RunError(f"The cluster failed: {error!r}. Check that each worker has this rgpm-cosim installed.") from None
+                raise RunError(
+                    f"The cluster failed: {error!r}. Check that each worker has this rgpm-cosim installed."
+                ) from None
             yield indices.pop(future.key), result
             submit(1)

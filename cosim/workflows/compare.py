@@ -15,7 +15,9 @@ TABLE, REPORT = "compare.csv", "report.html"
 _LABELS = ("variant", "seed", "phase", "status")
 
 
-def contestants(documents: Sequence[Document], chosen: Sequence[str], overrides: Mapping[str, Any]) -> dict[str, Document]:
+def contestants(
+    documents: Sequence[Document], chosen: Sequence[str], overrides: Mapping[str, Any]
+) -> dict[str, Document]:
     """Return the chosen variants of each scenario, else all of its variants, else the scenario itself."""
     found = {}
     for i, document in enumerate(documents, 1):
@@ -41,7 +43,11 @@ def compare(
     runs = [(label, seed) for seed in seeds or [None] for label in variants]  # type: ignore[list-item]
     drawn = replace(METRICS_ONLY, plots=plots and folder is not None)
     jobs = (
-        (i, variants[label].overridden({} if seed is None else {"seed": seed}), drawn if i < len(variants) else METRICS_ONLY)
+        (
+            i,
+            variants[label].overridden({} if seed is None else {"seed": seed}),
+            drawn if i < len(variants) else METRICS_ONLY,
+        )
         for i, (label, seed) in enumerate(runs)
     )
     with Pool(workers) as pool:
@@ -63,7 +69,8 @@ def compare(
         {"phase": phase, "variant": label} | _means(group)
         for phase in phases or known
         for label in variants
-        if label not in failed and (group := [row for row in rows if (row["variant"], row.get("phase")) == (label, phase)])
+        if label not in failed
+        and (group := [row for row in rows if (row["variant"], row.get("phase")) == (label, phase)])
     ] + [{"variant": label, "failure": message} for label, message in failed.items()]
     if folder:
         folder.set_aside([TABLE, REPORT])
@@ -78,4 +85,6 @@ def compare(
 
 def _means(rows: list[dict[str, Any]]) -> dict[str, Any]:
     metrics = [name for name in rows[0] if name not in _LABELS]
-    return {name: None if any(row[name] is None for row in rows) else fmean(row[name] for row in rows) for name in metrics}
+    return {
+        name: None if any(row[name] is None for row in rows) else fmean(row[name] for row in rows) for name in metrics
+    }

@@ -135,7 +135,9 @@ def identify(controller: Record, signals: Signals) -> Fit:
     s["zeta_E"] *= first.outflow / first.inflow
     s["A"] *= _predict(s, signals, shape, *centre).heat_ratio
     if not s["A"] > 0:
-        raise InputError("the heat source is not warmer than the refrigerant. Check T_U, the fluid and the pressure's unit.")
+        raise InputError(
+            "the heat source is not warmer than the refrigerant. Check T_U, the fluid and the pressure's unit."
+        )
     given = {name: float(s[name]) for name in ("V", "A", "w")}
     fits = []
     for structure in _STRUCTURES:
@@ -148,4 +150,6 @@ def identify(controller: Record, signals: Signals) -> Fit:
     _, names, x = min(fits, key=lambda entry: entry[0])
     final = predicted(x, names)
     found, error = {name: float(s[name]) for name in ("zeta_E", *_RANGES)}, rmse(final.reading)
-    return Fit(found, final.sensitivity, final.reading, rmse(first.reading), error, 1 - error**2 / float(np.var(measured)))
+    return Fit(
+        found, final.sensitivity, final.reading, rmse(first.reading), error, 1 - error**2 / float(np.var(measured))
+    )

@@ -124,7 +124,9 @@ def draft(fmu: str, folder: Path, given: Mapping[str, str], fluid: str | None) -
                 f"{archive.path.name}: no {ROLES[ours].causality} looks like the {ROLES[ours].meaning}. Name it with "
                 f"--map {ours}=NAME. The {ROLES[ours].causality}s are: {candidates}."
             )
-    mapping = {ours: found[ours] for ours in ("u_E", "u_C", superheat, saturation, "p_cond", inlet, "T_U") if ours in found}
+    mapping = {
+        ours: found[ours] for ours in ("u_E", "u_C", superheat, saturation, "p_cond", inlet, "T_U") if ours in found
+    }
 
     doubts = []
     names = [f"      {ours}: {quoted(variable.name)}  # {ROLES[ours].meaning}" for ours, variable in mapping.items()]
@@ -147,13 +149,19 @@ def draft(fmu: str, folder: Path, given: Mapping[str, str], fluid: str | None) -
     if superheat == "dT_SH":
         connect |= {"thermometer.u": "plant.dT_SH", "superheat.T_out": "null", "superheat.dT_in": "thermometer.y"}
     if superheat == "dh_SH" and saturation == "p_evap":
-        connect |= {f"{slave}.{port}": source for slave in ("controller", "setpoint") for port, source in (("T_evap", "null"), ("p_evap", "plant.p_evap"))}
+        connect |= {
+            f"{slave}.{port}": source
+            for slave in ("controller", "setpoint")
+            for port, source in (("T_evap", "null"), ("p_evap", "plant.p_evap"))
+        }
     fixed = {ours: value for ours, value in usual.items() if connect[f"controller.{ours}"] == "null"}
     if fixed:
         doubts.append(f"The FMU does not report {', '.join(fixed)}. Enter the rig's values under the controller.")
 
     nominal, low, high, unit = _speeds(mapping["u_C"], variables)
-    training, test = ([float(f"{min(max(share * nominal, low), high):.4g}") for share in shares] for shares in (_TRAINING, _TEST))
+    training, test = (
+        [float(f"{min(max(share * nominal, low), high):.4g}") for share in shares] for shares in (_TRAINING, _TEST)
+    )
     hertz = [units.convert(share * nominal, unit, units.unit("Hz")) for share in (0.5, 1.5)]
     slaves = ["  controller:", "    parameters:", f"      fluid: &fluid {quoted(fluid)}"]
     slaves += [f"      {ours}: {value}  # a guess: the FMU does not report it" for ours, value in fixed.items()]
@@ -163,7 +171,11 @@ def draft(fmu: str, folder: Path, given: Mapping[str, str], fluid: str | None) -
     else:
         slaves += ["  superheat: {parameters: {fluid: *fluid}}", "  thermometer: {parameters: {noise: 0.05 K}}"]
         slaves += ["  manometer: {parameters: {noise: 200 Pa}}"]
-    slaves += ["  learner:", "    parameters:", f"      ranges: [[{hertz[0]:.4g} Hz, {hertz[1]:.4g} Hz], [4 kJ/kg, 16 kJ/kg]]"]
+    slaves += [
+        "  learner:",
+        "    parameters:",
+        f"      ranges: [[{hertz[0]:.4g} Hz, {hertz[1]:.4g} Hz], [4 kJ/kg, 16 kJ/kg]]",
+    ]
     slaves += ["      monotonic: [1, -1]  # alpha rises with the speed and falls with the superheat"]
     slaves += ["      prior_mean: 1", "      length_scale: 6", "      sigma_k: 0.5", "      average: 1 s"]
     text = _TEMPLATE.format(

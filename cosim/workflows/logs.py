@@ -36,7 +36,9 @@ class Log:
 def only_of_type(plan: Plan, *types: str) -> str:
     names = [name for name, spec in plan.scenario.slaves.items() if spec.type in types]
     if not names:
-        raise plan.document.error(("slaves",), f"this needs a slave of type {' or '.join(types)}. Extend a shipped rig.")
+        raise plan.document.error(
+            ("slaves",), f"this needs a slave of type {' or '.join(types)}. Extend a shipped rig."
+        )
     return names[0]
 
 
@@ -65,7 +67,11 @@ class Rewiring:
 
     def sources(self, slave: str) -> dict[str, str]:
         prefix = f"{slave}."
-        return {key.removeprefix(prefix): source for key, source in self._plan.scenario.connect.items() if key.startswith(prefix)}
+        return {
+            key.removeprefix(prefix): source
+            for key, source in self._plan.scenario.connect.items()
+            if key.startswith(prefix)
+        }
 
     def keep(self, slave: str, ports: Sequence[str] | None = None) -> dict[str, Any]:
         """Keep a slave, feed its connected inputs (or only `ports`), and return its parameters."""
@@ -92,7 +98,9 @@ class Rewiring:
                 raise self._missing(source)
             else:
                 self.data["inputs"][source] = 1 if source == "learn" else self._plan.document.data["inputs"][source]
-                self.mapping[source] = "not in the log: " + ("always on" if source == "learn" else "the scenario's value")
+                self.mapping[source] = "not in the log: " + (
+                    "always on" if source == "learn" else "the scenario's value"
+                )
             found = source
         self.data["connect"][target] = found
         return None
@@ -117,7 +125,9 @@ class Rewiring:
     def _missing(self, signal: str) -> InputError:
         short = signal.rpartition(".")[2]
         near = suggest(short, (column.name for column in self._table.columns))
-        return MissingColumn(f"{self._log.path}: has no column for {signal}. {near} Name it with --column {short}=COLUMN.")
+        return MissingColumn(
+            f"{self._log.path}: has no column for {signal}. {near} Name it with --column {short}=COLUMN."
+        )
 
     def logged(self, signal: str, target: str | None = None) -> str:
         """Return the name of an input that reads `signal` from the log, or "" if the log does not have it."""
@@ -149,7 +159,9 @@ class Rewiring:
             return self._table.column(given), ""
         return self._table.column(header.strip()), unit
 
-    def _add_input(self, signal: str, column: Column, given: str, assumed: units.Unit | None, target: str | None) -> str:
+    def _add_input(
+        self, signal: str, column: Column, given: str, assumed: units.Unit | None, target: str | None
+    ) -> str:
         name, unit = signal.replace(".", "_"), column.unit or given or str(assumed or "")
         measured = target is not None and self._plan.wiring.find(target).port.may_drop_out
         if signal == "y2_d" and unit == "K" and not (assumed and assumed.matches("K")):
@@ -160,9 +172,13 @@ class Rewiring:
             raise InputError(f"{self._log.path}, column '{column.name}': {error}") from None
         spec = {"csv": str(self._log.path.absolute()), "column": column.header, "interpolate": self._interpolate}
         spec |= {key: value for key, value in (("unit", unit), ("time", self._log.columns.get("time"))) if value}
-        self.data["inputs"].setdefault(name, spec | ({"gaps": self._log.gaps, "max_gap": self._longest_pause} if measured else {}))
+        self.data["inputs"].setdefault(
+            name, spec | ({"gaps": self._log.gaps, "max_gap": self._longest_pause} if measured else {})
+        )
         stated = column.unit or given or unit in ("", "1")
-        self.mapping[signal] = f"column '{column.name}'" + (f" in {unit}" if unit not in ("", "1") else "") + " (assumed)" * (not stated)
+        self.mapping[signal] = (
+            f"column '{column.name}'" + (f" in {unit}" if unit not in ("", "1") else "") + " (assumed)" * (not stated)
+        )
         return name
 
     def document(self, **more: Any) -> Document:

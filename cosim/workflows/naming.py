@@ -24,13 +24,29 @@ _SECONDARY = r"brine|water|air|glycol|secondary|sec|ambient|amb|source|surround\
 _HIGH_SIDE = r"cond\w*|dis|disch\w*|high|hp"
 ROLES = {
     "u_E": Role("expansion valve opening", "input", "1", r"u|open\w*|pos\w*|cmd|command", r"valve|eev|exv|ev|e|ventil"),
-    "u_C": Role("compressor speed", "input", "Hz", r"u|n|f|speed|freq\w*|rpm|omega", r"comp\w*|cmp|c|verdichter", "fan|pump"),
+    "u_C": Role(
+        "compressor speed", "input", "Hz", r"u|n|f|speed|freq\w*|rpm|omega", r"comp\w*|cmp|c|verdichter", "fan|pump"
+    ),
     "dh_SH": Role("superheat as an enthalpy", "output", "J/kg", _ENTHALPY, r"sh|superheat\w*", "k|kelvin"),
     "dT_SH": Role("superheat in kelvin", "output", "K", r"d?t|temp\w*|delta", r"sh|superheat"),
     "p_evap": Role("suction pressure", "output", "Pa", _PRESSURE, r"eva?p?\w*|suc\w*|low|lp|0|o", _HIGH_SIDE),
     "p_cond": Role("condensation pressure", "output", "Pa", _PRESSURE, rf"{_HIGH_SIDE}|c"),
-    "T_out": Role("temperature at the evaporator's outlet", "output", "K", _TEMPERATURE, r"out\w*|suc\w*|gas", f"{_SECONDARY}|{_HIGH_SIDE}|sat\\w*"),
-    "T_evap": Role("evaporation temperature", "output", "K", _TEMPERATURE, r"evap\w*|sat\w*|0", f"{_SECONDARY}|{_HIGH_SIDE}|out\\w*"),
+    "T_out": Role(
+        "temperature at the evaporator's outlet",
+        "output",
+        "K",
+        _TEMPERATURE,
+        r"out\w*|suc\w*|gas",
+        f"{_SECONDARY}|{_HIGH_SIDE}|sat\\w*",
+    ),
+    "T_evap": Role(
+        "evaporation temperature",
+        "output",
+        "K",
+        _TEMPERATURE,
+        r"evap\w*|sat\w*|0",
+        f"{_SECONDARY}|{_HIGH_SIDE}|out\\w*",
+    ),
     "T_U": Role("temperature of the heat source", "output", "K", _TEMPERATURE, f"{_SECONDARY}|u", r"out|outlet|return"),
     "h_in": Role("enthalpy at the inlet", "output", "J/kg", _ENTHALPY, r"in|inlet|liq\w*"),
     "T_liquid": Role("temperature before the valve", "output", "K", _TEMPERATURE, r"liq\w*|subcool\w*", _SECONDARY),

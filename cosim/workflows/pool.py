@@ -32,13 +32,17 @@ def attempt(supervisor: Supervisor, document: Document, options: Options) -> Res
 def raise_if_failed(result: Result, label: str = "") -> Result:
     if not result.succeeded:
         stop = result.summary["stop"]
-        raise (InputError if stop["reason"] == "bad_input" else RunError)(f"{label}{': ' * bool(label)}{stop['message']}")
+        raise (InputError if stop["reason"] == "bad_input" else RunError)(
+            f"{label}{': ' * bool(label)}{stop['message']}"
+        )
     return result
 
 
 class Pool:
     def __init__(self, workers: int | None = None) -> None:
-        self.workers = workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+        self.workers = workers or (
+            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        )
         self._stack = ExitStack()
         self._supervisors: list[Supervisor] = []
         self._idle: queue.SimpleQueue[Supervisor] = queue.SimpleQueue()
@@ -65,7 +69,9 @@ class Pool:
         """Yield each job's index and result as it finishes. Ctrl-C and SIGTERM raise RunError."""
         waiting = iter(jobs)
         running: set[Future[tuple[int, Result]]] = set()
-        while running := running | {self._threads.submit(self._run, *job) for job in islice(waiting, 2 * self.workers - len(running))}:
+        while running := running | {
+            self._threads.submit(self._run, *job) for job in islice(waiting, 2 * self.workers - len(running))
+        }:
             done, running = wait(running, timeout=0.2, return_when=FIRST_COMPLETED)
             finished = [future.result() for future in done]
             yield from (pair for pair in finished if pair[1].summary["status"] != "interrupted")

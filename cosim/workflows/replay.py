@@ -36,14 +36,21 @@ def replay_scenario(document: Document, log: Log) -> tuple[Document, dict[str, s
     learner, controller = only_of_type(plan, "rgpm", "rgpm_joint"), only_of_type(plan, "partial_iol")
     wired = Rewiring(plan, log, "hold")
     gates = [name for name, spec in plan.scenario.slaves.items() if spec.type == "gate"]
-    needed = {source for name in (learner, *gates) for source in wired.sources(name).values() if source.startswith(f"{controller}.")}
+    needed = {
+        source
+        for name in (learner, *gates)
+        for source in wired.sources(name).values()
+        if source.startswith(f"{controller}.")
+    }
     absent = {source for source in sorted(needed) if not wired.logged(source, f"{learner}.u_C")}
     if absent == {f"{controller}.e"}:
         parameters = wired.keep(controller, ["y2", "y2_d", "u_C"])
         parameters.setdefault("T_evap", "0 degC")  # only the error is used, which does not depend on it
         estimated = absent
     elif absent:
-        ports = [port for port in wired.sources(controller) if port not in ("alpha_map", "map_shift", "apply", "integrate")]
+        ports = [
+            port for port in wired.sources(controller) if port not in ("alpha_map", "map_shift", "apply", "integrate")
+        ]
         optional = wired.absent(controller, ports)
         parameters = wired.keep(controller, [port for port in ports if port not in optional])
         parameters.setdefault("observer", _OBSERVER)
@@ -57,7 +64,11 @@ def replay_scenario(document: Document, log: Log) -> tuple[Document, dict[str, s
         wired.keep(name)
     phases = [
         {"name": spec.name, "duration": spec.duration}
-        | {"parameters": {key: value for key, value in spec.parameters.items() if key.partition(".")[0] in wired.data["slaves"]}}
+        | {
+            "parameters": {
+                key: value for key, value in spec.parameters.items() if key.partition(".")[0] in wired.data["slaves"]
+            }
+        }
         for spec in plan.scenario.phases
     ]
     fed = wired.data["connect"]

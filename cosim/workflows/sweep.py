@@ -28,7 +28,11 @@ Point = dict[str, Any]
 
 
 def design(
-    grid: Mapping[str, Sequence[Any]], ranges: Mapping[str, tuple[Any, Any]], samples: int, seeds: Sequence[int], seed: int
+    grid: Mapping[str, Sequence[Any]],
+    ranges: Mapping[str, tuple[Any, Any]],
+    samples: int,
+    seeds: Sequence[int],
+    seed: int,
 ) -> list[Point]:
     """Return the overrides of each run: the grid, times `samples` uniform draws from `ranges`, times the seeds."""
     samples = samples if ranges else 1
@@ -77,8 +81,17 @@ class Sweep:
         self._document, self._points = document, points
         first = document.overridden(points[0])
         validate(first)
-        texts = {(key, json.dumps(value)) for point in points for key, value in point.items() if isinstance(value, str | dict)}
-        named = [document.overridden({key: json.loads(value)}) for key, value in texts if "." in value and not value[1].isdigit()]
+        texts = {
+            (key, json.dumps(value))
+            for point in points
+            for key, value in point.items()
+            if isinstance(value, str | dict)
+        }
+        named = [
+            document.overridden({key: json.loads(value)})
+            for key, value in texts
+            if "." in value and not value[1].isdigit()
+        ]
         self._files = set().union(*map(cluster.needed_files, [first, *named]))
         digest = hashlib.sha256(json.dumps([document.data, points]).encode())
         for file in sorted(self._files):
@@ -107,7 +120,9 @@ class Sweep:
             todo = [i for i in range(len(self._points)) if i not in rows]
             jobs = ((i, self._document.overridden(self._points[i]), options) for i in todo)
             finished: Iterator[tuple[int, Result]] = (
-                cluster.completed(scheduler, jobs, self._files) if scheduler else stack.enter_context(Pool(workers)).completed(jobs)
+                cluster.completed(scheduler, jobs, self._files)
+                if scheduler
+                else stack.enter_context(Pool(workers)).completed(jobs)
             )
             try:
                 with (out / JOURNAL).open("a", encoding="utf-8", buffering=1) as journal:

@@ -39,7 +39,9 @@ def _score(result: Result, spec: TuningSpec) -> tuple[float, float]:
     metrics = result.summary["phases"].get(spec.phase, {})
     if result.summary["status"] != "done" or any(metrics[name] is None for name in (spec.minimise, *spec.limits)):
         return _FAILED, _FAILED
-    return metrics[spec.minimise], sum(max(metrics[name] - most, 0.0) / (abs(most) or 1.0) for name, most in spec.limits.items())
+    return metrics[spec.minimise], sum(
+        max(metrics[name] - most, 0.0) / (abs(most) or 1.0) for name, most in spec.limits.items()
+    )
 
 
 def _tune(document: Document, spec: TuningSpec, ranges: Mapping[str, tuple[float, float]], pool: Pool) -> Tuned:
@@ -47,7 +49,9 @@ def _tune(document: Document, spec: TuningSpec, ranges: Mapping[str, tuple[float
 
     def values(x: Any) -> dict[str, float]:
         """Map the unit cube to the ranges; logarithmically where a range keeps its sign."""
-        spread = (a * (b / a) ** u if a * b > 0 else a + (b - a) * u for (a, b), u in zip(ranges.values(), x, strict=False))
+        spread = (
+            a * (b / a) ** u if a * b > 0 else a + (b - a) * u for (a, b), u in zip(ranges.values(), x, strict=False)
+        )
         return {key: float(f"{value:.4g}") for key, value in zip(ranges, spread, strict=True)}
 
     size = max(len(ranges), 2)
@@ -70,7 +74,10 @@ def _tune(document: Document, spec: TuningSpec, ranges: Mapping[str, tuple[float
 
 
 def tune(
-    document: Document, only: list[str], workers: int | None = None, report: Callable[[str, Tuned], None] = lambda *_: None
+    document: Document,
+    only: list[str],
+    workers: int | None = None,
+    report: Callable[[str, Tuned], None] = lambda *_: None,
 ) -> dict[str, Tuned]:
     """Tune the variants in the scenario's `tuning` section. Nothing after its phase is run, so a later one can score."""
     scenario = validate(document)

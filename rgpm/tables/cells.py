@@ -74,7 +74,7 @@ def _number(cell: str, mark: str | None) -> float:
 
 def with_decimal_point(cell: str, mark: str | None) -> str:
     try:
-        return repr(_number(cell, mark)) if "," in cell or mark == "," and "." in cell else cell.strip()
+        return repr(_number(cell, mark)) if "," in cell or (mark == "," and "." in cell) else cell.strip()
     except ValueError:
         return cell.strip()
 
@@ -137,3 +137,10 @@ def elapsed(cells: Sequence[str]) -> NDArray[np.float64]:
     if differing := np.flatnonzero(readings[0] != readings[-1]).tolist():
         raise CellError(differing[0], f"'{cells[differing[0]]}' may have the day or the month first. Write YYYY-MM-DD.")
     return readings[0]
+
+
+def other_time_unit(times: NDArray[np.float64]) -> tuple[str, str] | None:
+    """Return the name and symbol of the unit that times without one look as if they had, if that is not seconds."""
+    if 30_000 < times[0] < 80_000 and len(times) > 1 and np.median(np.diff(times)) < 0.05:
+        return "days, as a spreadsheet's dates do", "d"
+    return ("milliseconds since 1970", "ms") if times[0] > 1e11 else None

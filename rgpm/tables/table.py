@@ -41,7 +41,9 @@ def _column(index: int, header: str, unit: str) -> Column:
     match = _WITH_UNIT.fullmatch(header)
     if match is None or re.search(r"\S\[[\d,]+\]$|^der\(", header):  # x[1] and der(x) are names
         return Column(index, header, header, unit)
-    return Column(index, header, match[1] or match[4] or header, unit or (match[2] or match[3] or match[5] or "").strip())
+    return Column(
+        index, header, match[1] or match[4] or header, unit or (match[2] or match[3] or match[5] or "").strip()
+    )
 
 
 def _filled(row: Sequence[str]) -> int:
@@ -90,11 +92,14 @@ class Table:
             raise InputError(f"{self.path}: has no header row. Put a row that names the columns above the data.")
         # A row of words further down is the header if a title, which is narrower or names nothing new, came first.
         for i in range(first + 1, len(top) - 1):
-            if wordy(top[i]) and not self._is_units(top, i) and _filled(top[first]) <= _filled(top[i]) and top[i] != top[first]:
+            if (
+                wordy(top[i])
+                and not self._is_units(top, i)
+                and _filled(top[first]) <= _filled(top[i])
+                and top[i] != top[first]
+            ):
                 first = i
-            elif _filled(top[i]) >= width and 2 * sum(map(cells.is_value, top[i])) > width:
-                break
-            elif _filled(top[i]) >= width > 2:
+            elif (_filled(top[i]) >= width and 2 * sum(map(cells.is_value, top[i])) > width) or _filled(top[i]) >= width > 2:
                 break
         return first
 
@@ -104,7 +109,13 @@ class Table:
         found = cells.decimal_mark(cell for _, row in islice(self.rows(), 5000) for cell in row)
         if found or self._delimiter == ",":
             return found or "."
-        used = {mark for _, row in islice(self.rows(), 5000) for cell in row for mark in ".," if mark in cell and cells.is_value(cell)}
+        used = {
+            mark
+            for _, row in islice(self.rows(), 5000)
+            for cell in row
+            for mark in ".,"
+            if mark in cell and cells.is_value(cell)
+        }
         usual = "," if self._delimiter == ";" else "."
         found = usual if used == {usual} else None
         return found or cells.decimal_mark(cell for _, row in self.rows() for cell in row)
@@ -185,11 +196,20 @@ class Table:
         with self._blaming(column, row_numbers):
             if cells.is_clock(texts[0]):
                 if days and texts[0].strip()[:3].count(":"):
-                    texts = [f"{day.split()[0] if day.split() else ''} {text.strip()}" for day, text in zip(days[0], texts, strict=True)]
+                    texts = [
+                        f"{day.split()[0] if day.split() else ''} {text.strip()}"
+                        for day, text in zip(days[0], texts, strict=True)
+                    ]
                 values, unit = cells.elapsed(texts), "s"
             else:
                 values, unit = cells.numbers(texts, self._mark), column.unit or "s"
+                if not column.unit and (other := cells.other_time_unit(values)):
+                    raise cells.CellError(
+                        0, f"{texts[0]} may count seconds or {other[0]}. Put [s] or [{other[1]}] in the header."
+                    )
             if back := np.flatnonzero(np.diff(values) < 0).tolist():
                 i = back[0] + 1
-                raise cells.CellError(i, f"time runs backwards, from {texts[i - 1]} to {texts[i]}. Sort or split the file.")
+                raise cells.CellError(
+                    i, f"time runs backwards, from {texts[i - 1]} to {texts[i]}. Sort or split the file."
+                )
         return values, unit

@@ -57,7 +57,12 @@ def cases(name, samples, runs, seed):
         random = np.random.default_rng([seed, samples, run])
         X, test = random.random((samples, inputs)), random.random((400, inputs))
         scale = function(test).std()
-        yield X, function(X) / scale + NOISES[run % len(NOISES)] * random.normal(size=samples), test, function(test) / scale
+        yield (
+            X,
+            function(X) / scale + NOISES[run % len(NOISES)] * random.normal(size=samples),
+            test,
+            function(test) / scale,
+        )
 
 
 def main():

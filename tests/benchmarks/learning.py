@@ -50,7 +50,9 @@ def on_keymark(path):
             train, test = np.split(random.permutation(len(y)), [count])
             for name, model in contestants([1, -1]).items():
                 model = make_pipeline(StandardScaler(), model) if name.startswith("GP") else model
-                errors.setdefault(name, {}).setdefault(count, []).append(rmse(model.fit(X[train], y[train]).predict(X[test]), y[test]))
+                errors.setdefault(name, {}).setdefault(count, []).append(
+                    rmse(model.fit(X[train], y[train]).predict(X[test]), y[test])
+                )
     print("\n| trained on | 3 points | 5 points |\n|---|---|---|")
     for name, found in errors.items():
         print(f"| {name} | {np.mean(found[3]):.2f} | {np.mean(found[5]):.2f} |")

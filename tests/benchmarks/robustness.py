@@ -12,7 +12,18 @@ import numpy as np
 from cosim.scenario.document import load
 from cosim.workflows.pool import Pool
 
-NOMINAL = {"V": 2e-3, "A": 0.4, "alpha_norm": 500, "w": 0.6, "zeta_E": 1.2e-6, "V_disp": 3e-5, "eta_V": 0.85, "rho_cond": 1168, "k_R": 5, "k_I": 25 / 700}
+NOMINAL = {
+    "V": 2e-3,
+    "A": 0.4,
+    "alpha_norm": 500,
+    "w": 0.6,
+    "zeta_E": 1.2e-6,
+    "V_disp": 3e-5,
+    "eta_V": 0.85,
+    "rho_cond": 1168,
+    "k_R": 5,
+    "k_I": 25 / 700,
+}
 
 
 def points(runs):
@@ -23,7 +34,11 @@ def points(runs):
 
 
 def is_stable(summary):
-    return summary["status"] == "done" and summary["phases"]["lap_3"]["rmse"] < 1 and summary["phases"]["lap_3"]["time_below_safe"] == 0
+    return (
+        summary["status"] == "done"
+        and summary["phases"]["lap_3"]["rmse"] < 1
+        and summary["phases"]["lap_3"]["time_below_safe"] == 0
+    )
 
 
 def main():
@@ -35,7 +50,9 @@ def main():
             document = load("learn_and_apply", variant=variant)
             summaries = [result.summary for result in pool.results(map(document.overridden, points(runs)))]
             errors = [summary["phases"]["lap_3"]["rmse"] for summary in summaries if summary["status"] == "done"]
-            print(f"{variant}: {len(errors)} of {runs} end, {sum(map(is_stable, summaries))} are stable; lap 3 RMSE median {np.median(errors):.3f}, worst {max(errors):.3f}")
+            print(
+                f"{variant}: {len(errors)} of {runs} end, {sum(map(is_stable, summaries))} are stable; lap 3 RMSE median {np.median(errors):.3f}, worst {max(errors):.3f}"
+            )
 
 
 if __name__ == "__main__":

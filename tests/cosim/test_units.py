@@ -30,7 +30,9 @@ def test_equal_quantities(family):
 @given(pairs, st.floats(-1e6, 1e6))
 def test_converting_by_a_detour_changes_nothing(three, value):
     a, b, c = (units.split(text)[1] for text in three)
-    assert units.convert(units.convert(value, a, b), b, c) == pytest.approx(units.convert(value, a, c), rel=1e-9, abs=1e-6)
+    assert units.convert(units.convert(value, a, b), b, c) == pytest.approx(
+        units.convert(value, a, c), rel=1e-9, abs=1e-6
+    )
 
 
 def test_a_difference_has_no_offset():

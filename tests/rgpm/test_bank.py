@@ -20,7 +20,9 @@ def test_without_tuning_it_beats_the_papers_best_variant():
         for run in range(runs):
             zeta, y = study.samples(0, run)
             fitted = rgpm.RGPmRegressor(monotonic_cst=[1]).fit(zeta[:k, None], y[:k])
-            errors.append(np.sqrt(np.mean((fitted.predict(study.TEST_POINTS[:, None]) - study.hidden(study.TEST_POINTS)) ** 2)))
+            errors.append(
+                np.sqrt(np.mean((fitted.predict(study.TEST_POINTS[:, None]) - study.hidden(study.TEST_POINTS)) ** 2))
+            )
         assert np.mean(errors) <= share * s1[k]
 
 
@@ -31,7 +33,9 @@ def test_one_sample_at_a_time_equals_all_at_once_in_any_units():
         online.partial_fit(zeta[i : i + 1, None], y[i : i + 1])
     scaled = rgpm.RGPmRegressor(monotonic_cst=[-1]).fit(5e4 * zeta[:, None] + 1e6, 1e5 - 1e-3 * y)
     mean, std = scaled.predict(5e4 * zeta[:, None] + 1e6, return_std=True)
-    np.testing.assert_allclose([(1e5 - mean) * 1e3, std * 1e3], online.predict(zeta[:, None], return_std=True), atol=1e-4)
+    np.testing.assert_allclose(
+        [(1e5 - mean) * 1e3, std * 1e3], online.predict(zeta[:, None], return_std=True), atol=1e-4
+    )
 
 
 def test_ranges_grow_with_a_drifting_stream_and_memory_does_not():

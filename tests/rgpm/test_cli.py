@@ -29,15 +29,36 @@ def test_the_study_matches_the_prototype():
 
 def test_fit_predict_check_and_table_on_a_german_file():
     a, b = np.random.default_rng(0).uniform(1, 2, (2, 50))
-    pd.DataFrame({"note": "=x", "Speed [rpm]": a, "b": b, "y": a / b}).to_csv("d.csv", sep=";", decimal=",", index=False)
-    fit = ["fit", "d.csv", "--x", "speed", "--x", "b", "--y", "y", "--increasing", "speed", "--decreasing", "b", "--out", "m.json"]
+    pd.DataFrame({"note": "=x", "Speed [rpm]": a, "b": b, "y": a / b}).to_csv(
+        "d.csv", sep=";", decimal=",", index=False
+    )
+    fit = [
+        "fit",
+        "d.csv",
+        "--x",
+        "speed",
+        "--x",
+        "b",
+        "--y",
+        "y",
+        "--increasing",
+        "speed",
+        "--decreasing",
+        "b",
+        "--out",
+        "m.json",
+    ]
     rgpm(*fit)
     predicted = pd.read_csv(io.StringIO(rgpm("predict", "m.json", "d.csv").stdout))
     np.testing.assert_allclose(predicted["mean"], predicted["y"], atol=0.01)
     assert (predicted["std"] > 0).all() and predicted["note"][0] == "'=x" and Path("m.png").exists()
     assert "No violation" in rgpm("check", "m.json").stdout
-    table = pd.read_csv(io.StringIO(rgpm("table", "m.json", "--points", 5, "--points", 3, "--matrix").stdout), index_col=0)
-    assert table.shape == (5, 3) and table.iloc[2, 1] == pytest.approx(table.index[2] / float(table.columns[1]), abs=0.01)
+    table = pd.read_csv(
+        io.StringIO(rgpm("table", "m.json", "--points", 5, "--points", 3, "--matrix").stdout), index_col=0
+    )
+    assert table.shape == (5, 3) and table.iloc[2, 1] == pytest.approx(
+        table.index[2] / float(table.columns[1]), abs=0.01
+    )
 
     first = Path("m.json").read_bytes()
     rgpm(*fit, "--high", 1, "--no-plots")

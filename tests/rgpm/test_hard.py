@@ -27,9 +27,18 @@ def contradicting(seed, monotonic, count):
     return X, -3 * X @ monotonic + np.sin(20 * X[:, 0]) + random.normal(size=count)
 
 
-@given(st.integers(0, 10**6), signs, st.integers(2, 6), st.sampled_from([0.2, 1.5, 12, 300]), st.sampled_from([1e-3, 0.1]), st.integers(1, 300))
+@given(
+    st.integers(0, 10**6),
+    signs,
+    st.integers(2, 6),
+    st.sampled_from([0.2, 1.5, 12, 300]),
+    st.sampled_from([1e-3, 0.1]),
+    st.integers(1, 300),
+)
 def test_hard_mode_holds_against_contradicting_data(seed, monotonic, points, length_scale, sigma_y, count):
-    model = rgpm.RGPm([(0, 1)] * len(monotonic), points, length_scale, 2, sigma_y, monotonic, bounds=(-1, 1.5), hard=True)
+    model = rgpm.RGPm(
+        [(0, 1)] * len(monotonic), points, length_scale, 2, sigma_y, monotonic, bounds=(-1, 1.5), hard=True
+    )
     model.update(*contradicting(seed, monotonic, count))
     assert_keeps_limits(model, monotonic, (-1, 1.5))
     assert model.worst_violation(refine=10) is None
@@ -64,7 +73,11 @@ def test_the_check_finds_where_any_map_falls():
     model = rgpm.RGP([(0, 1)], 15)
     model.update(x, np.sin(2 * np.pi * x))
     found = rgpm.worst_violation(model, monotonic=[1])
-    assert (found.input, found.amount, found.where[0]) == (0, pytest.approx(2 * np.pi, rel=0.02), pytest.approx(0.5, abs=0.03))
+    assert (found.input, found.amount, found.where[0]) == (
+        0,
+        pytest.approx(2 * np.pi, rel=0.02),
+        pytest.approx(0.5, abs=0.03),
+    )
     assert rgpm.worst_violation(model, bounds=(None, 0.5)).amount == pytest.approx(0.5, abs=0.01)
 
 

@@ -11,9 +11,19 @@ def test_it_equals_the_kalman_filter_on_the_stacked_state():
     random, book = np.random.default_rng(0), Textbook([(0, 1)], [5], 1.5, 1, 1)
     Q, R = np.diag([1e-4, 2e-4]), np.array([0.01, 0.02])
     joint = rgpm.JointFilter(
-        rgpm.RGP([(0, 1)], 5), transition=lambda x, u, z: F @ x + G * z, location=lambda x, u: [u], measure=lambda x: H @ x, x0=[1, 0], P0=0.5, Q=Q, R=R
+        rgpm.RGP([(0, 1)], 5),
+        transition=lambda x, u, z: F @ x + G * z,
+        location=lambda x, u: [u],
+        measure=lambda x: H @ x,
+        x0=[1, 0],
+        P0=0.5,
+        Q=Q,
+        R=R,
     )
-    state, P = np.append([1.0, 0], np.zeros(5)), np.block([[0.5 * np.eye(2), np.zeros((2, 5))], [np.zeros((5, 2)), book.K]])
+    state, P = (
+        np.append([1.0, 0], np.zeros(5)),
+        np.block([[0.5 * np.eye(2), np.zeros((2, 5))], [np.zeros((5, 2)), book.K]]),
+    )
     stacked_H = np.hstack([H, np.zeros((2, 5))])
     for u, y in zip(random.random(50), random.normal(size=(50, 2)), strict=True):
         joint.predict(u)
@@ -33,7 +43,14 @@ def test_it_learns_a_tanks_outflow_from_its_level_alone():
     random, level = np.random.default_rng(0), 1.0
     outflow = rgpm.RGPm([(0, 4)], 7, length_scale=6, sigma_k=2, monotonic=[1])
     joint = rgpm.JointFilter(
-        outflow, transition=lambda x, u, z: x + 0.1 * (u - z), location=lambda x, u: x, measure=lambda x: x, x0=1.0, P0=0.01, Q=1e-6, R=1e-4
+        outflow,
+        transition=lambda x, u, z: x + 0.1 * (u - z),
+        location=lambda x, u: x,
+        measure=lambda x: x,
+        x0=1.0,
+        P0=0.01,
+        Q=1e-6,
+        R=1e-4,
     )
     for k in range(800):
         inflow = 1.4 + 0.7 * np.sin(k / 40)

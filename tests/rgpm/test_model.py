@@ -160,7 +160,15 @@ def test_ten_million_updates_keep_the_batch_answer():
 
 @pytest.mark.parametrize(
     ("x", "y"),
-    [([50.0, np.nan], 1.0), ([50.0, 10.0], np.inf), ([50.0], 1.0), ([[50, 10], [60, 10]], [1, np.nan]), ("a", 1.0), ([50, 10], [1, 2]), ([50.0, 10.0], None)],
+    [
+        ([50.0, np.nan], 1.0),
+        ([50.0, 10.0], np.inf),
+        ([50.0], 1.0),
+        ([[50, 10], [60, 10]], [1, np.nan]),
+        ("a", 1.0),
+        ([50, 10], [1, 2]),
+        ([50.0, 10.0], None),
+    ],
 )
 def test_a_bad_sample_changes_nothing(x, y):
     for model in (rgpm.RGPm(RANGES, monotonic=[1, -1]), rgpm.Bank([1, -1])):

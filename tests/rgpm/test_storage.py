@@ -14,7 +14,16 @@ LABELS = {"names": ["speed", "überhitzung"], "units": ["Hz", "K"]}
     "make",
     [
         lambda: rgpm.RGP(RANGES, **LABELS),
-        lambda: rgpm.RGPm(RANGES, monotonic=[1, 0], slopes=[rgpm.Slope(1, high=1, where=[None, (0, 0.5)])], bounds=(0, None), hard=True, forgetting=0.99, outlier_sigma=3, **LABELS),
+        lambda: rgpm.RGPm(
+            RANGES,
+            monotonic=[1, 0],
+            slopes=[rgpm.Slope(1, high=1, where=[None, (0, 0.5)])],
+            bounds=(0, None),
+            hard=True,
+            forgetting=0.99,
+            outlier_sigma=3,
+            **LABELS,
+        ),
         lambda: rgpm.Bank([1, -1], **LABELS),
     ],
 )

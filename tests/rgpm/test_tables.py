@@ -70,7 +70,12 @@ def test_units_are_kept(form):
 
 def test_a_workbook():
     book, start = openpyxl.Workbook(), datetime.datetime(2026, 3, 1, 10)
-    for row in [["Rig 3"], [], ["time", "u_C", "kühl"], *([start + datetime.timedelta(seconds=t), a, b] for t, a, b in EXPECTED)]:
+    for row in [
+        ["Rig 3"],
+        [],
+        ["time", "u_C", "kühl"],
+        *([start + datetime.timedelta(seconds=t), a, b] for t, a, b in EXPECTED),
+    ]:
         book.active.append(row)
     book.save("t.xlsx")
     assert read(Path("t.xlsx").read_bytes()) == EXPECTED
@@ -90,6 +95,7 @@ def test_a_workbook():
         ("time\tu_C\tkühl\n0\t3,000\t1\n", "row 2, column 'u_C'.*thousands"),
         ("time;u_C;kühl\n0;3.000;1\n", "row 2, column 'u_C'.*thousands"),
         (stamped("01/02/2026 10:00", "01/02/2026 11:00", "01/03/2026 10:00"), "row 4, column 'time'.*day or the month"),
+        (stamped(46095.5, 46095.501, 46095.502), r"row 2, column 'time'.*\[d\]"),
         (CLEAN.replace("kühl", "u_C"), "columns 2 and 3"),
         (CLEAN.replace("u_C", "uCC"), "Did you mean 'uCC'"),
         (CLEAN.partition("\n")[2], "no header"),
@@ -111,7 +117,9 @@ def test_what_cannot_be_read_is_named(content, said):
 )
 def test_any_numbers_survive_any_dialect(values, dialect, encoding, end):
     rows = [[i + 0.5, *pair] for i, pair in enumerate(values)]
-    lines = [dialect[0].join(["time", "u_C", "kühl"])] + [dialect[0].join(repr(x).replace(".", dialect[1]) for x in row) for row in rows]
+    lines = [dialect[0].join(["time", "u_C", "kühl"])] + [
+        dialect[0].join(repr(x).replace(".", dialect[1]) for x in row) for row in rows
+    ]
     assert read(end.join(lines).encode(encoding)) == rows
 
 

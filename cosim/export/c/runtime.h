@@ -105,7 +105,8 @@ static bool complain(Instance *m) {
 static inline bool check(Instance *m, int unsolved) {
     bool fine = true;
     if (unsolved != SOLVED)
-        return fail(m, "the equations have no solution for %s at t = %g s", VARIABLES[unsolved].label, m->now.values[TIME]);
+        return fail(m, "the equations have no solution for %s at t = %g s", VARIABLES[unsolved].label,
+                    m->now.values[TIME]);
     for (int i = 0; i < N_VALUES; i++) fine &= within_limits(i, m->now.values[i]);
     return fine || complain(m);
 }
@@ -122,7 +123,8 @@ static inline bool refresh(Instance *m) {
 }
 
 static bool end_initialisation(Instance *m) {
-    return allowed(m, INITIALISING, "leaving initialisation") && refresh(m) && change_mode(m, INITIALISING, RUNNING, "");
+    return allowed(m, INITIALISING, "leaving initialisation") && refresh(m) &&
+           change_mode(m, INITIALISING, RUNNING, "");
 }
 
 static inline bool get_values(Instance *m, const unsigned *references, size_t count, double *out) {
@@ -246,7 +248,8 @@ static inline bool do_step(Instance *m, double time, double step) {
         s->substep = h * (error < 100 ? 0.9 / cbrt(error) : 0.2);
         memcpy(s->values, start, sizeof start);
     }
-    return fail(m, "the integrator is stuck at t = %g s; if the model is stiff, export it for Model Exchange", s->values[TIME]);
+    return fail(m, "the integrator is stuck at t = %g s; if the model is stiff, export it for Model Exchange",
+                s->values[TIME]);
 }
 
 /* The FMU state */

@@ -2,9 +2,7 @@
 
 typedef int Stage(const double **arguments, double **results, casadi_int *, double *, int);
 
-static inline void call(Stage *stage, const double *values, double *out) {
-    stage(&values, &out, 0, 0, 0);
-}
+static inline void call(Stage *stage, const double *values, double *out) { stage(&values, &out, 0, 0, 0); }
 
 static inline void assign(Stage *stage, double *values, const int *targets, int count) {
     double out[N_VALUES];

@@ -102,7 +102,10 @@ def test_editing_an_equation_changes_the_result_and_the_token():
 @pytest.mark.parametrize(
     ("body", "said"),
     [
-        ("Real x; discrete Real d; equation der(x) = 1; when x > 1 then d = 1; end when;", "when clauses.*OpenModelica"),
+        (
+            "Real x; discrete Real d; equation der(x) = 1; when x > 1 then d = 1; end when;",
+            "when clauses.*OpenModelica",
+        ),
         ("Real x; algorithm x := time;", "algorithm sections.*OpenModelica"),
         ("Boolean b = time > 1;", "Boolean variables such as b.*OpenModelica"),
         ("Real x; Real y; equation der(x) = y; x = sin(time);", "index reduction.*OpenModelica"),
@@ -122,13 +125,18 @@ def test_what_is_outside_the_subset_is_refused_by_name(body, said):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_model_as_windows_saves_it(encoding):
-    Path("my model.mo").write_text('model Warm "20 °C"\n output Real y = 2*time;\nend Warm;\n', encoding, newline="\r\n")
+    Path("my model.mo").write_text(
+        'model Warm "20 °C"\n output Real y = 2*time;\nend Warm;\n', encoding, newline="\r\n"
+    )
     assert run(export("my model.mo"))["p.y"].iloc[-1] == pytest.approx(6)
 
 
 @pytest.mark.skipif(not openmodelica.available(), reason="needs OpenModelica's omc on the PATH")
 def test_openmodelica_exports_the_same_plant():
-    theirs, ours = run(cosim.export_fmu("Evaporator", "omc.fmu", backend="openmodelica", interfaces="me")), run("Evaporator")
+    theirs, ours = (
+        run(cosim.export_fmu("Evaporator", "omc.fmu", backend="openmodelica", interfaces="me")),
+        run("Evaporator"),
+    )
     np.testing.assert_allclose(theirs["p.dh_SH"], ours["p.dh_SH"], rtol=1e-3)
 
 

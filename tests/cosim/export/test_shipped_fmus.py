@@ -21,14 +21,24 @@ from cosim.fluids import fit, table
 def test_it_is_valid_complete_and_not_stale(name):
     path = shipped.fmus()[name]
     assert validate_fmu(str(path)) == []
-    assert fmpy.read_model_description(path).guid == locate(name).token(), f"run: cosim export {name} --backend builtin --out fmus"
+    assert fmpy.read_model_description(path).guid == locate(name).token(), (
+        f"run: cosim export {name} --backend builtin --out fmus"
+    )
     assert set(fmpy.supported_platforms(str(path))) == {"c-code", "darwin64", "linux64", "win64"}
     assert struct.unpack_from(">II", zipfile.ZipFile(path).read(f"binaries/darwin64/{name}.dylib")) == (0xCAFEBABE, 2)
 
 
 def open_loop(fmu, inputs, signals, step=0.01, duration=6, parameters=None):
-    scenario = {"step": step, "duration": duration, "slaves": {"p": {"fmu": fmu, "parameters": parameters or {}}}, "inputs": inputs}
-    scenario |= {"connect": {f"p.{name}": name for name in inputs}, "record": {"signals": [f"p.{name}" for name in signals]}}
+    scenario = {
+        "step": step,
+        "duration": duration,
+        "slaves": {"p": {"fmu": fmu, "parameters": parameters or {}}},
+        "inputs": inputs,
+    }
+    scenario |= {
+        "connect": {f"p.{name}": name for name in inputs},
+        "record": {"signals": [f"p.{name}" for name in signals]},
+    }
     return cosim.run(scenario).frame.rename(columns=lambda name: name.removeprefix("p.").removeprefix("evaporator."))
 
 
@@ -40,7 +50,12 @@ def outputs(h, rho):
     def quality(T):
         return (h - saturated("h_l", T)) / (saturated("h_v", T) - saturated("h_l", T))
 
-    T = brentq(lambda T: quality(T) / saturated("rho_v", T) + (1 - quality(T)) / saturated("rho_l", T) - 1 / rho, 250, 300, xtol=1e-12)
+    T = brentq(
+        lambda T: quality(T) / saturated("rho_v", T) + (1 - quality(T)) / saturated("rho_l", T) - 1 / rho,
+        250,
+        300,
+        xtol=1e-12,
+    )
     h_out = (h - 0.4 * 249e3) / 0.6
     return T, h_out, h_out - saturated("h_v", T)
 
@@ -49,26 +64,40 @@ def rates(time, state, u_E, u_C):
     h, rho = state
     T, h_out, dh_SH = outputs(h, rho)
     alpha = (u_C / 50) ** 0.6 * (1.25 - 0.3 * np.tanh((dh_SH / 1e3 - 2) / 12) - 0.004 * dh_SH / 1e3)
-    m_E, m_C = 1.2e-6 * np.sqrt(1168 * (10.17e5 - saturated("p_sat", T))) * u_E, 3e-5 * saturated("rho_v", T) * u_C * 0.85
+    m_E, m_C = (
+        1.2e-6 * np.sqrt(1168 * (10.17e5 - saturated("p_sat", T))) * u_E,
+        3e-5 * saturated("rho_v", T) * u_C * 0.85,
+    )
     return (m_E * 249e3 - m_C * h_out + alpha * 200 * (293.15 - T) - (m_E - m_C) * h) / (2e-3 * rho), (m_E - m_C) / 2e-3
 
 
 def test_the_evaporator_agrees_with_scipy():
     valve, speed = [0.6, 0.45, 0.75], [50, 35, 65]
-    frame = open_loop("Evaporator", {"u_E": {"steps": valve}, "u_C": {"steps": speed}}, ["h_evap", "rho_evap", "T_evap", "dh_SH"])
+    frame = open_loop(
+        "Evaporator", {"u_E": {"steps": valve}, "u_C": {"steps": speed}}, ["h_evap", "rho_evap", "T_evap", "dh_SH"]
+    )
     states = [[345e3, 19.0]]
     for inputs in zip(valve, speed, strict=True):
-        states += solve_ivp(rates, (0, 2), states[-1], "DOP853", np.arange(1, 201) / 100, args=inputs, rtol=1e-11, atol=1e-11).y.T.tolist()
+        states += solve_ivp(
+            rates, (0, 2), states[-1], "DOP853", np.arange(1, 201) / 100, args=inputs, rtol=1e-11, atol=1e-11
+        ).y.T.tolist()
     T, _, dh_SH = np.array([outputs(*state) for state in states]).T
     np.testing.assert_allclose(frame[["h_evap", "rho_evap", "T_evap"]], np.column_stack([states, T]), rtol=1e-6)
     np.testing.assert_allclose(frame.dh_SH, dh_SH, atol=1e-6 * dh_SH.max())
 
 
 def test_the_evaporators_balances_close():
-    f = open_loop("Evaporator", {"u_E": 0.7, "u_C": 60}, [f"evaporator.{name}" for name in ("h", "rho", "m_in", "m_out", "h_out", "Q")], 0.002)
+    f = open_loop(
+        "Evaporator",
+        {"u_E": 0.7, "u_C": 60},
+        [f"evaporator.{name}" for name in ("h", "rho", "m_in", "m_out", "h_out", "Q")],
+        0.002,
+    )
     mass, energy = 2e-3 * f.rho.to_numpy(), 2e-3 * (f.rho * f.h).to_numpy()
     assert mass[-1] - mass[0] == pytest.approx(simpson(f.m_in - f.m_out, x=f.time), rel=1e-5)
-    assert energy[-1] - energy[0] == pytest.approx(simpson(f.m_in * 249e3 - f.m_out * f.h_out + f.Q, x=f.time), rel=1e-5)
+    assert energy[-1] - energy[0] == pytest.approx(
+        simpson(f.m_in * 249e3 - f.m_out * f.h_out + f.Q, x=f.time), rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("valve", [50, 75])
@@ -76,7 +105,13 @@ def test_the_propane_rigs_balances_close_even_when_it_floods(valve):
     names = "M_l M_v h_l h_v p z T_wall_boil T_wall_vapour T_brine_out m_in m_out m_carry h_in dh_SH"
     f = open_loop("PropaneRig", {"EEV_cmd": valve}, [f"evaporator.{name}" for name in names.split()], 0.002, 30)
     mass, leaving = (f.M_l + f.M_v).to_numpy(), f.m_out + f.m_carry
-    stored = f.M_l * f.h_l + f.M_v * f.h_v - 1e-3 * f.p + 700 * (f.z * f.T_wall_boil + (1 - f.z) * f.T_wall_vapour) + 3120 * f.T_brine_out
+    stored = (
+        f.M_l * f.h_l
+        + f.M_v * f.h_v
+        - 1e-3 * f.p
+        + 700 * (f.z * f.T_wall_boil + (1 - f.z) * f.T_wall_vapour)
+        + 3120 * f.T_brine_out
+    )
     flow = f.m_in * f.h_in - leaving * (f.h_v + f.dh_SH) + 975 * (293.15 - f.T_brine_out)
     assert (f.dh_SH.iloc[-1] < 0) == (valve == 75)
     assert mass[-1] - mass[0] == pytest.approx(simpson(f.m_in - leaving, x=f.time), rel=1e-4)
@@ -84,7 +119,12 @@ def test_the_propane_rigs_balances_close_even_when_it_floods(valve):
 
 
 def test_the_fmus_properties_are_coolprops():
-    f = open_loop("Evaporator", {"u_E": {"steps": [0.35, 0.9]}}, [f"evaporator.{name}" for name in ("T", "p", "h_l", "h_v", "rho_l", "rho_v")], 0.1)
+    f = open_loop(
+        "Evaporator",
+        {"u_E": {"steps": [0.35, 0.9]}},
+        [f"evaporator.{name}" for name in ("T", "p", "h_l", "h_v", "rho_l", "rho_v")],
+        0.1,
+    )
     assert np.ptp(f["T"]) > 15
     for name, key, quality in (("p", "P", 1), ("h_l", "H", 0), ("h_v", "H", 1), ("rho_l", "D", 0), ("rho_v", "D", 1)):
         np.testing.assert_allclose(f[name], PropsSI(key, "T", f["T"].to_numpy(), "Q", quality, "R134a"), rtol=1e-3)
@@ -93,8 +133,16 @@ def test_the_fmus_properties_are_coolprops():
 @pytest.mark.parametrize("fluid", [*table.SHIPPED, "Ammonia"])
 def test_the_tables_are_coolprops(fluid):
     T, record = np.linspace(243, 303, 23), table.table(fluid)
-    for name, key, quality in (("p_sat", "P", 1), ("h_l", "H", 0), ("h_v", "H", 1), ("rho_l", "D", 0), ("rho_v", "D", 1)):
-        np.testing.assert_allclose([table.at(record[name], t) for t in T], PropsSI(key, "T", T, "Q", quality, fluid), rtol=1e-3)
+    for name, key, quality in (
+        ("p_sat", "P", 1),
+        ("h_l", "H", 0),
+        ("h_v", "H", 1),
+        ("rho_l", "D", 0),
+        ("rho_v", "D", 1),
+    ):
+        np.testing.assert_allclose(
+            [table.at(record[name], t) for t in T], PropsSI(key, "T", T, "Q", quality, fluid), rtol=1e-3
+        )
     p = PropsSI("P", "T", 275, "Q", 1, fluid)
     assert table.saturation_temperature(record, p, 250.0) == pytest.approx(275, abs=1e-3)
     exact = PropsSI("H", "P", p, "T", 283, fluid) - PropsSI("H", "T", 275, "Q", 1, fluid)
@@ -109,7 +157,11 @@ def test_modelica_and_the_controller_share_their_coefficients(fluid):
 
 
 @pytest.mark.parametrize(
-    ("inputs", "said"), [({"u_E": 0.0}, r"evaporator\.\w+ = \S+ is (below|above)"), ({"u_E": {"steps": [0.5, 1.2]}}, r"u_E = 1\.2 is above 1")]
+    ("inputs", "said"),
+    [
+        ({"u_E": 0.0}, r"evaporator\.\w+ = \S+ is (below|above)"),
+        ({"u_E": {"steps": [0.5, 1.2]}}, r"u_E = 1\.2 is above 1"),
+    ],
 )
 def test_leaving_the_valid_range_names_the_variable(inputs, said):
     with pytest.raises(cosim.RunError, match=said) as caught:
@@ -125,7 +177,11 @@ def test_instances_are_independent_and_states_can_be_restored():
     folder = str(fmpy.extract(shipped.fmus()["Evaporator"], "unpacked").resolve())
     description = fmpy.read_model_description(folder)
     vr = {variable.name: [variable.valueReference] for variable in description.modelVariables}
-    assert [[v.name for v in out.dependencies if v.causality == "input"] for out in description.outputs if out.variable.name in ("dh_SH", "alpha")] == [[], ["u_C"]]
+    assert [
+        [v.name for v in out.dependencies if v.causality == "input"]
+        for out in description.outputs
+        if out.variable.name in ("dh_SH", "alpha")
+    ] == [[], ["u_C"]]
     instances = [fmpy.instantiate_fmu(folder, description, "CoSimulation") for _ in range(20)]
     for i, fmu in enumerate(instances):
         fmu.enterInitializationMode()

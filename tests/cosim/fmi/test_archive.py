@@ -33,7 +33,10 @@ def test_sources_are_compiled_once(monkeypatch):
         (lambda name, data: data[:500] if name.endswith(".xml") else data, "model description that cannot be read"),
         (lambda name, data: data.replace(b'modelIdentifier="', b'modelIdentifier="../'), "no C name"),
         (lambda name, data: b"junk" if name.startswith("binaries") else data, "cannot be loaded"),
-        (lambda name, data: None if name.startswith("binaries") else b"junk" if name.endswith(".c") else data, "do not compile"),
+        (
+            lambda name, data: None if name.startswith("binaries") else b"junk" if name.endswith(".c") else data,
+            "do not compile",
+        ),
     ],
 )
 def test_an_unusable_fmu_is_explained(change, said):
@@ -49,7 +52,7 @@ def test_a_missing_shared_library_is_named():
     compile_library(Path(), ["vendor.c"], Path("libvendor.so"), options=["-Wl,-soname,libvendor.so"])
     with zipfile.ZipFile(mixed_fmu.build("needy.fmu", 2, "#define NEEDS_LIBRARY\n"), "a") as fmu:
         fmu.extractall()
-        compile_library(Path(), ["sources/mixed.c", "sources/unused.c", "libvendor.so"], Path("m.so"), options=["-DFMI_VERSION=2"])
+        compile_library(Path(), ["sources/mixed.c", "sources/unused.c", "libvendor.so"], Path("m.so"))
         fmu.write("m.so", f"binaries/{binary_folder(2)}/Mixed.so")
     Path("libvendor.so").unlink()
     with pytest.raises(cosim.InputError, match=r"libvendor\.so.*install it"):

@@ -11,7 +11,11 @@ import cosim
 from cosim import shipped
 from tests import mixed_fmu
 
-KINDS = [(fmi, interface, engine) for fmi in (2, 3) for interface, engine in (("cs", "fmpy"), ("cs", "compiled"), ("me", "fmpy"))]
+KINDS = [
+    (fmi, interface, engine)
+    for fmi in (2, 3)
+    for interface, engine in (("cs", "fmpy"), ("cs", "compiled"), ("me", "fmpy"))
+]
 every_kind = pytest.mark.parametrize(("fmi", "interface", "engine"), KINDS)
 
 
@@ -40,9 +44,15 @@ def test_types_events_and_timing(fmi, interface, engine):
 
 @pytest.mark.parametrize("engine", ["fmpy", "compiled"])
 def test_arrays_follow_a_structural_parameter(engine):
-    overrides = {"slaves.plant.parameters": {"size": 4, "vector": [1, 2, 3, 4]}, "connect": {"plant.vector[2]": "u"}, "inputs.u": 9}
+    overrides = {
+        "slaves.plant.parameters": {"size": 4, "vector": [1, 2, 3, 4]},
+        "connect": {"plant.vector[2]": "u"},
+        "inputs.u": 9,
+    }
     frame = cosim.run(mixed_fmu.scenario(3), overrides, engine=engine).frame
-    assert frame.filter(like="doubled").iloc[-1].to_dict() == {f"plant.doubled[{i}]": y for i, y in enumerate([2, 18, 6, 8], 1)}
+    assert frame.filter(like="doubled").iloc[-1].to_dict() == {
+        f"plant.doubled[{i}]": y for i, y in enumerate([2, 18, 6, 8], 1)
+    }
 
 
 @every_kind
@@ -61,7 +71,9 @@ def test_a_fixed_parameter_does_not():
 @pytest.mark.parametrize("engine", ["fmpy", "compiled"])
 def test_wired_fmus_at_different_rates(engine):
     second = {"fmu": mixed_fmu.build("other.fmu", 3), "step": "300 ms"}
-    frame = cosim.run(mixed_fmu.scenario(), {"slaves.second": second, "connect": {"second.u": "plant.y"}}, engine=engine).frame
+    frame = cosim.run(
+        mixed_fmu.scenario(), {"slaves.second": second, "connect": {"second.u": "plant.y"}}, engine=engine
+    ).frame
     held = np.arange(21) // 3 * 3
     np.testing.assert_allclose(frame["second.y"], 2 * frame["plant.y"][np.maximum(held - 3, 0)])
     np.testing.assert_allclose(frame["second.x"][:9], 1 - frame.time[held[:9]])
@@ -70,7 +82,11 @@ def test_wired_fmus_at_different_rates(engine):
 @every_kind
 def test_a_request_to_end_is_a_normal_end(fmi, interface, engine):
     result = cosim.run(mixed_fmu.scenario(fmi, interface, "end"), engine=engine)
-    assert (result.summary["status"], result.summary["stop"]["slave"], result.frame.time.iloc[-1]) == ("ended", "plant", 0.5)
+    assert (result.summary["status"], result.summary["stop"]["slave"], result.frame.time.iloc[-1]) == (
+        "ended",
+        "plant",
+        0.5,
+    )
 
 
 @pytest.mark.parametrize(
@@ -78,7 +94,9 @@ def test_a_request_to_end_is_a_normal_end(fmi, interface, engine):
     [(*kind, fault) for kind in KINDS for fault in (("discard", "error", "fatal") if kind[1] == "cs" else ("error",))],
 )
 def test_a_failed_call_stops_the_run_with_the_fmus_own_words(fmi, interface, engine, fault):
-    with pytest.raises(cosim.RunError, match=rf"'plant' failed at t = 0\.[45] s.*returned {fault}: trouble in the model") as caught:
+    with pytest.raises(
+        cosim.RunError, match=rf"'plant' failed at t = 0\.[45] s.*returned {fault}: trouble in the model"
+    ) as caught:
         cosim.run(mixed_fmu.scenario(fmi, interface, fault), engine=engine)
     assert caught.value.result.frame.time.iloc[-1] == caught.value.result.summary["stop"]["time"]
 
@@ -95,7 +113,12 @@ def test_a_unit_that_only_the_fmu_defines_converts():
 
 
 def test_open_loop_equals_simulate_fmu_row_by_row():
-    scenario = {"step": "10 ms", "duration": 3, "slaves": {"plant": {"fmu": "Evaporator"}}, "connect": {"plant.u_C": "u_C"}}
+    scenario = {
+        "step": "10 ms",
+        "duration": 3,
+        "slaves": {"plant": {"fmu": "Evaporator"}},
+        "connect": {"plant.u_C": "u_C"},
+    }
     frame = cosim.run(scenario | {"inputs": {"u_C": {"steps": ["3000 rpm", "3600 rpm"], "hold": 1}}}).frame
     signal = np.array([(0, 50), (1, 50), (1, 60), (3, 60)], [("time", float), ("u_C", float)])
     theirs = fmpy.simulate_fmu(shipped.fmus()["Evaporator"], stop_time=3, output_interval=0.01, input=signal)

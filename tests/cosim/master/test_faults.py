@@ -55,10 +55,16 @@ def kept():
 )
 def test_a_slaves_fault(slave, what, engine, reason, said, last):
     options = scenario_with(slave(what))
-    done = commands.cosim("run", "s.yaml", "--out", "out", "--no-plots", "--engine", engine, "--timeout", 2, expect=1, **options)
+    done = commands.cosim(
+        "run", "s.yaml", "--out", "out", "--no-plots", "--engine", engine, "--timeout", 2, expect=1, **options
+    )
     summary, frame = kept()
     assert said in done.stderr and summary["status"] == "failed" and frame.time.iloc[-1] == last
-    assert {key: summary["stop"][key] for key in ("reason", "time", "slave")} == {"reason": reason, "time": AT, "slave": "bad"}
+    assert {key: summary["stop"][key] for key in ("reason", "time", "slave")} == {
+        "reason": reason,
+        "time": AT,
+        "slave": "bad",
+    }
     if reason == "error":
         assert rgpm.load("out/map.json").samples > 0
 
@@ -99,7 +105,11 @@ def test_a_rerun_keeps_earlier_results_unless_told_otherwise():
     with pytest.raises(cosim.RunError):
         cosim.run(mixed_fmu.scenario(fault="error"), out="out", plots=False, overwrite=True)
     run(3, overwrite=True)
-    assert [cosim.load_result(folder).frame.time.iloc[-1] for folder in ("out/earlier/1", "out/earlier/2", "out")] == [1, 2, 3]
+    assert [cosim.load_result(folder).frame.time.iloc[-1] for folder in ("out/earlier/1", "out/earlier/2", "out")] == [
+        1,
+        2,
+        3,
+    ]
     assert Path("out/notes.txt").exists() and not Path("out/earlier/3").exists()
 
 

@@ -28,7 +28,9 @@ def test_feed_through_has_no_delay_whatever_the_order_in_the_file():
 
 def test_a_loop_through_a_state_is_eulers_method():
     slaves = {"control": python("Gain", gain=-2, offset=2), "tank": python("Accumulator")}
-    result = cosim.run({"step": 0.1, "duration": 1, "slaves": slaves, "connect": {"control.u": "tank.y", "tank.u": "control.y"}})
+    result = cosim.run(
+        {"step": 0.1, "duration": 1, "slaves": slaves, "connect": {"control.u": "tank.y", "tank.u": "control.y"}}
+    )
     np.testing.assert_allclose(result.frame["tank.y"], 1 - 0.8 ** np.arange(11))
     assert not any("loop" in note for note in result.summary["notes"])
 
@@ -41,13 +43,22 @@ def test_a_loop_of_direct_feed_through_takes_one_step_and_is_named():
 
 def test_a_users_module_is_found_beside_the_scenario():
     Path("rig").mkdir()
-    Path("rig/mine.py").write_text("class Clock:\n    outputs = {'t': 'ms'}\n    def step(self, time, inputs):\n        return {'t': 1e3 * time}\n")
-    Path("rig/s.yaml").write_text("step: 1\nduration: 2\nslaves: {c: {type: 'mine:Clock'}}\nmetrics: {end: {kind: max, signal: c.t, unit: s}}")
+    Path("rig/mine.py").write_text(
+        "class Clock:\n    outputs = {'t': 'ms'}\n    def step(self, time, inputs):\n        return {'t': 1e3 * time}\n"
+    )
+    Path("rig/s.yaml").write_text(
+        "step: 1\nduration: 2\nslaves: {c: {type: 'mine:Clock'}}\nmetrics: {end: {kind: max, signal: c.t, unit: s}}"
+    )
     assert cosim.run("rig/s.yaml").summary["phases"]["run"]["end"] == 1
 
 
 def shipped_runs():
-    return [(name, variant) for name in shipped.scenarios() for variant in load(name).data.get("variants", [None]) if variant not in ("pi", "pi_ff", "iol")]
+    return [
+        (name, variant)
+        for name in shipped.scenarios()
+        for variant in load(name).data.get("variants", [None])
+        if variant not in ("pi", "pi_ff", "iol")
+    ]
 
 
 @pytest.mark.parametrize(("name", "variant"), shipped_runs())
@@ -59,7 +70,10 @@ def test_the_engines_agree(name, variant):
 
 
 def test_a_seed_decides_the_file_and_the_file_holds_the_exact_values():
-    results = [cosim.run("quickstart", {"seed": seed, "duration": 30}, out=str(i), plots=False) for i, seed in enumerate((2, 2, 3))]
+    results = [
+        cosim.run("quickstart", {"seed": seed, "duration": 30}, out=str(i), plots=False)
+        for i, seed in enumerate((2, 2, 3))
+    ]
     first, again, other = ((result.folder / "results.csv").read_bytes() for result in results)
     assert first == again != other
     assert cosim.load_result("0").frame.equals(cosim.run("quickstart", {"seed": 2, "duration": 30}).frame)
@@ -69,12 +83,23 @@ def test_metrics_count_every_step_whatever_is_recorded():
     full = cosim.run("quickstart")
     sparse = cosim.run("quickstart", {"record": {"every": "7 s", "signals": ["plant.evaporator.x", "u_C"]}})
     assert sparse.summary["phases"] == full.summary["phases"]
-    assert sparse.frame.time.tolist() == [*range(0, 165, 7), 165] and list(sparse.frame) == ["time", "plant.evaporator.x", "u_C"]
+    assert sparse.frame.time.tolist() == [*range(0, 165, 7), 165] and list(sparse.frame) == [
+        "time",
+        "plant.evaporator.x",
+        "u_C",
+    ]
     frame = full.frame.assign(travel=lambda f: f["plant.u_E"].diff().abs()).query("5 <= time < 85")
     error = frame["plant.dh_SH"] / 1e3 - frame.y2_d
-    expected = {"rmse": np.sqrt(np.mean(error**2)), "peak_error": error.abs().max(), "valve_travel": frame.travel.sum(), "lowest_superheat": error.min() + 14}
+    expected = {
+        "rmse": np.sqrt(np.mean(error**2)),
+        "peak_error": error.abs().max(),
+        "valve_travel": frame.travel.sum(),
+        "lowest_superheat": error.min() + 14,
+    }
     assert {name: full.summary["phases"]["learn"][name] for name in expected} == pytest.approx(expected)
-    low = cosim.run("quickstart", {"metrics.time_below_safe.limit": "13 kJ/kg"}).summary["phases"]["learn"]["time_below_safe"]
+    low = cosim.run("quickstart", {"metrics.time_below_safe.limit": "13 kJ/kg"}).summary["phases"]["learn"][
+        "time_below_safe"
+    ]
     assert low == pytest.approx(0.01 * (error < -1).sum()) and low > 0
 
 
@@ -101,11 +126,15 @@ def test_stepping_from_python_gives_the_rows_of_a_run(engine):
             simulation.step()
         with pytest.raises(cosim.InputError, match="u_C"):
             simulation.set("uC", 1)
-    np.testing.assert_allclose(rows, expected[["time", "plant.dh_SH", "controller.u_E"]][:200] * [1, 1, 100], rtol=1e-12)
+    np.testing.assert_allclose(
+        rows, expected[["time", "plant.dh_SH", "controller.u_E"]][:200] * [1, 1, 100], rtol=1e-12
+    )
 
 
 def test_pacing_never_runs_ahead_and_counts_late_cycles():
-    result = cosim.run({"step": 0.05, "duration": 1, "slaves": {"s": python("Trouble", what="wait", at=0.2)}}, realtime=True)
+    result = cosim.run(
+        {"step": 0.05, "duration": 1, "slaves": {"s": python("Trouble", what="wait", at=0.2)}}, realtime=True
+    )
     assert result.summary["stepping_s"] >= 1 and result.summary["realtime"]["missed_deadlines"] >= 5
 
 
@@ -118,7 +147,11 @@ def test_the_controller_and_the_learner_see_no_truth():
 
 
 def test_other_formats_hold_the_same_rows():
-    overrides = {"duration": 1, "inputs": {"=cmd": 1e-7, "out": {"steps": [0, 1]}}, "connect": {"sensor.dropout": "out"}}
+    overrides = {
+        "duration": 1,
+        "inputs": {"=cmd": 1e-7, "out": {"steps": [0, 1]}},
+        "connect": {"sensor.dropout": "out"},
+    }
     frame = cosim.run("quickstart", overrides, out="out", formats=["parquet", "excel-de"], plots=False).frame
     assert frame["sensor.y"].isna().any() and "'=cmd" in pd.read_csv("out/results.csv")
     assert pd.read_parquet("out/results.parquet").equals(frame)

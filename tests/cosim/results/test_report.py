@@ -35,7 +35,10 @@ def opened():
         page = playwright.chromium.launch(executable_path=BROWSER).new_context(offline=True).new_page()
         complaints = []
         page.on("pageerror", lambda error: complaints.append(error))
-        page.on("request", lambda request: request.url.startswith(("file:", "data:", "blob:")) or complaints.append(request.url))
+        page.on(
+            "request",
+            lambda request: request.url.startswith(("file:", "data:", "blob:")) or complaints.append(request.url),
+        )
 
         def open_page(path):
             page.goto(Path(path).resolve().as_uri())
@@ -50,11 +53,19 @@ def test_a_million_rows_open_offline_zoom_and_keep_a_one_step_peak(opened):
     spike = {"table": [[7000, 14], [7000, 19], [7000.01, 19], [7000.01, 14]]}
     phases = [{"name": HOSTILE, "duration": 20, "inputs": {"learn": 1}}, {"name": "long", "duration": 9980}]
     cosim.run("rigs/evaporator", {"phases": phases, "inputs.y2_d": spike, "record.signals": ["y2_d"]}, out="out")
-    assert Path("out/report.html").stat().st_size < 8e6 and Path("out/timeseries.png").exists() and Path("out/map.png").exists()
+    assert (
+        Path("out/report.html").stat().st_size < 8e6
+        and Path("out/timeseries.png").exists()
+        and Path("out/map.png").exists()
+    )
     page = opened("out/report.html")
     plot = "document.getElementById('figure-0')"
     assert page.evaluate(f"Math.max(...{plot}._fullData[0].y)") == 19
-    assert page.title() == "evaporator" and page.locator("img").count() == 0 and page.locator("td").first.inner_text() == HOSTILE
+    assert (
+        page.title() == "evaporator"
+        and page.locator("img").count() == 0
+        and page.locator("td").first.inner_text() == HOSTILE
+    )
     assert page.locator("#figure-1 canvas").count() > 0
     box = page.locator("#figure-0 .nsewdrag").first.bounding_box()
     page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 30)

@@ -89,7 +89,10 @@ def test_a_scenario_as_people_save_it_runs_the_same(content):
         ("record: {signals: [plant.dh_sh]}", r"record.signals.0: .*'dh_SH'\?"),
         ("a: &a [*a]", "nested more than"),
         ("a: " + "[" * 5000 + "]" * 5000, "nested more than"),
-        ("a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(12)), "aliases expanded"),
+        (
+            "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(12)),
+            "aliases expanded",
+        ),
         ("#" * 1_000_001, "larger than the limit"),
     ],
     ids=lambda value: value[:30],
@@ -112,15 +115,27 @@ def test_extends_is_limited_and_has_no_cycles():
 
 
 def test_mappings_merge_lists_replace_and_bare_numbers_keep_the_declared_unit():
-    Path("quickstart.yaml").write_text("extends: quickstart\ninputs: {u_C: 3000 rpm}\nphases: [{name: only, duration: 1}]")
+    Path("quickstart.yaml").write_text(
+        "extends: quickstart\ninputs: {u_C: 3000 rpm}\nphases: [{name: only, duration: 1}]"
+    )
     result = cosim.run("quickstart.yaml", {"inputs.u_C": {"steps": [2400, "60 Hz"]}, "phases.only.duration": 2})
     assert list(result.summary["phases"]) == ["only"] and result.summary["units"]["u_C"] == "rpm"
-    assert result.frame[["time", "u_C", "plant.u_C", "y2_d"]].iloc[[0, -1]].to_numpy().ravel() == pytest.approx([0, 2400, 40, 14, 2, 3600, 60, 14])
+    assert result.frame[["time", "u_C", "plant.u_C", "y2_d"]].iloc[[0, -1]].to_numpy().ravel() == pytest.approx(
+        [0, 2400, 40, 14, 2, 3600, 60, 14]
+    )
 
 
 values = st.recursive(
-    st.none() | st.booleans() | st.integers(-5, 50) | st.floats(-1e3, 1e3) | st.text("ab1 .:/-[", max_size=5) | st.sampled_from(["3 K", "1 s", "plant.u_E"]),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["steps", "type", "a", "name", "csv", "unit"]), inner, max_size=2),
+    st.none()
+    | st.booleans()
+    | st.integers(-5, 50)
+    | st.floats(-1e3, 1e3)
+    | st.text("ab1 .:/-[", max_size=5)
+    | st.sampled_from(["3 K", "1 s", "plant.u_E"]),
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.dictionaries(st.sampled_from(["steps", "type", "a", "name", "csv", "unit"]), inner, max_size=2)
+    ),
     max_leaves=5,
 )
 

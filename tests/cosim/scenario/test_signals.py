@@ -9,7 +9,13 @@ import cosim
 def played(signal):
     """Return the signal in a phase from 0.3 to 0.9 s, with 5 K before and after."""
     phases = [{"duration": 0.3}, {"duration": 0.6, "inputs": {"x": signal}}, {"duration": 0.1}]
-    scenario = {"step": 0.1, "slaves": {"s": {"type": "sensor"}}, "inputs": {"x": "5 K"}, "connect": {"s.u": "x"}, "phases": phases}
+    scenario = {
+        "step": 0.1,
+        "slaves": {"s": {"type": "sensor"}},
+        "inputs": {"x": "5 K"},
+        "connect": {"s.u": "x"},
+        "phases": phases,
+    }
     x = cosim.run(scenario).frame.x.tolist()
     assert x[:3] + x[9:] == [5] * 5
     return x[3:9]

@@ -24,23 +24,54 @@ def wait_for_rows(journal, count, process):
 
 
 def test_a_sweep_is_its_single_runs_whatever_the_number_of_workers():
-    sweep = ["sweep", "quickstart", "--grid", f"{GAIN}=2,4", "--random", "slaves.sensor.parameters.noise=0:200 J/kg", "--samples", 2, "--seeds", 2]
+    sweep = [
+        "sweep",
+        "quickstart",
+        "--grid",
+        f"{GAIN}=2,4",
+        "--random",
+        "slaves.sensor.parameters.noise=0:200 J/kg",
+        "--samples",
+        2,
+        "--seeds",
+        2,
+    ]
     commands.cosim(*sweep, "--workers", 1, "--out", "one", "--no-plots")
     commands.cosim(*sweep, "--workers", 2, "--out", "two")
     assert Path("one/sweep.csv").read_bytes() == Path("two/sweep.csv").read_bytes() and Path("two/sweep.png").exists()
     table = pd.read_csv("one/sweep.csv", engine="pyarrow")
     row = table.iloc[-1]
-    assert len(table) == 8 and row["apply.rmse"] == cosim.run("quickstart", dict(row.iloc[1:4])).summary["phases"]["apply"]["rmse"]
-    assert "Did you mean 'k_R'" in commands.cosim("sweep", "quickstart", "--grid", "slaves.controller.parameters.kR=1", expect=2).stderr
+    assert (
+        len(table) == 8
+        and row["apply.rmse"] == cosim.run("quickstart", dict(row.iloc[1:4])).summary["phases"]["apply"]["rmse"]
+    )
+    assert (
+        "Did you mean 'k_R'"
+        in commands.cosim("sweep", "quickstart", "--grid", "slaves.controller.parameters.kR=1", expect=2).stderr
+    )
 
 
 def test_a_failed_run_is_a_row_with_its_reason():
     Path("s.yaml").write_text(json.dumps(mixed_fmu.scenario()))
     faults = ",".join(str(mixed_fmu.FAULTS[name]) for name in ("crash", "hang", "error", "none"))
-    commands.cosim("sweep", "s.yaml", "--grid", f"slaves.plant.parameters.fault={faults},0.5", "--timeout", 1, "--workers", 1, "--out", "out")
+    commands.cosim(
+        "sweep",
+        "s.yaml",
+        "--grid",
+        f"slaves.plant.parameters.fault={faults},0.5",
+        "--timeout",
+        1,
+        "--workers",
+        1,
+        "--out",
+        "out",
+    )
     table = pd.read_csv("out/sweep.csv").fillna("")
     assert table.status.tolist() == ["failed", "failed", "failed", "done", "refused"]
-    assert all(word in reason for word, reason in zip(["crashed", "did not return", "trouble", "", "whole number"], table.reason, strict=True))
+    assert all(
+        word in reason
+        for word, reason in zip(["crashed", "did not return", "trouble", "", "whole number"], table.reason, strict=True)
+    )
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -63,7 +94,15 @@ def cluster(tmp_path_factory):
     """A scheduler and two workers on loopback, in a folder of their own."""
     folder = tmp_path_factory.mktemp("cluster")
     options = {"cwd": folder, "stderr": subprocess.DEVNULL, "env": os.environ | {"TMPDIR": str(folder)}}
-    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
+    common = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        "scheduler.json",
+    ]
     processes = [subprocess.Popen([sys.executable, "-m", "dask", "scheduler", "--port", "0", *common], **options)]
     try:
         worker = [sys.executable, "-m", "dask", "worker", "--no-nanny", "--nthreads", "1", *common]
@@ -105,7 +144,9 @@ def test_tuning_keeps_the_limit_and_compare_tabulates_it():
         f"tuning: {{phase: learn, limits: {{valve_travel: 50}}, budget: 48, ranges: {{tuned: {{{GAIN}: [1, 50]}}}}}}"
     )
     commands.cosim("tune", "s.yaml")
-    shown = commands.cosim("compare", "s_tuned.yaml", "--seeds", 2, "--phase", "learn", "--out", "out", "--no-plots").stdout
+    shown = commands.cosim(
+        "compare", "s_tuned.yaml", "--seeds", 2, "--phase", "learn", "--out", "out", "--no-plots"
+    ).stdout
     assert all(name in shown for name in ("rmse", "peak_error", "lowest_superheat", "time_below_safe", "valve_travel"))
     table = pd.read_csv("out/compare.csv").set_index(["phase", "seed", "variant"]).sort_index()
     assert len(table) == 12 and 42 < table.valve_travel["learn", 1, "tuned"] <= 50
@@ -114,6 +155,8 @@ def test_tuning_keeps_the_limit_and_compare_tabulates_it():
 
 @pytest.mark.parametrize("name", ["contest_evaporator", "contest_slow_valve", "contest_propane_ramps"])
 def test_the_learning_controller_halves_the_better_pis_error(name):
-    learning, *pis = (cosim.run(name, variant=variant).summary["phases"]["test"] for variant in ("learning", "pi", "pi_ff"))
+    learning, *pis = (
+        cosim.run(name, variant=variant).summary["phases"]["test"] for variant in ("learning", "pi", "pi_ff")
+    )
     better = min(pis, key=lambda metrics: metrics["rmse"])
     assert learning["rmse"] <= 0.5 * better["rmse"] and learning["valve_travel"] <= better["valve_travel"]

@@ -1,0 +1,41 @@
+"""Runs the manual. A block that starts with a file's name is saved; `sh` and `python` blocks are run, in order."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from tests import commands
+
+PAGES = [commands.ROOT / "README.md", *sorted((commands.ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(kind for kind, _ in blocks(page))], ids=lambda page: page.name
+)
+def test_the_examples_run(page):
+    names = {}
+    for kind, text in blocks(page):
+        if file := re.match(r"(?:#|//) (\w+\.\w+)\n", text):
+            Path(file[1]).write_text(text, "utf-8")
+        elif kind == "python":
+            exec(text, names)
+        elif kind:
+            assert kind == "sh", f"a {kind} block that is neither saved nor run"
+            for line in text.splitlines():
+                commands.finish(commands.start(*shlex.split(line)))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]

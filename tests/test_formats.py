@@ -1,0 +1,29 @@
+"""What a release stored must go on opening. These fixtures are never regenerated."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cosim
+import rgpm
+from tests.commands import ROOT
+
+V1 = ROOT / "tests" / "fixtures" / "v1"
+
+
+def test_a_version_1_scenario_gives_its_version_1_result():
+    stored, fresh = cosim.load_result(V1 / "result"), cosim.run(V1 / "scenario.yaml")
+    pd.testing.assert_frame_equal(fresh.frame, stored.frame, rtol=1e-4, atol=1e-6)
+    assert stored.summary["phases"]["second"] == pytest.approx(fresh.summary["phases"]["second"], rel=1e-4)
+    assert stored.maps["learner"].samples == fresh.maps["learner"].samples > 0
+
+
+@pytest.mark.parametrize("kind", ["RGP", "RGPm", "Bank"])
+def test_a_version_1_map_predicts_and_learns_as_it_did(kind):
+    model, expected = rgpm.load(V1 / f"{kind}.json"), json.loads((V1 / "predictions.json").read_text())[kind]
+    assert (type(model).__name__, model.names, model.units) == (kind, ["speed"], ["Hz"])
+    np.testing.assert_allclose(model.predict([0.2, 0.7], return_std=True), expected["stored"], rtol=1e-5)
+    model.update([0.6], 0.9)
+    np.testing.assert_allclose(model.predict([0.2, 0.7], return_std=True), expected["updated"], rtol=1e-5)

@@ -1,0 +1,18 @@
+import subprocess
+import sys
+
+from tests.commands import cosim
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, cosim.cli, rgpm.cli; print([m for m in ('numpy', 'numba', 'fmpy', 'pint', 'pydantic') if m in sys.modules])"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_bad_input_is_status_2_with_a_suggestion():
+    assert "Did you mean 'quickstart'?" in cosim("run", "quikstart", expect=2).stderr
+    assert "NAME=VALUE" in cosim("check", "quickstart", "--set", "seed", expect=2).stderr
+
+
+def test_check_names_the_path_that_takes_a_step():
+    assert "plant.u_C acts directly on alpha, Q_evap" in cosim("check", "quickstart").stdout
