@@ -18,6 +18,10 @@ def scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(SCENARIOS.glob("*.yaml"))}
 
 
+def rigs() -> list[str]:
+    return [f"rigs/{path.name}" for path in sorted((SCENARIOS / "rigs").glob("*.yaml"))]
+
+
 def short_name(path: Path) -> str:
     """Return how messages name a file: a shipped one without the folder that it is installed in."""
     return path.relative_to(_ROOT).as_posix() if path.is_relative_to(SCENARIOS) else str(path)

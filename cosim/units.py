@@ -55,7 +55,7 @@ def opaque(name: str) -> Unit:
 def _registry() -> Any:
     import pint
 
-    registry = pint.UnitRegistry()
+    registry: Any = pint.UnitRegistry()
     registry.define("rev = revolution")
     registry.define("barg = bar; offset: 1.01325")
     registry.define("psig = psi; offset: 14.695949")

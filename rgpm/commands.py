@@ -21,11 +21,12 @@ def launch(app: typer.Typer, failures: tuple[type[Exception], ...] = ()) -> None
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Windows pipe may not know every character
+    expected: tuple[type[Exception], ...] = (InputError, OSError, *failures)
     try:
         app()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (InputError, OSError, *failures) as error:
+    except expected as error:
         message = str(error)
         if isinstance(error, OSError) and error.strerror:
             message = f"{error.filename or 'a file'}: {error.strerror}. Check the path, its rights and the free space."

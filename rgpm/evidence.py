@@ -9,14 +9,14 @@ b = VᵀFᵀBᵀy, one eigendecomposition serves every ρ:
 """
 
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
 
 from rgpm import checks, spline
 from rgpm.native import Floats
-from rgpm.space import Space
+from rgpm.space import Space, kron
 
 LENGTHS = (0.04, 0.08, 0.16, 0.32, 0.64, 1.28)
 """Length scales, as shares of the range. Their prior is proportional to them."""
@@ -67,7 +67,8 @@ class Sums:
     @classmethod
     def from_dict(cls, data: dict[str, Any], size: int) -> Self:
         shapes = {name: np.shape(value) for name, value in vars(cls.empty(size)).items()}
-        return cls(**{name: checks.finite(name, data[name]).reshape(shape)[()] for name, shape in shapes.items()})
+        sums: dict[str, Any] = {name: checks.finite(name, data[name]).reshape(shapes[name])[()] for name in shapes}
+        return cls(**sums)
 
 
 @dataclass(frozen=True)
@@ -95,9 +96,9 @@ def _members(inputs: int) -> list[tuple[float, Floats]]:
     def summed(axis: Floats) -> Floats:
         if space.additive:
             return np.kron(np.eye(inputs), axis) / np.sqrt(inputs)
-        return np.hstack(
-            [reduce(np.kron, [axis if j == i else one for j in range(inputs)]) for i in range(inputs)]
-        ) / np.sqrt(inputs)
+        return np.hstack([kron([axis if j == i else one for j in range(inputs)]) for i in range(inputs)]) / np.sqrt(
+            inputs
+        )
 
     members = []
     for length in (length for length in LENGTHS if length >= 0.6 / space.cells):
@@ -107,7 +108,7 @@ def _members(inputs: int) -> list[tuple[float, Floats]]:
         for axis in (smooth, rough):
             shapes = [summed(axis)]
             if inputs > 1 and not space.additive:
-                joint = reduce(np.kron, [axis] * inputs)
+                joint = kron([axis] * inputs)
                 joint = joint[:, np.argsort(-np.sum(joint**2, axis=0))[:200]]
                 shapes += [joint, np.hstack([shapes[0], 0.3 * joint])]
             for shape in shapes:

@@ -44,7 +44,7 @@ def edges_of(limits: Sequence[Limit], spans: Record) -> NDArray[Any]:
             there, here, step = here, np.full_like(here, zero), np.ones(here.shape)
         else:
             there = here + math.prod(sizes[: limit.along])
-            widths = [np.ones(len(columns)) for columns in touched]
+            widths: list[Any] = [np.ones(len(columns)) for columns in touched]
             widths[limit.along] = np.diff(spline.greville(spans[limit.along]))[touched[limit.along]]
             step = reduce(np.multiply.outer, widths)
         part = np.zeros(here.size, EDGE)

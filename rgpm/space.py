@@ -22,6 +22,10 @@ _CELLS = {1: 40, 2: 14, 3: 6, 4: 2}
 _ADDITIVE_CELLS = 6
 
 
+def kron(factors: Sequence[Any]) -> Floats:
+    return np.asarray(reduce(np.kron, factors))
+
+
 class Space:
     def __init__(self, ranges: Sequence[tuple[float, float]]) -> None:
         if len(ranges) > MOST_INPUTS:
@@ -73,4 +77,4 @@ class Space:
         for old, new in zip(narrower.spans, self.spans, strict=True):
             sites = spline.greville(old)
             parts.append(np.linalg.solve(spline.design(old, sites), spline.design(new, sites)))
-        return block_diag(*parts) if self.additive else reduce(np.kron, parts[::-1])
+        return block_diag(*parts) if self.additive else kron(parts[::-1])

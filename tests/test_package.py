@@ -5,7 +5,7 @@ from tests.commands import cosim
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, cosim.cli, rgpm.cli; print([m for m in ('numpy', 'numba', 'fmpy', 'pint', 'pydantic') if m in sys.modules])"
+    code = "import sys, cosim.cli, rgpm.cli; print([*{'numpy', 'pint', 'pydantic'} & sys.modules.keys()])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
 
 

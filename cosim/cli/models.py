@@ -124,7 +124,8 @@ def calibrate(
     show_table([{"parameter": name, "value": job.with_unit(name, value)} for name, value in found.parameters.items()])
     fit = found.fit
     print(
-        f"\nRMS error of the predicted superheat: {fit.rmse_before:.3g} kJ/kg before, {fit.rmse:.3g} after; R2 = {fit.r_squared:.3f}."
+        f"\nRMS error of the predicted superheat: {fit.rmse_before:.3g} kJ/kg before, "
+        f"{fit.rmse:.3g} after; R2 = {fit.r_squared:.3f}."
     )
     if fit.r_squared < 0.8:
         print("The fit is poor. Check the mapping, the units and the fluid before you rely on it.", file=sys.stderr)

@@ -135,9 +135,7 @@ def list_scenarios() -> None:
             for name, path in shipped.scenarios().items()
         ]
     )
-    print(
-        f"\nRigs to extend: {', '.join(f'rigs/{path.name}' for path in sorted((shipped.SCENARIOS / 'rigs').glob('*.yaml')))}"
-    )
+    print(f"\nTo extend: {', '.join(shipped.rigs())}")
     print(f"FMUs: {', '.join(shipped.fmus())}")
 
 
@@ -151,9 +149,8 @@ def check(scenario: a.Scenario, plant: a.Plant = None, settings: a.Settings = No
     master = Master(plan)
     print(f"The scenario is valid: {plan.steps:,} steps of {plan.clock.step:g} s, on the {master.engine_name} engine.")
     print(f"Order: {', '.join(plan.wiring.order)}")
-    print(
-        f"Phases: {', '.join(f'{phase.name} ({plan.clock.time(phase.stop - phase.first):g} s)' for phase in plan.phases)}\n"
-    )
+    phases = [f"{phase.name} ({plan.clock.time(phase.stop - phase.first):g} s)" for phase in plan.phases]
+    print(f"Phases: {', '.join(phases)}\n")
     show_table(
         [
             {"input": c.target.name, "source": c.source.name}

@@ -116,7 +116,6 @@ def sweep(
     folder = out or a.RESULTS / f"{document.name}-sweep-{job.fingerprint[:8]}"
     with progress_bar("sweeping") as progress:
         rows = job.run(folder, workers=workers, scheduler=scheduler, timeout=timeout, plots=plots, progress=progress)
-    print(
-        f"{len(rows)} runs: {', '.join(f'{count} {status}' for status, count in Counter(row['status'] for row in rows).items())}."
-    )
+    counts = Counter(row["status"] for row in rows)
+    print(f"{len(rows)} runs: {', '.join(f'{count} {status}' for status, count in counts.items())}.")
     show_files(folder)

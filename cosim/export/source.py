@@ -45,7 +45,7 @@ class Source:
 
 
 def locate(target: str, model: str | None = None) -> Source:
-    """Resolve a `.mo` file, a package's folder or a shipped rig's name. The class defaults to the file's first model."""
+    """Resolve a `.mo` file, a package's folder or a shipped rig's name. By default take the first model in it."""
     rigs = {name: shipped.MODELICA / "Rigs" / f"{name}.mo" for name in shipped.fmus()}
     file = Path(target) if Path(target).exists() else rigs.get(target.removeprefix("Refrigeration.Rigs."))
     if file is None:

@@ -15,7 +15,7 @@ _MODELICA_PROPERTIES = ("p_sat", "h_l", "h_v", "rho_l", "rho_v", "cp_v")
 
 
 def fit(fluid: str) -> dict[str, list[float]]:
-    """Return each property's polynomial, highest power first. Liquid is at the bubble point, vapour at the dew point."""
+    """Return each property's polynomial, highest power first. A blend has its dew-point pressure."""
     try:
         from CoolProp.CoolProp import PropsSI
     except ImportError:
@@ -64,7 +64,7 @@ def modelica_source(fluid: str, table: dict[str, list[float]]) -> str:
     return (
         f'within Refrigeration.Fluids;\npackage {fluid} "Saturation properties of {fluid}"\n  extends PartialFluid(\n'
         + ",\n".join(modifier(name) for name in _MODELICA_PROPERTIES)
-        + ');\n  annotation (Documentation(info="<html><p>Fitted to CoolProp by <code>python -m cosim.fluids.fit</code>.'
+        + ');\n  annotation (Documentation(info="<html><p>From CoolProp, by <code>python -m cosim.fluids.fit</code>.'
         + f'</p></html>"));\nend {fluid};\n'
     )
 

@@ -1,6 +1,7 @@
 """The reference engine: a plain Python loop, which runs any slave."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +32,8 @@ class FmpyEngine:
 
     def run(self, first: int, inputs: Floats, rows: Floats, last: int) -> None:
         """Run a cycle for each row of `inputs`, from cycle `first`. In cycle `last` nothing advances."""
-        plan, status, bus = self._plan, self._blackbox.status, self._plan.bus.data
+        plan, status = self._plan, self._blackbox.status
+        bus: Any = plan.bus.data  # a memoryview, which Python indexes faster than an array
         members = [(i, member.every, member.direct, member.slave) for i, member in enumerate(plan.members)]
         cycle, running, captured = int(Field.CYCLE), int(Field.SLAVE), int(Field.CAPTURED)
         for k, (given, row) in enumerate(zip(inputs, rows, strict=True), first):

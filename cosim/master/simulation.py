@@ -47,7 +47,7 @@ class Simulation:
         return self._closed or self._master.k >= self._master.last
 
     def set(self, name: str, value: Any) -> None:
-        """Hold one of the scenario's inputs at a value, such as 60 or "3600 rpm". None gives it back to the scenario."""
+        """Hold a scenario's input at a value, such as 60 or "3600 rpm". None gives it back to the scenario."""
         if name not in self._plan.scenario.inputs:
             raise InputError(f"the scenario has no input '{name}'. {suggest(name, self._plan.scenario.inputs)}")
         port = self._plan.wiring.used[name].port

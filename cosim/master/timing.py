@@ -8,7 +8,7 @@ from cosim.errors import SettingError
 
 
 class Clock:
-    """t_k = k·step, computed as k·numerator/denominator so that the seventh 10 ms is 0.07 and not 0.07000000000000001."""
+    """t_k = k·step, computed as k·numerator/denominator, so that 35 steps of 10 ms are 0.35 and no hair more."""
 
     def __init__(self, step: Any) -> None:
         seconds = units.seconds(step)

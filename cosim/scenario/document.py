@@ -118,8 +118,9 @@ class Document:
                 names |= {str(item.get("name")): i for i, item in enumerate(value) if isinstance(item, dict)}
                 if parts[0] not in names:
                     raise InputError(f"{origin.label}: {dotted(key)} has no '{parts[0]}'. {suggest(parts[0], names)}")
-                part: str | int = names[parts.pop(0)]
-                value = value[part]
+                index = names[parts.pop(0)]
+                part: str | int = index
+                value = value[index]
             else:
                 if value is not None and not isinstance(value, dict) and any(isinstance(p, int) for p in key):
                     raise InputError(f"{origin.label}: {dotted(key)} is a single value. Set it as a whole.")
@@ -210,7 +211,7 @@ def find(name: str, beside: Path) -> Path:
         for suffix in ("", ".yaml", ".yml"):
             if os.path.isfile(path := folder / f"{relative}{suffix}"):
                 return path
-    near = [*shipped.scenarios(), *(f"rigs/{p.name}" for p in (shipped.SCENARIOS / "rigs").glob("*.yaml"))]
+    near = [*shipped.scenarios(), *shipped.rigs()]
     near += [path.name for path in beside.glob("*.y*ml")]
     raise SettingError(f"'{name}' is neither a file nor a shipped scenario. {suggest(name, near)}")
 

@@ -203,7 +203,7 @@ def validate(document: Document) -> Scenario:
         elif problem["type"] == "missing":
             text = "is missing. Add it."
         elif problem["type"] in ("model_type", "dict_type"):
-            text = f"expected keys with values, got {problem['input']!r:.60}. Check the indentation, and the space after ':'."
+            text = f"expected keys with values, got {problem['input']!r:.60}. Check indentation and colons."
         else:
             text = f"{text[0].lower()}{text[1:]}, got {problem['input']!r:.60}."
         messages.append(str(document.error(key, text)))

@@ -53,7 +53,7 @@ class Parameter:
 
 
 class Layout:
-    """The fields of a slave's record. `dt` is its step; `states` are floats, or (name, dtype) pairs, that start at 0."""
+    """The fields of a slave's record. `dt` is its step; `states`, floats or (name, dtype) pairs, start at 0."""
 
     def __init__(
         self,

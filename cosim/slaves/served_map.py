@@ -60,7 +60,7 @@ def _evaluate(s: Record) -> float:
 
 @inline
 def serve(s: Record) -> None:
-    """Write the outputs. Outside its ranges the map holds the edge's value; it is evaluated only when the point moves."""
+    """Write the outputs. The map holds its edge's value outside, and is evaluated only when the point moves."""
     m, at = state_at(s.model), vector(s.at)
     axes = axes_of(m.basis)
     u_C = min(max(s.u_C, axes[0].low), axes[0].high) if math.isfinite(s.u_C) else at[0]

@@ -20,7 +20,6 @@ from cosim.workflows.logs import Log, Rewiring, only_of_type
 from cosim.workflows.pool import METRICS_ONLY, Pool, raise_if_failed
 from cosim.workflows.replay import valve_of
 from cosim.workflows.tune import until_end_of
-from rgpm.native import Floats
 from rgpm.plots import new_figure, save
 
 _WITH_ROWS = replace(METRICS_ONLY, keep_rows=True)
@@ -75,7 +74,7 @@ def _experiment(plan: Plan, controller: str, pool: Pool) -> Signals:
             return _signals(raise_if_failed(result))
         except RunError as error:
             raise RunError(
-                f"The experiment failed: {error} It starts from the valve's start value and the scenario's first speed; "
+                f"The experiment failed: {error} It starts from the valve's start value and the first speed; "
                 "make those a point at which the plant can run, or calibrate from a log."
             ) from None
 
@@ -192,7 +191,7 @@ def scenario_text(found: Calibration, extends: str, fmu: str | None) -> str:
 def draw(path: Path, found: Calibration) -> None:
     signals = found.signals
     shown = slice(None, None, math.ceil(len(signals.y2) / 30_000))
-    time: Floats = np.arange(len(signals.y2))[shown] * found.step
+    time = np.arange(len(signals.y2))[shown] * found.step
     figure = new_figure(10, 6.5)
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 1, 1])
     top.plot(time, signals.y2[shown], color="0.65", linewidth=0.8, label="measured")

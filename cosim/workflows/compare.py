@@ -78,7 +78,8 @@ def compare(
         if plots:
             from cosim.results import report
 
-            title = f"{', '.join(dict.fromkeys(d.name for d in variants.values()))}: means of {len(runs) // len(variants)} seed(s)"
+            names = dict.fromkeys(document.name for document in variants.values())
+            title = f"{', '.join(names)}: means of {len(runs) // len(variants)} seed(s)"
             report.write(folder.path / REPORT, title, {label: results[i] for i, label in enumerate(variants)}, means)
     return means
 

@@ -79,7 +79,7 @@ def tune(
     workers: int | None = None,
     report: Callable[[str, Tuned], None] = lambda *_: None,
 ) -> dict[str, Tuned]:
-    """Tune the variants in the scenario's `tuning` section. Nothing after its phase is run, so a later one can score."""
+    """Tune the variants in the section `tuning`. Nothing after its phase is run, so a later one can score."""
     scenario = validate(document)
     spec = scenario.tuning
     if spec is None:

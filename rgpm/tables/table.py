@@ -80,28 +80,21 @@ class Table:
     def _find_header(self, top: list[list[str]], width: int) -> int:
         """Return the last row of names above the data, passing over titles and a row of units."""
 
-        def names(row: list[str]) -> bool:
+        def could_name(row: list[str]) -> bool:
             return _filled(row) >= max(width - 1, min(width, 2)) and 2 * sum(map(cells.is_value, row)) < _filled(row)
 
-        def wordy(row: list[str]) -> bool:
-            return names(row) and all(cell.strip() == "1" or not cells.is_value(cell) for cell in row)
-
-        first = next((i for i, row in enumerate(top[:-1]) if wordy(row)), None)
-        first = next((i for i, row in enumerate(top[:-1]) if names(row)), None) if first is None else first
-        if first is None:
+        candidates = [i for i, row in enumerate(top[:-1]) if could_name(row)]
+        wordy = [i for i in candidates if not any(map(cells.is_value, top[i]))]
+        if not candidates:
             raise InputError(f"{self.path}: has no header row. Put a row that names the columns above the data.")
-        # A row of words further down is the header if a title, which is narrower or names nothing new, came first.
-        for i in range(first + 1, len(top) - 1):
-            if (
-                wordy(top[i])
-                and not self._is_units(top, i)
-                and _filled(top[first]) <= _filled(top[i])
-                and top[i] != top[first]
-            ):
-                first = i
-            elif (_filled(top[i]) >= width and 2 * sum(map(cells.is_value, top[i])) > width) or _filled(top[i]) >= width > 2:
+        header = (wordy or candidates)[0]
+        for i in range(header + 1, len(top) - 1):
+            # What seemed the header was a title if another row of words, no narrower, comes before the data.
+            if i in wordy and not self._is_units(top, i) and _filled(top[i]) >= _filled(top[header]):
+                header = header if top[i] == top[header] else i
+            elif _filled(top[i]) >= width and (width > 2 or all(map(cells.is_value, top[i][:width]))):
                 break
-        return first
+        return header
 
     def _decimal_mark(self) -> str | None:
         if self._delimiter is None:

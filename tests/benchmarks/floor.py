@@ -6,6 +6,8 @@ For each step of the speed, from the steady state before it, the valve's path is
 plant and no noise. It cannot move before the step, which no controller foresees.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.optimize import brentq, least_squares
 
@@ -45,5 +47,5 @@ def squared_error(before, after):
 
 
 if __name__ == "__main__":
-    total = sum(squared_error(before, after) for before, after in zip(SPEEDS, SPEEDS[1:], strict=False))
+    total = sum(squared_error(before, after) for before, after in pairwise(SPEEDS))
     print(f"Least RMSE: {np.sqrt(total / (HOLD * len(SPEEDS))):.3f} kJ/kg")

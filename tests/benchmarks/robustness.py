@@ -51,7 +51,8 @@ def main():
             summaries = [result.summary for result in pool.results(map(document.overridden, points(runs)))]
             errors = [summary["phases"]["lap_3"]["rmse"] for summary in summaries if summary["status"] == "done"]
             print(
-                f"{variant}: {len(errors)} of {runs} end, {sum(map(is_stable, summaries))} are stable; lap 3 RMSE median {np.median(errors):.3f}, worst {max(errors):.3f}"
+                f"{variant}: {len(errors)} of {runs} end, {sum(map(is_stable, summaries))} are stable; "
+                f"lap 3 RMSE median {np.median(errors):.3f}, worst {max(errors):.3f}"
             )
 
 

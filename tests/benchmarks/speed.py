@@ -86,8 +86,10 @@ def ecospy():
 def libcosimpy():
     """With constant inputs and no recording, which favours it."""
     from libcosimpy.CosimExecution import CosimExecution
+    from libcosimpy.CosimLogging import CosimLogLevel, log_output_level
     from libcosimpy.CosimSlave import CosimLocalSlave
 
+    log_output_level(CosimLogLevel.ERROR)
     execution, slave = CosimExecution.from_step_size(int(STEP * 1e9)), CosimLocalSlave(fmu_path=FMU, instance_name="p")
     execution.add_local_slave(slave)
     return 10 * timed(lambda: execution.step(STEPS // 10))
@@ -124,7 +126,8 @@ def steps():
 
 def learner():
     print(
-        "| grid | NumPy, µs | `update()`, µs | ratio | inside the loop, µs | ratio | worst of 1000, µs |\n|---|---|---|---|---|---|---|"
+        "| grid | NumPy, µs | `update()`, µs | ratio | inside the loop, µs | ratio | worst of 1000, µs |\n"
+        "|---|---|---|---|---|---|---|"
     )
     for points in ([5, 5], [10, 10], [20, 20], [40, 25]):
         random, count = np.random.default_rng(0), 1000
@@ -148,7 +151,8 @@ def learner():
             * 1e6
         )
         print(
-            f"| {points[0]} × {points[1]} | {numpy:.0f} | {ours:.1f} | {numpy / ours:.0f} | {inside:.1f} | {numpy / inside:.0f} | {worst:.0f} |"
+            f"| {points[0]} × {points[1]} | {numpy:.0f} | {ours:.1f} | {numpy / ours:.0f} "
+            f"| {inside:.1f} | {numpy / inside:.0f} | {worst:.0f} |"
         )
 
 
