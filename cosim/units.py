@@ -19,6 +19,27 @@ _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re
 _NAME = r"(?:[^\W\d]|[%°])+"
 _GRAMMAR = re.compile(rf"(?:1(?=/)|[(/*]|(?:{_NAME}|\))(?:\*\*-?\d(?![\d.]|\*\*))?(?![^\W\d]|[%°]))+")
 
+COMMON: dict[str, tuple[dict[str, int], float, float]] = {
+    "1": ({}, 1.0, 0.0),
+    "s": ({"s": 1}, 1.0, 0.0),
+    "ms": ({"s": 1}, 1e-3, 0.0),
+    "1/s": ({"s": -1}, 1.0, 0.0),
+    "Hz": ({"s": -1}, 1.0, 0.0),
+    "K": ({"K": 1}, 1.0, 0.0),
+    "degC": ({"K": 1}, 1.0, 273.15),
+    "m2": ({"m": 2}, 1.0, 0.0),
+    "m3": ({"m": 3}, 1.0, 0.0),
+    "kg/m3": ({"kg": 1, "m": -3}, 1.0, 0.0),
+    "Pa": ({"kg": 1, "m": -1, "s": -2}, 1.0, 0.0),
+    "W": ({"kg": 1, "m": 2, "s": -3}, 1.0, 0.0),
+    "W/(m2.K)": ({"kg": 1, "s": -3, "K": -1}, 1.0, 0.0),
+    "J/kg": ({"m": 2, "s": -2}, 1.0, 0.0),
+    "kJ/kg": ({"m": 2, "s": -2}, 1e3, 0.0),
+    "kJ/(kg.s)": ({"m": 2, "s": -3}, 1e3, 0.0),
+    "kg/(kJ.s)": ({"m": -2, "s": 1}, 1e-3, 0.0),
+}
+"""The built-in slaves' units as (exponents, factor, offset). Loading pint takes longer than a whole run."""
+
 
 @dataclass(frozen=True)
 class Unit:
@@ -66,6 +87,13 @@ def _registry() -> Any:
 def unit(name: str) -> Unit:
     """Read a unit in pint's spelling or Modelica's (`W/(m2.K)`)."""
     name = name.strip()
+    if name not in COMMON:
+        return through_pint(name)
+    powers, factor, offset = COMMON[name]
+    return Unit(name, tuple(float(powers.get(base, 0)) for base in BASE), factor, offset)
+
+
+def through_pint(name: str) -> Unit:
     text = _SPELLINGS.get(name, name).replace("²", "2").replace("³", "3").replace("º", "°").replace("℃", "°C")
     text = re.sub(r"(?i)(?:°|deg\.?)\s*([CF])\b", lambda match: f"deg{match[1].upper()}", text)
     text = re.sub(r"\s*([/*()^])\s*", r"\1", text).replace("^", "**")

@@ -33,12 +33,12 @@ def load(path: str | PathLike[str]) -> Any:
         data = None
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise InputError(f"{file}: is not an rgpm map. Give a file written by `rgpm fit`, `cosim run` or save().")
-    if data.get("version") != VERSION or data.get("kind") not in _KINDS:
-        raise InputError(
-            f"{file}: is a {data.get('kind')} map of format version {data.get('version')}; this release reads "
-            f"version {VERSION}. Upgrade rgpm-cosim."
-        )
+    version = data.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(f"{file}: has format version {version}; this release reads {VERSION}. Upgrade rgpm-cosim.")
     try:
+        if version != VERSION or data["kind"] not in _KINDS:
+            raise ValueError(f"version {version!r}, kind {data.get('kind')!r}")
         return getattr(rgpm, data["kind"]).from_dict(data)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{file}: the map is damaged ({error}). Restore it from a copy, or learn it again.") from None

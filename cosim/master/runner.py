@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 from cosim.errors import SlaveError
@@ -13,7 +14,7 @@ from cosim.master.options import Options
 from cosim.master.pacing import Pacer
 from cosim.master.plan import Plan
 from cosim.results.recorder import Recorder
-from cosim.results.result import Result, Stop
+from cosim.results.result import PackedMaps, Result, Stop
 from cosim.scenario.document import Document
 
 LOG = logging.getLogger("cosim")
@@ -61,7 +62,8 @@ def execute(
                 key: getattr(pacer, key) for key in ("missed_deadlines", "worst_lateness_s")
             }
         result = recorder.finish(stop)
-        announce({"result": result})  # an FMU that crashes while it is freed has still done its work
+        # Announced before the slaves close: an FMU that crashes while it is freed has still done its work.
+        announce({"result": replace(result, maps=PackedMaps(result.maps))})
         return result
 
 

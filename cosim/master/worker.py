@@ -1,5 +1,6 @@
 """The process in which a supervised run happens. It reads jobs from standard input, and answers on standard output."""
 
+import gc
 import logging
 import os
 import pickle
@@ -20,6 +21,7 @@ _ORPHAN_SECONDS = 10
 
 
 def main(folder: Path) -> None:
+    gc.set_threshold(100_000)  # by default, collecting takes a fifth of the time that the imports do
     # The pipes move to private descriptors, so that nothing an FMU prints can end up in them.
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

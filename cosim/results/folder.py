@@ -48,9 +48,10 @@ class OutputFolder:
         places = (self.path / "earlier" / str(number) for number in itertools.count(1))
         self._earlier = next(place for place in places if not place.exists())
         try:
-            self._earlier.mkdir(parents=True)
             for file in old:
-                os.rename(file, self._earlier / file.name)
+                target = self._earlier / file.relative_to(self.path)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                file.rename(target)
         except OSError as error:
             raise InputError(
                 f"{error.filename}: cannot be moved aside ({error.strerror}). Close it, or choose another --out."

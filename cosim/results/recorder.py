@@ -20,7 +20,8 @@ from cosim.results.writer import COPIES, RowWriter, recorded_rows, write_copy, w
 if TYPE_CHECKING:
     from cosim.master.plan import Phase, Plan
 
-_FILES = (ROWS, SUMMARY, *COPIES.values(), "map.json", "maps", "map.png", "timeseries.png", "report.html", "fmu.log")
+_MAPS = ("map.json", "maps/[0-9]*-*-*.json", "maps/final-[0-9]*-*.json")
+_FILES = (ROWS, SUMMARY, *COPIES.values(), *_MAPS, "map.png", "timeseries.png", "report.html", "fmu.log")
 _RESERVE_BYTES = 2**18
 _MOST_LOG_LINES = 100_000
 

@@ -1,7 +1,9 @@
 """A run's outcome, and reading a stored one."""
 
 import json
+import pickle
 import signal
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -49,13 +51,29 @@ class Stop:
         return {"status": status, "stop": asdict(self)}
 
 
+class PackedMaps(Mapping[str, Any]):
+    """Maps on their way between processes. Unpacking one loads numba, so that waits until it is wanted."""
+
+    def __init__(self, maps: Mapping[str, Any]) -> None:
+        self._packed = {name: pickle.dumps(learned) for name, learned in maps.items()}
+
+    def __getitem__(self, name: str) -> Any:
+        return pickle.loads(self._packed[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._packed)
+
+    def __len__(self) -> int:
+        return len(self._packed)
+
+
 @dataclass
 class Result:
     summary: dict[str, Any]
     folder: Path | None = None
     rows: Any = field(default=None, repr=False)
     """The recorded values of a run without a folder."""
-    maps: dict[str, Any] = field(default_factory=dict, repr=False)
+    maps: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """The final map of each learner, by the slave's name."""
     traces: "Traces | None" = field(default=None, repr=False)
 

@@ -6,7 +6,6 @@ The C++ masters are measured if `ecospy` and `libcosimpy` are installed; ecospy 
 """
 
 import importlib.util
-import os
 import subprocess
 import sys
 import tempfile
@@ -89,7 +88,7 @@ def libcosimpy():
     from libcosimpy.CosimLogging import CosimLogLevel, log_output_level
     from libcosimpy.CosimSlave import CosimLocalSlave
 
-    log_output_level(CosimLogLevel.ERROR)
+    log_output_level(CosimLogLevel.FATAL)
     execution, slave = CosimExecution.from_step_size(int(STEP * 1e9)), CosimLocalSlave(fmu_path=FMU, instance_name="p")
     execution.add_local_slave(slave)
     return 10 * timed(lambda: execution.step(STEPS // 10))
@@ -158,16 +157,15 @@ def learner():
 
 def command_line(*arguments):
     """Return a whole command's seconds, and the peak memory of its largest process in MB."""
+    # A small process starts it, because a child's peak memory starts from its parent's.
+    launcher = (
+        "import resource, subprocess, sys, time; start = time.perf_counter();"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"
+    )
     with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, "-m", "cosim", *map(str, arguments)], cwd=folder, stdout=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = status
-        if status:
-            raise SystemExit(f"cosim {arguments} failed")
-        return time.perf_counter() - start, usage.ru_maxrss / 1024
+        command = [sys.executable, "-c", launcher, sys.executable, "-m", "cosim", *arguments]
+        return tuple(map(float, subprocess.check_output(command, cwd=folder).split()))
 
 
 def show_commands(*commands, repeats):

@@ -35,6 +35,11 @@ def test_converting_by_a_detour_changes_nothing(three, value):
     )
 
 
+@pytest.mark.parametrize("name", units.COMMON)
+def test_the_shortcuts_are_pints(name):
+    assert units.conversion(units.unit(name), units.through_pint(name)) == pytest.approx((1, 0), abs=1e-12)
+
+
 def test_a_difference_has_no_offset():
     assert units.magnitude("8 K", units.unit("degC").difference()) == 8
 

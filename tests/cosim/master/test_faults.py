@@ -100,7 +100,8 @@ def test_a_rerun_keeps_earlier_results_unless_told_otherwise():
         return cosim.run("quickstart", {"duration": duration}, out="out", plots=False, **options)
 
     run(1)
-    Path("out/notes.txt").write_text("mine")
+    Path("out/maps").mkdir()
+    Path("out/maps/mine.json").write_text("mine")
     run(2)
     with pytest.raises(cosim.RunError):
         cosim.run(mixed_fmu.scenario(fault="error"), out="out", plots=False, overwrite=True)
@@ -110,7 +111,7 @@ def test_a_rerun_keeps_earlier_results_unless_told_otherwise():
         2,
         3,
     ]
-    assert Path("out/notes.txt").exists() and not Path("out/earlier/3").exists()
+    assert Path("out/maps/mine.json").exists() and not Path("out/earlier/3").exists()
 
 
 def test_two_runs_at_once_do_not_collide():
