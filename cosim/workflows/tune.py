@@ -92,6 +92,6 @@ def tune(
     tuned = {}
     with Pool(workers) as pool:
         for name, variant in variants.items():
-            tuned[name] = _tune(variant, spec, spec.ranges[name], pool)
+            tuned[name] = _tune(variant, validate(variant).tuning or spec, spec.ranges[name], pool)
             report(name, tuned[name])
     return tuned
