@@ -4,7 +4,7 @@ extends: [rigs/evaporator.yaml, rigs/learning.yaml]
 slaves:
   speed:
     type: pi
-    parameters: {unit: Hz, k_p: -2, T_i: 1.5 s, filter: 0.5 s, low: 30 Hz, high: 70 Hz, start: 50 Hz}
+    parameters: {unit: Hz, k_p: -4, T_i: 1 s, filter: 0.5 s, low: 30 Hz, high: 70 Hz, start: 50 Hz}
 
 inputs:
   u_C: null

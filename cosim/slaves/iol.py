@@ -73,7 +73,7 @@ LAYOUT = Layout(
     ],
     # `output` leaves what it worked out in the fields *_now, and `advance` makes that the state.
     states=[
-        *["started", "integral", "applied", "valve", "estimate", "reading", "wall", "T_lagged"],
+        *["started", "integral", "applied", "valve", "estimate", "reading", "wall", "T_lagged", "map_last"],
         *[f"{name}_last" for name in _HELD],
         *[f"{name}_now" for name in [*_HELD, "applied", "valve", "estimate", "heat", "rate", "excess", "T_raw"]],
         ("fluid", FLUID),
@@ -105,8 +105,9 @@ def _choose_alpha(s: Record) -> None:
     s.applied_now = s.apply >= 0.5 and math.isfinite(s.alpha_map)
     base = s.alpha_map if s.applied_now else s.alpha
     integral = s.integral - s.applied * s.map_shift
-    if s.started and s.applied_now != s.applied and math.isfinite(s.alpha_map):
-        integral += (s.applied - s.applied_now) * (s.alpha_map - s.alpha)
+    if s.started and s.applied_now != s.applied:
+        # The map at the last cycle's point, so that a change of speed in this same cycle is still fed forward.
+        integral += (s.applied - s.applied_now) * (_held(s.map_last + s.map_shift, base) - s.alpha)
     s.alpha_hat = min(max(base + (integral if s.integrate >= 0.5 else 0.0), s.alpha_min), s.alpha_max)
     s.integrator = s.alpha_hat - base if s.integrate >= 0.5 else 0.0
 
@@ -157,7 +158,7 @@ def advance(s: Record) -> None:
         s.h_in_now,
         s.T_U_now,
     )
-    s.applied, s.valve, s.integral = s.applied_now, s.valve_now, s.integrator
+    s.applied, s.valve, s.integral, s.map_last = s.applied_now, s.valve_now, s.integrator, s.alpha_map
     if s.wall_gain != 0.0:
         s.wall += share(s.dt, s.wall_time) * (s.heat_now - s.wall)
     surprise = -s.e if math.isfinite(s.e) else 0.0

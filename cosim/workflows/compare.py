@@ -79,7 +79,9 @@ def compare(
             from cosim.results import report
 
             names = dict.fromkeys(document.name for document in variants.values())
-            title = f"{', '.join(names)}: means of {len(runs) // len(variants)} seed(s)"
+            title = (
+                f"{', '.join(names)}: means of {len(runs) // len(variants)} run{'s' * (len(runs) > len(variants))} each"
+            )
             report.write(folder.path / REPORT, title, {label: results[i] for i, label in enumerate(variants)}, means)
     return means
 

@@ -185,6 +185,10 @@ def test_switching_the_map_on_is_bumpless():
     )
 
 
+def test_a_change_of_speed_at_the_switch_is_fed_forward():
+    assert cosim.run("quickstart").summary["phases"]["apply"]["peak_error"] < 0.3
+
+
 def test_the_joint_learner_needs_no_steady_state():
     overrides = {
         "phases": None,
