@@ -53,7 +53,9 @@ def _binaries(sources: dict[str, bytes], identity: Identity, all_platforms: bool
 
         def build(target: str | None, suffix: str) -> bytes:
             library = folder / f"{identity.identifier}{suffix}"
-            compile_library(folder, [identity.source_file], library, target=target)
+            # A Mach-O library would otherwise carry the path of this folder.
+            named = ["-install_name", f"@rpath/{library.name}"] if suffix == ".dylib" else []
+            compile_library(folder, [identity.source_file], library, target=target, options=named)
             return library.read_bytes()
 
         if not all_platforms:
