@@ -12,7 +12,7 @@ from cosim.master.interrupts import catching_signals
 from cosim.master.options import Options
 from cosim.master.runner import execute
 from cosim.results.result import Result
-from cosim.scenario.document import ScenarioLike, load
+from cosim.scenario.loading import ScenarioLike, load
 
 
 def run(

@@ -17,7 +17,7 @@ Interval = tuple[float | None, float | None]
 
 
 def number(name: str, value: Any, *, above: float = -math.inf, least: float = -math.inf) -> float:
-    if not isinstance(value, Real) or not abs(float(value)) < LARGEST:
+    if not isinstance(value, Real) or not abs(value) < LARGEST:  # type: ignore[operator]
         raise InputError(f"{name} must be a finite number, got {value!r}.")
     if not float(value) > above:
         raise InputError(f"{name} must be above {above:g}, got {value!r}.")
@@ -86,7 +86,7 @@ def labels(name: str, value: Sequence[str] | None, default: list[str]) -> list[s
 def finite(name: str, value: ArrayLike) -> NDArray[np.float64]:
     try:
         array = np.array(value, dtype=np.float64, order="C")
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be an array of numbers, got {value!r:.80}.") from None
     bad = ~(np.abs(array) < LARGEST)
     if bad.any():

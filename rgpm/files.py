@@ -15,8 +15,8 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(-1 if limit is None else limit + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check the path.") from None
     if limit is not None and len(data) > limit:
         raise InputError(f"{path}: is larger than the limit of {limit:,} bytes. Check that this is the right file.")
     return data

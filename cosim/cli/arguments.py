@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from cosim import shipped
 from cosim.errors import InputError
 
 Scenario = Annotated[str, typer.Argument(metavar="SCENARIO", help="A scenario's path, or a shipped one's name.")]
@@ -56,3 +57,17 @@ def overrides(settings: Sequence[str] | None, plant: str | None = None, seed: in
 def refuse_to_replace(path: Path, overwrite: bool) -> None:
     if os.path.isdir(path) or (os.path.exists(path) and not overwrite):
         raise InputError(f"{path}: already exists. Choose another file with --out, or add --overwrite.")
+
+
+def derived_scenario(scenario: str, suffix: str, out: Path | None, overwrite: bool) -> tuple[Path, str]:
+    """Return where to write a scenario that extends the given one, and what it has to put under `extends`."""
+    from cosim.scenario.loading import find
+    from cosim.scenario.writer import path_from
+
+    source = find(scenario, Path())
+    own = not source.is_relative_to(shipped.SCENARIOS)
+    path = out or (source.parent if own else Path()) / f"{source.stem}_{suffix}.yaml"
+    if path.resolve() == source.resolve():
+        raise InputError(f"{path}: the result extends this scenario, so it cannot replace it. Choose another --out.")
+    refuse_to_replace(path, overwrite)
+    return path, path_from(path.parent, source) if own else source.relative_to(shipped.SCENARIOS).as_posix()

@@ -106,20 +106,17 @@ def calibrate(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Fit the controller's parameters to the plant, and write them as a scenario."""
-    from cosim.scenario.document import load
+    from cosim.scenario.loading import load
+    from cosim.scenario.writer import path_from
     from cosim.workflows import calibrate as job
-    from cosim.workflows.init import path_from
     from cosim.workflows.logs import Log
 
-    document, own = load(scenario, a.overrides(None, plant)), os.path.isfile(scenario)
-    path = out or (Path(scenario).parent if own else Path()) / f"{document.name}_calibrated.yaml"
-    a.refuse_to_replace(path, overwrite)
-    if own and path.resolve() == Path(scenario).resolve():
-        raise InputError(f"{path}: the result extends this scenario, so it cannot replace it. Choose another --out.")
+    document = load(scenario, a.overrides(None, plant))
+    path, extends = a.derived_scenario(scenario, "calibrated", out, overwrite)
     with progress_bar("calibrating"):
         found = job.calibrate(document, Log(log, a.pairs("--column", columns), gaps) if log else None)
     fmu = plant and (path_from(path.parent, Path(plant)) if os.path.isfile(plant) else plant)
-    write_text(path, job.scenario_text(found, path_from(path.parent, Path(scenario)) if own else scenario, fmu))
+    write_text(path, job.scenario_text(found, extends, fmu))
     show_table([{"signal": signal, "from": source} for signal, source in found.mapping.items()])
     show_table([{"parameter": name, "value": job.with_unit(name, value)} for name, value in found.parameters.items()])
     fit = found.fit

@@ -63,7 +63,7 @@ def run(
 ) -> None:
     """Run a scenario, and write its results."""
     from cosim.results.tables import phase_table
-    from cosim.scenario.document import load
+    from cosim.scenario.loading import load
 
     document = load(scenario, a.overrides(settings, plant, seed), variant)
     options = Options(
@@ -104,7 +104,7 @@ def replay(
 ) -> None:
     """Learn a map from a log, through the gate and the learner."""
     from cosim.errors import InputError
-    from cosim.scenario.document import load
+    from cosim.scenario.loading import load
     from cosim.workflows.logs import Log
     from cosim.workflows.replay import replay_scenario, scenario_for
 
@@ -127,7 +127,7 @@ def replay(
 
 def list_scenarios() -> None:
     """List the shipped scenarios and FMUs."""
-    from cosim.scenario.document import load
+    from cosim.scenario.loading import load
 
     show_table(
         [
@@ -143,7 +143,7 @@ def check(scenario: a.Scenario, plant: a.Plant = None, settings: a.Settings = No
     """Check a scenario without running it, and show its order, conversions and delays."""
     from cosim.master.master import Master
     from cosim.master.plan import Plan
-    from cosim.scenario.document import load
+    from cosim.scenario.loading import load
 
     plan = Plan(load(scenario, a.overrides(settings, plant), variant))
     master = Master(plan)

@@ -1,6 +1,5 @@
 """Commands that make many runs."""
 
-import os
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
@@ -33,7 +32,7 @@ def compare(
 ) -> None:
     """Run the variants of a scenario, and tabulate their metrics."""
     from cosim.results.folder import OutputFolder
-    from cosim.scenario.document import load
+    from cosim.scenario.loading import load
     from cosim.workflows import compare as job
 
     documents = [load(scenario) for scenario in scenarios]
@@ -59,22 +58,19 @@ def tune(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Tune each variant by the same optimiser and budget, and write the result as a scenario."""
-    from cosim.scenario.document import Document, load
-    from cosim.scenario.reader import dump
+    from cosim.scenario.document import Document
+    from cosim.scenario.loading import load
+    from cosim.scenario.writer import dump
     from cosim.workflows import tune as job
-    from cosim.workflows.init import path_from
 
-    document, own = load(scenario), os.path.isfile(scenario)
-    path = out or (Path(scenario).parent if own else Path()) / f"{document.name}_tuned.yaml"
-    a.refuse_to_replace(path, overwrite)
+    document = load(scenario)
+    path, extends = a.derived_scenario(scenario, "tuned", out, overwrite)
     written: dict[str, dict[str, object]] = {}
 
     def keep(name: str, tuned: job.Tuned) -> None:
         print(f"{name}: {', '.join(f'{metric} {value:.4g}' for metric, value in tuned.metrics.items())}", flush=True)
         written[name] = Document(name, origins=document.origins).overridden(tuned.values).data
-        write_text(
-            path, dump({"extends": path_from(path.parent, Path(scenario)) if own else scenario, "variants": written})
-        )
+        write_text(path, dump({"extends": extends, "variants": written}))
 
     with progress_bar("tuning"):
         job.tune(document, variants or [], workers, keep)
@@ -100,7 +96,7 @@ def sweep(
     plots: a.Plots = True,
 ) -> None:
     """Run a grid or a random sample of scenario keys. Repeat the command to resume a stopped sweep."""
-    from cosim.scenario.document import load
+    from cosim.scenario.loading import load
     from cosim.workflows.sweep import Sweep, design
 
     if not (grid or ranges or seeds):

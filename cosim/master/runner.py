@@ -13,7 +13,7 @@ from cosim.master.master import BLOCK, Master
 from cosim.master.options import Options
 from cosim.master.pacing import Pacer
 from cosim.master.plan import Plan
-from cosim.results.recorder import Recorder
+from cosim.master.recorder import Recorder
 from cosim.results.result import PackedMaps, Result, Stop
 from cosim.scenario.document import Document
 

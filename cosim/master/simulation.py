@@ -8,7 +8,7 @@ from cosim.errors import InputError, RunError, SlaveError, suggest
 from cosim.master.master import Master
 from cosim.master.pacing import Pacer
 from cosim.master.plan import Plan
-from cosim.scenario.document import ScenarioLike, load
+from cosim.scenario.loading import ScenarioLike, load
 
 
 class Simulation:

@@ -101,7 +101,7 @@ class Supervisor:
                 return self._lost(facts, "hang", f"did not return within {patience:g} s (see --timeout)")
 
     def _lost(self, facts: dict[str, Any], reason: str, what: str) -> Result:
-        from cosim.results.salvage import salvage
+        from cosim.master.salvage import salvage
 
         status = self._blackbox.status
         slave = facts["slaves"][status[Field.SLAVE]] if "slaves" in facts and status[Field.SLAVE] != NOBODY else None

@@ -8,13 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cosim import limits, shipped
+from cosim import shipped
 from cosim.errors import InputError, Key, SettingError, suggest
-from cosim.scenario import reader
 from cosim.scenario.kinds import SIGNAL_KINDS, declared_unit, needs_unit
-from rgpm.files import decode, read_bytes
-
-VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -90,7 +86,7 @@ class Document:
         result = Document(self.name, self.data, dict(self.origins))
         for text, given in (overrides or {}).items():
             origin = Origin(f"override '{text}'", Path.cwd())
-            key, value = result._key_of(text, origin), _plain(given)
+            key, value = result._key_of(text, origin), plain(given)
             if any(isinstance(part, int) for part in key):
                 result.data = copy.deepcopy(result.data)
                 parent = result.data
@@ -105,7 +101,7 @@ class Document:
             result.origins = {
                 k: o for k, o in result.origins.items() if k[: len(key)] != key or isinstance(given, Mapping)
             }
-            result.origins |= {key[:known]: origin} | {k: origin for k, _ in walk(_plain(given), key)}
+            result.origins |= {key[:known]: origin} | {k: origin for k, _ in walk(plain(given), key)}
         return result._with_paths()
 
     def _key_of(self, text: str, origin: Origin) -> Key:
@@ -150,9 +146,6 @@ class Document:
         return self
 
 
-ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Document
-
-
 def _names_a_file(key: Key) -> bool:
     return (
         (key[-1:] == ("fmu",) and key[-3:-2] == ("slaves",))
@@ -165,11 +158,11 @@ def _mapping(value: Any) -> dict[Any, Any]:
     return value if isinstance(value, dict) else {}
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {str(name): _plain(item) for name, item in value.items()}
+        return {str(name): plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value
@@ -202,65 +195,3 @@ def _redefined(old: Any, new: Any) -> Any:
         _merge(before, after, ("inputs", ""))
         after = before
     return after | {"unit": unit} if unit and needs_unit(after) else after
-
-
-def find(name: str, beside: Path) -> Path:
-    """Return a scenario's file: a path from `beside`, else a shipped one."""
-    relative = name.strip().replace("\\", "/")
-    for folder in (beside, shipped.SCENARIOS):
-        for suffix in ("", ".yaml", ".yml"):
-            if os.path.isfile(path := folder / f"{relative}{suffix}"):
-                return path
-    near = [*shipped.scenarios(), *shipped.rigs()]
-    near += [path.name for path in beside.glob("*.y*ml")]
-    raise SettingError(f"'{name}' is neither a file nor a shipped scenario. {suggest(name, near)}")
-
-
-def _read(path: Path, chain: tuple[Path, ...], visited: list[Path]) -> Document:
-    label, resolved = shipped.short_name(path), path.resolve()
-    data, lines = reader.parse(decode(read_bytes(path, limits.SCENARIO_BYTES), path), label)
-    if not isinstance(data, dict):
-        raise InputError(f"{label}, line 1: a scenario is a mapping with the keys step, slaves and duration.")
-    origins = {key: Origin(f"{label}, line {line}", resolved.parent) for key, line in lines.items()}
-    return _extended(Document(path.stem, data, origins), (*chain, resolved), visited)
-
-
-def _extended(document: Document, chain: tuple[Path, ...], visited: list[Path]) -> Document:
-    version = document.data.get("version", VERSION)
-    if str(version).strip() not in (str(VERSION), f"{VERSION}.0"):
-        raise document.error(
-            ("version",), f"this release reads version {VERSION}, got {version!r}. Upgrade rgpm-cosim."
-        )
-    named = document.data.pop("extends", None) or []
-    base = Document(document.name)
-    for name in named if isinstance(named, list) else [named]:
-        with document.at("extends"):
-            parent = find(str(name), document.origin(()).folder)
-            if parent.resolve() in chain[-1:] and (shipped.SCENARIOS / parent.name).is_file():
-                parent = shipped.SCENARIOS / parent.name  # a file may extend the shipped scenario of its own name
-            if parent.resolve() in chain:
-                circle = " -> ".join(path.name for path in (*chain, parent))
-                raise SettingError(f"the files extend each other in a circle ({circle}). Break it.")
-            if len(visited) >= limits.EXTENDED_FILES:
-                raise SettingError(f"more than {limits.EXTENDED_FILES} files are extended. Merge some.")
-        visited.append(parent)
-        base = base.merged(_read(parent, chain, visited))
-    return base.merged(document)
-
-
-def load(
-    scenario: ScenarioLike,
-    overrides: Mapping[str, Any] | None = None,
-    variant: str | None = None,
-) -> Document:
-    """Read a scenario given as a path, a shipped name or a mapping. The overrides apply after the variant."""
-    if isinstance(scenario, Document):
-        document = scenario
-    elif isinstance(scenario, Mapping):
-        data = _plain(scenario)
-        origin = Origin("the scenario", Path.cwd())
-        document = _extended(Document("scenario", data, {key: origin for key, _ in walk(data)}), (), [])
-    else:
-        path = Path(scenario)
-        document = _read(path if os.path.isfile(path) else find(os.fspath(scenario), Path()), (), [])
-    return (document.variant(variant) if variant else document).overridden(overrides)

@@ -1,9 +1,7 @@
 """YAML text to plain data, with the line of every key."""
 
-import io
 import re
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 from ruamel.yaml import YAML
@@ -44,14 +42,6 @@ def parse(text: str, source: str) -> tuple[Any, dict[Key, int]]:
         raise InputError(f"{source}, line {roots[1].start_mark.line + 1}: a second document starts. Remove the '---'.")
     builder = _Builder(yaml, source)
     return builder.build(roots[0], ()) if roots else None, builder.lines
-
-
-def dump(data: Mapping[str, Any]) -> str:
-    yaml = YAML(typ="safe", pure=True)
-    yaml.default_flow_style, yaml.sort_base_mapping_type_on_output, yaml.width = None, False, 120  # type: ignore[assignment]
-    stream = io.StringIO()
-    yaml.dump(dict(data), stream)
-    return stream.getvalue()
 
 
 class _Builder:

@@ -61,7 +61,7 @@ def _positive_time(value: Any, default: float, *key: str) -> float:
         seconds = default if value is None else units.seconds(value)
     except SettingError as error:
         raise SettingError(str(error), *key) from None
-    if seconds <= 0:
+    if seconds < _EARLY:
         raise SettingError(f"must be a time above zero, got {value!r}.", *key)
     return seconds
 

@@ -13,12 +13,11 @@ from cosim.errors import RunError
 from cosim.master.plan import Plan
 from cosim.results.result import Result
 from cosim.scenario.document import Document
+from cosim.scenario.writer import quoted
 from cosim.slaves.iol import LAYOUT
 from cosim.workflows.identify import Fit, Signals, identify
-from cosim.workflows.init import quoted
-from cosim.workflows.logs import Log, Rewiring, only_of_type
+from cosim.workflows.logs import Log, Rewiring, only_of_type, valve_of
 from cosim.workflows.pool import METRICS_ONLY, Pool, raise_if_failed
-from cosim.workflows.replay import valve_of
 from cosim.workflows.tune import until_end_of
 from rgpm.plots import new_figure, save
 

@@ -1,9 +1,6 @@
 """Writes a first scenario for a user's FMU."""
 
-import json
 import math
-import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +10,7 @@ from cosim.errors import InputError, suggest
 from cosim.fluids.table import LIQUID_MIDDLE, MIDDLE, SHIPPED, at, table
 from cosim.fmi.archive import Archive
 from cosim.fmi.variables import Variable, Variables
+from cosim.scenario.writer import path_from, quoted
 from cosim.workflows.naming import ROLES, propose
 
 _TRAINING = (1.0, 0.6, 0.8, 1.2, 1.4, 0.9)
@@ -74,19 +72,6 @@ class Draft:
     mapping: dict[str, Variable]
     doubts: list[str]
     """What the user has to check."""
-
-
-def quoted(text: str) -> str:
-    """Return YAML for exactly this text."""
-    plain = re.fullmatch(r"[A-Za-z_][\w./-]*", text, re.ASCII) and text.lower() not in ("null", "true", "false")
-    return text if plain else "'" + text.replace("'", "''") + "'" if text.isprintable() else json.dumps(text)
-
-
-def path_from(folder: Path, file: Path) -> str:
-    try:
-        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # on another Windows drive
-        return file.resolve().as_posix()
 
 
 def _fluid(archive: Archive) -> str | None:

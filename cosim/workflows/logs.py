@@ -42,6 +42,15 @@ def only_of_type(plan: Plan, *types: str) -> str:
     return names[0]
 
 
+def valve_of(plan: Plan, controller: str) -> str:
+    """Return the name of the plant's valve input."""
+    driven = [target for target, source in plan.scenario.connect.items() if source == f"{controller}.u_E"]
+    fmus = [target for target in driven if plan.scenario.slaves[target.partition(".")[0]].fmu]
+    if not fmus:
+        raise plan.document.error(("connect",), f"no FMU's input is connected to {controller}.u_E. Connect the valve.")
+    return fmus[0]
+
+
 class Rewiring:
     """Builds a scenario out of the slaves that are kept. Whatever fed them comes from the log, if it has the signal.
 

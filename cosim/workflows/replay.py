@@ -4,8 +4,9 @@ from pathlib import Path
 
 from cosim.master.plan import Plan
 from cosim.results.result import ROWS, SUMMARY, load_result
-from cosim.scenario.document import Document, ScenarioLike
-from cosim.workflows.logs import Log, Rewiring, only_of_type
+from cosim.scenario.document import Document
+from cosim.scenario.loading import ScenarioLike
+from cosim.workflows.logs import Log, Rewiring, only_of_type, valve_of
 
 _OBSERVER = "3 1/s"
 
@@ -15,15 +16,6 @@ def scenario_for(log: Path) -> ScenarioLike:
     if log.name.startswith(Path(ROWS).stem) and log.with_name(SUMMARY).is_file():
         return load_result(log.parent).summary["scenario"]  # type: ignore[no-any-return]
     return "rigs/evaporator.yaml"
-
-
-def valve_of(plan: Plan, controller: str) -> str:
-    """Return the name of the plant's valve input."""
-    driven = [target for target, source in plan.scenario.connect.items() if source == f"{controller}.u_E"]
-    fmus = [target for target in driven if plan.scenario.slaves[target.partition(".")[0]].fmu]
-    if not fmus:
-        raise plan.document.error(("connect",), f"no FMU's input is connected to {controller}.u_E. Connect the valve.")
-    return fmus[0]
 
 
 def replay_scenario(document: Document, log: Log) -> tuple[Document, dict[str, str]]:

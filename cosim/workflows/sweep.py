@@ -55,6 +55,10 @@ def design(
     ]
 
 
+def _may_name_files(key: str, value: Any) -> bool:
+    return isinstance(value, dict) or key.rpartition(".")[2] in ("fmu", "csv", "map", "type", "path")
+
+
 def _row(index: int, point: Point, result: Result) -> dict[str, Any]:
     summary = result.summary
     shown = {key: json.dumps(value) if isinstance(value, list | dict) else value for key, value in point.items()}
@@ -82,16 +86,9 @@ class Sweep:
         first = document.overridden(points[0])
         validate(first)
         texts = {
-            (key, json.dumps(value))
-            for point in points
-            for key, value in point.items()
-            if isinstance(value, str | dict)
+            (key, json.dumps(value)) for point in points for key, value in point.items() if _may_name_files(key, value)
         }
-        named = [
-            document.overridden({key: json.loads(value)})
-            for key, value in texts
-            if "." in value and not value[1].isdigit()
-        ]
+        named = [document.overridden({key: json.loads(value)}) for key, value in texts]
         self._files = set().union(*map(cluster.needed_files, [first, *named]))
         digest = hashlib.sha256(json.dumps([document.data, points]).encode())
         for file in sorted(self._files):

@@ -9,7 +9,7 @@ import argparse
 
 import numpy as np
 
-from cosim.scenario.document import load
+from cosim.scenario.loading import load
 from cosim.workflows.pool import Pool
 
 NOMINAL = {

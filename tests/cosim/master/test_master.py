@@ -9,7 +9,7 @@ import cosim
 from cosim import shipped
 from cosim.master import compiled_engine
 from cosim.master.plan import Plan
-from cosim.scenario.document import load
+from cosim.scenario.loading import load
 
 
 def python(name, **parameters):

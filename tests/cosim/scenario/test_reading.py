@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 import cosim
 from cosim import shipped
 from cosim.master.plan import Plan
-from cosim.scenario import reader
-from cosim.scenario.document import load, walk
+from cosim.scenario import reader, writer
+from cosim.scenario.document import walk
+from cosim.scenario.loading import load
 from cosim.scenario.model import json_schema
 
 CLEAN = """\
@@ -142,7 +143,7 @@ values = st.recursive(
 
 @given(st.dictionaries(st.text("abc ä", min_size=1).map(lambda key: f"k{key}k"), values))
 def test_what_is_written_is_read_back(data):
-    assert reader.parse(reader.dump(data), "text")[0] == data
+    assert reader.parse(writer.dump(data), "text")[0] == data
 
 
 @pytest.mark.parametrize("name", ["quickstart", "propane_rig", "two_loops"])

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 import cosim
 import rgpm
-from cosim.scenario.document import load
+from cosim.scenario.loading import load
 
 CONTROLLER = "slaves.controller.parameters"
 

@@ -8,7 +8,7 @@ import pytest
 import cosim
 import rgpm
 from cosim import shipped, units
-from cosim.scenario.document import load
+from cosim.scenario.loading import load
 from tests import mixed_fmu
 from tests.commands import cosim as command
 

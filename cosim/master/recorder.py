@@ -3,22 +3,20 @@
 import logging
 import re
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from cosim.errors import InputError
 from cosim.master.blackbox import Blackbox, Field
 from cosim.master.options import Options
+from cosim.master.plan import Phase, Plan
 from cosim.results.folder import OutputFolder
 from cosim.results.metrics import Tally
 from cosim.results.result import ROWS, SUMMARY, VERSION, Result, Stop
 from cosim.results.tables import phase_table
 from cosim.results.traces import Floats, Traces
 from cosim.results.writer import COPIES, RowWriter, recorded_rows, write_copy, write_json
-
-if TYPE_CHECKING:
-    from cosim.master.plan import Phase, Plan
 
 _MAPS = ("map.json", "maps/[0-9]*-*-*.json", "maps/final-[0-9]*-*.json")
 _FILES = (ROWS, SUMMARY, *COPIES.values(), *_MAPS, "map.png", "timeseries.png", "report.html", "fmu.log")
@@ -41,7 +39,7 @@ class _FmuLog(logging.Handler):
 
 
 class Recorder:
-    def __init__(self, plan: "Plan", options: Options, engine: str) -> None:
+    def __init__(self, plan: Plan, options: Options, engine: str) -> None:
         if unknown := set(options.formats) - set(COPIES):
             raise InputError(f"there is no format '{min(unknown)}'. Choose from: {', '.join(COPIES)}.")
         self._plan, self._options = plan, options
@@ -106,7 +104,7 @@ class Recorder:
         layout = {"width": len(self._plan.columns), "stride": self._plan.stride, "clock": self._clock}
         return {"summary": self.summary, "folder": self._folder and self._folder.path.absolute(), **layout}
 
-    def take(self, phase: "Phase", first: int, rows: Floats, last: int) -> None:
+    def take(self, phase: Phase, first: int, rows: Floats, last: int) -> None:
         """Take the rows of the cycles from `first`. The run's last row is in no phase's metrics."""
         plan, stop = self._plan, first + len(rows)
         self.summary["steps"] = max(stop - 1, 0)

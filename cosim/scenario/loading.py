@@ -1,0 +1,77 @@
+"""Finds a scenario, and reads it with the files that it extends."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cosim import limits, shipped
+from cosim.errors import InputError, SettingError, suggest
+from cosim.scenario import reader
+from cosim.scenario.document import Document, Origin, plain, walk
+from rgpm.files import decode, read_bytes
+
+VERSION = 1
+ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Document
+
+
+def find(name: str, beside: Path) -> Path:
+    """Return a scenario's file: a path from `beside`, else a shipped one."""
+    relative = name.strip().replace("\\", "/")
+    for folder in (beside, shipped.SCENARIOS):
+        for suffix in ("", ".yaml", ".yml"):
+            if os.path.isfile(path := folder / f"{relative}{suffix}"):
+                return path
+    near = [*shipped.scenarios(), *shipped.rigs()]
+    near += [path.name for path in beside.glob("*.y*ml")]
+    raise SettingError(f"'{name}' is neither a file nor a shipped scenario. {suggest(name, near)}")
+
+
+def _read(path: Path, chain: tuple[Path, ...], visited: list[Path]) -> Document:
+    label, resolved = shipped.short_name(path), path.resolve()
+    data, lines = reader.parse(decode(read_bytes(path, limits.SCENARIO_BYTES), path), label)
+    if not isinstance(data, dict):
+        raise InputError(f"{label}, line 1: a scenario is a mapping with the keys step, slaves and duration.")
+    origins = {key: Origin(f"{label}, line {line}", resolved.parent) for key, line in lines.items()}
+    return _extended(Document(path.stem, data, origins), (*chain, resolved), visited)
+
+
+def _extended(document: Document, chain: tuple[Path, ...], visited: list[Path]) -> Document:
+    version = document.data.get("version", VERSION)
+    if str(version).strip() not in (str(VERSION), f"{VERSION}.0"):
+        raise document.error(
+            ("version",), f"this release reads version {VERSION}, got {version!r}. Upgrade rgpm-cosim."
+        )
+    named = document.data.pop("extends", None) or []
+    base = Document(document.name)
+    for name in named if isinstance(named, list) else [named]:
+        with document.at("extends"):
+            parent = find(str(name), document.origin(()).folder)
+            if parent.resolve() in chain[-1:] and (shipped.SCENARIOS / parent.name).is_file():
+                parent = shipped.SCENARIOS / parent.name  # a file may extend the shipped scenario of its own name
+            if parent.resolve() in chain:
+                circle = " -> ".join(path.name for path in (*chain, parent))
+                raise SettingError(f"the files extend each other in a circle ({circle}). Break it.")
+            if len(visited) >= limits.EXTENDED_FILES:
+                raise SettingError(f"more than {limits.EXTENDED_FILES} files are extended. Merge some.")
+        visited.append(parent)
+        base = base.merged(_read(parent, chain, visited))
+    return base.merged(document)
+
+
+def load(
+    scenario: ScenarioLike,
+    overrides: Mapping[str, Any] | None = None,
+    variant: str | None = None,
+) -> Document:
+    """Read a scenario given as a path, a shipped name or a mapping. The overrides apply after the variant."""
+    if isinstance(scenario, Document):
+        document = scenario
+    elif isinstance(scenario, Mapping):
+        data = plain(scenario)
+        origin = Origin("the scenario", Path.cwd())
+        document = _extended(Document("scenario", data, {key: origin for key, _ in walk(data)}), (), [])
+    else:
+        path = Path(scenario)
+        document = _read(path if os.path.isfile(path) else find(os.fspath(scenario), Path()), (), [])
+    return (document.variant(variant) if variant else document).overridden(overrides)
