@@ -5,6 +5,7 @@ import zipfile
 
 import fmpy
 import numpy as np
+import pandas as pd
 import pytest
 from CoolProp.CoolProp import PropsSI
 from fmpy.validation import validate_fmu
@@ -119,13 +120,10 @@ def test_the_propane_rigs_balances_close_even_when_it_floods(valve):
 
 
 def test_the_fmus_properties_are_coolprops():
-    f = open_loop(
-        "Evaporator",
-        {"u_E": {"steps": [0.35, 0.9]}},
-        [f"evaporator.{name}" for name in ("T", "p", "h_l", "h_v", "rho_l", "rho_v")],
-        0.1,
-    )
-    assert np.ptp(f["T"]) > 15
+    names = [f"evaporator.{name}" for name in ("T", "p", "h_l", "h_v", "rho_l", "rho_v")]
+    points = [(0.25, 268), (0.55, 293), (1.0, 310)]
+    f = pd.concat(open_loop("Evaporator", {"u_E": u_E}, names, 0.1, parameters={"T_U": T_U}) for u_E, T_U in points)
+    assert np.ptp(f["T"]) > 25
     for name, key, quality in (("p", "P", 1), ("h_l", "H", 0), ("h_v", "H", 1), ("rho_l", "D", 0), ("rho_v", "D", 1)):
         np.testing.assert_allclose(f[name], PropsSI(key, "T", f["T"].to_numpy(), "Q", quality, "R134a"), rtol=1e-3)
 
