@@ -56,6 +56,8 @@ class SignalSpec(Section):
     time: str | None = None
     """The file's time column, if it is not called time."""
     interpolate: Literal["linear", "hold"] = "linear"
+    rebase: Switch = False
+    """Count the file's times from its first row."""
     gaps: Switch = False
     """Read the file's empty cells as a sensor that has dropped out."""
     max_gap: Quantity = None
@@ -69,7 +71,9 @@ class SignalSpec(Section):
         if len(kinds) != 1:
             raise ValueError(f"a signal is a value, or has exactly one of {', '.join(SIGNAL_KINDS[1:])}")
         owners = {"hold": ["steps"], "repeat": ["steps"], "transition": ["steps"], "interpolate": ["table", "csv"]}
-        for name, allowed in (owners | {key: ["csv"] for key in ("column", "time", "gaps", "max_gap")}).items():
+        for name, allowed in (
+            owners | {key: ["csv"] for key in ("column", "time", "rebase", "gaps", "max_gap")}
+        ).items():
             if name in self.model_fields_set and kinds[0] not in allowed:
                 raise ValueError(f"'{name}' goes with {' or '.join(allowed)}, not with {kinds[0]}")
         return self

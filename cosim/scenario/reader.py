@@ -81,7 +81,9 @@ class _Builder:
                 raise self._error(name_node, f"'{name}' is already set in line {self.lines[(*key, name)]}. Keep one.")
             else:
                 self.lines[(*key, name)] = name_node.start_mark.line + 1
-                own[name] = self.build(value, (*key, name), depth + 1)
+                # A key whose entries are all commented out changes nothing; only a written null removes.
+                blank = value.tag == f"{_TAG}null" and value.value == ""
+                own[name] = {} if blank else self.build(value, (*key, name), depth + 1)
         return inherited | own
 
     def _scalar(self, node: ScalarNode) -> Any:

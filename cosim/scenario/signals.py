@@ -67,11 +67,11 @@ def _positive_time(value: Any, default: float, *key: str) -> float:
 
 
 def seconds_of(table: Table, column: str | None) -> Floats:
-    """Return a table's times, in seconds from its first row."""
+    """Return a table's times, in seconds. Clock times count from the first row."""
     found = table.column(column) if column else table.time_column()
     values, unit = table.times(found)
     try:
-        return np.asarray(units.convert(values - values[0], units.unit(unit), units.unit("s")))
+        return np.asarray(units.convert(values, units.unit(unit), units.unit("s")))
     except SettingError as error:
         raise InputError(f"{table.path}, column '{found.name}': {error}") from None
 
@@ -135,11 +135,11 @@ class SignalFactory:
             shift = zlib.crc32(f"{self._seed} {name}".encode())
             return lambda t: sequence[(((t + _EARLY) / bit).astype(np.int64) + shift) % len(sequence)]
         if spec.csv:
-            return self._in_file(lambda: self._from_file(name, spec, bare, unit))  # type: ignore[no-any-return]
+            return self._in_file(lambda: self._from_file(name, spec, bare, unit, duration))  # type: ignore[no-any-return]
         value = level(spec.constant)
         return lambda t: value
 
-    def _from_file(self, name: str, spec: SignalSpec, bare: Unit | None, unit: Unit | None) -> Signal:
+    def _from_file(self, name: str, spec: SignalSpec, bare: Unit | None, unit: Unit | None, duration: float) -> Signal:
         table = self._table(spec.csv)
         column = table.column(spec.column or name)
         values = table.numbers([column], allow_missing=spec.gaps)[:, 0]
@@ -148,6 +148,10 @@ class SignalFactory:
         except SettingError as error:
             raise InputError(f"{table.path}, column '{column.name}': {error}") from None
         times = self._times(spec.csv, spec.time)
+        if spec.rebase:
+            times = times - times[0]
+        elif times[0] >= duration:
+            raise InputError(f"{table.path}: starts at {times[0]:g} s, after its phase has ended. Add `rebase: yes`.")
         signal = interpolated(times, values, spec.interpolate == "hold")
         if spec.max_gap is None:
             return signal

@@ -63,15 +63,22 @@ class FmuSlave(Slave):
 
     def input(self, name: str) -> Port:
         if name not in self.variables or self.variables.find(name)[0].source.causality != "input":
-            raise SettingError(
-                f"'{self.name}' has no input '{name}'. {suggest(name, self.variables.with_causality('input'))}"
-            )
+            raise self._lacks("input", name, self.variables.with_causality("input"))
         variable = self.variables.find(name)[0]
         self._written.add(variable)
         return self._port(name, self.is_direct(name, variable))
 
     def signal(self, name: str) -> Port:
+        if name not in self.variables:
+            outputs = self.variables.with_causality("output")
+            raise self._lacks(
+                "variable", name, [*outputs, *(v.name for v in self.variables.all if v.name not in outputs)]
+            )
         return self._port(name)
+
+    def _lacks(self, kind: str, name: str, known: list[str]) -> SettingError:
+        advice = "" if self.spec.names else " For a plant with names of its own, start with `cosim init --plant`."
+        return SettingError(f"{self.archive.path.name} has no {kind} '{name}'. {suggest(name, known)}{advice}")
 
     def recorded(self) -> list[str]:
         return [*self.variables.with_causality("input"), *self.variables.with_causality("output")]

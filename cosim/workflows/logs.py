@@ -57,11 +57,11 @@ class Rewiring:
     Sensor slaves are passed by, since a log has its own noise, and converters are kept where they are needed.
     """
 
-    def __init__(self, plan: Plan, log: Log, interpolate: str) -> None:
-        self._plan, self._log, self._interpolate = plan, log, interpolate
+    def __init__(self, plan: Plan, log: Log) -> None:
+        self._plan, self._log = plan, log
         self._table = Table(log.path)
         times = seconds_of(self._table, log.columns.get("time"))
-        steps = math.floor(times[-1] / plan.clock.step + 1e-6)
+        steps = math.floor((times[-1] - times[0]) / plan.clock.step + 1e-6)
         if steps < 1:
             raise InputError(f"{log.path}: covers less than one step of {plan.clock.step:g} s. Give a longer log.")
         self._longest_pause = max(10 * float(np.median(np.diff(times))), _SHORTEST_PAUSE)
@@ -179,7 +179,7 @@ class Rewiring:
             units.conversion(units.unit(unit) if unit else None, assumed)
         except SettingError as error:
             raise InputError(f"{self._log.path}, column '{column.name}': {error}") from None
-        spec = {"csv": str(self._log.path.absolute()), "column": column.header, "interpolate": self._interpolate}
+        spec = {"csv": str(self._log.path.absolute()), "column": column.header, "interpolate": "hold", "rebase": True}
         spec |= {key: value for key, value in (("unit", unit), ("time", self._log.columns.get("time"))) if value}
         self.data["inputs"].setdefault(
             name, spec | ({"gaps": self._log.gaps, "max_gap": self._longest_pause} if measured else {})

@@ -26,7 +26,7 @@ def replay_scenario(document: Document, log: Log) -> tuple[Document, dict[str, s
     """
     plan = Plan(document, interactive=True)
     learner, controller = only_of_type(plan, "rgpm", "rgpm_joint"), only_of_type(plan, "partial_iol")
-    wired = Rewiring(plan, log, "hold")
+    wired = Rewiring(plan, log)
     gates = [name for name, spec in plan.scenario.slaves.items() if spec.type == "gate"]
     needed = {
         source

@@ -105,6 +105,13 @@ def test_a_mistake_is_located_before_anything_runs(line, said):
     assert not Path("out").exists()
 
 
+def test_a_section_that_is_commented_out_removes_nothing():
+    Path("s.yaml").write_text(
+        "extends: propane_rig\nslaves:\n  controller:\n    parameters:\n      # k_R: 1\ninputs:\n"
+    )
+    assert load("s.yaml").data == load("propane_rig").data
+
+
 def test_extends_is_limited_and_has_no_cycles():
     for i in range(40):
         Path(f"{i}.yaml").write_text(f"extends: {i + 1}.yaml")

@@ -31,12 +31,13 @@ def played(signal):
         ({"table": [[0.1, 0], [0.3, 2], [0.3, 7], [0.4, 8]]}, [0, 0, 1, 7, 8, 8]),
         ({"ramp": {"from": 0, "to": 6}}, [0, 1, 2, 3, 4, 5]),
         ({"sine": {"mean": "0 degC", "amplitude": "2 degC", "period": 0.4}}, 273.15 + np.array([0, 2, 0, -2, 0, 2])),
-        ({"csv": "t.csv", "column": "T"}, 273.15 + np.array([0, 1, 2, 3, 4, 4])),
-        ({"csv": "t.csv", "column": "T", "interpolate": "hold"}, 273.15 + np.array([0, 0, 0, 0, 4, 4])),
+        ({"csv": "t.csv", "column": "T"}, 273.15 + np.array([0, 0, 1, 2, 3, 4])),
+        ({"csv": "t.csv", "column": "T", "rebase": True}, 273.15 + np.array([0, 1, 2, 3, 4, 4])),
+        ({"csv": "t.csv", "column": "T", "interpolate": "hold"}, 273.15 + np.array([0, 0, 0, 0, 0, 4])),
     ],
 )
 def test_signals_count_from_their_phase(signal, expected):
-    Path("t.csv").write_text("time [ms],T [°C]\n1000,0\n1400,4\n", "utf-8")
+    Path("t.csv").write_text("time [ms],T [°C]\n100,0\n500,4\n", "utf-8")
     np.testing.assert_allclose(played(signal), expected, atol=1e-9)
 
 
