@@ -68,7 +68,7 @@ def fit(
     ] = None,
     low: Annotated[float | None, typer.Option(help="The least that the output can be.")] = None,
     high: Annotated[float | None, typer.Option(help="The most that the output can be.")] = None,
-    plot: Annotated[bool, typer.Option("--plot/--no-plots")] = True,
+    plot: Annotated[bool, typer.Option("--plots/--no-plots")] = True,
     overwrite: Overwrite = False,
 ) -> None:
     """Learn a monotone map from a table. Nothing needs tuning."""

@@ -138,8 +138,6 @@ _loop = compile_cached(numba.njit, _run, fastmath=False, nogil=True, no_cfunc_wr
 
 
 class CompiledEngine:
-    name = "compiled"
-
     def __init__(self, plan: Plan, blackbox: Blackbox) -> None:
         self._plan, self._blackbox = plan, blackbox
         self._operations: list[dict[str, Any]] = []

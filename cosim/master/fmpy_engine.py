@@ -4,13 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cosim.errors import SlaveError
 from cosim.master.blackbox import NOBODY, Blackbox, Field
 from cosim.master.plan import Plan
-
-Floats = NDArray[np.float64]
+from cosim.results.traces import Floats
 
 
 def not_finite(plan: Plan, blackbox: Blackbox) -> SlaveError:
@@ -22,8 +20,6 @@ def not_finite(plan: Plan, blackbox: Blackbox) -> SlaveError:
 
 
 class FmpyEngine:
-    name = "fmpy"
-
     def __init__(self, plan: Plan, blackbox: Blackbox) -> None:
         self._plan, self._blackbox = plan, blackbox
         self._late = [link for member in plan.members for link in member.late]

@@ -11,8 +11,9 @@ import numpy as np
 
 from cosim.errors import EndRequested, InputError, SlaveError
 from cosim.master.blackbox import NOBODY, Blackbox, Field
-from cosim.master.fmpy_engine import Floats, FmpyEngine
+from cosim.master.fmpy_engine import FmpyEngine
 from cosim.master.plan import Link, Member, Phase, Plan
+from cosim.results.traces import Floats
 
 BLOCK = 2048
 ENGINES = ("auto", "fmpy", "compiled")

@@ -14,6 +14,7 @@ from cosim.results.result import Result
 from cosim.results.tables import cell, columns
 from rgpm.files import write_text
 from rgpm.plots import surface
+from rgpm.tables import heading
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title>
@@ -70,9 +71,8 @@ def _time_series(runs: Mapping[str, Result]) -> go.Figure | None:
                 figure.add_trace(
                     go.Scatter(x=time, y=values.astype(np.float32), mode="lines", line=style, **shown, **hover), row, 1
                 )
-            unit = f" [{panel.unit}]" if panel.unit not in ("", "1") else ""
             figure.update_yaxes(
-                title={"text": _text(panel.lines[-1].name + unit), "font": {"size": 12}}, row=row, col=1
+                title={"text": _text(heading(panel.lines[-1].name, panel.unit)), "font": {"size": 12}}, row=row, col=1
             )
     phases = max((run.summary["phases"] for run in runs.values()), key=len)
     for i, (name, phase) in enumerate(phases.items() if len(phases) > 1 else ()):
@@ -112,9 +112,9 @@ def write(path: Path, title: str, runs: Mapping[str, Result], table: Sequence[Ma
             for name, learned in run.maps.items()
             if learned.samples
         ]
-    for i, (heading, figure) in enumerate(figures):
+    for i, (caption, figure) in enumerate(figures):
         html = figure.to_html(
             full_html=False, include_plotlyjs=i == 0, div_id=f"figure-{i}", config={"displaylogo": False}
         )
-        parts += [f"<h2>{escape(heading)}</h2>", html]
+        parts += [f"<h2>{escape(caption)}</h2>", html]
     write_text(path, _PAGE.format(title=escape(title), body="\n".join(parts)))
