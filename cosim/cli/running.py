@@ -10,7 +10,7 @@ import typer
 from cosim import shipped
 from cosim.cli import arguments as a
 from cosim.cli.terminal import progress_bar, show_files, show_table
-from cosim.errors import RunError
+from cosim.errors import InputError, RunError
 from cosim.master.options import Options
 
 if TYPE_CHECKING:
@@ -103,7 +103,6 @@ def replay(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Learn a map from a log, through the gate and the learner."""
-    from cosim.errors import InputError
     from cosim.scenario.loading import load
     from cosim.workflows.logs import Log
     from cosim.workflows.replay import replay_scenario, scenario_for

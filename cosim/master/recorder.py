@@ -108,11 +108,11 @@ class Recorder:
         """Take the rows of the cycles from `first`. The run's last row is in no phase's metrics."""
         plan, stop = self._plan, first + len(rows)
         self.summary["steps"] = max(stop - 1, 0)
-        if phase.name not in self._tallies and first < last:
-            before = next(reversed(self._tallies.values()), [])
-            previous = {tally.metric.name: tally.previous for tally in before}
-            self._tallies[phase.name] = [Tally(m, plan.clock.step, previous.get(m.name)) for m in plan.metrics]
         if first < last:
+            if phase.name not in self._tallies:
+                before = next(reversed(self._tallies.values()), [])
+                previous = {tally.metric.name: tally.previous for tally in before}
+                self._tallies[phase.name] = [Tally(m, plan.clock.step, previous.get(m.name)) for m in plan.metrics]
             self.summary["phases"][phase.name] = {
                 "start_s": plan.clock.time(phase.first),
                 "end_s": plan.clock.time(min(stop, last)),
