@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from cosim.api import run
     from cosim.errors import InputError, RunError
     from cosim.export.api import export_fmu
-    from cosim.master.simulation import Simulation
+    from cosim.master.stepping.simulation import Simulation
     from cosim.results.result import Result, load_result
 
 __all__ = ["InputError", "Result", "RunError", "Simulation", "export_fmu", "load_result", "run"]
@@ -19,7 +19,7 @@ _HOMES = {
     "InputError": "errors",
     "Result": "results.result",
     "RunError": "errors",
-    "Simulation": "master.simulation",
+    "Simulation": "master.stepping.simulation",
     "export_fmu": "export.api",
     "load_result": "results.result",
     "run": "api",

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import RunError
-from cosim.master.blackbox import Blackbox, Field
-from cosim.master.interrupts import catching_signals
 from cosim.master.options import Options
-from cosim.master.runner import execute
+from cosim.master.stepping.runner import execute
+from cosim.master.supervising.blackbox import Blackbox, Field
+from cosim.master.supervising.interrupts import catching_signals
 from cosim.results.result import Result
 from cosim.scenario.loading import ScenarioLike, load
 

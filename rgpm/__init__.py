@@ -6,30 +6,42 @@ Names load on first use, so that importing the package costs nothing and needs n
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rgpm.moved import keep_importable
+
 if TYPE_CHECKING:
-    from rgpm.bank import Bank
-    from rgpm.constraints import Slope
+    from rgpm.core.constraints import Slope
+    from rgpm.core.model import RGP, RGPm
     from rgpm.errors import InputError
-    from rgpm.joint import JointFilter
-    from rgpm.model import RGP, RGPm
-    from rgpm.regressor import RGPmRegressor as RGPmRegressor
+    from rgpm.extensions.joint import JointFilter
+    from rgpm.extensions.violation import Violation, worst_violation
+    from rgpm.selftuning.bank import Bank
+    from rgpm.selftuning.regressor import RGPmRegressor as RGPmRegressor
     from rgpm.storage import load
-    from rgpm.violation import Violation, worst_violation
 
 __all__ = ["RGP", "Bank", "InputError", "JointFilter", "RGPm", "Slope", "Violation", "load", "worst_violation"]
 
 _HOMES = {
-    "Bank": "bank",
+    "Bank": "selftuning.bank",
     "InputError": "errors",
-    "JointFilter": "joint",
-    "RGP": "model",
-    "RGPm": "model",
-    "RGPmRegressor": "regressor",
-    "Slope": "constraints",
-    "Violation": "violation",
+    "JointFilter": "extensions.joint",
+    "RGP": "core.model",
+    "RGPm": "core.model",
+    "RGPmRegressor": "selftuning.regressor",
+    "Slope": "core.constraints",
+    "Violation": "extensions.violation",
     "load": "storage",
-    "worst_violation": "violation",
+    "worst_violation": "extensions.violation",
 }
+
+keep_importable(
+    "rgpm",
+    {
+        "core": "basis constraints maps model",
+        "extensions": "hard joint lookup projection spline violation",
+        "selftuning": "bank evidence regressor space",
+        "cli": "commands",
+    },
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rgpm.basis import grid
+from rgpm.core.basis import grid
+from rgpm.core.maps import Map
 from rgpm.files import replacing
-from rgpm.maps import Map
 from rgpm.native import Floats
 from rgpm.tables import heading
 

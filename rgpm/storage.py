@@ -10,7 +10,7 @@ from rgpm.errors import InputError
 from rgpm.files import decode, read_bytes, write_text
 
 if TYPE_CHECKING:
-    from rgpm.maps import Map
+    from rgpm.core.maps import Map
 
 FORMAT = "rgpm-map"
 VERSION = 1

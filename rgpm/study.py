@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from rgpm.core.model import RGPm
 from rgpm.files import write_text
-from rgpm.model import RGPm
 from rgpm.native import Floats
 from rgpm.plots import new_figure, save
 

@@ -3,7 +3,7 @@
 from cosim.cli import models, running, studies
 from cosim.cli.terminal import show_log
 from cosim.errors import RunError
-from rgpm.commands import application, launch
+from rgpm.cli.commands import application, launch
 
 app = application("Co-simulate an FMU with a controller and a monotone learner, from a scenario file.")
 app.command()(running.run)

@@ -79,8 +79,8 @@ def init(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Write a commented scenario for an FMU, with a proposed mapping of its names."""
-    from cosim.workflows.init import draft
-    from cosim.workflows.naming import ROLES
+    from cosim.commissioning.init import draft
+    from cosim.commissioning.naming import ROLES
 
     path = out or Path(f"{Path(plant).stem}.yaml")
     a.refuse_to_replace(path, overwrite)
@@ -106,9 +106,9 @@ def calibrate(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Fit the controller's parameters to the plant, and write them as a scenario."""
+    from cosim.commissioning import calibrate as job
     from cosim.scenario.loading import load
     from cosim.scenario.writer import path_from
-    from cosim.workflows import calibrate as job
     from cosim.workflows.logs import Log
 
     document = load(scenario, a.overrides(None, plant))

@@ -31,8 +31,8 @@ class Format(StrEnum):
 
 
 def _supervised(document: "Document", options: Options) -> "Result":
-    from cosim.master.interrupts import catching_signals
-    from cosim.master.supervisor import Supervisor
+    from cosim.master.supervising.interrupts import catching_signals
+    from cosim.master.supervising.supervisor import Supervisor
 
     with Supervisor() as supervisor, catching_signals(supervisor.stop), progress_bar(document.name) as progress:
         return supervisor.run(document, options, progress)
@@ -140,8 +140,8 @@ def list_scenarios() -> None:
 
 def check(scenario: a.Scenario, plant: a.Plant = None, settings: a.Settings = None, variant: a.Variant = None) -> None:
     """Check a scenario without running it, and show its order, conversions and delays."""
-    from cosim.master.master import Master
-    from cosim.master.plan import Plan
+    from cosim.master.planning.plan import Plan
+    from cosim.master.stepping.master import Master
     from cosim.scenario.loading import load
 
     plan = Plan(load(scenario, a.overrides(settings, plant), variant))
@@ -157,7 +157,7 @@ def check(scenario: a.Scenario, plant: a.Plant = None, settings: a.Settings = No
             for c in plan.wiring.connections
         ]
     )
-    for note in filter(None, [*plan.notes, master.obstacle]):
+    for note in plan.notes:
         print(f"\nNote: {note}")
 
 

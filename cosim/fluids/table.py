@@ -1,75 +1,64 @@
-"""A fluid's table, and the kernels that evaluate it.
-
-Each property is a polynomial in (T − 273 K)/30 K. Superheated vapour has h − h_v = (cp_v + cp_v_slope·ΔT)·ΔT.
-"""
+"""A fluid's table, as `fluid.h` evaluates it. Each property is one polynomial below 243 K and one above."""
 
 import json
-import math
+import re
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rgpm.native import Floats, Record, inline, jit
+from cosim.native import LIBRARY
+from rgpm.native import Floats, Record
 
-SHIPPED = ("R134a", "R290", "R32", "R410A", "R1234yf")
+SHIPPED = (
+    *("R134a", "R290", "R32", "R410A", "R1234yf"),
+    *("R744", "R717", "R600a", "R454B", "R454C", "R407C", "R513A", "R1234ze(E)"),
+)
+ALIASES = {"propane": "R290", "propan": "R290", "co2": "R744", "ammonia": "R717", "ammoniak": "R717", "nh3": "R717"}
+ALIASES |= {"isobutane": "R600a", "isobutan": "R600a", "r1234ze": "R1234ze(E)"}
 TABLES = Path(__file__).with_name("tables.json")
-DEGREE = 8
-MIDDLE, HALF_WIDTH = 273.0, 30.0
-LIQUID_MIDDLE = 303.0
-"""The liquid line is warmer than the evaporator, so `h_liquid_line` is centred here instead."""
+MIDDLE, LIQUID_MIDDLE = 273.0, 303.0
+"""A usual temperature, in K, of the evaporator and of the liquid line."""
 
-_PROPERTIES = ("p_sat", "h_l", "h_v", "rho_l", "rho_v", "cp_v", "cp_v_slope", "h_liquid_line")
-FLUID = np.dtype([(name, np.float64, DEGREE + 1) for name in _PROPERTIES])
+Pieces = list[dict[str, Any]]
+"""A property's cold and warm polynomial, each with its `range` in K and its coefficients `c`."""
+
+
+def shipped_name(name: str) -> str | None:
+    """Return the name under which a fluid is shipped, however it is spelt."""
+    known = {re.sub(r"\W", "", fluid.lower()): fluid for fluid in SHIPPED} | ALIASES
+    return known.get(re.sub(r"\W", "", name.lower()))
+
+
+def coefficients(name: str) -> dict[str, Pieces]:
+    """Return a shipped fluid's polynomials, or fit them through CoolProp."""
+    if known := shipped_name(name):
+        return json.loads(TABLES.read_text())[known]  # type: ignore[no-any-return]
+    from cosim.fluids.fit import fit
+
+    return fit(name)
 
 
 @cache
 def table(name: str) -> Record:
-    """Return a shipped fluid's table, or fit one through CoolProp."""
-    shipped = {fluid.lower(): values for fluid, values in json.loads(TABLES.read_text()).items()}
-    values = shipped.get(name.lower().replace("-", "").replace("propane", "r290"))
-    if values is None:
-        from cosim.fluids.fit import fit
-
-        values = fit(name)
-    return np.array([tuple(values[field] for field in _PROPERTIES)], FLUID)[0]
-
-
-@inline
-def with_slope(c: Floats, T: float) -> tuple[float, float]:
-    """Return a property and its derivative with respect to T."""
-    s = (T - MIDDLE) * (1.0 / HALF_WIDTH)
-    value, slope = c[0], 0.0
-    for i in range(1, DEGREE + 1):
-        value, slope = value * s + c[i], slope * s + value
-    return value, slope * (1.0 / HALF_WIDTH)
+    """Return an array that holds one `Fluid`."""
+    properties, fluid = coefficients(name), np.zeros(1, LIBRARY.structs["Fluid"].dtype)
+    fluid["low"], fluid["high"] = properties["p_sat"][0]["range"][0], properties["p_sat"][1]["range"][1]
+    for key, pieces in properties.items():
+        both = ((np.mean(piece["range"]), 2 / np.ptp(piece["range"]), piece["c"]) for piece in pieces)
+        fluid[key] = (pieces[1]["range"][0], *both)
+    return fluid
 
 
-@inline
-def at(c: Floats, T: float) -> float:
-    return with_slope(c, T)[0]
+def at(fluid: Record, name: str, T: ArrayLike) -> Any:
+    """Return a property at one temperature or at many."""
+    curve = fluid[name].copy()
+    return np.vectorize(lambda value: LIBRARY.fluid_at(curve, value), otypes=[float])(T)[()]
 
 
-@inline
-def in_range(T: float) -> float:
-    return min(max(T, MIDDLE - HALF_WIDTH), MIDDLE + HALF_WIDTH)
-
-
-@jit
-def saturation_temperature(fluid: Record, p: float, guess: float) -> float:
-    """Invert p_sat by Newton's method. A pressure outside the table gives the table's edge, and none gives NaN."""
-    if not 0.0 < p < math.inf:
-        return math.nan
-    T = in_range(guess) if math.isfinite(guess) else MIDDLE
-    for _ in range(20):
-        value, slope = with_slope(fluid.p_sat, T)
-        before, T = T, in_range(T + (p - value) / slope)
-        if abs(T - before) < 1e-4:
-            break
-    return T
-
-
-@inline
-def superheat_enthalpy(fluid: Record, T_sat: float, superheat: float) -> float:
-    """Return h − h_v in kJ/kg for a superheat in kelvin."""
-    return 1e-3 * superheat * (at(fluid.cp_v, T_sat) + superheat * at(fluid.cp_v_slope, T_sat))
+def dew_point(fluid: Record, p: Floats) -> Floats:
+    """Return the temperature at each pressure; NaN outside the table."""
+    T = np.linspace(fluid["low"][0], fluid["high"][0], 800)
+    return np.asarray(np.interp(p, at(fluid, "p_sat", T), T, left=np.nan, right=np.nan))

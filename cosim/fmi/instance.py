@@ -3,6 +3,7 @@
 import ctypes
 import itertools
 import logging
+import math
 import os
 import re
 from collections import deque
@@ -56,6 +57,11 @@ class Batch:
         self.references = np.array([variable.source.valueReference for variable in variables], np.uint32)
         self.slots = np.array(slots, np.int64)
         self.buffer = np.zeros(len(slots), dtype)
+        self._names = [name for variable in variables for name in variable.elements]
+        self._kind, self._narrow = kind, dtype not in ("f8", "float64") and not self.is_boolean
+        limits: Any = (np.finfo if self.buffer.dtype.kind == "f" else np.iinfo)(self.buffer.dtype)
+        # The largest 64-bit integer rounds up to a float that no longer fits.
+        self.least, self.most = float(limits.min), min(float(limits.max), float(limits.max * (1 - 2**-53) + 1))
         self._call = getattr(instance.fmu, self.function)
         pointer_type = getattr(instance.fmu.dll, self.function).argtypes[3]
         self._arguments = (
@@ -70,7 +76,18 @@ class Batch:
         self._call(*self._arguments)
         values[self.slots] = self.buffer != 0 if self.is_boolean else self.buffer
 
+    def check(self, values: Any) -> None:
+        for name, value in zip(self._names, values[self.slots].tolist(), strict=True):
+            whole = self.buffer.dtype.kind != "f"
+            if (whole and math.isnan(value)) or not self.least <= np.nan_to_num(np.rint(value)) <= self.most:
+                raise SlaveError(
+                    f"{value:g} does not fit the {self._kind} variable '{name}', which holds {self.least:.10g} to "
+                    f"{self.most:.10g}. Scale or limit its source"
+                )
+
     def write(self, values: Any) -> None:
+        if self._narrow:
+            self.check(values)
         given = values[self.slots]
         self.buffer[:] = given if self.buffer.dtype.kind == "f" else given >= 0.5 if self.is_boolean else np.rint(given)
         self._call(*self._arguments)

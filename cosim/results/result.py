@@ -52,7 +52,7 @@ class Stop:
 
 
 class PackedMaps(Mapping[str, Any]):
-    """Maps on their way between processes. Unpacking one loads numba, so that waits until it is wanted."""
+    """Maps on their way between processes. Unpacking one builds it anew, so that waits until it is wanted."""
 
     def __init__(self, maps: Mapping[str, Any]) -> None:
         self._packed = {name: pickle.dumps(learned) for name, learned in maps.items()}

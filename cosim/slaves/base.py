@@ -41,6 +41,8 @@ class CallKind(IntEnum):
     GET = 1
     SET = 2
     DO_STEP = 3
+    CALL = 4
+    """int function(instance, time), which returns an FMI status."""
 
 
 @dataclass(frozen=True)
@@ -53,13 +55,13 @@ class NativeCall:
     instance: int
     fmi: int = 0
     detail: Any = None
-    """The batch of variables to get or set, or the place for a step's outcome."""
+    """The batch of variables to get or set, the place for a step's outcome, or a Python function of the time."""
 
 
 class Slave:
     """The master calls, in this order:
 
-    1. `input`, `signal` and `change`, while it resolves names; then `initial_values`;
+    1. `input`, `signal` and `change`, while it resolves names; then `initial_values` and `place`;
     2. `prepare`, `open`, `settle` a few times while start values travel along the connections, and `start`;
     3. in each cycle `output`, once its direct inputs are set, and `advance`, once all inputs are;
     4. `close`, whatever happened before.
@@ -73,17 +75,21 @@ class Slave:
 
     yields_in_loops = False
     """In a loop of direct feed-through, delay this slave's inputs rather than another's."""
-    not_native: str | None = None
-    """Why the compiled engine cannot step it."""
 
     def __init__(self, context: Context) -> None:
         self.name, self.step = context.name, context.step
         self.notes: list[str] = []
+        self.warnings: list[str] = []
+        """Notes that a run prints, and not only `cosim check`."""
 
     def input(self, name: str) -> Port:
         if name not in self.inputs:
             raise SettingError(f"'{self.name}' has no input '{name}'. {suggest(name, self.inputs)}")
         return self.inputs[name]
+
+    def input_name(self, name: str) -> str:
+        """Return the input that is meant where a connection's target has this name."""
+        return name
 
     def signal(self, name: str) -> Port:
         """Return anything that can be read: an output, or an input."""
@@ -102,6 +108,10 @@ class Slave:
 
     def initial_values(self) -> NDArray[np.float64]:
         raise NotImplementedError
+
+    def place(self, values: NDArray[np.float64]) -> None:
+        """Take this part of the bus, which holds the initial values."""
+        self.values = values
 
     def prepare(self) -> None:
         """Do slow work that runs none of the user's code, and so is not timed."""
@@ -125,8 +135,9 @@ class Slave:
         """Move from `time` to one step later, with the inputs held."""
 
     def native_calls(self) -> tuple[list[NativeCall], list[NativeCall]]:
-        """Return what stands for `output`, and what for `advance`."""
-        raise NotImplementedError
+        """Return what stands for `output`, and what for `advance`. By default the engine calls those methods."""
+        output, advance = ([NativeCall(CallKind.CALL, "", 0, 0, detail=call)] for call in (self.output, self.advance))
+        return output, advance
 
     def failed(self, call: str, status: int, time: float) -> Exception:
         """Return the exception for a native call that did not succeed."""

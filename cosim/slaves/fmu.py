@@ -17,6 +17,8 @@ from cosim.fmi.variables import NOT_NUMBERS, Variable, Variables
 from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import Context, Port, Slave
 
+_TUNABLE = ("parameter", "tunable")
+
 
 class FmuSlave(Slave):
     """A variable gets a place on the bus only when the scenario uses it."""
@@ -61,8 +63,15 @@ class FmuSlave(Slave):
     def is_direct(self, name: str, variable: Variable) -> bool:
         raise NotImplementedError
 
+    def _follows_signals(self, name: str) -> bool:
+        source = name in self.variables and self.variables.find(name)[0].source
+        return bool(source and (source.causality == "input" or (source.causality, source.variability) == _TUNABLE))
+
+    def input_name(self, name: str) -> str:
+        return f"{name}_set" if not self._follows_signals(name) and self._follows_signals(f"{name}_set") else name
+
     def input(self, name: str) -> Port:
-        if name not in self.variables or self.variables.find(name)[0].source.causality != "input":
+        if not self._follows_signals(name):
             raise self._lacks("input", name, self.variables.with_causality("input"))
         variable = self.variables.find(name)[0]
         self._written.add(variable)
@@ -122,7 +131,7 @@ class FmuSlave(Slave):
 
     def change(self, name: str, value: Any) -> Callable[[], None]:
         variable, values = self._assignment(name, value, self._latest)
-        if variable.source.variability != "tunable" or variable.source.causality != "parameter":
+        if (variable.source.causality, variable.source.variability) != _TUNABLE:
             raise SettingError(f"the FMU does not declare '{name}' tunable. Set it under the slave's `parameters`.")
         self._latest[variable] = values
         return lambda: self.pending.update({variable: values})
@@ -168,7 +177,8 @@ class FmuSlave(Slave):
             self.instance.enter_initialisation(self.spec.tolerance)
             self._set(inputs)
         self.writes = self._batches("Set", [v for v in self._first_slot if v in self._written])
-        self.reads = self._batches("Get", [v for v in self._first_slot if v.source.causality != "input"])
+        read = [v for v in self._first_slot if v.source.causality != "input" and v not in self._written]
+        self.reads = self._batches("Get", read)
         # In initialisation mode the standard lets outputs be read, but not local variables.
         self._first_reads = self._batches("Get", [v for v in self._first_slot if v.source.causality == "output"])
 

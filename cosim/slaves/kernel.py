@@ -1,22 +1,18 @@
-"""Built-in slaves: a record of named fields on the bus, and two compiled functions that both engines call."""
+"""Built-in slaves: a C struct on the bus, and two C functions that both engines, and `cosim deploy`, call."""
 
-import ctypes
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numba
 import numpy as np
 
 from cosim import units
 from cosim.errors import SettingError, suggest
-from cosim.fluids.table import table
+from cosim.native import LIBRARY
 from cosim.slaves.base import CallKind, Context, NativeCall, Port, Slave
 from cosim.units import Unit
-from rgpm.native import Floats, Record, compile_cached
-
-_KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+from rgpm.native import Block, Floats
 
 
 @dataclass(frozen=True)
@@ -40,6 +36,8 @@ class Output:
     name: str
     unit: str | None
     may_drop_out: bool = False
+    recorded: bool = True
+    """Whether it is among the columns unless the scenario chooses."""
 
 
 @dataclass(frozen=True)
@@ -52,36 +50,49 @@ class Parameter:
     positive: bool = False
 
 
+def _slots(dtype: np.dtype[Any], start: int = 0) -> Iterator[tuple[str, int]]:
+    """Yield each field's name and place. One inside a member is `member.name`, and an element is `name[i]`."""
+    for name, (kind, offset, *_) in (dtype.fields or {}).items():
+        yield name, (start + offset) // 8
+        yield from ((f"{name}.{inner}", slot) for inner, slot in _slots(kind, start + offset))
+        yield from ((f"{name}[{i}]", (start + offset) // 8 + i) for i in range(kind.shape[0] if kind.shape else 0))
+
+
 class Layout:
-    """The fields of a slave's record. `dt` is its step; `states`, floats or (name, dtype) pairs, start at 0."""
+    """The ports and parameters of the kernel `name`, which is the header NAME.h.
+
+    That holds the struct Name, with the step `dt`, and NAME_output and NAME_advance. A port is the field of its name,
+    also inside a member; `fields` names any that is not.
+    """
 
     def __init__(
         self,
+        name: str,
         inputs: Sequence[Input],
         outputs: Sequence[Output],
         parameters: Sequence[Parameter] = (),
-        states: Sequence[str | tuple[str, Any]] = (),
+        fields: Mapping[str, str] | None = None,
     ) -> None:
-        self.inputs, self.outputs, self.parameters = inputs, outputs, parameters
+        self.name, self.inputs, self.outputs, self.parameters = name, inputs, outputs, parameters
         declared: list[Input | Output | Parameter] = [*inputs, *outputs, *parameters]
         self.units = {field.name: field.unit for field in declared}
-        fields = [*self.units, "dt", *states]
-        self.dtype = np.dtype([(field, np.float64) if isinstance(field, str) else field for field in fields])
+        self.struct = LIBRARY.structs[name.title().replace("_", "")]
+        self._slots = dict(_slots(self.struct.dtype))
+        inner = {path.rpartition(".")[2]: path for path in self._slots if "." in path}
+        self._fields = {name: path for name, path in inner.items() if name not in self._slots} | dict(fields or {})
 
-    def kernel(self, function: Callable[[Record], None]) -> Any:
-        """Compile `function(record)` to a C function."""
-        return compile_cached(numba.cfunc, function, numba.void(numba.from_dtype(self.dtype)))
+    def field(self, name: str) -> str:
+        """Return how C names a port or a parameter."""
+        return self._fields.get(name, name)
 
     def slot(self, name: str) -> int:
-        return int(self.dtype.fields[name][1]) // 8  # type: ignore[index]
+        return self._slots[self.field(name)]
 
 
 class KernelSlave(Slave):
-    """A subclass names its layout and kernels. The output kernel must not change state."""
+    """A subclass names its layout. The output kernel must not change state. `slave[name]` is a field's value."""
 
-    layout: ClassVar[Layout]
-    output_kernel: ClassVar[Any]
-    advance_kernel: ClassVar[Any] = None
+    layout: Layout
     options: ClassVar[Sequence[str]] = ()
     """Parameters that are not numbers in the record; the subclass reads them itself."""
 
@@ -98,16 +109,17 @@ class KernelSlave(Slave):
         self.outputs = {
             f.name: Port(layout.slot(f.name), self._units[f.name], False, f.may_drop_out) for f in layout.outputs
         }
-        self.values = np.zeros(layout.dtype.itemsize // 8)
+        self.block = Block(layout.struct)
+        self.values = self.block.memory
         self._fields: dict[str, Input | Parameter] = {f.name: f for f in layout.parameters}
         self._fields |= {f.name: f for f in layout.inputs if f.name not in context.connected}
-        self.record["dt"] = context.step
+        self["dt"] = context.step
         for field in layout.inputs:
-            self.record[field.name] = math.nan if field.default is None else field.default
+            self[field.name] = math.nan if field.default is None else field.default
         for name, value in parameters.items():
             if name not in self.options:
                 try:
-                    self.record[name] = self._checked(name, value)
+                    self[name] = self._checked(name, value)
                 except SettingError as error:
                     raise SettingError(str(error), "parameters", name) from None
         for name in context.connected:
@@ -120,11 +132,16 @@ class KernelSlave(Slave):
                 remedy = "Connect it" if isinstance(setting, Input) else "Set it under `parameters`"
                 raise SettingError(f"'{self.name}.{name}' has no value. {remedy}.")
             if name not in parameters:
-                self.record[name] = setting.default
+                self[name] = setting.default
 
-    @property
-    def record(self) -> Record:
-        return self.values.view(self.layout.dtype)[0]
+    def __getitem__(self, name: str) -> float:
+        return float(self.values[self.layout.slot(name)])
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        self.values[self.layout.slot(name)] = value
+
+    def recorded(self) -> list[str]:
+        return [output.name for output in self.layout.outputs if output.recorded]
 
     def _checked(self, name: str, value: Any) -> float:
         if name not in self._fields:
@@ -145,32 +162,27 @@ class KernelSlave(Slave):
         if name in self.options:
             raise SettingError(f"'{name}' cannot change during a run. Set it under the slave's `parameters`.")
         number = self._checked(name, value)
-        return lambda: self.values.__setitem__(self.layout.slot(name), number)
+        return lambda: self.__setitem__(name, number)
 
     def initial_values(self) -> Floats:
         return self.values
 
+    def place(self, values: Floats) -> None:
+        self.values = values
+        self.block.move_to(values)
+
     def open(self) -> None:
-        self._address = self.values.ctypes.data
-        self._output = _KERNEL(self.output_kernel.address)
-        self._advance = _KERNEL(self.advance_kernel.address) if self.advance_kernel else None
+        self._output, self._advance = (LIBRARY.function(f"{self.layout.name}_{part}") for part in ("output", "advance"))
 
     def output(self, time: float) -> None:
-        self._output(self._address)
+        self._output(self.block.address)
 
     def advance(self, time: float) -> None:
-        if self._advance:
-            self._advance(self._address)
+        self._advance(self.block.address)
 
     def native_calls(self) -> tuple[list[NativeCall], list[NativeCall]]:
-        def calls(kernel: Any) -> list[NativeCall]:
-            return [NativeCall(CallKind.KERNEL, "kernel", kernel.address, self._address)] if kernel else []
-
-        return calls(self.output_kernel), calls(self.advance_kernel)
-
-
-def fluid_of(parameters: Mapping[str, Any]) -> Record:
-    try:
-        return table(str(parameters.get("fluid", "R134a")))
-    except SettingError as error:
-        raise SettingError(str(error), "parameters", "fluid") from None
+        output, advance = (
+            [NativeCall(CallKind.KERNEL, part, LIBRARY.address(f"{self.layout.name}_{part}"), self.block.address)]
+            for part in ("output", "advance")
+        )
+        return output, advance

@@ -19,8 +19,6 @@ _MOST_EVENTS = 10_000
 class ModelExchange(FmuSlave):
     """A change of the held inputs is an event, so paths straight through the FMU take no step."""
 
-    not_native = "it is a Model Exchange FMU, whose solver calls back into Python"
-
     def is_direct(self, name: str, variable: Variable) -> bool:
         return bool(self.feeds_through(variable))
 

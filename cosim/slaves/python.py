@@ -50,8 +50,6 @@ def _load_class(kind: str, folder: str | None) -> Any:
 
 
 class PythonSlave(Slave):
-    not_native = "it is written in Python"
-
     def __init__(self, spec: SlaveSpec, context: Context) -> None:
         super().__init__(context)
         cls = _load_class(spec.type or "", spec.path)

@@ -1,4 +1,4 @@
-"""Makes the slave that a scenario describes. A built-in slave's module is imported, and compiled, on first use."""
+"""Makes the slave that a scenario describes. A built-in slave's module is imported on first use."""
 
 from collections.abc import Callable
 from importlib import import_module
@@ -8,14 +8,14 @@ from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import Context, Slave
 
 BUILT_IN = {
-    "gate": "gate:Gate",
-    "partial_iol": "iol:PartialIol",
-    "pi": "pi:Pi",
-    "rgpm": "learner:Learner",
-    "rgpm_joint": "joint_learner:JointLearner",
-    "sensor": "sensor:Sensor",
-    "setpoint": "setpoint:Setpoint",
-    "superheat": "superheat:Superheat",
+    "gate": "control.gate:Gate",
+    "partial_iol": "control.iol:PartialIol",
+    "pi": "control.pi:Pi",
+    "rgpm": "control.learner:Learner",
+    "rgpm_joint": "control.joint_learner:JointLearner",
+    "sensor": "slaves.sensor:Sensor",
+    "setpoint": "control.setpoint:Setpoint",
+    "superheat": "control.superheat:Superheat",
 }
 
 
@@ -29,12 +29,12 @@ def create(spec: SlaveSpec, context: Context) -> Slave:
         except SettingError as error:
             raise SettingError(str(error), "fmu") from None
         exchange = interface is archive.description.modelExchange
-        return _find("model_exchange:ModelExchange" if exchange else "co_simulation:CoSimulation")(
+        return _find("slaves.model_exchange:ModelExchange" if exchange else "slaves.co_simulation:CoSimulation")(
             archive, spec, context
         )
     kind = (spec.type or "").strip()
     if ":" in kind:
-        return _find("python:PythonSlave")(spec, context)
+        return _find("slaves.python:PythonSlave")(spec, context)
     if kind not in BUILT_IN:
         raise SettingError(
             f"there is no slave type '{kind}'. {suggest(kind, BUILT_IN)} Your own is module:Class.", "type"
@@ -44,4 +44,4 @@ def create(spec: SlaveSpec, context: Context) -> Slave:
 
 def _find(name: str) -> Callable[..., Slave]:
     module, _, cls = name.partition(":")
-    return getattr(import_module(f"cosim.slaves.{module}"), cls)  # type: ignore[no-any-return]
+    return getattr(import_module(f"cosim.{module}"), cls)  # type: ignore[no-any-return]

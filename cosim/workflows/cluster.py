@@ -12,7 +12,7 @@ from typing import Any
 
 from cosim.errors import InputError, RunError
 from cosim.master.options import Options
-from cosim.master.supervisor import Supervisor
+from cosim.master.supervising.supervisor import Supervisor
 from cosim.results.result import Result, Stop
 from cosim.scenario.document import Document
 from cosim.workflows.pool import Job, attempt

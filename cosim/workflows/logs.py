@@ -11,7 +11,7 @@ import numpy as np
 
 from cosim import units
 from cosim.errors import InputError, SettingError, suggest
-from cosim.master.plan import Plan
+from cosim.master.planning.plan import Plan
 from cosim.scenario.document import Document
 from cosim.scenario.signals import seconds_of
 from rgpm.tables import Column, Table

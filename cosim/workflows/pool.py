@@ -10,9 +10,9 @@ from itertools import islice
 from typing import Self
 
 from cosim.errors import InputError, RunError
-from cosim.master.interrupts import catching_signals
 from cosim.master.options import Options
-from cosim.master.supervisor import Supervisor
+from cosim.master.supervising.interrupts import catching_signals
+from cosim.master.supervising.supervisor import Supervisor
 from cosim.results.result import Result, Stop
 from cosim.scenario.document import Document
 

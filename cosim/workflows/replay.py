@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cosim.master.plan import Plan
+from cosim.master.planning.plan import Plan
 from cosim.results.result import ROWS, SUMMARY, load_result
 from cosim.scenario.document import Document
 from cosim.scenario.loading import ScenarioLike

@@ -6,8 +6,8 @@ from scipy.interpolate import BSpline
 from scipy.optimize import minimize
 
 import rgpm
-from rgpm import projection, spline
-from rgpm.basis import even_grid
+from rgpm.core.basis import even_grid
+from rgpm.extensions import projection, spline
 
 signs = st.lists(st.sampled_from([1, -1]), min_size=1, max_size=2)
 
@@ -84,11 +84,10 @@ def test_the_check_finds_where_any_map_falls():
 def test_the_projection_agrees_with_a_general_solver():
     random = np.random.default_rng(3)
     start, factor = np.append(random.normal(size=8), 0), np.vstack([random.normal(size=(8, 8)), np.zeros(8)])
-    c = start.copy()
-    projection.project(c, factor, np.array([(i, i + 1, 0.0) for i in range(7)], projection.EDGE))
+    c = projection.project(start[:8], factor[:8], np.array([(i, i + 1, 0.0) for i in range(7)], projection.EDGE))
     rising = {"type": "ineq", "fun": lambda z: np.diff((start + factor @ z)[:8])}
     z = minimize(lambda z: z @ z, np.zeros(8), constraints=rising, tol=1e-12).x
-    np.testing.assert_allclose(c, start + factor @ z, atol=1e-3)
+    np.testing.assert_allclose(c, (start + factor @ z)[:8], atol=1e-3)
 
 
 def test_the_spline_basis_is_scipys():

@@ -210,19 +210,10 @@ def test_copies_are_independent():
         np.testing.assert_array_equal(other.mean, model.mean)
 
 
-def test_an_update_allocates_nothing_and_rgpm_stands_alone(monkeypatch):
-    monkeypatch.setenv("NUMBA_NRT_STATS", "1")
+def test_rgpm_stands_alone():
     code = """
-import sys, numpy as np, rgpm
-from numba.core.runtime import rtsys
-from rgpm import recursion
-model = rgpm.RGPm([(25, 75), (4, 16)], monotonic=[1, -1])
-X, y = np.random.default_rng(0).uniform([25, 4], [75, 16], (1000, 2)), np.sin(np.arange(1000.0))
-def allocations(count):
-    before = rtsys.get_allocation_stats().alloc
-    recursion.learn_rows(model.state.address, X[:count], y[:count])
-    return rtsys.get_allocation_stats().alloc - before
-model.update(X, y), rgpm.Bank([1]).update([0.0], 1.0)
-print(allocations(1000) - allocations(0), [name for name in ("fmpy", "sklearn", "cosim") if name in sys.modules])
+import sys, rgpm
+rgpm.RGPm([(25, 75)], monotonic=[1]).update([30.0], 1.0), rgpm.Bank([1]).update([0.0], 1.0)
+print([name for name in ("fmpy", "sklearn", "cosim") if name in sys.modules])
 """
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "0 []\n"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"

@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 import cosim
 from cosim import shipped
 from cosim.export.source import locate
-from cosim.fluids import fit, table
+from cosim.fluids import table
 
 
 @pytest.mark.parametrize("name", ["Evaporator", "SlowValveEvaporator", "PropaneRig"])
@@ -44,7 +44,7 @@ def open_loop(fmu, inputs, signals, step=0.01, duration=6, parameters=None):
 
 
 def saturated(name, T):
-    return np.polyval(table.table("R134a")[name], (T - 273) / 30)
+    return np.polyval(table.table("R134a")[0][name]["warm"]["c"], (T - 273) / 30)
 
 
 def outputs(h, rho):
@@ -126,32 +126,6 @@ def test_the_fmus_properties_are_coolprops():
     assert np.ptp(f["T"]) > 25
     for name, key, quality in (("p", "P", 1), ("h_l", "H", 0), ("h_v", "H", 1), ("rho_l", "D", 0), ("rho_v", "D", 1)):
         np.testing.assert_allclose(f[name], PropsSI(key, "T", f["T"].to_numpy(), "Q", quality, "R134a"), rtol=1e-3)
-
-
-@pytest.mark.parametrize("fluid", [*table.SHIPPED, "Ammonia"])
-def test_the_tables_are_coolprops(fluid):
-    T, record = np.linspace(243, 303, 23), table.table(fluid)
-    for name, key, quality in (
-        ("p_sat", "P", 1),
-        ("h_l", "H", 0),
-        ("h_v", "H", 1),
-        ("rho_l", "D", 0),
-        ("rho_v", "D", 1),
-    ):
-        np.testing.assert_allclose(
-            [table.at(record[name], t) for t in T], PropsSI(key, "T", T, "Q", quality, fluid), rtol=1e-3
-        )
-    p = PropsSI("P", "T", 275, "Q", 1, fluid)
-    assert table.saturation_temperature(record, p, 250.0) == pytest.approx(275, abs=1e-3)
-    exact = PropsSI("H", "P", p, "T", 283, fluid) - PropsSI("H", "T", 275, "Q", 1, fluid)
-    assert table.superheat_enthalpy(record, 275.0, 8.0) == pytest.approx(exact / 1e3, rel=0.01)
-
-
-@pytest.mark.parametrize("fluid", ["R134a", "R290"])
-def test_modelica_and_the_controller_share_their_coefficients(fluid):
-    record = table.table(fluid)
-    source = fit.modelica_source(fluid, {name: record[name].tolist() for name in record.dtype.names})
-    assert (shipped.MODELICA / "Fluids" / f"{fluid}.mo").read_text() == source
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,7 @@ import pytest
 
 import cosim
 from cosim import shipped
-from cosim.master import compiled_engine
-from cosim.master.plan import Plan
+from cosim.master.planning.plan import Plan
 from cosim.scenario.loading import load
 
 
@@ -20,7 +19,7 @@ def test_feed_through_has_no_delay_whatever_the_order_in_the_file():
     slaves = {"last": python("Gain", gain=3), "first": python("Gain", gain=2)}
     scenario = {"step": 0.1, "duration": 1, "slaves": slaves, "connect": {"last.u": "first.y", "first.u": "x"}}
     result = cosim.run(scenario | {"inputs": {"x": {"ramp": {"from": 0, "to": 1}}}})
-    assert result.frame.time.tolist() == [k / 10 for k in range(11)] and result.summary["engine"] == "fmpy"
+    assert result.frame.time.tolist() == [k / 10 for k in range(11)] and result.summary["engine"] == "compiled"
     np.testing.assert_allclose(result.frame["last.y"], 6 * result.frame.time)
     with pytest.raises(cosim.InputError, match="'last': it is written in Python"):
         cosim.run(scenario | {"inputs": {"x": 1}}, engine="compiled")
@@ -66,7 +65,6 @@ def test_the_engines_agree(name, variant):
     plain, compiled = (cosim.run(name, variant=variant, engine=engine) for engine in ("fmpy", "compiled"))
     assert (plain.summary["engine"], compiled.summary["engine"]) == ("fmpy", "compiled")
     np.testing.assert_allclose(compiled.rows, plain.rows, rtol=1e-9, atol=1e-9)
-    assert len(compiled_engine._loop.signatures) == 1
 
 
 def test_a_seed_decides_the_file_and_the_file_holds_the_exact_values():

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import cosim
 from cosim import shipped
-from cosim.master.plan import Plan
+from cosim.master.planning.plan import Plan
 from cosim.scenario import reader, writer
 from cosim.scenario.document import walk
 from cosim.scenario.loading import load

@@ -1,0 +1,28 @@
+"""The base of the slaves that need a refrigerant's properties."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+from cosim.errors import SettingError
+from cosim.fluids.table import table
+from cosim.slaves.base import Context
+from cosim.slaves.kernel import KernelSlave
+from cosim.units import Unit
+
+
+class WithFluid(KernelSlave):
+    options: ClassVar[Sequence[str]] = ("fluid",)
+
+    def __init__(
+        self, parameters: Mapping[str, Any], context: Context, own_units: Mapping[str, Unit | None] | None = None
+    ) -> None:
+        super().__init__(parameters, context, own_units)
+        self._given, self._misspelt = {*context.connected, *parameters}, not context.connected <= self.inputs.keys()
+        try:
+            self.block["fluid"] = table(str(parameters.get("fluid", "R134a")))
+        except SettingError as error:
+            raise SettingError(str(error), "parameters", "fluid") from None
+
+    def need_one_of(self, *inputs: str) -> None:
+        if not self._misspelt and not self._given & set(inputs):
+            raise SettingError(f"'{self.name}' needs {' or '.join(inputs)}. Connect one.")

@@ -1,0 +1,214 @@
+"""A scenario resolved once, into indices, gains and an order. Nothing is looked up by name while stepping."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim import limits, shipped, units
+from cosim.errors import SettingError, suggest
+from cosim.master.planning.timing import Clock
+from cosim.master.planning.wiring import End, Wiring
+from cosim.results.metrics import Metric
+from cosim.results.traces import Line, Panel
+from cosim.scenario.document import Document
+from cosim.scenario.model import MetricSpec, PhaseSpec, validate
+from cosim.scenario.second_units import with_second_units
+from cosim.scenario.signals import Signal, SignalFactory
+from cosim.slaves.base import Slave
+
+_MOST_PANELS, _MOST_LINES = 8, 6
+
+
+class Link(NamedTuple):
+    """bus[target] = gain·bus[source] + offset"""
+
+    source: int
+    target: int
+    gain: float
+    offset: float
+
+
+@dataclass
+class Member:
+    """A slave, stepped in each `every`-th cycle, whose values start at `base` on the bus.
+
+    Its `direct` links are copied just before its output is computed, its `late` ones after all slaves' outputs.
+    """
+
+    slave: Slave
+    every: int
+    base: int
+    direct: list[Link]
+    late: list[Link]
+
+
+@dataclass
+class Phase:
+    """The cycles from `first` up to `stop`. Each signal comes with the cycle that its time counts from."""
+
+    name: str
+    first: int
+    stop: int
+    signals: list[tuple[Signal, int]]
+    changes: list[Callable[[], None]] = field(default_factory=list)
+
+
+class Plan:
+    """With `interactive`, every port is on the bus, and a scenario needs no duration."""
+
+    def __init__(self, document: Document, interactive: bool = False) -> None:
+        self.document = document = with_second_units(document)
+        self.scenario = validate(document)
+        with document.at("step"):
+            self.clock = Clock(self.scenario.step)
+        self._signals = SignalFactory(self.scenario.seed)
+        self.wiring = Wiring(document, self.scenario, self.clock, self._signals)
+        self.phases = self._phases(interactive)
+        self.steps = self.phases[-1].stop
+
+        self.columns: list[End] = []
+        """What is captured at each step: the recorded signals, then those that only metrics and figures need."""
+        record = self.scenario.record
+        with document.at("record", "every"):
+            self.stride = 1 if record.every is None else self.clock.steps_in(record.every)
+        default = [
+            *self.scenario.inputs,
+            *(f"{s.name}.{port}" for s in self.wiring.slaves.values() for port in s.recorded()),
+        ]
+        for i, name in enumerate(default if record.signals is None else record.signals):
+            with document.at("record", "signals", i):
+                if name != "time":
+                    self._column(name)
+        self.recorded = len(self.columns)
+        self.metrics = [self._metric(name, spec) for name, spec in self.scenario.metrics.items()]
+        self.panels = self._panels()
+        for name in default if interactive else []:
+            self.wiring.find(name)
+        self._lay_out_bus()
+        self.warnings = [*self.wiring.warnings, *(note for member in self.members for note in member.slave.warnings)]
+        self.notes = [
+            *self.warnings,
+            *self.wiring.notes,
+            *(note for member in self.members for note in member.slave.notes),
+        ]
+
+    def _phases(self, interactive: bool) -> list[Phase]:
+        document, scenario = self.document, self.scenario
+        specs, total = scenario.phases, None
+        if scenario.duration is not None:
+            with document.at("duration"):
+                total = self.clock.steps_in(scenario.duration)
+        elif not specs and interactive:
+            total = limits.STEPS
+        elif not specs:
+            raise document.error((), "the scenario has no length. Add `duration: 60 s`, or phases.")
+        bounds = [0]
+        for i, spec in enumerate(specs):
+            with document.at("phases", i, "duration"):
+                bounds.append(bounds[-1] + self.clock.steps_in(spec.duration))
+        total = total or bounds[-1]
+        if total > limits.STEPS:
+            raise document.error(
+                ("phases",), f"add up to {total:,} steps, above the limit of {limits.STEPS:,}. Shorten them."
+            )
+        throughout = {}
+        for name, signal in scenario.inputs.items():
+            with document.at("inputs", name):
+                unit = self.wiring.find(name).port.unit
+                throughout[name] = (self._signals.build(name, signal, unit, self.clock.time(total)), 0)
+        phases = [self._phase(i, spec, bounds[i], bounds[i + 1], throughout) for i, spec in enumerate(specs)]
+        for i, phase in enumerate(phases):
+            if phase.name in [earlier.name for earlier in phases[:i]]:
+                raise document.error(("phases", i, "name"), f"another phase is called '{phase.name}'. Rename one.")
+        phases = [phase for phase in phases if phase.first < total] or [Phase("run", 0, total, [*throughout.values()])]
+        phases[-1].stop = total
+        return phases
+
+    def _phase(
+        self, i: int, spec: PhaseSpec, first: int, stop: int, throughout: dict[str, tuple[Signal, int]]
+    ) -> Phase:
+        signals = dict(throughout)
+        for name, signal in spec.inputs.items():
+            with self.document.at("phases", i, "inputs", name):
+                if name not in signals:
+                    raise SettingError(f"the scenario's `inputs` do not declare this one. {suggest(name, signals)}")
+                unit = self.wiring.find(name).port.unit
+                signals[name] = (self._signals.build(name, signal, unit, self.clock.time(stop - first)), first)
+        phase = Phase(spec.name or f"phase_{i + 1}", first, stop, [*signals.values()])
+        for name, value in spec.parameters.items():
+            with self.document.at("phases", i, "parameters", name):
+                owner, _, parameter = name.partition(".")
+                if owner not in self.wiring.slaves or not parameter:
+                    raise SettingError(f"expected slave.parameter. {suggest(owner, self.wiring.slaves)}")
+                phase.changes.append(self.wiring.slaves[owner].change(parameter, value))
+        return phase
+
+    def _column(self, name: str) -> int:
+        end = self.wiring.find(name)
+        if end not in self.columns:
+            self.columns.append(end)
+        return self.columns.index(end)
+
+    def _line(self, name: str, unit: units.Unit | None) -> Line:
+        column = self._column(name)
+        return Line(name, column, *units.conversion(self.columns[column].port.unit, unit))
+
+    def _metric(self, name: str, spec: MetricSpec) -> Metric:
+        with self.document.at("metrics", name, "unit"):
+            unit = units.unit(spec.unit) if spec.unit else None
+        with self.document.at("metrics", name, "signal"):
+            unit = unit or self.wiring.find(spec.signal).port.unit
+            signal = self._line(spec.signal, unit)
+        with self.document.at("metrics", name, "reference"):
+            reference = self._line(spec.reference, unit) if spec.reference else None
+        with self.document.at("metrics", name, "limit"):
+            limit = units.magnitude(spec.limit, unit) if spec.kind == "time_below" else 0.0
+        return Metric(name, spec.kind, signal, reference, limit, "s" if spec.kind == "time_below" else str(unit or ""))
+
+    def _panels(self) -> list[Panel]:
+        """Return the scenario's panels, each in its first signal's unit; else the recorded signals grouped by unit."""
+        by_unit: dict[str, list[str]] = {}
+        for end in self.columns[: self.recorded]:
+            by_unit.setdefault(str(end.port.unit or end.name), []).append(end.name)
+        panels = []
+        for i, names in enumerate(
+            self.scenario.plot or [group[:_MOST_LINES] for group in by_unit.values()][:_MOST_PANELS]
+        ):
+            with self.document.at("plot", i):
+                inherited = self.document.origin(("plot", i)).folder.is_relative_to(shipped.SCENARIOS)
+                lines: list[Line] = []
+                for name in names:
+                    # A shipped rig's panels outlive the signals that a user's plant or variant does not have.
+                    with suppress(*[SettingError] * inherited):
+                        unit = self.wiring.find(lines[0].name if lines else name).port.unit
+                        lines.append(self._line(name, unit))
+                if lines:
+                    panels.append(Panel(str(unit or ""), lines))
+        return panels
+
+    def _lay_out_bus(self) -> None:
+        wiring = self.wiring
+        parts = [np.zeros(len(self.scenario.inputs)), *(wiring.slaves[name].initial_values() for name in wiring.order)]
+        starts = np.cumsum([0, *map(len, parts)]).tolist()
+        self.bus = np.concatenate(parts)
+        self._base = dict(zip([None, *wiring.order], starts, strict=False))
+        self.members = []
+        for i, name in enumerate(wiring.order, 1):
+            wiring.slaves[name].place(self.bus[starts[i] : starts[i + 1]])
+            member = Member(wiring.slaves[name], wiring.every[name], starts[i], [], [])
+            for c in wiring.connections:
+                if c.target.owner == name:
+                    link = Link(self.slot(c.source), self.slot(c.target), c.gain, c.offset)
+                    (member.direct if c.target.port.direct else member.late).append(link)
+            self.members.append(member)
+        self.guarded = sorted(
+            (end for end in wiring.used.values() if not end.port.may_drop_out),
+            key=lambda end: (end.name in self.scenario.connect, self.slot(end)),
+        )
+        """Signals that must be finite, sources before what they feed so that the first bad one is the cause."""
+
+    def slot(self, end: End) -> int:
+        return int(self._base[end.owner] + end.port.slot)

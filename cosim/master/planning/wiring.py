@@ -1,0 +1,177 @@
+"""Resolves a scenario's names to ports, its connections to conversions, and its slaves to an order."""
+
+import re
+import zlib
+from dataclasses import dataclass, replace
+
+from cosim import units
+from cosim.errors import SettingError, suggest
+from cosim.master.planning.timing import Clock
+from cosim.scenario.document import Document
+from cosim.scenario.model import Scenario
+from cosim.scenario.signals import SignalFactory
+from cosim.slaves import registry
+from cosim.slaves.base import Context, Port, Slave
+from cosim.units import Unit
+
+
+@dataclass(frozen=True)
+class End:
+    """A port of the slave `owner`, or one of the scenario's inputs if that is None."""
+
+    name: str
+    owner: str | None
+    port: Port
+
+
+@dataclass(frozen=True)
+class Connection:
+    source: End
+    target: End
+    gain: float
+    offset: float
+
+
+class Wiring:
+    def __init__(self, document: Document, scenario: Scenario, clock: Clock, signals: SignalFactory) -> None:
+        self._document, self._scenario, self._clock = document, scenario, clock
+        self._slaves: dict[str, Slave] = {}
+        self._building: set[str] = set()
+        self.every: dict[str, int] = {}
+        self.used: dict[str, End] = {}
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self._check_names()
+        self._input_units: dict[str, Unit | None] = {}
+        for name, spec in scenario.inputs.items():
+            with document.at("inputs", name):
+                self._input_units[name] = signals.unit_of(name, spec)
+        self.slaves = {name: self._slave(name) for name in scenario.slaves}
+        targets = {}
+        for target in scenario.connect:
+            with document.at("connect", target):
+                owner, port = self._split(target)
+                port = self.slaves[owner].input_name(port)
+                targets[target] = self._use(End(f"{owner}.{port}", owner, self.slaves[owner].input(port)))
+        self._infer_input_units(targets)
+        self.connections = [self._connect(targets[target], source) for target, source in scenario.connect.items()]
+        self.order = self._order()
+
+    def _check_names(self) -> None:
+        for section in ("slaves", "inputs"):
+            for name in getattr(self._scenario, section):
+                if not name or name == "time" or re.search(r"[.\x00-\x1f]", name):
+                    raise self._document.error(
+                        (section, name), "a name cannot be empty, be 'time' or hold a dot. Rename it."
+                    )
+        for target in self._scenario.connect:
+            with self._document.at("connect", target):
+                self._split(target)
+
+    def _split(self, name: str) -> tuple[str, str]:
+        owner, dot, port = name.strip().partition(".")
+        if not dot:
+            known = [*self._scenario.inputs, *(f"{slave}.{name}" for slave in self._scenario.slaves)]
+            if name in self._scenario.inputs:
+                raise SettingError(
+                    f"'{name}' is an input of the scenario, so it is a source. Write `slave.input: {name}`."
+                )
+            raise SettingError(f"'{name}' is neither an input nor slave.port. {suggest(name, known)}")
+        if owner not in self._scenario.slaves:
+            raise SettingError(f"there is no slave '{owner}'. {suggest(owner, self._scenario.slaves)}")
+        return owner, port
+
+    def _slave(self, name: str) -> Slave:
+        if name not in self._slaves:
+            spec, prefix = self._scenario.slaves[name], f"{name}."
+            with self._document.at("slaves", name, "step"):
+                self.every[name] = 1 if spec.step is None else self._clock.steps_in(spec.step)
+            context = Context(
+                name=name,
+                step=float(self._clock.time(self.every[name])),
+                seed=zlib.crc32(f"{self._scenario.seed} {name}".encode()),
+                connected=frozenset(
+                    key.removeprefix(prefix) for key in self._scenario.connect if key.startswith(prefix)
+                ),
+                source_unit=lambda port: self._source_unit(prefix + port),
+            )
+            self._building.add(name)
+            with self._document.at("slaves", name):
+                self._slaves[name] = slave = registry.create(spec, context)
+            self._building.remove(name)
+            for port in spec.dropouts:
+                with self._document.at("slaves", name, "dropouts"):
+                    slave.signal(port)
+        return self._slaves[name]
+
+    def _source_unit(self, target: str) -> Unit | None:
+        source = self._scenario.connect.get(target, "").strip()
+        if not source or source in self._input_units:
+            return self._input_units.get(source)
+        with self._document.at("connect", target):
+            owner, port = self._split(source)
+            return None if owner in self._building else self._slave(owner).signal(port).unit
+
+    def _infer_input_units(self, targets: dict[str, End]) -> None:
+        """Give an input without a unit that of the ports it feeds."""
+        for name in [name for name, unit in self._input_units.items() if unit is None]:
+            fed = [targets[target].port.unit for target, source in self._scenario.connect.items() if source == name]
+            known = {(unit.exponents, unit.factor, unit.offset): unit for unit in fed if unit}
+            if len(known) > 1:
+                listed = " and ".join(map(str, known.values()))
+                raise self._document.error(("inputs", name), f"has no unit, but feeds ports in {listed}. Give it one.")
+            self._input_units[name] = next(iter(known.values()), None)
+
+    def _use(self, end: End) -> End:
+        return self.used.setdefault(end.name, end)
+
+    def find(self, name: str) -> End:
+        """Return a signal by its name, and give it a place on the bus."""
+        name = name.strip()
+        if name in self._input_units:
+            slot = list(self._input_units).index(name)
+            return self._use(End(name, None, Port(slot, self._input_units[name], may_drop_out=True)))
+        owner, port_name = self._split(name)
+        port = self.slaves[owner].signal(port_name)
+        if port_name in self._scenario.slaves[owner].dropouts:
+            port = replace(port, may_drop_out=True)
+        return self._use(End(name, owner, port))
+
+    def _connect(self, target: End, source_name: str) -> Connection:
+        with self._document.at("connect", target.name):
+            source = self.find(source_name)
+            try:
+                gain, offset = units.conversion(source.port.unit, target.port.unit)
+            except SettingError as error:
+                raise SettingError(f"from {source.name}: {error}") from None
+        known = source.port.unit or target.port.unit
+        if (source.port.unit is None) != (target.port.unit is None) and known and known.name != "1":
+            self.notes.append(
+                f"{target.name} <- {source.name}: only one end has a unit ({known}), so nothing is converted."
+            )
+        return Connection(source, target, gain, offset)
+
+    def _order(self) -> list[str]:
+        """Sort the slaves by direct feed-through. A connection that closes a loop is no longer direct."""
+        order: list[str] = []
+
+        def waits_for(name: str) -> list[Connection]:
+            direct = [c for c in self.connections if c.target.owner == name and c.target.port.direct]
+            return [c for c in direct if c.source.owner is not None and c.source.owner not in order]
+
+        while waiting := [name for name in self.slaves if name not in order]:
+            if ready := [name for name in waiting if not waits_for(name)]:
+                order += ready
+                continue
+            path = [waiting[0]]
+            while (source := str(waits_for(path[-1])[0].source.owner)) not in path:
+                path.append(source)
+            loop = path[path.index(source) :]
+            cut = waits_for(min(loop, key=lambda name: (not self.slaves[name].yields_in_loops, waiting.index(name))))[0]
+            delayed = replace(cut.target, port=replace(cut.target.port, direct=False))
+            self.connections[self.connections.index(cut)] = replace(cut, target=delayed)
+            self.notes.append(
+                f"{cut.target.name} <- {cut.source.name} closes a loop of direct feed-through "
+                f"({', '.join(reversed(loop))}), so it takes one step."
+            )
+        return order

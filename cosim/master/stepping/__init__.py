@@ -1,0 +1,1 @@
+"""From a plan to results: the engines, and the run around them."""

@@ -1,0 +1,97 @@
+"""One run from start to end. Whatever stops it, the rows, the map and the summary so far are kept."""
+
+import logging
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+from cosim.errors import SlaveError
+from cosim.master.options import Options
+from cosim.master.planning.plan import Plan
+from cosim.master.stepping.master import BLOCK, Master
+from cosim.master.stepping.pacing import Pacer
+from cosim.master.stepping.recorder import Recorder
+from cosim.master.supervising.blackbox import NOBODY, Blackbox, Field
+from cosim.results.result import PackedMaps, Result, Stop
+from cosim.scenario.document import Document
+
+LOG = logging.getLogger("cosim")
+_SLICE_SECONDS = 0.1
+"""The engine returns about this often, so that progress shows and Ctrl-C acts however slow the FMU is."""
+_PACED_BLOCK = 64
+"""Writing this many rows fits between two cycles."""
+
+
+def execute(
+    document: Document, options: Options, blackbox: Blackbox, announce: Callable[[dict[str, Any]], None] | None = None
+) -> Result:
+    """Run a scenario. Bad input raises InputError before any file is touched; a failed run is a Result that says so.
+
+    `announce` receives what a supervisor needs to know: first the slaves, then the recorder's state.
+    """
+    plan = Plan(document)
+    master = Master(plan, options.engine, blackbox)
+    announce = announce or (lambda facts: None)
+    announce({"slaves": plan.wiring.order, "steps": plan.steps, "step": plan.clock.step})
+    for warning in plan.warnings:
+        LOG.warning("Note: %s", warning)
+    with ExitStack() as stack:
+        stack.callback(master.close)
+        recorder = stack.enter_context(Recorder(plan, options, master.engine_name))
+        stop = None
+        try:
+            master.open()
+        except SlaveError as error:
+            stop = Stop("error", master.describe(error), 0.0, master.culprit)
+        recorder.start(blackbox)
+        announce(recorder.salvage_facts())
+        pacer = Pacer(plan.clock.step) if options.realtime else None
+        try:
+            if stop is None:
+                master.initialise()
+                stop = _step(master, recorder, pacer)
+        except SlaveError as error:
+            stop = Stop("error", master.describe(error), master.time, master.culprit)
+        except OSError as error:
+            stop = Stop.unwritable(error, master.time)
+        blackbox.status[Field.SLAVE] = NOBODY
+        if pacer:
+            recorder.summary["realtime"] = {
+                key: getattr(pacer, key) for key in ("missed_deadlines", "worst_lateness_s")
+            }
+        result = recorder.finish(stop)
+        # Announced before the slaves close: an FMU that crashes while it is freed has still done its work.
+        announce({"result": replace(result, maps=PackedMaps(result.maps))})
+        return result
+
+
+def _step(master: Master, recorder: Recorder, pacer: Pacer | None) -> Stop | None:
+    status, size = master.blackbox.status, 16
+    while master.k <= master.last:
+        started = time.perf_counter()
+        block = master.next_block(_PACED_BLOCK if pacer else BLOCK)
+        try:
+            while master.remaining(block) > 0:
+                if status[Field.STOP]:
+                    return Stop.by_signal(status[Field.STOP], master.time)
+                k = master.k
+                if pacer:
+                    pacer.wait_for(k)
+                before = time.perf_counter()
+                master.run(block, 1 if pacer else size)
+                if pacer:
+                    pacer.finished(k)
+                size = max(1, min(BLOCK, int(_SLICE_SECONDS * (master.k - k) / (time.perf_counter() - before + 1e-9))))
+        finally:
+            recorder.summary["stepping_s"] += time.perf_counter() - started
+            recorder.take(
+                block.phase, block.first, block.rows[: max(status[Field.CAPTURED] - block.first, 0)], master.last
+            )
+    if master.ended_by is None:
+        return None
+    ended = master.plan.clock.time(master.last)
+    return Stop(
+        "end_requested", f"'{master.ended_by}' asked to end the simulation at t = {ended:g} s.", ended, master.ended_by
+    )

@@ -1,0 +1,123 @@
+"""Steps a scenario from Python: set inputs, step, read."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from cosim import units
+from cosim.errors import InputError, RunError, SlaveError, suggest
+from cosim.master.planning.plan import Plan
+from cosim.master.stepping.master import Master
+from cosim.master.stepping.pacing import Pacer
+from cosim.scenario.loading import ScenarioLike, load
+
+
+class Simulation:
+    """A running scenario. Signals are read at `time`, after the slaves' outputs and before anything advances.
+
+    A Python slave's outputs are those of its latest call, since it runs only once per cycle.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        engine: str = "auto",
+        realtime: bool = False,
+    ) -> None:
+        self._plan = Plan(load(scenario, overrides), interactive=True)
+        self._master = Master(self._plan, engine)
+        self._held: dict[int, float] = {}
+        self._closed = False
+        self.pacer = Pacer(self._plan.clock.step) if realtime else None
+        try:
+            self._master.open()
+            self._master.initialise()
+            self._look_ahead()
+        except BaseException as error:
+            raise self._failure(error) from None
+
+    @property
+    def time(self) -> float:
+        return float(self._plan.clock.time(self._master.k))
+
+    @property
+    def finished(self) -> bool:
+        """Whether the scenario's end is reached, or an FMU has asked to end."""
+        return self._closed or self._master.k >= self._master.last
+
+    def set(self, name: str, value: Any) -> None:
+        """Hold a scenario's input at a value, such as 60 or "3600 rpm". None gives it back to the scenario."""
+        if name not in self._plan.scenario.inputs:
+            raise InputError(f"the scenario has no input '{name}'. {suggest(name, self._plan.scenario.inputs)}")
+        port = self._plan.wiring.used[name].port
+        if value is None:
+            self._held.pop(port.slot, None)
+        else:
+            self._held[port.slot] = units.magnitude(value.item() if hasattr(value, "item") else value, port.unit)
+        if not self._closed:
+            self._look_ahead()
+
+    def get(self, name: str, unit: str | None = None) -> float:
+        """Return a signal, in its own unit or in `unit`. An FMU's local variable has to be in `record.signals`."""
+        used = self._plan.wiring.used
+        if name not in used:
+            raise InputError(f"there is no signal '{name}'. {suggest(name, used)}")
+        value = self._plan.bus[self._plan.slot(used[name])]
+        return float(units.convert(value, used[name].port.unit, units.unit(unit) if unit else None))
+
+    __getitem__ = get
+
+    def step(self, count: int = 1) -> None:
+        """Run `count` cycles, or as many as are left."""
+        if self.finished:
+            raise RunError(f"the simulation has ended at t = {self.time:g} s. Give the scenario a longer duration.")
+        master, stop = self._master, self._master.k + count
+        try:
+            while master.k < min(stop, master.last):
+                block = master.next_block(1 if self.pacer else stop - master.k)
+                for slot, value in self._held.items():
+                    block.inputs[:, slot] = value
+                if self.pacer:
+                    self.pacer.wait_for(block.first)
+                master.run(block, len(block.rows))
+                if self.pacer:
+                    self.pacer.finished(block.first)
+            if master.k <= master.last:
+                self._look_ahead()
+        except BaseException as error:
+            raise self._failure(error) from None
+
+    def maps(self, slave: str = "learner") -> dict[str, Any]:
+        """Return copies of what a slave has learned so far; the label "" is the map itself."""
+        if slave not in self._plan.wiring.slaves:
+            raise InputError(f"there is no slave '{slave}'. {suggest(slave, self._plan.wiring.slaves)}")
+        return self._plan.wiring.slaves[slave].maps()
+
+    def _look_ahead(self) -> None:
+        master, bus = self._master, self._plan.bus
+        inputs = master.next_block(1).inputs[0]
+        bus[: len(inputs)] = inputs
+        for slot, value in self._held.items():
+            bus[slot] = value
+        for member in self._plan.members:
+            if master.k % member.every == 0:
+                master.copy(member.direct)
+                member.slave.preview(self.time)
+
+    def _failure(self, error: BaseException) -> BaseException:
+        if isinstance(error, SlaveError):
+            error = RunError(self._master.describe(error))
+        self.close()
+        return error
+
+    def close(self) -> None:
+        if not self._closed:
+            self._closed = True
+            self._master.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

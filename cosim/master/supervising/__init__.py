@@ -1,0 +1,1 @@
+"""Runs in a child process, and what is kept when that process dies."""

@@ -1,0 +1,147 @@
+"""Runs scenarios in a child process, so that an FMU that crashes or hangs takes only that process down."""
+
+import logging
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any, Self
+
+from cosim.errors import InputError, RunError
+from cosim.master.options import Options
+from cosim.master.supervising.blackbox import NOBODY, Blackbox, Field
+from cosim.results.result import Result, Stop
+from cosim.scenario.document import Document
+
+_POLL_SECONDS = 0.1
+_GRACE_SECONDS = 3.0
+"""How long a slave may take to return once the run has been asked to stop."""
+
+
+def _receive(pipe: IO[bytes], inbox: "queue.SimpleQueue[tuple[str, Any]]") -> None:
+    with pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            inbox.put(pickle.load(pipe))
+    inbox.put(("gone", None))
+
+
+class Supervisor:
+    """One child process, kept from run to run and replaced when it dies. Its temporary files go when this closes.
+
+    With `quiet` the child's log is dropped; a failure's message is in the result all the same.
+    """
+
+    def __init__(self, quiet: bool = False) -> None:
+        self._quiet = quiet
+        self._scratch = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
+        self.folder = Path(self._scratch.name)
+        self._blackbox: Blackbox = Blackbox(self.folder)
+        self._process: subprocess.Popen[bytes] | None = None
+        self._start()
+
+    def _start(self) -> None:
+        environment = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1") | dict(os.environ)
+        environment |= dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(self.folder))
+        environment["PYTHONPATH"] = os.pathsep.join(path or os.getcwd() for path in sys.path)
+        command = [sys.executable, "-P", "-m", "cosim.master.supervising.worker", str(self.folder)]
+        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+        self._inbox: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        threading.Thread(target=_receive, args=(self._process.stdout, self._inbox), daemon=True).start()
+
+    def stop(self, number: int = signal.SIGINT) -> None:
+        """Ask the run to stop, as a signal would. Safe to call from a handler or another thread."""
+        self._blackbox.status[Field.STOP] = number
+
+    def run(self, document: Document, options: Options, progress: Callable[[float], None] | None = None) -> Result:
+        """Return the run's result, also if it failed. Bad input raises InputError."""
+        if self._process is None or self._process.poll() is not None:
+            self._end_process(0)
+            self._start()
+        assert self._process is not None and self._process.stdin is not None
+        self._blackbox.reset()
+        with suppress(OSError):  # a child that has died is noticed below
+            self._process.stdin.write(pickle.dumps((document, options)))
+            self._process.stdin.flush()
+        status = self._blackbox.status
+        facts: dict[str, Any] = {}
+        place, since = None, time.monotonic()
+        while True:
+            try:
+                kind, content = self._inbox.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                kind, content = "", None
+            match kind:
+                case "facts":
+                    facts |= content
+                case "log" if not self._quiet:
+                    logging.getLogger(content[0]).log(content[1], "%s", content[2])
+                case "done":
+                    return facts["result"]  # type: ignore[no-any-return]
+                case "refused":
+                    raise InputError(content)
+                case "broken":
+                    raise RunError(f"cosim itself failed. Please report this:\n{content}")
+                case "gone":
+                    return self._lost(facts, "crash", f"crashed ({_cause(self._end_process(5))})")
+            if progress and "steps" in facts:
+                progress(status[Field.CYCLE] / facts["steps"])
+            if place != (place := (status[Field.CYCLE], status[Field.SLAVE])):
+                since = time.monotonic()
+            patience = min(_GRACE_SECONDS, options.timeout) if status[Field.STOP] else options.timeout
+            if status[Field.SLAVE] != NOBODY and time.monotonic() - since > patience:
+                self._end_process(0)
+                return self._lost(facts, "hang", f"did not return within {patience:g} s (see --timeout)")
+
+    def _lost(self, facts: dict[str, Any], reason: str, what: str) -> Result:
+        from cosim.master.supervising.salvage import salvage
+
+        status = self._blackbox.status
+        slave = facts["slaves"][status[Field.SLAVE]] if "slaves" in facts and status[Field.SLAVE] != NOBODY else None
+        who = f"'{slave}'" if slave else "The run's process"
+        if "result" in facts:
+            logging.getLogger("cosim").warning("%s %s while it was being closed.", who, what)
+            return facts["result"]  # type: ignore[no-any-return]
+        when = float(f"{status[Field.CYCLE] * facts.get('step', 0.0):.15g}")
+        stop = Stop(reason, f"{who} {what} at t = {when:g} s.", when, slave)
+        if status[Field.STOP]:
+            stop = Stop.by_signal(status[Field.STOP], when, slave)
+        return salvage(facts, self._blackbox, stop)
+
+    def _end_process(self, patience: float) -> int:
+        process, self._process = self._process, None
+        if process is None:
+            return 0
+        assert process.stdin is not None
+        with suppress(OSError, subprocess.TimeoutExpired):
+            process.stdin.write(pickle.dumps(None))
+            process.stdin.flush()
+            process.wait(patience)
+        process.kill()
+        with suppress(OSError):
+            process.stdin.close()
+        return process.wait()
+
+    def close(self) -> None:
+        self._end_process(_GRACE_SECONDS)
+        self._blackbox = Blackbox()  # unmaps the files, which Windows could not delete otherwise
+        self._scratch.cleanup()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def _cause(exit_status: int) -> str:
+    with suppress(ValueError):
+        return signal.Signals(-exit_status).name
+    return f"exit status {exit_status}"

@@ -1,0 +1,180 @@
+"""The `rgpm` command."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rgpm.cli.commands import application, launch
+from rgpm.errors import InputError
+from rgpm.files import unused, write_text
+
+app = application("Monotone online learning: fit a map to a table, predict from it, or repeat the paper's study.")
+
+MapFile = Annotated[Path, typer.Argument(metavar="MAP", help="A map from `rgpm fit`, `cosim run` or save().")]
+DataFile = Annotated[Path, typer.Argument(metavar="DATA", help="A CSV or .xlsx file with a header.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier files instead of renaming them.")]
+
+
+def _make_room(paths: list[Path], overwrite: bool) -> None:
+    for path in paths:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder. Give a file's name.")
+        if path.exists() and not overwrite:
+            kept = path.rename(unused(path.with_name(f"{path.stem}.earlier{path.suffix}")))
+            print(f"The earlier {path.name} is now {kept}.", file=sys.stderr)
+
+
+def _print_csv(rows: Any) -> None:
+    from rgpm.tables import csv_text
+
+    sys.stdout.buffer.write(csv_text(rows).encode())
+
+
+@app.command()
+def study(
+    runs: Annotated[int, typer.Option(min=1, help="Runs to average over.")] = 500,
+    out: Annotated[Path, typer.Option(help="The folder for study.csv and the figures.")] = Path("results/study"),
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    frozen_residual: Annotated[
+        bool, typer.Option("--frozen-residual", help="Use the residual as the paper prints it.")
+    ] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Repeat the paper's simulation study, S0 to S5."""
+    from rgpm import study as paper
+
+    curves = {name: paper.curve(name, runs, seed, frozen_residual=frozen_residual) for name in paper.VARIANTS}
+    _make_room([out / name for name in paper.FILES], overwrite)
+    paper.write(out, curves, seed)
+    print("RMSE after" + "".join(f"{k:>7}" for k in paper.CHECKPOINTS) + "  updates")
+    for name, curve in curves.items():
+        print(f"{name:<10}" + "".join(f"{value:7.3f}" for value in curve.rmse) + f"{curve.cpmu[-1]:9.0f}")
+    print(f"Wrote {', '.join(paper.FILES)} to {out}")
+
+
+@app.command()
+def fit(
+    data: DataFile,
+    x: Annotated[list[str], typer.Option("--x", metavar="COL", help="An input's column; repeat for each input.")],
+    y: Annotated[str, typer.Option("--y", metavar="COL", help="The output's column.")],
+    out: Annotated[Path, typer.Option(metavar="MAP", help="The map to write; its plot goes beside it.")],
+    increasing: Annotated[
+        list[str] | None, typer.Option(metavar="COL", help="The output rises with this input.")
+    ] = None,
+    decreasing: Annotated[
+        list[str] | None, typer.Option(metavar="COL", help="The output falls with this input.")
+    ] = None,
+    low: Annotated[float | None, typer.Option(help="The least that the output can be.")] = None,
+    high: Annotated[float | None, typer.Option(help="The most that the output can be.")] = None,
+    plot: Annotated[bool, typer.Option("--plots/--no-plots")] = True,
+    overwrite: Overwrite = False,
+) -> None:
+    """Learn a monotone map from a table. Nothing needs tuning."""
+    from rgpm.plots import fit_figure
+    from rgpm.selftuning.bank import Bank
+    from rgpm.tables import Table
+
+    table = Table(data)
+    *inputs, output = columns = [table.column(name) for name in (*x, y)]
+    if len(set(columns)) < len(columns):
+        raise InputError("a column is given twice among --x and --y. Give each once.")
+    rising, falling = ({table.column(name) for name in names or ()} for names in (increasing, decreasing))
+    for column in (rising | falling) - set(inputs):
+        raise InputError(f"'{column.name}' is not an input. Add `--x {column.name}`.")
+    for column in rising & falling:
+        raise InputError(f"'{column.name}' cannot be both increasing and decreasing. Choose one.")
+    model = Bank(
+        [(column in rising) - (column in falling) for column in inputs],
+        bounds=(low, high),
+        names=[column.name for column in inputs],
+        units=[column.unit for column in inputs],
+        output=output.name,
+        output_unit=output.unit,
+    )
+    values = table.numbers(columns)
+    X, targets = values[:, :-1], values[:, -1]
+    model.update(X, targets)
+    rmse = float(((model.predict(X) - targets) ** 2).mean() ** 0.5)
+    files = [out, out.with_name(f"{out.stem}{'.plot' * (out.suffix == '.png')}.png")][: 1 + plot]
+    if out.resolve() == data.resolve():
+        raise InputError(f"{out}: is the data file. Choose another --out.")
+    _make_room(files, overwrite)
+    model.save(out)
+    if plot:
+        fit_figure(files[1], model, X, targets)
+    print(f"Learned {output.name} from {len(X)} rows: RMSE {rmse:.4g} on them, noise about {model.noise:.3g}.")
+    if rmse > 1.5 * model.noise + 1e-3 * targets.std():
+        print("The data contradict the limits. Check --increasing, --decreasing, --low and --high.", file=sys.stderr)
+    print(f"Wrote {' and '.join(map(str, files))}")
+
+
+@app.command()
+def predict(map_file: MapFile, data: DataFile) -> None:
+    """Print the table as CSV, with the columns mean and std added."""
+    import numpy as np
+
+    from rgpm.storage import load
+    from rgpm.tables import Table
+
+    model, table = load(map_file), Table(data)
+    columns = [table.column(name) for name in model.names]
+    for column, unit in zip(columns, model.units, strict=True):
+        if unit and column.unit and column.unit.replace(" ", "") != unit.replace(" ", ""):
+            raise InputError(
+                f"{data}, column '{column.name}': is in {column.unit}, but the map takes {unit}. Convert it."
+            )
+    X = table.numbers(columns)
+    mean, std = model.predict(X, return_std=True)
+    low, high = np.array(model.ranges).T
+    if outside := int(np.any((low > X) | (high < X), axis=1).sum()):
+        print(f"{outside} of {len(X)} rows lie outside the map's ranges, where it knows little.", file=sys.stderr)
+    taken = [column.header for column in table.columns]
+    added = [f"{model.output}_{name}" if name in taken else name for name in ("mean", "std")]
+    _print_csv(
+        [
+            taken + added,
+            *([*row, *values] for row, *values in zip(table.cleaned(), mean.tolist(), std.tolist(), strict=True)),
+        ]
+    )
+
+
+@app.command()
+def check(
+    map_file: MapFile,
+    refine: Annotated[int, typer.Option(min=1, help="How much finer than the map's grid to look.")] = 50,
+) -> None:
+    """Report the worst violation of a map's limits, and where it is. Exits with 1 if there is one."""
+    from rgpm.storage import load
+
+    model = load(map_file)
+    violation = model.worst_violation(refine)
+    print(f"Inputs: {', '.join(f'{i} = {name}' for i, name in enumerate(model.names))}")
+    print(f"Worst violation: {violation}." if violation else f"No violation of its {len(model.limits)} limits.")
+    raise typer.Exit(int(violation is not None))
+
+
+@app.command()
+def table(
+    map_file: MapFile,
+    points: Annotated[list[int] | None, typer.Option(help="Breakpoints per input (21); repeat for each.")] = None,
+    matrix: Annotated[bool, typer.Option("--matrix", help="Rows for the first input, columns for the second.")] = False,
+    out: Annotated[Path | None, typer.Option(help="A file, instead of standard output.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a map as a lookup table for a PLC."""
+    from rgpm.extensions.lookup import lookup_table
+    from rgpm.storage import load
+    from rgpm.tables import csv_text
+
+    rows = lookup_table(load(map_file), points if points and len(points) > 1 else (points or [21])[0], matrix)
+    if out is None:
+        _print_csv(rows)
+    else:
+        _make_room([out], overwrite)
+        write_text(out, csv_text(rows))
+
+
+def main() -> None:
+    launch(app)

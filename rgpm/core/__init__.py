@@ -1,0 +1,1 @@
+"""The paper's algorithm: the grid, the recursive update and the constraint step."""

@@ -1,0 +1,86 @@
+"""What every learned map offers, however it learns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, Self, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rgpm import checks, storage
+from rgpm.core.constraints import VALUE, Limit
+from rgpm.extensions.violation import Violation, worst_violation
+from rgpm.native import Floats
+
+_ROWS_AT_ONCE = 4096
+
+
+class Map(ABC):
+    """A function of a few inputs, learned sample by sample."""
+
+    ranges: list[tuple[float, float]]
+    points: list[int]
+    limits: list[Limit]
+
+    def __init__(
+        self, inputs: int, names: Sequence[str] | None, units: Sequence[str] | None, output: str, output_unit: str
+    ) -> None:
+        self.inputs = inputs
+        self.names = checks.labels("names", names, [f"x{i}" for i in range(inputs)])
+        self.units = checks.labels("units", units, [""] * inputs)
+        self.output, self.output_unit = str(output), str(output_unit)
+
+    @abstractmethod
+    def update(self, x: ArrayLike, y: ArrayLike) -> int:
+        """Learn from one sample, or from the rows of x in order. Return how many were accepted."""
+
+    @abstractmethod
+    def _mean(self, X: Floats, along: int) -> Floats:
+        """Return the value, or the slope along an input."""
+
+    @abstractmethod
+    def _variance(self, X: Floats) -> Floats: ...
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Return `settings` and `state` as plain data, from which learning goes on exactly."""
+
+    @classmethod
+    @abstractmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self: ...
+
+    @overload
+    def predict(self, X: ArrayLike, return_std: Literal[False] = False) -> Floats: ...
+    @overload
+    def predict(self, X: ArrayLike, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
+        """Return the mean at each row of X, and on request the function's standard deviation, without noise."""
+        rows = checks.points(X, self.inputs)
+        mean = _in_blocks(lambda block: self._mean(block, VALUE), rows)
+        return (mean, np.sqrt(_in_blocks(self._variance, rows))) if return_std else mean
+
+    def gradient(self, X: ArrayLike) -> Floats:
+        """Return ∂mean/∂ζ with shape (n, inputs), in the inputs' own units."""
+        rows = checks.points(X, self.inputs)
+        return _in_blocks(lambda block: np.column_stack([self._mean(block, i) for i in range(self.inputs)]), rows)
+
+    def worst_violation(self, refine: int = 50) -> Violation | None:
+        """Return the worst breach of this map's limits on a grid `refine` times finer, or None."""
+        return worst_violation(self, refine=refine)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the map as JSON; `rgpm.load` reads it."""
+        storage.save(self, Path(path))
+
+    def _labels(self) -> dict[str, Any]:
+        return {"names": self.names, "units": self.units, "output": self.output, "output_unit": self.output_unit}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Kernels hold raw addresses, so a copy has to be built anew.
+        return type(self).from_dict, (self.to_dict(),)
+
+
+def _in_blocks(function: Callable[[Floats], Floats], rows: Floats) -> Floats:
+    return np.concatenate([function(rows[i : i + _ROWS_AT_ONCE]) for i in range(0, max(len(rows), 1), _ROWS_AT_ONCE)])

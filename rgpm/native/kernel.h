@@ -1,0 +1,46 @@
+/* What all kernels share. They are plain C99, allocate nothing and need only libm.
+ * A struct's fields are all eight bytes wide, so that Python can read its layout from the header. */
+#pragma once
+
+#include <math.h>
+#include <stdint.h>
+
+#if !defined(KERNEL_LIBRARY)
+#define KERNEL static inline
+#elif defined(_WIN32)
+#define KERNEL __declspec(dllexport)
+#else
+#define KERNEL __attribute__((visibility("default")))
+#endif
+
+/* Both keep a NaN in their first argument. */
+static inline double at_most(double x, double high) { return high < x ? high : x; }
+static inline double at_least(double x, double low) { return low > x ? low : x; }
+static inline double clamped(double x, double low, double high) { return at_most(at_least(x, low), high); }
+static inline double finite_or(double x, double fallback) { return isfinite(x) ? x : fallback; }
+
+/* How much of the way a first-order lag goes in one step. */
+static inline double lag_share(double dt, double lag) { return lag > 0 ? -expm1(-dt / lag) : 1; }
+
+/* Four partial sums let the compiler vectorise without changing the result. */
+static inline double dot(const double *a, const double *b, int64_t n) {
+    double part[4] = {0, 0, 0, 0};
+    int64_t i = 0;
+    for (; i + 4 <= n; i += 4)
+        for (int j = 0; j < 4; j++) part[j] += a[i + j] * b[i + j];
+    double total = (part[0] + part[2]) + (part[1] + part[3]);
+    for (; i < n; i++) total += a[i] * b[i];
+    return total;
+}
+
+static inline void add_scaled(double *restrict target, double scale, const double *restrict source, int64_t n) {
+    for (int64_t i = 0; i < n; i++) target[i] += scale * source[i];
+}
+
+static inline void assign(double *target, const double *source, int64_t n) {
+    for (int64_t i = 0; i < n; i++) target[i] = source[i];
+}
+
+static inline void clear(double *target, int64_t n) {
+    for (int64_t i = 0; i < n; i++) target[i] = 0;
+}

@@ -1,0 +1,135 @@
+"""A set of C headers as a shared library.
+
+Binaries for the common platforms are shipped, named by a digest of their sources. If there is none of that name,
+because a header was edited or the platform is another, one is compiled into the cache. So stale code cannot run.
+"""
+
+import ctypes
+import hashlib
+import os
+import platform
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rgpm.errors import InputError
+from rgpm.files import replacing
+from rgpm.native.compiler import TARGETS, build, cache_folder
+from rgpm.native.records import Block, Struct, parse_structs
+
+OPTIONS = ("-O3", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden")
+"""Without fused multiply-adds every platform rounds alike."""
+
+_TYPES = {"double": ctypes.c_double, "int64_t": ctypes.c_int64, "int": ctypes.c_int, "void": None}
+_INCLUDE = re.compile(r'^#include "(.+)"', re.MULTILINE)
+
+
+def this_platform() -> str:
+    machine = platform.machine().lower()
+    system = {"win32": "windows"}.get(sys.platform, sys.platform)
+    return f"{ {'amd64': 'x86_64', 'arm64': 'aarch64'}.get(machine, machine) }-{system}"
+
+
+class Library:
+    """Each function marked KERNEL is an attribute. It takes an array or a block wherever C has a pointer."""
+
+    def __init__(self, name: str, headers: Sequence[Path], built: Path) -> None:
+        self._name, self._built = name, built
+        self.headers = {path.name: path.read_text("utf-8") for path in headers}
+
+    def needed_by(self, *names: str) -> list[str]:
+        """Return headers and all that they include, each after what it needs."""
+        order: list[str] = []
+        for name in names:
+            order += [*self.needed_by(*_INCLUDE.findall(self.headers[name])), name]
+        return list(dict.fromkeys(order))
+
+    @cached_property
+    def _source(self) -> str:
+        return "#define KERNEL_LIBRARY\n" + "".join(
+            _INCLUDE.sub("", self.headers[name]).replace("#pragma once", "") for name in self.needed_by(*self.headers)
+        )
+
+    @cached_property
+    def structs(self) -> dict[str, Struct]:
+        return parse_structs(self._source)
+
+    def block(self, struct: str, **fields: Any) -> Block:
+        return Block(self.structs[struct], **fields)
+
+    def file_for(self, where: str) -> Path:
+        digest = hashlib.sha256((self._source + " ".join(OPTIONS)).encode()).hexdigest()[:12]
+        return self._built / f"{self._name}-{digest}-{where}{TARGETS.get(where, ('', '.so'))[1]}"
+
+    def _compile(self, out: Path, target: str | None) -> None:
+        with tempfile.TemporaryDirectory(prefix="rgpm-") as scratch, replacing(out) as draft:
+            Path(scratch, "kernels.c").write_text(self._source, "utf-8")
+            build(Path(scratch), ["kernels.c"], Path(scratch, out.name), target=target, options=OPTIONS)
+            shutil.copyfile(Path(scratch, out.name), draft)
+
+    def rebuild(self) -> None:
+        """Bring the shipped binaries up to date."""
+        wanted = {self.file_for(where): target for where, (target, _) in TARGETS.items()}
+        for path in wanted.keys() - set(self._built.glob("*")):
+            self._compile(path, wanted[path])
+        for path in set(self._built.glob("*")) - wanted.keys():
+            path.unlink()
+
+    @cached_property
+    def _loaded(self) -> ctypes.CDLL:
+        if sys.maxsize < 2**32:
+            raise InputError("The kernels need a 64-bit Python. Install one.")
+        shipped = self.file_for(this_platform())
+        with suppress(OSError):
+            return ctypes.CDLL(os.fspath(shipped))
+        cached = cache_folder() / shipped.name
+        if not cached.is_file():
+            try:
+                self._compile(cached, None)
+            except InputError as error:
+                raise InputError(
+                    f"No kernels are shipped for these sources on {this_platform()}, and {error}"
+                ) from None
+        return ctypes.CDLL(os.fspath(cached))
+
+    def function(self, name: str) -> Any:
+        """Return the bare C function, which takes addresses."""
+        declared = re.search(rf"^KERNEL (\w+) {name}\(([^)]*)\)", self._source, re.MULTILINE)
+        if declared is None:
+            raise AttributeError(name)
+        function = getattr(self._loaded, name)
+        function.restype = _TYPES[declared[1]]
+        function.argtypes = [
+            ctypes.c_void_p if "*" in argument else _TYPES[argument.split()[0]] for argument in declared[2].split(",")
+        ]
+        return function
+
+    def address(self, name: str) -> int:
+        return ctypes.cast(self.function(name), ctypes.c_void_p).value or 0
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        function = self.function(name)
+
+        def call(*arguments: Any) -> Any:
+            return function(*map(_passed, arguments))
+
+        setattr(self, name, call)
+        return call
+
+
+def _passed(argument: Any) -> Any:
+    if isinstance(argument, np.ndarray):
+        if not argument.flags.c_contiguous or argument.dtype.itemsize % 8:
+            raise ValueError("a kernel needs contiguous arrays of eight-byte numbers")
+        return argument.ctypes.data
+    return argument.address if isinstance(argument, Block) else argument

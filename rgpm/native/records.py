@@ -1,0 +1,77 @@
+"""C structs as NumPy records. The header is the one place where a struct's layout stands."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Record = Any
+"""A NumPy record, or an array of them."""
+
+_NUMBERS = {"double": np.float64, "int64_t": np.int64, "uint64_t": np.uint64, "Function": np.uint64}
+
+
+@dataclass(frozen=True)
+class Struct:
+    """Every field is eight bytes wide, so there is no padding."""
+
+    name: str
+    dtype: np.dtype[Any]
+    pointers: Mapping[str, str]
+    """The C type that each pointer field points at, with its `const`."""
+
+
+def parse_structs(source: str) -> dict[str, Struct]:
+    """Read each `typedef struct {...} Name;`. One that is held by value comes before its holder."""
+    source = re.sub(r"/\*.*?\*/", "", source, flags=re.DOTALL)
+    sizes = dict(re.findall(r"^#define (\w+) (\d+)\s*$", source, re.MULTILINE))
+    structs: dict[str, Struct] = {}
+    for body, name in re.findall(r"typedef struct \{([^}]*)\} (\w+);", source):
+        fields, pointers = [], {}
+        for kind, declarators in re.findall(r"((?:const )?\w+) ([^;]+);", body):
+            for star, field, size in re.findall(r"(\*?)(\w+)(?:\[(\w+)\])?", declarators):
+                if star:
+                    pointers[field] = kind
+                dtype = np.uint64 if star else _NUMBERS.get(kind) or structs[kind].dtype
+                fields.append((field, dtype, (int(sizes.get(size, size)),) if size else ()))
+        structs[name] = Struct(name, np.dtype(fields), pointers)
+    return structs
+
+
+class Block:
+    """One struct in memory, which keeps alive the arrays and the other blocks that it points at."""
+
+    def __init__(self, struct: Struct, **fields: Any) -> None:
+        self.struct = struct
+        self.pointed: dict[str, NDArray[Any] | Block] = {}
+        self.move_to(np.zeros(struct.dtype.itemsize // 8))
+        for name, value in fields.items():
+            self[name] = value
+
+    def move_to(self, memory: NDArray[np.float64]) -> None:
+        """Live in `memory` from now on, which already holds this struct's values."""
+        self.memory, self.address = memory, int(memory.ctypes.data)
+        self.record: Record = memory.view(self.struct.dtype)[0]
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        if name not in self.struct.pointers:
+            self.record[name] = value
+        elif value is not None:
+            target = self.pointed[name] = value if isinstance(value, Block) else np.ascontiguousarray(value)
+            self.record[name] = target.address if isinstance(target, Block) else target.ctypes.data
+
+    def __getitem__(self, name: str) -> Any:
+        return self.pointed.get(name) if name in self.struct.pointers else self.record[name].item()
+
+    def reachable(self, path: str = "") -> "dict[str, NDArray[Any] | Block]":
+        """Return this block, and all that can be reached from it and may change, by the path of fields to it."""
+        found: dict[str, NDArray[Any] | Block] = {path: self}
+        for name, target in self.pointed.items():
+            if isinstance(target, Block):
+                found |= target.reachable(f"{path}.{name}")
+            elif not self.struct.pointers[name].startswith("const"):
+                found[f"{path}.{name}"] = target
+        return found
