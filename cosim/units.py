@@ -16,6 +16,9 @@ _PINT_BASE = ("kilogram", "meter", "second", "ampere", "kelvin", "mole", "candel
 _SPELLINGS = {"-": "1", "C": "degC", "F": "degF", "rev/s": "Hz", "U/min": "rpm", "RPM": "rpm", "bara": "bar"}
 _WORDS = {"yes": 1.0, "true": 1.0, "on": 1.0, "no": 0.0, "false": 0.0, "off": 0.0}
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
+_NUMBER = r"([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)"
+_RANGE = re.compile(rf"{_NUMBER} *\.\. *{_NUMBER}(?: *= *{_NUMBER} *\.\. *{_NUMBER} *([^\d.].*)?)?")
+_MULTIPLE = re.compile(rf"{_NUMBER}[ *]+([^\d/*. ].*)")
 _NAME = r"(?:[^\W\d]|[%°])+"
 _GRAMMAR = re.compile(rf"(?:1(?=/)|[(/*]|(?:{_NAME}|\))(?:\*\*-?\d(?![\d.]|\*\*))?(?![^\W\d]|[%°]))+")
 
@@ -27,6 +30,10 @@ COMMON: dict[str, tuple[dict[str, int], float, float]] = {
     "Hz": ({"s": -1}, 1.0, 0.0),
     "K": ({"K": 1}, 1.0, 0.0),
     "degC": ({"K": 1}, 1.0, 273.15),
+    "1/K": ({"K": -1}, 1.0, 0.0),
+    "s/K": ({"s": 1, "K": -1}, 1.0, 0.0),
+    "%": ({}, 0.01, 0.0),
+    "bar": ({"kg": 1, "m": -1, "s": -2}, 1e5, 0.0),
     "m2": ({"m": 2}, 1.0, 0.0),
     "m3": ({"m": 3}, 1.0, 0.0),
     "kg/m3": ({"kg": 1, "m": -3}, 1.0, 0.0),
@@ -53,6 +60,10 @@ class Unit:
 
     def __str__(self) -> str:
         return self.name
+
+    @property
+    def is_opaque(self) -> bool:
+        return len(self.exponents) == 1
 
     def difference(self) -> "Unit":
         return replace(self, relative=True)
@@ -87,10 +98,29 @@ def _registry() -> Any:
 def unit(name: str) -> Unit:
     """Read a unit in pint's spelling or Modelica's (`W/(m2.K)`)."""
     name = name.strip()
+    if found := _scaled(name):
+        return found
     if name not in COMMON:
         return through_pint(name)
     powers, factor, offset = COMMON[name]
     return Unit(name, tuple(float(powers.get(base, 0)) for base in BASE), factor, offset)
+
+
+def _scaled(name: str) -> Unit | None:
+    """Read `0.1 degC`, `0..480` for a share of a whole, or `4..20 = 0..10 bar`."""
+    if match := _RANGE.fullmatch(name):
+        raw_low, raw_high, low, high = (float(x) for x in (match[1], match[2], match[3] or 0, match[4] or 1))
+        if raw_low == raw_high or low == high:
+            raise SettingError(f"'{name}' has an empty range. Write it like 0..480, or 4..20 = 0..10 bar.")
+        return scaled(name, unit(match[5] or "1"), gain := (high - low) / (raw_high - raw_low), low - gain * raw_low)
+    if (match := _MULTIPLE.fullmatch(name)) and float(match[1]):
+        return scaled(name, unit(match[2]), float(match[1]))
+    return None
+
+
+def scaled(name: str, base: Unit, gain: float, offset: float = 0.0) -> Unit:
+    """Return the unit of a raw number, where gain·raw + offset is in `base`."""
+    return replace(base, name=name, factor=gain * base.factor, offset=base.offset + offset * base.factor)
 
 
 def through_pint(name: str) -> Unit:
@@ -140,6 +170,8 @@ def split(value: Any) -> tuple[float, Unit | None]:
             return _WORDS[text.lower()], None
         if match and re.match(r",\d", match[2]):
             raise SettingError(f"'{value}' has a comma. Write numbers with a decimal point and no separators.")
+        if match and _scaled(match[2]):
+            raise SettingError(f"'{value}' holds two numbers. Write one, with no separators, and then its unit.")
         if match:
             value, found = float(match[1]), unit(match[2]) if match[2] else None
     if not isinstance(value, int | float) or not abs(value) < 1e300:

@@ -36,9 +36,13 @@ def axis_label(model: Map, i: int) -> str:
 
 
 def surface(model: Map, points: int = 33) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the two axes of a map of two inputs, and its mean and standard deviation with a row per second input."""
-    x, y = (np.linspace(low, high, points) for low, high in model.ranges)
-    mean, std = model.predict(grid([x, y]), return_std=True)
+    """Return a map's first two axes, and its mean and standard deviation with a row per second input.
+
+    Further inputs stand in the middle of their ranges.
+    """
+    x, y = (np.linspace(low, high, points) for low, high in model.ranges[:2])
+    middles = [np.array([(low + high) / 2]) for low, high in model.ranges[2:]]
+    mean, std = model.predict(grid([x, y, *middles]), return_std=True)
     return x, y, mean.reshape(points, points), std.reshape(points, points)
 
 

@@ -1,6 +1,6 @@
 """The `cosim` command. Commands import what they need when they run, so that --help is instant."""
 
-from cosim.cli import models, running, studies
+from cosim.cli import commissioning, models, running, studies
 from cosim.cli.terminal import show_log
 from cosim.errors import RunError
 from rgpm.cli.commands import application, launch
@@ -10,8 +10,8 @@ app.command()(running.run)
 app.command("list")(running.list_scenarios)
 app.command()(running.check)
 app.command()(models.inspect)
-app.command()(models.init)
-app.command()(models.calibrate)
+app.command()(commissioning.init)
+app.command()(commissioning.calibrate)
 app.command()(models.export)
 app.command()(studies.compare)
 app.command()(studies.tune)

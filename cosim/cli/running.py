@@ -82,6 +82,8 @@ def run(
         print(f"{summary['steps']:,} steps in {summary['stepping_s']:.2f} s with the {summary['engine']} engine.")
     if summary["status"] == "ended":
         print(summary["stop"]["message"])
+    for name, counts in summary.get("counts", {}).items():
+        print(f"{name}: {', '.join(f'{what} {count}' for what, count in counts.items()).replace('_', ' ')}.")
     if "realtime" in summary:
         print(f"Missed deadlines: {summary['realtime']['missed_deadlines']}.")
     if summary.get("metric_units") and summary["phases"]:

@@ -1,101 +1,126 @@
-"""Fits the controller to a plant, from a short experiment on its FMU or from a log, and derives gains."""
+"""From measured signals to a commissioned loop: the model, its check, the gains, the map's start and the protections."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
-from cosim.commissioning.experiment import from_log, from_plant
-from cosim.commissioning.iol_fit import Fit, Signals, identify
-from cosim.control.iol import LAYOUT
-from cosim.master.planning.plan import Plan
-from cosim.scenario.document import Document
-from cosim.scenario.writer import quoted
-from cosim.slaves.kernel import KernelSlave
-from cosim.workflows.logs import Log, only_of_type
-from cosim.workflows.pool import Pool
-from cosim.workflows.tune import until_end_of
+from cosim.commissioning.design import PEAK_SENSITIVITY, Design, Designer
+from cosim.commissioning.identify import Fit
+from cosim.commissioning.measuring import Loop
+from cosim.control.map_pid import LAYOUT
+from cosim.scenario.writer import dump
 from rgpm.plots import new_figure, save
 
-_TEST_PHASE = "test_constant"
+_SOURCE_SPAN = 10.0
+"""The map reaches this many K to either side of the source temperatures that were seen."""
+_LOWEST_SUPERHEAT = 3.0
+_PI_HAS_NO = ("slow_gain", "T_d", "k_dew", "schedule", "sensor_lag", "smoothing", "deadband")
 
 
 @dataclass(frozen=True)
 class Calibration:
-    controller: str
-    parameters: dict[str, float]
-    fit: Fit
-    signals: Signals
-    step: float
-    mapping: dict[str, str]
+    ours: Design
+    pi: Design
+    response: float
+    """The time, in s, in which the superheat makes 63 % of its answer to the valve."""
+    data: dict[str, Any]
+    """The scenario's keys."""
 
 
-def _gains(fit: Fit) -> dict[str, float]:
-    """Return cautious gains: the slower the valve and the sensor, the slower the observer and the feedback."""
-    valve, sensor = fit.parameters["valve_lag"], fit.parameters["sensor_lag"]
-    observer = 1 / (0.3 + 0.25 * sensor)
-    gains = {"k_R": 1 / (0.2 + valve), "observer": observer, "k_I": 0.4 * observer**2 / fit.sensitivity}
-    return gains | {"valve_response": valve / 2, "T_filter": 0.1 * sensor}
+def _with_units(gains: Mapping[str, float]) -> dict[str, Any]:
+    return {
+        name: float(f"{value:.4g}") if LAYOUT.units[name] == "1" else f"{value:.4g} {LAYOUT.units[name]}"
+        for name, value in gains.items()
+    }
 
 
-def _best_constant(document: Document, plan: Plan, key: str, pool: Pool) -> float:
-    """Return the α with the least RMSE in the phase that tests a constant one."""
-    short = until_end_of(document, plan.scenario, _TEST_PHASE)
-
-    def rmse(alpha: float) -> float:
-        (result,) = pool.results([short.overridden({key: float(alpha)})])
-        return result.summary["phases"][_TEST_PHASE]["rmse"] if result.succeeded else 1e6 * (1 + abs(alpha - 1))  # type: ignore[no-any-return]
-
-    return float(minimize_scalar(rmse, bounds=(0.6, 1.5), options={"xatol": 2e-3}).x)
-
-
-def calibrate(document: Document, log: Log | None = None) -> Calibration:
-    plan = Plan(document, interactive=True)
-    controller = only_of_type(plan, "partial_iol")
-    record = plan.wiring.slaves[controller]
-    assert isinstance(record, KernelSlave)
-    prefix = f"slaves.{controller}.parameters."
-    with Pool(1) as pool:
-        signals, mapping = from_log(plan, controller, log, pool) if log else (from_plant(plan, controller, pool), {})
-        fit = identify(record, signals)
-        found = {name: float(f"{value:.4g}") for name, value in (fit.parameters | _gains(fit) | {"alpha": 1.0}).items()}
-        found["valve_rate"] = min(found["valve_rate"], 1000.0)
-        if not log and "rmse" in plan.scenario.metrics and _TEST_PHASE in [phase.name for phase in plan.phases]:
-            tuned = document.overridden({prefix + name: value for name, value in found.items()})
-            found["alpha"] = round(_best_constant(tuned, plan, prefix + "alpha", pool), 3)
-    return Calibration(controller, found, fit, signals, float(record["dt"]), mapping)
+def _map(loop: Loop, fit: Fit, response: float) -> dict[str, Any]:
+    """Return the learner's settings. It starts from the model's openings."""
+    learned, model = loop.slave(loop.learner).model, fit.model  # type: ignore[attr-defined]
+    ranges = [[float(low), float(high)] for low, high in learned.ranges]
+    settings: dict[str, Any] = {"average": f"{max(response / 2, 2):.3g} s"}
+    if loop.source:
+        sources = fit.samples[:, 2]
+        ranges[2] = [round(float(np.nanmin(sources)) - _SOURCE_SPAN), round(float(np.nanmax(sources)) + _SOURCE_SPAN)]
+        settings["T_U_lag"] = f"{min(max(model['wall_time'], 5), 2 * response):.3g} s"
+    axes = [np.linspace(*ends, n) for ends, n in zip(ranges, learned.settings["points"], strict=True)]
+    prior = [model.opening_for(x[-1], x[-2], x[0] if loop.source else model.source) for x in product(*axes[::-1])]
+    mean = float(np.mean(prior))
+    settings |= {"prior_mean": round(mean, 3), "sigma_k": round(0.1 * mean, 4), "sigma_y": round(0.01 * mean, 5)}
+    return settings | {"ranges": ranges, "prior": [round(value, 5) for value in prior]}
 
 
-def with_unit(name: str, value: float) -> str:
-    return f"{value:g}" if LAYOUT.units[name] == "1" else f"{value:g} {LAYOUT.units[name]}"
+def _longest_still(values: Any) -> int:
+    changes = np.flatnonzero(np.diff(values[np.isfinite(values)], prepend=np.nan, append=np.nan) != 0)
+    return int(np.diff(changes).max())
 
 
-def scenario_text(found: Calibration, extends: str, fmu: str | None) -> str:
-    lines = [
-        f"# Calibrated: the controller's model predicts the superheat to {found.fit.rmse:.2g} kJ/kg RMS.",
-        "version: 1",
-        f"extends: {quoted(extends)}\n",
-        f"slaves:\n  {quoted(found.controller)}:\n    parameters:",
-        *(f"      {name}: {with_unit(name, value)}" for name, value in found.parameters.items()),
-        *([f"  plant: {{fmu: {quoted(fmu)}}}"] if fmu else []),
-    ]
-    return "\n".join(lines) + "\n"
+def commission(loop: Loop, fit: Fit, travel: float) -> Calibration:
+    step, setpoint = loop.plan.clock.step, loop.setpoint(fit.model["dew"])
+    designer = Designer(fit, step, loop.speeds, setpoint, travel)
+    ours, pi, response = designer.ours(), designer.pi(), designer.response
+    timing = {"dwell": max(2 * response, 10), "handover_time": response / 2, "longest_step": max(2 * step, 0.01 * response)}
+    still = fit.model["dt"] * max(_longest_still(fit.samples[:, column]) for column in (3, 4))
+    protection = {
+        "least_speed": f"{0.04 * loop.speeds[1]:.3g} Hz",
+        "full_speed": f"{loop.speeds[0]:.4g} Hz",
+        "start_time": f"{3 * response:.3g} s",
+        "response_time": f"{response:.3g} s",
+        "least_superheat": f"{min(_LOWEST_SUPERHEAT, setpoint / 2):.2g} K",
+        "frozen_time": f"{max(3 * still, response, 10):.3g} s",
+    }
+
+    def variant(gains: Mapping[str, Any], **switches: str) -> dict[str, Any]:
+        """A switch is cut off from the scenario's input, so that no phase can turn it."""
+        owners = {name: loop.learner if name == "learn" else loop.controller for name in switches}
+        slaves: dict[str, Any] = {loop.controller: {"parameters": dict(gains)}}
+        for name, owner in owners.items():
+            slaves.setdefault(owner, {"parameters": {}})["parameters"][name] = switches[name]
+        return {"slaves": slaves, "connect": {f"{owner}.{name}": None for name, owner in owners.items()}}
+
+    slaves = {
+        loop.controller: {"parameters": _with_units(ours.gains | timing)},
+        loop.protection: {"parameters": protection},
+        loop.learner: {"parameters": _map(loop, fit, response)},
+    }
+    plain = dict.fromkeys(_PI_HAS_NO, 0) | _with_units(pi.gains)
+    variants = {"ours": {}, "without_learning": variant({}, learn="no"), "without_map": variant({}, apply="no")}
+    variants["pi"] = variant(plain, apply="no", integrate="yes")
+    return Calibration(ours, pi, response, {"slaves": slaves, "variants": variants})
 
 
-def draw(path: Path, found: Calibration) -> None:
-    signals = found.signals
-    shown = slice(None, None, math.ceil(len(signals.y2) / 30_000))
-    time = np.arange(len(signals.y2))[shown] * found.step
-    figure = new_figure(10, 6.5)
-    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 1, 1])
-    top.plot(time, signals.y2[shown], color="0.65", linewidth=0.8, label="measured")
-    top.plot(time, found.fit.predicted[shown], linewidth=1, label="the controller's model")
-    top.set(ylabel="superheat [kJ/kg]", title=f"RMS error {found.fit.rmse:.2g} kJ/kg, R² = {found.fit.r_squared:.3f}")
-    top.legend()
-    middle.plot(time, signals.u_E_given[shown], linewidth=0.8)
-    middle.set(ylabel="u_E")
-    bottom.plot(time, signals.u_C[shown], linewidth=0.8)
-    bottom.set(ylabel="u_C [Hz]", xlabel="time [s]")
+def scenario_text(found: Calibration, fit: Fit, extends: str, fmu: str | None) -> str:
+    data = {"version": 1, "extends": extends} | found.data
+    if fmu:
+        data["slaves"] = data["slaves"] | {"plant": {"fmu": fmu}}
+    return (
+        f"# Calibrated. The model predicts unseen superheat to {fit.check_rmse:.2g} K RMS. On it, the loop's peak\n"
+        f"# sensitivity is {found.ours.sensitivity:.2f} (at most {PEAK_SENSITIVITY:g}). `cosim compare` runs the variants.\n"
+    ) + dump(data)
+
+
+def draw(path: Path, fit: Fit) -> None:
+    """Draw the model beside the measurements, with the part that it was not fitted to shaded."""
+    shown = slice(None, None, math.ceil(len(fit.samples) / 10_000))
+    time, step = np.arange(len(fit.samples))[shown] * fit.model["dt"], fit.model["dt"]
+    (opening, speed, _, dew, outlet), predicted = fit.samples[shown].T, fit.predicted[shown]
+    figure = new_figure(10, 7.5)
+    axes = figure.subplots(4, sharex=True, height_ratios=[3, 2, 1, 1])
+    pairs = ((outlet - dew, predicted[:, 1] - predicted[:, 0]), (dew - 273.15, predicted[:, 0] - 273.15))
+    for ax, (measured, modelled) in zip(axes, pairs, strict=False):
+        ax.plot(time, measured, color="0.6", linewidth=1.6, label="measured")
+        ax.plot(time, modelled, linewidth=0.8, label="model")
+    axes[2].plot(time, opening, linewidth=0.8)
+    axes[3].plot(time, speed, linewidth=0.8)
+    for ax, label in zip(axes, ("superheat [K]", "dew point [°C]", "opening", "speed [Hz]"), strict=True):
+        ax.axvspan(fit.split * step, time[-1], color="0.93", zorder=0)
+        ax.set(ylabel=label, xlim=(0, time[-1]))
+    axes[0].set_title(f"RMS error {fit.rmse:.2g} K where fitted, and {fit.check_rmse:.2g} K in the shaded check")
+    axes[1].legend()
+    axes[3].set_xlabel("time [s]")
     save(figure, path)

@@ -93,6 +93,10 @@ class Variables:
             raise SettingError(f"the FMU has no variable '{name}'. {suggest(name, [*self._names, *self._elements])}")
         return self._elements[self._names.get(name, name)]
 
+    def own(self, name: str) -> tuple[Variable, int | None] | None:
+        """Return what the FMU itself calls so, even if the scenario gives that name to another variable."""
+        return self._elements.get(name)
+
     def with_causality(self, causality: str) -> list[str]:
         """Return the scalar names of the numeric variables, the scenario's where it has one."""
         ours = {theirs: name for name, theirs in reversed(self._names.items())}

@@ -45,6 +45,16 @@ def time_series(path: Path, traces: Traces, phases: Mapping[str, Any]) -> None:
 def learned_maps(path: Path, snapshots: Mapping[str, Mapping[str, Any]]) -> None:
     """Draw the paper's figure: after each phase that learned, RGPm, plain RGP on the same samples, and the variance."""
     shown = list(snapshots.items())[-_MOST_ROWS:]
+    if (last := shown[-1][1][""]).inputs == 1:
+        figure = new_figure(7, 4)
+        ax: Any
+        ax, x = figure.subplots(), np.linspace(*last.ranges[0], 200)
+        for phase, maps in shown:
+            ax.plot(x, maps[""].predict(x[:, None]), label=plain(f"after {phase}"))
+        ax.set(xlabel=axis_label(last, 0), ylabel=plain(last.output))
+        ax.legend()
+        save(figure, path)
+        return
     columns = len(shown[0][1]) + 1
     figure = new_figure(4.2 * columns, 3.8 * len(shown))
     for row, (phase, maps) in enumerate(shown):
@@ -53,7 +63,7 @@ def learned_maps(path: Path, snapshots: Mapping[str, Mapping[str, Any]]) -> None
         limits = (min(map(np.min, means.values())), max(map(np.max, means.values())) + 1e-9)
         panels = [(title, mean, limits) for title, mean in means.items()]
         for column, (title, z, z_limits) in enumerate([*panels, ("Variance", std**2, (0, np.max(std**2)))]):
-            ax: Any = figure.add_subplot(len(shown), columns, row * columns + column + 1, projection="3d")
+            ax = figure.add_subplot(len(shown), columns, row * columns + column + 1, projection="3d")
             colours = "magma" if title == "Variance" else "viridis"
             ax.plot_surface(*np.meshgrid(x, y), z, cmap=colours, vmin=z_limits[0], vmax=z_limits[1], linewidth=0)
             ax.set(

@@ -110,6 +110,7 @@ def write(path: Path, title: str, runs: Mapping[str, Result], table: Sequence[Ma
         figures += [
             (f"Learned map: {label or name}", _surface(learned))
             for name, learned in run.maps.items()
+            if learned.inputs > 1
             if learned.samples
         ]
     for i, (caption, figure) in enumerate(figures):

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML
+from ruamel.yaml import YAML, CommentedMap, CommentedSeq
 
 
 def quoted(text: str) -> str:
@@ -24,9 +24,22 @@ def path_from(folder: Path, file: Path) -> str:
         return file.resolve().as_posix()
 
 
+def _styled(value: Any) -> Any:
+    """Write a list of numbers in a line, and a mapping with a key in each."""
+    if isinstance(value, Mapping):
+        return CommentedMap((key, _styled(item)) for key, item in value.items())
+    if isinstance(value, list | tuple):
+        items = CommentedSeq(map(_styled, value))
+        if not any(isinstance(item, Mapping | list) for item in items):
+            items.fa.set_flow_style()
+        return items
+    return value
+
+
 def dump(data: Mapping[str, Any]) -> str:
-    yaml = YAML(typ="safe", pure=True)
-    yaml.default_flow_style, yaml.sort_base_mapping_type_on_output, yaml.width = None, False, 120  # type: ignore[assignment]
+    yaml = YAML(pure=True)
+    yaml.width = 120
+    yaml.representer.add_representer(type(None), lambda out, _: out.represent_scalar("tag:yaml.org,2002:null", "null"))
     stream = io.StringIO()
-    yaml.dump(dict(data), stream)
+    yaml.dump(_styled(data), stream)
     return stream.getvalue()

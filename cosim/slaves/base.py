@@ -147,4 +147,8 @@ class Slave:
         """Return what the slave has learned, by label. The label "" is the map itself."""
         return {}
 
+    def counts(self) -> dict[str, int]:
+        """Return how often each thing has happened that the run's summary should tell."""
+        return {}
+
     def close(self) -> None: ...

@@ -97,6 +97,8 @@ class FmuSlave(Slave):
     ) -> tuple[Variable, list[Any]]:
         """Return a variable with all of its values, after `name` is set."""
         variable, index = self.variables.find(name)
+        if not variable.settable and (shadowed := self.variables.own(name)) and shadowed[0].settable:
+            variable, index = shadowed
         if not variable.settable and f"{variable.name}_set" in self.variables:
             variable, index = self.variables.find(f"{variable.name}_set")
         if not variable.settable or variable.source.type in NOT_NUMBERS[1:]:

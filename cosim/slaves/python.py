@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim import units
-from cosim.errors import SettingError, SlaveError, suggest
+from cosim.errors import EndRequested, SettingError, SlaveError, suggest
 from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import Context, Port, Slave
 
@@ -96,6 +96,8 @@ class PythonSlave(Slave):
         function: Callable[..., Any] | None = getattr(self._object, method, None)
         try:
             return function(*arguments) if function else None
+        except (SlaveError, EndRequested):
+            raise
         except (Exception, SystemExit) as error:
             raise SlaveError(f"{method}() raised {_explain(error)}") from error
 

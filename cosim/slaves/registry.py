@@ -9,6 +9,9 @@ from cosim.slaves.base import Context, Slave
 
 BUILT_IN = {
     "gate": "control.gate:Gate",
+    "map_pid": "control.map_pid:MapPid",
+    "protection": "control.protection:Protection",
+    "rgpm_map": "control.map_learner:MapLearner",
     "partial_iol": "control.iol:PartialIol",
     "pi": "control.pi:Pi",
     "rgpm": "control.learner:Learner",

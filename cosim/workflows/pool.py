@@ -65,7 +65,7 @@ class Pool:
         finally:
             self._idle.put(supervisor)
 
-    def completed(self, jobs: Iterable[Job]) -> Iterator[tuple[int, Result]]:
+    def completed(self, jobs: Iterable[Job], keep_interrupted: bool = False) -> Iterator[tuple[int, Result]]:
         """Yield each job's index and result as it finishes. Ctrl-C and SIGTERM raise RunError."""
         waiting = iter(jobs)
         running: set[Future[tuple[int, Result]]] = set()
@@ -74,6 +74,9 @@ class Pool:
         }:
             done, running = wait(running, timeout=0.2, return_when=FIRST_COMPLETED)
             finished = [future.result() for future in done]
+            if keep_interrupted:
+                yield from finished
+                continue
             yield from (pair for pair in finished if pair[1].summary["status"] != "interrupted")
             if self._stopped or any(result.summary["status"] == "interrupted" for _, result in finished):
                 raise RunError("Stopped by a signal.")

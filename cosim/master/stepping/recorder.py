@@ -151,6 +151,8 @@ class Recorder:
         summary |= stop.as_summary() if stop else {"status": "done"}
         for name, tallies in self._tallies.items():
             summary["phases"][name] |= {tally.metric.name: tally.value for tally in tallies}
+        if counts := {m.slave.name: counted for m in self._plan.members if (counted := m.slave.counts())}:
+            summary["counts"] = counts
         maps = {m.slave.name: learned[""] for m in self._plan.members if (learned := m.slave.maps())}
         if self._folder is None:
             return Result(summary, None, np.concatenate(self._kept), maps, self._traces)

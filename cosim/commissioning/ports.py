@@ -1,0 +1,47 @@
+"""A plant's ports as `init` sees them, whether the plant is an FMU or a device."""
+
+import math
+from dataclasses import dataclass
+
+from cosim.fmi.archive import Archive
+from cosim.fmi.variables import NOT_NUMBERS, Variables
+from cosim.units import Unit
+
+
+@dataclass(frozen=True)
+class PlantPort:
+    name: str
+    causality: str
+    unit: Unit | None
+    description: str = ""
+    start: float = 0.0
+    low: float = -math.inf
+    high: float = math.inf
+
+
+@dataclass(frozen=True)
+class Plant:
+    """`slave` is the YAML that says where the plant is, and `about` whatever may name its refrigerant."""
+
+    label: str
+    slave: dict[str, str]
+    ports: list[PlantPort]
+    about: str
+
+
+def ports_of(archive: Archive) -> list[PlantPort]:
+    variables = Variables(archive)
+    return [
+        PlantPort(
+            name,
+            variable.source.causality,
+            variables.unit(variable),
+            variable.source.description or "",
+            start,
+            float(variable.attribute("min") or -math.inf),
+            float(variable.attribute("max") or math.inf),
+        )
+        for variable in variables.all
+        if variable.source.type not in (*NOT_NUMBERS, "Boolean")
+        for name, start in zip(variable.elements, variable.start, strict=True)
+    ]

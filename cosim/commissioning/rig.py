@@ -1,0 +1,96 @@
+"""What `init` has understood of a plant: the ports' roles and units, the fluid, and the speeds."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from cosim import units
+from cosim.commissioning.naming import ROLES, fits_unit, propose, unit_for
+from cosim.commissioning.ports import Plant, PlantPort
+from cosim.errors import InputError
+from cosim.fluids.table import SHIPPED, table
+from cosim.scenario.writer import quoted
+
+_SUPERHEATS = ("dh_SH", "T_out", "dT_SH")
+_COMMON_NAMES = {"propane?": "r290", "co2|carbon dioxide": "r744", "nh3|ammonia\\w*": "r717", "isobutane?": "r600a"}
+
+
+def _named_fluid(text: str) -> str | None:
+    text = text.lower().replace("-", "")
+    for pattern, name in _COMMON_NAMES.items():
+        text = re.sub(pattern, name, text)
+    return next((fluid for fluid in SHIPPED if fluid.lower().partition("(")[0] in text), None)
+
+
+class Rig:
+    def __init__(self, plant: Plant, given: Mapping[str, str], stated: Mapping[str, str], fluid: str | None) -> None:
+        self.plant = plant
+        self.doubts: list[str] = []
+        """What the user has to check."""
+        self.mapping = self._map(given, stated)
+        self.stated = self._state_units(stated)
+        self.fluid = fluid or _named_fluid(plant.about) or SHIPPED[0]
+        table(self.fluid)
+        if not fluid and not _named_fluid(plant.about):
+            self.doubts.append(
+                f"The plant does not name its refrigerant, so {self.fluid} is assumed. Use --fluid for another."
+            )
+        speed = self.mapping["u_C"]
+        own = self.unit("u_C")
+        common = own.name in ("Hz", "1/s", "rpm", "rev/min", "1/min", "rad/s")
+        self.speed_unit = units.unit(own.name if common else "Hz")
+        start, self._slowest, self._fastest = (
+            units.convert(x, own, self.speed_unit) for x in (speed.start, max(speed.low, 0), speed.high)
+        )
+        middle = (self._slowest + self._fastest) / 2
+        self.nominal_speed = start or (middle if middle < math.inf else units.magnitude("50 Hz", self.speed_unit))
+
+    def _map(self, given: Mapping[str, str], stated: Mapping[str, str]) -> dict[str, PlantPort]:
+        proposal = propose(self.plant.ports, given, stated)
+        found = proposal.chosen
+        self.superheat = next(
+            (n for known in (given, found, proposal.ties) for n in _SUPERHEATS if n in known), "T_out"
+        )
+        by_temperature = "T_evap" in found and (self.superheat == "dh_SH" or "p_evap" not in {**found, **proposal.ties})
+        needed = ("u_E", "u_C", self.superheat, "T_evap" if by_temperature else "p_evap")
+        for ours in needed:
+            if ours not in found:
+                raise InputError(f"{self.plant.label}: {proposal.question(ours)}")
+        if "T_U" in proposal.ties:
+            self.doubts.append(f"Left out: {proposal.question('T_U')}")
+        inlet = "T_liquid" if self.superheat != "dh_SH" and "h_in" not in found else "h_in"
+        return {ours: found[ours] for ours in (*needed, "p_cond", inlet, "T_U") if ours in found}
+
+    def _state_units(self, given: Mapping[str, str]) -> dict[str, str]:
+        stated, guessed = {}, []
+        for ours, port in self.mapping.items():
+            name, is_guess = (given[ours], False) if ours in given else unit_for(ours, port)
+            if not fits_unit(ours, replace(port, unit=units.unit(name)) if name else port):
+                raise InputError(
+                    f"'{port.name}' is in {name or port.unit}, which is no unit of the {ROLES[ours].meaning}. "
+                    f"Name another port with --map {ours}=NAME, or correct it with --unit {ours}=UNIT."
+                )
+            stated |= {ours: name} if name else {}
+            guessed += [ours] * is_guess
+        if guessed:
+            self.doubts.append(f"The plant gives no unit for {', '.join(guessed)}. Check the guesses under `units`.")
+        return stated
+
+    def unit(self, ours: str) -> units.Unit:
+        return units.unit(self.stated[ours]) if ours in self.stated else self.mapping[ours].unit or units.unit("1")
+
+    def speed(self, share: float) -> float:
+        return float(f"{min(max(share * self.nominal_speed, self._slowest), self._fastest):.4g}")
+
+    def speeds(self, shares: Sequence[float]) -> str:
+        return f"[{', '.join(f'{self.speed(share):g}' for share in shares)}]"
+
+    def plant_text(self) -> str:
+        lines = [f"    {key}: {text}" for key, text in self.plant.slave.items()]
+        lines += ["    names:  # our name: the plant's. Units convert by themselves."]
+        lines += [f"      {ours}: {quoted(port.name)}  # {ROLES[ours].meaning}" for ours, port in self.mapping.items()]
+        if self.stated:
+            lines += ["    units:  # such as bar, 0.1 degC, 0..480 for a valve's steps, or 4..20 = 0..10 bar"]
+            lines += [f"      {ours}: {quoted(name)}" for ours, name in self.stated.items()]
+        return "\n".join(lines)

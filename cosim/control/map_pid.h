@@ -1,0 +1,110 @@
+/* The law that `cosim calibrate` commissions: a learned map of the opening as feed-forward, and a PID around it.
+ *
+ *     u = m + quick_gain hp(m) + slow_gain hp(m) + integral + g (k_p (e + T_d de/dt) - k_dew dT_evap/dt)
+ *
+ * m is the map, or without it a line in the speed. Each hp is a high-pass: the compressor draws more vapour at once,
+ * and less again as the pressure and the wall follow. e is the superheat's excess, from a thermometer whose lag has
+ * been undone. g = (speed/nominal speed)^schedule. */
+#pragma once
+#include "kernel.h"
+
+/* Below this share of the nominal speed, the gains are no longer scheduled. */
+#define MAP_PID_LEAST_SPEED 0.3
+/* K. A larger error comes from a start or an upset, not from the map, and must not wind the integral up. */
+#define MAP_PID_LARGE_ERROR 2.0
+
+/* `output` works this out, and `advance` makes it the state. */
+typedef struct {
+    double measured, T_out, filtered, smooth, smoother, dew, dew_smooth;
+    double speed, applies, map, quick, slow, integral, handover, error, gain, unlimited, law;
+} MapPidCycle;
+
+typedef struct {
+    double T_out, T_evap, dT_d, u_C, opening_map, map_shift, apply, integrate, applied, overruled;
+    double u_E, usual, dT_SH, steady;
+    double dt, opening, nominal_speed, slope, quick_gain, quick_time, slow_gain, slow_time;
+    double k_p, T_i, T_d, k_dew, schedule, sensor_lag, filter, smoothing, deadband, valve_rate, handover_time;
+    double band, dwell, speed_band, longest_step;
+    double started, command, calm_time, calm_speed, calm_setpoint;
+    MapPidCycle now, last;
+} MapPid;
+
+static inline double map_pid_lagged(const MapPid *s, double state, double value, double lag) {
+    return state + (value - state) * s->dt / (lag + s->dt);
+}
+
+/* Returns the feedback. After a drop-out the filters start anew. */
+static inline double map_pid_feedback(MapPid *s, MapPidCycle *now, const MapPidCycle *last) {
+    now->measured = isfinite(s->T_out + s->T_evap);
+    now->T_out = s->T_out;
+    now->gain = pow(at_least(now->speed / s->nominal_speed, MAP_PID_LEAST_SPEED), s->schedule);
+    double raw = s->T_out - s->T_evap, trend = 0, dew_trend = 0;
+    if (last->measured && now->measured) {
+        raw += s->sensor_lag * (s->T_out - last->T_out) / s->dt;
+        now->filtered = map_pid_lagged(s, last->filtered, raw, s->filter);
+        now->smooth = map_pid_lagged(s, last->smooth, now->filtered, s->smoothing);
+        now->smoother = map_pid_lagged(s, last->smoother, now->smooth, s->smoothing);
+        now->dew = map_pid_lagged(s, last->dew, s->T_evap, s->smoothing);
+        now->dew_smooth = map_pid_lagged(s, last->dew_smooth, now->dew, s->smoothing);
+        trend = (now->smoother - last->smoother) / s->dt;
+        dew_trend = (now->dew_smooth - last->dew_smooth) / s->dt;
+    } else {
+        now->filtered = now->smooth = now->smoother = raw;
+        now->dew = now->dew_smooth = s->T_evap;
+    }
+    s->dT_SH = now->smooth;
+    now->error = now->measured ? now->smooth - s->dT_d : 0;
+    return now->gain * (s->k_p * (now->error + s->T_d * trend) - s->k_dew * dew_trend);
+}
+
+/* Returns the feed-forward's transient. The integral absorbs what learning adds to the map, and a switch of `apply`. */
+static inline double map_pid_feed_forward(MapPid *s, MapPidCycle *now, const MapPidCycle *last) {
+    now->applies = s->apply >= 0.5 && isfinite(s->opening_map);
+    now->map = now->applies ? s->opening_map : s->opening + s->slope * (now->speed / s->nominal_speed - 1);
+    double jump = !s->started ? 0 : now->applies != last->applies ? now->map - last->map : now->applies * s->map_shift;
+    now->integral = s->integrate >= 0.5 ? last->integral - jump : 0;
+    now->quick = s->started ? map_pid_lagged(s, last->quick + jump, now->map, s->quick_time) : now->map;
+    now->slow = s->started ? map_pid_lagged(s, last->slow + jump, now->map, s->slow_time) : now->map;
+    return s->quick_gain * (now->map - now->quick) + s->slow_gain * (now->map - now->slow);
+}
+
+KERNEL void map_pid_output(MapPid *s) {
+    MapPidCycle *now = &s->now;
+    now->speed = finite_or(s->u_C, s->started ? s->last.speed : s->nominal_speed);
+    double moves = map_pid_feedback(s, now, &s->last) + map_pid_feed_forward(s, now, &s->last);
+    s->usual = clamped(now->map + now->integral, 0, 1);
+    now->law = now->map + now->integral + moves;
+    now->unlimited = now->law + s->last.handover;
+    double u = now->unlimited, reach = s->valve_rate * s->dt;
+    if (s->started) {
+        u = clamped(s->command, u - s->deadband, u + s->deadband);
+        u = clamped(u, s->command - reach, s->command + reach);
+    }
+    s->u_E = clamped(u, 0, 1);
+    s->steady = s->calm_time >= s->dwell && fabs(now->speed - s->calm_speed) <= s->speed_band * s->nominal_speed &&
+                fabs(s->dT_d - s->calm_setpoint) <= s->band && now->measured;
+}
+
+KERNEL void map_pid_advance(MapPid *s) {
+    MapPidCycle *now = &s->now;
+    int overruled = s->overruled >= 0.5;
+    double held_back = now->unlimited - s->u_E, gain = now->gain * s->k_p;
+    double growth = gain * clamped(now->error, -MAP_PID_LARGE_ERROR, MAP_PID_LARGE_ERROR) * s->dt / s->T_i;
+    int handed_over = !overruled && fabs(s->last.handover) <= gain * s->band;
+    if (s->integrate >= 0.5 && handed_over && (fabs(held_back) <= 1.001 * s->deadband || growth * held_back <= 0))
+        now->integral += growth;
+    /* While a protection holds the valve, an offset takes up the difference. It fades afterwards: no bump. */
+    s->command = overruled ? finite_or(s->applied, s->u_E) : s->u_E;
+    now->handover = map_pid_lagged(s, overruled ? s->command - now->law : s->last.handover, 0, s->handover_time);
+    int moved = fabs(now->speed - s->calm_speed) > s->speed_band * s->nominal_speed ||
+                fabs(s->dT_d - s->calm_setpoint) > s->band;
+    if (moved || overruled || !now->measured || fabs(now->error) > s->band || s->u_E <= 0 || s->u_E >= 1) {
+        s->calm_time = 0;
+        s->calm_speed = now->speed;
+        s->calm_setpoint = s->dT_d;
+    } else {
+        s->calm_time += s->dt;
+    }
+    s->last = *now;
+    s->started = 1;
+}

@@ -1,0 +1,11 @@
+within Refrigeration.Components;
+function scatter "Repeatable noise with a standard deviation of 1, drawn anew every 0.1 s"
+  input Units.Time t "Time";
+  input Real channel "Tells one sensor's noise from another's";
+  output Real y "Value";
+protected
+  Real k "Number of the draw";
+algorithm
+  k := floor(10*t + 0.5) + 1000*channel;
+  y := sqrt(6)*(mod(k*mod(k*0.6180339887, 97), 1) + mod(k*mod(k*0.4142135624, 89), 1) - 1);
+end scatter;

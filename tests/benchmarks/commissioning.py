@@ -1,0 +1,121 @@
+"""Commissions rigs of the family FieldRig with no edit, and scores each on its true superheat.
+
+    python -m tests.benchmarks.commissioning [FIRST_SEED [COUNT [EVERY]]]
+
+Seeds below 1000 served for development. Every EVERY-th rig also gets a PI that is tuned on the truth.
+"""
+
+import os
+import sys
+import tempfile
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from cmaes import CMA
+
+import cosim
+from cosim import units
+from cosim.commissioning import calibrate, design, identify, init, measuring
+from cosim.commissioning.rig import Rig
+from cosim.scenario.loading import load
+
+TRUTH = "plant.evaporator.dT_SH"
+LAPS = ([50, 40, 60, 33, 55, 67, 45, 35], [65, 47, 30, 57, 38, 67, 50, 42], [61, 34, 51, 66, 41, 32, 56, 46])
+METRICS = {
+    "true": {"kind": "rmse", "signal": TRUTH, "reference": "y2_d"},
+    "lowest": {"kind": "min", "signal": TRUTH},
+    "travel": {"kind": "travel", "signal": "plant.valve.stem"},
+}
+ARMS = ("ours", "without_learning", "without_map", "pi")
+
+
+def day(document, hold, laps=LAPS):
+    """Laps of eight speeds, changed at 1 Hz/s, under a source that swings by 2.5 K."""
+    table, speed = [[0, 50]], 50
+    for i, level in enumerate(level for lap in laps for level in lap):
+        table += [[i * hold, speed], [i * hold + abs(level - speed), speed := level]]
+    return document.overridden({"metrics": None, "plot": None}).overridden(
+        {
+            "phases": [{"name": f"lap{i}", "duration": 8 * hold} for i in range(len(laps))],
+            "inputs": {"u_C": {"table": table}, "weather": {"sine": {"amplitude": "2.5 K", "period": 5.3 * hold}}},
+            "connect": {"plant.source_shift": "weather"},
+            "record": {"every": hold, "signals": []},
+            "metrics": METRICS,
+        }
+    )
+
+
+def score(document, variant=None):
+    return [*cosim.run(document, variant=variant).summary["phases"].values()][-1]
+
+
+def tuned_pi(document, hold):
+    """Tune the slave `pi` by CMA-ES on the true superheat of one lap, within 6 strokes, and score it on another."""
+    first = {k: units.split(v)[0] for k, v in document.variant("pi").data["slaves"]["controller"]["parameters"].items()}
+    lead = first["quick_time"] * max(1 + first["quick_gain"], 0.1)
+    start = [first["k_p"], first["T_i"], first["filter"], first["slope"] / 50, lead, first["quick_time"]]
+
+    def with_pi(x, laps):
+        gains = dict(zip(("k_p", "T_i", "filter", "k_ff", "ff_lead", "ff_lag"), np.exp(x) * start, strict=True))
+        gains |= {"k_p": -gains["k_p"], "start": first["opening"]}
+        slaves = dict.fromkeys(("controller", "learner", "protection")) | {"pi": {"type": "pi", "parameters": gains}}
+        connect = {"plant.u_E": "pi.u", "pi.y": "superheat.dT_SH", "pi.y_d": "y2_d", "pi.ff": "u_C"}
+        return score(day(document, hold, laps).overridden({"slaves": slaves, "connect": connect, "variants": None}))
+
+    search, tried = CMA(np.zeros(6), 0.4, seed=1), []
+    for _ in range(25):
+        points = [search.ask() for _ in range(search.population_size)]
+        costs = [np.log(s["true"]) + 3 * max(s["travel"] / 6 - 1, 0) for s in (with_pi(x, [[50, 50], LAPS[1]]) for x in points)]
+        search.tell(list(zip(points, costs, strict=True)))
+        tried += zip(costs, map(tuple, points), strict=True)
+    return with_pi(np.array(min(tried)[1]), LAPS)["true"]
+
+
+def commission(seed, with_baseline):
+    with tempfile.TemporaryDirectory() as scratch:
+        path, row = Path(scratch, "rig.yaml"), {"seed": seed}
+        path.write_text(init.scenario_text(Rig(init.fmu_plant("FieldRig", path.parent, seed), {}, {}, None)))
+        try:
+            loop = measuring.Loop(load(path))
+            watched = cosim.run(measuring.experiment(loop), {"record.signals": [TRUTH]}).frame[TRUTH].to_numpy()
+            dry = np.flatnonzero(watched < 3)
+            row["experiment_dips"] = int(np.sum(np.diff(dry) > 1)) + int(len(dry) > 0 and dry[0] > 600)
+            fit = identify.identify(measuring.from_plant(loop, None).signals)
+            if objection := identify.objection(fit):
+                raise cosim.RunError(objection)
+            found = calibrate.commission(loop, fit, design.TRAVEL)
+        except cosim.RunError as error:
+            return row | {"refused": str(error)}
+        path.with_stem("done").write_text(calibrate.scenario_text(found, fit, "rig.yaml", None))
+        document, hold = load(path.with_stem("done")), round(min(max(8 * found.response, 150), 450))
+        scores = {arm: score(day(document, hold), arm) for arm in ARMS}
+        row |= {arm: scores[arm]["true"] for arm in ARMS} | {key: scores["ours"][key] for key in ("lowest", "travel")}
+        row["response"] = found.response
+        fouled = day(document, hold).overridden(
+            {"slaves.plant.parameters.loading": 1.15 * document.data["slaves"]["plant"]["parameters"]["loading"]}
+        )
+        row |= {f"fouled_{arm}": score(fouled, arm)["true"] for arm in ARMS[:2]}
+        return row | ({"tuned_pi": tuned_pi(document, hold)} if with_baseline else {})
+
+
+def main(first=1000, count=100, every=8):
+    rows = []
+    with ProcessPoolExecutor(int(os.environ.get("WORKERS", os.cpu_count()))) as pool:
+        for row in pool.map(commission, range(first, first + count), [i % every == every - 1 for i in range(count)]):
+            print({key: round(x, 3) if isinstance(x, float) else x for key, x in row.items()}, flush=True)
+            rows.append(row)
+    done = [row for row in rows if "refused" not in row]
+    print(f"{len(done)} of {count} commissioned; refused:", Counter(r["refused"][-60:] for r in rows if "refused" in r))
+    print("Experiments that fell below 3 K after first passing it:", sum(r.get("experiment_dips", 0) > 0 for r in rows))
+    print(f"Lowest true superheat {min(r['lowest'] for r in done):.2f} K; most travel {max(r['travel'] for r in done):.1f}")
+    print("RMSE in K, median and worst:", np.quantile([r["ours"] for r in done], [0.5, 1]).round(3))
+    for ours, other in (*(("ours", arm) for arm in ("tuned_pi", *ARMS[1:])), ("fouled_ours", "fouled_without_learning")):
+        if ratios := [row[ours] / row[other] for row in done if other in row]:
+            spread = np.quantile(ratios, [0, 0.1, 0.5, 0.9, 1]).round(2)
+            print(f"{ours}/{other}: geometric mean {np.exp(np.log(ratios).mean()):.2f} of {len(ratios)}; {spread}")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
