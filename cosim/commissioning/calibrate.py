@@ -1,4 +1,4 @@
-"""From measured signals to a commissioned loop: the model, its check, the gains, the map's start and the protections."""
+"""From an identified model to a commissioned loop: the gains, the map's start and the protections."""
 
 import math
 from collections.abc import Mapping
@@ -64,7 +64,11 @@ def commission(loop: Loop, fit: Fit, travel: float) -> Calibration:
     step, setpoint = loop.plan.clock.step, loop.setpoint(fit.model["dew"])
     designer = Designer(fit, step, loop.speeds, setpoint, travel)
     ours, pi, response = designer.ours(), designer.pi(), designer.response
-    timing = {"dwell": max(2 * response, 10), "handover_time": response / 2, "longest_step": max(2 * step, 0.01 * response)}
+    timing = {
+        "dwell": max(2 * response, 10),
+        "handover_time": response / 2,
+        "longest_step": max(2 * step, 0.01 * response),
+    }
     still = fit.model["dt"] * max(_longest_still(fit.samples[:, column]) for column in (3, 4))
     protection = {
         "least_speed": f"{0.04 * loop.speeds[1]:.3g} Hz",
@@ -100,7 +104,8 @@ def scenario_text(found: Calibration, fit: Fit, extends: str, fmu: str | None) -
         data["slaves"] = data["slaves"] | {"plant": {"fmu": fmu}}
     return (
         f"# Calibrated. The model predicts unseen superheat to {fit.check_rmse:.2g} K RMS. On it, the loop's peak\n"
-        f"# sensitivity is {found.ours.sensitivity:.2f} (at most {PEAK_SENSITIVITY:g}). `cosim compare` runs the variants.\n"
+        f"# sensitivity is {found.ours.sensitivity:.2f} (at most {PEAK_SENSITIVITY:g}). "
+        "`cosim compare` runs the variants.\n"
     ) + dump(data)
 
 

@@ -21,6 +21,8 @@ PEAK_SENSITIVITY = 2.0
 """The most that the loop may amplify a disturbance. It implies a gain margin of 2 and a phase margin of 29 degrees."""
 TRAVEL = 6.0
 """Strokes in an hour that has the lap's eight changes of speed."""
+_TRAVEL_SHARE = 0.85
+"""The model may use this share of the limit: a real rig's noise and disturbances add to the travel."""
 _LAP = (0.45, 0.85, 0.1, 0.65, 0.95, 0.35, 0.08, 0.7, 0.45)
 """Speeds, from 0 for the lowest to 1 for the highest."""
 _RAMP = 0.02
@@ -136,7 +138,7 @@ class Designer:
                 coded = low + x * (high - low)
                 values = np.where(logarithmic, np.exp(coded), coded).tolist()
                 design = self.assess({**fixed, **dict(zip(ranges, values, strict=True))}, with_map)
-                excess = max(design.travel / self._travel - 1, 0) + max(design.sensitivity / PEAK_SENSITIVITY - 1, 0)
+                excess = max(design.travel / (_TRAVEL_SHARE * self._travel) - 1, 0) + max(design.sensitivity / PEAK_SENSITIVITY - 1, 0)
                 told.append((x, cost := np.nan_to_num(math.log(design.rmse + 1e-9) + 3 * excess, nan=1e9)))
                 if not excess and math.isfinite(design.rmse) and (best is None or cost < best[0]):
                     best = (cost, design)

@@ -33,30 +33,9 @@ _LEAST_GAIN = 45.0
 _LOOP_GAIN = 1.2
 """Of the PI, whose integral time is the response time. It is stable even if half of that time is dead time."""
 _FIRST_ELASTICITY, _ELASTICITY_MARGIN = 0.2, 0.25
-"""Opening per speed, both relative, until the first step has shown it; and the share by which it errs to the dry side."""
-_TOUR = (
-    0.25,
-    0.5,
-    0.75,
-    1,
-    0.65,
-    0.3,
-    0,
-    -0.35,
-    -0.7,
-    -1,
-    -0.55,
-    -0.1,
-    0.45,
-    0.9,
-    0.55,
-    0.1,
-    -0.3,
-    -0.75,
-    -0.25,
-    0.3,
-    0,
-)
+"""Opening per speed, both relative, until a step has shown it; and the share by which it errs to the dry side."""
+_TOUR = (0.25, 0.5, 0.75, 1, 0.65, 0.3, 0, -0.35, -0.7, -1, -0.55, -0.1,
+         0.45, 0.9, 0.55, 0.1, -0.3, -0.75, -0.25, 0.3, 0)  # fmt: skip
 """Speeds, from −1 for the lowest to 1 for the highest. Steps down wet the evaporator, so they are the smaller ones."""
 _HOLD, _SHORTEST_HOLD = 6.0, 40.0
 """Each speed lasts this many response times: half to settle, half with the valve moving."""

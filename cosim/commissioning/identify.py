@@ -200,14 +200,27 @@ def identify(signals: Signals) -> Fit:
             f"No stretch of the data is long against the rig's response time of {pace:.0f} s. Record longer."
         )
     rmse, check_rmse = (float(np.sqrt(np.nanmean(part**2))) for part in (errors[:split], errors[split:]))
-    return Fit(model, samples, predicted, split, rmse, check_rmse, float(np.nanstd(superheat[split:])), signals.has_source, noise)
+    return Fit(
+        model,
+        samples,
+        predicted,
+        split,
+        rmse,
+        check_rmse,
+        float(np.nanstd(superheat[split:])),
+        signals.has_source,
+        noise,
+    )
 
 
 def objection(fit: Fit) -> str | None:
     """Return why the model cannot be relied on, if so."""
     if fit.check_rmse <= WORST_ERROR * fit.check_spread:
         return None
-    figures = f"The model misses the data that it was not fitted to by {fit.check_rmse:.2g} K, where the superheat varies by {fit.check_spread:.2g} K."
+    figures = (
+        f"The model misses the data that it was not fitted to by {fit.check_rmse:.2g} K, "
+        f"where the superheat varies by {fit.check_spread:.2g} K."
+    )
     if math.hypot(*fit.noise) > 0.5 * fit.check_rmse:
         return f"{figures} The superheat moves too little against the sensors' noise. Give data with larger moves."
     if fit.check_rmse > 2 * fit.rmse:

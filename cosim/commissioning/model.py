@@ -63,14 +63,14 @@ PRIORS = {
     # A change of either flow also moves the superheat at once, by this many K per unit, and that fades.
     "feed_kick": Prior(0.0, 3.0, -20.0, 20.0, positive=False),
     "draw_kick": Prior(0.0, 3.0, -20.0, 20.0, positive=False),
-    "kick_time": _time(0.2, 300.0),
+    "kick_time": _time(0.2, 300.0)._replace(spread=0.5),
     "sensor_lag": Prior(4.0, 1.5, 0.02, 120.0),
 }
 
 
 @dataclass(frozen=True)
 class Model:
-    """`values` also holds the step `dt`, and the nominal `opening`, `speed`, `dew` point and `approach` of the source."""
+    """`values` also holds the step `dt`, and the nominal `opening`, `speed`, `dew` point and source's `approach`."""
 
     values: dict[str, float]
 

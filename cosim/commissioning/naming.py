@@ -158,7 +158,8 @@ class Proposal:
     def question(self, ours: str) -> str:
         role = ROLES[ours]
         if ours in self.ties:
-            return f"{' and '.join(p.name for p in self.ties[ours])} each look like the {role.meaning}. Name it with --map {ours}=NAME."
+            alike = " and ".join(port.name for port in self.ties[ours])
+            return f"{alike} each look like the {role.meaning}. Name it with --map {ours}=NAME."
         names = [port.name for port in self.ports if port.causality == role.causality]
         near = [f" '{p.name}' fits by name, but is in {p.unit}; if that is wrong, add --unit {ours}=UNIT."
                 for p in self.ports if _score(ours, p) >= 3 and not fits_unit(ours, p)]  # fmt: skip

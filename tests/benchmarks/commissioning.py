@@ -67,7 +67,10 @@ def tuned_pi(document, hold):
     search, tried = CMA(np.zeros(6), 0.4, seed=1), []
     for _ in range(25):
         points = [search.ask() for _ in range(search.population_size)]
-        costs = [np.log(s["true"]) + 3 * max(s["travel"] / 6 - 1, 0) for s in (with_pi(x, [[50, 50], LAPS[1]]) for x in points)]
+        costs = [
+            np.log(s["true"]) + 3 * max(s["travel"] / 6 - 1, 0)
+            for s in (with_pi(x, [[50, 50], LAPS[1]]) for x in points)
+        ]
         search.tell(list(zip(points, costs, strict=True)))
         tried += zip(costs, map(tuple, points), strict=True)
     return with_pi(np.array(min(tried)[1]), LAPS)["true"]
@@ -109,9 +112,12 @@ def main(first=1000, count=100, every=8):
     done = [row for row in rows if "refused" not in row]
     print(f"{len(done)} of {count} commissioned; refused:", Counter(r["refused"][-60:] for r in rows if "refused" in r))
     print("Experiments that fell below 3 K after first passing it:", sum(r.get("experiment_dips", 0) > 0 for r in rows))
-    print(f"Lowest true superheat {min(r['lowest'] for r in done):.2f} K; most travel {max(r['travel'] for r in done):.1f}")
+    print(f"Lowest true superheat {min(r['lowest'] for r in done):.2f} K, travel {max(r['travel'] for r in done):.1f}")
     print("RMSE in K, median and worst:", np.quantile([r["ours"] for r in done], [0.5, 1]).round(3))
-    for ours, other in (*(("ours", arm) for arm in ("tuned_pi", *ARMS[1:])), ("fouled_ours", "fouled_without_learning")):
+    for ours, other in (
+        *(("ours", arm) for arm in ("tuned_pi", *ARMS[1:])),
+        ("fouled_ours", "fouled_without_learning"),
+    ):
         if ratios := [row[ours] / row[other] for row in done if other in row]:
             spread = np.quantile(ratios, [0, 0.1, 0.5, 0.9, 1]).round(2)
             print(f"{ours}/{other}: geometric mean {np.exp(np.log(ratios).mean()):.2f} of {len(ratios)}; {spread}")

@@ -1,0 +1,17 @@
+"""A commissioned rig of the shipped family, made once for all tests."""
+
+from filelock import FileLock
+
+from tests.commands import cosim as command
+
+
+def commissioned(tmp_path_factory):
+    """Return the folder of rig.yaml and rig_calibrated.yaml."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if base.name.startswith("popen") else base) / "commissioned"
+    folder.mkdir(exist_ok=True)
+    with FileLock(folder.with_suffix(".lock")):
+        if not (folder / "rig_calibrated.yaml").exists():
+            command("init", "--draw", 3, "--out", "rig.yaml", "--overwrite", cwd=folder)
+            command("calibrate", "rig.yaml", "--overwrite", cwd=folder)
+    return folder

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+import cosim
+
+PARAMETERS = {"start_time": 20, "response_time": 10, "frozen_time": 10, "most_pressure": "5 bar"}
+
+
+def run(**inputs):
+    """Run the protections alone. The sensors ripple a little, as live ones do."""
+    given = {"wanted": 0.5, "usual": 0.4, "u_C": 50, "T_evap": 270, "dT_d": 9}
+    given |= {"T_out": {"sine": {"mean": 277, "amplitude": 0.05, "period": 3.7}}}
+    given |= {"p_evap": {"sine": {"mean": 3e5, "amplitude": 100, "period": 2.9}}} | inputs
+    result = cosim.run(
+        {
+            "step": 0.1,
+            "duration": 100,
+            "slaves": {"p": {"type": "protection", "parameters": PARAMETERS}},
+            "inputs": given,
+            "connect": {f"p.{name}": name for name in given},
+        }
+    )
+    counts = {name: count for name, count in result.summary["counts"]["p"].items() if count}
+    return result.frame.set_index("time"), counts
+
+
+def test_a_healthy_loop_is_left_alone():
+    frame, counts = run()
+    assert (frame["p.u_E"] == 0.5).all() and not frame["p.overruled"].any() and counts == {}
+
+
+def test_the_valve_is_shut_at_a_stop_and_has_its_start_up_opening_after():
+    frame, counts = run(u_C={"steps": [50, 0, 50, 50]})
+    assert (frame["p.u_E"][25:49.9] == 0).all() and frame["p.overruled"][25:69].all()
+    np.testing.assert_allclose(frame["p.u_E"][50:69], 0.9 * 0.4)
+    assert frame["p.u_E"][75] == 0.5 and counts == {"stops": 1, "starts": 1}
+
+
+@pytest.mark.parametrize(
+    ("inputs", "counted"),
+    [
+        (
+            {"T_out": {"table": [[0, 277], [20, 277.1], [21, 271], [50, 271.1], [51, 279], [100, 279.1]]}},
+            "low_superheat",
+        ),
+        (
+            {"p_evap": {"table": [[0, 3e5], [20, 3.1e5], [21, 5.5e5], [50, 5.6e5], [51, 3e5], [100, 3.1e5]]}},
+            "high_pressure",
+        ),
+    ],
+)
+def test_a_passed_limit_closes_the_valve_further_and_further(inputs, counted):
+    frame, counts = run(**inputs)
+    assert (np.diff(frame["p.u_E"][22:50]) < 0).all() and frame["p.u_E"][50] < 0.4
+    assert frame["p.u_E"][100] == 0.5 and counts == {counted: 1}
+
+
+@pytest.mark.parametrize(
+    "inputs",
+    [
+        {"T_out": {"table": [[0, 277], [50, 277.1], [50, 400], [100, 401]]}},
+        {"T_out": 277, "u_C": {"steps": [50, 65]}},
+        {"p_evap": 3e5, "u_C": {"steps": [50, 65]}},
+    ],
+)
+def test_a_sensor_that_is_out_of_range_or_frozen_gives_the_safe_opening(inputs):
+    frame, counts = run(**inputs)
+    assert frame["p.u_E"][49] == 0.5 and counts == {"sensor_faults": 1}
+    np.testing.assert_allclose(frame["p.u_E"][51:], 0.85 * 0.4)
