@@ -18,6 +18,8 @@ from rgpm.plots import new_figure, save
 
 _SOURCE_SPAN = 10.0
 """The map reaches this many K to either side of the source temperatures that were seen."""
+_LEAST_SWING = 0.08
+"""K, beyond the noise. A smaller swing comes from the valve's steps and backlash, and is no hunting."""
 _LOWEST_SUPERHEAT = 3.0
 _PI_HAS_NO = ("slow_gain", "T_d", "k_dew", "schedule", "sensor_lag", "smoothing", "deadband")
 
@@ -69,6 +71,9 @@ def commission(loop: Loop, fit: Fit, travel: float) -> Calibration:
         "handover_time": response / 2,
         "longest_step": max(2 * step, 0.01 * response),
     }
+    calm = timing["dwell"] / 30  # the lag through which map_pid.h watches for swings
+    noise = math.hypot(*fit.noise) * math.sqrt(step / (2 * calm)) * math.hypot(1, fit.model["sensor_lag"] / calm)
+    timing["hunting"] = _LEAST_SWING + 3 * noise
     still = fit.model["dt"] * max(_longest_still(fit.samples[:, column]) for column in (3, 4))
     protection = {
         "least_speed": f"{0.04 * loop.speeds[1]:.3g} Hz",

@@ -12,13 +12,19 @@ import numpy as np
 from cmaes import CMA
 
 from cosim.commissioning.identify import Fit
-from cosim.commissioning.model import Model
 from cosim.errors import RunError
 from cosim.native import LIBRARY
 from rgpm.native import Floats
 
 PEAK_SENSITIVITY = 2.0
 """The most that the loop may amplify a disturbance. It implies a gain margin of 2 and a phase margin of 29 degrees."""
+_WORST_SENSITIVITY = 3.5
+_LATER, _STRONGER, _WETTER = 0.08, 1.2, 1.0
+"""The loop must amplify no more than that on a rig whose thermometer answers later, by this share of the response
+time, or stronger or weaker by this factor, and at a superheat lower by this many K. Dead time grows towards flooding,
+where the experiment may not go."""
+_DEW_DOUBTS = np.array([1 / 1.3, 1.3])[:, None, None, None]
+"""The dew point may answer weaker or stronger at the same time, so the gains cannot rest on a cancellation."""
 TRAVEL = 6.0
 """Strokes in an hour that has the lap's eight changes of speed."""
 _TRAVEL_SHARE = 0.85
@@ -85,7 +91,10 @@ class Designer:
         self._resting = self._moving[: len(lap) // 8].copy()
         self._resting[:, :3] = self._resting[0, :3]
         self._frequencies = np.geomspace(0.02 / self.response, 2 / dt, 140)
-        self._plants = np.array([self._frequency_response(model, speed) for speed in speeds])
+        self._plants = np.array([self._frequency_response(speed, setpoint) for speed in speeds])
+        self._wetter = np.array([self._frequency_response(speed, setpoint - _WETTER) for speed in speeds])
+        delays = np.exp(-1j * np.outer(np.linspace(0, _LATER * self.response, 4), self._frequencies))
+        self._doubts = np.concatenate([delays * _STRONGER, delays / _STRONGER])[:, None]
 
     def _lap(self) -> Floats:
         levels = self._speeds[0] + np.array(_LAP) * (self._speeds[2] - self._speeds[0])
@@ -96,23 +105,28 @@ class Designer:
         values = [levels[0], *(x for a, b in itertools.pairwise(levels) for x in (a, b, b))]
         return np.asarray(np.interp(np.arange(0, times[-1], self._dt), times, values))
 
-    def _frequency_response(self, model: Model, speed: float) -> Floats:
+    def _frequency_response(self, speed: float, superheat: float) -> Floats:
         """Return the responses of the dew point and of the thermometer to the valve."""
-        pulse = np.diff(model.valve_response(speed, self._setpoint, 25 * self.response)[:, :2], axis=0, prepend=0)
+        pulse = np.diff(self.model.valve_response(speed, superheat, 25 * self.response)[:, :2], axis=0, prepend=0)
         times = self._dt * np.arange(len(pulse))
         return np.array([np.exp(-1j * frequency * times) @ pulse for frequency in self._frequencies]).T
 
-    def sensitivity(self, gains: Mapping[str, float]) -> float:
+    def sensitivity(self, gains: Mapping[str, float], dew: Floats, reading: Floats) -> float:
+        """Return the peak of the sensitivity, given the responses of both sensors at each speed."""
         g = dict.fromkeys(("T_d", "k_dew", "schedule", "sensor_lag", "smoothing"), 0.0) | dict(gains)
         delay = np.exp(-1j * self._frequencies * self._dt)
         s = (1 - delay) / self._dt
-        smooth, dew, reading = 1 / (1 + g["smoothing"] * s), self._plants[:, 0], self._plants[:, 1]
+        smooth = 1 / (1 + g["smoothing"] * s)
         error = ((1 + g["sensor_lag"] * s) * reading - dew) * smooth / (1 + g["filter"] * s)
-        loop = (
-            g["k_p"] * (1 + delay / (g["T_i"] * s) + g["T_d"] * s * smooth) * error - g["k_dew"] * s * smooth**2 * dew
-        )
+        pid = g["k_p"] * (1 + delay / (g["T_i"] * s) + g["T_d"] * s * smooth)
+        loop = pid * error - g["k_dew"] * s * smooth**2 * dew
         scheduled = (np.array(self._speeds)[:, None] / self._speeds[1]) ** g["schedule"]
         return float(np.max(1 / np.abs(1 - scheduled * loop)))
+
+    def _excess(self, design: Design) -> float:
+        worst = self.sensitivity(design.gains, self._wetter[:, 0] * _DEW_DOUBTS, self._wetter[:, 1] * self._doubts)
+        travel = design.travel / (_TRAVEL_SHARE * self._travel)
+        return sum(max(x - 1, 0) for x in (travel, design.sensitivity / PEAK_SENSITIVITY, worst / _WORST_SENSITIVITY))
 
     def assess(self, gains: Mapping[str, float], with_map: bool) -> Design:
         fields = {"dt": self._dt, "dT_d": self._setpoint, "apply": with_map, "integrate": 1, "valve_rate": math.inf}
@@ -121,7 +135,8 @@ class Designer:
         for block, lap, row in zip((*self._blocks, self._blocks[0]), laps, out, strict=True):
             LIBRARY.rig_trial(block, controller, lap, len(lap), row)
         travel = out[:2, 1].max() + out[2, 1] * max(3600 / self._dt - len(self._moving), 0) / len(self._resting)
-        return Design(self.line | dict(gains), math.sqrt(out[:2, 0].mean()), float(travel), self.sensitivity(gains))
+        peak = self.sensitivity(gains, self._plants[:, 0], self._plants[:, 1])
+        return Design(self.line | dict(gains), math.sqrt(out[:2, 0].mean()), float(travel), peak)
 
     def _search(self, ranges: Ranges, fixed: Mapping[str, float], with_map: bool) -> Design:
         logarithmic = np.array([low > 0 for low, _, _ in ranges.values()])
@@ -138,7 +153,7 @@ class Designer:
                 coded = low + x * (high - low)
                 values = np.where(logarithmic, np.exp(coded), coded).tolist()
                 design = self.assess({**fixed, **dict(zip(ranges, values, strict=True))}, with_map)
-                excess = max(design.travel / (_TRAVEL_SHARE * self._travel) - 1, 0) + max(design.sensitivity / PEAK_SENSITIVITY - 1, 0)
+                excess = self._excess(design)
                 told.append((x, cost := np.nan_to_num(math.log(design.rmse + 1e-9) + 3 * excess, nan=1e9)))
                 if not excess and math.isfinite(design.rmse) and (best is None or cost < best[0]):
                     best = (cost, design)

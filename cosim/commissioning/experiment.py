@@ -32,6 +32,8 @@ _LEAST_GAIN = 45.0
 """K per relative opening. A starved evaporator answers more weakly than it will at the target, so this is assumed."""
 _LOOP_GAIN = 1.2
 """Of the PI, whose integral time is the response time. It is stable even if half of that time is dead time."""
+_HUNTING, _BACK_OFF = 0.7, 1.4
+"""If the superheat swings to and fro by this many K on its own, the PI's gain is divided by this factor."""
 _FIRST_ELASTICITY, _ELASTICITY_MARGIN = 0.2, 0.25
 """Opening per speed, both relative, until a step has shown it; and the share by which it errs to the dry side."""
 _TOUR = (0.25, 0.5, 0.75, 1, 0.65, 0.3, 0, -0.35, -0.7, -1, -0.55, -0.1,
@@ -59,6 +61,7 @@ class Experiment:
         self.start = {"u_E": opening, "u_C": self._nominal, "stage": SEARCHING}
         self._opening, self._speed, self._stage = opening, self._nominal, SEARCHING
         self._superheat, self._time, self._last_seen = math.nan, 0.0, 0.0
+        self._least_gain, self._side, self._swings = _LEAST_GAIN, 0.0, 0
 
     def initialise(self, step: float, seed: int) -> None:
         self._dt, self._random, self._steps = step, np.random.default_rng(0), self._procedure()
@@ -138,7 +141,7 @@ class Experiment:
             rise = seen[-max(len(seen) // 8, 1) :].mean() - before
             if rise > _LEAST_RESPONSE:
                 self._response = max(float(np.argmax(seen > before + 0.63 * rise)) * self._dt, 5 * self._dt)
-                self._gain = max(rise / share, _LEAST_GAIN)
+                self._gain = max(rise / share, self._least_gain)
                 self._opening = self._base = opening * (1 - share)
                 return
             if rise < -_LEAST_RESPONSE and share > _PROBE:
@@ -150,6 +153,13 @@ class Experiment:
 
     def _control(self, setpoint: float, share: float = 0.0) -> None:
         """One cycle of the PI, which acts on the opening's logarithm. `share` closes the valve further."""
+        if share:
+            self._side, self._swings = 0.0, 0
+        elif abs(self._superheat - setpoint) > _HUNTING and (self._superheat - setpoint) * self._side <= 0:
+            self._side, self._swings = self._superheat - setpoint, self._swings + 1
+            if self._swings >= 3:
+                self._gain = self._least_gain = _BACK_OFF * self._gain
+                self._swings = 1
         error = (self._superheat - setpoint) * _LOOP_GAIN / self._gain
         rescue = 3 * min(self._superheat - _FLOOR - 1, 0) / self._gain
         growth = math.exp((error + rescue) * self._dt / self._response)
@@ -188,6 +198,7 @@ class Experiment:
             if self._superheat > _FLOOR + 1 or speed > before:
                 self._speed = min(max(speed, before - reach), before + reach)
             self._base *= (self._speed / before) ** elasticity
+            self._swings = 0
             self._control(self._target)
             yield
 

@@ -4,7 +4,7 @@
  *
  * m is the map, or without it a line in the speed. Each hp is a high-pass: the compressor draws more vapour at once,
  * and less again as the pressure and the wall follow. e is the superheat's excess, from a thermometer whose lag has
- * been undone. g = (speed/nominal speed)^schedule. */
+ * been undone. g = (speed/nominal speed)^schedule, times a caution that falls while the loop hunts. */
 #pragma once
 #include "kernel.h"
 
@@ -12,6 +12,13 @@
 #define MAP_PID_LEAST_SPEED 0.3
 /* K. A larger error comes from a start or an upset, not from the map, and must not wind the integral up. */
 #define MAP_PID_LARGE_ERROR 2.0
+
+/* Four swings in a row, with no change of speed or set-point, are hunting. Each cycle of it takes a fifth off the
+ * feedback, down to a quarter. It creeps back over this many times `dwell`, in case a disturbance was to blame. */
+#define MAP_PID_SWINGS 4
+#define MAP_PID_BACK_OFF 0.8
+#define MAP_PID_LEAST_CAUTION 0.25
+#define MAP_PID_RECOVERY 300
 
 /* `output` works this out, and `advance` makes it the state. */
 typedef struct {
@@ -21,11 +28,12 @@ typedef struct {
 
 typedef struct {
     double T_out, T_evap, dT_d, u_C, opening_map, map_shift, apply, integrate, applied, overruled;
-    double u_E, usual, dT_SH, steady;
+    double u_E, usual, dT_SH, steady, backed_off;
     double dt, opening, nominal_speed, slope, quick_gain, quick_time, slow_gain, slow_time;
     double k_p, T_i, T_d, k_dew, schedule, sensor_lag, filter, smoothing, deadband, valve_rate, handover_time;
-    double band, dwell, speed_band, longest_step;
+    double band, dwell, speed_band, longest_step, hunting;
     double started, command, calm_time, calm_speed, calm_setpoint;
+    double swing, side, swings, swing_time, back_offs;
     MapPidCycle now, last;
 } MapPid;
 
@@ -37,7 +45,7 @@ static inline double map_pid_lagged(const MapPid *s, double state, double value,
 static inline double map_pid_feedback(MapPid *s, MapPidCycle *now, const MapPidCycle *last) {
     now->measured = isfinite(s->T_out + s->T_evap);
     now->T_out = s->T_out;
-    now->gain = pow(at_least(now->speed / s->nominal_speed, MAP_PID_LEAST_SPEED), s->schedule);
+    now->gain = (1 - s->backed_off) * pow(at_least(now->speed / s->nominal_speed, MAP_PID_LEAST_SPEED), s->schedule);
     double raw = s->T_out - s->T_evap, trend = 0, dew_trend = 0;
     if (last->measured && now->measured) {
         raw += s->sensor_lag * (s->T_out - last->T_out) / s->dt;
@@ -85,6 +93,21 @@ KERNEL void map_pid_output(MapPid *s) {
                 fabs(s->dT_d - s->calm_setpoint) <= s->band && now->measured;
 }
 
+/* The filter keeps noise from passing for a swing. */
+static inline void map_pid_watch(MapPid *s, int disturbed) {
+    s->swing = map_pid_lagged(s, s->swing, s->now.error, s->dwell / 30);
+    s->swing_time += s->dt;
+    s->backed_off = map_pid_lagged(s, s->backed_off, 0, MAP_PID_RECOVERY * s->dwell);
+    if (disturbed || s->swing_time > s->dwell) s->swings = s->side = s->swing_time = 0;
+    if (!(s->hunting > 0) || fabs(s->swing) < s->hunting || s->swing * s->side > 0) return;
+    s->side = s->swing;
+    s->swing_time = 0;
+    if (++s->swings < MAP_PID_SWINGS) return;
+    s->backed_off = 1 - at_least((1 - s->backed_off) * MAP_PID_BACK_OFF, MAP_PID_LEAST_CAUTION);
+    s->swings -= 2;
+    s->back_offs += 1;
+}
+
 KERNEL void map_pid_advance(MapPid *s) {
     MapPidCycle *now = &s->now;
     int overruled = s->overruled >= 0.5;
@@ -98,6 +121,7 @@ KERNEL void map_pid_advance(MapPid *s) {
     now->handover = map_pid_lagged(s, overruled ? s->command - now->law : s->last.handover, 0, s->handover_time);
     int moved = fabs(now->speed - s->calm_speed) > s->speed_band * s->nominal_speed ||
                 fabs(s->dT_d - s->calm_setpoint) > s->band;
+    map_pid_watch(s, moved || overruled);
     if (moved || overruled || !now->measured || fabs(now->error) > s->band || s->u_E <= 0 || s->u_E >= 1) {
         s->calm_time = 0;
         s->calm_speed = now->speed;

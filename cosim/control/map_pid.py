@@ -23,7 +23,13 @@ LAYOUT = Layout(
         Input("applied", "1", math.nan, direct=False),
         switch("overruled", 0, direct=False),
     ],
-    outputs=[Output("u_E", "1"), Output("usual", "1"), Output("dT_SH", "K", may_drop_out=True), Output("steady", "1")],
+    outputs=[
+        Output("u_E", "1"),
+        Output("usual", "1"),
+        Output("dT_SH", "K", may_drop_out=True),
+        Output("steady", "1"),
+        Output("backed_off", "1", recorded=False),
+    ],
     parameters=[
         Parameter("opening", "1", 0.4, most=1.0),
         Parameter("nominal_speed", "Hz", 50.0, positive=True),
@@ -46,6 +52,7 @@ LAYOUT = Layout(
         Parameter("band", "K", 0.3, positive=True),
         Parameter("dwell", "s", 60.0),
         Parameter("speed_band", "1", 0.01),
+        Parameter("hunting", "K", 0.0),
         Parameter("longest_step", "s", math.inf, positive=True),
     ],
 )
@@ -55,9 +62,14 @@ class MapPid(KernelSlave):
     layout = LAYOUT
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
-        super().__init__(parameters, context, dict.fromkeys(("dT_d", "dT_SH", "band"), unit("K").difference()))
+        super().__init__(
+            parameters, context, dict.fromkeys(("dT_d", "dT_SH", "band", "hunting"), unit("K").difference())
+        )
         if self.step > self["longest_step"]:
             raise SettingError(
                 f"these gains keep their margin up to a step of {self['longest_step']:g} s, not at {self.step:g} s. "
                 "Shorten the step, or calibrate with this one."
             )
+
+    def counts(self) -> dict[str, int]:
+        return {"back_offs_from_hunting": int(self["back_offs"])} if self["back_offs"] else {}

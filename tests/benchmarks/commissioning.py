@@ -76,6 +76,13 @@ def tuned_pi(document, hold):
     return with_pi(np.array(min(tried)[1]), LAPS)["true"]
 
 
+def lowest_once_dry(superheat):
+    """The least superheat from the first time that it has stayed above 5 K for a hundredth of the experiment."""
+    span = len(superheat) // 100
+    dry = np.convolve(superheat > 5, np.ones(span), "valid") == span
+    return superheat[dry.argmax() :].min()
+
+
 def commission(seed, with_baseline):
     with tempfile.TemporaryDirectory() as scratch:
         path, row = Path(scratch, "rig.yaml"), {"seed": seed}
@@ -83,8 +90,7 @@ def commission(seed, with_baseline):
         try:
             loop = measuring.Loop(load(path))
             watched = cosim.run(measuring.experiment(loop), {"record.signals": [TRUTH]}).frame[TRUTH].to_numpy()
-            dry = np.flatnonzero(watched < 3)
-            row["experiment_dips"] = int(np.sum(np.diff(dry) > 1)) + int(len(dry) > 0 and dry[0] > 600)
+            row["experiment_lowest"] = float(lowest_once_dry(watched))
             fit = identify.identify(measuring.from_plant(loop, None).signals)
             if objection := identify.objection(fit):
                 raise cosim.RunError(objection)
@@ -96,9 +102,8 @@ def commission(seed, with_baseline):
         scores = {arm: score(day(document, hold), arm) for arm in ARMS}
         row |= {arm: scores[arm]["true"] for arm in ARMS} | {key: scores["ours"][key] for key in ("lowest", "travel")}
         row["response"] = found.response
-        fouled = day(document, hold).overridden(
-            {"slaves.plant.parameters.loading": 1.15 * document.data["slaves"]["plant"]["parameters"]["loading"]}
-        )
+        loading = document.data["slaves"]["plant"]["parameters"]["loading"]
+        fouled = day(document, hold).overridden({"slaves.plant.parameters.loading": 1.07 * loading})
         row |= {f"fouled_{arm}": score(fouled, arm)["true"] for arm in ARMS[:2]}
         return row | ({"tuned_pi": tuned_pi(document, hold)} if with_baseline else {})
 
@@ -111,7 +116,7 @@ def main(first=1000, count=100, every=8):
             rows.append(row)
     done = [row for row in rows if "refused" not in row]
     print(f"{len(done)} of {count} commissioned; refused:", Counter(r["refused"][-60:] for r in rows if "refused" in r))
-    print("Experiments that fell below 3 K after first passing it:", sum(r.get("experiment_dips", 0) > 0 for r in rows))
+    print("Experiments that fell below 3 K once dry:", sum(r.get("experiment_lowest", 3) < 3 for r in rows))
     print(f"Lowest true superheat {min(r['lowest'] for r in done):.2f} K, travel {max(r['travel'] for r in done):.1f}")
     print("RMSE in K, median and worst:", np.quantile([r["ours"] for r in done], [0.5, 1]).round(3))
     for ours, other in (

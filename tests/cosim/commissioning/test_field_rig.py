@@ -9,7 +9,7 @@ import pytest
 import cosim
 from cosim import units
 from cosim.scenario.loading import load
-from tests.benchmarks.commissioning import LAPS, TRUTH, day, score
+from tests.benchmarks.commissioning import LAPS, TRUTH, day, lowest_once_dry, score
 from tests.commands import cosim as command
 from tests.commissioned import commissioned
 
@@ -29,8 +29,7 @@ def test_the_experiment_is_short_and_stays_dry():
     from cosim.commissioning import measuring
 
     frame = cosim.run(measuring.experiment(measuring.Loop(load("rig.yaml"))), {"record.signals": [TRUTH]}).frame
-    dry = frame[TRUTH] > 3
-    assert frame.time.iloc[-1] <= 7200 and dry[dry.idxmax() :].all()
+    assert frame.time.iloc[-1] <= 7200 and lowest_once_dry(frame[TRUTH].to_numpy()) > 3
 
 
 def test_a_restart_is_bumpless_and_learning_pauses():
