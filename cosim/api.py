@@ -2,6 +2,8 @@
 
 import signal
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,8 +13,18 @@ from cosim.master.options import Options
 from cosim.master.stepping.runner import execute
 from cosim.master.supervising.blackbox import Blackbox, Field
 from cosim.master.supervising.interrupts import catching_signals
+from cosim.master.supervising.supervisor import Supervisor
 from cosim.results.result import Result
+from cosim.scenario.document import Document
 from cosim.scenario.loading import ScenarioLike, load
+
+
+def _supervised(supervisor: Supervisor, document: Document, options: Options) -> Result:
+    """Rows in memory would die with the child, so they pass through a folder."""
+    if options.out or (options.until, options.checkpoint) != (None, None):
+        return supervisor.run(document, options)
+    result = supervisor.run(document, replace(options, out=supervisor.folder / "out", csv=False, formats=()))
+    return replace(result, folder=None, rows=result.frame.to_numpy() if result.folder else None)
 
 
 def run(
@@ -26,12 +38,20 @@ def run(
     formats: Sequence[str] = (),
     overwrite: bool = False,
     realtime: bool = False,
+    csv: bool = True,
+    until: str | float | None = None,
+    checkpoint: str | float | None = None,
+    resume: str | PathLike[str] | None = None,
+    isolated: bool = False,
+    timeout: float = Options.timeout,
 ) -> Result:
-    """Run a scenario, given as a path, a shipped name or a mapping, in this process.
+    """Run a scenario, given as a path, a shipped name or a mapping.
 
     With `out` the files of `cosim run` are written there; without, the rows stay in memory. `overrides` takes the
     dotted keys of `--set`. Raises InputError for bad input, and RunError, with the result so far, if the run fails.
+    With `isolated` it runs in a child process, as the command does, so that an FMU's crash or hang is a RunError too.
     """
+    out = resume if out is None else out
     options = Options(
         out=None if out is None else Path(out).absolute(),
         overwrite=overwrite,
@@ -39,16 +59,23 @@ def run(
         plots=plots and out is not None,
         formats=tuple(formats),
         realtime=realtime,
+        csv=csv,
+        until=until,
+        checkpoint=checkpoint,
+        resume=None if resume is None else Path(resume).absolute(),
+        timeout=timeout,
     )
     document, blackbox = load(scenario, overrides, variant), Blackbox()
 
     def stop(number: int) -> None:
-        if blackbox.status[Field.STOP]:
+        if supervisor:
+            supervisor.stop(number)
+        elif blackbox.status[Field.STOP]:
             raise KeyboardInterrupt  # asked twice: a slave is not returning
         blackbox.status[Field.STOP] = number
 
-    with catching_signals(stop):
-        result = execute(document, options, blackbox)
+    with Supervisor() if isolated else nullcontext() as supervisor, catching_signals(stop):
+        result = _supervised(supervisor, document, options) if supervisor else execute(document, options, blackbox)
     if blackbox.status[Field.STOP]:
         signal.raise_signal(blackbox.status[Field.STOP])  # the files are safe, so the caller's own handling may follow
     if not result.succeeded:

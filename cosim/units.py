@@ -5,6 +5,7 @@ A speed of rotation counts revolutions: 3000 rpm = 50 Hz = 50 1/s = 314.16 rad/s
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -26,6 +27,7 @@ COMMON: dict[str, tuple[dict[str, int], float, float]] = {
     "1": ({}, 1.0, 0.0),
     "s": ({"s": 1}, 1.0, 0.0),
     "ms": ({"s": 1}, 1e-3, 0.0),
+    "m": ({"m": 1}, 1.0, 0.0),
     "1/s": ({"s": -1}, 1.0, 0.0),
     "Hz": ({"s": -1}, 1.0, 0.0),
     "K": ({"K": 1}, 1.0, 0.0),
@@ -94,10 +96,13 @@ def _registry() -> Any:
     return registry
 
 
+def unit(name: str, own: Mapping[str, Unit] | None = None) -> Unit:
+    """Read a unit in pint's spelling or Modelica's (`W/(m2.K)`). `own` holds definitions that come first."""
+    return own[name.strip()] if own and name.strip() in own else _named(name.strip())
+
+
 @cache
-def unit(name: str) -> Unit:
-    """Read a unit in pint's spelling or Modelica's (`W/(m2.K)`)."""
-    name = name.strip()
+def _named(name: str) -> Unit:
     if found := _scaled(name):
         return found
     if name not in COMMON:
@@ -160,7 +165,7 @@ def convert(values: Any, source: Unit | None, target: Unit | None) -> Any:
     return gain * values + offset
 
 
-def split(value: Any) -> tuple[float, Unit | None]:
+def split(value: Any, own: Mapping[str, Unit] | None = None) -> tuple[float, Unit | None]:
     """Read a number, `10 ms`, `10ms`, or a switch such as `yes`. Return it with its unit, if it has one."""
     found: Unit | None = None
     if isinstance(value, str):
@@ -173,15 +178,15 @@ def split(value: Any) -> tuple[float, Unit | None]:
         if match and _scaled(match[2]):
             raise SettingError(f"'{value}' holds two numbers. Write one, with no separators, and then its unit.")
         if match:
-            value, found = float(match[1]), unit(match[2]) if match[2] else None
+            value, found = float(match[1]), unit(match[2], own) if match[2] else None
     if not isinstance(value, int | float) or not abs(value) < 1e300:
         raise SettingError(f"expected a finite number with an optional unit, such as '14 kJ/kg', got {value!r:.60}.")
     return float(value), found
 
 
-def magnitude(value: Any, target: Unit | None) -> float:
+def magnitude(value: Any, target: Unit | None, own: Mapping[str, Unit] | None = None) -> float:
     """Return a scenario's value in the `target` unit, which a bare number is taken to have already."""
-    number, given = split(value)
+    number, given = split(value, {**(own or {}), target.name: target} if target else own)
     if given is not None and target is None and (given.factor, given.offset) != (1.0, 0.0):
         raise SettingError(f"'{value}' has a unit, but what it sets has none. Give a bare number, or declare a unit.")
     return float(convert(number, given, target))

@@ -74,7 +74,7 @@ def _description(fmi):
     )
 
 
-def _unused_functions(fmi):
+def unused_functions(fmi):
     """FMPy insists on every function of the standard being there."""
     header = (Path(fmpy.__file__).parent / "c-code" / f"fmi{fmi}Functions.h").read_text()
     names = re.findall(rf"FMI{fmi}_Export\s+\w+TYPE\s+(\w+);", header)
@@ -86,7 +86,7 @@ def build(path, fmi, prelude=""):
         for name, text in {
             "modelDescription.xml": _description(fmi),
             "sources/mixed.c": f"#define FMI_VERSION {fmi}\n{prelude}{SOURCE}",
-            "sources/unused.c": _unused_functions(fmi),
+            "sources/unused.c": unused_functions(fmi),
         }.items():
             archive.writestr(zipfile.ZipInfo(name), text)
     return str(Path(path).resolve())

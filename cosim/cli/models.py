@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from cosim.cli import arguments as a
 from cosim.cli.terminal import progress_bar, show_table
 from cosim.errors import InputError
 from cosim.export.api import Backend, export_fmu
@@ -94,3 +95,22 @@ def export(
             all_platforms=platforms == Platforms.all,
         )
     print(f"Wrote {path}")
+
+
+def convert(
+    source: Annotated[Path, typer.Argument(metavar="SSP", help="An .ssp, .ssd or .fmu file.")],
+    out: Annotated[Path | None, typer.Option(metavar="PATH", help="The scenario, or a folder for it.")] = None,
+    settings: a.Settings = None,
+    overwrite: a.Overwrite = False,
+) -> None:
+    """Turn an SSP into a scenario, with its FMUs beside it."""
+    from cosim.master.planning.plan import Plan
+    from cosim.scenario.loading import load
+    from cosim.scenario.writer import write_with_files
+
+    path = out if out and out.suffix.lower() in (".yaml", ".yml") else (out or Path()) / f"{source.stem}.yaml"
+    a.refuse_to_replace(path, overwrite)
+    document = load(source, a.overrides(settings))
+    Plan(document)
+    write_with_files(document, path, f"{path.stem}_files")
+    print(f"Wrote {path}. Next: cosim run {path}")

@@ -11,23 +11,20 @@ from cosim import shipped
 from cosim.cli import arguments as a
 from cosim.cli.terminal import progress_bar, show_files, show_table
 from cosim.errors import InputError, RunError
-from cosim.master.options import Options
+from cosim.master.options import ENGINES, Options
+from cosim.results.formats import FORMATS
 
 if TYPE_CHECKING:
     from cosim.results.result import Result
     from cosim.scenario.document import Document
 
 
-class Engine(StrEnum):
-    auto = "auto"
-    fmpy = "fmpy"
-    compiled = "compiled"
+if TYPE_CHECKING:
+    Engine = Format = StrEnum
+else:
+    Engine, Format = StrEnum("Engine", ENGINES), StrEnum("Format", list(FORMATS))
 
-
-class Format(StrEnum):
-    csv = "csv"
-    parquet = "parquet"
-    excel_de = "excel-de"
+_AUTO = Engine(Options.engine)
 
 
 def _supervised(document: "Document", options: Options) -> "Result":
@@ -52,35 +49,44 @@ def run(
     settings: a.Settings = None,
     seed: Annotated[int | None, typer.Option(min=0, metavar="N")] = None,
     variant: a.Variant = None,
-    engine: Annotated[Engine, typer.Option(help="auto takes the compiled one wherever it can.")] = Engine.auto,
+    engine: Annotated[Engine, typer.Option(help="auto is compiled; fmpy is the plain Python reference.")] = _AUTO,
     formats: Annotated[
         list[Format] | None, typer.Option("--format", help="Also write the rows in this format.")
     ] = None,
+    csv: Annotated[bool, typer.Option("--csv/--no-csv", help="Without, results.parquet takes its place.")] = True,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="Stop there, and keep the state.")] = None,
+    checkpoint: Annotated[str | None, typer.Option(metavar="TIME", help="Keep the state this often.")] = None,
+    resume: Annotated[Path | None, typer.Option(metavar="DIR", help="Go on from the state in this folder.")] = None,
     plots: a.Plots = True,
     realtime: Annotated[bool, typer.Option("--realtime", help="Keep in step with the clock.")] = False,
     timeout: a.Timeout = Options.timeout,
     overwrite: a.Overwrite = False,
 ) -> None:
-    """Run a scenario, and write its results."""
+    """Run a scenario, an FMU or an SSP, and write its results."""
     from cosim.results.tables import phase_table
     from cosim.scenario.loading import load
 
     document = load(scenario, a.overrides(settings, plant, seed), variant)
+    out = out or resume
     options = Options(
         out=out or a.RESULTS / document.name,
         numbered=out is None and not overwrite,
         overwrite=overwrite,
         engine=engine.value,
         plots=plots,
-        formats=tuple(kind.value for kind in formats or () if kind != Format.csv),
+        formats=tuple(kind.value for kind in formats or ()),
         realtime=realtime,
         timeout=timeout,
+        csv=csv,
+        until=until,
+        checkpoint=checkpoint,
+        resume=resume,
     )
     result = _supervised(document, options)
     summary = result.summary
     if result.succeeded:
         print(f"{summary['steps']:,} steps in {summary['stepping_s']:.2f} s with the {summary['engine']} engine.")
-    if summary["status"] == "ended":
+    if summary["status"] in ("ended", "paused"):
         print(summary["stop"]["message"])
     for name, counts in summary.get("counts", {}).items():
         print(f"{name}: {', '.join(f'{what} {count}' for what, count in counts.items()).replace('_', ' ')}.")

@@ -70,15 +70,17 @@ class Measured:
     duration: float
 
 
-def _signals(result: Result, names: dict[str, str | None], step: float, rows: Any = slice(None)) -> Signals:
+def _signals(result: Result, names: dict[str, str | None], loop: Loop, rows: Any = slice(None)) -> Signals:
+    own = {name: unit for slave in loop.plan.wiring.slaves.values() for name, unit in slave.own_units().items()}
+
     def column(role: str) -> Any:
         if names[role] is None:
             return np.full(len(result.frame), np.nan)[rows]
         unit = result.summary["units"][names[role]]
         values = result.frame[names[role]].to_numpy()[rows]
-        return units.convert(values, units.unit(unit) if unit else None, units.unit(_UNITS[role]))
+        return units.convert(values, units.unit(unit, own) if unit else None, units.unit(_UNITS[role]))
 
-    return Signals(step, *map(column, _UNITS))
+    return Signals(loop.plan.clock.step, *map(column, _UNITS))
 
 
 def _roles(loop: Loop) -> dict[str, str | None]:
@@ -129,7 +131,7 @@ def from_plant(loop: Loop, log: Path | None) -> Measured:
         with replacing(log) as draft:
             kept.assign(**{"u_E [%]": 100 * kept["u_E [%]"]}).to_csv(draft, index=False, float_format="%.9g")
     raise_if_failed(result, "Calibration stopped")
-    return Measured(_signals(result, names, step, fitted), {}, result.summary["steps"] * step)
+    return Measured(_signals(result, names, loop, fitted), {}, result.summary["steps"] * step)
 
 
 def from_log(loop: Loop, log: Log) -> Measured:
@@ -145,4 +147,4 @@ def from_log(loop: Loop, log: Log) -> Measured:
     with Pool(1) as pool:
         (result,) = pool.results([wired.document(record={"signals": [*filter(None, names.values())]})], _IN_MEMORY)
     step = loop.plan.clock.step
-    return Measured(_signals(raise_if_failed(result), names, step), wired.mapping, result.summary["steps"] * step)
+    return Measured(_signals(raise_if_failed(result), names, loop), wired.mapping, result.summary["steps"] * step)

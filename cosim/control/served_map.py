@@ -2,7 +2,8 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from cosim.slaves.base import Context
 from cosim.slaves.kernel import Input, KernelSlave, Layout, Output, Parameter, switch
 from cosim.units import Unit
 from rgpm.core.model import RGPm
+from rgpm.native import Floats
 from rgpm.storage import load
 
 _PAPER: dict[str, Any] = {"ranges": [(25, 75), (4, 16)], "points": [5, 5], "monotonic": [1, -1]}
@@ -31,6 +33,13 @@ def layout(name: str, inputs: Sequence[Input], parameters: Sequence[Parameter]) 
     shared = [Input("u_C", "Hz"), Input("y2_d", "kJ/kg", may_drop_out=False), Input("y2", "kJ/kg", direct=False)]
     outputs = [Output("alpha", "1"), Output("shift", "1"), Output("samples", "1")]
     return Layout(name, [*shared, switch("learn", 1, direct=False), *inputs], outputs, parameters)
+
+
+def _recovered(data: dict[str, Any], ends: Any, memory: Floats) -> RGPm:
+    record, weights, root = np.split(memory, ends)
+    fields = record.view(LIBRARY.structs["RgpModel"].dtype)[0]
+    counters = {name: int(fields[name]) for name, value in data["state"].items() if isinstance(value, int)}
+    return RGPm.from_dict(data | {"state": data["state"] | counters | {"weights": weights, "root": root}})
 
 
 class ServedMap(KernelSlave):
@@ -92,6 +101,14 @@ class ServedMap(KernelSlave):
         data = saved.to_dict()
         data["settings"] |= {name: value for name, value in settings.items() if name not in _FIXED_BY_A_MAP}
         return RGPm.from_dict(data)
+
+    def expose_map(self, allocate: Callable[[int], Floats]) -> Callable[[Floats], RGPm]:
+        state = self.model.state
+        parts = [state, state["weights"], state["root"]]
+        ends = np.cumsum([len(state.memory), parts[1].size, parts[2].size])
+        for part, memory in zip(parts, np.split(allocate(int(ends[-1])), ends[:-1]), strict=True):
+            self.block.relocate(part, memory)
+        return partial(_recovered, self.model.to_dict(), ends[:-1])
 
     def maps(self) -> dict[str, Any]:
         return {"": copy.copy(self.model)}

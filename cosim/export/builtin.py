@@ -10,7 +10,8 @@ from cosim.export.codegen import equations_source
 from cosim.export.description import Identity, build_description, model_description
 from cosim.export.flat import flatten
 from cosim.export.source import RUNTIME, Interfaces, Source
-from cosim.fmi.compiler import binary_folder, compile_library, native_suffix
+from cosim.fmi.compiler import compile_library
+from cosim.fmi.platforms import binary_folders, native_suffix
 
 _TARGETS = {
     "x86_64-linux": ("x86_64-linux-gnu.2.17", ".so"),
@@ -59,7 +60,7 @@ def _binaries(sources: dict[str, bytes], identity: Identity, all_platforms: bool
             return library.read_bytes()
 
         if not all_platforms:
-            name = f"binaries/{binary_folder(identity.fmi)}/{identity.identifier}{native_suffix()}"
+            name = f"binaries/{binary_folders(identity.fmi)[-1]}/{identity.identifier}{native_suffix()}"
             return {name: build(None, native_suffix())}
         built = {platform: (build(*target), target[1]) for platform, target in _TARGETS.items()}
     if identity.fmi == 2:

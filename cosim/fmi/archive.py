@@ -1,28 +1,29 @@
 """An FMU file: checked before anything is unpacked, and described without loading its code."""
 
-import hashlib
 import os
 import re
 import shutil
-import tempfile
-import zipfile
-import zlib
+from contextlib import suppress
 from functools import cached_property
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import fmpy
-import platformdirs
 
 from cosim import limits, shipped
 from cosim.errors import InputError, SettingError, suggest
-from cosim.fmi.compiler import binary_folder, compile_library, native_suffix
+from cosim.fmi import platforms
+from cosim.fmi.compiler import CPP_SUFFIXES, compile_sources
+from cosim.fmi.zipped import Zipped
 from rgpm.files import replacing
+from rgpm.native.compiler import cache_folder
+from rgpm.native.library import this_platform
 
-_UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+_DESCRIPTION = "modelDescription.xml"
 
 
-class Archive:
+class Archive(Zipped):
     """The FMU at a path, or the shipped one of that name."""
 
     def __init__(self, name: str | os.PathLike[str]) -> None:
@@ -31,60 +32,51 @@ class Archive:
         if not os.path.isfile(self.path):
             near = [*known, *(path.name for path in self.path.parent.glob("*.fmu"))]
             raise SettingError(f"'{name}' is neither an FMU file nor a shipped FMU. {suggest(self.path.name, near)}")
-        try:
-            with zipfile.ZipFile(self.path) as archive:
-                self._entries = self._checked(archive.infolist())
-                self.description = self._describe(archive)
-        except (*_UNREADABLE, OSError) as error:
-            raise self.error(f"cannot be read as a zip archive ({error}). Export or copy it again.") from None
+        super().__init__(self.path)
+        self.description = self._describe()
         self.fmi = int(self.description.fmiVersion[0])
 
-    def error(self, message: str) -> SettingError:
-        return SettingError(f"{self.path.name} {message}")
-
-    def _checked(self, entries: list[zipfile.ZipInfo]) -> dict[str, zipfile.ZipInfo]:
-        if len(entries) > limits.FMU_FILES or sum(entry.file_size for entry in entries) > limits.FMU_BYTES:
-            raise self.error(
-                f"unpacks to more than {limits.FMU_FILES:,} files or {limits.FMU_BYTES:,} bytes. Export it with less."
-            )
-        named = {}
-        for entry in entries:
-            name = PurePosixPath(entry.filename.replace("\\", "/"))
-            if name.is_absolute() or ".." in name.parts or ":" in entry.filename:
-                raise self.error(f"has the entry '{entry.filename}', which leads out of its folder. Do not use it.")
-            if not entry.filename.endswith(("/", "\\")):
-                named[str(name)] = entry
-        return named
-
-    def _describe(self, archive: zipfile.ZipFile) -> Any:
-        entry = self._entries.get("modelDescription.xml")
+    def _describe(self) -> Any:
+        entry = self.entries.get(_DESCRIPTION)
         if entry is None:
             raise self.error("has no modelDescription.xml at its top, so it is no FMU. Export it again.")
         if entry.file_size > limits.MODEL_DESCRIPTION_BYTES:
             raise self.error(
                 f"has a model description of over {limits.MODEL_DESCRIPTION_BYTES:,} bytes. Export fewer variables."
             )
-        if re.search(rb"""fmiVersion\s*=\s*["']1\.""", archive.read(entry)):
+        self._xml = self.read(_DESCRIPTION)
+        if re.search(rb"""fmiVersion\s*=\s*["']1\.""", self._xml):
             raise self.error("is an FMI 1.0 FMU, which is not supported. Export it as FMI 2.0 or 3.0.")
         try:
-            return fmpy.read_model_description(self.path, validate=False)
+            description = fmpy.read_model_description(self.path, validate=False)
+            if description.fmiVersion[0] not in "23":
+                raise ValueError(f"FMI version {description.fmiVersion}")
+            return description
         except Exception as error:  # FMPy raises plain Exceptions, and whatever a missing attribute causes
             raise self.error(f"has a model description that cannot be read ({error}). Export it again.") from None
 
     @cached_property
-    def sha256(self) -> str:
-        with self.path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+    def relative(self) -> dict[str, bool]:
+        """The variables that say themselves whether they are differences. FMPy reads that only from types."""
+        found = {}
+        for variable in ElementTree.fromstring(self._xml).findall("ModelVariables/*") if self._says_relative() else ():
+            for element in (variable, *variable):
+                if "relativeQuantity" in element.attrib:
+                    found[variable.get("name", "")] = element.get("relativeQuantity", "").strip() in ("true", "1")
+        return found
+
+    def _says_relative(self) -> bool:
+        return b"relativeQuantity" in self._xml.replace(b"\0", b"")
 
     @property
     def platforms(self) -> list[str]:
         return sorted(
-            {name.split("/")[1] for name in self._entries if name.startswith("binaries/") and name.count("/") > 1}
+            {name.split("/")[1] for name in self.entries if name.startswith("binaries/") and name.count("/") > 1}
         )
 
     @property
     def has_sources(self) -> bool:
-        return any(name.startswith("sources/") and name.endswith(".c") for name in self._entries)
+        return any(name.startswith("sources/") and name.endswith((".c", *CPP_SUFFIXES)) for name in self.entries)
 
     def interface(self, wanted: str) -> Any:
         """Return the description of Co-Simulation (`cs`), Model Exchange (`me`), or the first there is (`auto`)."""
@@ -97,61 +89,39 @@ class Archive:
             raise self.error(
                 f"has the model identifier '{found.modelIdentifier}', which is no C name. Export it again."
             )
-        if self._library(found) not in self._entries and not self.has_sources:
+        if self.library(found) is None and not self.has_sources:
+            others = [f"{name.split('/')[1]} is for {cpu}" for name, cpu in self._candidates(found).items()]
             raise self.error(
-                f"has no binary for this platform ({binary_folder(self.fmi)}) and no C sources; it has binaries for: "
-                f"{', '.join(self.platforms) or 'none'}. Export it for this platform or with sources, or run it there."
+                f"has no binary for this platform ({', '.join([this_platform(), *others])}) and no C sources; it has "
+                f"binaries for: {', '.join(self.platforms) or 'none'}. Export it for this platform or with sources, or "
+                "run it there."
             )
         return found
 
-    def _library(self, interface: Any) -> str:
-        return f"binaries/{binary_folder(self.fmi)}/{interface.modelIdentifier}{native_suffix()}"
+    def _candidates(self, interface: Any) -> dict[str, str | None]:
+        """Return the libraries for this system, each with its processor if that is another."""
+        file = f"{interface.modelIdentifier}{platforms.native_suffix()}"
+        names = [f"binaries/{folder}/{file}" for folder in platforms.binary_folders(self.fmi)]
+        return {n: platforms.other_processor(self.read(n, platforms.HEADER_BYTES)) for n in names if n in self.entries}
 
-    def unpack(self, interface: Any) -> tempfile.TemporaryDirectory[str]:
-        """Return a folder with the FMU's files and a binary for this platform, compiled if need be."""
-        folder = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
-        try:
-            with zipfile.ZipFile(self.path) as archive:
-                for name, entry in self._entries.items():
-                    target = Path(folder.name, name)
-                    target.parent.mkdir(parents=True, exist_ok=True)
-                    with archive.open(entry) as source, target.open("wb") as file:
-                        shutil.copyfileobj(source, file)
-                    target.chmod(0o700)  # some FMUs start programs that they carry
-            if self._library(interface) not in self._entries:
-                library = Path(folder.name, self._library(interface))
-                library.parent.mkdir(parents=True, exist_ok=True)
-                self._compile(Path(folder.name, "sources"), interface, library)
-        except BaseException as error:
-            folder.cleanup()
-            if isinstance(error, (*_UNREADABLE, OSError)):
-                raise self.error(f"cannot be unpacked ({error}). Copy it again, or free some disk space.") from None
-            raise
-        return folder
+    def library(self, interface: Any) -> str | None:
+        return next((name for name, other in self._candidates(interface).items() if other is None), None)
 
-    def _compile(self, sources: Path, interface: Any, library: Path) -> None:
-        cache = Path(os.environ.get("COSIM_CACHE") or platformdirs.user_cache_dir("rgpm-cosim"))
-        cached = cache / f"{self.sha256[:32]}-{fmpy.platform_tuple}-{library.name}"
+    def unpack(self, interface: Any, folder: Path) -> Path:
+        """Put the FMU's files into `folder`. Return its binary for this platform, compiled if need be."""
+        self.extract(folder)
+        if found := self.library(interface):
+            return folder / found
+        library = folder / "binaries" / platforms.binary_folders(self.fmi)[-1]
+        library.mkdir(parents=True, exist_ok=True)
+        library /= f"{interface.modelIdentifier}{platforms.native_suffix()}"
+        cached = cache_folder() / f"{self.sha256[:32]}-{this_platform()}-{library.name}"
         if os.path.isfile(cached):
-            shutil.copyfile(cached, library)
-            return
-        configurations = self.description.buildConfigurations
-        chosen = [c for c in configurations if c.modelIdentifier == interface.modelIdentifier] or configurations
-        sets = [file_set for configuration in chosen[:1] for file_set in configuration.sourceFileSets]
-        files = [file for file_set in sets for file in file_set.sourceFiles]
-        options = []
-        for file_set in sets:
-            options += [f"-I./{folder}" for folder in file_set.includeDirectories]
-            options += [f"-D{d.name}={d.value or ''}" for d in file_set.preprocessorDefinitions if not d.optional]
+            return Path(shutil.copyfile(cached, library))
         try:
-            listed = files or (
-                ["all.c"] if (sources / "all.c").is_file() else sorted(p.name for p in sources.glob("*.c"))
-            )
-            compile_library(sources, listed, library, options=options)
+            compile_sources(folder / "sources", self.description, interface.modelIdentifier, library)
         except InputError as error:
             raise self.error(f"has no binary for this platform, and {error}") from None
-        try:
-            with replacing(cached) as draft:
-                shutil.copyfile(library, draft)
-        except OSError:
-            pass  # without a cache the FMU is compiled on each run
+        with suppress(OSError), replacing(cached) as draft:  # without a cache the FMU is compiled on each run
+            shutil.copyfile(library, draft)
+        return library

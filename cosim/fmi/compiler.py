@@ -1,26 +1,92 @@
-"""Compiles an FMU's C sources, with Zig from pip or else with the system's compiler."""
+"""Compiles an FMU's C sources, as its buildDescription.xml or its model description lists them."""
 
+import shlex
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
 
 import fmpy
 
-from rgpm.native.compiler import build
+from cosim.errors import InputError
+from cosim.fmi.platforms import binary_folders
+from rgpm.native.compiler import build, run_compiler
+from rgpm.native.library import this_platform
 
-
-def binary_folder(fmi: int) -> str:
-    return str(fmpy.platform_tuple if fmi == 3 else fmpy.platform)
-
-
-def native_suffix() -> str:
-    return str(fmpy.sharedLibraryExtension)
+_UNPREFIXED = ["-DFMI2_OVERRIDE_FUNCTION_PREFIX", "-DFMI3_OVERRIDE_FUNCTION_PREFIX", "-DDISABLE_PREFIX"]
+_FLAGS = ["-O2", "-fno-math-errno", "-I.", f"-I{Path(fmpy.__file__).with_name('c-code')}", *_UNPREFIXED]
+_COMPILERS = ("", "gcc", "g++", "clang", "clang++", "cc", "c++")
+CPP_SUFFIXES = (".cpp", ".cc", ".cxx")
 
 
 def compile_library(
     folder: Path, files: Sequence[str], out: Path, *, target: str | None = None, options: Sequence[str] = ()
 ) -> None:
     """Build a shared library from `files` in `folder`, for a Zig `target` or for this machine."""
-    headers = Path(fmpy.__file__).with_name("c-code")
-    unprefixed = ["-DFMI2_OVERRIDE_FUNCTION_PREFIX", "-DFMI3_OVERRIDE_FUNCTION_PREFIX", "-DDISABLE_PREFIX"]
-    flags = ["-O2", "-fvisibility=hidden", "-fno-math-errno", f"-I{headers}", *unprefixed, *options]
-    build(folder, files, out, target=target, options=flags)
+    build(folder, files, out, target=target, options=[*_FLAGS, "-fvisibility=hidden", *options])
+
+
+@dataclass
+class _Recipe:
+    """Each file comes with its own options."""
+
+    files: list[tuple[str, list[str]]] = field(default_factory=list)
+    libraries: list[str] = field(default_factory=list)
+
+
+def _options(file_set: ElementTree.Element) -> list[str]:
+    options = [f"-I./{folder.get('name')}" for folder in file_set.iter("IncludeDirectory")]
+    for definition in file_set.iter("PreprocessorDefinition"):
+        if definition.get("optional") not in ("true", "1"):
+            value = definition.get("value")
+            options.append(f"-D{definition.get('name')}{'' if value is None else f'={value}'}")
+    given = shlex.split(file_set.get("compilerOptions", "")) * (file_set.get("compiler", "").lower() in _COMPILERS)
+    return options + [option for option in given if not option.startswith("/")]
+
+
+def _described(sources: Path, identifier: str) -> _Recipe:
+    try:
+        configurations = ElementTree.parse(sources / "buildDescription.xml").findall("BuildConfiguration")
+    except ElementTree.ParseError as error:
+        raise InputError(f"its buildDescription.xml cannot be read ({error}). Export it again.") from None
+    named = [c for c in configurations if c.get("modelIdentifier") == identifier] or configurations
+    fitting = [c for c in named if c.get("platform") in (None, "", *binary_folders(2))]
+    if not fitting:
+        raise InputError(f"its buildDescription.xml has no configuration for {this_platform()}. Export it for that.")
+    chosen, recipe = max(fitting, key=lambda c: bool(c.get("platform"))), _Recipe()
+    for file_set in chosen.iter("SourceFileSet"):
+        recipe.files += [(file.get("name", ""), _options(file_set)) for file in file_set.iter("SourceFile")]
+    for name in (library.get("name", "") for library in chosen.iter("Library")):
+        carried = [
+            path
+            for folder in (sources, *(sources.parent / "binaries" / folder for folder in binary_folders(2)))
+            for path in (folder / name, folder / f"lib{name}.a")
+            if path.is_file()
+        ]
+        recipe.libraries.append(str(carried[0]) if carried else f"-l{name}")
+    return recipe
+
+
+def compile_sources(sources: Path, description: Any, identifier: str, out: Path) -> None:
+    if (sources / "buildDescription.xml").is_file():
+        recipe = _described(sources, identifier)
+    else:
+        configurations = description.buildConfigurations
+        chosen = [c for c in configurations if c.modelIdentifier == identifier] or configurations
+        files = [file for c in chosen[:1] for file_set in c.sourceFileSets for file in file_set.sourceFiles]
+        files = files or (["all.c"] if (sources / "all.c").is_file() else sorted(p.name for p in sources.glob("*.c")))
+        recipe = _Recipe([(file, []) for file in files])
+    files = [(file, options) for file, options in recipe.files if not file.endswith((".h", ".hpp"))]
+    objects = [f"cosim-{i}.o" for i in range(len(files))]
+    for (file, options), made in zip(files, objects, strict=True):
+        arguments = ["-c", "-fPIC", *options, *_FLAGS, f"./{file}", "-o", made]
+        run_compiler(sources, arguments, plus=file.endswith(CPP_SUFFIXES))
+    own_symbols = ["-Wl,-Bsymbolic"] * this_platform().endswith("linux")
+    build(
+        sources,
+        objects,
+        out,
+        options=[*recipe.libraries, *own_symbols],
+        plus=any(file.endswith(CPP_SUFFIXES) for file, _ in files),
+    )

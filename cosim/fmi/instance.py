@@ -6,9 +6,11 @@ import logging
 import math
 import os
 import re
+import tempfile
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import fmpy
@@ -29,11 +31,31 @@ _numbers = itertools.count(1)
 _living: dict[int, "Instance"] = {}
 
 
+class Complaints:
+    """What an FMU has logged. Its first error is the cause, and those after it are often mere consequences."""
+
+    def __init__(self) -> None:
+        self._first: list[str] = []
+        self._last: deque[str] = deque(maxlen=3)
+        self._worst = WARNING
+
+    def add(self, status: int, text: str) -> None:
+        if min(status, ERROR) > self._worst:
+            self._worst, self._first = min(status, ERROR), []
+        if status >= self._worst > WARNING and len(self._first) < 2 and text not in self._first:
+            self._first.append(text)
+        self._last.append(text)
+
+    def __str__(self) -> str:
+        said = "; ".join(dict.fromkeys([*self._first, *self._last]))
+        return f": {said}" if said else ". Set `logging: true` to see why"
+
+
 def _receive(environment: int | None, status: int, message: bytes | None) -> None:
     text = (message or b"").decode(errors="replace").strip()
     instance = _living.get(environment or 0) or next(reversed(_living.values()), None)
     if instance is not None and status >= WARNING:
-        instance.complaints.append(text)
+        instance.complaints.add(status, text)
     level = logging.INFO if status < WARNING else logging.WARNING if status == WARNING else logging.ERROR
     LOG.log(level, "%s: %s", instance.name if instance else "FMU", text)
 
@@ -98,10 +120,17 @@ class Instance:
 
     def __init__(self, archive: Archive, interface: Any, name: str) -> None:
         self.name, self.fmi = name, archive.fmi
-        self.complaints: deque[str] = deque(maxlen=3)
+        self.complaints = Complaints()
         self.fmu: Any = None
         self._archive, self._interface = archive, interface
-        self._folder = archive.unpack(interface)
+        self._folder = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
+        try:
+            self._library = archive.unpack(interface, Path(self._folder.name))
+        except BaseException:
+            self._folder.cleanup()
+            raise
+        self.saved = ctypes.c_void_p()
+        """The FMU's state as `save` left it."""
         self._number, self._worst, self._running = next(_numbers), 0, False
 
     def load(self, debug_log: bool) -> None:
@@ -114,6 +143,7 @@ class Instance:
                 modelIdentifier=self._interface.modelIdentifier,
                 unzipDirectory=self._folder.name,
                 instanceName=self.name,
+                libraryPath=str(self._library),
             )
         except Exception as error:  # FMPy raises plain Exceptions
             cause = re.sub(r"^Failed to load shared library .*?\. ", "", str(error)).replace(self._folder.name, "")
@@ -132,7 +162,7 @@ class Instance:
                     loggingOn=debug_log, logMessage=lambda _, s, c, text: _receive(self._number, s, text)
                 )
         except Exception:
-            raise SlaveError(f"the FMU could not be instantiated{self._said()}") from None
+            raise SlaveError(f"the FMU could not be instantiated{self.complaints}") from None
 
     def _callbacks(self) -> Any:
         callbacks = fmi2.fmi2CallbackFunctions()
@@ -153,31 +183,62 @@ class Instance:
         else:
             Batch(self, "Set", [variable], range(len(values))).write(np.array(values, float))
 
-    def enter_initialisation(self, tolerance: float | None) -> None:
+    def enter_initialisation(self, tolerance: float | None, start: float, stop: float | None) -> None:
         if self.fmi == 2:
-            self.fmu.setupExperiment(tolerance=tolerance, startTime=0.0)
+            self.fmu.setupExperiment(tolerance=tolerance, startTime=start, stopTime=stop)
             self.fmu.enterInitializationMode()
         else:
-            self.fmu.enterInitializationMode(tolerance=tolerance, startTime=0.0)
+            self.fmu.enterInitializationMode(tolerance=tolerance, startTime=start, stopTime=stop)
 
     def exit_initialisation(self) -> None:
         self.fmu.exitInitializationMode()
         self._running = True
 
-    def _said(self) -> str:
-        return (
-            f": {'; '.join(dict.fromkeys(self.complaints))}" if self.complaints else ". Set `logging: true` to see why"
-        )
+    def state_function(self, verb: str) -> str:
+        return f"fmi2{verb}FMUstate" if self.fmi == 2 else f"fmi3{verb}FMUState"
+
+    def _release(self) -> None:
+        if self.saved:
+            self.fmu.freeFMUState(self.saved)
+            self.saved.value = None
+
+    def save(self) -> None:
+        """Some tools leak a state that is handed back to be overwritten, so it is freed first."""
+        self._release()
+        self.saved.value = self.fmu.getFMUState().value
+
+    def roll_back(self) -> None:
+        self.fmu.setFMUState(self.saved)
+
+    def swapped(self, state: int | None, action: Callable[[], None]) -> int | None:
+        """Do `save` or `roll_back` with another state than the usual one, and return that state."""
+        usual, self.saved.value = self.saved.value, state
+        try:
+            action()
+            return self.saved.value
+        finally:
+            self.saved.value = usual
+
+    def serialised(self) -> bytes:
+        self.save()
+        return bytes(self.fmu.serializeFMUState(self.saved))
+
+    def deserialise(self, data: bytes) -> None:
+        self._release()
+        self.saved.value = self.fmu.deserializeFMUState(data).value
+        self.roll_back()
 
     def failure(self, function: str, status: int) -> SlaveError:
         """Return the error for a call that failed, and remember which calls the standard still allows."""
         self._worst = max(self._worst, status)
-        return SlaveError(f"{function} returned {_STATUS_NAMES.get(status, status)}{self._said()}")
+        return SlaveError(f"{function} returned {_STATUS_NAMES.get(status, status)}{self.complaints}")
 
     def close(self) -> None:
         """After an error an FMU may only be freed, and after a fatal one not even that."""
         if self.fmu is not None:
             if self._running and self._worst < ERROR:
+                with suppress(FMICallException):
+                    self._release()
                 with suppress(FMICallException):
                     self.fmu.terminate()
             if self.fmu.component and self._worst < FATAL:

@@ -9,6 +9,7 @@ from typing import Any
 from cosim import limits, units
 from cosim.errors import InputError, SettingError, suggest
 from cosim.fmi.archive import Archive
+from cosim.fmi.definitions import defined_units
 from cosim.units import Unit
 
 NOT_NUMBERS = ("String", "Binary", "Clock")
@@ -59,9 +60,12 @@ class Variables:
         given_units: Mapping[str, str] | None = None,
         sizes: Mapping[str, Any] | None = None,
     ) -> None:
-        self._definitions = {unit.name: unit.baseUnit for unit in archive.description.unitDefinitions}
+        self.units = defined_units(archive.description.unitDefinitions)
+        self._relative = archive.relative
         self._names = dict(names or {})
-        self._given = {self._names.get(name, name): unit for name, unit in (given_units or {}).items()}
+        aliases = {alias.name: v.name for v in archive.description.modelVariables for alias in v.aliases}
+        given = {self._names.get(name, name): unit for name, unit in (given_units or {}).items()}
+        self._given = {aliases.get(name, name): unit for name, unit in given.items()}
         self.all: list[Variable] = []
         self._elements: dict[str, tuple[Variable, int | None]] = {}
         for source in archive.description.modelVariables:
@@ -76,7 +80,10 @@ class Variables:
             self.all.append(variable)
             self._elements[variable.name] = (variable, None)
             self._elements |= {name: (variable, i) for i, name in enumerate(variable.elements)}
-            self._elements |= {alias.name: self._elements[variable.name] for alias in source.aliases}
+            for alias in source.aliases:
+                self._elements[alias.name] = (variable, None)
+                for i, name in enumerate(variable.elements):
+                    self._elements[alias.name + name.removeprefix(variable.name)] = (variable, i)
         for key, mapping in (("names", self._names), ("units", {name: name for name in given_units or {}})):
             for ours, theirs in mapping.items():
                 if theirs not in self._elements and (key == "names" or theirs not in self._names):
@@ -104,21 +111,14 @@ class Variables:
         return [ours.get(name, name) for variable in chosen for name in variable.elements]
 
     def unit(self, variable: Variable) -> Unit | None:
-        """Return the unit by its name, unless the FMU defines that name as something else or it is unknown here."""
-        name = variable.unit_name
-        if not name:
+        """Return the unit as the FMU defines it, and only else by its name."""
+        if not variable.unit_name:
             return None
-        base = None if variable.name in self._given else self._definitions.get(name)
-        defined = None
-        if base is not None:
-            exponents = tuple(float(getattr(base, symbol)) for symbol in units.BASE)
-            defined = units.from_base(name, exponents, base.rad, base.factor, base.offset)
         try:
-            found = units.unit(name)
-            if defined and any(defined.exponents) and not found.matches(defined):
-                found = defined
+            found = units.unit(variable.unit_name, self.units)
         except InputError:
             if variable.name in self._given:
                 raise
-            found = defined or units.opaque(name)
-        return found.difference() if variable.attribute("relativeQuantity") in (True, "true") else found
+            found = units.opaque(variable.unit_name)
+        by_type = getattr(variable.source.declaredType, "relativeQuantity", None) in (True, "true", "1")
+        return found.difference() if self._relative.get(variable.name, by_type) else found

@@ -1,7 +1,14 @@
 """How to run a scenario, as opposed to what it describes."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
+
+ENGINES = ("auto", "fmpy", "compiled")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass(frozen=True)
@@ -14,9 +21,17 @@ class Options:
     engine: str = "auto"
     plots: bool = True
     formats: tuple[str, ...] = ()
-    """Copies of results.csv to write as well: `parquet`, `excel-de`."""
+    """The formats to write beside results.csv."""
+    csv: bool = True
+    """Without this, results.parquet takes its place."""
     realtime: bool = False
     keep_rows: bool = True
     """Without this only metrics, maps and traces are kept."""
     timeout: float = 60.0
     """Seconds after which a supervised slave that does not return counts as hung."""
+    until: str | float | None = None
+    """The time at which to stop and leave the state."""
+    checkpoint: str | float | None = None
+    """The simulated time from one saved state to the next."""
+    resume: Path | None = None
+    """The folder whose state to go on from."""

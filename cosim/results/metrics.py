@@ -22,44 +22,68 @@ class Metric:
         return values if math.isfinite(values.sum()) else values[np.isfinite(values)]
 
 
-class Tally:
-    """One metric over one phase. `previous` is the value before it, so that the phases' travel adds up."""
+class Tallies:
+    """Each metric over each phase. `table` holds for each the count of values, their total, and the last value.
 
-    def __init__(self, metric: Metric, step: float, previous: float | None = None) -> None:
-        self.metric, self.previous, self._step = metric, previous, step
-        self._count, self._total = 0, {"min": math.inf, "max": -math.inf}.get(metric.kind, 0.0)
+    A phase starts from the last value of the one before, so that the phases' travel adds up.
+    """
 
-    def take(self, rows: Floats) -> None:
-        values = self.metric.values(rows)
-        if not len(values):
+    def __init__(self, metrics: list[Metric], phases: dict[str, int], step: float, origin: float) -> None:
+        """`phases` gives the cycle at which each one stops."""
+        self._metrics, self._phases, self._step, self._origin = metrics, phases, step, origin
+        self.table = np.zeros((len(phases), len(metrics) + 1, 3))
+        """The last row of each phase counts its cycles."""
+        self.table[:, :-1] = [[0, {"min": math.inf, "max": -math.inf}.get(m.kind, 0), math.nan] for m in metrics] or 0
+
+    def take(self, first: int, rows: Floats) -> None:
+        """Take the rows of the cycles from `first`, which all lie in one phase."""
+        if not len(rows):
             return
-        match self.metric.kind:
-            case "rmse":
-                self._total += np.square(values).sum()
-            case "mean":
-                self._total += values.sum()
-            case "peak":
-                self._total = max(self._total, np.abs(values).max())
-            case "min":
-                self._total = min(self._total, values.min())
-            case "max":
-                self._total = max(self._total, values.max())
-            case "time_below":
-                self._total += np.count_nonzero(values < self.metric.limit)
-            case "travel":
-                jump = 0.0 if self.previous is None else abs(values[0] - self.previous)
-                self._total += jump + np.abs(values[1:] - values[:-1]).sum()
-        self._count, self.previous = self._count + len(values), values[-1]
+        phase = sum(first >= stop for stop in self._phases.values())
+        table = self.table[phase]
+        if phase and not table[-1, 0]:
+            table[:, 2] = self.table[phase - 1, :, 2]
+        table[-1, 0] += len(rows)
+        for metric, tally in zip(self._metrics, table, strict=False):
+            if len(values := metric.values(rows)):
+                tally[:] = tally[0] + len(values), _total(metric, values, tally[1], tally[2]), values[-1]
 
-    @property
-    def value(self) -> float | None:
-        if not self._count or not math.isfinite(self._total):
+    def summary(self) -> dict[str, dict[str, float | None]]:
+        found, first = {}, 0
+        for (name, stop), table in zip(self._phases.items(), self.table.tolist(), strict=True):
+            if cycles := table[-1][0]:
+                times = (float(f"{(self._origin + k) * self._step:.15g}") for k in (first, first + cycles))
+                values = {m.name: self._value(m, *tally[:2]) for m, tally in zip(self._metrics, table, strict=False)}
+                found[name] = dict(zip(("start_s", "end_s"), times, strict=True)) | values
+            first = stop
+        return found
+
+    def _value(self, metric: Metric, count: float, total: float) -> float | None:
+        if not count or not math.isfinite(total):
             return None
-        match self.metric.kind:
+        match metric.kind:
             case "rmse":
-                return math.sqrt(self._total / self._count)
+                return math.sqrt(total / count)
             case "mean":
-                return float(self._total / self._count)
+                return total / count
             case "time_below":
-                return float(f"{self._total * self._step:.12g}")
-        return float(self._total)
+                return float(f"{total * self._step:.12g}")
+        return total
+
+
+def _total(metric: Metric, values: Floats, total: float, previous: float) -> float:
+    match metric.kind:
+        case "rmse":
+            return float(total + np.square(values).sum())
+        case "mean":
+            return float(total + values.sum())
+        case "peak":
+            return float(max(total, np.abs(values).max()))
+        case "min":
+            return float(min(total, values.min()))
+        case "max":
+            return float(max(total, values.max()))
+        case "time_below":
+            return float(total + np.count_nonzero(values < metric.limit))
+    jump = 0.0 if math.isnan(previous) else abs(values[0] - previous)
+    return float(total + (jump + np.abs(values[1:] - values[:-1]).sum()))

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import rgpm
 from cosim.errors import InputError
+from cosim.results.formats import FORMATS
 from rgpm.files import decode, read_bytes
 
 if TYPE_CHECKING:
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
     from cosim.results.traces import Traces
 
 VERSION = 1
-ROWS, SUMMARY = "results.csv", "summary.json"
+ROWS, SUMMARY = FORMATS["csv"], "summary.json"
+_STATUSES = {"end_requested": "ended", "until": "paused", "SIGINT": "interrupted", "SIGTERM": "interrupted"}
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,7 @@ class Stop:
         )
 
     def as_summary(self) -> dict[str, Any]:
-        status = {"end_requested": "ended", "SIGINT": "interrupted", "SIGTERM": "interrupted"}.get(
-            self.reason, "failed"
-        )
-        return {"status": status, "stop": asdict(self)}
+        return {"status": _STATUSES.get(self.reason, "failed"), "stop": asdict(self)}
 
 
 class PackedMaps(Mapping[str, Any]):
@@ -79,7 +78,7 @@ class Result:
 
     @property
     def succeeded(self) -> bool:
-        return self.summary["status"] in ("done", "ended")
+        return self.summary["status"] in ("done", "ended", "paused")
 
     @property
     def stop_reason(self) -> str | None:
@@ -93,6 +92,8 @@ class Result:
         names = list(self.summary.get("units", ()))
         if self.folder is None:
             return pd.DataFrame(self.rows, columns=names, dtype=float)
+        if not (self.folder / ROWS).exists() and (self.folder / FORMATS["parquet"]).exists():
+            return pd.read_parquet(self.folder / FORMATS["parquet"])
         # Of pandas' parsers, only this one reads every number back exactly in all versions.
         return pd.read_csv(self.folder / ROWS, engine="pyarrow", dtype=float).set_axis(names, axis="columns")
 

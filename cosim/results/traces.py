@@ -1,7 +1,9 @@
 """The plotted signals, thinned while the run goes on so that no peak is lost and memory stays bounded."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,8 +34,8 @@ class Panel:
 class Traces:
     """Keeps the lowest and the highest point of each line in each of BUCKETS stretches of the run."""
 
-    def __init__(self, panels: list[Panel], cycles: int, step: float) -> None:
-        self.panels, self._step = panels, step
+    def __init__(self, panels: list[Panel], cycles: int, step: float, start: float = 0.0) -> None:
+        self.panels, self._step, self._start = panels, step, start
         self._lines = [line for panel in panels for line in panel.lines]
         self._width = math.ceil(cycles / BUCKETS)
         self._waiting: list[Floats] = []
@@ -59,6 +61,17 @@ class Traces:
         self._cycles.append((starts[:, None, None] + places).reshape(-1, len(self._lines)))
         self._waiting, self._first = [values[whole:]], self._first + whole
 
+    def state(self) -> dict[str, Any]:
+        parts = {"waiting": self._waiting, "cycles": self._cycles, "values": self._values}
+        return {"first": np.array(self._first)} | {name: np.concatenate(part) for name, part in parts.items() if part}
+
+    def restore(self, state: Mapping[str, Any], k: int) -> None:
+        """Without a state, the lines begin at cycle k."""
+        self._first = int(state.get("first", k))
+        self._waiting, self._cycles, self._values = (
+            [state[n]] if n in state else [] for n in ("waiting", "cycles", "values")
+        )
+
     def points(self, line: Line) -> tuple[Floats, Floats]:
         """Return a line's times and values."""
         if left := sum(map(len, self._waiting)):
@@ -67,4 +80,4 @@ class Traces:
             return np.zeros(0), np.zeros(0)
         i = self._lines.index(line)
         cycles, first = np.unique(np.concatenate([part[:, i] for part in self._cycles]), return_index=True)
-        return cycles * self._step, np.concatenate([part[:, i] for part in self._values])[first]
+        return self._start + cycles * self._step, np.concatenate([part[:, i] for part in self._values])[first]

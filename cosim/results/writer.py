@@ -1,93 +1,147 @@
-"""results.csv, written block by block so that it is a valid file at any time, and its copies in other formats."""
+"""Writes the rows block by block, so that memory stays flat and results.csv is a valid file at any time."""
 
 import codecs
 import json
-from collections.abc import Mapping, Sequence
+import zlib
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.csv
+import orjson
 
+from cosim.results.formats import FORMATS, SPOOL
 from cosim.results.traces import Floats
 from rgpm.files import replacing, write_text
 from rgpm.tables import csv_text
 
-COPIES = {"parquet": "results.parquet", "excel-de": "results.excel-de.csv"}
+_CHUNK_BYTES = 2**22
+"""Of numbers in one of Parquet's row groups, and of a file that is read back."""
 
 
 def write_json(path: Path, data: Mapping[str, Any]) -> None:
     write_text(path, json.dumps(data, indent=1, default=str) + "\n")
 
 
-def recorded_rows(first: int, rows: Floats, stride: int, last: int, clock: tuple[float, float]) -> Floats:
+def recorded_rows(first: int, rows: Floats, stride: int, last: int, clock: tuple[float, float, float]) -> Floats:
     """Return every `stride`-th cycle and the last one, with the time in front."""
     cycles = np.arange(first, first + len(rows))
     keep = slice(None) if stride == 1 else (cycles % stride == 0) | (cycles == last)
-    return np.column_stack([cycles[keep] * clock[0] / clock[1], rows[keep]])
+    return np.column_stack([(clock[2] + cycles[keep]) * clock[0] / clock[1], rows[keep]])
+
+
+def _lines(rows: Floats) -> bytes | bytearray:
+    """Each number in the fewest digits that read back exactly. orjson does that four times as fast as Arrow."""
+    finite = np.isfinite(rows).all()
+    if not finite and np.isinf(rows).any():
+        return "".join(",".join(map(repr, row)) + "\n" for row in rows.tolist()).encode()
+    text = bytearray(memoryview(orjson.dumps(rows.ravel(), option=orjson.OPT_SERIALIZE_NUMPY))[1:])
+    characters, width = np.frombuffer(text, np.uint8), rows.shape[1]
+    characters[np.flatnonzero(characters == ord(","))[width - 1 :: width]] = characters[-1] = ord("\n")
+    return text if finite else text.replace(b"null", b"nan")
 
 
 class RowWriter:
-    """Appends to a file after its first `size` bytes. Numbers are written in full, so they read back exactly."""
+    """Appends to results.csv, or to the spool, after its first `size` bytes. With `parquet` it streams that too."""
 
-    def __init__(self, path: Path, size: int = 0) -> None:
-        self._file = path.open("r+b" if size else "wb", buffering=0)
-        self._file.truncate(size)
-        self.size = self._file.seek(size)
-
-    def write_header(self, names: Sequence[str]) -> None:
-        self._append(csv_text([names]).encode())
+    def __init__(
+        self, folder: Path, units: Mapping[str, str], csv: bool, parquet: bool, size: int | None = None
+    ) -> None:
+        self.path, self._units, self._csv = folder / (FORMATS["csv"] if csv else SPOOL), units, csv
+        self._file = self.path.open("wb" if size is None else "r+b", buffering=0)
+        self._file.truncate(size or 0)
+        self.size, self._checked = self._file.seek(size or 0), (0, 0)
+        if size is None and csv:
+            self._append(csv_text([list(units)]).encode())
+        self._parquet = _Parquet(folder / FORMATS["parquet"], units) if parquet else None
+        if self._parquet and size:
+            for rows in self._read_back():
+                self._parquet.write(rows)
 
     def write(self, rows: Floats) -> None:
         if len(rows):
-            columns = np.ascontiguousarray(rows.T)
-            arrays = [
-                pa.Array.from_buffers(pa.float64(), len(rows), [None, pa.py_buffer(column)]) for column in columns
-            ]
-            sink = pa.BufferOutputStream()
-            table = pa.RecordBatch.from_arrays(arrays, names=[""] * len(arrays))
-            pyarrow.csv.write_csv(table, sink, pyarrow.csv.WriteOptions(include_header=False))
-            self._append(sink.getvalue().to_pybytes())
+            self._append(_lines(rows) if self._csv else rows.tobytes())
+            if self._parquet:
+                self._parquet.write(rows)
 
-    def _append(self, data: bytes) -> None:
+    def _append(self, data: bytes | bytearray) -> None:
         done = 0
         try:
             while done < len(data):
                 done += self._file.write(memoryview(data)[done:])
         except OSError:
-            done = data.rfind(b"\n", 0, done) + 1
+            done = data.rfind(b"\n", 0, done) + 1 if self._csv else 0
             self._file.truncate(self.size + done)
             raise
         finally:
             self.size += done
 
+    def checksum(self) -> int:
+        self._checked = (self.size, checksum(self.path, self.size, *self._checked))
+        return self._checked[1]
+
+    def _read_back(self) -> Iterator[Floats]:
+        width = len(self._units)
+        with self.path.open("rb") as file:
+            file.read(len(csv_text([list(self._units)]).encode()) * self._csv)
+            while self._csv and (lines := file.readlines(_CHUNK_BYTES)):
+                yield np.loadtxt(lines, delimiter=",", ndmin=2)
+            while data := file.read(_CHUNK_BYTES // width * width):
+                yield np.frombuffer(data + file.read(-len(data) % (8 * width))).reshape(-1, width)
+
     def close(self) -> None:
         self._file.close()
+        parquet, self._parquet = self._parquet, None
+        if parquet:
+            parquet.close()
 
 
-def write_copy(kind: str, source: Path, units: Mapping[str, str]) -> Path:
-    """Write results.csv again as Parquet, or with semicolons and decimal commas."""
-    target = source.with_name(COPIES[kind])
-    with replacing(target) as draft:
-        if kind == "parquet":
-            from pyarrow import parquet
+def checksum(path: Path, size: int, start: int = 0, value: int = 0) -> int:
+    """Return the CRC of a file's first `size` bytes, given that of those before `start`."""
+    with path.open("rb") as file:
+        file.seek(start)
+        while data := file.read(min(_CHUNK_BYTES, size - file.tell())):
+            value = zlib.crc32(data, value)
+    return value
 
-            schema = pa.schema([pa.field(name, pa.float64(), metadata={"unit": unit}) for name, unit in units.items()])
-            reading = pyarrow.csv.ReadOptions(column_names=schema.names, skip_rows_after_names=1, block_size=2**23)
-            converting = pyarrow.csv.ConvertOptions(column_types=schema)
-            with (
-                pyarrow.csv.open_csv(source, reading, convert_options=converting) as batches,
-                parquet.ParquetWriter(draft, schema) as out,
-            ):
-                for batch in batches:
-                    out.write_batch(batch)
-        else:
-            with source.open("rb") as rows, draft.open("wb") as out:
-                rows.readline()
-                out.write(codecs.BOM_UTF8 + csv_text([list(units)], ";", "\r\n").encode())
-                while lines := b"".join(rows.readlines(2**20)):
-                    out.write(
-                        lines.translate(bytes.maketrans(b",.", b";,")).replace(b"nan", b"").replace(b"\n", b"\r\n")
-                    )
-    return target
+
+class _Parquet:
+    def __init__(self, path: Path, units: Mapping[str, str]) -> None:
+        import pyarrow as pa
+        from pyarrow import parquet
+
+        self._path, self._draft = path, path.with_name(f".{path.name}")
+        self._schema = pa.schema([pa.field(name, pa.float64(), metadata={"unit": u}) for name, u in units.items()])
+        self._out = parquet.ParquetWriter(self._draft, self._schema, use_dictionary=False, write_statistics=["time"])
+        self._waiting: list[Floats] = []
+
+    def write(self, rows: Floats) -> None:
+        self._waiting.append(rows)
+        if sum(part.nbytes for part in self._waiting) >= _CHUNK_BYTES:
+            self._flush()
+
+    def _flush(self) -> None:
+        import pyarrow as pa
+
+        if self._waiting:
+            columns, self._waiting = np.concatenate([np.ascontiguousarray(r.T) for r in self._waiting], axis=1), []
+            arrays = [pa.Array.from_buffers(pa.float64(), len(x), [None, pa.py_buffer(x)]) for x in columns]
+            self._out.write_batch(pa.RecordBatch.from_arrays(arrays, schema=self._schema))
+
+    def close(self) -> None:
+        self._flush()
+        self._out.close()
+        self._draft.replace(self._path)
+
+
+def write_for_excel(folder: Path, names: list[str]) -> None:
+    """Write results.csv again, with semicolons and decimal commas."""
+    with (
+        replacing(folder / FORMATS["excel-de"]) as draft,
+        (folder / FORMATS["csv"]).open("rb") as rows,
+        draft.open("wb") as out,
+    ):
+        rows.readline()
+        out.write(codecs.BOM_UTF8 + csv_text([names], ";", "\r\n").encode())
+        while lines := b"".join(rows.readlines(2**20)):
+            out.write(lines.translate(bytes.maketrans(b",.", b";,")).replace(b"nan", b"").replace(b"\n", b"\r\n"))

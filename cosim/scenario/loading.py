@@ -7,7 +7,7 @@ from typing import Any
 
 from cosim import limits, shipped
 from cosim.errors import InputError, SettingError, suggest
-from cosim.scenario import reader
+from cosim.scenario import bare, reader
 from cosim.scenario.document import Document, Origin, plain, walk
 from rgpm.files import decode, read_bytes
 
@@ -22,12 +22,16 @@ def find(name: str, beside: Path) -> Path:
         for suffix in ("", ".yaml", ".yml"):
             if os.path.isfile(path := folder / f"{relative}{suffix}"):
                 return path
+    if relative.removesuffix(".fmu") in shipped.fmus():
+        return shipped.fmus()[relative.removesuffix(".fmu")]
     near = [*shipped.scenarios(), *shipped.rigs()]
     near += [path.name for path in beside.glob("*.y*ml")]
     raise SettingError(f"'{name}' is neither a file nor a shipped scenario. {suggest(name, near)}")
 
 
 def _read(path: Path, chain: tuple[Path, ...], visited: list[Path]) -> Document:
+    if path.suffix.lower() in bare.SUFFIXES:
+        return bare.read(path)
     label, resolved = shipped.short_name(path), path.resolve()
     data, lines = reader.parse(decode(read_bytes(path, limits.SCENARIO_BYTES), path), label)
     if not isinstance(data, dict):
@@ -74,4 +78,4 @@ def load(
     else:
         path = Path(scenario)
         document = _read(path if os.path.isfile(path) else find(os.fspath(scenario), Path()), (), [])
-    return (document.variant(variant) if variant else document).overridden(overrides)
+    return bare.with_step((document.variant(variant) if variant else document).overridden(overrides))

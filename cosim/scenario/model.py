@@ -106,6 +106,8 @@ class SlaveSpec(Section):
     tolerance: float | None = Field(None, gt=0, lt=1)
     logging: Switch = False
     """Turn on the FMU's debug log."""
+    retry: Switch = True
+    """Repeat a discarded step in parts. With FMI 2 that saves the FMU's state before every step."""
     dropouts: list[str] = []
     """Outputs that may be NaN without stopping the run."""
 
@@ -113,7 +115,9 @@ class SlaveSpec(Section):
     def _one_kind(self) -> Self:
         if (self.fmu is None) == (self.type is None):
             raise ValueError("a slave has either 'fmu' or 'type'")
-        if self.type and (given := self.model_fields_set & {"names", "units", "interface", "tolerance", "logging"}):
+        if self.type and (
+            given := self.model_fields_set & {"names", "units", "interface", "tolerance", "logging", "retry"}
+        ):
             raise ValueError(f"'{min(given)}' applies only to an FMU")
         return self
 
@@ -129,6 +133,7 @@ class PhaseSpec(Section):
 class RecordSpec(Section):
     every: Quantity = None
     signals: list[str] | None = None
+    """Names, in which * stands for any text and ? for one character."""
 
 
 class MetricSpec(Section):
@@ -159,6 +164,8 @@ class Scenario(Section):
     version: int = 1
     description: str = ""
     step: Quantity
+    start: Quantity = 0
+    """The time of the first row."""
     seed: int = Field(1, ge=0)
     duration: Quantity = None
     """The length of the run. Beside phases, it cuts them short or stretches the last one."""

@@ -1,7 +1,7 @@
 """Signals as functions of the time since their phase began."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
@@ -81,15 +81,17 @@ class SignalFactory:
 
     def __init__(self, seed: int) -> None:
         self._seed = seed
+        self._own: dict[str, Mapping[str, Unit]] = {}
         self._table = cache(Table)
         self._times = cache(lambda path, name: seconds_of(self._table(path), name))
 
-    def unit_of(self, name: str, spec: SignalSpec) -> Unit | None:
-        """Return the unit that the definition, or its file, declares."""
+    def unit_of(self, name: str, spec: SignalSpec, own: Mapping[str, Unit] | None = None) -> Unit | None:
+        """Return the unit that the definition, or its file, declares. `own` are the units of what it feeds."""
+        self._own[name] = own or {}
         declared = declared_unit(spec.model_dump(by_alias=True))
         if not declared and spec.csv:
             declared = self._in_file(lambda: self._table(spec.csv).column(spec.column or name).unit)
-        return units.unit(declared) if declared else None
+        return units.unit(declared, own) if declared else None
 
     @staticmethod
     def _in_file(read: Callable[[], Any]) -> Any:
@@ -100,12 +102,13 @@ class SignalFactory:
 
     def build(self, name: str, spec: SignalSpec, unit: Unit | None, duration: float) -> Signal:
         """Return the signal in `unit`."""
-        bare = units.unit(spec.unit) if spec.unit else unit
+        own = self._own.get(name)
+        bare = units.unit(spec.unit, own) if spec.unit else unit
 
         def level(value: Any, difference: bool = False) -> float:
-            number, given = units.split(value)
+            number, given = units.split(value, own)
             if given or not spec.unit:
-                return units.magnitude(value, unit.difference() if unit and difference else unit)
+                return units.magnitude(value, unit.difference() if unit and difference else unit, own)
             return float(units.convert(number, bare.difference() if bare and difference else bare, unit))
 
         if spec.steps:
@@ -144,7 +147,7 @@ class SignalFactory:
         column = table.column(spec.column or name)
         values = table.numbers([column], allow_missing=spec.gaps)[:, 0]
         try:
-            values = units.convert(values, units.unit(column.unit) if column.unit else bare, unit)
+            values = units.convert(values, units.unit(column.unit, self._own.get(name)) if column.unit else bare, unit)
         except SettingError as error:
             raise InputError(f"{table.path}, column '{column.name}': {error}") from None
         times = self._times(spec.csv, spec.time)

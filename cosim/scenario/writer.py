@@ -1,14 +1,20 @@
 """The pieces for writing a scenario file."""
 
+import copy
+import filecmp
 import io
 import json
 import os
 import re
+import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, CommentedMap, CommentedSeq
+
+from cosim.scenario.document import Document
+from rgpm.files import replacing, unused, write_text
 
 
 def quoted(text: str) -> str:
@@ -43,3 +49,24 @@ def dump(data: Mapping[str, Any]) -> str:
     stream = io.StringIO()
     yaml.dump(_styled(data), stream)
     return stream.getvalue()
+
+
+def write_with_files(document: Document, path: Path, subfolder: str) -> None:
+    """Write a scenario that stands alone. The files that it names are copied into `subfolder` beside it."""
+    document, copies = copy.deepcopy(document), {}
+    for key in document.files():
+        source = Path(document.get(key))
+        if source.is_absolute() and source not in copies:
+            target = path.parent / subfolder / source.name
+            if target.exists() and not filecmp.cmp(source, target, shallow=False):
+                target = unused(target)
+            if not target.exists():
+                with replacing(target) as draft:
+                    shutil.copyfile(source, draft)
+            copies[source] = path_from(path.parent, target)
+        document.get(key[:-1])[key[-1]] = copies.get(source, document.get(key))
+    first = {key: document.data.get(key) for key in ("description", "step", "start", "duration")}
+    write_text(
+        path,
+        dump({key: value for key, value in ({"version": 1} | first | document.data).items() if value or key == "seed"}),
+    )

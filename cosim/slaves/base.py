@@ -46,6 +46,16 @@ class CallKind(IntEnum):
 
 
 @dataclass(frozen=True)
+class Retry:
+    """How a discarded step is repeated: the addresses of the FMU's functions and of its saved state, where needed."""
+
+    rescue: Callable[[float], None]
+    save: int = 0
+    release: int = 0
+    state: int = 0
+
+
+@dataclass(frozen=True)
 class NativeCall:
     """A C function that the compiled engine calls in place of a slave's `output` or `advance`."""
 
@@ -56,6 +66,7 @@ class NativeCall:
     fmi: int = 0
     detail: Any = None
     """The batch of variables to get or set, the place for a step's outcome, or a Python function of the time."""
+    retry: "Retry | None" = None
 
 
 class Slave:
@@ -76,8 +87,21 @@ class Slave:
     yields_in_loops = False
     """In a loop of direct feed-through, delay this slave's inputs rather than another's."""
 
+    algebraic = False
+    """It has no clock of its own, so that `trial` may be called over and over to solve a loop."""
+    delays_feed_through = False
+    """Its outputs may follow its inputs directly, but show that only after a step."""
+    rolls_back = False
+    """It has `save` and `roll_back`, so that a step can be repeated."""
+    thread_safe = False
+    """Its native calls may run on another thread."""
+    paced = False
+    """It stands for hardware, so that the run has to keep in step with the clock."""
+
     def __init__(self, context: Context) -> None:
         self.name, self.step = context.name, context.step
+        self.span: tuple[float, float | None] = (0.0, None)
+        """The times at which it starts and stops. The plan sets them."""
         self.notes: list[str] = []
         self.warnings: list[str] = []
         """Notes that a run prints, and not only `cosim check`."""
@@ -98,6 +122,18 @@ class Slave:
             raise SettingError(f"'{self.name}' has no port '{name}'. {suggest(name, ports)}")
         return ports[name]
 
+    def names(self) -> list[str]:
+        """Return all that `signal` accepts."""
+        return list({**self.inputs, **self.outputs})
+
+    def own_units(self) -> Mapping[str, Unit]:
+        """Return the units that the slave defines itself, by name."""
+        return {}
+
+    def passes(self, source: Port, target: Port) -> bool | None:
+        """Tell whether the signal `target` depends directly on the input `source`. None means that it may."""
+        return source.direct
+
     def recorded(self) -> list[str]:
         """Return the ports that are recorded unless the scenario chooses."""
         return list(self.outputs)
@@ -113,6 +149,10 @@ class Slave:
         """Take this part of the bus, which holds the initial values."""
         self.values = values
 
+    def hosted(self) -> "Slave":
+        """Return the slave to run: this one, or one that stands for it in another process."""
+        return self
+
     def prepare(self) -> None:
         """Do slow work that runs none of the user's code, and so is not timed."""
 
@@ -120,7 +160,7 @@ class Slave:
 
     def settle(self) -> None:
         """Compute the outputs at the start."""
-        self.preview(0.0)
+        self.preview(self.span[0])
 
     def start(self) -> None: ...
 
@@ -130,6 +170,10 @@ class Slave:
     def preview(self, time: float) -> None:
         """Compute the outputs ahead of their cycle. A slave whose `output` changes its state overrides this."""
         self.output(time)
+
+    def trial(self, time: float) -> None:
+        """Compute the outputs for inputs that may yet be taken back."""
+        self.preview(time)
 
     def advance(self, time: float) -> None:
         """Move from `time` to one step later, with the inputs held."""
@@ -143,9 +187,31 @@ class Slave:
         """Return the exception for a native call that did not succeed."""
         raise NotImplementedError
 
+    def save(self) -> None:
+        raise NotImplementedError
+
+    def roll_back(self) -> None:
+        raise NotImplementedError
+
+    def why_no_state(self) -> str | None:
+        """Return the reason if `state` and `restore` are not possible."""
+        return None
+
+    def state(self) -> dict[str, Any]:
+        """Return, as NumPy arrays, all that it takes to go on from between two cycles."""
+        raise NotImplementedError
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Take on a state, after `start`. Raises KeyError or ValueError if it does not fit."""
+        raise NotImplementedError
+
     def maps(self) -> dict[str, Any]:
         """Return what the slave has learned, by label. The label "" is the map itself."""
         return {}
+
+    def expose_map(self, allocate: Callable[[int], NDArray[np.float64]]) -> Callable[[Any], Any] | None:
+        """Move what is learned into memory that outlives a crash. Return what makes a map of that memory."""
+        return None
 
     def counts(self) -> dict[str, int]:
         """Return how often each thing has happened that the run's summary should tell."""

@@ -2,15 +2,22 @@
 
 import ctypes
 import math
+from contextlib import suppress
+from dataclasses import replace
 
 from fmpy import fmi2
 from fmpy.fmi1 import FMICallException
 
 from cosim.errors import EndRequested, SlaveError
-from cosim.fmi.instance import DISCARD, WARNING, Batch
+from cosim.fmi.archive import Archive
+from cosim.fmi.instance import DISCARD, WARNING, Complaints
 from cosim.fmi.variables import Variable
-from cosim.slaves.base import CallKind, NativeCall
+from cosim.scenario.model import SlaveSpec
+from cosim.slaves.base import CallKind, Context, NativeCall, Port, Retry
 from cosim.slaves.fmu import FmuSlave
+
+_OURS = "rgpm-cosim"
+_LEAST_PART = 2**-12
 
 
 class StepOutcome(ctypes.Structure):
@@ -25,6 +32,14 @@ class StepOutcome(ctypes.Structure):
 
 
 class CoSimulation(FmuSlave):
+    delays_feed_through = True
+
+    def __init__(self, archive: Archive, spec: SlaveSpec, context: Context) -> None:
+        super().__init__(archive, spec, context)
+        self.rolls_back = self.can("canGetAndSetFMUstate")
+        self._retried = 0
+        self._kept: int | None = None
+
     def is_direct(self, name: str, variable: Variable) -> bool:
         if outputs := self.feeds_through(variable):
             listed = ", ".join(outputs[:5]) + ", ..." * (len(outputs) > 5)
@@ -34,9 +49,31 @@ class CoSimulation(FmuSlave):
             )
         return False
 
-    def open(self) -> None:
-        super().open()
+    def signal(self, name: str) -> Port:
+        port = super().signal(name)
+        if self.variables.find(name)[0].source.causality == "local":
+            self.note_lag(name, port, self._written)
+        return port
+
+    def start(self) -> None:
+        super().start()
         self._outcome = StepOutcome()
+        # FMI 3 promises that a discarded step changes nothing. Our own FMUs discard none.
+        self._retries = self.spec.retry and self.can("canHandleVariableCommunicationStepSize")
+        self._saves = self._retries and self.instance.fmi == 2 and self.archive.description.generationTool != _OURS
+        self._saves &= self.can("canGetAndSetFMUstate")
+        self._retries &= self._saves or self.instance.fmi == 3
+
+    def save(self) -> None:
+        """Keep the state for `roll_back`, apart from the one that a retry keeps."""
+        with self.calling(math.nan):
+            self._kept = self.instance.swapped(self._kept, self.instance.save)
+        self._kept_pending = dict(self.pending)
+
+    def roll_back(self) -> None:
+        with self.calling(math.nan):
+            self.instance.swapped(self._kept, self.instance.roll_back)
+        self.pending.update(self._kept_pending)
 
     def output(self, time: float) -> None:
         try:
@@ -45,38 +82,71 @@ class CoSimulation(FmuSlave):
             raise self.failed(error.function, error.status, time) from None
 
     def advance(self, time: float) -> None:
-        try:
+        with self.calling(time):
             self.write()
-            outcome = self.instance.fmu.doStep(time, self.step)
+        if not self._stepped(time, self.step):
+            self._rescue(time)
+
+    def _stepped(self, time: float, step: float) -> bool:
+        """Try a step. Return False if it was discarded and may be tried again."""
+        try:
+            if self._saves:
+                self.instance.save()
+            outcome = self.instance.fmu.doStep(time, step, not self._saves and not self._kept)
         except FMICallException as error:
+            if error.status == DISCARD and error.function.endswith("DoStep") and self._retries:
+                return False
             raise self.failed(error.function, error.status, time) from None
         if self.instance.fmi == 3:
             _, self._outcome.terminate, _, self._outcome.reached = outcome
             if self._outcome.terminate:
-                raise self.failed("fmi3DoStep", 0, time)
+                raise EndRequested(step == self.step and math.isclose(self._outcome.reached, time + step))
+        return True
+
+    def _rescue(self, time: float) -> None:
+        """Cover a discarded step in parts, halving each that is discarded in turn."""
+        done, part, stepped = 0.0, 1.0, False
+        while done < 1:
+            if stepped:
+                part *= 2 if done % (2 * part) == 0 and part < 0.25 else 1
+            else:
+                failure = self.failed(f"fmi{self.instance.fmi}DoStep", DISCARD, time)
+                if isinstance(failure, EndRequested) or part <= _LEAST_PART:
+                    raise failure
+                with self.calling(time):
+                    if self._saves:
+                        self.instance.roll_back()
+                part /= 2
+            start, end = time + done * self.step, time + (done + part) * self.step
+            done += part * (stepped := self._stepped(start, end - start))
+        self.instance.complaints, self._retried = Complaints(), self._retried + 1
+
+    def counts(self) -> dict[str, int]:
+        return {"retried_steps": self._retried} if self._retried else {}
 
     def failed(self, call: str, status: int, time: float) -> Exception:
-        """A discarded step is not repeated: that would take a copy of the FMU's state before every step."""
         if not call.endswith("DoStep") or status > DISCARD:
             return super().failed(call, status, time)
         ended, reached = self._outcome.terminate or status <= WARNING, self._outcome.reached
         if self.instance.fmi == 2:
             ended, reached = False, time
-            try:
+            with suppress(FMICallException):  # an FMU need not answer these
                 ended = self.instance.fmu.getBooleanStatus(fmi2.fmi2Terminated)
                 reached = self.instance.fmu.getRealStatus(fmi2.fmi2LastSuccessfulTime)
-            except FMICallException:
-                pass  # an FMU need not answer these
         if ended:
             return EndRequested(math.isclose(reached, time + self.step))
-        return SlaveError(f"{super().failed(call, status, time)}. The FMU could not finish the step; try a smaller one")
+        advice = f", not even in parts of {_LEAST_PART * self.step:.2g} s" if self._retries else "; try a smaller one"
+        return SlaveError(f"{super().failed(call, status, time)}. The FMU could not finish the step{advice}")
 
     def native_calls(self) -> tuple[list[NativeCall], list[NativeCall]]:
         instance = self.instance
 
-        def call(kind: CallKind, name: str, detail: Batch | StepOutcome) -> NativeCall:
-            return NativeCall(kind, name, instance.address(name), instance.fmu.component, instance.fmi, detail)
-
-        step = call(CallKind.DO_STEP, f"fmi{instance.fmi}DoStep", self._outcome)
-        writes = [call(CallKind.SET, batch.function, batch) for batch in self.writes]
-        return [call(CallKind.GET, batch.function, batch) for batch in self.reads], [*writes, step]
+        name = f"fmi{instance.fmi}DoStep"
+        step = NativeCall(
+            CallKind.DO_STEP, name, instance.address(name), instance.fmu.component, instance.fmi, self._outcome
+        )
+        if self._retries:
+            functions = [instance.address(instance.state_function(verb)) for verb in ("Get", "Free")]
+            saving = [*functions, ctypes.addressof(instance.saved)] if self._saves else []
+            step = replace(step, retry=Retry(self._rescue, *saving))
+        return self.exchanges(CallKind.GET), [*self.exchanges(CallKind.SET), step]

@@ -1,7 +1,8 @@
 """What Co-Simulation and Model Exchange FMUs share as slaves: ports, parameters and initialisation."""
 
+import json
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,13 +12,16 @@ from numpy.typing import NDArray
 
 from cosim import units
 from cosim.errors import SettingError, suggest
+from cosim.fmi import residents
 from cosim.fmi.archive import Archive
 from cosim.fmi.instance import Batch, Instance
 from cosim.fmi.variables import NOT_NUMBERS, Variable, Variables
 from cosim.scenario.model import SlaveSpec
-from cosim.slaves.base import Context, Port, Slave
+from cosim.slaves.base import CallKind, Context, NativeCall, Port, Slave
+from cosim.units import Unit
 
 _TUNABLE = ("parameter", "tunable")
+_BITS = {"Integer": 32, "Boolean": 1} | {f"{sign}Int{n}": n for sign in ("", "U") for n in (8, 16, 32, 64)}
 
 
 class FmuSlave(Slave):
@@ -29,25 +33,68 @@ class FmuSlave(Slave):
     def __init__(self, archive: Archive, spec: SlaveSpec, context: Context) -> None:
         super().__init__(context)
         self.archive, self.spec = archive, spec
+        self.interface = archive.interface(spec.interface)
         self.variables = Variables(archive, spec.names, spec.units, spec.parameters)
+        self._refuse_clocks()
+        about = archive.description
+        self._dependencies: dict[str, set[str] | None] = {
+            known.variable.name: None if known.dependencies is None else {v.name for v in known.dependencies}
+            for known in (*about.outputs, *about.derivatives)
+        }
+        self._dependencies |= {d.variable.derivative.name: set() for d in about.derivatives if d.variable.derivative}
         self.pending: dict[Variable, list[Any]] = {}
-        self._connected = context.connected
+        self._connected = {self.variables.find(name) for name in context.connected if name in self.variables}
         self._first_slot: dict[Variable, int] = {}
+        self._lagging: dict[str, None] = {}
+        self._by_slot: list[Variable] = []
         self._starts: list[float] = []
         self._written: set[Variable] = set()
         self._parameters: dict[Variable, list[Any]] = {}
+        spelt: dict[tuple[Variable, int | None], str] = {}
         for name, value in spec.parameters.items():
             try:
                 variable, values = self._assignment(name, value)
+                twin = spelt.setdefault((variable, self.variables.find(name)[1]), name)
+                if twin != name and values != self._parameters[variable]:
+                    raise SettingError(f"is the same variable as '{twin}', which has another value. Remove one.")
             except SettingError as error:
                 raise SettingError(str(error), "parameters", name) from None
             self._parameters[variable] = values
         self._latest = dict(self._parameters)
 
+    def _refuse_clocks(self) -> None:
+        for clock in (v.source for v in self.variables.all if v.source.type == "Clock"):
+            if clock.causality == "input" and clock.intervalVariability != "triggered":
+                raise SettingError(
+                    f"{self.archive.path.name} has the time-based clock '{clock.name}', which cosim does not tick. "
+                    "Export the FMU so that it keeps its own time events.",
+                    "fmu",
+                )
+
+    def can(self, capability: str) -> bool:
+        return bool(getattr(self.interface, capability, False))
+
+    def names(self) -> list[str]:
+        numbers = [v for v in self.variables.all if v.source.type not in NOT_NUMBERS]
+        return [*self.recorded(), *(n for v in numbers if v.source.causality == "local" for n in v.elements)]
+
+    def own_units(self) -> Mapping[str, Unit]:
+        return self.variables.units
+
+    def _at(self, port: Port) -> Variable:
+        return self._by_slot[port.slot]
+
+    def passes(self, source: Port, target: Port) -> bool | None:
+        given, taken = self._at(source).source, self._at(target).source
+        if taken.name in self._dependencies:
+            needs = self._dependencies[taken.name]
+            return None if needs is None else given.name in needs
+        return given is taken or (None if taken.causality == "local" else False)
+
     def feeds_through(self, variable: Variable) -> list[str]:
         """Return the outputs that depend directly on an input."""
-        outputs = self.archive.description.outputs
-        return [out.variable.name for out in outputs if out.dependencies is None or variable.source in out.dependencies]
+        needs = {out.variable.name: self._dependencies[out.variable.name] for out in self.archive.description.outputs}
+        return [name for name, sources in needs.items() if sources is None or variable.name in sources]
 
     def _port(self, name: str, direct: bool = False) -> Port:
         variable, index = self.variables.find(name)
@@ -58,6 +105,7 @@ class FmuSlave(Slave):
         if variable not in self._first_slot:
             self._first_slot[variable] = len(self._starts)
             self._starts += self._parameters.get(variable, variable.start)
+            self._by_slot += [variable] * (len(self._starts) - len(self._by_slot))
         return Port(self._first_slot[variable] + index, self.variables.unit(variable), direct)
 
     def is_direct(self, name: str, variable: Variable) -> bool:
@@ -85,6 +133,16 @@ class FmuSlave(Slave):
             )
         return self._port(name)
 
+    def note_lag(self, name: str, port: Port, late: Iterable[Variable]) -> None:
+        """Warn of a local variable that may depend on inputs which are set only after it is read."""
+        if any(self.passes(Port(self._first_slot[given], None), port) is not False for given in late):
+            self._lagging[name] = None
+            listed = ", ".join([*self._lagging][:5]) + ", ..." * (len(self._lagging) > 5)
+            self.warnings[:] = [
+                f"{self.name} is read before its inputs are set. Where its local variables ({listed}) depend directly "
+                "on an input, they lag it by one step."
+            ]
+
     def _lacks(self, kind: str, name: str, known: list[str]) -> SettingError:
         advice = "" if self.spec.names else " For a plant with names of its own, start with `cosim init --plant`."
         return SettingError(f"{self.archive.path.name} has no {kind} '{name}'. {suggest(name, known)}{advice}")
@@ -104,7 +162,7 @@ class FmuSlave(Slave):
         if not variable.settable or variable.source.type in NOT_NUMBERS[1:]:
             settable = [v.name for v in self.variables.all if v.settable]
             raise SettingError(f"the FMU does not let '{name}' be set. {suggest(name, settable)}")
-        if name in self._connected:
+        if self.variables.find(name) in self._connected:
             raise SettingError(f"'{name}' is a connected input. Change its source, or remove the connection.")
         given = np.array(value, object).ravel().tolist()
         count = math.prod(variable.shape)
@@ -122,13 +180,21 @@ class FmuSlave(Slave):
             if value not in items:
                 raise SettingError(f"'{value}' is not an item of this enumeration. {suggest(value, items)}")
             return float(items[value])
-        number, unit = units.split(value)
-        number = units.magnitude(value, self.variables.unit(variable)) if unit else number
+        number, unit = units.split(value, self.variables.units)
+        number = units.magnitude(value, self.variables.unit(variable), self.variables.units) if unit else number
+        if items and number not in map(float, items.values()):
+            raise SettingError(f"{value} is not an item of this enumeration. Choose from: {', '.join(items)}.")
         low, high = float(variable.attribute("min") or -math.inf), float(variable.attribute("max") or math.inf)
         if not low <= number <= high:
             raise SettingError(f"the FMU allows {low:g} to {high:g} {variable.unit_name or ''}, got {value}.")
         if variable.source.type not in ("Real", "Float32", "Float64") and not number.is_integer():
             raise SettingError(f"must be a whole number, got {value}.")
+        if bits := _BITS.get(variable.source.type):
+            least = 0 if variable.source.type.startswith(("U", "B")) else -(2 ** (bits - 1))
+            if not max(least, 1 - 2**53) <= number < min(least + 2**bits, 2**53):  # beyond that, floats skip integers
+                raise SettingError(
+                    f"{value} does not fit the {variable.source.type} variable. Choose a smaller number."
+                )
         return number
 
     def change(self, name: str, value: Any) -> Callable[[], None]:
@@ -162,21 +228,34 @@ class FmuSlave(Slave):
             for group in kinds.values()
         ]
 
+    def exchanges(self, kind: CallKind) -> list[NativeCall]:
+        fmu = self.instance
+        batches = self.reads if kind == CallKind.GET else self.writes
+        return [NativeCall(kind, b.function, fmu.address(b.function), fmu.fmu.component, fmu.fmi, b) for b in batches]
+
+    def hosted(self) -> Slave:
+        self.thread_safe = not self.can("needsExecutionTool") and residents.shares_nothing(self.archive, self.interface)
+        if residents.admit(self, self.archive, self.interface):
+            return self
+        from cosim.slaves.remote import Remote
+
+        return Remote(self)
+
     def prepare(self) -> None:
-        self.instance = Instance(self.archive, self.archive.interface(self.spec.interface), self.name)
+        self.instance = Instance(self.archive, self.interface, self.name)
 
     def open(self) -> None:
         self.instance.load(self.spec.logging)
         fmu = self.instance.fmu
         structural = [v for v in self._parameters if v.source.causality == "structuralParameter"]
         inputs = [v for v in self._parameters if v.source.causality == "input"]
-        with self.calling(0.0):
+        with self.calling(self.span[0]):
             if structural:
                 fmu.enterConfigurationMode()
                 self._set(structural)
                 fmu.exitConfigurationMode()
             self._set([v for v in self._parameters if v not in structural and v not in inputs])
-            self.instance.enter_initialisation(self.spec.tolerance)
+            self.instance.enter_initialisation(self.spec.tolerance, *self.span)
             self._set(inputs)
         self.writes = self._batches("Set", [v for v in self._first_slot if v in self._written])
         read = [v for v in self._first_slot if v.source.causality != "input" and v not in self._written]
@@ -199,16 +278,37 @@ class FmuSlave(Slave):
             batch.read(self.values)
 
     def settle(self) -> None:
-        with self.calling(0.0):
+        with self.calling(self.span[0]):
             self.write()
             for batch in self._first_reads:
                 batch.read(self.values)
 
     def start(self) -> None:
-        with self.calling(0.0):
+        with self.calling(self.span[0]):
             self.write()
             self.instance.exit_initialisation()
 
+    def why_no_state(self) -> str | None:
+        able = self.can("canGetAndSetFMUstate") and self.can("canSerializeFMUstate")
+        return None if able else f"{self.archive.path.name} cannot serialise its state"
+
+    def state(self) -> dict[str, Any]:
+        with self.calling(math.nan):
+            data = np.frombuffer(self.instance.serialised(), np.uint8)
+        pending = json.dumps({variable.name: values for variable, values in self.pending.items()})
+        return {"values": self.values.copy(), "fmu": data, "pending": np.array(pending)}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.values[:] = state["values"]
+        self.pending.clear()
+        self.take_pending(json.loads(str(state["pending"])))
+        with self.calling(math.nan):
+            self.instance.deserialise(state["fmu"].tobytes())
+
+    def take_pending(self, by_name: Mapping[str, list[Any]]) -> None:
+        self.pending.update({v: by_name[v.name] for v in self.variables.all if v.name in by_name} if by_name else {})
+
     def close(self) -> None:
+        residents.release(self)
         if hasattr(self, "instance"):
             self.instance.close()

@@ -171,6 +171,12 @@ class KernelSlave(Slave):
         self.values = values
         self.block.move_to(values)
 
+    def state(self) -> dict[str, Any]:
+        return self.block.dump()
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.block.restore(state)
+
     def open(self) -> None:
         self._output, self._advance = (LIBRARY.function(f"{self.layout.name}_{part}") for part in ("output", "advance"))
 

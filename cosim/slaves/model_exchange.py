@@ -1,135 +1,139 @@
-"""A Model Exchange FMU, integrated by FMPy's CVode, with time, state and step events."""
+"""A Model Exchange FMU, integrated by `model_exchange.h`, with time, state and step events."""
 
 import math
-from collections.abc import Callable
-from types import SimpleNamespace
+from collections.abc import Mapping
 from typing import Any
 
-from fmpy.fmi1 import FMICallException
+import numpy as np
 
 from cosim.errors import EndRequested, SlaveError
-from cosim.fmi.instance import DISCARD
 from cosim.fmi.variables import Variable
+from cosim.native import LIBRARY
+from cosim.slaves.base import CallKind, NativeCall, Port
 from cosim.slaves.fmu import FmuSlave
 
 _TOLERANCE = 1e-6
-_MOST_EVENTS = 10_000
+_ENDED = 110
+_TROUBLES = {
+    111: "an event does not settle. Look for a loop of discrete equations",
+    112: "events follow each other with no time between. The model chatters; add hysteresis",
+    113: "the solver cannot go on: the states run away, or their derivatives are not finite. Check the model there",
+}
+_FUNCTIONS = {
+    "set_time": "SetTime",
+    "set_states": "SetContinuousStates",
+    "get_states": "GetContinuousStates",
+    "derivatives": "GetDerivatives GetContinuousStateDerivatives",
+    "get_indicators": "GetEventIndicators",
+    "nominals": "GetNominalsOfContinuousStates",
+    "completed": "CompletedIntegratorStep",
+    "enter_event": "EnterEventMode",
+    "update": "NewDiscreteStates UpdateDiscreteStates",
+    "enter_continuous": "EnterContinuousTimeMode",
+}
+"""In the struct's order. Where FMI 3 has another name, it comes second."""
 
 
 class ModelExchange(FmuSlave):
     """A change of the held inputs is an event, so paths straight through the FMU take no step."""
 
+    algebraic = True
+
     def is_direct(self, name: str, variable: Variable) -> bool:
         return bool(self.feeds_through(variable))
 
+    def signal(self, name: str) -> Port:
+        port = super().signal(name)
+        late = [v for v in self._written if not self.feeds_through(v)]
+        if self.variables.find(name)[0].source.causality == "local":
+            self.note_lag(name, port, late)
+        return port
+
     def start(self) -> None:
-        from fmpy.sundials import CVodeSolver
-
         super().start()
-        fmu, description, three = self.instance.fmu, self.archive.description, self.instance.fmi == 3
-        self._failure: FMICallException | None = None
-        self._applied, self._ended = self._held(), False
-        with self.calling(0.0):
-            self._iterate()
-            states = fmu.getNumberOfContinuousStates() if three else description.numberOfContinuousStates
-            self._solver = CVodeSolver(
-                nx=states,
-                nz=fmu.getNumberOfEventIndicators() if three else description.numberOfEventIndicators,
-                get_x=fmu.getContinuousStates,
-                get_nominals=self._nominals,
-                set_x=self._guarded(fmu.setContinuousStates),
-                get_dx=self._guarded(fmu.getContinuousStateDerivatives if three else fmu.getDerivatives, poison=True),
-                get_z=self._guarded(fmu.getEventIndicators),
-                set_time=self._guarded(fmu.setTime),
-                input=SimpleNamespace(apply=lambda time: None),
-                startTime=0.0,
-                maxStep=self.step,
-                relativeTolerance=self.spec.tolerance or _TOLERANCE,
-                maxNumSteps=100_000,
+        instance, description = self.instance, self.archive.description
+        with self.calling(self.span[0]):
+            n, m = (
+                (instance.fmu.getNumberOfContinuousStates(), instance.fmu.getNumberOfEventIndicators())
+                if instance.fmi == 3
+                else (description.numberOfContinuousStates, description.numberOfEventIndicators or 0)
             )
+        self._names = [f"fmi{instance.fmi}{names.split()[2 - instance.fmi]}" for names in _FUNCTIONS.values()]
+        slots = np.array([slot for batch in self.writes for slot in batch.slots], np.int64)
+        sizes = {"x": n, "dx": n, "z": m, "nominal": n, "history": 2 * (n + m) + 1, "work": 2 * n * (n + 6) + 6 * m + 1}
+        self._block = block = LIBRARY.block(
+            "Exchange",
+            **dict(zip(_FUNCTIONS, map(instance.address, self._names), strict=True)),
+            **{name: np.zeros(size) for name, size in sizes.items()},
+            fmi=instance.fmi,
+            states=n,
+            indicators=m,
+            input_count=len(slots),
+            skipped=len(self.writes) + 1,
+            dt=self.step,
+            reached=self.span[0],
+            slots=slots,
+            values=self.values,
+            applied=self.values[slots],
+        )
+        block.record["instance"] = instance.fmu.component
+        block.record["solver"]["tolerance"] = self.spec.tolerance or _TOLERANCE
+        written = [v for v in self._first_slot if v in self._written]
+        smooth = [v for v in written if v.source.causality == "input" and v.source.variability == "continuous"]
+        self._smooth_writes = self._batches("Set", smooth)
+        self._run("settle", self.span[0])
 
-    def _nominals(self, out: Any, count: int) -> None:
-        """Some tools report 0, which would leave CVode without a tolerance."""
-        self.instance.fmu.getNominalsOfContinuousStates(out, count)
-        for i in range(count):
-            out[i] = abs(out[i]) if 0 < abs(out[i]) < math.inf else 1.0
+    def _run(self, part: str, time: float) -> bool:
+        status = getattr(LIBRARY, f"exchange_{part}")(self._block, time)
+        if status > 0:
+            raise self.failed(part, status, time)
+        return bool(status == 0)
 
-    def _guarded(self, function: Callable[..., Any], poison: bool = False) -> Callable[..., None]:
-        """An exception cannot pass through CVode. NaN derivatives make it try a smaller step, or give up."""
-
-        def call(*arguments: Any) -> None:
-            try:
-                if self._failure is None or self._failure.status == DISCARD:
-                    function(*arguments)
-                    self._failure = None if poison else self._failure
-            except FMICallException as error:
-                self._failure = error
-            for i in range(arguments[1] if poison and self._failure else 0):
-                arguments[0][i] = math.nan
-
-        return call
-
-    def _held(self) -> bytes:
-        return b"".join(self.values[batch.slots].tobytes() for batch in self.writes)
-
-    def _iterate(self) -> None:
-        fmu = self.instance.fmu
-        update = fmu.updateDiscreteStates if self.instance.fmi == 3 else fmu.newDiscreteStates
-        for _ in range(_MOST_EVENTS):
-            again, self._ended, _, _, has_next, next_time = update()
-            self._next_event = next_time if has_next else math.inf
-            if self._ended:
-                return
-            if not again:
-                fmu.enterContinuousTimeMode()
-                return
-        raise SlaveError(f"an event did not settle in {_MOST_EVENTS:,} rounds. Look for a loop of discrete equations")
-
-    def _event(self, time: float, with_inputs: bool) -> None:
-        self.instance.fmu.enterEventMode()
-        if with_inputs:
-            self.write()
-        self._iterate()
-        if not self._ended:
-            self._solver.reset(time)
+    def failed(self, call: str, status: int, time: float) -> Exception:
+        if status == _ENDED:
+            return EndRequested(math.isclose(self._block["reached"], time + self.step))
+        if status in _TROUBLES:
+            return SlaveError(f"at t = {self._block['reached']:g} s, {_TROUBLES[status]}")
+        return super().failed(call if call.startswith("fmi") else self._names[self._block["failed"]], status, time)
 
     def _apply_inputs(self, time: float) -> None:
-        if not self._ended and (self.pending or self._held() != self._applied):
-            self._applied = self._held()
-            self._event(time, with_inputs=True)
+        self._block["forced"] = self._block["forced"] or bool(self.pending)
+        if self._run("begin", time):
+            with self.calling(time):
+                self.write()
+            self._run("settle", time)
 
     def output(self, time: float) -> None:
-        with self.calling(time):
-            self._apply_inputs(time)
-            self.read()
+        self._apply_inputs(time)
+        self.preview(time)
 
     def preview(self, time: float) -> None:
         with self.calling(time):
             self.read()
 
-    def _integrate(self, time: float, until: float) -> tuple[bool, float]:
-        try:
-            crossed, _, reached = self._solver.step(time, until)
-        except RuntimeError as error:
-            raise self._failure or SlaveError(f"the solver failed: {str(error).rpartition(': ')[2]}") from None
-        if self._failure:
-            raise self._failure
-        return crossed, reached
+    def trial(self, time: float) -> None:
+        """Without an event, so that no discrete state remembers a guess."""
+        with self.calling(time):
+            for batch in self._smooth_writes:
+                batch.write(self.values)
+            self.read()
+        self._block["forced"] = 1
 
     def advance(self, time: float) -> None:
-        fmu, end = self.instance.fmu, time + self.step
-        close = 1e-9 * self.step + 1e-14 * end
-        with self.calling(time):
-            self._apply_inputs(time)
-            for _ in range(_MOST_EVENTS):
-                if self._ended:
-                    raise EndRequested(time >= end - close)
-                if time >= end - close:
-                    return
-                until = self._next_event if self._next_event <= end + close else end
-                crossed, time = self._integrate(time, until) if until > time + close else (False, max(until, time))
-                fmu.setTime(time)
-                wants_event, self._ended = fmu.completedIntegratorStep()
-                if not self._ended and (crossed or wants_event or time >= self._next_event - close):
-                    self._event(time, with_inputs=False)
-        raise SlaveError(f"more than {_MOST_EVENTS:,} events in one step. The model chatters; add hysteresis")
+        self._apply_inputs(time)
+        self._run("advance", time)
+
+    def native_calls(self) -> tuple[list[NativeCall], list[NativeCall]]:
+        begin, settle, advance = (
+            NativeCall(CallKind.CALL, part, LIBRARY.address(f"exchange_{part}"), self._block.address)
+            for part in ("begin", "settle", "advance")
+        )
+        event = [begin, *self.exchanges(CallKind.SET), settle] * bool(self.writes)
+        return [*event, *self.exchanges(CallKind.GET)], [*event, advance]
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | self._block.dump()
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        self._block.restore(state)

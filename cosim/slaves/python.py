@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import inspect
+import json
 import math
 import sys
 import traceback
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from cosim import units
 from cosim.errors import EndRequested, SettingError, SlaveError, suggest
 from cosim.scenario.model import SlaveSpec
-from cosim.slaves.base import Context, Port, Slave
+from cosim.slaves.base import Context, NativeCall, Port, Slave
 
 
 def _explain(error: BaseException) -> str:
@@ -83,6 +84,7 @@ class PythonSlave(Slave):
             for name in self.inputs.keys() - context.connected:
                 raise SettingError(f"'{self.name}.{name}' has no value. Connect it.")
         self._seed, self._opened = context.seed, False
+        self._names, self._advances = list(self.inputs), hasattr(self._object, "advance")
 
     def initial_values(self) -> NDArray[np.float64]:
         starts = getattr(self._object, "start", {})
@@ -101,8 +103,13 @@ class PythonSlave(Slave):
         except (Exception, SystemExit) as error:
             raise SlaveError(f"{method}() raised {_explain(error)}") from error
 
+    def place(self, values: NDArray[np.float64]) -> None:
+        super().place(values)
+        self._given, self._memory = values[: len(self.inputs)].data, values.data  # Python indexes these faster
+        self._slots = [(name, port.slot) for name, port in self.outputs.items()]
+
     def _inputs(self) -> dict[str, float]:
-        return dict(zip(self.inputs, self.values.tolist(), strict=False))
+        return dict(zip(self._names, self._given))  # noqa: B905
 
     def open(self) -> None:
         self._opened = True
@@ -114,18 +121,37 @@ class PythonSlave(Slave):
     def output(self, time: float) -> None:
         returned = self._call("step", time, self._inputs()) or {}
         try:
-            if returned.keys() != self.outputs.keys():
+            if len(returned) != len(self._slots):
                 raise ValueError
-            for name, port in self.outputs.items():
-                self.values[port.slot] = float(returned[name])
-        except (AttributeError, TypeError, ValueError):
+            for name, slot in self._slots:
+                self._memory[slot] = float(returned[name])  # type: ignore[call-overload]
+        except (LookupError, TypeError, ValueError):
             raise SlaveError(
                 f"step() must return a number for each of {list(self.outputs)}, got {returned!r:.80}"
             ) from None
 
     def advance(self, time: float) -> None:
-        if hasattr(self._object, "advance"):
+        if self._advances:
             self._call("advance", time, self._inputs())
+
+    def native_calls(self) -> tuple[list[NativeCall], list[NativeCall]]:
+        output, advance = super().native_calls()
+        return output, advance if self._advances else []
+
+    def why_no_state(self) -> str | None:
+        able = hasattr(self._object, "get_state") and hasattr(self._object, "set_state")
+        return None if able else "its class has no get_state() and set_state(state)"
+
+    def state(self) -> dict[str, Any]:
+        try:
+            text = json.dumps(self._call("get_state"), default=lambda array: array.tolist())
+        except (AttributeError, TypeError, ValueError):
+            raise SlaveError("get_state() must return numbers, text, lists and dictionaries") from None
+        return {"values": self.values.copy(), "own": np.array(text)}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.values[:] = state["values"]
+        self._call("set_state", json.loads(str(state["own"])))
 
     def close(self) -> None:
         if self._opened:

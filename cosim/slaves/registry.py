@@ -8,6 +8,7 @@ from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import Context, Slave
 
 BUILT_IN = {
+    **{name: f"slaves.blocks:{name.title()}" for name in ("delay", "gain", "limit", "sum")},
     "gate": "control.gate:Gate",
     "map_pid": "control.map_pid:MapPid",
     "protection": "control.protection:Protection",

@@ -1,6 +1,5 @@
 """Runs many scenarios on this machine's cores, each in a supervised process."""
 
-import os
 import queue
 import signal
 from collections.abc import Iterable, Iterator
@@ -10,7 +9,7 @@ from itertools import islice
 from typing import Self
 
 from cosim.errors import InputError, RunError
-from cosim.master.options import Options
+from cosim.master.options import Options, cores
 from cosim.master.supervising.interrupts import catching_signals
 from cosim.master.supervising.supervisor import Supervisor
 from cosim.results.result import Result, Stop
@@ -40,9 +39,7 @@ def raise_if_failed(result: Result, label: str = "") -> Result:
 
 class Pool:
     def __init__(self, workers: int | None = None) -> None:
-        self.workers = workers or (
-            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        )
+        self.workers = workers or cores()
         self._stack = ExitStack()
         self._supervisors: list[Supervisor] = []
         self._idle: queue.SimpleQueue[Supervisor] = queue.SimpleQueue()
@@ -58,7 +55,7 @@ class Pool:
         try:
             supervisor = self._idle.get_nowait()
         except queue.Empty:
-            supervisor = self._stack.enter_context(Supervisor(quiet=True))
+            supervisor = self._stack.enter_context(Supervisor(quiet=True, threads=max(cores() // self.workers, 1)))
             self._supervisors.append(supervisor)
         try:
             return index, attempt(supervisor, document, options)

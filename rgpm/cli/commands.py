@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from typing import Annotated
 
 import typer
 
@@ -11,9 +12,23 @@ from rgpm.errors import InputError
 FAILED, BAD_INPUT = 1, 2
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"rgpm-cosim {version('rgpm-cosim')}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+
+
 def application(summary: str) -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-    app.callback(help=summary)(lambda: None)
+
+    @app.callback(help=summary)
+    def options(version: Annotated[bool, _VERSION] = False) -> None: ...
+
     return app
 
 

@@ -13,6 +13,8 @@
 #define KERNEL __attribute__((visibility("default")))
 #endif
 
+typedef void (*Function)(void);
+
 /* Both keep a NaN in their first argument. */
 static inline double at_most(double x, double high) { return high < x ? high : x; }
 static inline double at_least(double x, double low) { return low > x ? low : x; }

@@ -11,7 +11,15 @@ from numpy.typing import NDArray
 Record = Any
 """A NumPy record, or an array of them."""
 
-_NUMBERS = {"double": np.float64, "int64_t": np.int64, "uint64_t": np.uint64, "Function": np.uint64}
+_NUMBERS: dict[str, Any] = {
+    "double": np.float64,
+    "int64_t": np.int64,
+    "uint64_t": np.uint64,
+    "Function": np.dtype(np.uint64, metadata={"code": 1}),
+}
+
+_COUNTERS = ("samples", "rejected", "rejected_in_a_row", "pseudo_updates", "failed", "status", "skipped")
+"""The whole numbers that change. All others are sizes, which a stored state must not alter."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +30,12 @@ class Struct:
     dtype: np.dtype[Any]
     pointers: Mapping[str, str]
     """The C type that each pointer field points at, with its `const`."""
+
+    @property
+    def numbers(self) -> list[str]:
+        """The fields that hold no address."""
+        fields = self.dtype.fields or {}
+        return [name for name, (kind, *_) in fields.items() if name not in self.pointers and not kind.metadata]
 
 
 def parse_structs(source: str) -> dict[str, Struct]:
@@ -35,7 +49,7 @@ def parse_structs(source: str) -> dict[str, Struct]:
             for star, field, size in re.findall(r"(\*?)(\w+)(?:\[(\w+)\])?", declarators):
                 if star:
                     pointers[field] = kind
-                dtype = np.uint64 if star else _NUMBERS.get(kind) or structs[kind].dtype
+                dtype = np.uint64 if star else _NUMBERS[kind] if kind in _NUMBERS else structs[kind].dtype
                 fields.append((field, dtype, (int(sizes.get(size, size)),) if size else ()))
         structs[name] = Struct(name, np.dtype(fields), pointers)
     return structs
@@ -75,3 +89,39 @@ class Block:
             elif not self.struct.pointers[name].startswith("const"):
                 found[f"{path}.{name}"] = target
         return found
+
+    def dump(self) -> dict[str, NDArray[Any]]:
+        """Return a copy of all that may change, by the names of the fields."""
+        return {path: np.array(array) for path, array in self._arrays().items()}
+
+    def restore(self, dumped: Mapping[str, NDArray[Any]]) -> None:
+        """Undo what happened since `dump`. Raises ValueError if that was of a block of another shape."""
+        for path, array in self._arrays().items():
+            given = dumped.get(path)
+            if given is None or (given.shape, given.dtype) != (array.shape, array.dtype):
+                raise ValueError(f"{path.lstrip('.')} does not fit")
+            is_size = array.dtype == np.int64 and not path.endswith(_COUNTERS) and path in self._fields()
+            if is_size and (array != given).any():
+                raise ValueError(f"{path.lstrip('.')} differs")
+            array[...] = given
+
+    def _fields(self) -> dict[str, NDArray[Any]]:
+        blocks = {path: part for path, part in self.reachable().items() if isinstance(part, Block)}
+        return {
+            f"{path}.{name}": block.memory.view(block.struct.dtype)[name]
+            for path, block in blocks.items()
+            for name in block.struct.numbers
+        }
+
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        return self._fields() | {path: part for path, part in self.reachable().items() if not isinstance(part, Block)}
+
+    def relocate(self, part: "NDArray[Any] | Block", memory: NDArray[np.float64]) -> None:
+        """Move something that can be reached from this block into `memory`, and mend the pointers to it."""
+        holders = [block for block in self.reachable().values() if isinstance(block, Block)]
+        memory[:] = part.memory if isinstance(part, Block) else part.ravel()
+        if isinstance(part, Block):
+            part.move_to(memory)
+        for holder in holders:
+            for name in [name for name, target in holder.pointed.items() if target is part]:
+                holder[name] = part if isinstance(part, Block) else memory.reshape(part.shape)

@@ -9,8 +9,9 @@ import numpy as np
 
 from cosim import limits, shipped, units
 from cosim.errors import SettingError, suggest
+from cosim.master.planning.ends import Connection, End
 from cosim.master.planning.timing import Clock
-from cosim.master.planning.wiring import End, Wiring
+from cosim.master.planning.wiring import Wiring
 from cosim.results.metrics import Metric
 from cosim.results.traces import Line, Panel
 from cosim.scenario.document import Document
@@ -43,6 +44,9 @@ class Member:
     base: int
     direct: list[Link]
     late: list[Link]
+    output: Callable[[float], None] | None = None
+    advance: Callable[[float], None] | None = None
+    """What the engines call in place of the slave's own two methods, if it is part of a loop that is solved."""
 
 
 @dataclass
@@ -62,8 +66,12 @@ class Plan:
     def __init__(self, document: Document, interactive: bool = False) -> None:
         self.document = document = with_second_units(document)
         self.scenario = validate(document)
+        with document.at("start"):
+            start = units.seconds(self.scenario.start)
         with document.at("step"):
-            self.clock = Clock(self.scenario.step)
+            self.clock = Clock(self.scenario.step, start)
+        if abs(self.clock.origin) > 1e12:
+            raise document.error(("start",), "is so large that the steps drown in rounding. Count from a nearer time.")
         self._signals = SignalFactory(self.scenario.seed)
         self.wiring = Wiring(document, self.scenario, self.clock, self._signals)
         self.phases = self._phases(interactive)
@@ -80,14 +88,18 @@ class Plan:
         ]
         for i, name in enumerate(default if record.signals is None else record.signals):
             with document.at("record", "signals", i):
-                if name != "time":
-                    self._column(name)
+                wild = record.signals is not None and ("*" in name or "?" in name)
+                for match in self.wiring.matching(name) if wild else [name] * (name != "time"):
+                    self._column(match)
         self.recorded = len(self.columns)
         self.metrics = [self._metric(name, spec) for name, spec in self.scenario.metrics.items()]
         self.panels = self._panels()
+        self.watched = [[self._column(c.target.name) for c in loop.torn] for loop in self.wiring.loops]
+        """For each loop, the columns that show whether it diverges."""
         for name in default if interactive else []:
             self.wiring.find(name)
         self._lay_out_bus()
+        self.paced = any(member.slave.paced for member in self.members)
         self.warnings = [*self.wiring.warnings, *(note for member in self.members for note in member.slave.warnings)]
         self.notes = [
             *self.warnings,
@@ -158,7 +170,8 @@ class Plan:
 
     def _metric(self, name: str, spec: MetricSpec) -> Metric:
         with self.document.at("metrics", name, "unit"):
-            unit = units.unit(spec.unit) if spec.unit else None
+            owner = self.wiring.slaves.get(spec.signal.partition(".")[0])
+            unit = units.unit(spec.unit, owner.own_units() if owner else None) if spec.unit else None
         with self.document.at("metrics", name, "signal"):
             unit = unit or self.wiring.find(spec.signal).port.unit
             signal = self._line(spec.signal, unit)
@@ -201,14 +214,23 @@ class Plan:
             member = Member(wiring.slaves[name], wiring.every[name], starts[i], [], [])
             for c in wiring.connections:
                 if c.target.owner == name:
-                    link = Link(self.slot(c.source), self.slot(c.target), c.gain, c.offset)
-                    (member.direct if c.target.port.direct else member.late).append(link)
+                    (member.direct if c.target.port.direct else member.late).append(self.link(c))
+            member.slave.span = (self.clock.at(0), self._stop_time(member))
             self.members.append(member)
         self.guarded = sorted(
             (end for end in wiring.used.values() if not end.port.may_drop_out),
             key=lambda end: (end.name in self.scenario.connect, self.slot(end)),
         )
         """Signals that must be finite, sources before what they feed so that the first bad one is the cause."""
+
+    def _stop_time(self, member: Member) -> float | None:
+        """The end of the slave's last step, rounded as the slave itself will round it."""
+        last = (self.steps - 1) // member.every * member.every
+        stop = max(self.clock.at(last + member.every), self.clock.at(last) + member.slave.step)
+        return None if self.steps == limits.STEPS else float(stop)
+
+    def link(self, c: Connection) -> Link:
+        return Link(self.slot(c.source), self.slot(c.target), c.gain, c.offset)
 
     def slot(self, end: End) -> int:
         return int(self._base[end.owner] + end.port.slot)

@@ -10,15 +10,23 @@ from cosim.errors import SettingError
 class Clock:
     """t_k = k·step, computed as k·numerator/denominator, so that 35 steps of 10 ms are 0.35 and no hair more."""
 
-    def __init__(self, step: Any) -> None:
+    def __init__(self, step: Any, start: float = 0.0) -> None:
         seconds = units.seconds(step)
         if not 1e-12 <= seconds <= 1e9:
             raise SettingError(f"must be a time above zero, such as 10 ms, got {step!r}.")
         ratio = Fraction(f"{seconds:.15g}")
         self.numerator, self.denominator = float(ratio.numerator), float(ratio.denominator)
         self.step: float = self.time(1)
+        origin = start / self.step
+        self.origin = float(round(origin)) if abs(origin - round(origin)) < 1e-9 else origin
+        """The start, in steps."""
+
+    def at(self, k: Any) -> Any:
+        """Return the time of cycle k."""
+        return self.time(self.origin + k)
 
     def time(self, k: Any) -> Any:
+        """Return how long k steps take."""
         return k * self.numerator / self.denominator
 
     def steps_in(self, duration: Any) -> int:

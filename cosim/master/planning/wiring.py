@@ -2,10 +2,12 @@
 
 import re
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from cosim import units
 from cosim.errors import SettingError, suggest
+from cosim.master.planning.ends import Connection, End
+from cosim.master.planning.order import Order, Treatment
 from cosim.master.planning.timing import Clock
 from cosim.scenario.document import Document
 from cosim.scenario.model import Scenario
@@ -13,23 +15,6 @@ from cosim.scenario.signals import SignalFactory
 from cosim.slaves import registry
 from cosim.slaves.base import Context, Port, Slave
 from cosim.units import Unit
-
-
-@dataclass(frozen=True)
-class End:
-    """A port of the slave `owner`, or one of the scenario's inputs if that is None."""
-
-    name: str
-    owner: str | None
-    port: Port
-
-
-@dataclass(frozen=True)
-class Connection:
-    source: End
-    target: End
-    gain: float
-    offset: float
 
 
 class Wiring:
@@ -44,18 +29,30 @@ class Wiring:
         self._check_names()
         self._input_units: dict[str, Unit | None] = {}
         for name, spec in scenario.inputs.items():
+            fed = [self._split(target)[0] for target, source in scenario.connect.items() if source.strip() == name]
+            own = {k: v for fmu in fed if scenario.slaves[fmu].fmu for k, v in self._slave(fmu).own_units().items()}
             with document.at("inputs", name):
-                self._input_units[name] = signals.unit_of(name, spec)
+                self._input_units[name] = signals.unit_of(name, spec, own)
         self.slaves = {name: self._slave(name) for name in scenario.slaves}
-        targets = {}
+        targets: dict[str, End] = {}
+        places: dict[tuple[str, int], str] = {}
         for target in scenario.connect:
             with document.at("connect", target):
                 owner, port = self._split(target)
                 port = self.slaves[owner].input_name(port)
                 targets[target] = self._use(End(f"{owner}.{port}", owner, self.slaves[owner].input(port)))
+                place = (owner, targets[target].port.slot)
+                if (twin := places.setdefault(place, target)) != target:
+                    raise SettingError(f"is the same input as {twin}, which is connected too. Remove one.")
         self._infer_input_units(targets)
         self.connections = [self._connect(targets[target], source) for target, source in scenario.connect.items()]
-        self.order = self._order()
+        order = Order(self.slaves, self.every, self.connections)
+        self.order, self.loops = order.names, order.loops
+        for loop in self.loops:
+            if loop.treatment in (Treatment.INSTANT, Treatment.STEPPED):
+                self.notes.append(f"{loop}, which is solved by iteration.")
+            else:
+                self.warnings.append(f"{loop}, so it takes one step. Check that a shorter step changes little.")
 
     def _check_names(self) -> None:
         for section in ("slaves", "inputs"):
@@ -151,27 +148,11 @@ class Wiring:
             )
         return Connection(source, target, gain, offset)
 
-    def _order(self) -> list[str]:
-        """Sort the slaves by direct feed-through. A connection that closes a loop is no longer direct."""
-        order: list[str] = []
-
-        def waits_for(name: str) -> list[Connection]:
-            direct = [c for c in self.connections if c.target.owner == name and c.target.port.direct]
-            return [c for c in direct if c.source.owner is not None and c.source.owner not in order]
-
-        while waiting := [name for name in self.slaves if name not in order]:
-            if ready := [name for name in waiting if not waits_for(name)]:
-                order += ready
-                continue
-            path = [waiting[0]]
-            while (source := str(waits_for(path[-1])[0].source.owner)) not in path:
-                path.append(source)
-            loop = path[path.index(source) :]
-            cut = waits_for(min(loop, key=lambda name: (not self.slaves[name].yields_in_loops, waiting.index(name))))[0]
-            delayed = replace(cut.target, port=replace(cut.target.port, direct=False))
-            self.connections[self.connections.index(cut)] = replace(cut, target=delayed)
-            self.notes.append(
-                f"{cut.target.name} <- {cut.source.name} closes a loop of direct feed-through "
-                f"({', '.join(reversed(loop))}), so it takes one step."
-            )
-        return order
+    def matching(self, pattern: str) -> list[str]:
+        """Return the signals that a name with * or ? stands for."""
+        names = [*self._scenario.inputs, *(f"{s.name}.{port}" for s in self.slaves.values() for port in s.names())]
+        wild = re.escape(pattern.strip()).replace(r"\*", ".*").replace(r"\?", ".")
+        found = [pattern] if pattern in names else [name for name in names if re.fullmatch(wild, name)]
+        if not found:
+            raise SettingError(f"no signal matches '{pattern}'. `cosim inspect FMU --all` lists an FMU's variables.")
+        return found

@@ -4,13 +4,16 @@ The table is data, so a new scenario compiles nothing. A slave that is written i
 """
 
 import ctypes
+import threading
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from cosim.master.planning.plan import Link, Plan
+from cosim.errors import SlaveError
+from cosim.master.planning.plan import Link, Member, Plan
 from cosim.master.stepping.fmpy_engine import not_finite
+from cosim.master.stepping.loops import nothing
 from cosim.master.supervising.blackbox import NOBODY, Blackbox, Field
 from cosim.native import LIBRARY
 from cosim.slaves.base import CallKind, NativeCall
@@ -18,33 +21,45 @@ from rgpm.native import Floats
 
 _COPY = len(CallKind)
 _FLOAT64, _FLOAT32, _BOOLEAN, _SIGNED, _UNSIGNED = range(5)
-_RAISED, _DOES_NOT_FIT, _NOT_FINITE = 99, 100, 101
+_RAISED, _DOES_NOT_FIT, _NOT_FINITE, _NOT_SAVED = 99, 100, 101, 102
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_double)
 _OPERATION, _LINK, _LANE = (LIBRARY.structs[name].dtype for name in ("Operation", "Link", "Lane"))
 
 
+def _calls(member: Member) -> list[list[NativeCall]]:
+    return [
+        own if other is None else [NativeCall(CallKind.CALL, "", 0, 0, detail=other)] * (other is not nothing)
+        for own, other in zip(member.slave.native_calls(), (member.output, member.advance), strict=True)
+    ]
+
+
 class CompiledEngine:
-    def __init__(self, plan: Plan, blackbox: Blackbox) -> None:
+    def __init__(self, plan: Plan, blackbox: Blackbox, lanes: list[list[int]] | None = None) -> None:
+        """Each of `lanes` lists the members that one thread advances."""
         self._plan, self._blackbox = plan, blackbox
+        self._members = lanes or [list(range(len(plan.members)))]
         self._operations: list[dict[str, Any]] = []
         self._links: list[Link] = []
         self._slots: list[int] = []
         self._callbacks: list[Any] = []
         self._raised: dict[int, BaseException] = {}
-        calls = [member.slave.native_calls() for member in plan.members]
+        calls = [_calls(member) for member in plan.members]
         for i, member in enumerate(plan.members):
             self._add_copy(member.direct, member.every)
             self._add_calls(i, calls[i][0])
         self._add_copy([link for member in plan.members for link in member.late], 1)
-        outputs, lanes = len(self._operations), np.zeros(1, _LANE)
-        for i in range(len(plan.members)):
-            self._add_calls(i, calls[i][1])
-        lanes["start"], lanes["stop"] = outputs, len(self._operations)
+        outputs, self._lanes = len(self._operations), np.zeros(len(self._members), _LANE)
+        for lane, members in zip(self._lanes, self._members, strict=True):
+            lane["start"] = len(self._operations)
+            for i in members:
+                self._add_calls(i, calls[i][1])
+            lane["stop"] = len(self._operations)
         table = [tuple(op.get(name, 0) for name in _OPERATION.names or ()) for op in self._operations]
         self._block = LIBRARY.block(
             "Engine",
             outputs=outputs,
-            lane_count=len(lanes),
+            origin=plan.clock.origin,
+            lane_count=len(self._lanes),
             guarded_count=len(plan.guarded),
             captured_count=len(plan.columns),
             input_count=len(plan.scenario.inputs),
@@ -55,7 +70,7 @@ class CompiledEngine:
             slots=np.array(self._slots, np.int64),
             guarded=np.array([plan.slot(end) for end in plan.guarded], np.int64),
             captured=np.array([plan.slot(end) for end in plan.columns], np.int64),
-            lanes=lanes,
+            lanes=self._lanes,
             bus=plan.bus,
             box=np.frombuffer(blackbox.status, np.int64),
         )
@@ -88,6 +103,9 @@ class CompiledEngine:
             op |= {"function": call.function or self._callback(call.detail), "instance": call.instance, "fmi": call.fmi}
             if call.kind == CallKind.DO_STEP:
                 op["buffer"] = ctypes.addressof(call.detail)
+                if retry := call.retry:
+                    op |= {"save": retry.save, "release": retry.release, "state": retry.state}
+                    op["rescue"] = self._callback(retry.rescue)
             elif call.kind in (CallKind.GET, CallKind.SET):
                 batch, dtype = call.detail, call.detail.buffer.dtype
                 encodings = {"f": _FLOAT64 if dtype.itemsize == 8 else _FLOAT32, "i": _SIGNED, "u": _UNSIGNED}
@@ -101,15 +119,41 @@ class CompiledEngine:
 
     def run(self, first: int, inputs: Floats, rows: Floats, last: int) -> None:
         """Run a cycle for each row of `inputs`, from cycle `first`. In cycle `last` nothing advances."""
-        status = LIBRARY.engine_run(self._block, inputs, rows, first, len(rows), last)
+        self._lanes["asked"] = self._lanes["done"] = self._lanes["status"] = 0
+        serve, others = LIBRARY.engine_serve, range(1, len(self._lanes))
+        threads = [threading.Thread(target=serve, args=(self._block, lane), daemon=True) for lane in others]
+        try:
+            for thread in threads:
+                thread.start()
+            status = LIBRARY.engine_run(self._block, inputs, rows, first, len(rows), last)
+        finally:
+            self._lanes["asked"] = -1
+            for thread in threads:
+                thread.join()
         if status == _NOT_FINITE:
             raise not_finite(self._plan, self._blackbox)
         if status:
-            op = self._operations[self._block["failed"]]
-            self._blackbox.status[Field.SLAVE] = op["slave"]
-            if status == _RAISED:
-                raise self._raised.pop(self._block["failed"])
-            slave = self._plan.members[op["slave"]].slave
-            if status == _DOES_NOT_FIT:
+            stops = {int(lane["failed"]): int(lane["status"]) for lane in self._lanes[1:] if lane["status"]}
+            stops[self._block["failed"]] = status
+            self._errors = {self._operations[i]["slave"]: self._error(i, status) for i, status in stops.items()}
+            worst = min(self._errors, key=lambda i: (getattr(self._errors[i], "reached", -1), i))
+            self._blackbox.status[Field.SLAVE] = worst
+            raise self._errors[worst]
+
+    def _error(self, index: int, status: int) -> BaseException:
+        op = self._operations[index]
+        slave = self._plan.members[op["slave"]].slave
+        if status == _RAISED:
+            return self._raised.pop(index)
+        if status == _NOT_SAVED:
+            return SlaveError("the FMU cannot save its state, though it claims to. Give the slave `retry: no`")
+        if status == _DOES_NOT_FIT:
+            try:
                 op["call"].detail.check(slave.values)
-            raise slave.failed(op["call"].name, status, self._plan.clock.time(self._blackbox.status[Field.CYCLE]))
+            except SlaveError as error:
+                return error
+        return slave.failed(op["call"].name, status, self._plan.clock.at(self._blackbox.status[Field.CYCLE]))
+
+    def not_advanced(self, failed: int) -> list[int]:
+        """Return the members that have yet to make the step in which the member `failed` stopped."""
+        return [i for lane in self._members for stopped in self._errors if stopped in lane for i in lane if i > stopped]

@@ -13,23 +13,21 @@ __declspec(dllimport) int __stdcall SwitchToThread(void);
 
 enum { OP_KERNEL, OP_GET, OP_SET, OP_DO_STEP, OP_CALL, OP_COPY };
 enum { FLOAT64, FLOAT32, BOOLEAN, SIGNED, UNSIGNED };
-enum { STATUS_WARNING = 1, STATUS_DISCARD = 2, DOES_NOT_FIT = 100, NOT_FINITE = 101 };
+enum { STATUS_WARNING = 1, STATUS_DISCARD = 2, DOES_NOT_FIT = 100, NOT_FINITE = 101, NOT_SAVED = 102 };
 enum { BOX_CYCLE, BOX_SLAVE, BOX_CAPTURED };
 enum { NOBODY = -1 };
-
-typedef void (*Function)(void);
 
 typedef struct {
     int64_t source, target;
     double gain, offset;
 } Link;
 
-/* `start` and `stop` delimit an operation's links, or its slots on the bus. A step that can be repeated has `save`,
- * which keeps the FMU's state in `state`, and `rescue`, which is called once the step has been discarded. */
+/* `start` and `stop` delimit an operation's links, or its slots on the bus. A step that can be repeated has
+ * `rescue`, which is called once it has been discarded. If that needs the FMU's state, `save` keeps it in `state`. */
 typedef struct {
     int64_t kind, slave, every, fmi, start, stop, count, encoding, width;
     double step, least, most;
-    Function function, save, rescue;
+    Function function, save, release, rescue;
     void *instance, *references, *buffer, *state;
 } Operation;
 
@@ -41,7 +39,7 @@ typedef struct {
 /* Operations up to `outputs` compute the outputs. Those of the lanes then advance the slaves. */
 typedef struct {
     int64_t outputs, lane_count, guarded_count, captured_count, input_count, failed;
-    double start_time, numerator, denominator;
+    double origin, numerator, denominator;
     const Operation *operations;
     const Link *links;
     const int64_t *slots, *guarded, *captured;
@@ -82,11 +80,14 @@ static inline int engine_step(const Operation *op, double time) {
     typedef int (*Step2)(void *, double, double, int);
     typedef int (*Step3)(void *, double, double, _Bool, char *, char *, char *, double *);
     char *flags = (char *)op->buffer + sizeof(double); /* as in StepOutcome: reached; event, terminate, early */
-    int saved = op->save && ((int (*)(void *, void *))op->save)(op->instance, op->state) <= STATUS_WARNING;
+    int saved = op->save != 0;
+    if (saved && *(void **)op->state) ((int (*)(void *, void *))op->release)(op->instance, op->state);
+    if (saved) *(void **)op->state = 0;
+    if (saved && ((int (*)(void *, void *))op->save)(op->instance, op->state) > STATUS_WARNING) return NOT_SAVED;
     int status = op->fmi == 2
                      ? ((Step2)op->function)(op->instance, time, op->step, !saved)
                      : ((Step3)op->function)(op->instance, time, op->step, !saved, flags, flags + 1, flags + 2, op->buffer);
-    if (status == STATUS_DISCARD && saved) return ((int (*)(void *, double))op->rescue)(0, time);
+    if (status == STATUS_DISCARD && op->rescue) return ((int (*)(void *, double))op->rescue)(0, time);
     return flags[1] && status <= STATUS_WARNING ? STATUS_DISCARD : status;
 }
 
@@ -116,12 +117,13 @@ static inline int engine_operate(const Engine *e, const Operation *op, double ti
 /* Returns 0, or the status of the operation `failed`. `running` always names the slave whose code runs. */
 static inline int engine_range(const Engine *e, int64_t start, int64_t stop, int64_t k, volatile int64_t *running,
                                int64_t *failed) {
-    double time = e->start_time + (double)k * e->numerator / e->denominator;
+    double time = (e->origin + (double)k) * e->numerator / e->denominator;
     for (const Operation *op = e->operations + start; op < e->operations + stop; op++) {
         if (op->every > 1 && k % op->every) continue;
         *running = op->slave;
         int status = engine_operate(e, op, time);
         if (status > STATUS_WARNING) return *failed = op - e->operations, status;
+        if (status < 0) op -= status; /* a call may skip the operations after it */
     }
     return 0;
 }

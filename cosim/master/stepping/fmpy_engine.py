@@ -1,6 +1,7 @@
 """The reference engine: a plain Python loop, which runs any slave."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,21 +27,30 @@ class FmpyEngine:
         self._guarded = [plan.slot(end) for end in plan.guarded]
         self._captured = np.array([plan.slot(end) for end in plan.columns], np.int64)
 
+    def around(self, member: int, advance: Callable[[float], None]) -> Callable[[float], None]:
+        return advance
+
+    def not_advanced(self, failed: int) -> list[int]:
+        """Return the members that have yet to make the step in which the member `failed` stopped."""
+        return list(range(failed + 1, len(self._plan.members)))
+
     def run(self, first: int, inputs: Floats, rows: Floats, last: int) -> None:
         """Run a cycle for each row of `inputs`, from cycle `first`. In cycle `last` nothing advances."""
         plan, status = self._plan, self._blackbox.status
         bus: Any = plan.bus.data  # a memoryview, which Python indexes faster than an array
-        members = [(i, member.every, member.direct, member.slave) for i, member in enumerate(plan.members)]
+        outputs = [(i, m.every, m.direct, m.output or m.slave.output) for i, m in enumerate(plan.members)]
+        advances = [(i, m.every, m.advance or m.slave.advance) for i, m in enumerate(plan.members)]
+        advances = [(i, every, self.around(i, advance)) for i, every, advance in advances]
         cycle, running, captured = int(Field.CYCLE), int(Field.SLAVE), int(Field.CAPTURED)
         for k, (given, row) in enumerate(zip(inputs, rows, strict=True), first):
-            status[cycle], time = k, plan.clock.time(k)
+            status[cycle], time = k, plan.clock.at(k)
             plan.bus[: len(given)] = given
-            for i, every, links, slave in members:
+            for i, every, links, output in outputs:
                 if k % every == 0:
                     for source, target, gain, offset in links:
                         bus[target] = gain * bus[source] + offset
                     status[running] = i
-                    slave.output(time)
+                    output(time)
             for source, target, gain, offset in self._late:
                 bus[target] = gain * bus[source] + offset
             for slot in self._guarded:
@@ -48,8 +58,8 @@ class FmpyEngine:
                     raise not_finite(plan, self._blackbox)
             plan.bus.take(self._captured, out=row)
             status[captured] = k + 1
-            for i, every, _, slave in members:
+            for i, every, advance in advances:
                 if k % every == 0 and k != last:
                     status[running] = i
-                    slave.advance(time)
+                    advance(time)
         status[running] = NOBODY

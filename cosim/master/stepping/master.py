@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -10,13 +11,17 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import EndRequested, InputError, SlaveError
+from cosim.master.options import ENGINES
 from cosim.master.planning.plan import Link, Member, Phase, Plan
+from cosim.master.stepping import lanes
+from cosim.master.stepping.compiled_engine import CompiledEngine
 from cosim.master.stepping.fmpy_engine import FmpyEngine
+from cosim.master.stepping.loops import LoopRunner
 from cosim.master.supervising.blackbox import NOBODY, Blackbox, Field
 from cosim.results.traces import Floats
+from cosim.slaves.base import Slave
 
 BLOCK = 2048
-ENGINES = ("auto", "fmpy", "compiled")
 
 
 @dataclass
@@ -37,8 +42,12 @@ class Master:
         self.blackbox.reset()
         self.k, self.last = 0, plan.steps
         self.ended_by: str | None = None
+        self.threads = 1
+        self._held: list[Link] = []
         self.engine_name = "fmpy" if engine == "fmpy" else "compiled"
-        self._rows = np.frombuffer(self.blackbox.rows(BLOCK * len(plan.columns))).reshape(BLOCK, len(plan.columns))
+        self._rows = np.frombuffer(self.blackbox.area("rows", BLOCK * len(plan.columns))).reshape(
+            BLOCK, len(plan.columns)
+        )
         self._inputs = np.zeros((BLOCK, len(plan.scenario.inputs)))
 
     @property
@@ -50,7 +59,7 @@ class Master:
     @property
     def time(self) -> float:
         """The time of the cycle that is running, or that ran last."""
-        return float(self.plan.clock.time(self.blackbox.status[Field.CYCLE]))
+        return float(self.plan.clock.at(self.blackbox.status[Field.CYCLE]))
 
     def describe(self, error: SlaveError) -> str:
         return f"'{self.culprit}' failed at t = {self.time:g} s: {str(error).rstrip('.')}."
@@ -70,6 +79,7 @@ class Master:
         """Load the slaves. A binary that cannot be loaded is bad input."""
         for member in self.plan.members:
             with self._loading(member):
+                member.slave = self.plan.wiring.slaves[member.slave.name] = member.slave.hosted()
                 member.slave.prepare()
         for member in self._each():
             with self._loading(member):
@@ -82,23 +92,35 @@ class Master:
         plan.bus[: self._inputs.shape[1]] = self._inputs[0]
         for change in plan.phases[0].changes:
             change()
-        known = self._inputs.shape[1]  # the bus holds real values below this index
-        for turn in range(len(plan.members) + 1):
-            before = plan.bus.tobytes()
-            for member in self._each():
-                self.copy([link for link in (*member.direct, *member.late) if link.source < known], finite_only=True)
-                member.slave.settle()
-                known = max(known, member.base + len(member.slave.values))
-            if plan.bus.tobytes() == before and turn > 0:
-                break
+        self._spread([])
+        self._loops = [
+            LoopRunner(*pair, plan, self.blackbox) for pair in zip(plan.wiring.loops, plan.watched, strict=True)
+        ]
+        for loop in self._loops:
+            if solved := loop.settle():
+                self._spread(solved)
         for member in self._each():
             member.slave.start()
         self._reference = FmpyEngine(plan, self.blackbox)
         self._engine: Any = self._reference
         if self.engine_name == "compiled":
-            from cosim.master.stepping.compiled_engine import CompiledEngine
-
             self._engine = CompiledEngine(plan, self.blackbox)
+        self._may_split = self.engine_name == "compiled" and len(lanes.movable(plan)) > 1 and lanes.most_threads() > 1
+        self._heavy = False
+
+    def _spread(self, held: list[Link]) -> None:
+        """Copy start values until nothing changes, but not along the links of a loop that has been solved."""
+        plan, self._held = self.plan, self._held + held
+        known = len(plan.bus) if held else self._inputs.shape[1]  # the bus holds real values below this index
+        for turn in range(len(plan.members) + 1):
+            before = plan.bus.tobytes()
+            for member in self._each():
+                links = [link for link in (*member.direct, *member.late) if link not in self._held]
+                self.copy([link for link in links if link.source < known], finite_only=True)
+                member.slave.settle()
+                known = max(known, member.base + len(member.slave.values))
+            if plan.bus.tobytes() == before and turn > 0:
+                break
 
     def copy(self, links: list[Link], finite_only: bool = False) -> None:
         bus = self.plan.bus
@@ -134,33 +156,55 @@ class Master:
         """Run up to `most` more cycles of the block. If an FMU asks to end, `last` moves forward."""
         engine, count = self._engine, min(most, self.remaining(block))
         if self.k == block.phase.first > 0 and block.phase.changes:
-            # An FMU takes new parameters between reading its outputs and stepping, which only Python code does.
-            engine, count = self._reference, 1
             for change in block.phase.changes:
                 change()
-        part = slice(self.k - block.first, self.k - block.first + count)
+        if any(getattr(member.slave, "pending", None) for member in self.plan.members):
+            # An FMU takes new parameters between reading its outputs and stepping, which only Python code does.
+            engine, count = self._reference, 1
+        elif self._heavy:
+            engine, count = lanes.Stopwatch(self.plan, self.blackbox), min(count, lanes.TIMED_CYCLES)
+        first, started = self.k, time.perf_counter()
+        part = slice(first - block.first, first - block.first + count)
         try:
-            engine.run(self.k, block.inputs[part], block.rows[part], self.last)
+            engine.run(first, block.inputs[part], block.rows[part], self.last)
             self.k += count
         except EndRequested as request:
-            self._end(request.reached)
+            self._end(request.reached, engine)
+        if isinstance(engine, lanes.Stopwatch):
+            split, self._heavy, self._may_split = engine.lanes(), False, False
+            self._engine, self.threads = CompiledEngine(self.plan, self.blackbox, split), len(split)
+        elif self._may_split and count >= 8:
+            self._heavy = time.perf_counter() - started > 2 * lanes.HEAVY * count + 2e-4
+        for loop in self._loops:
+            loop.watch(block.rows[part.start : self.k - block.first])
 
-    def _end(self, reached: bool) -> None:
+    def _end(self, reached: bool, engine: Any) -> None:
         """If the FMU finished its step, the others finish theirs, and there is one more row."""
         status, self.ended_by = self.blackbox.status, self.culprit
         k, index = status[Field.CYCLE], status[Field.SLAVE]
-        reached = reached and self.plan.members[index].every == 1
+        reached, waiting = reached and self.plan.members[index].every == 1, engine.not_advanced(index)
         for i, member in enumerate(self._each()):
-            if reached and i > index and k % member.every == 0:
+            if reached and i in waiting and k % member.every == 0:
                 try:
-                    member.slave.advance(self.plan.clock.time(k))
+                    (member.advance or member.slave.advance)(self.plan.clock.at(k))
                 except EndRequested as request:
                     reached = request.reached
         self.k, self.last = k + 1, k + reached
 
-    def close(self) -> None:
+    def state(self) -> dict[str, dict[str, Any]]:
+        return {member.slave.name: member.slave.state() for member in self._each()}
+
+    def restore(self, k: int, state: Mapping[str, Mapping[str, Any]]) -> None:
+        """Go on from just before cycle k."""
+        for member in self._each():
+            member.slave.restore(state[member.slave.name])
+        status, self.k = self.blackbox.status, k
+        status[Field.CYCLE] = status[Field.CAPTURED] = status[Field.FIRST_ROW] = k
+
+    def close(self, which: Callable[[Slave], bool] = lambda slave: True) -> None:
         for member in self._each():
             try:
-                member.slave.close()
+                if which(member.slave):
+                    member.slave.close()
             except SlaveError as error:
                 logging.getLogger("cosim").warning("%s: %s", member.slave.name, error)

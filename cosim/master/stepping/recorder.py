@@ -1,8 +1,11 @@
 """Receives a run's rows block by block, and writes its files."""
 
 import logging
-import re
+import pickle
+import shutil
+from contextlib import suppress
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -10,22 +13,19 @@ import numpy as np
 from cosim.errors import InputError
 from cosim.master.options import Options
 from cosim.master.planning.plan import Phase, Plan
+from cosim.master.stepping import state
 from cosim.master.supervising.blackbox import Blackbox, Field
+from cosim.results import outputs
 from cosim.results.folder import OutputFolder
-from cosim.results.metrics import Tally
-from cosim.results.result import ROWS, SUMMARY, VERSION, Result, Stop
-from cosim.results.tables import phase_table
+from cosim.results.formats import FORMATS, SPOOL
+from cosim.results.metrics import Tallies
+from cosim.results.result import SUMMARY, VERSION, Result, Stop
 from cosim.results.traces import Floats, Traces
-from cosim.results.writer import COPIES, RowWriter, recorded_rows, write_copy, write_json
+from cosim.results.writer import RowWriter, checksum, recorded_rows, write_for_excel, write_json
 
-_MAPS = ("map.json", "maps/[0-9]*-*-*.json", "maps/final-[0-9]*-*.json")
-_FILES = (ROWS, SUMMARY, *COPIES.values(), *_MAPS, "map.png", "timeseries.png", "report.html", "fmu.log")
+_FILES = (SUMMARY, *FORMATS.values(), SPOOL, *outputs.MAP_FILES, *outputs.FIGURE_FILES, "fmu.log", state.FILE)
 _RESERVE_BYTES = 2**18
 _MOST_LOG_LINES = 100_000
-
-
-def _slug(name: str) -> str:
-    return re.sub(r"[^\w-]+", "_", name)[:40]
 
 
 class _FmuLog(logging.Handler):
@@ -40,16 +40,18 @@ class _FmuLog(logging.Handler):
 
 class Recorder:
     def __init__(self, plan: Plan, options: Options, engine: str) -> None:
-        if unknown := set(options.formats) - set(COPIES):
-            raise InputError(f"there is no format '{min(unknown)}'. Choose from: {', '.join(COPIES)}.")
-        self._plan, self._options = plan, options
-        self._clock = (plan.clock.numerator, plan.clock.denominator)
+        if unknown := set(options.formats) - set(FORMATS):
+            raise InputError(f"there is no format '{min(unknown)}'. Choose from: {', '.join(FORMATS)}.")
+        if not options.csv and "excel-de" in options.formats:
+            raise InputError("the format excel-de is made from results.csv. Leave out --no-csv.")
+        self._plan, self._options, clock = plan, options, plan.clock
+        self._clock = (clock.numerator, clock.denominator, clock.origin)
         self._folder: OutputFolder | None = None
         self._writer: RowWriter | None = None
+        self._kinds = {"csv": options.csv, "parquet": "parquet" in options.formats or not options.csv}
         self._kept: list[Floats] = [np.zeros((0, plan.recorded + 1))]
-        self._tallies: dict[str, list[Tally]] = {}
-        self._snapshots: dict[str, dict[str, dict[str, Any]]] = {}
-        self._traces = Traces(plan.panels, plan.steps + 1, plan.clock.step) if options.plots else None
+        self._tallies = Tallies(plan.metrics, {p.name: p.stop for p in plan.phases}, clock.step, clock.origin)
+        self._traces = Traces(plan.panels, plan.steps + 1, clock.step, clock.at(0)) if options.plots else None
         self._log = _FmuLog()
         archives = {m.slave.name: archive for m in plan.members if (archive := getattr(m.slave, "archive", None))}
         self.summary: dict[str, Any] = {
@@ -77,48 +79,85 @@ class Recorder:
 
     def __exit__(self, *exception: object) -> None:
         logging.getLogger("cosim.fmu").removeHandler(self._log)
-        if self._writer:
-            self._writer.close()
+        with suppress(OSError):  # `finish` has reported it
+            self._close_rows()
         if self._folder:
             self._folder.close()
 
-    def start(self, blackbox: Blackbox) -> None:
+    def start(self, blackbox: Blackbox, saved: state.State | None = None) -> None:
         self._status, options = blackbox.status, self._options
+        table = self._tallies.table
+        self._tallies.table = np.frombuffer(blackbox.area("tallies", table.size)).reshape(table.shape)
+        self._tallies.table[:] = saved.parts["/"]["tallies"] if saved else table
         if options.out is None:
             return
         self._folder = OutputFolder(options.out, options.numbered)
-        self._folder.set_aside(_FILES, quietly=options.overwrite)
+        folder = self._folder.path
         try:
-            write_json(self._folder.path / SUMMARY, self.summary)
-            self._writer = RowWriter(self._folder.path / ROWS)
-            self._writer.write_header(list(self.summary["units"]))
+            if saved and options.resume:
+                self._take_over(options.resume, saved)
+            else:
+                self._folder.set_aside(_FILES, quietly=options.overwrite)
+            write_json(folder / SUMMARY, self.summary)
+            self._writer = RowWriter(folder, self.summary["units"], size=saved and saved.facts["size"], **self._kinds)
         except OSError as error:
             raise InputError(
                 f"{options.out}: cannot be written ({error.strerror}). Free space, or choose another --out."
             ) from None
+        self._maps = outputs.MapFiles(folder, self.summary["maps"])
         self._folder.reserve(_RESERVE_BYTES)
         self._status[Field.WRITTEN] = self._writer.size
 
-    def salvage_facts(self) -> dict[str, Any]:
-        """Return what `salvage` needs if this process dies."""
-        layout = {"width": len(self._plan.columns), "stride": self._plan.stride, "clock": self._clock}
-        return {"summary": self.summary, "folder": self._folder and self._folder.path.absolute(), **layout}
+    def _take_over(self, source: Path, saved: state.State) -> None:
+        """Go on with the rows and maps of the run that left the state."""
+        assert self._folder is not None
+        facts, folder = saved.facts, self._folder.path
+        self._kinds |= {"csv": facts["csv"], "parquet": self._kinds["parquet"] or facts["parquet"]}
+        rows = FORMATS["csv"] if facts["csv"] else SPOOL
+        if not (source / rows).is_file() or checksum(source / rows, facts["size"]) != facts["checksum"]:
+            raise InputError(
+                f"{source / rows}: has changed since the state was saved. Restore it, or run from the start."
+            )
+        self.summary |= {"maps": facts["maps"], "stepping_s": facts["stepping_s"], "steps": facts["k"]}
+        self._log.lines[:0] = facts["log"]
+        if self._traces:
+            self._traces.restore(saved.parts["/traces"], facts["k"])
+        if not source.samefile(folder):
+            self._folder.set_aside(_FILES, quietly=self._options.overwrite)
+            for file in (source / rows, *source.glob(outputs.MAP_FILES[1])):
+                (folder / file.relative_to(source)).parent.mkdir(exist_ok=True)
+                shutil.copyfile(file, folder / file.relative_to(source))
+        for name in ("parquet", "excel-de"):  # they end where the earlier run did
+            (folder / FORMATS[name]).unlink(missing_ok=True)
+
+    def save(self, saved: state.State) -> None:
+        """Add what has been recorded to the slaves' state, and write it."""
+        assert self._writer is not None and self._folder is not None
+        saved.facts |= self._kinds | {"size": self._writer.size, "checksum": self._writer.checksum()}
+        saved.facts |= {"log": self._log.lines} | {key: self.summary[key] for key in ("maps", "stepping_s")}
+        saved.parts |= {"/": {"tallies": self._tallies.table}, "/traces": self._traces.state() if self._traces else {}}
+        saved.save(self._folder.path)
+
+    def salvage_facts(self, blackbox: Blackbox) -> bytes:
+        """Return what `salvage` needs if this process dies. It stays packed until then."""
+        plan, learners, size = self._plan, {}, 0
+
+        def allocate(count: int) -> Floats:
+            nonlocal size
+            return np.frombuffer(blackbox.area(f"map-{len(learners)}", size := count))
+
+        for member in plan.members if blackbox.is_shared else ():
+            if recover := member.slave.expose_map(allocate):
+                learners[member.slave.name] = (recover, size)
+        facts = {"width": len(plan.columns), "stride": plan.stride, "clock": self._clock, "kinds": self._kinds}
+        facts |= {"summary": self.summary, "folder": self._folder and self._folder.path.absolute()}
+        return pickle.dumps(facts | {"tallies": self._tallies, "learners": learners, "steps": plan.steps})
 
     def take(self, phase: Phase, first: int, rows: Floats, last: int) -> None:
         """Take the rows of the cycles from `first`. The run's last row is in no phase's metrics."""
         plan, stop = self._plan, first + len(rows)
         self.summary["steps"] = max(stop - 1, 0)
-        if first < last:
-            if phase.name not in self._tallies:
-                before = next(reversed(self._tallies.values()), [])
-                previous = {tally.metric.name: tally.previous for tally in before}
-                self._tallies[phase.name] = [Tally(m, plan.clock.step, previous.get(m.name)) for m in plan.metrics]
-            self.summary["phases"][phase.name] = {
-                "start_s": plan.clock.time(phase.first),
-                "end_s": plan.clock.time(min(stop, last)),
-            }
-            for tally in self._tallies[phase.name]:
-                tally.take(rows[: last - first])
+        self._tallies.take(first, rows[: max(last - first, 0)])
         if self._traces:
             self._traces.take(rows)
         if self._options.keep_rows:
@@ -129,69 +168,49 @@ class Recorder:
             else:
                 self._kept.append(kept)
         self._status[Field.FIRST_ROW] = stop
-        if stop == phase.stop and self._folder:
-            self._snapshot(phase.name)
-
-    def _snapshot(self, phase: str) -> None:
-        """Keep each learner's maps if it has learned in this phase."""
-        assert self._folder is not None
-        for member in self._plan.members:
-            name, maps = member.slave.name, member.slave.maps()
-            earlier = self._snapshots.get(name, {})
-            if maps and maps[""].samples > max((seen[""].samples for seen in earlier.values()), default=0):
-                self._snapshots[name] = earlier | {phase: maps}
-                stem = f"maps/{sum(map(len, self._snapshots.values()))}-{_slug(name)}-{_slug(phase)}"
-                files = {label or "map": f"{stem}{'-' * bool(label)}{label}.json" for label in maps}
-                for learned, file in zip(maps.values(), files.values(), strict=True):
-                    learned.save(self._folder.path / file)
-                self.summary["maps"].setdefault(name, {}).setdefault("phases", {})[phase] = files
+        for member in plan.members if stop == phase.stop <= last and self._folder else ():
+            self._maps.snapshot(member.slave.name, phase.name, member.slave.maps())
 
     def finish(self, stop: Stop | None) -> Result:
         summary = self.summary
-        summary |= stop.as_summary() if stop else {"status": "done"}
-        for name, tallies in self._tallies.items():
-            summary["phases"][name] |= {tally.metric.name: tally.value for tally in tallies}
+        summary |= (stop.as_summary() if stop else {"status": "done"}) | {"phases": self._tallies.summary()}
         if counts := {m.slave.name: counted for m in self._plan.members if (counted := m.slave.counts())}:
             summary["counts"] = counts
         maps = {m.slave.name: learned[""] for m in self._plan.members if (learned := m.slave.maps())}
         if self._folder is None:
             return Result(summary, None, np.concatenate(self._kept), maps, self._traces)
-        result = Result(summary, self._folder.path, None, maps)
+        folder = self._folder.path
+        result = Result(summary, folder, None, maps)
         self._folder.use_reserve()
-        for write in (self._write_summary, self._write_maps, self._write_extras, self._write_summary):
+        for write in (
+            lambda: write_json(folder / SUMMARY, summary),
+            lambda: self._maps.final(maps),
+            self._close_rows,
+            lambda: self._write_extras(folder, result),
+            lambda: write_json(folder / SUMMARY, summary),
+        ):
             try:
-                write(result)
+                write()
             except OSError as error:
                 if result.succeeded:
-                    summary |= Stop.unwritable(error, self._plan.clock.time(summary["steps"])).as_summary()
+                    summary.update(Stop.unwritable(error, self._plan.clock.at(summary["steps"])).as_summary())
         if result.succeeded and self._options.overwrite:
             self._folder.drop_earlier()
         return result
 
-    def _write_summary(self, result: Result) -> None:
-        assert result.folder is not None
-        write_json(result.folder / SUMMARY, self.summary)
+    def _close_rows(self) -> None:
+        writer, self._writer = self._writer, None
+        if writer:
+            writer.close()
+            if not writer.path.with_name(state.FILE).exists():
+                writer.path.with_name(SPOOL).unlink(missing_ok=True)
 
-    def _write_maps(self, result: Result) -> None:
-        assert result.folder is not None
-        for i, (name, learned) in enumerate(result.maps.items()):
-            file = f"maps/final-{i + 1}-{_slug(name)}.json" if i else "map.json"
-            learned.save(result.folder / file)
-            self.summary["maps"].setdefault(name, {})["final"] = file
+    def _write_extras(self, folder: Path, result: Result) -> None:
         if self._log.lines:
-            (result.folder / "fmu.log").write_text("".join(self._log.lines), encoding="utf-8")
-
-    def _write_extras(self, result: Result) -> None:
-        assert result.folder is not None
+            (folder / "fmu.log").write_text("".join(self._log.lines), encoding="utf-8")
         if self.summary["status"] == "interrupted" or result.stop_reason == "disk":
             return
-        for kind in self._options.formats:
-            write_copy(kind, result.folder / ROWS, self.summary["units"])
+        if "excel-de" in self._options.formats and self._kinds["csv"]:
+            write_for_excel(folder, list(self.summary["units"]))
         if self._traces:
-            from cosim.results import figures, report
-
-            figures.time_series(result.folder / "timeseries.png", self._traces, self.summary["phases"])
-            if self._snapshots:
-                figures.learned_maps(result.folder / "map.png", next(iter(self._snapshots.values())))
-            shown = Result(self.summary, maps=result.maps, traces=self._traces)
-            report.write(result.folder / "report.html", self.summary["name"], {"": shown}, phase_table(self.summary))
+            outputs.draw(folder, result, self._traces, self._maps)

@@ -7,9 +7,10 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from cosim.errors import SlaveError
+from cosim.errors import InputError, SlaveError
 from cosim.master.options import Options
 from cosim.master.planning.plan import Plan
+from cosim.master.stepping.breaks import Breaks
 from cosim.master.stepping.master import BLOCK, Master
 from cosim.master.stepping.pacing import Pacer
 from cosim.master.stepping.recorder import Recorder
@@ -34,7 +35,8 @@ def execute(
     plan = Plan(document)
     master = Master(plan, options.engine, blackbox)
     announce = announce or (lambda facts: None)
-    announce({"slaves": plan.wiring.order, "steps": plan.steps, "step": plan.clock.step})
+    announce({"slaves": plan.wiring.order, "steps": plan.steps, "step": plan.clock.step, "start": plan.clock.at(0)})
+    breaks = Breaks(plan, options)
     for warning in plan.warnings:
         LOG.warning("Note: %s", warning)
     with ExitStack() as stack:
@@ -43,20 +45,29 @@ def execute(
         stop = None
         try:
             master.open()
+            if breaks.saved:
+                breaks.resume(master)
         except SlaveError as error:
-            stop = Stop("error", master.describe(error), 0.0, master.culprit)
-        recorder.start(blackbox)
-        announce(recorder.salvage_facts())
-        pacer = Pacer(plan.clock.step) if options.realtime else None
+            if breaks.saved:
+                raise InputError(f"{options.resume}: the run cannot go on. {master.describe(error)}") from None
+            stop = Stop("error", master.describe(error), master.time, master.culprit)
+        recorder.start(blackbox, breaks.saved)
+        announce({"salvage": recorder.salvage_facts(blackbox)})
+        pacer = Pacer(plan.clock.step) if options.realtime or plan.paced else None
         try:
             if stop is None:
-                master.initialise()
-                stop = _step(master, recorder, pacer)
+                if not breaks.saved:
+                    master.initialise()
+                stop = _step(master, recorder, pacer, breaks)
         except SlaveError as error:
             stop = Stop("error", master.describe(error), master.time, master.culprit)
         except OSError as error:
             stop = Stop.unwritable(error, master.time)
         blackbox.status[Field.SLAVE] = NOBODY
+        if plan.paced:  # hardware is made safe first, since drawing the figures takes seconds
+            master.close(lambda slave: slave.paced)
+        if master.threads > 1:
+            recorder.summary["threads"] = master.threads
         if pacer:
             recorder.summary["realtime"] = {
                 key: getattr(pacer, key) for key in ("missed_deadlines", "worst_lateness_s")
@@ -67,11 +78,12 @@ def execute(
         return result
 
 
-def _step(master: Master, recorder: Recorder, pacer: Pacer | None) -> Stop | None:
+def _step(master: Master, recorder: Recorder, pacer: Pacer | None, breaks: Breaks) -> Stop | None:
     status, size = master.blackbox.status, 16
     while master.k <= master.last:
+        most = breaks.before_block(master, recorder)
         started = time.perf_counter()
-        block = master.next_block(_PACED_BLOCK if pacer else BLOCK)
+        block = master.next_block(min(_PACED_BLOCK if pacer else BLOCK, most))
         try:
             while master.remaining(block) > 0:
                 if status[Field.STOP]:
@@ -89,9 +101,10 @@ def _step(master: Master, recorder: Recorder, pacer: Pacer | None) -> Stop | Non
             recorder.take(
                 block.phase, block.first, block.rows[: max(status[Field.CAPTURED] - block.first, 0)], master.last
             )
+    ended = master.plan.clock.at(master.last)
     if master.ended_by is None:
-        return None
-    ended = master.plan.clock.time(master.last)
+        paused = Stop("until", f"Stopped at t = {ended:g} s. Go on with --resume.", ended)
+        return paused if master.last < master.plan.steps else None
     return Stop(
         "end_requested", f"'{master.ended_by}' asked to end the simulation at t = {ended:g} s.", ended, master.ended_by
     )

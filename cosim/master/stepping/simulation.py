@@ -29,7 +29,7 @@ class Simulation:
         self._master = Master(self._plan, engine)
         self._held: dict[int, float] = {}
         self._closed = False
-        self.pacer = Pacer(self._plan.clock.step) if realtime else None
+        self.pacer = Pacer(self._plan.clock.step) if realtime or self._plan.paced else None
         try:
             self._master.open()
             self._master.initialise()
@@ -39,7 +39,7 @@ class Simulation:
 
     @property
     def time(self) -> float:
-        return float(self._plan.clock.time(self._master.k))
+        return float(self._plan.clock.at(self._master.k))
 
     @property
     def finished(self) -> bool:

@@ -31,12 +31,12 @@ class Blackbox:
     """Backed by files in `folder`, or by ordinary memory."""
 
     def __init__(self, folder: Path | None = None) -> None:
-        self._folder = folder
+        self._folder, self.is_shared = folder, folder is not None
         self.status = _shared(folder and folder / "status", 8 * len(Field)).cast("q")
 
-    def rows(self, size: int) -> memoryview:
+    def area(self, name: str, size: int) -> memoryview:
         """Return room for `size` float64 values."""
-        return _shared(self._folder and self._folder / "rows", 8 * max(size, 1))[: 8 * size]
+        return _shared(self._folder and self._folder / name, 8 * max(size, 1))[: 8 * size]
 
     def reset(self) -> None:
         for field in Field:

@@ -39,8 +39,8 @@ class Supervisor:
     With `quiet` the child's log is dropped; a failure's message is in the result all the same.
     """
 
-    def __init__(self, quiet: bool = False) -> None:
-        self._quiet = quiet
+    def __init__(self, quiet: bool = False, threads: int | None = None) -> None:
+        self._quiet, self._threads = quiet, threads
         self._scratch = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
         self.folder = Path(self._scratch.name)
         self._blackbox: Blackbox = Blackbox(self.folder)
@@ -49,6 +49,7 @@ class Supervisor:
 
     def _start(self) -> None:
         environment = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1") | dict(os.environ)
+        environment |= {"COSIM_THREADS": str(self._threads)} if self._threads else {}
         environment |= dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(self.folder))
         environment["PYTHONPATH"] = os.pathsep.join(path or os.getcwd() for path in sys.path)
         command = [sys.executable, "-P", "-m", "cosim.master.supervising.worker", str(self.folder)]
@@ -109,11 +110,11 @@ class Supervisor:
         if "result" in facts:
             logging.getLogger("cosim").warning("%s %s while it was being closed.", who, what)
             return facts["result"]  # type: ignore[no-any-return]
-        when = float(f"{status[Field.CYCLE] * facts.get('step', 0.0):.15g}")
+        when = float(f"{facts.get('start', 0.0) + status[Field.CYCLE] * facts.get('step', 0.0):.15g}")
         stop = Stop(reason, f"{who} {what} at t = {when:g} s.", when, slave)
         if status[Field.STOP]:
             stop = Stop.by_signal(status[Field.STOP], when, slave)
-        return salvage(facts, self._blackbox, stop)
+        return salvage(facts.get("salvage"), self._blackbox, stop)
 
     def _end_process(self, patience: float) -> int:
         process, self._process = self._process, None

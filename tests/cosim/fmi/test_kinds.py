@@ -14,7 +14,7 @@ from tests import mixed_fmu
 KINDS = [
     (fmi, interface, engine)
     for fmi in (2, 3)
-    for interface, engine in (("cs", "fmpy"), ("cs", "compiled"), ("me", "fmpy"))
+    for interface, engine in (("cs", "fmpy"), ("cs", "compiled"), ("me", "fmpy"), ("me", "compiled"))
 ]
 every_kind = pytest.mark.parametrize(("fmi", "interface", "engine"), KINDS)
 

@@ -21,8 +21,6 @@ def test_feed_through_has_no_delay_whatever_the_order_in_the_file():
     result = cosim.run(scenario | {"inputs": {"x": {"ramp": {"from": 0, "to": 1}}}})
     assert result.frame.time.tolist() == [k / 10 for k in range(11)] and result.summary["engine"] == "compiled"
     np.testing.assert_allclose(result.frame["last.y"], 6 * result.frame.time)
-    with pytest.raises(cosim.InputError, match="'last': it is written in Python"):
-        cosim.run(scenario | {"inputs": {"x": 1}}, engine="compiled")
 
 
 def test_a_loop_through_a_state_is_eulers_method():

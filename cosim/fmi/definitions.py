@@ -1,0 +1,34 @@
+"""The units that an FMU, or an SSP, defines in terms of SI's base units."""
+
+import math
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from cosim import units
+from cosim.errors import InputError
+from cosim.units import Unit
+
+_ATTRIBUTES = (*units.BASE, "rad", "factor", "offset")
+
+
+def defined(name: str, base: Mapping[str, Any]) -> Unit | None:
+    """Return the unit that a BaseUnit's attributes define, or None if they say nothing."""
+    exponents = tuple(float(base.get(symbol) or 0) for symbol in units.BASE)
+    radians, factor, offset = (float(base.get(key, usual)) for key, usual in (("rad", 0), ("factor", 1), ("offset", 0)))
+    if not factor or not math.isfinite(factor + offset):
+        return None
+    if not any(exponents) and (radians, factor, offset) == (0, 1, 0):
+        with suppress(InputError):  # some tools write an empty definition for every name
+            units.unit(name)
+            return None
+    if not radians and exponents[2] < 0 and not any(exponents[:2] + exponents[3:]):
+        with suppress(InputError):  # the radian is 1 in SI, so some tools leave it out of a speed of rotation
+            radians = float(math.isclose(units.unit(name).factor * math.tau, factor, rel_tol=1e-4))
+    return units.from_base(name, exponents, radians, factor, offset)
+
+
+def defined_units(definitions: Iterable[Any]) -> dict[str, Unit]:
+    """Read FMPy's unit definitions."""
+    bases = {d.name: {key: getattr(d.baseUnit, key) for key in _ATTRIBUTES} for d in definitions if d.baseUnit}
+    return {name: unit for name, base in bases.items() if (unit := defined(name, base))}

@@ -1,0 +1,69 @@
+"""A zip archive from a user, an FMU or an SSP: its size and its paths are checked before anything is unpacked."""
+
+import hashlib
+import shutil
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+
+from cosim import limits
+from cosim.errors import SettingError
+
+_UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError)
+
+
+class Zipped:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.entries: dict[str, zipfile.ZipInfo] = {}
+        self._folders: list[str] = []
+        with self._opened() as archive:
+            listed = archive.infolist()
+        if len(listed) > limits.FMU_FILES or sum(entry.file_size for entry in listed) > limits.FMU_BYTES:
+            raise self.error(
+                f"unpacks to more than {limits.FMU_FILES:,} files or {limits.FMU_BYTES:,} bytes. Export it with less."
+            )
+        for entry in listed:
+            name = PurePosixPath(entry.filename.replace("\\", "/"))
+            if name.is_absolute() or ".." in name.parts or ":" in entry.filename:
+                raise self.error(f"has the entry '{entry.filename}', which leads out of its folder. Do not use it.")
+            if entry.filename.endswith(("/", "\\")):
+                self._folders.append(str(name))
+            else:
+                self.entries[str(name)] = entry
+
+    def error(self, message: str) -> SettingError:
+        return SettingError(f"{self.path.name} {message}")
+
+    @contextmanager
+    def _opened(
+        self, trouble: str = "cannot be read as a zip archive ({}). Export or copy it again."
+    ) -> Iterator[zipfile.ZipFile]:
+        try:
+            with zipfile.ZipFile(self.path) as archive:
+                yield archive
+        except _UNREADABLE as error:
+            raise self.error(trouble.format(error)) from None
+
+    @cached_property
+    def sha256(self) -> str:
+        with self.path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    def read(self, name: str, size: int = -1) -> bytes:
+        with self._opened() as archive, archive.open(self.entries[name]) as file:
+            return file.read(size)
+
+    def extract(self, folder: Path) -> None:
+        with self._opened("cannot be unpacked ({}). Copy it again, or free some disk space.") as archive:
+            for name in self._folders:
+                (folder / name).mkdir(parents=True, exist_ok=True)
+            for name, entry in self.entries.items():
+                target = folder / name
+                target.parent.mkdir(parents=True, exist_ok=True)
+                with archive.open(entry) as source, target.open("wb") as file:
+                    shutil.copyfileobj(source, file)
+                target.chmod(0o700)  # some FMUs start programs that they carry

@@ -1,0 +1,65 @@
+"""Where a run stops, saves its state, and goes on from a saved one."""
+
+import math
+from typing import Any
+
+from cosim import units
+from cosim.errors import InputError
+from cosim.master.options import Options
+from cosim.master.planning.plan import Plan
+from cosim.master.stepping import state
+from cosim.master.stepping.master import Master
+from cosim.master.stepping.recorder import Recorder
+
+
+def _seconds(option: str, value: Any) -> float:
+    try:
+        return units.seconds(value)
+    except InputError as error:
+        raise InputError(f"--{option} {value}: {error}") from None
+
+
+class Breaks:
+    def __init__(self, plan: Plan, options: Options) -> None:
+        self._options, self.saved = options, None
+        self._until = self._every = plan.steps + 1
+        if (options.until, options.checkpoint, options.resume) == (None, None, None):
+            return
+        if options.out is None:
+            raise InputError("a run's state needs a folder. Give `out`.")
+        state.refuse_if_impossible(plan)
+        self._scenario, clock = state.fingerprint(plan), plan.clock
+        if options.resume:
+            self.saved = state.load(options.resume, self._scenario)
+        if options.checkpoint is not None:
+            if (interval := _seconds("checkpoint", options.checkpoint)) <= 0:
+                raise InputError(f"--checkpoint {options.checkpoint}: must be a time above zero.")
+            self._every = max(round(interval / clock.step), 1)
+        if options.until is not None:
+            first = self.saved.facts["k"] if self.saved else 0
+            self._until = min(
+                math.ceil(_seconds("until", options.until) / clock.step - clock.origin - 1e-6), plan.steps
+            )
+            if self._until < first:
+                raise InputError(
+                    f"--until {options.until}: the run starts at {clock.at(first):g} s. Give a later time."
+                )
+
+    def resume(self, master: Master) -> None:
+        assert self.saved is not None and self._options.resume is not None
+        master.initialise()
+        try:
+            slaves = {name.removesuffix("."): part for name, part in self.saved.parts.items()}
+            master.restore(int(self.saved.facts["k"]), slaves)
+        except (KeyError, ValueError) as error:
+            raise state.damaged(self._options.resume, error) from None
+
+    def before_block(self, master: Master, recorder: Recorder) -> int:
+        """Save the state if that is due. Return how many cycles may run until it is again."""
+        k = master.k
+        if master.ended_by is None and (k == self._until or (k % self._every == 0 and 0 < k < master.last)):
+            slaves = {f"{name}.": part for name, part in master.state().items()}
+            recorder.save(state.State({"k": k, "scenario": self._scenario}, slaves))
+        if k == self._until:
+            master.last = k
+        return max(min(self._every - k % self._every, self._until - k), 1)

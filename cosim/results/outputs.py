@@ -1,0 +1,61 @@
+"""The files that a run leaves beside its rows: the learned maps, and the figures."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import rgpm
+from cosim.results.result import Result
+from cosim.results.tables import phase_table
+from cosim.results.traces import Traces
+
+MAP_FILES = ("map.json", "maps/[0-9]*-*-*.json", "maps/final-[0-9]*-*.json")
+FIGURE_FILES = ("map.png", "timeseries.png", "report.html")
+
+
+def _slug(name: str) -> str:
+    return re.sub(r"[^\w-]+", "_", name)[:40]
+
+
+class MapFiles:
+    """`listed` is the summary's entry `maps`. The files that it already names are read back."""
+
+    def __init__(self, folder: Path, listed: dict[str, Any]) -> None:
+        self._folder, self._listed = folder, listed
+        self.snapshots: dict[str, dict[str, dict[str, Any]]] = {
+            name: {
+                phase: {"" if label == "map" else label: rgpm.load(folder / file) for label, file in files.items()}
+                for phase, files in entry["phases"].items()
+            }
+            for name, entry in listed.items()
+            if "phases" in entry
+        }
+
+    def snapshot(self, name: str, phase: str, maps: dict[str, Any]) -> None:
+        """Keep a learner's maps if it has learned in this phase."""
+        earlier = self.snapshots.get(name, {})
+        if maps and maps[""].samples > max((seen[""].samples for seen in earlier.values()), default=0):
+            self.snapshots[name] = earlier | {phase: maps}
+            stem = f"maps/{sum(map(len, self.snapshots.values()))}-{_slug(name)}-{_slug(phase)}"
+            files = {label or "map": f"{stem}{'-' * bool(label)}{label}.json" for label in maps}
+            for learned, file in zip(maps.values(), files.values(), strict=True):
+                learned.save(self._folder / file)
+            self._listed.setdefault(name, {}).setdefault("phases", {})[phase] = files
+
+    def final(self, maps: Mapping[str, Any]) -> None:
+        for i, (name, learned) in enumerate(maps.items()):
+            file = f"maps/final-{i + 1}-{_slug(name)}.json" if i else "map.json"
+            learned.save(self._folder / file)
+            self._listed.setdefault(name, {})["final"] = file
+
+
+def draw(folder: Path, result: Result, traces: Traces, maps: MapFiles) -> None:
+    from cosim.results import figures, report
+
+    summary = result.summary
+    figures.time_series(folder / "timeseries.png", traces, summary["phases"])
+    if maps.snapshots:
+        figures.learned_maps(folder / "map.png", next(iter(maps.snapshots.values())))
+    shown = Result(summary, maps=result.maps, traces=traces)
+    report.write(folder / "report.html", summary["name"], {"": shown}, phase_table(summary))
