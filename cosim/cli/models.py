@@ -78,10 +78,15 @@ def export(
     interfaces: Annotated[
         Interfaces, typer.Option("--type", help="Co-Simulation, Model Exchange or both.")
     ] = Interfaces.cs,
-    backend: Annotated[Backend, typer.Option(help="auto takes OpenModelica if omc is on the PATH.")] = Backend.auto,
+    backend: Annotated[
+        Backend, typer.Option(help="auto asks OpenModelica only if the built-in one refuses.")
+    ] = Backend.auto,
     platforms: Annotated[
         Platforms, typer.Option(help="The first build for all takes about two minutes.")
     ] = Platforms.all,
+    libraries: Annotated[
+        list[Path] | None, typer.Option("--library", "-L", metavar="PATH", help="A library, beside MODELICAPATH.")
+    ] = None,
 ) -> None:
     """Export a Modelica model as an FMU."""
     with progress_bar("exporting"):
@@ -93,6 +98,7 @@ def export(
             interfaces=interfaces,
             backend=backend,
             all_platforms=platforms == Platforms.all,
+            libraries=libraries or (),
         )
     print(f"Wrote {path}")
 

@@ -2,133 +2,162 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import casadi as ca
-import numpy as np
 
-from cosim.export.expressions import Unsupported
-from cosim.export.flat import FlatModel, Role, Variable
+from cosim.export.events import nonlinear_in
+from cosim.export.matching import Matching
+from cosim.export.model import Equation, FlatModel, Role, Unsupported, Variable, Wrong, names_in, substituted
+
+_PARAMETERS = (Role.PARAMETER, Role.DERIVED_PARAMETER)
 
 
 @dataclass
-class Stage:
-    """Values for `targets`; or, in a loop, Newton's step for them, to be subtracted until it vanishes."""
+class Block:
+    """Assignments in order. In a loop they start from guesses for `torn`, which make the `residuals` vanish."""
 
-    targets: list[Variable]
-    expressions: list[Any]
-    loop: bool = False
+    assignments: list[tuple[Variable, Any]]
+    torn: list[Variable] = field(default_factory=list)
+    residuals: list[Any] = field(default_factory=list)
 
 
 @dataclass
 class System:
-    """Stages to run in order. `depends` maps each unknown's name to those of the knowns that it depends on."""
+    """`depends` maps each unknown's name to those of the knowns that it depends on."""
 
-    stages: list[Stage] = field(default_factory=list)
+    blocks: list[Block] = field(default_factory=list)
     depends: dict[str, set[str]] = field(default_factory=dict)
 
-
-def _names(expression: Any) -> set[str]:
-    return {symbol.name() for symbol in ca.symvar(expression)}
-
-
-def _incidence(equations: Sequence[Any], unknowns: Sequence[Variable]) -> Any:
-    column = {variable.name: j for j, variable in enumerate(unknowns)}
-    pairs = [(i, column[name]) for i, equation in enumerate(equations) for name in _names(equation) if name in column]
-    return ca.Sparsity.triplet(len(equations), len(unknowns), [i for i, _ in pairs], [j for _, j in pairs])
+    def knowns(self, expression: Any) -> set[str]:
+        return set().union(*(self.depends.get(name, {name}) for name in names_in(expression)))
 
 
-def _isolate(equation: Any, symbol: Any) -> tuple[Any, bool] | None:
-    """Solve an equation that is linear in `symbol`. Also tell whether its coefficient is a constant."""
-    coefficient = ca.jacobian(equation, symbol)
-    if coefficient.is_zero() or ca.depends_on(coefficient, symbol):
-        return None
-    solution = -ca.substitute(equation, symbol, 0) / coefficient
-    # sign(), floor() and conditions have no derivative, so they pass for linear until the solution is tried.
-    others = [other for other in ca.symvar(equation) if other.name() != symbol.name()]
-    trial = ca.Function("trial", [ca.vcat(others)], [ca.substitute(equation, symbol, solution), solution * coefficient])
-    residual, size = trial(np.random.default_rng(0).uniform(0.5, 1.5, len(others)))
-    return None if abs(float(residual)) > 1e-6 * (1 + abs(float(size))) else (solution, coefficient.is_constant())
+class _Sorter:
+    def __init__(self, model: FlatModel) -> None:
+        self._model, self._defaults = model, model.defaults()
+        self.used = cache(lambda equation: model.used_in(equation.residual))
+        self._bent = cache(lambda equation: nonlinear_in(equation.residual))
+        self._isolate = cache(self._isolated)
 
+    def _isolated(self, equation: Equation, unknown: Variable) -> tuple[Any, bool] | None:
+        """Solve an equation that is linear in the unknown. Also tell whether that can never divide by zero."""
+        if unknown.name in self._bent(equation):
+            return None
+        slope = ca.densify(ca.jacobian(equation.residual, unknown.symbol))
+        steady = all(x.role in _PARAMETERS for x in self._model.used_in(slope))
+        safe = steady and abs(float(substituted(slope, self._defaults))) > 1e-12
+        return None if slope.is_zero() else (-substituted(equation.residual, {unknown.name: 0}) / slope, safe)
 
-def _tear(
-    equations: list[Any], unknowns: list[Variable]
-) -> tuple[list[tuple[Variable, Any]], list[Variable], list[Any]]:
-    """Split a block into assignments, the unknowns to iterate on, and the residuals that decide those."""
-    assignments, torn = [], []
-    pending, remaining = dict(enumerate(equations)), {variable.name: variable for variable in unknowns}
-    while remaining:
-        options = []
-        for i, equation in pending.items():
-            names = _names(equation) & remaining.keys()
-            if len(names) == 1 and (found := _isolate(equation, remaining[name := names.pop()].symbol)):
-                options.append((not found[1], i, name, found[0]))
-        if options:
-            _, i, name, solution = min(options, key=lambda option: option[:2])
-            assignments.append((remaining.pop(name), solution))
-            del pending[i]
-        else:  # a start value marks the unknown that the model's author expects to be iterated on
-            merit = {
-                name: (not ca.SX(variable.start).is_zero(), sum(name in _names(eq) for eq in pending.values()))
-                for name, variable in remaining.items()
+    def _follow(self, pending: list[Equation], remaining: set[Variable]) -> list[tuple[Equation, Variable]]:
+        """Return the unknowns that can be had one after the other, each with its equation."""
+        found, remaining, progress = [], set(remaining), True
+        while progress:
+            progress = False
+            for equation in pending:
+                left = [x for x in self.used(equation) if x in remaining]
+                if len(left) == 1 and (solution := self._isolate(equation, left[0])) and solution[1]:
+                    found.append((equation, left[0]))
+                    remaining.remove(left[0])
+                    progress = True
+        return found
+
+    def _tear(self, pending: list[Equation], unknowns: list[Variable]) -> Block:
+        if len(pending) == 1 and (solution := self._isolate(pending[0], unknowns[0])):
+            return Block([(unknowns[0], solution[0])])
+        block, remaining = Block([]), dict.fromkeys(unknowns)
+        while remaining:
+            # A start value marks an unknown that the model's author expects to be iterated on.
+            options = sorted(remaining, key=lambda x: -sum(x in self.used(equation) for equation in pending))[:40]
+            merits = {
+                x: (
+                    not x.discrete,
+                    x.has_start and not ca.SX(x.start).is_zero(),
+                    len(self._follow(pending, set(remaining) - {x})),
+                )
+                for x in options
             }
-            torn.append(remaining.pop(max(merit, key=merit.__getitem__)))
-    return assignments, torn, list(pending.values())
+            block.torn.append(max(merits, key=merits.__getitem__))
+            del remaining[block.torn[-1]]
+            for equation, unknown in self._follow(pending, set(remaining)):
+                block.assignments.append((unknown, self._isolate(equation, unknown)[0]))  # type: ignore[index]
+                pending.remove(equation)
+                del remaining[unknown]
+        if stepwise := [x for x in block.torn if x.type != "Real"]:
+            raise Unsupported(f"a loop of equations through {stepwise[0].name}; use pre()", pending[0].place)
+        block.residuals = [equation.residual for equation in pending]
+        return block
 
-
-def solve(equations: Sequence[Any], unknowns: Sequence[Variable]) -> System:
-    """Bring the equations into block triangular form, and solve block after block."""
-    system = System()
-    if not unknowns:
+    def solve(self, equations: Sequence[Equation], unknowns: Sequence[Variable]) -> System:
+        """Bring the equations into block triangular form, and solve block after block."""
+        system, column = System(), {variable: j for j, variable in enumerate(unknowns)}
+        matching = Matching(lambda equation: [x for x in self.used(equation) if x in column])
+        for equation in equations:
+            if not matching.add(equation):
+                raise Wrong("this equation is one too many", equation.place)
+        for unknown in (x for x in unknowns if x not in matching.equation_of):
+            raise Wrong(f"no equation determines {unknown.name}", unknown.place)
+        pairs = [(i, column[x]) for i, equation in enumerate(equations) for x in self.used(equation) if x in column]
+        pattern = ca.Sparsity.triplet(len(equations), len(unknowns), [i for i, _ in pairs], [j for _, j in pairs])
+        count, rows, columns, row_starts, column_starts, *_ = pattern.btf() if unknowns else [0, [], [], [], []]
+        for b in range(count):
+            block = [equations[i] for i in rows[row_starts[b] : row_starts[b + 1]]]
+            members = [unknowns[j] for j in columns[column_starts[b] : column_starts[b + 1]]]
+            used = {x.name for equation in block for x in self.used(equation)} - {x.name for x in members}
+            knowns = set().union(*(system.depends.get(name, {name}) for name in used))
+            system.depends |= {member.name: knowns for member in members}
+            system.blocks.append(self._tear(block, members))
         return system
-    incidence = _incidence(equations, unknowns)
-    if not len(equations) == len(unknowns) == ca.sprank(incidence):
-        raise Unsupported("equations that need index reduction, or that leave a variable undetermined")
-    count, rows, columns, row_starts, column_starts, *_ = incidence.btf()
-    solved = Stage([], [])
-
-    def expanded(expression: Any) -> Any:
-        return ca.substitute([expression], [variable.symbol for variable in solved.targets], solved.expressions)[0]
-
-    for b in range(count):
-        block = [equations[i] for i in rows[row_starts[b] : row_starts[b + 1]]]
-        members = [unknowns[j] for j in columns[column_starts[b] : column_starts[b + 1]]]
-        used = _names(ca.vcat(block)) - {member.name for member in members}
-        knowns = set().union(*(system.depends.get(name, {name}) for name in used))
-        system.depends |= {member.name: knowns for member in members}
-        assignments, torn, residuals = _tear(block, members)
-        for variable, solution in assignments:
-            solved.expressions.append(expanded(solution))
-            solved.targets.append(variable)
-        if torn:
-            residual = expanded(ca.vcat(residuals))
-            step = ca.solve(ca.jacobian(residual, ca.vcat([variable.symbol for variable in torn])), residual)
-            system.stages.append(Stage(torn, ca.vertsplit(step), loop=True))
-    if solved.targets:
-        system.stages.append(solved)
-    return system
 
 
 def parameters(model: FlatModel) -> System:
+    """A parameter that depends on one with fixed=false is left to the initial equations too."""
+    while late := [
+        x
+        for x in model.having(Role.DERIVED_PARAMETER)
+        if any(u.role == Role.FREE_PARAMETER for u in model.used_in(x.start))
+    ]:
+        for variable in late:
+            model.initial_equations.append(Equation(variable.symbol - variable.start, variable.place))
+            variable.role, variable.start, variable.fixed = Role.FREE_PARAMETER, 0.0, False
     derived = model.having(Role.DERIVED_PARAMETER)
-    return solve([variable.symbol - variable.start for variable in derived], derived)
+    return _Sorter(model).solve([Equation(x.symbol - x.start, x.place) for x in derived], derived)
+
+
+def _at(model: FlatModel, initial: bool) -> list[Equation]:
+    return [Equation(substituted(e.residual, {model.initial.name: float(initial)}), e.place) for e in model.equations]
 
 
 def dynamics(model: FlatModel) -> System:
-    """Return the system that gives everything else from time, inputs and states."""
-    unknowns = [v for v in model.having(Role.UNKNOWN, Role.DERIVATIVE, Role.ASSERTION) if not v.derivative]
-    return solve(model.equations, unknowns)
+    """Return the system that gives everything else from time, inputs, states and what events have left."""
+    return _Sorter(model).solve(_at(model, False), [x for x in model.having(Role.UNKNOWN) if not x.is_state])
 
 
-def initialisation(model: FlatModel) -> System:
-    """Return the system for the start. A state that nothing else determines takes its start value."""
-    unknowns = [v for v in model.having(Role.UNKNOWN, Role.DERIVATIVE, Role.ASSERTION) if not v.exact]
-    equations = [*model.equations, *model.initial_equations, *(v.symbol - v.start for v in unknowns if v.fixed)]
-    for state in model.states:
-        extended = [*equations, state.symbol - state.start]
-        if not state.exact and ca.sprank(_incidence(extended, unknowns)) == len(extended):
-            equations = extended
-    system = solve(equations, unknowns)
-    if unknowns:
-        system.stages.insert(0, Stage(unknowns, [variable.start for variable in unknowns]))
-    return system
+def _fallbacks(model: FlatModel) -> list[Equation]:
+    """Return, in order of preference, what decides the start where nothing else does."""
+    stepwise = [
+        Equation(x.pre.symbol - (x.symbol if x.role != Role.UNKNOWN or x.varies else x.start))
+        for x in model.variables.values()
+        if x.pre
+    ]
+    flowing = [x for x in model.having(Role.UNKNOWN) if x.varies and not x.exact]
+    hidden = any(x.hidden or not x.is_state for x in flowing if x.derivative)
+    flowing = [x for x in flowing if x.derivative or (hidden and x.has_start)]
+    flowing.sort(key=lambda x: (not x.has_start, not x.derivative, not x.is_state, x.hidden))
+    return [*stepwise, *(Equation(x.symbol - x.start, x.place) for x in flowing)]
+
+
+def initialisation(model: FlatModel) -> tuple[System, list[Equation]]:
+    """Return the system for the start, and the initial conditions beyond it, which have to hold by themselves."""
+    unknowns = [x for x in model.having(Role.UNKNOWN, Role.FREE_PARAMETER, Role.PRE) if not x.exact]
+    fixed = [(model.pre(x) if x.discrete else x, x) for x in unknowns if x.fixed and x.role == Role.UNKNOWN]
+    unknowns = list(dict.fromkeys([*unknowns, *(target for target, _ in fixed)]))
+    wanted = [Equation(substituted(e.residual, {model.initial.name: 1}), e.place) for e in model.initial_equations]
+    wanted += [Equation(target.symbol - x.start, x.place) for target, x in fixed]
+    sorter, members, equations = _Sorter(model), set(unknowns), _at(model, True)
+    matching = Matching(lambda equation: [x for x in sorter.used(equation) if x in members])
+    spare = [equation for equation in (*equations, *wanted) if not matching.add(equation)]
+    equations = [e for e in (*equations, *wanted) if e not in spare] + list(filter(matching.add, _fallbacks(model)))
+    system = sorter.solve(equations, unknowns)
+    return system, spare

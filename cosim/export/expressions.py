@@ -1,21 +1,21 @@
-"""Turns the expressions and functions of a flattened model into CasADi expressions.
+"""Turns the expressions of a flat model into values. Functions are inlined, and loops unrolled."""
 
-A value is a Python number, a scalar `casadi.SX`, or a NumPy object array of those. Functions are inlined, and their
-loops unrolled.
-"""
-
+import itertools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from cosim.errors import InputError
-
-Node = dict[str, Any]
-Scope = Callable[[str], Any]
+from cosim.export import values as v
+from cosim.export.events import COMPARISONS, Events
+from cosim.export.frontend import Flat, Node
+from cosim.export.model import Equation, FlatModel, Role, Unsupported, Wrong, substituted
+from cosim.export.rewriting import DERIVATIVE_MARK
+from cosim.export.values import FALSE, TRUE, both, choose, elementwise, negation
 
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "Add": operator.add,
@@ -23,197 +23,276 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "Mul": operator.mul,
     "Div": operator.truediv,
     "Exp": operator.pow,
-    "Lt": operator.lt,
-    "Le": operator.le,
-    "Gt": operator.gt,
-    "Ge": operator.ge,
-    "Eq": operator.eq,
-    "Neq": operator.ne,
-    "And": ca.logic_and,
-    "Or": ca.logic_or,
+    "And": both,
+    "Or": v.either,
 }
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_SMOOTH = {
     name.capitalize(): getattr(ca, name)
-    for name in "sqrt sin cos tan asin acos atan atan2 sinh cosh tanh exp log log10 sign floor ceil".split()  # noqa: SIM905
-} | {"Abs": ca.fabs, "Min": ca.fmin, "Max": ca.fmax, "Mod": lambda x, y: x - ca.floor(x / y) * y}
-_REDUCTIONS = {"Sum": operator.add, "Product": operator.mul, "Min": ca.fmin, "Max": ca.fmax}
-_DEEPEST_CALL = 50
+    for name in (
+        "sqrt",
+        "sin",
+        "cos",
+        "tan",
+        "asin",
+        "acos",
+        "atan",
+        "atan2",
+        "sinh",
+        "cosh",
+        "tanh",
+        "exp",
+        "log",
+        "log10",
+    )
+}
 
 
-class Unsupported(InputError):
-    def __init__(self, construct: str) -> None:
-        super().__init__(
-            f"the built-in exporter does not support {construct}. Install OpenModelica and use --backend openmodelica."
-        )
+@dataclass(frozen=True)
+class Scope:
+    """Where an expression stands. It takes effect only if `active`. Relations are `soft`, `literal` or events."""
+
+    lookup: Callable[[str], Any]
+    place: str = ""
+    active: Any = TRUE
+    soft: bool = False
+    literal: bool = False
+    in_when: bool = False
+    depth: int = 0
+
+    def given(self, condition: Any) -> "Scope":
+        return replace(self, active=both(self.active, condition))
+
+    def with_names(self, names: dict[str, Any]) -> "Scope":
+        return replace(self, lookup=lambda name: names[name] if name in names else self.lookup(name))
 
 
-def boxed(value: Any, shape: tuple[int, ...] = ()) -> Any:
-    """Return a value as an object array, repeating a scalar to fill `shape`."""
-    if isinstance(value, np.ndarray):
-        return value
-    array = np.empty(shape, object)
-    for index in np.ndindex(shape):
-        array[index] = value
-    return array
+def message(node: Node) -> str:
+    """Return the literal parts of an assertion's message."""
+    if "Binary" in node:
+        return message(node["Binary"]["lhs"]) + message(node["Binary"]["rhs"])
+    return str(node.get("Literal", {}).get("value", {}).get("String", "…"))
 
 
-def elementwise(function: Callable[..., Any], *values: Any) -> Any:
-    if not any(isinstance(value, np.ndarray) for value in values):
-        return function(*values)
-    arrays = np.broadcast_arrays(*map(boxed, values))
-    out = np.empty(arrays[0].shape, object)
-    for index in np.ndindex(out.shape):
-        out[index] = function(*(array[index] for array in arrays))
-    return out
+def _is_marked(product: Node) -> bool:
+    factor = product["rhs"].get("Binary", {}).get("rhs", {}).get("Literal", {}).get("value", {}).get("Real", 0)
+    return bool(abs(factor / DERIVATIVE_MARK - 1) < 1e-12)
 
 
-def constant(value: Any, what: str) -> float:
-    if isinstance(value, ca.SX) and not value.is_constant():
-        raise Unsupported(f"{what} that is not constant")
-    return float(value)
+class Expressions:
+    def __init__(self, flat: Flat, model: FlatModel) -> None:
+        self.flat, self.model, self.events = flat, model, Events(model)
 
+    def call(self, name: str, arguments: list[Node], scope: Scope) -> list[Any]:
+        """Return a function's outputs."""
+        raise NotImplementedError
 
-def _choose(condition: Any, if_true: Any, if_false: Any) -> Any:
-    if isinstance(condition, ca.SX):
-        return elementwise(lambda a, b: ca.if_else(condition, a, b), if_true, if_false)
-    return if_true if condition else if_false
-
-
-def _product(a: Any, b: Any) -> Any:
-    """Return the matrix product of two arrays."""
-    if a.ndim > 1:
-        return np.stack([boxed(_product(row, b)) for row in a])
-    if b.ndim > 1:
-        return np.stack([boxed(_product(a, column)) for column in b.T])
-    return reduce(operator.add, (x * y for x, y in zip(a, b, strict=True)))
-
-
-class Translator:
-    def __init__(self, functions: dict[str, Node], derivative: Callable[[Any], Any]) -> None:
-        self._functions, self._derivative, self._depth = functions, derivative, 0
+    def outer(self, name: str) -> Any:
+        """Return a variable or a constant of the model."""
+        raise NotImplementedError
 
     def value(self, node: Node, scope: Scope) -> Any:
         ((kind, body),) = node.items()
+        try:
+            return self._value(kind, body, scope)
+        except Unsupported as error:
+            error.place = error.place or self.flat.place(body.get("span"))
+            raise
+        except (LookupError, TypeError, ValueError, AttributeError, NotImplementedError) as error:
+            place = self.flat.place(body.get("span")) or scope.place
+            raise Unsupported(f"this expression ({kind}: {str(error)[:60]})", place) from None
+
+    def _value(self, kind: str, body: Node, scope: Scope) -> Any:
         match kind:
             case "Literal":
-                return next(iter(body["value"].values()))
+                (value,) = body["value"].values()
+                return value if isinstance(value, str) else ca.SX(float(value))
             case "VarRef":
-                return self._element(scope(body["name"]["name"]), body.get("subscripts"), scope)
+                return self.element(scope.lookup(body["name"]["name"]), body.get("subscripts"), scope)
             case "Index":
-                return self._element(self.value(body["base"], scope), body["subscripts"], scope)
+                return self.element(self.value(body["base"], scope), body["subscripts"], scope)
+            case "FieldAccess":
+                base = self.value(body["base"], scope)
+                return (
+                    v.stacked([x[body["field"]] for x in base]) if isinstance(base, np.ndarray) else base[body["field"]]
+                )
             case "Unary":
-                function = {"Minus": operator.neg, "DotMinus": operator.neg, "Not": ca.logic_not}.get(body["op"])
-                return elementwise(function or (lambda x: x), self.value(body["rhs"], scope))
+                signs = {"Minus": operator.neg, "Plus": operator.pos, "Not": negation}
+                return elementwise(signs[body["op"].removeprefix("Dot")], self.value(body["rhs"], scope))
+            case "Binary" if _is_marked(body):
+                return elementwise(lambda x: self._derivative(x, scope), self.value(body["lhs"], scope))
             case "Binary":
-                return self._binary(body["op"], self.value(body["lhs"], scope), self.value(body["rhs"], scope))
+                return self._binary(body["op"], self.value(body["lhs"], scope), self.value(body["rhs"], scope), scope)
             case "If":
-                result = self.value(body["else_branch"], scope)
-                for condition, branch in reversed(body["branches"]):
-                    result = _choose(self.value(condition, scope), self.value(branch, scope), result)
-                return result
+                branches = [*body["branches"], (None, body["else_branch"])]
+                *others, (_, result) = [(c, self.value(node, s)) for c, node, s in self.branches(branches, scope)]
+                return reduce(lambda rest, branch: choose(*branch, rest), reversed(others), result)
             case "Array":
-                parts = [boxed(self.value(element, scope)) for element in body["elements"]]
+                parts = [self.value(element, scope) for element in body["elements"]]
                 if body["kind"] == "Array":
-                    return np.stack(parts)
-                matrices = [part.reshape(part.shape + (1,) * (2 - part.ndim)) for part in parts]
-                return np.concatenate(matrices, axis=int(body["kind"] == "Horizontal"))
+                    return v.stacked(parts)
+                return np.concatenate([v.promoted(part, 2) for part in parts], axis=int(body["kind"] == "Horizontal"))
             case "Range":
-                start, stop = (int(constant(self.value(body[end], scope), "a range")) for end in ("start", "end"))
-                step = int(constant(self.value(body["step"], scope), "a range")) if body.get("step") else 1
-                return np.array(range(start, stop + (1 if step > 0 else -1), step), object)
+                ends = (self.value(body[key], scope) if body.get(key) else TRUE for key in ("start", "step", "end"))
+                return v.span(*ends)
+            case "ArrayComprehension" if not body.get("filter"):
+                return self._comprehension(body["expr"], body["indices"], scope)
             case "BuiltinCall":
-                return self._builtin(body["function"], [self.value(arg, scope) for arg in body["args"]])
+                return self._builtin(body["function"], body["args"], scope)
             case "FunctionCall":
-                return self._call(body["name"]["name"], [self.value(arg, scope) for arg in body["args"]])
-            case "Tuple":
-                raise Unsupported("equations that take several outputs of a function")
-        raise Unsupported(f"expressions of the kind {kind}")
+                return self.call(body["name"]["name"], body["args"], scope)[0]
+        raise Unsupported(
+            {"StringConversion": "String() outside a message"}.get(kind, f"expressions of the kind {kind}")
+        )
 
-    def _binary(self, name: str, left: Any, right: Any) -> Any:
+    def branches(self, branches: list[Any], scope: Scope) -> Iterator[tuple[Any, Any, Scope]]:
+        """Yield the condition, content and scope of each branch that can be taken. The last one's condition is true."""
+        for node, content in branches:
+            condition = TRUE if node is None else self.value(node, scope)
+            if not condition.is_zero():
+                yield condition, content, scope.given(condition)
+                if condition.is_constant():
+                    return
+                scope = scope.given(negation(condition))
+
+    def _comprehension(self, node: Node, indices: list[Node], scope: Scope) -> Any:
+        """The last iterator runs over the first dimension."""
+        if not indices:
+            return self.value(node, scope)
+        scopes = [scope.with_names({indices[-1]["name"]: x}) for x in self.value(indices[-1]["range"], scope)]
+        return v.stacked([self._comprehension(node, indices[:-1], inner) for inner in scopes])
+
+    def _compare(self, name: str, a: Any, b: Any, scope: Scope) -> Any:
+        compare = (COMPARISONS | {"Eq": operator.eq, "Neq": operator.ne})[name]
+        if isinstance(a, str):
+            return ca.SX(float(compare(a, b)))
+        if scope.literal or name not in COMPARISONS:
+            return compare(a, b)
+        return self.events.relation(name, a, b, scope.soft)
+
+    def _binary(self, name: str, left: Any, right: Any, scope: Scope) -> Any:
+        if name in (*COMPARISONS, "Eq", "Neq"):
+            return self._compare(name, left, right, scope)
+        if any(isinstance(side, dict) for side in (left, right)) and name != "Sub":
+            raise Unsupported("operators on records")
         if name == "Mul" and isinstance(left, np.ndarray) and isinstance(right, np.ndarray):
-            return _product(left, right)
-        if name.removesuffix("Elem") not in _OPERATORS or (name == "Exp" and isinstance(left, np.ndarray)):
-            raise Unsupported(f"the operator {name} on these operands")
+            return v.product(left, right)
+        if name == "Exp" and isinstance(left, np.ndarray):
+            return reduce(v.product, [left] * v.whole(right, "a matrix's power"), v.numbers(np.eye(len(left))))
         return elementwise(_OPERATORS[name.removesuffix("Elem")], left, right)
 
-    def _builtin(self, name: str, args: list[Any]) -> Any:
-        if name in ("NoEvent", "Homotopy"):
-            return args[0]
-        if name == "Smooth":
-            return args[1]
-        if name == "Der":
-            return elementwise(self._derivative, args[0])
-        if name == "Size" and len(args) == 2:
-            return args[0].shape[args[1] - 1]
-        if name in ("Zeros", "Ones", "Fill"):
-            filling = args.pop(0) if name == "Fill" else int(name == "Ones")
-            return boxed(filling, tuple(int(constant(n, "an array size")) for n in args))
-        if name in _REDUCTIONS and len(args) == 1:
-            return reduce(_REDUCTIONS[name], boxed(args[0]).flat)
-        if name in _FUNCTIONS:
-            return elementwise(_FUNCTIONS[name], *args)
+    def _floor(self, x: Any, scope: Scope) -> Any:
+        return ca.floor(x) if scope.literal else self.events.floor(x, scope.soft)
+
+    def _builtin(self, name: str, nodes: list[Node], scope: Scope) -> Any:
+        if name in ("NoEvent", "Smooth", "Homotopy"):
+            soft = scope.soft or name == "NoEvent"
+            return self.value(nodes[name == "Smooth"], replace(scope, soft=soft))
+        if name in ("Pre", "Edge", "Change", "Der") and "VarRef" in nodes[0]:  # not what an algorithm has assigned
+            reference = nodes[0]["VarRef"]
+            own = self.element(self.outer(reference["name"]["name"]), reference.get("subscripts"), scope)
+            if name == "Der":
+                return elementwise(lambda x: self._derivative(x, scope), own)
+            relate = {"Pre": lambda x, pre: pre, "Edge": lambda x, pre: both(x, negation(pre)), "Change": ca.ne}
+            return elementwise(relate[name], self.value(nodes[0], scope), elementwise(self._pre, own))
+        arguments, soft = [self.value(node, scope) for node in nodes], replace(scope, soft=True)
+
+        def bent(function: Any, gap: Any, *parts: Any) -> Any:
+            if not scope.literal:
+                self.events.kink(gap)
+            return function(*parts)
+
+        def truncated(x: Any) -> Any:
+            return choose(self._compare("Ge", x, FALSE, scope), self._floor(x, scope), -self._floor(-x, scope))
+
+        functions: dict[str, Callable[..., Any]] = _SMOOTH | {
+            "Abs": lambda x: bent(ca.fabs, x, x),
+            "Min": lambda x, y: bent(ca.fmin, x - y, x, y),
+            "Max": lambda x, y: bent(ca.fmax, x - y, x, y),
+            "Sign": lambda x: self._compare("Gt", x, FALSE, soft) - self._compare("Lt", x, FALSE, soft),
+            "Floor": lambda x: self._floor(x, scope),
+            "Integer": lambda x: self._floor(x, scope),
+            "Ceil": lambda x: -self._floor(-x, scope),
+            "Div": lambda x, y: truncated(x / y),
+            "Mod": lambda x, y: x - self._floor(x / y, scope) * y,
+            "Rem": lambda x, y: x - truncated(x / y) * y,
+            "SemiLinear": lambda x, a, b: x * choose(self._compare("Ge", x, FALSE, soft), a, b),
+            "Der": lambda x: self._derivative(x, scope),
+            "Pre": self._pre,
+            "Initial": lambda: self.model.initial.symbol,
+            "Sample": lambda start, interval: self.events.sample(start, interval, scope.place),
+        }
+        if name in ("Min", "Max") and len(arguments) == 1:
+            empty = ca.SX(np.finfo(float).max * (1 if name == "Min" else -1))
+            return reduce(functions[name], v.scalars(arguments[0]) or [empty])
+        if name in functions:
+            return elementwise(functions[name], *arguments)
+        if name in v.ARRAY_FUNCTIONS:
+            return v.ARRAY_FUNCTIONS[name](*arguments)
         raise Unsupported(f"{name[0].lower()}{name[1:]}()")
 
-    def _index(self, subscripts: list[Node], scope: Scope) -> tuple[Any, ...]:
-        def one(subscript: Node) -> Any:
-            if "Colon" in subscript:
-                return slice(None)
-            value = (
-                subscript["Index"]["value"] if "Index" in subscript else self.value(subscript["Expr"]["expr"], scope)
+    def _pre(self, x: Any) -> Any:
+        changing = [used for used in self.model.used_in(x) if used.role in (Role.UNKNOWN, Role.INPUT, Role.HELD)]
+        return substituted(x, {used.name: self.model.pre(used).symbol for used in changing})
+
+    def _derivative(self, x: Any, scope: Scope) -> Any:
+        """An expression gets a variable of its own. Index reduction differentiates its equation if need be."""
+        used = [variable for variable in self.model.used_in(x) if variable.varies]
+        if all(variable.role == Role.TIME for variable in used):
+            return ca.densify(ca.jacobian(x, self.model.time.symbol))
+        if any(variable.role == Role.INPUT for variable in used) and x.is_symbolic():
+            raise Unsupported("der() of an input")
+        if not x.is_symbolic():
+            used = [self.model.internal("expression", place=scope.place, preference=-1.5)]
+            self.model.equations.append(Equation(used[0].symbol - x, scope.place))
+        return self.model.derivative(used[0]).symbol
+
+    def subscripts(self, subscripts: list[Node], shape: tuple[int, ...], scope: Scope) -> list[Any]:
+        if len(subscripts) > len(shape):
+            raise Wrong("there are more subscripts than dimensions")
+        return [
+            v.numbers(np.arange(size) + 1)
+            if "Colon" in subscript
+            else ca.SX(subscript["Index"]["value"])
+            if "Index" in subscript
+            else self.value(subscript["Expr"]["expr"], scope)
+            for subscript, size in zip(subscripts, shape, strict=False)
+        ]
+
+    def places(self, index: list[Any], shape: tuple[int, ...], scope: Scope) -> list[tuple[Any, tuple[int, ...]]]:
+        """Return each place that scalar subscripts may mean, with the condition that they do."""
+        options = []
+        for subscript, size in zip(index, shape, strict=False):
+            if subscript.is_constant() and 1 <= float(subscript) <= size:
+                options.append([(TRUE, v.whole(subscript, "a subscript") - 1)])
+                continue
+            if subscript.is_constant() and (scope.active.is_constant() or not size):
+                raise Wrong(f"the subscript {float(subscript):g} lies outside 1 to {size}")
+            self.require(both(subscript >= 1, subscript <= size), "a subscript lies outside its array", scope)
+            options.append([(ca.eq(subscript, i + 1), i) for i in range(size)])
+        combinations = (zip(*chosen, strict=True) for chosen in itertools.product(*options))
+        return [(reduce(both, conditions), place) for conditions, place in combinations]
+
+    def element(self, array: Any, subscripts: list[Node] | None, scope: Scope) -> Any:
+        def pick(index: list[Any]) -> Any:
+            for i, subscript in enumerate(index):
+                if isinstance(subscript, np.ndarray):
+                    return v.stacked([pick([*index[:i], x, *index[i + 1 :]]) for x in subscript])
+            *others, (_, last) = self.places(index, array.shape, scope)
+            return reduce(lambda rest, option: choose(option[0], array[option[1]], rest), others, array[last])
+
+        shape = array.shape if isinstance(array, np.ndarray) else ()
+        return pick(self.subscripts(subscripts, shape, scope)) if subscripts else array
+
+    def require(self, condition: Any, text: str, scope: Scope) -> None:
+        self.events.require(v.either(negation(scope.active), condition), text, scope.place, scope.in_when)
+
+    def assertion(self, body: Node, scope: Scope) -> None:
+        """One that only warns changes no result, and is left out."""
+        scope = replace(scope, place=self.flat.place(body.get("span")) or scope.place)
+        fatal = TRUE
+        if body.get("level"):
+            fatal = ca.eq(
+                self.value(body["level"], scope), self.flat.data["enum_literal_ordinals"]["AssertionLevel.error"]
             )
-            return value.astype(int) - 1 if isinstance(value, np.ndarray) else int(constant(value, "an index")) - 1
-
-        index = tuple(map(one, subscripts))
-        if sum(isinstance(part, np.ndarray) for part in index) > 1:
-            raise Unsupported("ranges in more than one subscript")
-        return index
-
-    def _element(self, value: Any, subscripts: list[Node] | None, scope: Scope) -> Any:
-        return value[self._index(subscripts, scope)] if subscripts else value
-
-    def _call(self, name: str, args: list[Any]) -> Any:
-        function = self._functions.get(name)
-        if function is None or function.get("external"):
-            raise Unsupported(f"the external function or record constructor {name}")
-        if self._depth == _DEEPEST_CALL:
-            raise Unsupported(f"the recursive function {name}")
-        self._depth += 1
-        local = {declared["name"]: arg for declared, arg in zip(function["inputs"], args, strict=False)}
-        for declared in [*function["inputs"][len(args) :], *function["outputs"], *function["locals"]]:
-            shape = tuple(i + 1 for i in self._index(declared.get("shape_expr") or [], local.__getitem__))
-            start = self.value(declared["default"], local.__getitem__) if declared.get("default") else 0.0
-            local[declared["name"]] = boxed(start, shape) if shape else start
-        self._run(function["body"], local)
-        self._depth -= 1
-        return local[function["outputs"][0]["name"]]
-
-    def _run(self, statements: list[Node], local: dict[str, Any]) -> None:
-        scope = local.__getitem__
-        for statement in statements:
-            ((kind, body),) = statement.items()
-            if kind == "Assignment" and len(body["comp"]["parts"]) == 1:
-                target, value = body["comp"]["parts"][0], self.value(body["value"], scope)
-                if target.get("subs"):
-                    whole = local[target["ident"]].copy()
-                    whole[self._index(target["subs"], scope)] = value
-                    value = whole
-                local[target["ident"]] = value
-            elif kind == "For" and len(body["indices"]) == 1:
-                index = body["indices"][0]
-                for value in self.value(index["range"], scope):
-                    local[index["ident"]] = value
-                    self._run(body["equations"], local)
-                local.pop(index["ident"], None)
-            elif kind == "If":
-                merged = dict(local)
-                self._run(body.get("else_block") or [], merged)
-                for block in reversed(body["cond_blocks"]):
-                    branch, condition = dict(local), self.value(block["cond"], scope)
-                    self._run(block["stmts"], branch)
-                    merged = {
-                        name: branch[name] if branch[name] is other else _choose(condition, branch[name], other)
-                        for name, other in merged.items()
-                    }
-                local.update(merged)
-            else:
-                raise Unsupported(f"the statement '{kind.lower()}' in a function")
+        if not fatal.is_zero():
+            self.require(self.value(body["condition"], scope), message(body["message"]), scope.given(fatal))

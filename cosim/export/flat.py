@@ -1,222 +1,135 @@
-"""Reads a Modelica model, through rumoca, into scalar variables and residual equations."""
+"""Reads the equations, algorithms and `when` clauses of a flat model."""
 
-import math
-import os
-import re
-import tempfile
-from dataclasses import dataclass, field
-from enum import Enum, auto
-from pathlib import Path
+import itertools
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
-import numpy as np
-import rumoca
 
-from cosim.errors import InputError
-from cosim.export.expressions import Node, Translator, Unsupported, boxed
-from cosim.export.source import Source
-from rgpm.files import decode, read_bytes, write_text
-
-_REFUSED = {
-    "when_chains": "when clauses",
-    "algorithms": "algorithm sections outside functions",
-    "initial_algorithms": "initial algorithm sections",
-    "initial_assert_equations": "assert in an initial equation",
-}
+from cosim.export import audit
+from cosim.export import values as v
+from cosim.export.declarations import Declarations
+from cosim.export.expressions import Scope
+from cosim.export.frontend import Flat, Node
+from cosim.export.model import Equation, FlatModel, Role, Unsupported, Variable, Wrong
+from cosim.export.statements import Frame
 
 
-class Role(Enum):
-    TIME = auto()
-    PARAMETER = auto()
-    DERIVED_PARAMETER = auto()
-    INPUT = auto()
-    UNKNOWN = auto()
-    DERIVATIVE = auto()
-    ASSERTION = auto()
-
-
-@dataclass(eq=False)
-class Variable:
-    """A scalar. `start` is a number, or an expression in parameters; for a derived parameter it is the binding."""
-
-    name: str
-    role: Role
-    symbol: Any
-    start: Any = 0.0
-    fixed: bool = False
-    output: bool = False
-    unit: str | None = None
-    description: str | None = None
-    low: float = -math.inf
-    high: float = math.inf
-    nominal: float = 1.0
-    derivative: "Variable | None" = None
-
-    @property
-    def exact(self) -> bool:
-        """Whether an importer may set the value at the start."""
-        settable_state = self.derivative is not None and self.fixed and ca.SX(self.start).is_constant()
-        return settable_state or self.role in (Role.PARAMETER, Role.INPUT)
-
-
-@dataclass
-class FlatModel:
-    name: str
-    description: str
-    variables: list[Variable] = field(default_factory=list)
-    equations: list[Any] = field(default_factory=list)
-    initial_equations: list[Any] = field(default_factory=list)
-
-    def having(self, *roles: Role) -> list[Variable]:
-        return [variable for variable in self.variables if variable.role in roles]
-
-    @property
-    def states(self) -> list[Variable]:
-        return [variable for variable in self.variables if variable.derivative]
-
-
-def flatten(source: Source) -> FlatModel:
-    with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
-        # rumoca reads only UTF-8, so it gets copies.
-        copies = {file: Path(scratch, file.relative_to(source.root.parent)) for file in source.files()}
-        for file, copy in copies.items():
-            write_text(copy, decode(read_bytes(file), file))
-        roots = [str(Path(scratch, source.root.name))] if source.root.is_dir() else []
+def read(flat: Flat, structural: set[str]) -> FlatModel:
+    """`structural` names the parameters whose values are built in. It grows by those that turn out to be needed."""
+    data = flat.data
+    audit.refuse_dropped_modifiers(flat)
+    if data["is_partial"] or data["class_type"] not in ("Model", "Block", "Class"):
+        raise Wrong("only a model or a block that is not partial can be exported", flat.model_place)
+    if data["definite_roots"] or data["branches"] or data["potential_roots"]:
+        raise Unsupported("overconstrained connectors (Connections.branch)", flat.model_place)
+    structural |= {
+        ".".join(name) for choice in data.get("parameter_branch_selections", []) for name in choice["references"]
+    }
+    while True:
+        model = FlatModel(flat.library.source.model, data["model_description"] or "", audit.experiment(flat.library))
         try:
-            flat = rumoca.Session(roots=roots).load(str(copies[source.file]), model=source.model).to_dict("flat")
-        except rumoca.RumocaError as error:
-            if "'Modelica." in str(error):
-                raise Unsupported("the Modelica Standard Library") from None
-            place = next(filter(None, map(_syntax_error, copies.values())), "")
-            cause = str(error).splitlines()[0].replace(scratch + os.sep, "")
-            raise InputError(f"{place}{cause}. Correct the model.") from None
-    for key, construct in _REFUSED.items():
-        if flat[key]:
-            raise Unsupported(construct)
-    return _Reader(flat, source.model).model
+            _Reader(flat, model, structural).read()
+            return model
+        except v.NeedsValue as error:
+            needed = {name if name in data["variables"] else name.rpartition("[")[0] for name in error.names}
+            fixed = (Role.PARAMETER, Role.DERIVED_PARAMETER)
+            if needed <= structural or any(model.variables[name].role not in fixed for name in error.names):
+                raise
+            structural |= needed
 
 
-def _syntax_error(file: Path) -> str:
-    place = re.search(
-        r":(\d+):\d+\]", " ".join(note.message for note in rumoca.validate(str(file)) if note.level == "error")
-    )
-    return f"{file.name}, line {place[1]}: " if place else ""
+class _Reader(Declarations):
+    def read(self) -> None:
+        self.read_variables()
+        data = self.flat.data
+        for prefix, equations in (("", self.model.equations), ("initial_", self.model.initial_equations)):
+            for node, names in self._equations(prefix):
+                scope = self._scope(node, prefix).with_names(names)
+                defined = self._defines_discrete(node["residual"])
+                equations += [Equation(x, scope.place, defined) for x in self._residuals(node["residual"], scope)]
+            for node in data[f"{prefix}algorithms"]:
+                equations += self._algorithm(node, self._scope(node, prefix), bool(prefix))
+            for node in data[f"{prefix}assert_equations"]:
+                self.assertion(node, self._scope(node, prefix))
+        for chain in data["when_chains"]:
+            self._when([chain["first"], *chain["else_when"]], self.scope(chain.get("span")))
 
+    def _scope(self, node: Node, initial: str) -> Scope:
+        scope = self.scope(node.get("span"), literal=bool(initial))
+        return replace(scope, active=self.model.initial.symbol, in_when=True) if initial else scope
 
-def _tag(value: Any) -> str:
-    return str(value if isinstance(value, str) else next(iter(value)))
+    def _equations(self, prefix: str) -> list[tuple[Node, dict[str, Any]]]:
+        """rumoca writes out only the edges of some for-loops. Those come from their template."""
+        listed: list[tuple[Node, dict[str, Any]]] = [(node, {}) for node in self.flat.data[f"{prefix}equations"]]
+        for family in self.flat.data[f"{prefix}structured_equations"]:
+            if not family["interiors_materialized"]:
+                binders, at = family["domain"]["binders"], family["first_equation_index"]
+                if not family["template"] or len(family["template"]["body"]) != family["equations_per_point"]:
+                    raise Unsupported("this for-equation", self.flat.place(family.get("span")))
+                ranges = [v.span(*(ca.SX(b[key]) for key in ("lower", "step", "upper"))) for b in binders]
+                for point in itertools.product(*ranges):
+                    for residual in family["template"]["body"]:
+                        names = {binder["display_name"]: x for binder, x in zip(binders, point, strict=True)}
+                        listed[at], at = (listed[at][0] | {"residual": residual}, names), at + 1
+        return listed
 
+    def _defines_discrete(self, residual: Node) -> bool:
+        name = residual.get("Binary", {}).get("lhs", {}).get("VarRef", {}).get("name", {}).get("name")
+        return bool(name in self.declared and self.declared[name]["is_discrete_type"])
 
-def _text(node: Node) -> str:
-    """Return the literal parts of an assertion's message."""
-    if "Binary" in node:
-        return _text(node["Binary"]["lhs"]) + _text(node["Binary"]["rhs"])
-    return str(node.get("Literal", {}).get("value", {}).get("String", "…"))
+    def _residuals(self, node: Node, scope: Scope) -> list[Any]:
+        sides = node.get("Binary", {})
+        if "Tuple" not in sides.get("lhs", {}):
+            return v.scalars(self.value(node, scope))
+        call = sides["rhs"]["FunctionCall"]
+        outputs = self.call(call["name"]["name"], call["args"], scope)
+        pairs = zip(sides["lhs"]["Tuple"]["elements"], outputs, strict=False)
+        gaps = (v.elementwise(lambda a, b: a - b, self.value(t, scope), x) for t, x in pairs if "Empty" not in t)
+        return v.scalars(tuple(gaps))
 
+    def _algorithm(self, node: Node, scope: Scope, initial: bool) -> list[Equation]:
+        """What an algorithm assigns starts from its `pre` if it is discrete, and else from its start value."""
 
-class _Reader:
-    def __init__(self, flat: dict[str, Any], name: str) -> None:
-        self._flat = flat
-        self._translator = Translator(flat["functions"], self._derivative)
-        self._structural = {
-            ".".join(ref) for choice in flat.get("parameter_branch_selections", []) for ref in choice["references"]
-        }
-        self._by_symbol: dict[str, Variable] = {}
-        self.model = FlatModel(name, flat["model_description"] or "")
-        self._values: dict[str, Any] = {"time": self._add("time", Role.TIME, unit="s").symbol}
+        def before(symbol: Any) -> Any:
+            (variable,) = self.model.used_in(symbol)
+            return self.model.pre(variable).symbol if variable.discrete and not initial else variable.start
 
-        for declared in flat["variables"]:
-            self._lookup(declared)
-        for declared in flat["variables"]:
-            self._read_attributes(declared)
-        for key in ("equations", "initial_equations"):
-            for equation in flat[key]:
-                getattr(self.model, key).extend(map(ca.SX, self._scalars(equation["residual"])))
-        for i, assertion in enumerate(flat["assert_equations"]):
-            level = flat["enum_literal_ordinals"]["AssertionLevel.error"]
-            if not assertion.get("level") or self._scalars(assertion["level"]) == [level]:
-                holds = self._add(f"assert {i}", Role.ASSERTION, low=0.5, description=_text(assertion["message"]))
-                self.model.equations.append(holds.symbol - self._scalars(assertion["condition"])[0])
-        # The runtime reads the states, and their derivatives, as two runs of one array.
-        states = self.model.states
-        derivatives = [state.derivative for state in states if state.derivative]
-        time, *others = (v for v in self.model.variables if not v.derivative and v.role != Role.DERIVATIVE)
-        self.model.variables = [time, *states, *derivatives, *others]
+        names = [output["name"] for output in node["outputs"]]
+        names = [name if name in self.declared else name.rpartition("[")[0] or name for name in names]
+        frame = Frame({name: v.elementwise(before, self.outer(name)) for name in names})
+        self.run(node["statements"], frame, scope.with_names(frame.values), v.TRUE)
+        if frame.values.keys() - set(names):
+            raise Unsupported(f"the assignment to {min(frame.values.keys() - set(names))}", scope.place)
+        pairs = zip(*(v.scalars(tuple(map(f, frame.values))) for f in (self.outer, frame.values.get)), strict=True)
+        return [Equation(x - value, scope.place, self.model.used_in(x)[0].discrete) for x, value in pairs]
 
-    def _add(self, name: str, role: Role, **attributes: Any) -> Variable:
-        variable = self._by_symbol[name] = Variable(name, role, ca.SX.sym(name), **attributes)
-        self.model.variables.append(variable)
-        return variable
+    def _when(self, branches: list[Node], scope: Scope) -> None:
+        values: dict[Variable, Any] = {}
+        acting = list(self.conditions([branch["condition"] for branch in branches], scope))
+        for condition, branch in zip(acting, branches, strict=True):
+            self._inside(branch["equations"], values, replace(scope, active=condition, literal=True, in_when=True))
+        self.model.equations += [Equation(x.symbol - value, scope.place, True) for x, value in values.items()]
 
-    def _scalars(self, node: Node, shape: tuple[int, ...] = ()) -> list[Any]:
-        return list(boxed(self._translator.value(node, self._lookup), shape).flat)
-
-    def _lookup(self, name: str) -> Any:
-        if name not in self._values:
-            self._values[name] = self._declare(name)
-        return self._values[name]
-
-    def _declare(self, name: str) -> Any:
-        declared = self._flat["variables"].get(name)
-        if declared is None:
-            literals = self._flat["enum_literal_ordinals"]
-            if name in literals:
-                return literals[name]
-            base, _, index = name.removesuffix("]").rpartition("[")
-            if base in self._flat["variables"] and index.replace(",", "").isdigit():
-                return self._lookup(base)[tuple(int(i) - 1 for i in index.split(","))]
-            raise Unsupported(f"the reference to {name}")
-        variability = _tag(declared["variability"])
-        if variability == "Constant" or (
-            variability == "Parameter" and (declared["is_discrete_type"] or name in self._structural)
-        ):
-            return self._translator.value(declared["binding"] or declared["start"], self._lookup)
-        if variability == "Discrete" or declared["is_discrete_type"]:
-            raise Unsupported(f"discrete, Integer or Boolean variables such as {name}")
-        if variability == "Parameter" and False in (declared["fixed"] or []):
-            raise Unsupported(f"parameters with fixed=false such as {name}")
-        public = "." not in name or name.split(".")[0] in self._flat["top_level_connectors"]
-        causality = _tag(declared["causality"]) if public else ""
-        role = Role.PARAMETER if variability == "Parameter" else Role.INPUT if causality == "Input" else Role.UNKNOWN
-        symbols = np.empty(declared["dims"], object)
-        for place in np.ndindex(symbols.shape):
-            suffix = f"[{','.join(str(i + 1) for i in place)}]" if place else ""
-            about = {key: declared[key] for key in ("unit", "description")}
-            symbols[place] = self._add(name + suffix, role, output=causality == "Output", **about).symbol
-        return symbols if declared["dims"] else symbols[()]
-
-    def _read_attributes(self, name: str) -> None:
-        declared, shape = self._flat["variables"][name], tuple(self._flat["variables"][name]["dims"])
-        symbols = list(boxed(self._values[name]).flat)
-        if not symbols or not isinstance(symbols[0], ca.SX) or not symbols[0].is_symbolic():
-            return
-        given = {
-            key: self._scalars(declared[key], shape)
-            for key in ("start", "binding", "min", "max", "nominal")
-            if declared[key]
-        }
-        for i, symbol in enumerate(symbols):
-            variable = self._by_symbol[symbol.name()]
-            value = {key: ca.SX(values[i]) for key, values in given.items()}
-            fixed = declared["fixed"] or [False]
-            variable.start, variable.fixed = value.get("start", 0.0), fixed[i % len(fixed)]
-            for key, attribute in (("min", "low"), ("max", "high"), ("nominal", "nominal")):
-                if key in value and value[key].is_constant():
-                    setattr(variable, attribute, float(value[key]))
-            if variable.role == Role.UNKNOWN and "binding" in value:
-                self.model.equations.append(symbol - value["binding"])
-            elif variable.role != Role.UNKNOWN:
-                variable.start = ca.SX(value.get("binding", variable.start))
-                if not variable.start.is_constant() and variable.role == Role.INPUT:
-                    raise Unsupported(f"an input whose start value is not a number, such as {name}")
-                if not variable.start.is_constant() or name in self._flat["variable_final_flags"]:
-                    variable.role = Role.DERIVED_PARAMETER if variable.role == Role.PARAMETER else variable.role
-
-    def _derivative(self, symbol: Any) -> Any:
-        state = self._by_symbol[symbol.name()] if isinstance(symbol, ca.SX) and symbol.is_symbolic() else None
-        if state is None or state.role != Role.UNKNOWN:
-            raise Unsupported("der() of an expression, an input or a parameter")
-        if state.derivative is None:
-            state.derivative = self._add(f"der({state.name})", Role.DERIVATIVE)
-        return state.derivative.symbol
+    def _inside(self, equations: list[Node], values: dict[Variable, Any], scope: Scope) -> None:
+        for kind, body in (next(iter(equation.items())) for equation in equations):
+            if kind == "Assign":
+                pairs = zip(
+                    v.scalars(self.outer(body["target"])), v.scalars(self.value(body["value"], scope)), strict=True
+                )
+                for symbol, value in pairs:
+                    (variable,) = self.model.used_in(symbol)
+                    values[variable] = v.choose(
+                        scope.active, value, values.get(variable, self.model.pre(variable).symbol)
+                    )
+            elif kind == "Conditional":
+                for _, block, inner in self.branches([*body["branches"], (None, body["else_branch"] or [])], scope):
+                    self._inside(block, values, inner)
+            elif kind == "Reinit":
+                self.reinit(self.outer(body["state"]), self.value(body["value"], scope), scope)
+            elif kind == "Assert":
+                self.assertion(body, scope)
+            elif kind == "Terminate":
+                self.events.terminate(scope.active, scope.place)
+            else:
+                raise Unsupported(f"{kind} inside a when clause", self.flat.place(body.get("span")) or scope.place)

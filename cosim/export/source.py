@@ -1,17 +1,16 @@
 """Finds the model that `cosim export` was asked for."""
 
-import hashlib
 import re
-import uuid
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
 from cosim import shipped
 from cosim.errors import InputError, suggest
-from rgpm.files import decode, read_bytes
+from cosim.export.text import Class, Text
 
-RUNTIME = Path(__file__).with_name("c")
+WRAPPERS = Path(__file__).with_name("c")
+RUNTIME = [*sorted(WRAPPERS.glob("*.[ch]")), WRAPPERS.parent.parent / "fmi" / "integrator.h"]
 _CLASS_NAME = re.compile(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)*", re.ASCII)
 
 
@@ -33,15 +32,14 @@ class Source:
     def identifier(self) -> str:
         return self.model.rpartition(".")[2]
 
-    def files(self) -> list[Path]:
-        return sorted(self.root.rglob("*.mo"), key=Path.as_posix) if self.root.is_dir() else [self.root]
 
-    def token(self) -> str:
-        """Return the FMU's GUID: a digest of the Modelica sources and the C runtime, which shows a stale FMU."""
-        digest = hashlib.sha256(self.model.encode())
-        for file in [*self.files(), *sorted(RUNTIME.glob("*.[ch]"))]:
-            digest.update(decode(read_bytes(file), file).encode())
-        return f"{{{uuid.UUID(bytes=digest.digest()[:16])}}}"
+def _first_model(holder: Class, text: Text) -> list[str]:
+    for inner in holder.inner:
+        if inner.kind in (b"model", b"block", b"class") and not text.code.startswith(b"partial", inner.start):
+            return [inner.name.decode()]
+        if inner.kind == b"package" and (found := _first_model(inner, text)):
+            return [inner.name.decode(), *found]
+    return []
 
 
 def locate(target: str, model: str | None = None) -> Source:
@@ -51,11 +49,14 @@ def locate(target: str, model: str | None = None) -> Source:
     if file is None:
         raise InputError(f"{target}: is neither a Modelica file nor a shipped rig. {suggest(target, rigs)}")
     file = (file / "package.mo" if file.is_dir() else file).resolve()
-    declared = re.search(r"^\s*(?:model|block)\s+(\w+)", decode(read_bytes(file), file), re.MULTILINE)
-    root, path = file, [] if file.name == "package.mo" else [declared[1] if declared else file.stem]
+    text = Text(file)
+    short = re.search(rb"\b(?:model|block)\s+(\w+)\s*=", text.code)
+    root, path = file, _first_model(text.top, text) or [short[1].decode() if short else file.stem]
+    if file.name == "package.mo":
+        path = path[1:]
     while (root.parent / "package.mo").is_file():
         root = root.parent
-        path.insert(0, root.name)
+        path.insert(0, next((c.name.decode() for c in Text(root / "package.mo").top.inner), root.name))
     name = model or ".".join(path)
     if not _CLASS_NAME.fullmatch(name):
         raise InputError(f"{target}: '{name}' is not a plain Modelica class name. Name the class with --model.")

@@ -1,5 +1,6 @@
 """Compiles an FMU's C sources, as its buildDescription.xml or its model description lists them."""
 
+import os
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -24,7 +25,8 @@ def compile_library(
     folder: Path, files: Sequence[str], out: Path, *, target: str | None = None, options: Sequence[str] = ()
 ) -> None:
     """Build a shared library from `files` in `folder`, for a Zig `target` or for this machine."""
-    build(folder, files, out, target=target, options=[*_FLAGS, "-fvisibility=hidden", *options])
+    given = [] if target else shlex.split(os.environ.get("CFLAGS", ""))
+    build(folder, files, out, target=target, options=[*_FLAGS, "-fvisibility=hidden", *options, *given])
 
 
 @dataclass

@@ -63,12 +63,12 @@ class Variables:
         self.units = defined_units(archive.description.unitDefinitions)
         self._relative = archive.relative
         self._names = dict(names or {})
-        aliases = {alias.name: v.name for v in archive.description.modelVariables for alias in v.aliases}
+        aliases = {v.name: v.alias.name for v in archive.description.modelVariables if v.alias}
         given = {self._names.get(name, name): unit for name, unit in (given_units or {}).items()}
         self._given = {aliases.get(name, name): unit for name, unit in given.items()}
         self.all: list[Variable] = []
         self._elements: dict[str, tuple[Variable, int | None]] = {}
-        for source in archive.description.modelVariables:
+        for source in (v for v in archive.description.modelVariables if v.alias is None):
             shape = tuple(
                 int(units.magnitude((sizes or {}).get(dimension.variable.name, n), None)) if dimension.variable else n
                 for dimension, n in zip(source.dimensions, source.shape or (), strict=True)
@@ -108,7 +108,9 @@ class Variables:
         """Return the scalar names of the numeric variables, the scenario's where it has one."""
         ours = {theirs: name for name, theirs in reversed(self._names.items())}
         chosen = [v for v in self.all if v.source.causality == causality and v.source.type not in NOT_NUMBERS]
-        return [ours.get(name, name) for variable in chosen for name in variable.elements]
+        names = [name for variable in chosen for name in variable.elements]
+        names += [a.name + name.removeprefix(v.name) for v in chosen for a in v.source.aliases for name in v.elements]
+        return [ours.get(name, name) for name in names]
 
     def unit(self, variable: Variable) -> Unit | None:
         """Return the unit as the FMU defines it, and only else by its name."""

@@ -54,7 +54,7 @@ class Part:
 
 def unit_in(top: Node, name: str) -> Unit:
     try:
-        return units.unit(name, top.units())
+        return units.unit(name if name in top.units() else name.strip("[]"), top.units())
     except SettingError:
         return units.opaque(name)
 

@@ -7,12 +7,25 @@
 #include "fmi2Functions.h"
 #include "runtime.h"
 
+#define NOW (((Instance *)c)->now)
 #define STATUS(ok) ((c && (ok)) ? fmi2OK : fmi2Error)
 #define UNSUPPORTED(name, ...) \
     fmi2Status name(fmi2Component c, ##__VA_ARGS__) { return STATUS(fail(c, #name " is not supported")); }
 #define NO_VARIABLES(name, type) \
     fmi2Status name(fmi2Component c, const fmi2ValueReference vr[], size_t n, type v[]) { \
         return STATUS(no_such_type(c, n)); \
+    }
+#define ACCESS(Name, type, KIND) \
+    fmi2Status fmi2Get##Name(fmi2Component c, const fmi2ValueReference vr[], size_t n, type v[]) { \
+        bool ok = c && may_get(c); \
+        double value = 0; \
+        for (size_t i = 0; ok && i < n; i++) ok = get_value(c, vr[i], KIND, &value), v[i] = (type)value; \
+        return STATUS(ok); \
+    } \
+    fmi2Status fmi2Set##Name(fmi2Component c, const fmi2ValueReference vr[], size_t n, const type v[]) { \
+        bool ok = c && may_set(c); \
+        for (size_t i = 0; ok && i < n; i++) ok = set_value(c, vr[i], KIND, KIND == BOOLEAN ? v[i] != 0 : v[i]); \
+        return STATUS(ok); \
     }
 #define NO_STATUS(name, type) \
     fmi2Status name(fmi2Component c, const fmi2StatusKind kind, type *value) { return fmi2Discard; }
@@ -29,7 +42,8 @@ fmi2Status fmi2SetDebugLogging(fmi2Component c, fmi2Boolean on, size_t n, const 
 
 fmi2Component fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, fmi2String resources,
                               const fmi2CallbackFunctions *callbacks, fmi2Boolean visible, fmi2Boolean logging) {
-    return callbacks ? create(name, guid, report, (void (*)(void))callbacks->logger, callbacks->componentEnvironment)
+    return callbacks ? create(name, guid, type == fmi2ModelExchange, report, (void (*)(void))callbacks->logger,
+                              callbacks->componentEnvironment)
                      : NULL;
 }
 
@@ -47,22 +61,15 @@ fmi2Status fmi2ExitInitializationMode(fmi2Component c) { return STATUS(end_initi
 fmi2Status fmi2Terminate(fmi2Component c) { return STATUS(change_mode(c, RUNNING, TERMINATED, "terminating")); }
 fmi2Status fmi2Reset(fmi2Component c) { return STATUS(reset(c)); }
 
-fmi2Status fmi2GetReal(fmi2Component c, const fmi2ValueReference vr[], size_t n, fmi2Real v[]) {
-    return STATUS(get_values(c, vr, n, v));
-}
-fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference vr[], size_t n, const fmi2Real v[]) {
-    return STATUS(set_values(c, vr, n, v));
-}
-NO_VARIABLES(fmi2GetInteger, fmi2Integer)
-NO_VARIABLES(fmi2GetBoolean, fmi2Boolean)
+ACCESS(Real, fmi2Real, REAL)
+ACCESS(Integer, fmi2Integer, INTEGER)
+ACCESS(Boolean, fmi2Boolean, BOOLEAN)
 NO_VARIABLES(fmi2GetString, fmi2String)
-NO_VARIABLES(fmi2SetInteger, const fmi2Integer)
-NO_VARIABLES(fmi2SetBoolean, const fmi2Boolean)
 NO_VARIABLES(fmi2SetString, const fmi2String)
 
 fmi2Status fmi2GetFMUstate(fmi2Component c, fmi2FMUstate *s) { return STATUS(get_snapshot(c, s)); }
 fmi2Status fmi2SetFMUstate(fmi2Component c, fmi2FMUstate s) {
-    return STATUS(copy_snapshot(c, &((Instance *)c)->now, s, sizeof(Snapshot)));
+    return STATUS(set_snapshot(c, s));
 }
 fmi2Status fmi2FreeFMUstate(fmi2Component c, fmi2FMUstate *s) { return STATUS(free_snapshot(s)); }
 fmi2Status fmi2SerializedFMUstateSize(fmi2Component c, fmi2FMUstate s, size_t *size) {
@@ -77,38 +84,51 @@ fmi2Status fmi2DeSerializeFMUstate(fmi2Component c, const fmi2Byte bytes[], size
 UNSUPPORTED(fmi2GetDirectionalDerivative, const fmi2ValueReference a[], size_t na, const fmi2ValueReference b[],
             size_t nb, const fmi2Real seed[], fmi2Real out[])
 
-/* Model Exchange. The models have no events. */
+#ifndef CO_SIMULATION_ONLY
 
-fmi2Status fmi2EnterEventMode(fmi2Component c) { return STATUS(allowed(c, RUNNING, "event mode")); }
+fmi2Status fmi2EnterEventMode(fmi2Component c) { return STATUS(enter_event(c)); }
 fmi2Status fmi2EnterContinuousTimeMode(fmi2Component c) { return STATUS(allowed(c, RUNNING, "continuous-time mode")); }
 
 fmi2Status fmi2NewDiscreteStates(fmi2Component c, fmi2EventInfo *info) {
-    memset(info, 0, sizeof *info);
-    return STATUS(refresh(c));
+    if (!c || !run_event(c)) return fmi2Error;
+    *info = (fmi2EventInfo){fmi2False, NOW.ended, fmi2True, fmi2True, NOW.next_time < DBL_MAX, NOW.next_time};
+    return fmi2OK;
 }
 
 fmi2Status fmi2CompletedIntegratorStep(fmi2Component c, fmi2Boolean final, fmi2Boolean *event, fmi2Boolean *terminate) {
-    *event = *terminate = fmi2False;
-    return STATUS(refresh(c));
+    bool wanted = false, ok = c && complete_step(c, &wanted);
+    *event = wanted;
+    *terminate = fmi2False;
+    return STATUS(ok);
 }
 
 fmi2Status fmi2SetTime(fmi2Component c, fmi2Real time) { return STATUS(set_time(c, time)); }
 fmi2Status fmi2SetContinuousStates(fmi2Component c, const fmi2Real x[], size_t n) {
     return STATUS(set_states(c, x, n));
 }
-fmi2Status fmi2GetContinuousStates(fmi2Component c, fmi2Real x[], size_t n) { return STATUS(get_run(c, STATES, x, n)); }
+fmi2Status fmi2GetContinuousStates(fmi2Component c, fmi2Real x[], size_t n) {
+    return STATUS(get_states(c, NOW.values + STATES, x, n));
+}
 fmi2Status fmi2GetDerivatives(fmi2Component c, fmi2Real dx[], size_t n) {
-    return STATUS(get_run(c, DERIVATIVES, dx, n));
+    return !c || !get_states(c, NOW.values + DERIVATIVES, dx, n) ? fmi2Error : is_defined(c) ? fmi2OK : fmi2Discard;
 }
 fmi2Status fmi2GetNominalsOfContinuousStates(fmi2Component c, fmi2Real x[], size_t n) {
-    return STATUS(get_nominals(c, x, n));
+    return STATUS(get_states(c, NOW.limits + NOMINAL * N_VALUES + STATES, x, n));
 }
-fmi2Status fmi2GetEventIndicators(fmi2Component c, fmi2Real z[], size_t n) { return STATUS(n == 0); }
+fmi2Status fmi2GetEventIndicators(fmi2Component c, fmi2Real z[], size_t n) { return STATUS(get_indicators(c, z, n)); }
 
-/* Co-Simulation. A step is never discarded or left pending, so there is no status to ask for. */
+#endif
+
+/* Co-Simulation. A step is discarded only when the model calls terminate(). */
 
 fmi2Status fmi2DoStep(fmi2Component c, fmi2Real time, fmi2Real step, fmi2Boolean final) {
-    return STATUS(do_step(c, time, step));
+    return !c || !do_step(c, time, step) ? fmi2Error : NOW.ended ? fmi2Discard : fmi2OK;
+}
+fmi2Status fmi2GetRealStatus(fmi2Component c, const fmi2StatusKind kind, fmi2Real *value) {
+    return c && kind == fmi2LastSuccessfulTime ? (*value = present_time(c), fmi2OK) : fmi2Discard;
+}
+fmi2Status fmi2GetBooleanStatus(fmi2Component c, const fmi2StatusKind kind, fmi2Boolean *value) {
+    return c && kind == fmi2Terminated ? (*value = NOW.ended, fmi2OK) : fmi2Discard;
 }
 UNSUPPORTED(fmi2CancelStep)
 UNSUPPORTED(fmi2SetRealInputDerivatives, const fmi2ValueReference vr[], size_t n, const fmi2Integer order[],
@@ -116,7 +136,5 @@ UNSUPPORTED(fmi2SetRealInputDerivatives, const fmi2ValueReference vr[], size_t n
 UNSUPPORTED(fmi2GetRealOutputDerivatives, const fmi2ValueReference vr[], size_t n, const fmi2Integer order[],
             fmi2Real v[])
 NO_STATUS(fmi2GetStatus, fmi2Status)
-NO_STATUS(fmi2GetRealStatus, fmi2Real)
 NO_STATUS(fmi2GetIntegerStatus, fmi2Integer)
-NO_STATUS(fmi2GetBooleanStatus, fmi2Boolean)
 NO_STATUS(fmi2GetStringStatus, fmi2String)

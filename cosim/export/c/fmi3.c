@@ -3,6 +3,7 @@
 #include "fmi3Functions.h"
 #include "runtime.h"
 
+#define NOW (((Instance *)c)->now)
 #define STATUS(ok) ((c && (ok)) ? fmi3OK : fmi3Error)
 #define REFERENCES const fmi3ValueReference vr[], size_t n
 #define UNSUPPORTED(name, ...) \
@@ -13,6 +14,18 @@
     } \
     fmi3Status fmi3Set##Type(fmi3Instance c, REFERENCES, const fmi3##Type v[], size_t nv) { \
         return STATUS(no_such_type(c, n)); \
+    }
+#define ACCESS(Name, type, KIND) \
+    fmi3Status fmi3Get##Name(fmi3Instance c, REFERENCES, type v[], size_t nv) { \
+        bool ok = c && n == nv && may_get(c); \
+        double value = 0; \
+        for (size_t i = 0; ok && i < n; i++) ok = get_value(c, vr[i], KIND, &value), v[i] = (type)value; \
+        return STATUS(ok); \
+    } \
+    fmi3Status fmi3Set##Name(fmi3Instance c, REFERENCES, const type v[], size_t nv) { \
+        bool ok = c && n == nv && may_set(c); \
+        for (size_t i = 0; ok && i < n; i++) ok = set_value(c, vr[i], KIND, KIND == BOOLEAN ? v[i] != 0 : v[i]); \
+        return STATUS(ok); \
     }
 
 static void report(Instance *m, const char *message) {
@@ -27,14 +40,14 @@ fmi3Status fmi3SetDebugLogging(fmi3Instance c, fmi3Boolean on, size_t n, const f
 fmi3Instance fmi3InstantiateModelExchange(fmi3String name, fmi3String token, fmi3String resources, fmi3Boolean visible,
                                           fmi3Boolean logging, fmi3InstanceEnvironment environment,
                                           fmi3LogMessageCallback log) {
-    return create(name, token, report, (void (*)(void))log, environment);
+    return create(name, token, true, report, (void (*)(void))log, environment);
 }
 
 fmi3Instance fmi3InstantiateCoSimulation(fmi3String name, fmi3String token, fmi3String resources, fmi3Boolean visible,
                                          fmi3Boolean logging, fmi3Boolean event_mode, fmi3Boolean early_return,
                                          REFERENCES, fmi3InstanceEnvironment environment, fmi3LogMessageCallback log,
                                          fmi3IntermediateUpdateCallback update) {
-    return create(name, token, report, (void (*)(void))log, environment);
+    return create(name, token, false, report, (void (*)(void))log, environment);
 }
 
 fmi3Instance fmi3InstantiateScheduledExecution(fmi3String name, fmi3String token, fmi3String resources,
@@ -57,29 +70,24 @@ fmi3Status fmi3ExitInitializationMode(fmi3Instance c) { return STATUS(end_initia
 fmi3Status fmi3Terminate(fmi3Instance c) { return STATUS(change_mode(c, RUNNING, TERMINATED, "terminating")); }
 fmi3Status fmi3Reset(fmi3Instance c) { return STATUS(reset(c)); }
 
-fmi3Status fmi3GetFloat64(fmi3Instance c, REFERENCES, fmi3Float64 v[], size_t nv) {
-    return STATUS(n == nv && get_values(c, vr, n, v));
-}
-fmi3Status fmi3SetFloat64(fmi3Instance c, REFERENCES, const fmi3Float64 v[], size_t nv) {
-    return STATUS(n == nv && set_values(c, vr, n, v));
-}
+ACCESS(Float64, fmi3Float64, REAL)
+ACCESS(Int32, fmi3Int32, INTEGER)
+ACCESS(Boolean, fmi3Boolean, BOOLEAN)
 NO_VARIABLES(Float32)
 NO_VARIABLES(Int8)
 NO_VARIABLES(UInt8)
 NO_VARIABLES(Int16)
 NO_VARIABLES(UInt16)
-NO_VARIABLES(Int32)
 NO_VARIABLES(UInt32)
 NO_VARIABLES(Int64)
 NO_VARIABLES(UInt64)
-NO_VARIABLES(Boolean)
 NO_VARIABLES(String)
 UNSUPPORTED(fmi3GetBinary, REFERENCES, size_t sizes[], fmi3Binary v[], size_t nv)
 UNSUPPORTED(fmi3SetBinary, REFERENCES, const size_t sizes[], const fmi3Binary v[], size_t nv)
 
 fmi3Status fmi3GetFMUState(fmi3Instance c, fmi3FMUState *s) { return STATUS(get_snapshot(c, s)); }
 fmi3Status fmi3SetFMUState(fmi3Instance c, fmi3FMUState s) {
-    return STATUS(copy_snapshot(c, &((Instance *)c)->now, s, sizeof(Snapshot)));
+    return STATUS(set_snapshot(c, s));
 }
 fmi3Status fmi3FreeFMUState(fmi3Instance c, fmi3FMUState *s) { return STATUS(free_snapshot(s)); }
 fmi3Status fmi3SerializedFMUStateSize(fmi3Instance c, fmi3FMUState s, size_t *size) {
@@ -92,22 +100,25 @@ fmi3Status fmi3DeserializeFMUState(fmi3Instance c, const fmi3Byte bytes[], size_
     return STATUS(read_snapshot(c, s, bytes, size));
 }
 
-/* Model Exchange. The models have no events. */
+/* Model Exchange */
 
-fmi3Status fmi3EnterEventMode(fmi3Instance c) { return STATUS(allowed(c, RUNNING, "event mode")); }
+fmi3Status fmi3EnterEventMode(fmi3Instance c) { return STATUS(enter_event(c)); }
 fmi3Status fmi3EnterContinuousTimeMode(fmi3Instance c) { return STATUS(allowed(c, RUNNING, "continuous-time mode")); }
 
 fmi3Status fmi3UpdateDiscreteStates(fmi3Instance c, fmi3Boolean *again, fmi3Boolean *terminate,
                                     fmi3Boolean *new_nominals, fmi3Boolean *new_states, fmi3Boolean *has_next,
                                     fmi3Float64 *next) {
-    *again = *terminate = *new_nominals = *new_states = *has_next = fmi3False;
-    *next = 0;
-    return STATUS(refresh(c));
+    if (!c || !run_event(c)) return fmi3Error;
+    *again = fmi3False;
+    *terminate = NOW.ended;
+    *new_nominals = *new_states = fmi3True;
+    *has_next = (*next = NOW.next_time) < DBL_MAX;
+    return fmi3OK;
 }
 
 fmi3Status fmi3CompletedIntegratorStep(fmi3Instance c, fmi3Boolean final, fmi3Boolean *event, fmi3Boolean *terminate) {
     *event = *terminate = fmi3False;
-    return STATUS(refresh(c));
+    return STATUS(complete_step(c, event));
 }
 
 fmi3Status fmi3SetTime(fmi3Instance c, fmi3Float64 time) { return STATUS(set_time(c, time)); }
@@ -115,16 +126,16 @@ fmi3Status fmi3SetContinuousStates(fmi3Instance c, const fmi3Float64 x[], size_t
     return STATUS(set_states(c, x, n));
 }
 fmi3Status fmi3GetContinuousStates(fmi3Instance c, fmi3Float64 x[], size_t n) {
-    return STATUS(get_run(c, STATES, x, n));
+    return STATUS(get_states(c, NOW.values + STATES, x, n));
 }
 fmi3Status fmi3GetContinuousStateDerivatives(fmi3Instance c, fmi3Float64 dx[], size_t n) {
-    return STATUS(get_run(c, DERIVATIVES, dx, n));
+    return !c || !get_states(c, NOW.values + DERIVATIVES, dx, n) ? fmi3Error : is_defined(c) ? fmi3OK : fmi3Discard;
 }
 fmi3Status fmi3GetNominalsOfContinuousStates(fmi3Instance c, fmi3Float64 x[], size_t n) {
-    return STATUS(get_nominals(c, x, n));
+    return STATUS(get_states(c, NOW.limits + NOMINAL * N_VALUES + STATES, x, n));
 }
-fmi3Status fmi3GetEventIndicators(fmi3Instance c, fmi3Float64 z[], size_t n) { return STATUS(n == 0); }
-fmi3Status fmi3GetNumberOfEventIndicators(fmi3Instance c, size_t *n) { return STATUS((*n = 0, true)); }
+fmi3Status fmi3GetEventIndicators(fmi3Instance c, fmi3Float64 z[], size_t n) { return STATUS(get_indicators(c, z, n)); }
+fmi3Status fmi3GetNumberOfEventIndicators(fmi3Instance c, size_t *n) { return STATUS((*n = N_INDICATORS, true)); }
 fmi3Status fmi3GetNumberOfContinuousStates(fmi3Instance c, size_t *n) { return STATUS((*n = N_STATES, true)); }
 
 /* Co-Simulation */
@@ -132,8 +143,9 @@ fmi3Status fmi3GetNumberOfContinuousStates(fmi3Instance c, size_t *n) { return S
 fmi3Status fmi3DoStep(fmi3Instance c, fmi3Float64 time, fmi3Float64 step, fmi3Boolean final, fmi3Boolean *event,
                       fmi3Boolean *terminate, fmi3Boolean *early_return, fmi3Float64 *reached) {
     fmi3Status status = STATUS(do_step(c, time, step));
-    *event = *terminate = *early_return = fmi3False;
-    *reached = status == fmi3OK ? time + step : time;
+    *event = *early_return = fmi3False;
+    *terminate = status == fmi3OK && NOW.ended;
+    *reached = status != fmi3OK ? time : NOW.ended ? present_time(c) : time + step;
     return status;
 }
 

@@ -1,16 +1,17 @@
-/* How a generated model describes its variables. All values of an instance are one array of doubles: time, the
- * states, their derivatives, then the rest. A value reference is an index into it. */
+/* How a model describes its variables. A value reference is an index into one array of doubles. */
+#pragma once
 
 #include <float.h>
 #include <math.h>
+#include <stdbool.h>
 
-typedef enum { COMPUTED, EXACT_START, PARAMETER, INPUT, ASSERTION } Kind;
+typedef enum { COMPUTED, EXACT_START, PARAMETER, INPUT } Kind;
+typedef enum { REAL, INTEGER, BOOLEAN } Type;
+typedef enum { INSTANTIATED = 1, INITIALISING = 2, RUNNING = 4, TERMINATED = 8, FAILED = 16 } Mode;
 
 typedef struct {
     const char *label; /* the name; for an assertion, its message */
     Kind kind;
-    double start, low, high, nominal;
+    Type type;
+    double start;
 } Variable;
-
-/* The solve_* functions return this, or the index of an unknown that Newton's method could not find. */
-#define SOLVED (-1)

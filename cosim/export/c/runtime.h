@@ -1,160 +1,78 @@
-/* An instance of a model, whatever the FMI version: its values, its modes, its range checks and its integrator.
- * There is no global state. Functions that can fail report why and return false. */
+/* What fmi2.c and fmi3.c ask of a generated model: its values, and its steps. */
+#pragma once
+#include "events.h"
 
-#include <stdarg.h>
-#include <stdbool.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-
-#include "equations.h"
-
-#define TIME 0
-#define STATES 1
-#define DERIVATIVES (1 + N_STATES)
-#define DEFAULT_TOLERANCE 1e-7
-#define MOST_SUBSTEPS 1000000
-
-typedef enum { INSTANTIATED = 1, INITIALISING = 2, RUNNING = 4, TERMINATED = 8, FAILED = 16 } Mode;
-
-/* All that getting and setting the FMU state copies. */
-typedef struct {
-    double values[N_VALUES];
-    double substep, tolerance;
-    Mode mode;
-    bool stale, stale_parameters;
-} Snapshot;
-
-typedef struct Instance {
-    Snapshot now;
-    void (*report)(struct Instance *, const char *message);
-    void (*logger)(void); /* the importer's callback, cast back by `report` */
-    void *environment;
-    char name[];
-} Instance;
-
-static bool fail(Instance *m, const char *format, ...) {
-    char message[1024];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(message, sizeof message, format, arguments);
-    va_end(arguments);
-    m->now.mode = FAILED;
-    if (m->logger) m->report(m, message);
-    return false;
-}
-
-static bool allowed(Instance *m, int modes, const char *what) {
-    return (m->now.mode & modes) || fail(m, "%s is not allowed in the FMU's present mode", what);
-}
-
-static bool change_mode(Instance *m, int from, Mode to, const char *what) {
-    if (!allowed(m, from, what)) return false;
-    m->now.mode = to;
-    return true;
-}
+#define MOST_SUBSTEPS 20000000
+#define STUCK "the integrator is stuck at t = %g s: a state runs away, or a derivative jumps to and fro"
 
 static bool reset(Instance *m) {
-    m->now = (Snapshot){{0}, INFINITY, DEFAULT_TOLERANCE, INSTANTIATED, true, true};
-    for (int i = 0; i < N_VALUES; i++) m->now.values[i] = VARIABLES[i].start;
-    return true;
+    Snapshot *s = memset(&m->now, 0, sizeof m->now);
+    for (int i = 0; i < N_VALUES; i++) {
+        s->values[i] = VARIABLES[i].start;
+        s->limits[LOW * N_VALUES + i] = -DBL_MAX;
+        s->limits[HIGH * N_VALUES + i] = DBL_MAX;
+        s->limits[NOMINAL * N_VALUES + i] = 1;
+    }
+    s->values[INITIAL] = 1;
+    s->solver.tolerance = DEFAULT_TOLERANCE;
+    s->mode = INSTANTIATED;
+    s->stale = s->stale_parameters = true;
+    return restored(m);
 }
 
-static Instance *create(const char *name, const char *token, void (*report)(Instance *, const char *),
-                        void (*logger)(void), void *environment) {
-    Instance *m = name ? calloc(1, sizeof(Instance) + strlen(name) + 1) : NULL;
-    if (!m) return NULL;
-    strcpy(m->name, name);
-    m->report = report;
-    m->logger = logger;
-    m->environment = environment;
-    reset(m);
-    if (token && !strcmp(token, TOKEN)) return m;
-    fail(m, "the model description does not belong to this binary");
-    free(m);
-    return NULL;
-}
+static bool restored(Instance *m) { return m->scratch.unsolved = SOLVED, true; }
+static inline double present_time(const Instance *m) { return m->now.values[TIME]; }
 
 static void set_up(Instance *m, bool has_tolerance, double tolerance, double start_time) {
-    if (has_tolerance && tolerance > 0) m->now.tolerance = tolerance;
+    if (has_tolerance && tolerance > 0) m->now.solver.tolerance = ode_max(tolerance, 1e-13);
     m->now.values[TIME] = start_time;
     m->now.stale = true;
 }
 
-static inline bool within_limits(int i, double value) {
-    double slack = 1e-9 * VARIABLES[i].nominal;
-    return (value >= VARIABLES[i].low - slack) & (value <= VARIABLES[i].high + slack);
-}
-
-/* Names a finite value outside its range if there is one, since that is the likely cause of any that is not finite. */
-static bool complain(Instance *m) {
-    const double *values = m->now.values;
-    for (int finite = 1; finite >= 0; finite--) {
-        for (int i = N_VALUES - 1; i >= 0; i--) {
-            const Variable *v = &VARIABLES[i];
-            if (within_limits(i, values[i]) || (finite && !isfinite(values[i]))) continue;
-            if (v->kind == ASSERTION) return fail(m, "an assertion failed at t = %g s: %s", values[TIME], v->label);
-            if (!finite) return fail(m, "%s is not a finite number at t = %g s", v->label, values[TIME]);
-            return fail(m, "%s = %g is %s %g, the model's valid range, at t = %g s", v->label, values[i],
-                        values[i] < v->low ? "below" : "above", values[i] < v->low ? v->low : v->high, values[TIME]);
-        }
-    }
-    return true;
-}
-
-static inline bool check(Instance *m, int unsolved) {
-    bool fine = true;
-    if (unsolved != SOLVED)
-        return fail(m, "the equations have no solution for %s at t = %g s", VARIABLES[unsolved].label,
-                    m->now.values[TIME]);
-    for (int i = 0; i < N_VALUES; i++) fine &= within_limits(i, m->now.values[i]);
-    return fine || complain(m);
-}
-
-/* Recomputes the values, if anything was set since they were last computed. */
+/* Recomputes the values, if anything was set since. In Co-Simulation a new input is an event. */
 static inline bool refresh(Instance *m) {
     Snapshot *s = &m->now;
-    int unsolved = SOLVED;
     if (!s->stale || s->mode == FAILED) return true;
-    if (s->stale_parameters) unsolved = solve_parameters(s->values);
-    if (unsolved == SOLVED) unsolved = s->mode <= INITIALISING ? solve_start(s->values) : solve_dynamics(s->values);
-    s->stale = s->stale_parameters = false;
-    return check(m, unsolved);
+    if (s->mode <= INITIALISING) return run_start(m);
+    if (!m->exchange) return run_event(m);
+    if (s->stale_parameters) update_parameters(m);
+    for (int i = 0; i < N_TORN; i++) s->values[TORN[i]] = s->accepted[i];
+    solve(m, N_STATES == 0);
+    compute_indicators(s->values, s->indicators);
+    s->stale = false;
+    return true;
 }
 
 static bool end_initialisation(Instance *m) {
-    return allowed(m, INITIALISING, "leaving initialisation") && refresh(m) &&
-           change_mode(m, INITIALISING, RUNNING, "");
+    Snapshot *s = &m->now;
+    if (!allowed(m, INITIALISING, "leaving initialisation") || !refresh(m) || !accept(m)) return false;
+    compute_reinits(s->values, 0);
+    remember(s);
+    s->values[INITIAL] = 0;
+    s->mode = RUNNING;
+    s->solver.after_event = 1;
+    return run_event(m);
 }
 
-static inline bool get_values(Instance *m, const unsigned *references, size_t count, double *out) {
-    if (m->now.mode != INSTANTIATED && !refresh(m)) return false;
-    for (size_t i = 0; i < count; i++) {
-        if (references[i] >= N_VALUES) return fail(m, "there is no value reference %u", references[i]);
-        out[i] = m->now.values[references[i]];
-    }
+static inline bool get_value(Instance *m, unsigned r, Type type, double *out) {
+    if (r >= N_VALUES && r < N_VALUES + N_INDICATORS) return *out = m->now.indicators[r - N_VALUES], true;
+    if (r >= N_VALUES || VARIABLES[r].type != type) return fail(m, "there is no value reference %u of this type", r);
+    return *out = m->now.values[r], true;
+}
+
+static inline bool may_get(Instance *m) { return m->now.mode == INSTANTIATED || refresh(m); }
+static inline bool may_set(Instance *m) { return allowed(m, INSTANTIATED | INITIALISING | RUNNING, "setting a value"); }
+
+static inline bool set_value(Instance *m, unsigned r, Type type, double value) {
+    if (r >= N_VALUES || VARIABLES[r].type != type) return fail(m, "there is no value reference %u of this type", r);
+    Kind kind = VARIABLES[r].kind;
+    if (kind != INPUT && kind != PARAMETER && !(kind == EXACT_START && m->now.mode != RUNNING))
+        return fail(m, "%s cannot be set", VARIABLES[r].label);
+    if (m->now.values[r] == value) return true;
+    m->now.values[r] = value;
+    m->now.stale = true;
+    m->now.stale_parameters |= kind == PARAMETER;
     return true;
-}
-
-static inline bool set_values(Instance *m, const unsigned *references, size_t count, const double *in) {
-    if (!allowed(m, INSTANTIATED | INITIALISING | RUNNING, "setting a value")) return false;
-    for (size_t i = 0; i < count; i++) {
-        unsigned r = references[i];
-        if (r >= N_VALUES) return fail(m, "there is no value reference %u", r);
-        Kind kind = VARIABLES[r].kind;
-        if (kind != INPUT && kind != PARAMETER && !(kind == EXACT_START && m->now.mode != RUNNING))
-            return fail(m, "%s cannot be set", VARIABLES[r].label);
-        if (m->now.values[r] == in[i]) continue;
-        m->now.values[r] = in[i];
-        if (!within_limits(r, in[i])) return complain(m);
-        m->now.stale = true;
-        m->now.stale_parameters |= kind == PARAMETER;
-    }
-    return true;
-}
-
-static bool no_such_type(Instance *m, size_t count) {
-    return count == 0 || fail(m, "this FMU has only real variables");
 }
 
 /* Model Exchange */
@@ -165,116 +83,120 @@ static bool set_time(Instance *m, double time) {
     return true;
 }
 
-static bool right_count(Instance *m, size_t count) {
-    return count == N_STATES || fail(m, "this FMU has %d states", N_STATES);
+static bool right_count(Instance *m, size_t count, size_t right) {
+    return count == right || fail(m, "this FMU has %d states and %d event indicators", N_STATES, N_INDICATORS);
 }
 
 static bool set_states(Instance *m, const double *states, size_t count) {
-    if (!allowed(m, RUNNING, "setting the states") || !right_count(m, count)) return false;
+    if (!allowed(m, RUNNING, "setting the states") || !right_count(m, count, N_STATES)) return false;
     for (int i = 0; i < N_STATES; i++) m->now.values[STATES + i] = states[i];
     m->now.stale = true;
     return true;
 }
 
-static bool get_run(Instance *m, int first, double *out, size_t count) {
-    if (!right_count(m, count) || !refresh(m)) return false;
-    for (int i = 0; i < N_STATES; i++) out[i] = m->now.values[first + i];
+static bool get_states(Instance *m, const double *from, double *out, size_t count) {
+    if (!right_count(m, count, N_STATES) || !refresh(m)) return false;
+    for (int i = 0; i < N_STATES; i++) out[i] = from[i];
     return true;
 }
 
-static bool get_nominals(Instance *m, double *out, size_t count) {
-    if (!right_count(m, count)) return false;
-    for (int i = 0; i < N_STATES; i++) out[i] = VARIABLES[STATES + i].nominal;
+/* Whether the point lies inside the model's domain. If not, the solver is asked for a smaller step. */
+static bool is_defined(const Instance *m) {
+    double total = 0;
+    for (int i = 0; i < N_STATES; i++) total += m->now.values[DERIVATIVES + i];
+    return m->scratch.unsolved == SOLVED && isfinite(total);
+}
+
+static bool get_indicators(Instance *m, double *out, size_t count) {
+    if (!right_count(m, count, N_INDICATORS) || !refresh(m)) return false;
+    for (int i = 0; i < N_INDICATORS; i++) out[i] = isfinite(m->now.indicators[i]) ? m->now.indicators[i] : 1;
     return true;
 }
 
-/* Co-Simulation: the Bogacki-Shampine 3(2) pair. Its last stage is the new point, so the outputs come for free. */
+static bool enter_event(Instance *m) {
+    if (!allowed(m, RUNNING, "event mode") || !refresh(m)) return false;
+    remember(&m->now);
+    return true;
+}
 
-static const double NODES[3] = {0.5, 0.75, 1.0};
-static const double WEIGHTS[3][3] = {{0.5}, {0.0, 0.75}, {2.0 / 9, 1.0 / 3, 4.0 / 9}};
-static const double ERROR_WEIGHTS[4] = {-5.0 / 72, 1.0 / 12, 1.0 / 9, -1.0 / 8};
+/* Asks for an event if the importer has missed one, as it may where an indicator starts at zero. */
+static bool complete_step(Instance *m, bool *event) { return refresh(m) && ((*event = changed_relations(m)) || accept(m)); }
 
-/* Moves `values` from `start` by h. Returns the error relative to the tolerance, NaN if a stage cannot be computed. */
-static inline double attempt(double *values, const double *start, double h, double tolerance, int *unsolved) {
-    double slopes[4][N_STATES + 1], worst = 0;
-    for (int i = 0; i < N_STATES; i++) slopes[0][i] = start[DERIVATIVES + i];
-    for (int stage = 0; stage < 3; stage++) {
-        values[TIME] = start[TIME] + NODES[stage] * h;
-        for (int i = 0; i < N_STATES; i++) {
-            double slope = 0;
-            for (int j = 0; j <= stage; j++) slope += WEIGHTS[stage][j] * slopes[j][i];
-            values[STATES + i] = start[STATES + i] + h * slope;
+/* Co-Simulation */
+
+static int evaluate(void *model, double t, const double *x, double *dx, double *z) {
+    Instance *m = model;
+    double *v = m->now.values;
+    for (int i = 0; i < N_TORN && t < v[TIME]; i++) v[TORN[i]] = m->now.accepted[i]; /* a step is tried anew */
+    v[TIME] = t;
+    for (int i = 0; i < N_STATES; i++) v[STATES + i] = x[i];
+    solve(m, N_STATES == 0);
+    for (int i = 0; i < N_STATES; i++) dx[i] = v[DERIVATIVES + i];
+    compute_indicators(v, z);
+    return m->scratch.unsolved == SOLVED ? ODE_FINE : ODE_UNDEFINED;
+}
+
+/* CasADi's Jacobian takes the loops' unknowns as free. Here they are eliminated, from the last one up. */
+static int linearise(void *model, double *out) {
+    enum { WIDTH = N_ROWS + 1 };
+    Instance *m = model;
+    double *a = memset(m->scratch.matrix, 0, sizeof m->scratch.matrix), total = 0;
+    compute_jacobian(m->now.values, m->scratch.entries);
+    for (int k = 0; k < N_JACOBIAN; k++) a[JACOBIAN[k]] = m->scratch.entries[k];
+    for (int row = N_ROWS - 1; row >= N_STATES; row--) {
+        int pivot = row, column = row + 1;
+        for (int i = N_STATES; i < row; i++)
+            if (fabs(a[i * WIDTH + column]) > fabs(a[pivot * WIDTH + column])) pivot = i;
+        for (int j = 0; j <= column; j++) {
+            double kept = a[row * WIDTH + j];
+            a[row * WIDTH + j] = a[pivot * WIDTH + j];
+            a[pivot * WIDTH + j] = kept;
         }
-        if ((*unsolved = solve_dynamics(values)) != SOLVED) return NAN;
-        for (int i = 0; i < N_STATES; i++) {
-            if (!isfinite(values[DERIVATIVES + i])) return NAN;
-            slopes[stage + 1][i] = values[DERIVATIVES + i];
+        for (int i = 0; i < row; i++) {
+            double share = a[i * WIDTH + column] / a[row * WIDTH + column];
+            for (int j = 0; j < column && share != 0; j++) a[i * WIDTH + j] -= share * a[row * WIDTH + j];
         }
     }
-    for (int i = 0; i < N_STATES; i++) {
-        double error = 0;
-        for (int j = 0; j < 4; j++) error += ERROR_WEIGHTS[j] * slopes[j][i];
-        error = fabs(h * error) / (tolerance * (fabs(start[STATES + i]) + VARIABLES[STATES + i].nominal));
-        if (error > worst) worst = error;
-    }
-    return worst;
+    for (int i = 0; i < N_STATES; i++)
+        for (int j = 0; j <= N_STATES; j++) total += out[i * (N_STATES + 1) + j] = a[i * WIDTH + j];
+    return isfinite(total);
+}
+
+/* If events pile up, relations that Modelica gives none are no longer held. If they still do, the model chatters. */
+static bool step_event(Instance *m, double step, int *count) {
+    Snapshot *s = &m->now;
+    bool chatters = solver_chatters(&s->solver, s->values[TIME], step);
+    if (chatters && s->values[LOOSE])
+        return fail(m, "the model chatters at t = %g s: events follow each other with no time between. Add hysteresis",
+                    s->values[TIME]);
+    if (chatters || ++*count > 1000) s->values[LOOSE] = 1, s->solver.quick_events *= !chatters;
+    remember(s);
+    return run_event(m);
 }
 
 static inline bool do_step(Instance *m, double time, double step) {
     Snapshot *s = &m->now;
-    double start[N_VALUES], left = step;
+    double *v = s->values, *x = m->scratch.x, *dx = m->scratch.dx;
+    const struct Ode ode = {N_STATES, N_INDICATORS, m, evaluate, linearise, s->limits + NOMINAL * N_VALUES + STATES,
+                            s->history, m->scratch.ode};
+    const double end = time + step, close = 1e-12 * step + 8 * DBL_EPSILON * fabs(end);
     if (!allowed(m, RUNNING, "stepping")) return false;
     if (!(step > 0)) return fail(m, "the step size must be positive, got %g", step);
-    if (fabs(time - s->values[TIME]) > 1e-6 * (step + fabs(time)))
-        return fail(m, "the step starts at t = %g s, but the FMU is at %g s", time, s->values[TIME]);
+    if (fabs(time - v[TIME]) > 1e-6 * (step + fabs(time)))
+        return fail(m, "the step starts at t = %g s, but the FMU is at %g s", time, v[TIME]);
+    s->stale |= v[LOOSE] != 0;
+    v[LOOSE] = 0;
     if (!refresh(m)) return false;
-    s->values[TIME] = time;
-    for (int n = 0; n < MOST_SUBSTEPS; n++) {
-        int unsolved;
-        double h = s->substep >= left ? left : left / ceil(left / s->substep);
-        memcpy(start, s->values, sizeof start);
-        double error = attempt(s->values, start, h, s->tolerance, &unsolved);
-        if (error <= 1) {
-            if (!check(m, unsolved)) return false;
-            s->substep = error < 0.1 ? 2.001 * h : error < 0.7 ? h * 0.9 / cbrt(error) + 1e-3 * h : 1.001 * h;
-            if (h == left) return true;
-            left -= h;
-            continue;
-        }
-        if (h < 1e-12 * step) {
-            if (!check(m, unsolved)) return false;
-            break;
-        }
-        s->substep = h * (error < 100 ? 0.9 / cbrt(error) : 0.2);
-        memcpy(s->values, start, sizeof start);
+    for (int n = 0, events = 0; n < MOST_SUBSTEPS; n++) {
+        double t = v[TIME], near = ode_min(close, 4e-14 * fabs(end));
+        if (s->ended || (t >= end - near && s->next_time > end + near)) return true;
+        double until = s->next_time <= end + near ? s->next_time : end;
+        for (int i = 0; i < N_STATES; i++) x[i] = v[STATES + i], dx[i] = v[DERIVATIVES + i];
+        int outcome = until > t ? solver_step(&ode, &s->solver, &t, x, dx, s->indicators, until, step) : ODE_FINE;
+        if (outcome && outcome != ODE_CROSSED) return accept(m) && fail(m, STUCK, v[TIME]);
+        v[TIME] = t;
+        if (!(outcome || t >= s->next_time ? step_event(m, step, &events) : accept(m))) return false;
+        remember(s);
     }
-    return fail(m, "the integrator is stuck at t = %g s; if the model is stiff, export it for Model Exchange",
-                s->values[TIME]);
-}
-
-/* The FMU state */
-
-static bool get_snapshot(Instance *m, void **snapshot) {
-    if (!*snapshot && !(*snapshot = malloc(sizeof(Snapshot)))) return fail(m, "out of memory");
-    memcpy(*snapshot, &m->now, sizeof(Snapshot));
-    return true;
-}
-
-static bool copy_snapshot(Instance *m, void *to, const void *from, size_t size) {
-    if (!to || !from || size < sizeof(Snapshot)) return fail(m, "this is not a state of this FMU");
-    memcpy(to, from, sizeof(Snapshot));
-    return true;
-}
-
-static bool free_snapshot(void **snapshot) {
-    if (snapshot) {
-        free(*snapshot);
-        *snapshot = NULL;
-    }
-    return true;
-}
-
-static bool read_snapshot(Instance *m, void **snapshot, const void *bytes, size_t size) {
-    *snapshot = NULL;
-    return get_snapshot(m, snapshot) && copy_snapshot(m, *snapshot, bytes, size);
+    return fail(m, STUCK, v[TIME]);
 }

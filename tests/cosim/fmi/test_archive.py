@@ -7,7 +7,8 @@ import pytest
 import cosim
 from cosim import limits, shipped
 from cosim.fmi import archive
-from cosim.fmi.compiler import binary_folder, compile_library
+from cosim.fmi.compiler import compile_library
+from cosim.fmi.platforms import binary_folders
 from tests import mixed_fmu
 
 EVAPORATOR = shipped.fmus()["Evaporator"]
@@ -53,7 +54,7 @@ def test_a_missing_shared_library_is_named():
     with zipfile.ZipFile(mixed_fmu.build("needy.fmu", 2, "#define NEEDS_LIBRARY\n"), "a") as fmu:
         fmu.extractall()
         compile_library(Path(), ["sources/mixed.c", "sources/unused.c", "libvendor.so"], Path("m.so"))
-        fmu.write("m.so", f"binaries/{binary_folder(2)}/Mixed.so")
+        fmu.write("m.so", f"binaries/{binary_folders(2)[-1]}/Mixed.so")
     Path("libvendor.so").unlink()
     with pytest.raises(cosim.InputError, match=r"libvendor\.so.*install it"):
         run("needy.fmu")

@@ -154,7 +154,7 @@ def test_a_discarded_step_is_retried_in_parts(engine):
     picky = {"Y": "m->x", "DX": "m->u", "STEP": 'if (t >= 1 && h > 0.02) return SAY(fmi2Discard, "too long")'}
     result = cosim.run(system({"a": tiny("A", STATE, **picky) | {"parameters": {"u": 3}}}), engine=engine)
     assert result.frame["a.y"].equals(3 * result.frame.time) and result.summary["counts"]["a"] == {"retried_steps": 8}
-    with pytest.raises(cosim.RunError, match="t = 1 s.*too long"):
+    with pytest.raises(cosim.RunError, match=r"t = 1 s.*too long"):
         fed(tiny("B", **picky), 1, engine=engine)
     with pytest.raises(cosim.RunError, match="not even in parts"):
         fed(tiny("C", STATE, STEP="return fmi2Discard"), 1, engine=engine)

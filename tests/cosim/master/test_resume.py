@@ -26,7 +26,7 @@ def test_a_cut_run_gives_the_rows_of_the_whole_bit_for_bit(engine):
     whole = cosim.run("learn_and_apply", out="whole", **options)
     first = cosim.run("learn_and_apply", out="cut", until=217.373, **options)
     assert first.summary["status"] == "paused" and first.frame.time.iloc[-1] == 217.38
-    cosim.run("learn_and_apply", resume="cut", until=whole.summary["phases"]["test_learned"]["start_s"], **options)
+    cosim.run("learn_and_apply", resume="cut", until=whole.summary["phases"]["lap_3"]["start_s"], **options)
     second = cosim.run("learn_and_apply", resume="cut", **options)
     assert rows("cut") == rows("whole") and Path("cut/map.json").read_text() == Path("whole/map.json").read_text()
     assert second.summary["maps"] == whole.summary["maps"]

@@ -1,0 +1,141 @@
+"""Rewrites, in the copy that rumoca reads, what it would drop or refuse into Modelica of the same meaning."""
+
+import re
+from collections.abc import Callable, Iterator
+
+from cosim.export.library import Library
+from cosim.export.model import Unsupported
+from cosim.export.text import Text, blank, closing, items
+
+DERIVATIVE_MARK = 1.0987654321e-99
+"""rumoca takes der() only of a variable. That of an expression reaches it as expression .* (time * this number)."""
+Edit = tuple[int, int, bytes]
+_SECTION = re.compile(rb"\b(initial\s+)?(equation|algorithm)\b|\b(?:public|protected|external)\b")
+_HEAD = re.compile(rb"\s*(?:(if|elseif|when|elsewhen)\b|(else)\b|(for)\b|(end)\s+(?:if|when|for)\b)")
+_CALL = re.compile(rb"\s*([A-Za-z_.][\w.]*)\s*\(")
+_KEPT = (b"connect", b"annotation", b"reinit")
+
+
+def _one_line(text: Text, start: int, stop: int) -> bytes:
+    """Return source text without its comments and line breaks."""
+    kept = re.sub(
+        rb'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', lambda m: m[1] or b" ", text.raw[start:stop], flags=re.DOTALL
+    )
+    return kept.replace(b"\n", b" ")
+
+
+def _lifted(text: Text, code: bytes, start: int, stop: int) -> Iterator[Edit]:
+    """Yield edits to one equation section that lift `assert` and `terminate` out of if-equations, which drop them."""
+    nest: list[tuple[bytes, list[bytes]]] = []  # each open construct, with its conditions so far or its range
+    waiting = b""
+    for at, end in items(code, start, stop, b";"):
+        while head := _HEAD.match(code, at, end):
+            at = head.end()
+            if head[4] or (not nest and head[0].strip().startswith(b"else")):
+                nest = nest[:-1]
+            elif head[2]:
+                nest[-1][1].append(b"true")
+            else:
+                last = re.compile(rb"\bloop\b" if head[3] else rb"\bthen\b").search(code, at, end)
+                if last is None:
+                    return
+                if not head[0].strip().startswith(b"else"):
+                    nest.append((head[0].strip(), []))
+                nest[-1][1].append(_one_line(text, at, last.start()))
+                at = last.end()
+        kinds, call = [kind for kind, _ in nest], _CALL.match(code, at, end)
+        after = call and closing(code, call.end() - 1)
+        if call and after and call[1] not in _KEPT and b"when" not in kinds and b"=" not in code[after:end]:
+            if call[1] not in (b"assert", b"terminate") and not call[1].endswith(b"print"):
+                raise Unsupported(f"{call[1].decode()}() as an equation of its own", text.place(call.start(1)))
+            if b"if" in kinds and not call[1].endswith(b"print"):
+                first, *more = (_one_line(text, *item) for item in items(code, call.end(), after - 1))
+                taken = b" and ".join(
+                    b"not " * (condition is not conditions[-1]) + b"(" + condition + b")"
+                    for kind, conditions in nest
+                    for condition in conditions * (kind == b"if")
+                )
+                moved = b"when {initial() and %s, %s} then terminate(%s); end when;" % (taken, taken, first)
+                if call[1] == b"assert":
+                    moved = b"assert(if %s then %s else true, %s);" % (taken, first, b",".join(more))
+                for _, (over,) in reversed([entry for entry in nest if entry[0] == b"for"]):
+                    moved = b"for %s loop %s end for;" % (over, moved)
+                waiting += b" " + moved
+                yield call.start(1), end + 1, blank(code[call.start(1) : end + 1])
+        if waiting and not nest:
+            yield end + 1, end + 1, waiting
+            waiting = b""
+
+
+def _conditional_calls(text: Text, code: bytes) -> Iterator[Edit]:
+    """The standard library is left as it is: its conditional assertions check only its own parameters."""
+    marks = [] if text.is_standard else list(_SECTION.finditer(code))
+    for mark, stop in zip(marks, [*(m.start() for m in marks[1:]), len(code)], strict=False):
+        if mark[2] == b"equation":
+            yield from _lifted(text, code, mark.end(), stop)
+
+
+def _derivatives(text: Text, code: bytes) -> Iterator[Edit]:
+    for match in re.finditer(rb"\bder\s*\(", code):
+        end = closing(code, match.end() - 1)
+        is_name = re.fullmatch(rb"[\w.\s]*", re.sub(rb"\[[^\]]*\]", b"", code[match.end() : end - 1]))
+        if not is_name and len(list(items(code, match.end(), end - 1))) == 1:
+            yield match.start(), match.end(), b"((" + blank(match[0])
+            yield end, end, b" .* (time * %r))" % DERIVATIVE_MARK
+
+
+def _real_ranges(text: Text, code: bytes) -> Iterator[Edit]:
+    """An iterator over real numbers becomes one that counts from 0."""
+    for match in () if text.is_standard else re.finditer(rb"\b(\w+)\s+in\b", code):
+        stop = match.end()
+        while (found := re.compile(rb"[(\[{,)\]}]|\bloop\b").search(code, stop)) and found[0] in b"([{":
+            stop = closing(code, found.start())
+        parts = (
+            [_one_line(text, *part).strip() for part in items(code, match.end(), found.start(), b":")] if found else []
+        )
+        counts = not re.search(rb"\d\.|\.\d|/", b":".join(parts)) and (
+            len(parts) == 2 or not re.search(rb"[A-Za-z]", b"".join(parts[:2]))
+        )
+        if found is None or len(parts) not in (2, 3) or counts:
+            continue
+        first, step, last = parts if len(parts) == 3 else (parts[0], b"1", parts[1])
+        yield (
+            match.end(),
+            found.start(),
+            b" 0:integer(((%s) - (%s))/(%s) + 1e-10) " % (last, first, step)
+            + b"\n" * code.count(b"\n", match.end(), found.start()),
+        )
+        for use in re.compile(rb"(?<![\w.])%s\b" % match[1]).finditer(
+            code, *_reach(code, match.start(), found.start())
+        ):
+            if use.start() != match.start():
+                yield use.start(), use.end(), b"((%s) + %s*(%s))" % (first, match[1], step)
+
+
+def _reach(code: bytes, iterator: int, after: int) -> tuple[int, int]:
+    """Return the brackets around an iterator, or else the rest of its loop."""
+    statement = code.rfind(b";", 0, iterator) + 1
+    for opening in reversed([m.start() for m in re.compile(rb"[({]").finditer(code, statement, iterator)]):
+        if closing(code, opening) > iterator:
+            return opening, closing(code, opening)
+    depth = 0
+    for edge in re.compile(rb"\bloop\b|\bend\s+(?:for|while)\b").finditer(code, after):
+        if not (depth := depth + (1 if edge[0] == b"loop" else -1)):
+            return after, edge.start()
+    return after, after
+
+
+def rewrite(library: Library) -> None:
+    finders: list[Callable[[Text, bytes], Iterator[Edit]]] = [_conditional_calls, _derivatives, _real_ranges]
+    for finder in finders:
+        edits: dict[Text, list[Edit]] = {}
+        for _, text, code in library.classes():
+            for edit in finder(text, code):
+                edits.setdefault(text, []).append(edit)
+        for text, changes in edits.items():
+            raw, reached = text.raw, len(text.raw)
+            for start, stop, new in sorted(changes, key=lambda edit: edit[:2], reverse=True):
+                if stop > reached:
+                    raise Unsupported("a range that depends on an iterator over real numbers", text.place(start))
+                raw, reached = raw[:start] + new + raw[stop:], start
+            library.edit(text, raw)

@@ -1,0 +1,138 @@
+"""Counts the public models that the built-in exporter gets right, gets wrong, and refuses.
+
+    python -m tests.benchmarks.modelica COMPLIANCE STANDARD_LIBRARY [--every N] [--only PATTERN]
+
+A compliance case is right if its assertions hold up to its stop time. An example of the standard library is right if
+every variable agrees with OpenModelica's simulation of it; without `omc`, with FMPy's CVode on our equations.
+"""
+
+import argparse
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import fmpy
+import numpy as np
+import pandas as pd
+
+import cosim
+from cosim.export.text import Text
+
+EXAMPLES = ("Thermal", "Blocks", "Mechanics/Rotational", "Mechanics/Translational", "Electrical/Analog")
+ROWS, AGREEMENT = 500, 2e-3
+"""A variable agrees if 98 % of its rows lie within this share of its range: rows at events may fall on either side."""
+
+
+def simulated(path, name, libraries, folder):
+    fmu = cosim.export_fmu(
+        path, folder, model=name, interfaces="both", backend="builtin", all_platforms=False, libraries=libraries
+    )
+    experiment = fmpy.read_model_description(fmu).defaultExperiment
+    duration = float(experiment.stopTime) - float(experiment.startTime)
+    changes = {"step": duration / ROWS, "record.signals": ["*"], f"slaves.{fmu.stem}.tolerance": None}
+    with_variables = any(v.causality in ("local", "output") for v in fmpy.read_model_description(fmu).modelVariables)
+    frame = cosim.run(fmu, changes | ({} if with_variables else {"record": None})).frame
+    return fmu, frame.rename(columns=lambda column: column.removeprefix(f"{fmu.stem}."))
+
+
+def compliance_case(path, name, legal):
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            simulated(path, name, [], folder)
+        except cosim.InputError as error:
+            return "refused" if legal else "illegal, rejected", str(error)
+        except cosim.RunError as error:
+            return ("wrong" if "assertion" in str(error) else "stopped") if legal else "illegal, rejected", str(error)
+    return "right" if legal else "illegal, accepted", ""
+
+
+def reference(fmu, name, library, times, folder):
+    if not shutil.which("omc"):
+        options = {"output_interval": times[1] - times[0], "relative_tolerance": 1e-9, "fmi_type": "ModelExchange"}
+        names = [v.name for v in fmpy.read_model_description(fmu).modelVariables if v.causality in ("local", "output")]
+        return pd.DataFrame(fmpy.simulate_fmu(fmu, output=names, **options))
+    files = "".join(
+        f'loadFile("{library}/{unit}", uses=false);'
+        for unit in ("ModelicaServices/package.mo", "Complex.mo", "Modelica/package.mo")
+    )
+    run = f'simulate({name}, numberOfIntervals={ROWS}, tolerance=1e-9, outputFormat="csv", fileNamePrefix="it");'
+    Path(folder, "it.mos").write_text(files + run)
+    subprocess.run(["omc", "it.mos"], cwd=folder, capture_output=True, timeout=120, check=True)
+    return pd.read_csv(Path(folder, "it_res.csv"))
+
+
+def example(path, name, library):
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            fmu, ours = simulated(path, name, [library], folder)
+            theirs = reference(fmu, name, library, ours.time, folder)
+        except cosim.InputError as error:
+            return "refused", str(error)
+        except cosim.RunError as error:
+            return "stopped", str(error)
+        except (OSError, RuntimeError, subprocess.SubprocessError, fmpy.fmi1.FMICallException) as error:
+            return "no reference", str(error)
+    apart, near = {}, 1e-9 * (ours.time.iloc[-1] - ours.time[0])
+    for column in ours.columns[1:].intersection(theirs.columns):
+        sides = [np.interp(ours.time + shift, theirs.time, theirs[column].astype(float)) for shift in (-near, near)]
+        gaps = np.abs(ours[column].to_numpy() - np.array(sides)).min(axis=0)
+        apart[column] = np.quantile(gaps, 0.98) / (
+            np.ptp(theirs[column].astype(float)) + 1e-3 * np.abs(sides).max() + 1e-4
+        )
+    worst = max(apart, key=apart.get)
+    return "right" if apart[
+        worst
+    ] < AGREEMENT else "wrong", f"{len(apart)} variables, {worst} off by {apart[worst]:.1e}"
+
+
+def models(root, folder, marker):
+    """Yield the file, the full name and the own code of each model that has the marker."""
+    for path in sorted(folder.rglob("*.mo")):
+        if re.search(marker, path.read_bytes()):
+            text, parents = Text(path), path.relative_to(root).parts[: -2 if path.name == "package.mo" else -1]
+            waiting = [(inner, parents) for inner in text.top.inner]
+            for found, outer in waiting:
+                waiting += [(inner, (*outer, found.name.decode())) for inner in found.inner]
+                if found.kind == b"model" and re.search(rb"\bexperiment\b", code := text.own_code(found)):
+                    yield path, ".".join([*outer, found.name.decode()]), code
+
+
+def judged(job):
+    return job[0](*job[1:])
+
+
+def main():
+    parser = argparse.ArgumentParser()
+    for name in ("compliance", "library"):
+        parser.add_argument(name, type=lambda text: Path(text).resolve())
+    parser.add_argument("--every", type=int, default=1)
+    parser.add_argument("--only", default="")
+    given = parser.parse_args()
+    suite = given.compliance.parent if (given.compliance / "package.mo").exists() else given.compliance
+    library = given.library.parent if (given.library / "package.mo").exists() else given.library
+    os.environ.setdefault("CFLAGS", "-O0")
+    cases = [
+        (compliance_case, path, name, bool(re.search(rb"shouldPass\s*=\s*true", code)))
+        for path, name, code in models(suite, suite / "ModelicaCompliance", rb"shouldPass")
+    ]
+    examples = [
+        (example, path, name, library)
+        for part in EXAMPLES
+        for path, name, _ in models(library, library / "Modelica" / part, rb"experiment\s*\(")
+    ]
+    with ProcessPoolExecutor(int(os.environ.get("WORKERS", os.cpu_count()))) as pool:
+        for title, jobs in (("Compliance suite", cases), ("Standard library", examples)):
+            jobs, counts = [job for job in jobs if re.search(given.only, job[2])][:: given.every], Counter()
+            for job, (verdict, detail) in zip(jobs, pool.map(judged, jobs), strict=True):
+                counts[verdict] += 1
+                print(f"{verdict}: {job[2]} {detail.removeprefix(f'{job[1]}: ')[:260]}", flush=True)
+            print(f"{title}, {len(jobs)} models: {dict(sorted(counts.items()))}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
