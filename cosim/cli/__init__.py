@@ -1,6 +1,6 @@
 """The `cosim` command. Commands import what they need when they run, so that --help is instant."""
 
-from cosim.cli import commissioning, models, running, studies
+from cosim.cli import commissioning, hardware, models, running, studies
 from cosim.cli.terminal import show_log
 from cosim.errors import RunError
 from rgpm.cli.commands import application, launch
@@ -14,6 +14,8 @@ app.command()(commissioning.init)
 app.command()(commissioning.calibrate)
 app.command()(models.export)
 app.command()(models.convert)
+app.command()(hardware.deploy)
+app.command()(hardware.serve)
 app.command()(studies.compare)
 app.command()(studies.tune)
 app.command()(studies.sweep)

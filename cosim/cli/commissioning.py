@@ -26,7 +26,10 @@ class Controller(StrEnum):
 
 
 def init(
-    plant: Annotated[str | None, typer.Option(metavar="FMU", help="Your rig's FMU.  [default: Evaporator]")] = None,
+    plant: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Your rig's FMU, or a scenario with its device.  [default: Evaporator]"),
+    ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: the FMU's name, with .yaml]")] = None,
     roles: Annotated[list[str] | None, typer.Option("--map", metavar="OURS=THEIRS", help="Overrule the guess.")] = None,
     units: Annotated[
@@ -50,9 +53,13 @@ def init(
     plant = plant or ("Evaporator" if draw is None else family.MODEL)
     if draw is not None and Path(plant).stem != family.MODEL:
         raise InputError(f"--draw picks a rig of the family {family.MODEL}. Leave out --plant.")
-    path = out or Path(f"{Path(plant).stem}.yaml")
+    is_device = Path(plant).suffix.lower() in (".yaml", ".yml")
+    path = out or Path(f"{Path(plant).stem}{'_loop' * is_device}.yaml")
+    if is_device and path.resolve() == Path(plant).resolve():
+        raise InputError(f"{path}: describes the device. Choose another --out.")
     a.refuse_to_replace(path, overwrite)
-    rig = Rig(job.fmu_plant(plant, path.parent, draw), a.pairs("--map", roles), a.pairs("--unit", units), fluid)
+    described = job.device_plant(plant) if is_device else job.fmu_plant(plant, path.parent, draw)
+    rig = Rig(described, a.pairs("--map", roles), a.pairs("--unit", units), fluid)
     papers = controller == Controller.partial_iol or (controller == Controller.auto and rig.superheat == "dh_SH")
     write_text(path, (iol_init if papers else job).scenario_text(rig))
     show_table(

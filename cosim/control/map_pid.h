@@ -13,11 +13,13 @@
 /* K. A larger error comes from a start or an upset, not from the map, and must not wind the integral up. */
 #define MAP_PID_LARGE_ERROR 2.0
 
-/* Four swings in a row, with no change of speed or set-point, are hunting. Each cycle of it takes a fifth off the
- * feedback, down to a quarter. It creeps back over this many times `dwell`, in case a disturbance was to blame. */
+/* Four quick swings in a row that do not die down, with no change of speed or set-point, are hunting. Each time,
+ * that takes a fifth off the feedback, down to 0.4. It creeps back over this many times `dwell`, in case a disturbance was
+ * to blame. */
 #define MAP_PID_SWINGS 4
+#define MAP_PID_DIES_DOWN 0.85
 #define MAP_PID_BACK_OFF 0.8
-#define MAP_PID_LEAST_CAUTION 0.25
+#define MAP_PID_LEAST_CAUTION 0.4
 #define MAP_PID_RECOVERY 300
 
 /* `output` works this out, and `advance` makes it the state. */
@@ -33,7 +35,7 @@ typedef struct {
     double k_p, T_i, T_d, k_dew, schedule, sensor_lag, filter, smoothing, deadband, valve_rate, handover_time;
     double band, dwell, speed_band, longest_step, hunting;
     double started, command, calm_time, calm_speed, calm_setpoint;
-    double swing, side, swings, swing_time, back_offs;
+    double swing, side, swings, swing_time, peaks[3], back_offs;
     MapPidCycle now, last;
 } MapPid;
 
@@ -98,13 +100,16 @@ static inline void map_pid_watch(MapPid *s, int disturbed) {
     s->swing = map_pid_lagged(s, s->swing, s->now.error, s->dwell / 30);
     s->swing_time += s->dt;
     s->backed_off = map_pid_lagged(s, s->backed_off, 0, MAP_PID_RECOVERY * s->dwell);
-    if (disturbed || s->swing_time > s->dwell) s->swings = s->side = s->swing_time = 0;
+    if (disturbed || s->swing_time > s->dwell / 2) s->swings = s->side = s->swing_time = 0;
+    s->peaks[0] = at_least(s->peaks[0], fabs(s->swing));
     if (!(s->hunting > 0) || fabs(s->swing) < s->hunting || s->swing * s->side > 0) return;
     s->side = s->swing;
     s->swing_time = 0;
-    if (++s->swings < MAP_PID_SWINGS) return;
+    int dies_down = s->peaks[0] < MAP_PID_DIES_DOWN * s->peaks[2];
+    s->peaks[2] = s->peaks[1], s->peaks[1] = s->peaks[0], s->peaks[0] = 0;
+    if (++s->swings < MAP_PID_SWINGS || dies_down) return;
     s->backed_off = 1 - at_least((1 - s->backed_off) * MAP_PID_BACK_OFF, MAP_PID_LEAST_CAUTION);
-    s->swings -= 2;
+    s->swings = 1;
     s->back_offs += 1;
 }
 
@@ -113,6 +118,7 @@ KERNEL void map_pid_advance(MapPid *s) {
     int overruled = s->overruled >= 0.5;
     double held_back = now->unlimited - s->u_E, gain = now->gain * s->k_p;
     double growth = gain * clamped(now->error, -MAP_PID_LARGE_ERROR, MAP_PID_LARGE_ERROR) * s->dt / s->T_i;
+    growth *= 1 - s->backed_off; /* with less gain, the same integral time would swing slowly */
     int handed_over = !overruled && fabs(s->last.handover) <= gain * s->band;
     if (s->integrate >= 0.5 && handed_over && (fabs(held_back) <= 1.001 * s->deadband || growth * held_back <= 0))
         now->integral += growth;

@@ -10,6 +10,7 @@ from cosim.export.library import Library
 from cosim.export.model import Unsupported
 from cosim.export.text import Text, closing, items
 
+_ATTRIBUTES = (b"start", b"fixed", b"min", b"max", b"nominal", b"stateSelect")
 _EXPERIMENT = {"StartTime": "startTime", "StopTime": "stopTime", "Tolerance": "tolerance", "Interval": "stepSize"}
 
 
@@ -80,6 +81,11 @@ def refuse_dropped_modifiers(flat: Flat) -> None:
             relevant = word != b"replaceable" or (
                 (own, b"") in again and (own, setting) not in again and setting != own
             )
+            # What a redeclared component sets in its members is applied, though often without its place.
+            is_class = re.match(
+                rb"(\s|\w)*?\b(model|block|package|function|record|connector|type|class)\b", code[start:stop]
+            )
+            relevant &= word == b"constrainedby" or bool(is_class) or setting in (own, *_ATTRIBUTES)
             if relevant and setting not in (b"unit", b"displayUnit", b"quantity") and not applied(text, *where):
                 raise Unsupported(f"the value of `{setting.decode()}` in this `{word.decode()}`", text.place(where[0]))
 

@@ -37,35 +37,55 @@ class System:
 class _Sorter:
     def __init__(self, model: FlatModel) -> None:
         self._model, self._defaults = model, model.defaults()
+        self._values = dict(self._defaults)
+        """What the blocks so far give at the start, with their loops unsolved."""
         self.used = cache(lambda equation: model.used_in(equation.residual))
         self._bent = cache(lambda equation: nonlinear_in(equation.residual))
-        self._isolate = cache(self._isolated)
+        self._isolate, self._safe = cache(self._isolated), cache(self._divides_safely)
 
-    def _isolated(self, equation: Equation, unknown: Variable) -> tuple[Any, bool] | None:
-        """Solve an equation that is linear in the unknown. Also tell whether that can never divide by zero."""
+    def _isolated(self, equation: Equation, unknown: Variable) -> tuple[Any, Any] | None:
+        """Solve an equation that is linear in the unknown. Return the solution, and what it divides by."""
         if unknown.name in self._bent(equation):
             return None
         slope = ca.densify(ca.jacobian(equation.residual, unknown.symbol))
-        steady = all(x.role in _PARAMETERS for x in self._model.used_in(slope))
-        safe = steady and abs(float(substituted(slope, self._defaults))) > 1e-12
-        return None if slope.is_zero() else (-substituted(equation.residual, {unknown.name: 0}) / slope, safe)
+        return None if slope.is_zero() else (-substituted(equation.residual, {unknown.name: 0}) / slope, slope)
 
-    def _follow(self, pending: list[Equation], remaining: set[Variable]) -> list[tuple[Equation, Variable]]:
+    def _divides_safely(self, equation: Equation, unknown: Variable, trusted: frozenset[Variable]) -> bool:
+        """A divisor may hold only parameters and what is `trusted`. A switch or a flow from outside may be zero."""
+        if (solution := self._isolate(equation, unknown)) is None:
+            return False
+        changing = {x for x in self._model.used_in(solution[1]) if x.role not in _PARAMETERS}
+        return changing <= trusted if changing else abs(float(substituted(solution[1], self._defaults))) > 1e-12
+
+    def _follow(
+        self, pending: list[Equation], remaining: set[Variable], trusted: frozenset[Variable]
+    ) -> list[tuple[Equation, Variable]]:
         """Return the unknowns that can be had one after the other, each with its equation."""
         found, remaining, progress = [], set(remaining), True
         while progress:
             progress = False
             for equation in pending:
                 left = [x for x in self.used(equation) if x in remaining]
-                if len(left) == 1 and (solution := self._isolate(equation, left[0])) and solution[1]:
+                if len(left) == 1 and self._safe(equation, left[0], trusted):
                     found.append((equation, left[0]))
                     remaining.remove(left[0])
                     progress = True
         return found
 
-    def _tear(self, pending: list[Equation], unknowns: list[Variable]) -> Block:
+    def _block(self, pending: list[Equation], unknowns: list[Variable], calm: set[Variable]) -> Block:
+        """Divide by the loop's unknowns and by what is `calm` only if it leaves fewer to Newton and works at the start."""
         if len(pending) == 1 and (solution := self._isolate(pending[0], unknowns[0])):
             return Block([(unknowns[0], solution[0])])
+        careful = self._tear(list(pending), unknowns, frozenset())
+        if len(careful.torn) == 1:
+            return careful
+        bold, values = self._tear(list(pending), unknowns, frozenset({*unknowns, *calm})), dict(self._values)
+        for variable, expression in bold.assignments:
+            values[variable.name] = float(substituted(expression, values))
+        defined = all(abs(values[variable.name]) < 1e100 for variable, _ in bold.assignments)
+        return bold if defined and len(bold.torn) < len(careful.torn) else careful
+
+    def _tear(self, pending: list[Equation], unknowns: list[Variable], trusted: frozenset[Variable]) -> Block:
         block, remaining = Block([]), dict.fromkeys(unknowns)
         while remaining:
             # A start value marks an unknown that the model's author expects to be iterated on.
@@ -74,13 +94,13 @@ class _Sorter:
                 x: (
                     not x.discrete,
                     x.has_start and not ca.SX(x.start).is_zero(),
-                    len(self._follow(pending, set(remaining) - {x})),
+                    len(self._follow(pending, set(remaining) - {x}, trusted)),
                 )
                 for x in options
             }
             block.torn.append(max(merits, key=merits.__getitem__))
             del remaining[block.torn[-1]]
-            for equation, unknown in self._follow(pending, set(remaining)):
+            for equation, unknown in self._follow(pending, set(remaining), trusted):
                 block.assignments.append((unknown, self._isolate(equation, unknown)[0]))  # type: ignore[index]
                 pending.remove(equation)
                 del remaining[unknown]
@@ -101,13 +121,18 @@ class _Sorter:
         pairs = [(i, column[x]) for i, equation in enumerate(equations) for x in self.used(equation) if x in column]
         pattern = ca.Sparsity.triplet(len(equations), len(unknowns), [i for i, _ in pairs], [j for _, j in pairs])
         count, rows, columns, row_starts, column_starts, *_ = pattern.btf() if unknowns else [0, [], [], [], []]
+        calm = {x for x in self._model.states if x.has_start}  # and what follows from these alone
         for b in range(count):
             block = [equations[i] for i in rows[row_starts[b] : row_starts[b + 1]]]
             members = [unknowns[j] for j in columns[column_starts[b] : column_starts[b + 1]]]
             used = {x.name for equation in block for x in self.used(equation)} - {x.name for x in members}
             knowns = set().union(*(system.depends.get(name, {name}) for name in used))
             system.depends |= {member.name: knowns for member in members}
-            system.blocks.append(self._tear(block, members))
+            system.blocks.append(self._block(block, members, calm))
+            for variable, expression in system.blocks[-1].assignments:
+                self._values[variable.name] = float(substituted(expression, self._values))
+                if all(x in calm or x.role in _PARAMETERS for x in self._model.used_in(expression)):
+                    calm.add(variable)
         return system
 
 

@@ -9,6 +9,7 @@ import casadi as ca
 from cosim.export import compilation
 from cosim.export.causalise import System
 from cosim.export.compilation import Compiled, expanded
+from cosim.export.literals import c_number, c_string
 from cosim.export.model import Role, Unsupported, Variable, substituted
 
 _INFIX = {"ADD": "+", "SUB": "-", "MUL": "*", "DIV": "/", "LT": "<", "LE": "<=", "EQ": "==", "NE": "!="}
@@ -22,27 +23,6 @@ _FORMS |= {"SIGN": "({0} > 0) - ({0} < 0)", "IF_ELSE_ZERO": "{0} != 0 ? {1} : 0"
 _FORMS |= {"FMIN": "smaller({0}, {1})", "FMAX": "larger({0}, {1})"}
 _OPERATIONS = {getattr(ca, f"OP_{name}"): form for name, form in _FORMS.items()}
 _LIMITS = {"min": ("LOW", -math.inf), "max": ("HIGH", math.inf), "nominal": ("NOMINAL", 1.0)}
-
-
-def c_string(text: str) -> str:
-    plain = " _.,:;()[]<>=+-"
-    return (
-        '"'
-        + "".join(chr(b) if b < 128 and (chr(b).isalnum() or chr(b) in plain) else f"\\{b:03o}" for b in text.encode())
-        + '"'
-    )
-
-
-def c_number(value: float) -> str:
-    return (
-        repr(value)
-        if math.isfinite(value)
-        else "NAN"
-        if math.isnan(value)
-        else "INFINITY"
-        if value > 0
-        else "-INFINITY"
-    )
 
 
 def _table(kind: str, name: str, entries: Sequence[Any]) -> str:

@@ -60,6 +60,8 @@ class Flat:
         if file is None:
             raise InputError(f"holds no class {source.model}. Name the class in full with --model.")
         roots = [str(root) for root in sorted(folder.iterdir()) if str(root) != file]
+        with open(file, "ab") as copy:  # rumoca loads only the roots that this file names
+            copy.write(b"\n// " + " ".join(Path(root).stem for root in roots).encode() + b"\n")
         own = [copy for copy, text in self._copies.items() if not text.is_standard]
         try:
             subprocess.run(

@@ -25,12 +25,16 @@ class Identity:
         return f"fmi{self.fmi}.c"
 
 
-def pack(files: dict[str, bytes], identity: Identity, out: Path, all_platforms: bool) -> None:
-    """`files` holds the model description and, under sources/, runtime.h with all that it includes."""
+def pack(files: dict[str, bytes], identity: Identity, out: Path, all_platforms: bool | None) -> None:
+    """`files` holds the model description and, under sources/, runtime.h with all that it includes.
+
+    With `all_platforms` None, nothing is compiled.
+    """
     prefix = f"#define FMI{identity.fmi}_FUNCTION_PREFIX {identity.identifier}_\n".encode()
     files = files | {f"sources/{identity.source_file}": prefix + (WRAPPERS / identity.source_file).read_bytes()}
+    files |= {} if all_platforms is None else _binaries(files, identity, all_platforms)
     with zipfile.ZipFile(out, "w") as archive:
-        for name, data in sorted((files | _binaries(files, identity, all_platforms)).items()):
+        for name, data in sorted(files.items()):
             entry = zipfile.ZipInfo(name)  # with a fixed date, so that the same model gives the same file
             entry.external_attr = 0o644 << 16
             archive.writestr(entry, data, zipfile.ZIP_DEFLATED)

@@ -156,7 +156,7 @@ static int ode_dormand_prince(const struct Ode *o, struct OdeStep *s) {
         double error = 0, size = ode_size(o, i, s->x1[i]);
         double apart = (s->x1[i] - s->slope[i]) / size, across = (s->k[5 * n + i] - s->k[4 * n + i]) / size;
         for (int j = 1; j < 6; j++) error += e[j] * (s->k[j * n + i] - s->dx[i]);
-        ode_count_error(o, s, i, 10 * s->h * error);
+        ode_count_error(o, s, i, 2 * s->h * error);
         s->dx1[i] = s->k[5 * n + i];
         moved += apart * apart;
         turned += across * across;

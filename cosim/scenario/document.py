@@ -122,6 +122,7 @@ class Document:
                     raise InputError(f"{origin.label}: {dotted(key)} is a single value. Set it as a whole.")
                 # The keys of these mappings are names with dots of their own.
                 whole = key[-1:] in (("connect",), ("parameters",), ("units",))
+                whole &= not isinstance(_mapping(value).get(parts[0]), dict)
                 part, parts = (".".join(parts), []) if whole else (parts[0], parts[1:])
                 value = _mapping(value).get(part)
             key = (*key, part)
@@ -150,7 +151,7 @@ def _names_a_file(key: Key) -> bool:
     return (
         (key[-1:] == ("fmu",) and key[-3:-2] == ("slaves",))
         or (key[-1:] == ("csv",) and key[-3:-2] == ("inputs",))
-        or key[-2:] == ("parameters", "map")
+        or (key[-2:-1] == ("parameters",) and key[-1] in ("map", "certificate", "private_key", "server_certificate"))
     )
 
 

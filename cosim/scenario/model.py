@@ -11,6 +11,7 @@ from cosim.scenario.kinds import SIGNAL_KINDS
 Quantity = Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean"]})]
 """A number, or text with a unit such as `10 ms`."""
 Switch = Annotated[bool, WithJsonSchema({"enum": [True, False, "yes", "no", "on", "off"]})]
+DEVICES = ("modbus", "opcua")
 
 
 class Section(BaseModel):
@@ -106,18 +107,20 @@ class SlaveSpec(Section):
     tolerance: float | None = Field(None, gt=0, lt=1)
     logging: Switch = False
     """Turn on the FMU's debug log."""
+    feedthrough: Switch = False
+    """Read a Co-Simulation FMU after setting its inputs, so that it adds no delay. Only if the FMU allows that."""
     retry: Switch = True
     """Repeat a discarded step in parts. With FMI 2 that saves the FMU's state before every step."""
     dropouts: list[str] = []
-    """Outputs that may be NaN without stopping the run."""
+    """Ports that may be NaN without stopping the run."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if (self.fmu is None) == (self.type is None):
             raise ValueError("a slave has either 'fmu' or 'type'")
-        if self.type and (
-            given := self.model_fields_set & {"names", "units", "interface", "tolerance", "logging", "retry"}
-        ):
+        only = {"interface", "tolerance", "logging", "retry", "feedthrough"}
+        only |= set() if self.type in DEVICES else {"names", "units"}
+        if self.type and (given := self.model_fields_set & only):
             raise ValueError(f"'{min(given)}' applies only to an FMU")
         return self
 
@@ -162,7 +165,7 @@ class Scenario(Section):
     """An experiment for cosim."""
 
     version: int = 1
-    description: str = ""
+    description: Annotated[str, BeforeValidator(lambda text: text or "")] = ""
     step: Quantity
     start: Quantity = 0
     """The time of the first row."""

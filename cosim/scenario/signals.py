@@ -155,7 +155,8 @@ class SignalFactory:
             times = times - times[0]
         elif times[0] >= duration:
             raise InputError(f"{table.path}: starts at {times[0]:g} s, after its phase has ended. Add `rebase: yes`.")
-        signal = interpolated(times, values, spec.interpolate == "hold")
+        own = table.sampled(column)
+        signal = interpolated(times[own], values[own], spec.interpolate == "hold")
         if spec.max_gap is None:
             return signal
         latest, longest = interpolated(times, times, hold=True), units.seconds(spec.max_gap)

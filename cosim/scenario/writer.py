@@ -1,6 +1,5 @@
 """The pieces for writing a scenario file."""
 
-import copy
 import filecmp
 import io
 import json
@@ -8,12 +7,14 @@ import os
 import re
 import shutil
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, CommentedMap, CommentedSeq
 
 from cosim.scenario.document import Document
+from cosim.scenario.secrets import without_secrets
 from rgpm.files import replacing, unused, write_text
 
 
@@ -53,10 +54,10 @@ def dump(data: Mapping[str, Any]) -> str:
 
 def write_with_files(document: Document, path: Path, subfolder: str) -> None:
     """Write a scenario that stands alone. The files that it names are copied into `subfolder` beside it."""
-    document, copies = copy.deepcopy(document), {}
+    document, copies = replace(document, data=without_secrets(document.data)), {}
     for key in document.files():
         source = Path(document.get(key))
-        if source.is_absolute() and source not in copies:
+        if source.is_absolute() and source not in copies and key[-1] != "private_key":
             target = path.parent / subfolder / source.name
             if target.exists() and not filecmp.cmp(source, target, shallow=False):
                 target = unused(target)

@@ -95,8 +95,8 @@ class Slave:
     """It has `save` and `roll_back`, so that a step can be repeated."""
     thread_safe = False
     """Its native calls may run on another thread."""
-    paced = False
-    """It stands for hardware, so that the run has to keep in step with the clock."""
+    paced = 0.0
+    """For hardware, which the run has to keep in step with: the simulated seconds in one second."""
 
     def __init__(self, context: Context) -> None:
         self.name, self.step = context.name, context.step
@@ -211,6 +211,10 @@ class Slave:
 
     def expose_map(self, allocate: Callable[[int], NDArray[np.float64]]) -> Callable[[Any], Any] | None:
         """Move what is learned into memory that outlives a crash. Return what makes a map of that memory."""
+        return None
+
+    def last_resort(self) -> Callable[[], None] | None:
+        """Return what another process has to call if this one dies."""
         return None
 
     def counts(self) -> dict[str, int]:

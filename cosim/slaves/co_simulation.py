@@ -32,15 +32,16 @@ class StepOutcome(ctypes.Structure):
 
 
 class CoSimulation(FmuSlave):
-    delays_feed_through = True
-
     def __init__(self, archive: Archive, spec: SlaveSpec, context: Context) -> None:
         super().__init__(archive, spec, context)
         self.rolls_back = self.can("canGetAndSetFMUstate")
+        self.delays_feed_through = not spec.feedthrough
         self._retried = 0
         self._kept: int | None = None
 
     def is_direct(self, name: str, variable: Variable) -> bool:
+        if self.spec.feedthrough:
+            return bool(self.feeds_through(variable))
         if outputs := self.feeds_through(variable):
             listed = ", ".join(outputs[:5]) + ", ..." * (len(outputs) > 5)
             self.notes.append(
@@ -51,7 +52,7 @@ class CoSimulation(FmuSlave):
 
     def signal(self, name: str) -> Port:
         port = super().signal(name)
-        if self.variables.find(name)[0].source.causality == "local":
+        if self.variables.find(name)[0].source.causality == "local" and not self.spec.feedthrough:
             self.note_lag(name, port, self._written)
         return port
 
@@ -77,6 +78,8 @@ class CoSimulation(FmuSlave):
 
     def output(self, time: float) -> None:
         try:
+            if self.spec.feedthrough:
+                self.write()
             self.read()
         except FMICallException as error:
             raise self.failed(error.function, error.status, time) from None
@@ -149,4 +152,5 @@ class CoSimulation(FmuSlave):
             functions = [instance.address(instance.state_function(verb)) for verb in ("Get", "Free")]
             saving = [*functions, ctypes.addressof(instance.saved)] if self._saves else []
             step = replace(step, retry=Retry(self._rescue, *saving))
-        return self.exchanges(CallKind.GET), [*self.exchanges(CallKind.SET), step]
+        writes = self.exchanges(CallKind.SET)
+        return [*writes * self.spec.feedthrough, *self.exchanges(CallKind.GET)], [*writes, step]

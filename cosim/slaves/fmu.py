@@ -71,6 +71,10 @@ class FmuSlave(Slave):
                     "fmu",
                 )
 
+    def given(self) -> dict[str, Any]:
+        """Return the scenario's parameters, by the FMU's names and in its units."""
+        return {name: x for v, values in self._parameters.items() for name, x in zip(v.elements, values, strict=True)}
+
     def can(self, capability: str) -> bool:
         return bool(getattr(self.interface, capability, False))
 

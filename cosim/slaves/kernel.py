@@ -143,6 +143,13 @@ class KernelSlave(Slave):
     def recorded(self) -> list[str]:
         return [output.name for output in self.layout.outputs if output.recorded]
 
+    def tunable(self) -> list[str]:
+        """Return what `change` accepts."""
+        return list(self._fields)
+
+    def unit_of(self, name: str) -> Unit | None:
+        return self._units[name]
+
     def _checked(self, name: str, value: Any) -> float:
         if name not in self._fields:
             if name in self.inputs:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from importlib import import_module
 
 from cosim.errors import SettingError, suggest
-from cosim.scenario.model import SlaveSpec
+from cosim.scenario.model import DEVICES, SlaveSpec
 from cosim.slaves.base import Context, Slave
 
 BUILT_IN = {
@@ -39,9 +39,16 @@ def create(spec: SlaveSpec, context: Context) -> Slave:
     kind = (spec.type or "").strip()
     if ":" in kind:
         return _find("slaves.python:PythonSlave")(spec, context)
+    if kind in DEVICES:
+        try:
+            return _find(f"devices.{kind}:{kind.title()}")(spec, context)
+        except ModuleNotFoundError as error:
+            raise SettingError(
+                f"this needs {error.name}. Install rgpm-cosim with the extra `devices`.", "type"
+            ) from None
     if kind not in BUILT_IN:
         raise SettingError(
-            f"there is no slave type '{kind}'. {suggest(kind, BUILT_IN)} Your own is module:Class.", "type"
+            f"there is no slave type '{kind}'. {suggest(kind, [*BUILT_IN, *DEVICES])} Your own is module:Class.", "type"
         )
     return _find(BUILT_IN[kind])(spec.parameters, context)
 

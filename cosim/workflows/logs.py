@@ -13,6 +13,7 @@ from cosim import units
 from cosim.errors import InputError, SettingError, suggest
 from cosim.master.planning.plan import Plan
 from cosim.scenario.document import Document
+from cosim.scenario.model import DEVICES
 from cosim.scenario.signals import seconds_of
 from rgpm.tables import Column, Table
 
@@ -45,7 +46,7 @@ def only_of_type(plan: Plan, *types: str) -> str:
 def valve_of(plan: Plan, controller: str) -> str:
     """Return the name of the plant's valve input."""
     driven = [target for target, source in plan.scenario.connect.items() if source == f"{controller}.u_E"]
-    fmus = [target for target in driven if plan.scenario.slaves[target.partition(".")[0]].fmu]
+    fmus = [target for target in driven if plan.scenario.slaves[target.partition(".")[0]].type in (None, *DEVICES)]
     if not fmus:
         raise plan.document.error(("connect",), f"no FMU's input is connected to {controller}.u_E. Connect the valve.")
     return fmus[0]

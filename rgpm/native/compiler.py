@@ -30,6 +30,10 @@ def can_cross_compile() -> bool:
     return importlib.util.find_spec("ziglang") is not None
 
 
+def can_compile() -> bool:
+    return can_cross_compile() or any(map(shutil.which, ("cc", "gcc", "clang")))
+
+
 def _compiler(target: str | None, plus: bool) -> list[str]:
     names = ("c++", "g++", "clang++") if plus else ("cc", "gcc", "clang")
     system = next(filter(None, map(shutil.which, names)), None)

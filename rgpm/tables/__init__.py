@@ -1,6 +1,7 @@
 """One reader for users' tables, as people and spreadsheets really save them."""
 
+from rgpm.tables.columns import Column
 from rgpm.tables.output import csv_text, heading
-from rgpm.tables.table import Column, Table
+from rgpm.tables.table import Table
 
 __all__ = ["Column", "Table", "csv_text", "heading"]

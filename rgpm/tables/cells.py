@@ -15,6 +15,12 @@ _PLAIN = re.compile(r"[-+\d.eE \n]*")
 _TIME = r"(\d{1,3}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AaPp][Mm])?"
 _CLOCK = re.compile(_TIME)
 _DATED = re.compile(rf"(\d{{1,4}})([./-])(\d{{1,2}})\2(\d{{1,4}})(?:[ T,]+{_TIME})?")
+_MONTHS = ("jan|jän", "feb", "mar|mär|mrz", "apr", "may|mai", "jun", "jul", "aug", "sep", "oct|okt", "nov", "dec|dez")
+_MONTH = rf"((?:{'|'.join(_MONTHS)})[a-z]*)\.?"
+_NAMED = re.compile(
+    rf"(?:[a-z]+\.?,? )?(?:(\d\d?)\.?[ -]{_MONTH}|{_MONTH} (\d\d?)),?[ -](\d{{4}}|\d\d(?!:))\b(.*)", re.IGNORECASE
+)
+_SPAN = re.compile(rf"(-?\d+) days?,? \+?{_TIME}")
 _DAY = 86400.0
 
 
@@ -35,7 +41,8 @@ def is_value(cell: str) -> bool:
 
 
 def is_clock(cell: str) -> bool:
-    return bool(_CLOCK.fullmatch(cell.strip()) or _DATED.match(cell.strip()))
+    text = cell.strip()
+    return bool(_CLOCK.fullmatch(text) or _DATED.match(text) or _NAMED.fullmatch(text) or _SPAN.fullmatch(text))
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -108,6 +115,11 @@ def _instant(text: str, day_first: bool) -> tuple[float, float]:
     """Return whole seconds since 1970 and the rest, apart, so that differences keep their fractions."""
     if match := _CLOCK.fullmatch(text):
         return 0.0, _of_day(*match.groups())
+    if match := _SPAN.fullmatch(text):
+        return _DAY * int(match[1]), _of_day(*match.groups()[1:])
+    if match := _NAMED.fullmatch(text):
+        number = next(i for i, names in enumerate(_MONTHS, 1) if re.match(names, match[2] or match[3], re.IGNORECASE))
+        text = f"{match[1] or match[4]}.{number}.{match[5]}{match[6]}"
     if match := _DATED.fullmatch(text):
         a, b, c = int(match[1]), int(match[3]), int(match[4])
         year, month, day = (a, b, c) if len(match[1]) == 4 else (c, b, a) if day_first or match[2] == "." else (c, a, b)

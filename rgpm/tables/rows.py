@@ -7,12 +7,12 @@ import re
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from rgpm.errors import InputError
-from rgpm.files import decode, read_bytes
+from rgpm.files import decode
 
 Row = tuple[int, list[str]]
 """A row's number as an editor or a spreadsheet shows it, and its cells."""
@@ -21,20 +21,29 @@ FILE_BYTES = 2 * 2**30
 _DELIMITERS = "\t;|, "
 
 
-def open_rows(path: Path) -> tuple[Callable[[], Iterator[Row]], str | None]:
+def open_rows(data: bytes, path: Path) -> tuple[Callable[[], Iterator[Row]], str | None]:
     """Return a function that iterates over the rows that are not empty, and the delimiter (None in a workbook)."""
-    data = read_bytes(path, FILE_BYTES)
     if data.startswith(b"PK\x03\x04"):
         rows = _workbook_rows(data, path)
         return lambda: iter(rows), None
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or a protected Excel file. Save it as .xlsx or as CSV.")
     text = decode(data, path)
+    if path.suffix.lower() == ".lvm" and not re.search(r"[^\W\deE]", first := text.lstrip("\n").partition("\n")[0]):
+        return _bare_lvm(text, "\t" if "\t" in first else ",", path)
     if declared := re.match(r'"?sep=(.)"?\n', text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
         delimiter = max(_DELIMITERS, key=lambda candidate: _fit(text[:200_000], candidate, path))
     return lambda: _text_rows(text, delimiter, path), delimiter
+
+
+def _bare_lvm(text: str, delimiter: str, path: Path) -> tuple[Callable[[], Iterator[Row]], str]:
+    """Without a header, the columns get LabVIEW's own names. The first is the time, if it is filled."""
+    first = next(_text_rows(text, delimiter, path), (0, [""]))[1]
+    width = len(delimiter.join(first).rstrip(delimiter).split(delimiter))
+    names = ["X_Value" if first[0] else "empty", "Untitled", *(f"Untitled {i}" for i in range(1, width - 1))]
+    return lambda: chain([(0, names)], _text_rows(text, delimiter, path)), delimiter
 
 
 def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:

@@ -1,49 +1,32 @@
 """Finds a table's header, units and data, and hands out columns by name."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rgpm.errors import InputError, suggest
+from rgpm.files import read_bytes
 from rgpm.tables import cells
-from rgpm.tables.rows import Row, open_rows
+from rgpm.tables.columns import Column, loosely, read_header
+from rgpm.tables.loggers import read_channels
+from rgpm.tables.rows import FILE_BYTES, Row, open_rows
 
-_WITH_UNIT = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\((.*)\))|(.*\S)\s+(?:/|in)\s+(\S+)", re.DOTALL)
-_USUAL_UNIT = re.compile(r"[\[(].*[\])]|[-1%]|°.|deg\w*|m?s|sec|min|h|K|Hz|rpm|[kM]?(Pa|W)|m?bar[ag]?|psi\w?|\S+/\S+")
-_TIME_NAMES = ("time", "t", "timestamp", "datetime", "zeit", "zeitstempel", "uhrzeit", "elapsed")
+_USUAL_UNIT = re.compile(
+    r"[\[(].*[\])]|[-1%]|°.|deg\w*|m?s|sec|min|h|K|Hz|rpm|[kM]?(Pa|W)|m?bar[ag]?|psi\w?|\S+/\S+|m[AVm]|Nm|kJ|kg"
+)
+_TIME_NAMES = ("time", "t", "timestamp", "datetime", "zeit", "zeitstempel", "uhrzeit", "elapsed", "X_Value")
+_INDEX = "index"
+"""The name of a first column that has none, as pandas writes it."""
 _PREVIEW = 200
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
-
-
-@dataclass(frozen=True)
-class Column:
-    index: int
-    header: str
-    name: str
-    unit: str
-
-
-def _column(index: int, header: str, unit: str) -> Column:
-    header = re.sub(r"^(?:'(?=[=+@-])|#\s*)", "", header.strip())
-    unit = re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", unit.strip())
-    match = _WITH_UNIT.fullmatch(header)
-    if match is None or re.search(r"\S\[[\d,]+\]$|^der\(", header):  # x[1] and der(x) are names
-        return Column(index, header, header, unit)
-    return Column(
-        index, header, match[1] or match[4] or header, unit or (match[2] or match[3] or match[5] or "").strip()
-    )
 
 
 def _filled(row: Sequence[str]) -> int:
@@ -51,11 +34,23 @@ def _filled(row: Sequence[str]) -> int:
 
 
 class Table:
-    """A CSV, tab-separated or `.xlsx` file. Only the columns that are asked for have to hold numbers."""
+    """A CSV, tab-separated or `.xlsx` file, or a logger's. Only the columns that are asked for must hold numbers."""
+
+    _content: Any
+
+    def __new__(cls, path: str | PathLike[str]) -> "Table":
+        from rgpm.tables.channels import ChannelTable
+
+        data = read_bytes(Path(path), FILE_BYTES)
+        channels = read_channels(data, Path(path))
+        table = super().__new__(ChannelTable if channels else cls)
+        table._content = channels or data
+        return table
 
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = Path(path)
-        self._rows, self._delimiter = open_rows(self.path)
+        self._rows, self._delimiter = open_rows(self._content, self.path)
+        del self._content
         top = [row for _, row in islice(self._rows(), _PREVIEW)]
         widths = Counter(_filled(row) for row in top if any(map(cells.is_value, row)))
         if not widths:
@@ -66,16 +61,33 @@ class Table:
         self._skip = header + 1 + has_units
         self._header = top[header]
         units = chain(top[header + 1] if has_units else [], [""] * len(self._header))
-        self.columns = [_column(i, name, unit) for i, (name, unit) in enumerate(zip(self._header, units, strict=False))]
+        self.columns = [
+            read_header(i, name, unit) for i, (name, unit) in enumerate(zip(self._header, units, strict=False))
+        ]
         while not self.columns[-1].header:
             self.columns.pop()
+        self._read_levels(top, header)
         self._mark = self._decimal_mark()
+
+    def _read_levels(self, top: list[list[str]], header: int) -> None:
+        """pandas writes each level of the names in a row, and below them the name of the index, alone."""
+        below = top[self._skip] if self._skip < len(top) - 1 else [""]
+        names_index = len(below) > 1 and _filled(below) == 1 and _filled(below[:1]) and not cells.is_value(below[0])
+        if self.columns[0].header not in ("", "Unnamed: 0") and not (names_index and below[0][0] != "#"):
+            return
+        self._skip += names_index
+        self.columns[0] = read_header(0, below[0] if names_index else _INDEX, "")
+        while (header := header - 1) >= 0 and _filled(top[header][1:]) == len(self.columns) - 1:
+            for i, (upper, column) in enumerate(zip(top[header][1:], self.columns[1:], strict=False), 1):
+                joined = tuple(f"{upper.strip()}{mark}{column.name}" for mark in "./ ")
+                self.columns[i] = replace(column, aliases=(*column.aliases, *joined))
 
     @staticmethod
     def _is_units(top: list[list[str]], i: int) -> bool:
         given = [cell.strip() for cell in top[i] if cell.strip()] if i < len(top) else []
         wordy = all(cell == "1" or not cells.is_value(cell) for cell in given) and set(given) != {"1"}
-        return wordy and 2 * sum(bool(_USUAL_UNIT.fullmatch(cell)) for cell in given) >= len(given) > 0
+        labelled = bool(given) and given[0].lower() in ("unit", "units", "einheit")
+        return labelled or (wordy and 2 * sum(bool(_USUAL_UNIT.fullmatch(cell)) for cell in given) >= len(given) > 0)
 
     def _find_header(self, top: list[list[str]], width: int) -> int:
         """Return the last row of names above the data, passing over titles and a row of units."""
@@ -133,8 +145,8 @@ class Table:
 
     def matching(self, name: str) -> list[Column]:
         """Return the columns called `name`, ignoring case and spacing only if nothing matches exactly."""
-        exact = [column for column in self.columns if name in (column.header, column.name)]
-        return exact or [column for column in self.columns if _key(name) in (_key(column.header), _key(column.name))]
+        exact = [column for column in self.columns if name in column.names]
+        return exact or [column for column in self.columns if loosely(name) in map(loosely, column.names)]
 
     def column(self, name: str) -> Column:
         found = self.matching(name)
@@ -153,7 +165,17 @@ class Table:
         first = next(self.rows(), (0, [""]))[1]
         if cells.is_clock(first[0]):
             return self.columns[0]
+        if self.columns[0].name == _INDEX:
+            if any(row[0].strip() != str(i) for i, (_, row) in enumerate(self.rows())):
+                return self.columns[0]
+            raise InputError(
+                f"{self.path}: its first column may count rows or seconds. If seconds, give the setting `time: {_INDEX}`."
+            )
         raise InputError(f"{self.path}: has no time column. Call it 'time', or give its name with the setting `time`.")
+
+    def sampled(self, column: Column) -> NDArray[np.bool_] | slice:
+        """Return the rows at which a column has a sample of its own. Between them it repeats the last."""
+        return slice(None)
 
     def _cells(self, columns: Sequence[Column]) -> tuple[list[int], list[list[str]]]:
         numbers: list[int] = []

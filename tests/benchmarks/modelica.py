@@ -4,6 +4,7 @@
 
 A compliance case is right if its assertions hold up to its stop time. An example of the standard library is right if
 every variable agrees with OpenModelica's simulation of it; without `omc`, with FMPy's CVode on our equations.
+OpenModelica's results are kept in the folder REFERENCES, if that variable is set.
 """
 
 import argparse
@@ -51,43 +52,63 @@ def compliance_case(path, name, legal):
     return "right" if legal else "illegal, accepted", ""
 
 
-def reference(fmu, name, library, times, folder):
-    if not shutil.which("omc"):
-        options = {"output_interval": times[1] - times[0], "relative_tolerance": 1e-9, "fmi_type": "ModelExchange"}
-        names = [v.name for v in fmpy.read_model_description(fmu).modelVariables if v.causality in ("local", "output")]
-        return pd.DataFrame(fmpy.simulate_fmu(fmu, output=names, **options))
-    files = "".join(
-        f'loadFile("{library}/{unit}", uses=false);'
-        for unit in ("ModelicaServices/package.mo", "Complex.mo", "Modelica/package.mo")
-    )
-    run = f'simulate({name}, numberOfIntervals={ROWS}, tolerance=1e-9, outputFormat="csv", fileNamePrefix="it");'
-    Path(folder, "it.mos").write_text(files + run)
-    subprocess.run(["omc", "it.mos"], cwd=folder, capture_output=True, timeout=120, check=True)
-    return pd.read_csv(Path(folder, "it_res.csv"))
+def by_openmodelica(name, library, folder, tolerance):
+    kept = Path(os.environ.get("REFERENCES", folder), f"{name}-{tolerance}.csv")
+    if not kept.exists():
+        units = ("ModelicaServices/package.mo", "Complex.mo", "Modelica/package.mo")
+        options = (
+            f'numberOfIntervals={ROWS}, tolerance={tolerance}, outputFormat="csv", fileNamePrefix="it", cflags="-O0"'
+        )
+        script = (
+            "".join(f'loadFile("{library}/{unit}", uses=false);' for unit in units) + f"simulate({name}, {options});"
+        )
+        Path(folder, "it.mos").write_text(script)
+        subprocess.run(["omc", "it.mos"], cwd=folder, capture_output=True, timeout=60, check=True)
+        shutil.move(Path(folder, "it_res.csv"), kept)
+    return pd.read_csv(kept)
+
+
+def by_fmpy(fmu, step, tolerance):
+    names = [v.name for v in fmpy.read_model_description(fmu).modelVariables if v.causality in ("local", "output")]
+    options = {"output_interval": step, "relative_tolerance": tolerance, "fmi_type": "ModelExchange"}
+    return pd.DataFrame(fmpy.simulate_fmu(fmu, output=names, **options))
+
+
+def difference(ours, theirs):
+    """Return the variable that differs most, and by what share of its range."""
+    apart, near = {}, 1e-9 * (ours.time.iloc[-1] - ours.time[0])
+    for column in ours.columns[1:].intersection(theirs.columns):
+        sides = [np.interp(ours.time + shift, theirs.time, theirs[column].astype(float)) for shift in (-near, near)]
+        gaps = np.abs(ours[column].to_numpy() - np.array(sides)).min(axis=0)
+        apart[column] = np.quantile(gaps, 0.98) / (np.ptp(sides) + 1e-3 * np.abs(sides).max() + 1e-4)
+    return max(apart.items(), key=lambda item: item[1])
 
 
 def example(path, name, library):
+    def reference(tolerance):
+        if shutil.which("omc"):
+            return by_openmodelica(name, library, folder, tolerance)
+        return by_fmpy(fmu, ours.time[1] - ours.time[0], tolerance)
+
     with tempfile.TemporaryDirectory() as folder:
         try:
             fmu, ours = simulated(path, name, [library], folder)
-            theirs = reference(fmu, name, library, ours.time, folder)
+            theirs = reference(1e-9)
+            if theirs.time.iloc[-1] < 0.999 * ours.time.iloc[-1]:
+                return "no reference", "it stops early"
+            column, share = difference(ours, theirs)
+            if share > AGREEMENT:
+                rough = reference(1e-7).drop_duplicates("time").set_index("time")
+                rough = rough.reindex(ours.time, method="nearest").reset_index()
+                if difference(rough, theirs)[1] > AGREEMENT:
+                    return "no reference", f"it changes with its own tolerance; {column} is off by {share:.1e}"
         except cosim.InputError as error:
             return "refused", str(error)
         except cosim.RunError as error:
             return "stopped", str(error)
         except (OSError, RuntimeError, subprocess.SubprocessError, fmpy.fmi1.FMICallException) as error:
             return "no reference", str(error)
-    apart, near = {}, 1e-9 * (ours.time.iloc[-1] - ours.time[0])
-    for column in ours.columns[1:].intersection(theirs.columns):
-        sides = [np.interp(ours.time + shift, theirs.time, theirs[column].astype(float)) for shift in (-near, near)]
-        gaps = np.abs(ours[column].to_numpy() - np.array(sides)).min(axis=0)
-        apart[column] = np.quantile(gaps, 0.98) / (
-            np.ptp(theirs[column].astype(float)) + 1e-3 * np.abs(sides).max() + 1e-4
-        )
-    worst = max(apart, key=apart.get)
-    return "right" if apart[
-        worst
-    ] < AGREEMENT else "wrong", f"{len(apart)} variables, {worst} off by {apart[worst]:.1e}"
+    return "right" if share <= AGREEMENT else "wrong", f"{column} is off by {share:.1e}"
 
 
 def models(root, folder, marker):

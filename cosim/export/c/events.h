@@ -11,6 +11,7 @@ enum { TIME, INITIAL, LOOSE, STATES, DERIVATIVES = STATES + N_STATES };
 /* All that getting and setting the FMU state copies. `accepted` holds the loops' solutions at the last good point. */
 typedef struct {
     double values[N_VALUES], limits[3 * N_VALUES], indicators[N_INDICATORS + 1], accepted[N_TORN + 1], next_time;
+    double lowest[N_VALUES], highest[N_VALUES]; /* the limits, with the slack that a solver's error needs */
     double history[ODE_HISTORY(N_STATES, N_INDICATORS)];
     Solver solver;
     Mode mode;
@@ -26,8 +27,7 @@ typedef struct {
 #include "instance.h"
 
 static inline bool within_limits(const Snapshot *s, int i) {
-    double slack = 1e-6 * s->limits[NOMINAL * N_VALUES + i], value = s->values[i];
-    return (value + slack >= s->limits[LOW * N_VALUES + i]) & (value - slack <= s->limits[HIGH * N_VALUES + i]);
+    return (s->values[i] >= s->lowest[i]) & (s->values[i] <= s->highest[i]);
 }
 
 /* Names a finite value outside its range if there is one, since that is the likely cause of any that is not finite. */
@@ -51,7 +51,7 @@ static bool complain(Instance *m) {
 /* Checks a point that counts, as opposed to one that a solver only tries. */
 static inline bool accept(Instance *m) {
     Snapshot *s = &m->now;
-    double outside = 0;
+    int64_t outside = 0;
     if (m->scratch.unsolved != SOLVED)
         return fail(m, "the equations have no solution for %s at t = %g s", VARIABLES[m->scratch.unsolved].label,
                     s->values[TIME]);
@@ -73,9 +73,9 @@ static void update_parameters(Instance *m) {
     compute_limits(s->values, s->limits);
     for (int i = 0; i < N_VALUES; i++) {
         double *limit = s->limits + i, nominal = fabs(limit[NOMINAL * N_VALUES]);
-        limit[LOW * N_VALUES] = ode_max(limit[LOW * N_VALUES], -DBL_MAX);
-        limit[HIGH * N_VALUES] = ode_min(limit[HIGH * N_VALUES], DBL_MAX);
-        limit[NOMINAL * N_VALUES] = nominal > 0 && isfinite(nominal) ? nominal : 1;
+        limit[NOMINAL * N_VALUES] = nominal = nominal > 0 && isfinite(nominal) ? nominal : 1;
+        s->lowest[i] = ode_max(limit[LOW * N_VALUES] - 1e-6 * nominal, -DBL_MAX);
+        s->highest[i] = ode_min(limit[HIGH * N_VALUES] + 1e-6 * nominal, DBL_MAX);
     }
     s->stale_parameters = false;
 }

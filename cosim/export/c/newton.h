@@ -56,7 +56,7 @@ static inline bool newton_iterate(const Newton *newton, Loop *loop, double *v, c
             from[i] = v[torn[i]];
             scale[i] = 1 / (fabs(from[i]) + nominal);
             size += fabs(step[i]) * scale[i];
-            close &= fabs(step[i]) <= 1e-7 * fabs(from[i]);
+            close &= fabs(step[i]) <= 1e-6 * fabs(from[i]);
             tiny &= fabs(step[i]) <= 1e-7 * fabs(from[i]) + 1e-15 * nominal;
         }
         if (!isfinite(size)) return false;
@@ -86,7 +86,7 @@ static inline bool newton_in_range(const Newton *newton, const double *v, const 
 }
 
 /* If it fails, the guess is put back. */
-static inline bool solve_loop(const Newton *newton, Loop *loop, double *v, const int *torn, int n) {
+static bool newton_solve(const Newton *newton, Loop *loop, double *v, const int *torn, int n) {
     static const double MOVES[] = {0.1, -0.1, 1, -1, 3, -3, 30, -30, 300, -300, 1e5, 1e-5};
     double *guess = newton->work + 2 * n * n + 7 * n;
     for (int i = 0; i < n; i++) guess[i] = v[torn[i]];
@@ -102,4 +102,19 @@ static inline bool solve_loop(const Newton *newton, Loop *loop, double *v, const
     if (newton->search && newton_iterate(newton, loop, v, torn, n)) return true; /* the range check will name it */
     for (int i = 0; i < n; i++) v[torn[i]] = guess[i];
     return false;
+}
+
+/* The usual case: one unknown that has hardly moved. Convergence is quadratic, so a last step of 1e-6 leaves 1e-12. */
+ODE_HOT bool solve_loop(const Newton *newton, Loop *loop, double *v, const int *torn, int n) {
+    double out[2], guess = v[*torn], bound = 0.01 * fabs(guess);
+    for (int round = 0; n == 1 && round < 3; round++) {
+        loop(v, out);
+        double step = out[0] / out[1];
+        if (!(fabs(step) < bound && isfinite(out[1]))) break;
+        v[*torn] -= step;
+        if (fabs(step) <= 1e-6 * fabs(guess)) return true;
+        bound = 0.1 * fabs(step);
+    }
+    v[*torn] = guess;
+    return newton_solve(newton, loop, v, torn, n);
 }

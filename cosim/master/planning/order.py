@@ -124,4 +124,5 @@ class Order:
                 treatment = Treatment.STEPPED if repeats else Treatment.SETTLED
             torn = [i for i in stepping if i in group]
             sure = any(i in _reached(i, certain.__getitem__) for i in torn)
-            self.loops.append(Loop(treatment, names, [inner[i] for i in torn], sure))
+            if sure or treatment != Treatment.DELAYED or taken & set(names):  # else a controller samples a plant
+                self.loops.append(Loop(treatment, names, [inner[i] for i in torn], sure))

@@ -99,7 +99,7 @@ class Plan:
         for name in default if interactive else []:
             self.wiring.find(name)
         self._lay_out_bus()
-        self.paced = any(member.slave.paced for member in self.members)
+        self.paced = max(member.slave.paced for member in self.members)
         self.warnings = [*self.wiring.warnings, *(note for member in self.members for note in member.slave.warnings)]
         self.notes = [
             *self.warnings,

@@ -40,7 +40,9 @@ class Wiring:
             with document.at("connect", target):
                 owner, port = self._split(target)
                 port = self.slaves[owner].input_name(port)
-                targets[target] = self._use(End(f"{owner}.{port}", owner, self.slaves[owner].input(port)))
+                targets[target] = self._use(
+                    End(f"{owner}.{port}", owner, self._marked(owner, port, self.slaves[owner].input(port)))
+                )
                 place = (owner, targets[target].port.slot)
                 if (twin := places.setdefault(place, target)) != target:
                     raise SettingError(f"is the same input as {twin}, which is connected too. Remove one.")
@@ -129,10 +131,10 @@ class Wiring:
             slot = list(self._input_units).index(name)
             return self._use(End(name, None, Port(slot, self._input_units[name], may_drop_out=True)))
         owner, port_name = self._split(name)
-        port = self.slaves[owner].signal(port_name)
-        if port_name in self._scenario.slaves[owner].dropouts:
-            port = replace(port, may_drop_out=True)
-        return self._use(End(name, owner, port))
+        return self._use(End(name, owner, self._marked(owner, port_name, self.slaves[owner].signal(port_name))))
+
+    def _marked(self, owner: str, name: str, port: Port) -> Port:
+        return replace(port, may_drop_out=True) if name in self._scenario.slaves[owner].dropouts else port
 
     def _connect(self, target: End, source_name: str) -> Connection:
         with self._document.at("connect", target.name):

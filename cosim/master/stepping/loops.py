@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cosim.errors import EndRequested, SlaveError
 from cosim.master.planning.order import Loop, Treatment
@@ -14,6 +15,8 @@ from rgpm.native import Floats
 _EXACT, _GOOD_ENOUGH = 1e-11, 1e-6
 """Relative residuals: the one aimed at, and the one accepted where an FMU's own solver allows no less."""
 _ROUNDS, _NUDGE, _NOISE = 50, 1e-6, 1e-9
+_MEMORY = 8
+"""Windows of a few steps, over which a move has to be the largest to count as growth."""
 _ADVICE = "Use Model Exchange, or FMUs that can get and set their state; or put a lag or a `delay` into the loop"
 Pass = Callable[[Floats], Floats]
 
@@ -160,13 +163,12 @@ class LoopRunner:
             return
         width = 2 * len(self._columns) * self._members[0][1].every
         values = np.concatenate([self._seen, rows[:, self._columns]])
-        count = (len(values) - 1) // width
-        self._seen = values[max(count - 2, 0) * width :]
+        count, known = (len(values) - 1) // width, max(len(self._seen) - 1, 0) // width
+        self._seen = values[max(count - _MEMORY - 1, 0) * width :]
         moves = np.diff(values, axis=0)
         moves[~(np.abs(moves) > _NOISE * np.nanmax(np.abs(values[:-1]), axis=1, initial=1e-3, keepdims=True))] = 0
-        if self._follows_gains(moves) or (
-            count > 2 and self._swings_up(moves[: count * width].reshape(count, width, -1))
-        ):
+        windows = moves[: count * width].reshape(count, width, len(self._columns))
+        if self._follows_gains(moves) or (count > known and self._swings_up(windows, known)):
             self._status[Field.SLAVE] = self._members[0][0]
             raise SlaveError(f"{self._loop}, and delaying it by a step makes it diverge. {_ADVICE}")
 
@@ -177,16 +179,17 @@ class LoopRunner:
         fits = np.abs(moves[1:] - moves[:-1] @ self._gains.T).max(axis=1) < 0.2 * np.abs(moves[1:]).max(axis=1)
         return bool((fits[1:] & fits[:-1]).any())
 
-    def _swings_up(self, windows: Floats) -> bool:
-        """Four windows in a row, which grow a hundredfold in all, and either alternate or grow steadily and fast."""
+    def _swings_up(self, windows: Floats, known: int) -> bool:
+        """Four records in a row, a hundredfold in all, that alternate or grow steadily and fast. Noise does neither."""
         sizes = np.abs(windows).max(axis=(1, 2))
-        ratios = np.divide(sizes[1:], sizes[:-1], out=np.zeros(len(sizes) - 1), where=sizes[:-1] > 0)
-        alternates = ((windows > 0).any(axis=1) & (windows < 0).any(axis=1)).any(axis=1)[2:]
-        growing = (ratios[1:] > 1) & (alternates | ((ratios[1:] > 1.5) & (ratios[1:] > 0.95 * ratios[:-1])))
-        before = -1
-        for i in np.flatnonzero(growing):
+        records = sliding_window_view(np.concatenate([np.zeros(_MEMORY), sizes[:-1]]), _MEMORY).max(axis=1)
+        ratios = np.divide(sizes, records, out=np.zeros(len(sizes)), where=records > 0)
+        alternates = ((windows > 0).any(axis=1) & (windows < 0).any(axis=1)).any(axis=1)
+        steady = (ratios > 1.5) & (ratios > 0.95 * np.roll(ratios, 1))
+        growing, before = (ratios > 1) & (alternates | steady), known - 1
+        for i in np.flatnonzero(growing[known:]) + known:
             streak, growth = (self._streak, self._growth) if i == before + 1 else (0, 1.0)
-            self._streak, self._growth, before = streak + 1, growth * min(ratios[i + 1], 4), i
+            self._streak, self._growth, before = streak + 1, growth * min(ratios[i], 4), i
             if self._streak >= 4 and self._growth > 100:
                 return True
         if not growing[-1]:

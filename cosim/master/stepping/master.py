@@ -201,10 +201,14 @@ class Master:
         status, self.k = self.blackbox.status, k
         status[Field.CYCLE] = status[Field.CAPTURED] = status[Field.FIRST_ROW] = k
 
-    def close(self, which: Callable[[Slave], bool] = lambda slave: True) -> None:
+    def close(self, which: Callable[[Slave], bool] = lambda slave: True) -> list[str]:
+        """Return what went wrong, which is logged too."""
+        troubles = []
         for member in self._each():
             try:
                 if which(member.slave):
                     member.slave.close()
             except SlaveError as error:
-                logging.getLogger("cosim").warning("%s: %s", member.slave.name, error)
+                troubles.append(f"'{member.slave.name}': {str(error).rstrip('.')}.")
+                logging.getLogger("cosim").warning("%s", troubles[-1])
+        return troubles

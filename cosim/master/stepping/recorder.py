@@ -22,6 +22,7 @@ from cosim.results.metrics import Tallies
 from cosim.results.result import SUMMARY, VERSION, Result, Stop
 from cosim.results.traces import Floats, Traces
 from cosim.results.writer import RowWriter, checksum, recorded_rows, write_for_excel, write_json
+from cosim.scenario.secrets import without_secrets
 
 _FILES = (SUMMARY, *FORMATS.values(), SPOOL, *outputs.MAP_FILES, *outputs.FIGURE_FILES, "fmu.log", state.FILE)
 _RESERVE_BYTES = 2**18
@@ -68,7 +69,11 @@ class Recorder:
             "fmus": {name: {"file": archive.path.name, "sha256": archive.sha256} for name, archive in archives.items()},
             "maps": {},
             "notes": plan.notes,
-            "scenario": {key: value for key, value in plan.document.data.items() if key not in ("variants", "tuning")},
+            "scenario": {
+                key: value
+                for key, value in without_secrets(plan.document.data).items()
+                if key not in ("variants", "tuning")
+            },
         }
 
     def __enter__(self) -> Self:

@@ -37,6 +37,8 @@ def execute(
     announce = announce or (lambda facts: None)
     announce({"slaves": plan.wiring.order, "steps": plan.steps, "step": plan.clock.step, "start": plan.clock.at(0)})
     breaks = Breaks(plan, options)
+    if rescues := [rescue for member in plan.members if (rescue := member.slave.last_resort())]:
+        announce({"last_resorts": rescues})
     for warning in plan.warnings:
         LOG.warning("Note: %s", warning)
     with ExitStack() as stack:
@@ -53,7 +55,7 @@ def execute(
             stop = Stop("error", master.describe(error), master.time, master.culprit)
         recorder.start(blackbox, breaks.saved)
         announce({"salvage": recorder.salvage_facts(blackbox)})
-        pacer = Pacer(plan.clock.step) if options.realtime or plan.paced else None
+        pacer = Pacer(plan.clock.step / (plan.paced or 1)) if options.realtime or plan.paced else None
         try:
             if stop is None:
                 if not breaks.saved:
@@ -64,8 +66,11 @@ def execute(
         except OSError as error:
             stop = Stop.unwritable(error, master.time)
         blackbox.status[Field.SLAVE] = NOBODY
-        if plan.paced:  # hardware is made safe first, since drawing the figures takes seconds
-            master.close(lambda slave: slave.paced)
+        # Hardware is made safe first, since drawing the figures takes seconds.
+        if (troubles := master.close(lambda slave: slave.paced > 0)) and (
+            stop is None or stop.reason == "end_requested"
+        ):
+            stop = Stop("error", troubles[0], master.time)
         if master.threads > 1:
             recorder.summary["threads"] = master.threads
         if pacer:

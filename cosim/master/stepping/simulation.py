@@ -29,7 +29,7 @@ class Simulation:
         self._master = Master(self._plan, engine)
         self._held: dict[int, float] = {}
         self._closed = False
-        self.pacer = Pacer(self._plan.clock.step) if realtime or self._plan.paced else None
+        self.pacer = Pacer(self._plan.clock.step / (self._plan.paced or 1)) if realtime or self._plan.paced else None
         try:
             self._master.open()
             self._master.initialise()

@@ -15,7 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, Self
 
-from cosim.errors import InputError, RunError
+from cosim.errors import InputError, RunError, SlaveError
 from cosim.master.options import Options
 from cosim.master.supervising.blackbox import NOBODY, Blackbox, Field
 from cosim.results.result import Result, Stop
@@ -104,6 +104,11 @@ class Supervisor:
     def _lost(self, facts: dict[str, Any], reason: str, what: str) -> Result:
         from cosim.master.supervising.salvage import salvage
 
+        for rescue in facts.get("last_resorts", ()):
+            try:
+                rescue()
+            except SlaveError as error:
+                logging.getLogger("cosim").warning("%s.", error)
         status = self._blackbox.status
         slave = facts["slaves"][status[Field.SLAVE]] if "slaves" in facts and status[Field.SLAVE] != NOBODY else None
         who = f"'{slave}'" if slave else "The run's process"

@@ -1,0 +1,1 @@
+"""A scenario's controllers and learners as C, as an FMU, and as an SSP with their plant."""

@@ -1,0 +1,78 @@
+"""Writes all that `cosim deploy` gives into one folder."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from cosim.deploy import page, system
+from cosim.deploy.c_source import CSource
+from cosim.deploy.fmu import ControllerFmu
+from cosim.deploy.proof import TOLERANCE, Proof, prove
+from cosim.deploy.selection import Selection
+from cosim.errors import RunError, SlaveError
+from cosim.master.planning.plan import Plan
+from cosim.master.stepping.master import Master
+from cosim.results.folder import OutputFolder
+from cosim.scenario.document import Document
+from cosim.scenario.loading import load
+from cosim.scenario.writer import write_with_files
+from rgpm.files import write_text
+from rgpm.native.compiler import can_compile, can_cross_compile
+
+_FILES = ("c", "controller.fmu", "scenario.yaml", "system.ssp", "README.md", "files")
+
+
+def _settle(plan: Plan) -> None:
+    """Start values travel along the connections, as before a run. Hardware is left alone."""
+    master = Master(plan)
+    try:
+        master.open()
+        master.initialise()
+    except SlaveError as error:
+        raise RunError(master.describe(error)) from None
+    finally:
+        master.close()
+
+
+def _write(selection: Selection, folder: Path, all_platforms: bool) -> Iterator[str]:
+    plan, source = selection.plan, CSource(selection)
+    proof: Proof | str = "The C has not been proven, as no compiler was found. Run `pip install ziglang`."
+    if plan.paced:
+        proof = "The C has not been proven, as that would run the hardware. Give an FMU in its place with --plant."
+    elif can_compile():
+        proof = prove(selection, source)
+    if isinstance(proof, Proof) and not proof.difference <= TOLERANCE:
+        raise RunError(
+            f"The C differs from the simulation by {proof.difference:.1e} in {proof.worst_output}. Please report this."
+        )
+    yield proof if isinstance(proof, str) else page.verdict(proof)
+    for name, text in source.files().items():
+        write_text(folder / "c" / name, text)
+    write_text(folder / "README.md", page.page(selection, source, proof))
+    fmu = ControllerFmu(selection, source)
+    fmu.write(folder / "controller.fmu", (all_platforms and can_cross_compile()) if can_compile() else None)
+    if all_platforms and not can_cross_compile():
+        yield "controller.fmu has no binaries for other systems. For those, run `pip install ziglang`."
+    write_with_files(fmu.scenario("controller.fmu"), folder / "scenario.yaml", "files")
+    if others := [name for name in system.left_over(plan) if name not in selection.slaves]:
+        yield f"There is no system.ssp, since SSP cannot hold {', '.join(others)}."
+    else:
+        system.write(Plan(load(folder / "scenario.yaml")), folder / "system.ssp")
+
+
+def deploy(document: Document, out: Path, slaves: Sequence[str], all_platforms: bool, overwrite: bool) -> list[str]:
+    """Return what there is to tell. Nothing in `out` changes unless all succeeds."""
+    plan = Plan(document)
+    selection = Selection(plan, slaves)
+    if not plan.paced:
+        _settle(plan)
+    with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
+        told = list(_write(selection, Path(scratch), all_platforms))
+        with OutputFolder(out) as folder:
+            folder.set_aside(_FILES, quietly=overwrite)
+            for made in Path(scratch).iterdir():
+                shutil.move(made, out / made.name)
+            if overwrite:
+                folder.drop_earlier()
+    return told

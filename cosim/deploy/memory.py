@@ -1,0 +1,76 @@
+"""Lays out all that the slaves' structs point at: constants as tables, and the rest as members of one struct."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cosim.export.literals import c_number
+from rgpm.native import Block
+
+
+def _literal(value: Any, dtype: np.dtype[Any]) -> str:
+    if dtype.subdtype:
+        return "{" + ", ".join(_literal(item, dtype.base) for item in value) + "}"
+    if dtype.names:
+        return "{" + ", ".join(_literal(value[name], dtype[name]) for name in dtype.names) + "}"
+    return c_number(float(value)) if dtype.kind == "f" else f"{'U' * (dtype.kind == 'u')}INT64_C({int(value)})"
+
+
+def _leaves(value: Any, dtype: np.dtype[Any], path: str) -> Iterator[tuple[str, Any, np.dtype[Any]]]:
+    if dtype.subdtype:
+        for i, item in enumerate(value):
+            yield from _leaves(item, dtype.base, f"{path}[{i}]")
+    elif dtype.names:
+        for name in dtype.names:
+            yield from _leaves(value[name], dtype[name], f"{path}.{name}")
+    else:
+        yield path, value, dtype
+
+
+class Memory:
+    """`starts` and `links` are statements on `c`: the first set what is not zero, the second the pointers."""
+
+    def __init__(self) -> None:
+        self.members: list[str] = []
+        self.tables: list[str] = []
+        self.starts: list[str] = []
+        self.links: list[str] = []
+        self.ram = self.rom = 0
+        self._names: dict[int, str] = {}
+
+    def name_of(self, part: Any) -> str:
+        return self._names[id(part)]
+
+    def add(self, block: Block, name: str) -> None:
+        self._names[id(block)] = f"c->{name}"
+        self.members.append(f"{block.struct.name} {name};")
+        self.ram += block.memory.nbytes
+        for field in block.struct.numbers:
+            for path, value, dtype in _leaves(block.record[field], block.struct.dtype[field], f"c->{name}.{field}"):
+                if value != 0 or math.copysign(1, value) < 0:
+                    self.starts.append(f"{path} = {_literal(value, dtype)};")
+        for field, target in block.pointed.items():
+            if id(target) not in self._names:
+                inner = f"{name}_{field}"
+                self.add(target, inner) if isinstance(target, Block) else self._array(
+                    target, inner, block.struct.pointers[field]
+                )
+            self.links.append(f"c->{name}.{field} = {'&' * isinstance(target, Block)}{self.name_of(target)};")
+
+    def _array(self, array: Any, name: str, kind: str) -> None:
+        is_constant, kind, size = kind.startswith("const"), kind.removeprefix("const "), max(array.size, 1)
+        self._names[id(array)] = name.upper() if is_constant else f"c->{name}"
+        if is_constant or array.any():
+            items = [
+                _literal(item, array.dtype) for item in (array.ravel() if array.size else np.zeros(1, array.dtype))
+            ]
+            lines = "".join(f"    {', '.join(items[i : i + 4])},\n" for i in range(0, size, 4))
+            self.tables.append(f"static const {kind} {name.upper()}[{size}] = {{\n{lines}}};")
+            self.rom += array.nbytes
+        if not is_constant:
+            self.members.append(f"{kind} {name}[{size}];")
+            self.ram += array.nbytes
+            if array.any():
+                self.starts.append(f"for (int i = 0; i < {size}; i++) c->{name}[i] = {name.upper()}[i];")

@@ -1,0 +1,84 @@
+"""The slaves that are deployed, and the signals that cross their border."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from cosim.errors import InputError, suggest
+from cosim.master.planning.ends import End
+from cosim.master.planning.order import Treatment
+from cosim.master.planning.plan import Member, Plan
+from cosim.native import LIBRARY
+from cosim.slaves.kernel import KernelSlave
+
+_RESERVED = re.compile(
+    r"auto|break|case|char|const|continue|default|do|double|else|enum|extern|float|for|goto|if|inline|int|long|register"
+    r"|restrict|return|short|signed|sizeof|static|struct|switch|typedef|union|unsigned|void|volatile|while|asm|typeof"
+    r"|bool|true|false|new|delete|class|this|template|operator|private|public|protected|virtual|and|or|not|xor|try"
+    r"|linux|unix|i386|errno|std\w+|math_\w+|[A-Z]{3}[A-Z\d_]*|(M|FP|L|P|NL)_[A-Z\d_]{2,}\w*|M_E\w*"
+)
+
+
+def identifiers(names: Iterable[str]) -> dict[str, str]:
+    """Return a C name for each, which is no keyword or macro and differs from all others."""
+    found: dict[str, str] = {}
+    for name in names:
+        plain = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:48]
+        plain = f"x_{plain}" if not plain[:1].isalpha() or _RESERVED.fullmatch(plain) else plain
+        found[name] = next(n for i in range(1, 10**6) if (n := plain + f"_{i}" * (i > 1)) not in found.values())
+    return found
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A parameter that can be changed while the controller runs."""
+
+    slave: KernelSlave
+    parameter: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.slave.name}.{self.parameter}"
+
+
+class Selection:
+    def __init__(self, plan: Plan, chosen: Sequence[str] = ()) -> None:
+        self.plan, wiring = plan, plan.wiring
+        kernels = {name: slave for name, slave in wiring.slaves.items() if isinstance(slave, KernelSlave)}
+        for name in chosen:
+            if name not in kernels:
+                raise InputError(f"'{name}' is no built-in slave, so it cannot become C. {suggest(name, kernels)}")
+        names = set(chosen) or self._control(kernels)
+        if not names:
+            raise InputError("the scenario has no built-in controller. Only those can be deployed, not Python classes.")
+        for loop in wiring.loops:
+            if loop.treatment in (Treatment.INSTANT, Treatment.STEPPED) and names & set(loop.slaves):
+                raise InputError(f"{loop}, which takes iteration, and so no fixed work. Put a `delay` into it.")
+        self.slaves = {name: kernels[name] for name in wiring.order if name in names}
+        self.members: list[Member] = [member for member in plan.members if member.slave.name in names]
+        self.connections = [c for c in wiring.connections if c.target.owner in names]
+        self.inputs: list[End] = list(
+            {c.source.name: c.source for c in self.connections if c.source.owner not in names}.values()
+        )
+        shown = [*(c.source for c in wiring.connections if c.target.owner not in names), *plan.columns]
+        self.outputs: list[End] = list({end.name: end for end in shown if end.owner in names}.values())
+        self.settings = [Setting(slave, name) for slave in self.slaves.values() for name in slave.tunable()]
+
+    def _control(self, kernels: dict[str, KernelSlave]) -> set[str]:
+        """Sensors belong to the simulation. So does a generic block, unless it lies between two control slaves."""
+        control = {name for name, slave in kernels.items() if type(slave).__module__.startswith("cosim.control.")}
+        blocks = {name for name, slave in kernels.items() if type(slave).__module__ == "cosim.slaves.blocks"}
+        pairs = [(c.source.owner, c.target.owner) for c in self.plan.wiring.connections]
+
+        def reach(edges: list[tuple[str | None, str | None]]) -> set[str | None]:
+            found: set[str | None] = set(control)
+            while more := {b for a, b in edges if a in found and b in blocks} - found:
+                found |= more
+            return found
+
+        return {name for name in reach(pairs) & reach([(b, a) for a, b in pairs]) if name}
+
+    def headers(self) -> list[str]:
+        kinds = {slave.layout.name for slave in self.slaves.values()}
+        own = [name for kind in sorted(kinds) for name, text in LIBRARY.headers.items() if f" {kind}_output(" in text]
+        return LIBRARY.needed_by(*own)

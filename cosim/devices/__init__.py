@@ -1,0 +1,1 @@
+"""Slaves that talk to hardware, and servers that stand in for it."""

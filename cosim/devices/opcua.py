@@ -1,0 +1,193 @@
+"""A rig on OPC UA."""
+
+import asyncio
+import logging
+import math
+import os
+from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from asyncua import Client, ua
+from asyncua.crypto import security_policies
+from pydantic import AfterValidator, FilePath, SecretStr, model_validator
+
+from cosim.devices.device import Device, Line, Lost
+from cosim.devices.settings import Connection, Point, Seconds
+from cosim.errors import SlaveError
+from cosim.scenario.secrets import without_secrets
+
+_TYPES = {"Boolean": "bool", "SByte": "int8", "Byte": "uint8", "Float": "float32", "Double": "float64"}
+_TYPES |= {f"{sign}Int{bits}": f"{sign.lower()}int{bits}" for sign in ("", "U") for bits in (16, 32, 64)}
+_LASTING = (
+    "NodeId",
+    "Attribute",
+    "Access",
+    "Identity",
+    "Certificate",
+    "Security",
+    "Writ",
+    "Readable",
+    "TypeMismatch",
+    "Range",
+)
+"""Statuses with these words will not pass by themselves."""
+logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # it would report every failed request itself
+
+
+def _node_id(text: str) -> str:
+    try:
+        ua.NodeId.from_string(text)
+    except ua.UaError:
+        raise ValueError("is no node id. Write it like ns=2;s=Name") from None
+    return text
+
+
+class Node(Point):
+    node: Annotated[str, AfterValidator(_node_id)]
+
+
+class Settings(Connection):
+    url: str
+    timeout: Seconds = 2.0
+    user: str | None = None
+    password: SecretStr | None = None
+    password_env: str | None = None
+    """The environment variable that holds the password."""
+    certificate: FilePath | None = None
+    private_key: FilePath | None = None
+    private_key_password: SecretStr | None = None
+    private_key_password_env: str | None = None
+    server_certificate: FilePath | None = None
+    """Without it, any server at the address is trusted."""
+    application_uri: str | None = None
+    policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = "Basic256Sha256"
+    mode: Literal["Sign", "SignAndEncrypt"] = "SignAndEncrypt"
+    read: dict[str, Node] = {}
+    write: dict[str, Node] = {}
+    heartbeat: Node | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not self.url.startswith("opc.tcp://"):
+            raise ValueError("`url` starts with opc.tcp://")
+        secured = self.model_fields_set & {"certificate", "private_key", "server_certificate", "policy", "mode"}
+        if secured and not (self.certificate and self.private_key):
+            raise ValueError("a secure channel needs both `certificate` and `private_key`")
+        return self
+
+    def secret(self, key: str) -> str | None:
+        given, variable = getattr(self, key), getattr(self, f"{key}_env")
+        if variable and variable not in os.environ:
+            raise SlaveError(f"the environment variable {variable} is not set. Put the {key} there")
+        return os.environ[variable] if variable else given and given.get_secret_value()
+
+
+def _check(status: Any, what: str) -> None:
+    if not status.is_good() and any(word in status.name for word in _LASTING):
+        raise SlaveError(f"the server answers {status.name} for {what}. Check the node, and the user's rights")
+
+
+class OpcuaLine(Line):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._client: Any = None
+        self._variants: dict[str, Any] = {}
+
+    async def _connect(self) -> None:
+        s = self.settings
+        self._client = client = Client(s.url, timeout=s.timeout, watchdog_intervall=3600)
+        client.application_uri = s.application_uri or client.application_uri
+        if s.user:
+            client.set_user(s.user)
+        if (password := s.secret("password")) is not None:
+            client.set_password(password)
+        if s.certificate:
+            policy = getattr(security_policies, f"SecurityPolicy{s.policy}")
+            files = (s.certificate, s.private_key, s.secret("private_key_password"), s.server_certificate)
+            try:
+                await client.set_security(policy, *files, mode=getattr(ua.MessageSecurityMode, s.mode))
+            except (ValueError, TypeError) as error:
+                raise SlaveError(f"the certificate or its key cannot be read ({str(error)[:80]})") from None
+        await client.connect()
+        for name, point in self.written.items():
+            self._variants[name] = await client.get_node(point.node).read_data_type_as_variant_type()
+            if self._variants[name].name not in _TYPES:
+                raise SlaveError(f"the node {point.node} holds a {self._variants[name].name}, not a number")
+
+    def _call(self, action: Callable[[], Awaitable[Any]]) -> Any:
+        async def connected() -> Any:
+            if self._client is None:
+                await self._connect()
+            return await action()
+
+        self._loop = self._loop or asyncio.new_event_loop()
+        try:
+            return self._loop.run_until_complete(asyncio.wait_for(connected(), 4 * self.settings.timeout))
+        except SlaveError:
+            self.close()
+            raise
+        except (OSError, ua.UaError, asyncio.CancelledError, AttributeError, RuntimeError) as error:
+            self._drop()
+            if isinstance(error, ua.UaStatusCodeError):
+                _check(ua.StatusCode(error.code), without_secrets(self.settings.url))
+            raise Lost(f"{without_secrets(self.settings.url)}: {type(error).__name__}") from None
+
+    def read(self) -> dict[str, float]:
+        points = self.settings.read
+
+        async def read() -> Any:
+            nodes = [self._client.get_node(point.node) for point in points.values()]
+            return await self._client.read_attributes(nodes) if nodes else []
+
+        raw = {}
+        for (name, point), answer in zip(points.items(), self._call(read), strict=True):
+            _check(answer.StatusCode, f"{name} ({point.node})")
+            value = answer.Value.Value if answer.StatusCode.is_good() else None
+            if not isinstance(value, int | float | None):
+                raise SlaveError(f"the node {point.node} holds a {type(value).__name__}, not a number")
+            raw[name] = math.nan if value is None else float(value)
+        return raw
+
+    def write(self, raw: Mapping[str, float]) -> None:
+        async def write() -> Any:
+            """Without time stamps, which many PLCs refuse."""
+            typed = [
+                ua.Variant(self.dtype(name).type(value).item(), self._variants[name]) for name, value in raw.items()
+            ]
+            nodes = [ua.NodeId.from_string(self.written[name].node) for name in raw]
+            return await self._client.uaclient.write_attributes(
+                nodes, [*map(ua.DataValue, typed)], ua.AttributeIds.Value
+            )
+
+        for name, status in zip(raw, self._call(write), strict=True):
+            _check(status, f"{name or 'the heartbeat'} ({self.written[name].node})")
+            if not status.is_good():
+                raise Lost(f"the server answers {status.name}")
+
+    def dtype(self, name: str) -> np.dtype[Any]:
+        if name not in self._variants:
+            self._call(lambda: asyncio.sleep(0))
+        return np.dtype(_TYPES[self._variants[name].name])
+
+    def _drop(self) -> None:
+        loop, client, self._loop, self._client = self._loop, self._client, None, None
+        if loop:
+            with suppress(Exception):
+                client.disconnect_socket()
+            for task in (tasks := asyncio.all_tasks(loop)):
+                task.cancel()
+            loop.run_until_complete(asyncio.wait(tasks, timeout=0.5) if tasks else asyncio.sleep(0))
+            loop.close()
+
+    def close(self) -> None:
+        if self._loop and self._client:
+            with suppress(Exception, asyncio.CancelledError):
+                self._loop.run_until_complete(asyncio.wait_for(self._client.disconnect(), self.settings.timeout))
+        self._drop()
+
+
+class Opcua(Device):
+    settings_type, line_type = Settings, OpcuaLine

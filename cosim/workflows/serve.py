@@ -1,0 +1,96 @@
+"""Puts a scenario's plant behind a protocol, in step with the clock, so that a client can rehearse on it."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from cosim import limits
+from cosim.devices.servers import SERVERS
+from cosim.errors import InputError, suggest
+from cosim.master.planning.plan import Plan
+from cosim.master.stepping.simulation import Simulation
+from cosim.master.supervising.interrupts import catching_signals
+from cosim.scenario.document import Document
+
+
+class ServedPlant:
+    """The client writes the inputs that the scenario connects, and reads whatever else it uses of the plant."""
+
+    def __init__(self, document: Document, name: str | None) -> None:
+        plan = Plan(document, interactive=True)
+        fmus = [slave for slave, spec in plan.scenario.slaves.items() if spec.fmu]
+        self.name = name or (fmus[0] if len(fmus) == 1 else "plant")
+        if self.name not in fmus:
+            raise InputError(
+                f"there is no FMU '{self.name}' to serve. {suggest(self.name, fmus)} Name it with --slave."
+            )
+        ends = {end.name.partition(".")[2]: end for end in plan.wiring.used.values() if end.owner == self.name}
+        fed = {c.target.name for c in plan.wiring.connections}
+        self.units = {port: str(end.port.unit or "") for port, end in ends.items()}
+        self.inputs = {port: float(plan.bus[plan.slot(end)]) for port, end in ends.items() if end.name in fed}
+        self._outputs, self.step = [port for port in ends if port not in self.inputs], plan.clock.step
+        self._signals = {port: f"input_{i}" for i, port in enumerate(self.inputs)}
+        data = {"step": plan.scenario.step, "slaves": {self.name: plan.document.data["slaves"][self.name]}}
+        data["inputs"] = {self._signals[port]: value for port, value in self.inputs.items()}
+        data["connect"] = {f"{self.name}.{port}": signal for port, signal in self._signals.items()}
+        data["record"] = {"signals": [f"{self.name}.{port}" for port in self._outputs]}
+        self.simulation = Simulation(Document(document.name, data, document.origins))
+
+    def outputs(self) -> dict[str, float]:
+        return {port: self.simulation[f"{self.name}.{port}"] for port in self._outputs}
+
+    def advance(self, inputs: dict[str, float], steps: int) -> None:
+        """A value that is no number is passed over."""
+        for port, value in inputs.items():
+            if value != self.inputs[port] and isinstance(value, float) and abs(value) < 1e30:
+                self.simulation.set(self._signals[port], value)
+                self.inputs[port] = value
+        self.simulation.step(steps)
+
+
+def _client(plant: ServedPlant, protocol: str, server: Any, speed: float) -> dict[str, Any]:
+    points = {port: server.places[port] | ({"unit": unit} if unit else {}) for port, unit in plant.units.items()}
+    parameters = server.address | ({"speed": speed} if speed != 1 else {})
+    parameters["read"] = {port: point for port, point in points.items() if port not in plant.inputs}
+    parameters["write"] = {port: points[port] | {"safe": start, "start": start} for port, start in plant.inputs.items()}
+    return {plant.name: {"type": protocol, "parameters": parameters}}
+
+
+def serve(
+    plant: ServedPlant,
+    protocol: str,
+    host: str,
+    port: int | None,
+    speed: float,
+    ready: Callable[[dict[str, Any]], None],
+) -> None:
+    """Run until Ctrl-C or SIGTERM. `ready` gets the slave with which a scenario reaches the server."""
+    stopped: list[int] = []
+
+    async def run() -> None:
+        server = SERVERS[protocol](host, port or SERVERS[protocol].PORT, plant.inputs, plant.outputs())
+        try:
+            await server.start()
+        except (OSError, RuntimeError):
+            raise InputError(
+                f"cannot listen on {host}:{port or server.PORT}. Choose another --port or --host."
+            ) from None
+        try:
+            ready(_client(plant, protocol, server, speed))
+            began, done, period = time.monotonic(), 0, plant.step / speed
+            while not stopped and done < limits.STEPS and not plant.simulation.finished:
+                await asyncio.sleep(min(max(began + (done + 1) * period - time.monotonic(), 0), 0.1))
+                if (due := min(math.floor((time.monotonic() - began) / period) - done, 1000)) > 0:
+                    plant.advance(await server.inputs(), due)
+                    await server.publish(plant.outputs())
+                    done += due
+        finally:
+            await server.stop()
+
+    try:
+        with plant.simulation, catching_signals(stopped.append):
+            asyncio.run(run())
+    except ModuleNotFoundError as error:
+        raise InputError(f"Serving needs {error.name}. Install rgpm-cosim with the extra `devices`.") from None

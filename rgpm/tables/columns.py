@@ -1,0 +1,35 @@
+"""A column's names and its unit, as headers write them."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+_WITH_UNIT = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\((.*)\))|(.*\S)\s+(?:/|in)\s+(\S+)", re.DOTALL)
+
+
+def loosely(name: str) -> str:
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    header: str
+    name: str
+    unit: str
+    aliases: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.header, self.name, *self.aliases)
+
+
+def read_header(index: int, header: str, unit: str) -> Column:
+    header = re.sub(r"^(?:'(?=[=+@-])|#\s*)", "", header.strip())
+    unit = re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", unit.strip())
+    match = _WITH_UNIT.fullmatch(header)
+    if match is None or re.search(r"\S\[[\d,]+\]$|^der\(", header):  # x[1] and der(x) are names
+        return Column(index, header, header, unit)
+    return Column(
+        index, header, match[1] or match[4] or header, unit or (match[2] or match[3] or match[5] or "").strip()
+    )
