@@ -60,8 +60,9 @@ def _text(text: object) -> str:
 
 def verdict(proof: Proof) -> str:
     return (
-        f"{proof.cycles:,} recorded cycles were replayed through the C. The largest difference is {proof.difference:.1e}. "
-        f"On this computer a step takes {proof.mean_seconds * 1e6:.2g} µs on average, and {proof.worst_seconds * 1e6:.3g} µs at worst."
+        f"{proof.cycles:,} recorded cycles were replayed through the C. The largest difference is "
+        f"{proof.difference:.2g}. On this computer a step takes {proof.mean_seconds * 1e6:.2g} µs on average, and "
+        f"{proof.worst_seconds * 1e6:.3g} µs at worst."
     )
 
 

@@ -78,8 +78,8 @@ class Settings(Connection):
     port: int = Field(502, ge=1, le=65535)
     unit_id: int = Field(1, ge=0, le=255)
     word_order: Literal["high_first", "low_first"] = "high_first"
-    read: dict[str, Register] = {}
-    write: dict[str, Register] = {}
+    read: dict[str, Register] = Field(default_factory=dict)
+    write: dict[str, Register] = Field(default_factory=dict)
     heartbeat: Register | None = None
 
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from asyncua import Client, ua
 from asyncua.crypto import security_policies
-from pydantic import AfterValidator, FilePath, SecretStr, model_validator
+from pydantic import AfterValidator, Field, FilePath, SecretStr, model_validator
 
 from cosim.devices.device import Device, Line, Lost
 from cosim.devices.settings import Connection, Point, Seconds
@@ -64,8 +64,8 @@ class Settings(Connection):
     application_uri: str | None = None
     policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = "Basic256Sha256"
     mode: Literal["Sign", "SignAndEncrypt"] = "SignAndEncrypt"
-    read: dict[str, Node] = {}
-    write: dict[str, Node] = {}
+    read: dict[str, Node] = Field(default_factory=dict)
+    write: dict[str, Node] = Field(default_factory=dict)
     heartbeat: Node | None = None
 
     @model_validator(mode="after")

@@ -73,7 +73,7 @@ class _Sorter:
         return found
 
     def _block(self, pending: list[Equation], unknowns: list[Variable], calm: set[Variable]) -> Block:
-        """Divide by the loop's unknowns and by what is `calm` only if it leaves fewer to Newton and works at the start."""
+        """Divide by the loop's unknowns, and by what is `calm`, only if that helps and works at the start."""
         if len(pending) == 1 and (solution := self._isolate(pending[0], unknowns[0])):
             return Block([(unknowns[0], solution[0])])
         careful = self._tear(list(pending), unknowns, frozenset())

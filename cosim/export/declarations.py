@@ -149,8 +149,9 @@ class Declarations(Statements):
         return bool(declared["start"]) and next(iter(declared["start"].values())).get("span") != declared["source_span"]
 
     def read_variables(self) -> None:
-        for name in self.declared:
-            self.outer(name)
+        for name, declared in self.declared.items():
+            if declared["connected"] or not declared["from_expandable_connector"]:
+                self.outer(name)
         for name, variables in self._made.items():
             try:
                 self._read_attributes(self.declared[name], variables)

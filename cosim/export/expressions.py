@@ -73,6 +73,14 @@ def message(node: Node) -> str:
     return str(node.get("Literal", {}).get("value", {}).get("String", "…"))
 
 
+def _at_rest(flow: Any, own: Any, upstream: Any) -> Any:
+    """At zero flow, semiLinear() would leave a port's value open. A vanishing term gives it the one from upstream.
+
+    The direction survives in the sign of the zero.
+    """
+    return ca.if_else(ca.eq(flow, 0), (own - upstream) * ca.if_else(ca.copysign(1, flow) < 0, 1e-60, 1e-75), 0)
+
+
 def _is_marked(product: Node) -> bool:
     factor = product["rhs"].get("Binary", {}).get("rhs", {}).get("Literal", {}).get("value", {}).get("Real", 0)
     return bool(abs(factor / DERIVATIVE_MARK - 1) < 1e-12)
@@ -215,7 +223,7 @@ class Expressions:
             "Div": lambda x, y: truncated(x / y),
             "Mod": lambda x, y: x - self._floor(x / y, scope) * y,
             "Rem": lambda x, y: x - truncated(x / y) * y,
-            "SemiLinear": lambda x, a, b: x * choose(self._compare("Ge", x, FALSE, soft), a, b),
+            "SemiLinear": lambda x, a, b: x * choose(self._compare("Ge", x, FALSE, soft), a, b) + _at_rest(x, a, b),
             "Der": lambda x: self._derivative(x, scope),
             "Pre": self._pre,
             "Initial": lambda: self.model.initial.symbol,

@@ -44,9 +44,7 @@ def _bind(parent: Element, values: Mapping[str, Any], types: Mapping[str, str]) 
     listed = SubElement(held, "ssv:Parameters")
     for name, value in values.items():
         kind = types.get(name, "Real")
-        text = {"Boolean": lambda: str(bool(value)).lower(), "Integer": lambda: str(int(value))}.get(
-            kind, value.__str__
-        )()
+        text = str(bool(value)).lower() if kind == "Boolean" else str(int(value) if kind == "Integer" else value)
         SubElement(SubElement(listed, "ssv:Parameter", name=name), f"ssv:{kind}", value=text)
 
 

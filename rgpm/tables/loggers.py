@@ -73,7 +73,7 @@ def _twincat(data: bytes, path: Path) -> Iterator[Channel]:
     text = decode(data, path)
     if text[4] in ", ":  # pytcs knows only the other delimiters
         text = "".join("\t".join(row) + "\n" for row in csv.reader(io.StringIO(text), delimiter=text[4]))
-    scope = _reader("pytcs").ScopeFile(io.BytesIO(text.encode()))
+    scope = _reader("pytcs").ScopeFile(io.StringIO(text))
     scope.load()
     for name in scope:
         channel = scope[name]
@@ -193,7 +193,8 @@ def read_channels(data: bytes, path: Path) -> list[Channel] | None:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except Exception as error:  # each reader raises whatever a damaged file leads to
-        raise InputError(f"{path}: cannot be read as a {kind[0]} file ({str(error)[:100]}). Export it again.") from None
+        advice = "Export it again" + ", separated by tabs or semicolons" * (kind[1] is _twincat)
+        raise InputError(f"{path}: cannot be read as a {kind[0]} file ({str(error)[:100]}). {advice}.") from None
     if not channels:
         raise InputError(f"{path}: holds no channel of numbers. Export it again.")
     return channels

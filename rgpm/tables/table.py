@@ -169,7 +169,7 @@ class Table:
             if any(row[0].strip() != str(i) for i, (_, row) in enumerate(self.rows())):
                 return self.columns[0]
             raise InputError(
-                f"{self.path}: its first column may count rows or seconds. If seconds, give the setting `time: {_INDEX}`."
+                f"{self.path}: its first column may count rows or seconds. If seconds, set `time: {_INDEX}`."
             )
         raise InputError(f"{self.path}: has no time column. Call it 'time', or give its name with the setting `time`.")
 

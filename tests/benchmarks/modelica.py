@@ -99,7 +99,7 @@ def example(path, name, library):
             column, share = difference(ours, theirs)
             if share > AGREEMENT:
                 rough = reference(1e-7).drop_duplicates("time").set_index("time")
-                rough = rough.reindex(ours.time, method="nearest").reset_index()
+                rough = rough.reindex(ours.time, method="nearest").copy().reset_index()
                 if difference(rough, theirs)[1] > AGREEMENT:
                     return "no reference", f"it changes with its own tolerance; {column} is off by {share:.1e}"
         except cosim.InputError as error:

@@ -1,3 +1,4 @@
+import ctypes
 import shutil
 import sys
 import zipfile
@@ -13,6 +14,8 @@ from scipy.linalg import expm
 import cosim
 from cosim import shipped
 from cosim.export import openmodelica
+from cosim.fmi.archive import Archive
+from rgpm.native.compiler import build, run_compiler
 from tests.commands import cosim as command
 
 MODEL = """model Own "A user's model"
@@ -58,6 +61,7 @@ equation
   assert(time < 5, "too late: \\"%s%n\\" */ ??/");
 end Own;
 """
+PARTS = "model A parameter Real k = 1; end A; model B extends A; end B; model H replaceable model M = A; M m; end H;"
 
 
 def export(path, **options):
@@ -102,20 +106,21 @@ def test_editing_an_equation_changes_the_result_and_the_token():
 @pytest.mark.parametrize(
     ("body", "said"),
     [
-        (
-            "Real x; discrete Real d; equation der(x) = 1; when x > 1 then d = 1; end when;",
-            "when clauses.*OpenModelica",
-        ),
-        ("Real x; algorithm x := time;", "algorithm sections.*OpenModelica"),
-        ("Boolean b = time > 1;", "Boolean variables such as b.*OpenModelica"),
-        ("Real x; Real y; equation der(x) = y; x = sin(time);", "index reduction.*OpenModelica"),
-        ("Real x = delay(time, 1.0);", r"delay\(\).*OpenModelica"),
-        ("Modelica.Units.SI.Time x = time;", "Standard Library.*OpenModelica"),
+        ("\nReal x = delay(time, 1.0);", r"Bad\.mo, line 2: .*delay\(\).*OpenModelica"),
+        ("\nModelica.Units.SI.Time x = time;", "line 2: needs the Modelica Standard Library.*--library"),
+        ("\nparameter Real k; Real x = k*time;", "line 2: the parameter k has no value"),
+        ("input Real u; Real x, y;\nequation der(x) = y; x = u;", "line 2: .*derivative of the input u"),
+        (f"{PARTS}\nreplaceable A a constrainedby A(k=5);", "line 2: .*`k` in this `constrainedby`"),
+        (f"{PARTS}\nH h(redeclare model M = B(k=5));", "line 2: .*`k` in this `redeclare`"),
+        (f"{PARTS} extends H;\nredeclare model extends M end M;", "line [12]"),
+        ("function f input Real x; output Real y; external; end f;\nReal x = f(time);", "line 2: .*external function"),
+        ("Real x[2] = {1, 2}; Real y;\nequation y = x[3];", "line 2"),
         ("\n\nReal x\nequation der(x) = 1;", "line 3"),
         ("Real x; equation der(x) = y;", "'y'"),
     ],
 )
-def test_what_is_outside_the_subset_is_refused_by_name(body, said):
+def test_what_is_outside_the_subset_is_refused_by_name(body, said, monkeypatch):
+    monkeypatch.delenv("MODELICAPATH", raising=False)
     Path("Bad.mo").write_text(f"model Bad {body} end Bad;")
     Path("Bad.fmu").write_text("earlier")
     with pytest.raises(cosim.InputError, match=said):
@@ -131,16 +136,64 @@ def test_a_model_as_windows_saves_it(encoding):
     assert run(export("my model.mo"))["p.y"].iloc[-1] == pytest.approx(6)
 
 
+def test_libraries_beside_the_model_on_the_path_and_our_own(monkeypatch):
+    Path("libs/Parts 1.0").mkdir(parents=True)
+    Path("libs/Parts 1.0/package.mo").write_text("package Parts constant Real k = 0.5; end Parts;")
+    Path("Sibling.mo").write_text("package Sibling constant Real V = 3e-5; end Sibling;")
+    Path("Broken.mo").write_text("model Broken this is not read")
+    Path("Mine.mo").write_text("model Mine extends Refrigeration.Rigs.Evaporator(V_disp=Parts.k*Sibling.V); end Mine;")
+    expected = run("Evaporator", parameters={"V_disp": 1.5e-5})
+    np.testing.assert_allclose(run(export("Mine.mo", libraries=["libs"])), expected, rtol=1e-7)
+    monkeypatch.setenv("MODELICAPATH", "libs")
+    assert "built-in back end" in command("export", "Mine.mo", "--platforms", "native").stderr
+
+
+def test_units_limits_and_differences_reach_the_description():
+    Path("U.mo").write_text("""model U
+      type Difference = Real(unit="K") annotation(absoluteValue=false);
+      type Rise = Difference;
+      parameter Real top = 3;
+      output Rise rise(max=top, nominal=2*top) = time;
+      output Real C(unit="F") = 1, q(unit="C") = 1, a(unit="rad/s2") = 1, T(unit="degC") = 1, n(unit="rev/min") = 1;
+    end U;""")
+    about = fmpy.read_model_description(export("U.mo"))
+    bases = {
+        u.name: [getattr(u.baseUnit, key) for key in ("kg", "s", "A", "rad", "factor")] for u in about.unitDefinitions
+    }
+    assert [bases[name] for name in ("F", "C", "rad/s2")] == [[-1, 4, 2, 0, 1], [0, 1, 1, 0, 1], [0, -2, 0, 1, 1]]
+    assert bases["rev/min"] == pytest.approx([0, -1, 0, 1, np.pi / 30])
+    variables = {variable.name: variable for variable in about.modelVariables}
+    assert (variables["rise"].max, variables["rise"].nominal, variables["time"].start) == ("3.0", "6.0", None)
+    assert Archive("U.fmu").relative == {"rise": True}
+    assert run("U.fmu", 4, parameters={"top": 5})["p.rise"].iloc[-1] == 4
+    with pytest.raises(cosim.RunError, match=r"rise = .* is above 2"):
+        run("U.fmu", 4, parameters={"top": 2})
+
+
+def test_the_sources_of_two_fmus_link_into_one_program():
+    headers = Path(fmpy.__file__).with_name("c-code")
+    for name in ("Evaporator", "PropaneRig"):
+        zipfile.ZipFile(shipped.fmus()[name]).extractall(name)
+        run_compiler(Path(), ["-c", "-fPIC", f"-I{headers}", f"{name}/sources/fmi2.c", "-o", f"{name}.o"])
+    build(Path(), ["Evaporator.o", "PropaneRig.o"], Path("both.so").absolute())
+    both = ctypes.CDLL("./both.so")
+    assert both.Evaporator_fmi2DoStep and both.PropaneRig_fmi2DoStep and not hasattr(both, "fmi2DoStep")
+
+
+DELAYED = (
+    "model Late output Real x(start=1, fixed=true); output Real y = delay(time, 0.5); equation der(x) = -x; end Late;"
+)
+
+
 @pytest.mark.skipif(not openmodelica.available(), reason="needs OpenModelica's omc on the PATH")
-def test_openmodelica_exports_the_same_plant():
-    theirs, ours = (
-        run(cosim.export_fmu("Evaporator", "omc.fmu", backend="openmodelica", interfaces="me")),
-        run("Evaporator"),
-    )
-    np.testing.assert_allclose(theirs["p.dh_SH"], ours["p.dh_SH"], rtol=1e-3)
+def test_openmodelica_takes_over_and_steps_with_error_control():
+    Path("Late.mo").write_text(DELAYED)
+    assert "by OpenModelica" in command("export", "Late.mo").stderr
+    last = cosim.run({"step": 0.5, "duration": 3, "slaves": {"p": {"fmu": "Late.fmu"}}}).frame.iloc[-1]
+    assert last[["p.x", "p.y"]].tolist() == pytest.approx([np.exp(-3), 2.5], rel=1e-3)
 
 
-def test_the_commands_that_openmodelica_is_sent(monkeypatch):
+def test_openmodelica_is_asked_for_cvode_and_only_if_need_be(monkeypatch):
     sent = []
 
     def send(expression, raise_on_error=True):
@@ -150,8 +203,9 @@ def test_the_commands_that_openmodelica_is_sent(monkeypatch):
     session = SimpleNamespace(sendExpression=send)
     monkeypatch.setitem(sys.modules, "OMPython", SimpleNamespace(OMCSessionLocal=lambda timeout: session))
     monkeypatch.setattr(openmodelica, "available", lambda: True)
-    assert zipfile.is_zipfile(cosim.export_fmu("Evaporator", interfaces="both"))
-    assert sent[-2:] == [
-        f'loadFile("{(shipped.MODELICA / "package.mo").as_posix()}")',
-        'buildModelFMU(Refrigeration.Rigs.Evaporator, version="2.0", fmuType="me_cs", fileNamePrefix="Evaporator")',
-    ]
+    Path("Late.mo").write_text(DELAYED.replace("delay", "max"))
+    assert cosim.export_fmu("Late.mo", all_platforms=False).is_file() and not sent
+    Path("Late.mo").write_text(DELAYED)
+    cosim.export_fmu("Late.mo", interfaces="both")
+    assert 'setCommandLineOptions("--fmiFlags=s:cvode")' in sent
+    assert sent[-1] == 'buildModelFMU(Late, version="2.0", fmuType="me_cs", fileNamePrefix="Late")'

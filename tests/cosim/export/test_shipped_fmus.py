@@ -14,18 +14,20 @@ from scipy.optimize import brentq
 
 import cosim
 from cosim import shipped
+from cosim.export.library import Library
 from cosim.export.source import locate
 from cosim.fluids import table
+from cosim.fmi.archive import Archive
 
 
-@pytest.mark.parametrize("name", ["Evaporator", "SlowValveEvaporator", "PropaneRig"])
+@pytest.mark.parametrize("name", list(shipped.fmus()))
 def test_it_is_valid_complete_and_not_stale(name):
     path = shipped.fmus()[name]
     assert validate_fmu(str(path)) == []
-    assert fmpy.read_model_description(path).guid == locate(name).token(), (
+    assert fmpy.read_model_description(path).guid == Library(locate(name)).token(), (
         f"run: cosim export {name} --backend builtin --out fmus"
     )
-    assert set(fmpy.supported_platforms(str(path))) == {"c-code", "darwin64", "linux64", "win64"}
+    assert Archive(path).platforms == ["aarch64-linux", "darwin64", "linux64", "win64"] and Archive(path).has_sources
     assert struct.unpack_from(">II", zipfile.ZipFile(path).read(f"binaries/darwin64/{name}.dylib")) == (0xCAFEBABE, 2)
 
 
