@@ -1,10 +1,7 @@
 """Packs `fixtures/mixed.c` as a source-only FMU."""
 
-import re
 import zipfile
 from pathlib import Path
-
-import fmpy
 
 SOURCE = (Path(__file__).parent / "fixtures" / "mixed.c").read_text()
 FAULTS = {
@@ -74,19 +71,11 @@ def _description(fmi):
     )
 
 
-def unused_functions(fmi):
-    """FMPy insists on every function of the standard being there."""
-    header = (Path(fmpy.__file__).parent / "c-code" / f"fmi{fmi}Functions.h").read_text()
-    names = re.findall(rf"FMI{fmi}_Export\s+\w+TYPE\s+(\w+);", header)
-    return "".join(f'__attribute__((weak, visibility("default"))) int {name}(void) {{ return 3; }}\n' for name in names)
-
-
 def build(path, fmi, prelude=""):
     with zipfile.ZipFile(path, "w") as archive:
         for name, text in {
             "modelDescription.xml": _description(fmi),
             "sources/mixed.c": f"#define FMI_VERSION {fmi}\n{prelude}{SOURCE}",
-            "sources/unused.c": unused_functions(fmi),
         }.items():
             archive.writestr(zipfile.ZipInfo(name), text)
     return str(Path(path).resolve())

@@ -3,8 +3,6 @@
 import zipfile
 from pathlib import Path
 
-from tests.mixed_fmu import unused_functions
-
 SOURCE = (Path(__file__).parent / "fixtures" / "tiny.c").read_text()
 STATE = 'canGetAndSetFMUstate="true" canSerializeFMUstate="true" canHandleVariableCommunicationStepSize="true"'
 _MACROS = {"Y": "m->k * m->u", "DX": "0", "Z": "1", "EVENT": "", "STEP": "", "CREATED": "1"}
@@ -36,7 +34,7 @@ def tiny(name, can="", u="", y="", units="", needs=None, experiment="", files=()
     )
     entries = {"modelDescription.xml": description, "sources/tiny.c": f"#include <stddef.h>\n{defined}{SOURCE}"}
     with zipfile.ZipFile(f"{name}.fmu", "w") as archive:
-        for entry, text in (entries | {"sources/unused.c": unused_functions(2)} | dict(files)).items():
+        for entry, text in (entries | dict(files)).items():
             archive.writestr(zipfile.ZipInfo(entry), text)
     return {"fmu": f"{name}.fmu"}
 

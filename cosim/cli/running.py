@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 
 if TYPE_CHECKING:
-    Engine = Format = StrEnum
+    Engine = StrEnum
+    Format = StrEnum
 else:
     Engine, Format = StrEnum("Engine", ENGINES), StrEnum("Format", list(FORMATS))
 

@@ -50,7 +50,7 @@ def _map(loop: Loop, fit: Fit, response: float) -> dict[str, Any]:
         sources = fit.samples[:, 2]
         ranges[2] = [round(float(np.nanmin(sources)) - _SOURCE_SPAN), round(float(np.nanmax(sources)) + _SOURCE_SPAN)]
         settings["T_U_lag"] = f"{min(max(model['wall_time'], 5), 2 * response):.3g} s"
-    axes = [np.linspace(*ends, n) for ends, n in zip(ranges, learned.settings["points"], strict=True)]
+    axes = [np.linspace(ends[0], ends[1], n) for ends, n in zip(ranges, learned.settings["points"], strict=True)]
     prior = [model.opening_for(x[-1], x[-2], x[0] if loop.source else model.source) for x in product(*axes[::-1])]
     mean = float(np.mean(prior))
     settings |= {"prior_mean": round(mean, 3), "sigma_k": round(0.1 * mean, 4), "sigma_y": round(0.01 * mean, 5)}
@@ -92,19 +92,23 @@ def commission(loop: Loop, fit: Fit, travel: float) -> Calibration:
             slaves.setdefault(owner, {"parameters": {}})["parameters"][name] = switches[name]
         return {"slaves": slaves, "connect": {f"{owner}.{name}": None for name, owner in owners.items()}}
 
-    slaves = {
+    slaves: dict[str, Any] = {
         loop.controller: {"parameters": _with_units(ours.gains | timing)},
         loop.protection: {"parameters": protection},
         loop.learner: {"parameters": _map(loop, fit, response)},
     }
     plain = dict.fromkeys(_PI_HAS_NO, 0) | _with_units(pi.gains)
-    variants = {"ours": {}, "without_learning": variant({}, learn="no"), "without_map": variant({}, apply="no")}
+    variants: dict[str, Any] = {
+        "ours": {},
+        "without_learning": variant({}, learn="no"),
+        "without_map": variant({}, apply="no"),
+    }
     variants["pi"] = variant(plain, apply="no", integrate="yes")
     return Calibration(ours, pi, response, {"slaves": slaves, "variants": variants})
 
 
 def scenario_text(found: Calibration, fit: Fit, extends: str, fmu: str | None) -> str:
-    data = {"version": 1, "extends": extends} | found.data
+    data: dict[str, Any] = {"version": 1, "extends": extends} | found.data
     if fmu:
         data["slaves"] = data["slaves"] | {"plant": {"fmu": fmu}}
     return (

@@ -63,7 +63,7 @@ class Rig:
         return {ours: found[ours] for ours in (*needed, "p_cond", inlet, "T_U") if ours in found}
 
     def _state_units(self, given: Mapping[str, str]) -> dict[str, str]:
-        stated, guessed = {}, []
+        stated, guessed = dict[str, str](), []
         for ours, port in self.mapping.items():
             name, is_guess = (given[ours], False) if ours in given else unit_for(ours, port)
             if not fits_unit(ours, replace(port, unit=units.unit(name)) if name else port):

@@ -105,7 +105,7 @@ class ServedMap(KernelSlave):
     def expose_map(self, allocate: Callable[[int], Floats]) -> Callable[[Floats], RGPm]:
         state = self.model.state
         parts = [state, state["weights"], state["root"]]
-        ends = np.cumsum([len(state.memory), parts[1].size, parts[2].size])
+        ends = np.cumsum([len(state.memory), state["weights"].size, state["root"].size])
         for part, memory in zip(parts, np.split(allocate(int(ends[-1])), ends[:-1]), strict=True):
             self.block.relocate(part, memory)
         return partial(_recovered, self.model.to_dict(), ends[:-1])

@@ -33,7 +33,8 @@ class ControllerFmu:
         while self.slave in plan.scenario.slaves.keys() - selection.slaves.keys():
             self.slave += "_"
         self.variables: dict[str, str] = {}
-        for name in (part.name for part in (*selection.outputs, *selection.settings, *selection.inputs)):
+        parts: list[Any] = [*selection.outputs, *selection.settings, *selection.inputs]
+        for name in (part.name for part in parts):
             wanted = _printable(name.removeprefix(f"{IDENTIFIER}.") if IDENTIFIER in selection.slaves else name)
             while wanted in self.variables.values() and name not in self.variables:
                 wanted += "_in"

@@ -97,10 +97,11 @@ class Levels:
 class Device(Slave):
     settings_type: ClassVar[type[Connection]]
     line_type: ClassVar[type[Line]]
+    settings: Any
 
     def __init__(self, spec: SlaveSpec, context: Context) -> None:
         super().__init__(context)
-        self.settings: Any = checked(self.settings_type, spec.parameters)
+        self.settings = checked(self.settings_type, spec.parameters)
         self.paced = self.settings.speed
         self.points: dict[str, Point] = self.settings.write | self.settings.read
         if (

@@ -24,10 +24,10 @@ logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it would report ever
 
 
 class Register(Point):
-    coil: int | None = Field(None, ge=0, le=65535)
-    discrete: int | None = Field(None, ge=0, le=65535)
-    holding: int | None = Field(None, ge=0, le=65535)
-    input: int | None = Field(None, ge=0, le=65535)
+    coil: int | None = Field(default=None, ge=0, le=65535)
+    discrete: int | None = Field(default=None, ge=0, le=65535)
+    holding: int | None = Field(default=None, ge=0, le=65535)
+    input: int | None = Field(default=None, ge=0, le=65535)
     type: Literal["bool", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"] | None = None
 
     @model_validator(mode="after")

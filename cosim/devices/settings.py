@@ -1,7 +1,7 @@
 """What the `parameters` of every device hold."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, ValidationError
 
@@ -11,7 +11,6 @@ from cosim.scenario.model import Quantity, Section
 
 Seconds = Annotated[float, BeforeValidator(units.seconds), Field(gt=0)]
 Number = Annotated[float, Field(allow_inf_nan=False)]
-Chosen = TypeVar("Chosen", bound=Section)
 
 
 class Point(Section):
@@ -36,7 +35,7 @@ class Connection(Section):
     """For a rehearsal against `cosim serve --speed`."""
 
 
-def checked(kind: type[Chosen], parameters: Mapping[str, Any]) -> Chosen:
+def checked(kind: type[Connection], parameters: Mapping[str, Any]) -> Any:
     """A wrong value is not repeated in the message, since it may be a password."""
     try:
         return kind.model_validate(parameters)

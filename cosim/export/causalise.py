@@ -118,9 +118,11 @@ class _Sorter:
                 raise Wrong("this equation is one too many", equation.place)
         for unknown in (x for x in unknowns if x not in matching.equation_of):
             raise Wrong(f"no equation determines {unknown.name}", unknown.place)
+        if not unknowns:
+            return system
         pairs = [(i, column[x]) for i, equation in enumerate(equations) for x in self.used(equation) if x in column]
         pattern = ca.Sparsity.triplet(len(equations), len(unknowns), [i for i, _ in pairs], [j for _, j in pairs])
-        count, rows, columns, row_starts, column_starts, *_ = pattern.btf() if unknowns else [0, [], [], [], []]
+        count, rows, columns, row_starts, column_starts, *_ = pattern.btf()
         calm = {x for x in self._model.states if x.has_start}  # and what follows from these alone
         for b in range(count):
             block = [equations[i] for i in rows[row_starts[b] : row_starts[b + 1]]]

@@ -39,7 +39,7 @@ class _Writer:
         values = ca.vcat([ca.SX(0, 1), *(ca.SX(value) for _, value in results)])
         values = ca.cse(ca.densify(substituted(values, self._compiled.settled)))
         symbols = ca.symvar(values)
-        function, work, stores = ca.Function("f", symbols, [values]), {}, []
+        function, work, stores = ca.Function("f", symbols, [values]), dict[int, str](), []
         for k in range(function.n_instructions()):
             operation, inputs, outputs = (
                 function.instruction_id(k),

@@ -124,7 +124,7 @@ class Expressions:
                     v.stacked([x[body["field"]] for x in base]) if isinstance(base, np.ndarray) else base[body["field"]]
                 )
             case "Unary":
-                signs = {"Minus": operator.neg, "Plus": operator.pos, "Not": negation}
+                signs: dict[str, Any] = {"Minus": operator.neg, "Plus": operator.pos, "Not": negation}
                 return elementwise(signs[body["op"].removeprefix("Dot")], self.value(body["rhs"], scope))
             case "Binary" if _is_marked(body):
                 return elementwise(lambda x: self._derivative(x, scope), self.value(body["lhs"], scope))
@@ -133,7 +133,7 @@ class Expressions:
             case "If":
                 branches = [*body["branches"], (None, body["else_branch"])]
                 *others, (_, result) = [(c, self.value(node, s)) for c, node, s in self.branches(branches, scope)]
-                return reduce(lambda rest, branch: choose(*branch, rest), reversed(others), result)
+                return reduce(lambda rest, branch: choose(branch[0], branch[1], rest), reversed(others), result)
             case "Array":
                 parts = [self.value(element, scope) for element in body["elements"]]
                 if body["kind"] == "Array":
@@ -193,14 +193,17 @@ class Expressions:
 
     def _builtin(self, name: str, nodes: list[Node], scope: Scope) -> Any:
         if name in ("NoEvent", "Smooth", "Homotopy"):
-            soft = scope.soft or name == "NoEvent"
-            return self.value(nodes[name == "Smooth"], replace(scope, soft=soft))
+            return self.value(nodes[name == "Smooth"], replace(scope, soft=scope.soft or name == "NoEvent"))
         if name in ("Pre", "Edge", "Change", "Der") and "VarRef" in nodes[0]:  # not what an algorithm has assigned
             reference = nodes[0]["VarRef"]
             own = self.element(self.outer(reference["name"]["name"]), reference.get("subscripts"), scope)
             if name == "Der":
                 return elementwise(lambda x: self._derivative(x, scope), own)
-            relate = {"Pre": lambda x, pre: pre, "Edge": lambda x, pre: both(x, negation(pre)), "Change": ca.ne}
+            relate: dict[str, Any] = {
+                "Pre": lambda x, pre: pre,
+                "Edge": lambda x, pre: both(x, negation(pre)),
+                "Change": ca.ne,
+            }
             return elementwise(relate[name], self.value(nodes[0], scope), elementwise(self._pre, own))
         arguments, soft = [self.value(node, scope) for node in nodes], replace(scope, soft=True)
 
@@ -212,7 +215,8 @@ class Expressions:
         def truncated(x: Any) -> Any:
             return choose(self._compare("Ge", x, FALSE, scope), self._floor(x, scope), -self._floor(-x, scope))
 
-        functions: dict[str, Callable[..., Any]] = _SMOOTH | {
+        functions: dict[str, Callable[..., Any]] = {
+            **_SMOOTH,
             "Abs": lambda x: bent(ca.fabs, x, x),
             "Min": lambda x, y: bent(ca.fmin, x - y, x, y),
             "Max": lambda x, y: bent(ca.fmax, x - y, x, y),

@@ -1,6 +1,10 @@
-"""The OpenModelica back end, for any Modelica. The FMU has a binary for this platform only."""
+"""The OpenModelica back end, for any Modelica. The FMU has a binary for this platform only.
+
+`omc` gets a script. As a server, which is how OMPython uses it, it opens a port, and will not run as root.
+"""
 
 import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -22,26 +26,26 @@ def export(library: Library, out: Path, fmi: int, interfaces: Interfaces) -> Non
         raise InputError("OpenModelica's `omc` is not on the PATH. Install OpenModelica, or use --backend builtin.")
     if fmi != 2:
         raise InputError("the OpenModelica back end writes FMI 2.0 only. Use --fmi 2, or --backend builtin.")
-    import OMPython
-
     source, tops = library.source, {name.parts[0].removesuffix(".mo") for name in library.files}
     tops |= {"Complex", "ModelicaServices"} if "Modelica" in tops else set()
     units = [unit for name, unit in library.path.items() if name in tops]
     kind = "me_cs" if interfaces == Interfaces.both else interfaces.value
+    files = [unit / "package.mo" if unit.is_dir() else unit for unit in units]
+    script = [
+        'setCommandLineOptions("--fmiFlags=s:cvode")',
+        *["loadModel(Modelica)"] * library.lacks_standard(),
+        *(f"loadFile({_quoted(file)}, uses=false)" for file in files),
+        f'buildModelFMU({source.model}, version="2.0", fmuType="{kind}", fileNamePrefix="{source.identifier}")',
+        "getErrorString()",
+    ]
     with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
-        try:
-            session = OMPython.OMCSessionLocal(timeout=900)
-            session.sendExpression(f"cd({_quoted(Path(scratch))})")
-            session.sendExpression('setCommandLineOptions("--fmiFlags=s:cvode")')
-            if library.lacks_standard():
-                session.sendExpression("loadModel(Modelica)", raise_on_error=False)
-            for file in (unit / "package.mo" if unit.is_dir() else unit for unit in units):
-                session.sendExpression(f"loadFile({_quoted(file)}, uses=false)")
-            built = session.sendExpression(
-                f'buildModelFMU({source.model}, version="2.0", fmuType="{kind}", fileNamePrefix="{source.identifier}")'
-            )
-        except OMPython.OMSessionException as error:
-            raise InputError(f"OpenModelica reports: {error}") from None
-        if not built or not Path(scratch, built).is_file():
-            raise InputError("OpenModelica wrote no FMU. Check the model in OMEdit.")
-        shutil.copyfile(Path(scratch, built), out)
+        Path(scratch, "export.mos").write_text("".join(f"{line};\n" for line in script), "utf-8")
+        done = subprocess.run(
+            ["omc", "export.mos"], cwd=scratch, capture_output=True, text=True, errors="replace", check=False
+        )
+        if (built := next(Path(scratch).glob("*.fmu"), None)) is None:
+            said = (done.stdout + done.stderr).splitlines()
+            errors = [line.strip('"')[:300] for line in said if "rror" in line] or said[-3:]
+            advice = " It may lack CVODE's libraries: try --type me." * ("find_library" in " ".join(errors))
+            raise InputError(f"OpenModelica wrote no FMU, and reports: {' '.join(errors[:4])}{advice}")
+        shutil.copyfile(built, out)

@@ -76,7 +76,7 @@ class _Reduction:
             values = np.nan_to_num(ca.evalf(substituted(matrix, start | moved)).full(), posinf=0, neginf=0)
             values /= np.maximum(np.abs(values).max(axis=1, keepdims=True), 1e-300)
             values[np.abs(values) < 1e-14] = 0
-            basis, chosen = np.zeros((len(equations), 0)), []
+            basis, chosen = np.zeros((len(equations), 0)), list[int]()
             for j, column in enumerate(values.T):
                 rest = column - basis @ (basis.T @ column)
                 if np.linalg.norm(rest := rest - basis @ (basis.T @ rest)) > 1e-10 * np.linalg.norm(column):

@@ -7,7 +7,6 @@ import math
 import os
 import re
 import tempfile
-from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -20,35 +19,15 @@ from fmpy.fmi1 import FMICallException
 
 from cosim.errors import SlaveError
 from cosim.fmi.archive import Archive
+from cosim.fmi.complaints import DISCARD, ERROR, FATAL, WARNING, Complaints, lenient
 from cosim.fmi.variables import Variable
 
 LOG = logging.getLogger("cosim.fmu")
-WARNING, DISCARD, ERROR, FATAL = 1, 2, 3, 4
 _STATUS_NAMES = {DISCARD: "discard", ERROR: "error", FATAL: "fatal", 5: "pending"}
 _FMI2_TYPES = {"Real": "f8", "Integer": "i4", "Enumeration": "i4", "Boolean": "i4"}
 
 _numbers = itertools.count(1)
 _living: dict[int, "Instance"] = {}
-
-
-class Complaints:
-    """What an FMU has logged. Its first error is the cause, and those after it are often mere consequences."""
-
-    def __init__(self) -> None:
-        self._first: list[str] = []
-        self._last: deque[str] = deque(maxlen=3)
-        self._worst = WARNING
-
-    def add(self, status: int, text: str) -> None:
-        if min(status, ERROR) > self._worst:
-            self._worst, self._first = min(status, ERROR), []
-        if status >= self._worst > WARNING and len(self._first) < 2 and text not in self._first:
-            self._first.append(text)
-        self._last.append(text)
-
-    def __str__(self) -> str:
-        said = "; ".join(dict.fromkeys([*self._first, *self._last]))
-        return f": {said}" if said else ". Set `logging: true` to see why"
 
 
 def _receive(environment: int | None, status: int, message: bytes | None) -> None:
@@ -138,7 +117,7 @@ class Instance:
         classes = (fmi2.FMU2Slave, fmi2.FMU2Model) if self.fmi == 2 else (fmi3.FMU3Slave, fmi3.FMU3Model)
         here = os.getcwd()
         try:
-            self.fmu = classes[exchange](
+            self.fmu = lenient(classes[exchange], self.complaints)(
                 guid=self._archive.description.guid,
                 modelIdentifier=self._interface.modelIdentifier,
                 unzipDirectory=self._folder.name,

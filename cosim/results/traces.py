@@ -62,7 +62,7 @@ class Traces:
         self._waiting, self._first = [values[whole:]], self._first + whole
 
     def state(self) -> dict[str, Any]:
-        parts = {"waiting": self._waiting, "cycles": self._cycles, "values": self._values}
+        parts: dict[str, Any] = {"waiting": self._waiting, "cycles": self._cycles, "values": self._values}
         return {"first": np.array(self._first)} | {name: np.concatenate(part) for name, part in parts.items() if part}
 
     def restore(self, state: Mapping[str, Any], k: int) -> None:

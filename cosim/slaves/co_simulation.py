@@ -10,7 +10,7 @@ from fmpy.fmi1 import FMICallException
 
 from cosim.errors import EndRequested, SlaveError
 from cosim.fmi.archive import Archive
-from cosim.fmi.instance import DISCARD, WARNING, Complaints
+from cosim.fmi.complaints import DISCARD, WARNING, Complaints
 from cosim.fmi.variables import Variable
 from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import CallKind, Context, NativeCall, Port, Retry

@@ -34,7 +34,7 @@ class Struct:
     @property
     def numbers(self) -> list[str]:
         """The fields that hold no address."""
-        fields = self.dtype.fields or {}
+        fields: Any = self.dtype.fields or {}
         return [name for name, (kind, *_) in fields.items() if name not in self.pointers and not kind.metadata]
 
 

@@ -42,7 +42,7 @@ def _lvm_segment(segment: dict[str, Any]) -> Iterator[Channel]:
     names, data, times = segment["Channel names"], segment["data"], None
     shift = int(names[0] == "X_Value")  # the header's entries begin above the first channel
     for j, name in enumerate(names[: data.shape[1]]):
-        about = {
+        about: dict[str, Any] = {
             key: [*segment.get(key, ()), *[None] * len(names)][j - shift] for key in ("X0", "Delta_X", "Y_Unit_Label")
         }
         if name == "X_Value":

@@ -6,6 +6,7 @@ Each scalar real input steps half-way through, so a column that is shifted by a 
 """
 
 import sys
+import tempfile
 from pathlib import Path
 
 import fmpy
@@ -34,16 +35,14 @@ def compare(path, interface):
     }
     scenario["inputs"] = {f"u{i}": {"steps": values} for i, values in enumerate(levels.values())}
     scenario["connect"] = {f"p.{name}": f"u{i}" for i, name in enumerate(levels)}
-    frames = [
-        cosim.run(scenario, engine=engine).frame
-        for engine in (("fmpy", "compiled") if interface == "cs" else ("fmpy",))
-    ]
+    frames = [cosim.run(scenario, engine=engine).frame for engine in ("fmpy", "compiled")]
     corners = [
         (share * STEPS * step, *(values[i] for values in levels.values()))
         for share, i in ((0, 0), (0.5, 0), (0.5, 1), (1, 1))
     ]
     signal = np.array(corners, [("time", float), *((name, float) for name in levels)]) if levels else None
-    with archive.unpack(archive.interface(interface)) as folder:
+    with tempfile.TemporaryDirectory() as folder:
+        archive.unpack(archive.interface(interface), Path(folder))
         kind = "CoSimulation" if interface == "cs" else "ModelExchange"
         settings = {
             "relative_tolerance": 1e-8,

@@ -56,9 +56,8 @@ def by_openmodelica(name, library, folder, tolerance):
     kept = Path(os.environ.get("REFERENCES", folder), f"{name}-{tolerance}.csv")
     if not kept.exists():
         units = ("ModelicaServices/package.mo", "Complex.mo", "Modelica/package.mo")
-        options = (
-            f'numberOfIntervals={ROWS}, tolerance={tolerance}, outputFormat="csv", fileNamePrefix="it", cflags="-O0"'
-        )
+        options = f'numberOfIntervals={ROWS}, tolerance={tolerance}, outputFormat="csv", fileNamePrefix="it"'
+        options += ', cflags="-O0", simflags="-alarm=40"'
         script = (
             "".join(f'loadFile("{library}/{unit}", uses=false);' for unit in units) + f"simulate({name}, {options});"
         )

@@ -184,10 +184,10 @@ class LoopRunner:
         sizes = np.abs(windows).max(axis=(1, 2))
         records = sliding_window_view(np.concatenate([np.zeros(_MEMORY), sizes[:-1]]), _MEMORY).max(axis=1)
         ratios = np.divide(sizes, records, out=np.zeros(len(sizes)), where=records > 0)
-        alternates = ((windows > 0).any(axis=1) & (windows < 0).any(axis=1)).any(axis=1)
+        alternates = np.any((windows.max(axis=1) > 0) & (windows.min(axis=1) < 0), axis=1)
         steady = (ratios > 1.5) & (ratios > 0.95 * np.roll(ratios, 1))
         growing, before = (ratios > 1) & (alternates | steady), known - 1
-        for i in np.flatnonzero(growing[known:]) + known:
+        for i in (np.flatnonzero(growing[known:]) + known).tolist():
             streak, growth = (self._streak, self._growth) if i == before + 1 else (0, 1.0)
             self._streak, self._growth, before = streak + 1, growth * min(ratios[i], 4), i
             if self._streak >= 4 and self._growth > 100:

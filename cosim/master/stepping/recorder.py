@@ -104,7 +104,9 @@ class Recorder:
             else:
                 self._folder.set_aside(_FILES, quietly=options.overwrite)
             write_json(folder / SUMMARY, self.summary)
-            self._writer = RowWriter(folder, self.summary["units"], size=saved and saved.facts["size"], **self._kinds)
+            self._writer = RowWriter(
+                folder, self.summary["units"], size=saved.facts["size"] if saved else None, **self._kinds
+            )
         except OSError as error:
             raise InputError(
                 f"{options.out}: cannot be written ({error.strerror}). Free space, or choose another --out."
@@ -145,7 +147,7 @@ class Recorder:
 
     def salvage_facts(self, blackbox: Blackbox) -> bytes:
         """Return what `salvage` needs if this process dies. It stays packed until then."""
-        plan, learners, size = self._plan, {}, 0
+        plan, learners, size = self._plan, dict[str, Any](), 0
 
         def allocate(count: int) -> Floats:
             nonlocal size

@@ -1,9 +1,7 @@
-import ctypes
 import shutil
-import sys
+import subprocess
 import zipfile
 from pathlib import Path
-from types import SimpleNamespace
 
 import fmpy
 import numpy as np
@@ -15,7 +13,7 @@ import cosim
 from cosim import shipped
 from cosim.export import openmodelica
 from cosim.fmi.archive import Archive
-from rgpm.native.compiler import build, run_compiler
+from rgpm.native.compiler import run_compiler
 from tests.commands import cosim as command
 
 MODEL = """model Own "A user's model"
@@ -170,14 +168,13 @@ def test_units_limits_and_differences_reach_the_description():
         run("U.fmu", 4, parameters={"top": 2})
 
 
-def test_the_sources_of_two_fmus_link_into_one_program():
-    headers = Path(fmpy.__file__).with_name("c-code")
-    for name in ("Evaporator", "PropaneRig"):
-        zipfile.ZipFile(shipped.fmus()[name]).extractall(name)
-        run_compiler(Path(), ["-c", "-fPIC", f"-I{headers}", f"{name}/sources/fmi2.c", "-o", f"{name}.o"])
-    build(Path(), ["Evaporator.o", "PropaneRig.o"], Path("both.so").absolute())
-    both = ctypes.CDLL("./both.so")
-    assert both.Evaporator_fmi2DoStep and both.PropaneRig_fmi2DoStep and not hasattr(both, "fmi2DoStep")
+def test_an_fmus_sources_define_no_symbol_but_the_standards_functions():
+    """Those take the model's name as a prefix wherever sources are linked together."""
+    zipfile.ZipFile(shipped.fmus()["Evaporator"]).extractall()
+    run_compiler(Path(), ["-c", f"-I{Path(fmpy.__file__).with_name('c-code')}", "sources/fmi2.c", "-o", "m.o"])
+    symbols = subprocess.check_output(["nm", "-g", "--defined-only", "-j", "m.o"], text=True).split()
+    assert "fmi2DoStep" in symbols and all("fmi2" in symbol for symbol in symbols)
+    assert Path("sources/fmi2.c").read_text().startswith("#define FMI2_FUNCTION_PREFIX Evaporator_")
 
 
 DELAYED = (
@@ -194,18 +191,12 @@ def test_openmodelica_takes_over_and_steps_with_error_control():
 
 
 def test_openmodelica_is_asked_for_cvode_and_only_if_need_be(monkeypatch):
-    sent = []
-
-    def send(expression, raise_on_error=True):
-        sent.append(expression)
-        return str(shipped.fmus()["Evaporator"])
-
-    session = SimpleNamespace(sendExpression=send)
-    monkeypatch.setitem(sys.modules, "OMPython", SimpleNamespace(OMCSessionLocal=lambda timeout: session))
-    monkeypatch.setattr(openmodelica, "available", lambda: True)
+    Path("omc").write_text(f"#!/bin/sh\ncp $1 '{Path.cwd()}/sent'\ncp '{shipped.fmus()['Evaporator']}' .\n")
+    Path("omc").chmod(0o700)
+    monkeypatch.setenv("PATH", str(Path.cwd()), prepend=":")
     Path("Late.mo").write_text(DELAYED.replace("delay", "max"))
-    assert cosim.export_fmu("Late.mo", all_platforms=False).is_file() and not sent
+    assert cosim.export_fmu("Late.mo", all_platforms=False).is_file() and not Path("sent").exists()
     Path("Late.mo").write_text(DELAYED)
     cosim.export_fmu("Late.mo", interfaces="both")
-    assert 'setCommandLineOptions("--fmiFlags=s:cvode")' in sent
-    assert sent[-1] == 'buildModelFMU(Late, version="2.0", fmuType="me_cs", fileNamePrefix="Late")'
+    sent = Path("sent").read_text()
+    assert '"--fmiFlags=s:cvode"' in sent and 'buildModelFMU(Late, version="2.0", fmuType="me_cs"' in sent

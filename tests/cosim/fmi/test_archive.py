@@ -53,7 +53,7 @@ def test_a_missing_shared_library_is_named():
     compile_library(Path(), ["vendor.c"], Path("libvendor.so"), options=["-Wl,-soname,libvendor.so"])
     with zipfile.ZipFile(mixed_fmu.build("needy.fmu", 2, "#define NEEDS_LIBRARY\n"), "a") as fmu:
         fmu.extractall()
-        compile_library(Path(), ["sources/mixed.c", "sources/unused.c", "libvendor.so"], Path("m.so"))
+        compile_library(Path(), ["sources/mixed.c", "libvendor.so"], Path("m.so"))
         fmu.write("m.so", f"binaries/{binary_folders(2)[-1]}/Mixed.so")
     Path("libvendor.so").unlink()
     with pytest.raises(cosim.InputError, match=r"libvendor\.so.*install it"):

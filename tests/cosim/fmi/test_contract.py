@@ -132,7 +132,7 @@ def test_the_binary_is_chosen_by_processor(monkeypatch):
 def test_sources_are_built_by_their_build_description():
     def configuration(value, more=""):
         return f"""<BuildConfiguration modelIdentifier="Tiny" {more}>
-        <SourceFileSet><SourceFile name="tiny.c"/><SourceFile name="unused.c"/>
+        <SourceFileSet><SourceFile name="tiny.c"/>
           <PreprocessorDefinition name="LEVEL" value="{value}"/><PreprocessorDefinition name="ON"/></SourceFileSet>
         <SourceFileSet compilerOptions="-DEXTRA=100"><SourceFile name="deep/more.c"/>
           <PreprocessorDefinition name="LEVEL" value="20"/><IncludeDirectory name="inc"/></SourceFileSet>
