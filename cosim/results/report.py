@@ -88,7 +88,7 @@ def _time_series(runs: Mapping[str, Result]) -> go.Figure | None:
 
 def _surface(learned: Any) -> go.Figure:
     x, y, mean, std = surface(learned)
-    labels = [_text(f"{name} [{unit}]") for name, unit in zip(learned.names, learned.units, strict=True)]
+    labels = [_text(heading(name, unit)) for name, unit in zip(learned.names, learned.units, strict=True)]
     scene = {"xaxis_title": labels[0], "yaxis_title": labels[1], "zaxis_title": _text(learned.output)}
     drawn = go.Surface(x=x, y=y, z=mean, surfacecolor=std, colorscale="Viridis", colorbar_title="standard<br>deviation")
     camera = {"eye": {"x": -1.3, "y": 1.7, "z": 0.7}}

@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.commissioning [FIRST_SEED [COUNT [EVERY]]]
 
-Seeds below 1000 served for development. Every EVERY-th rig also gets a PI that is tuned on the truth.
+Seeds below 2000 served for development. Every EVERY-th rig also gets a PI that is tuned on the truth.
 """
 
 import os
@@ -108,7 +108,7 @@ def commission(seed, with_baseline):
         return row | ({"tuned_pi": tuned_pi(document, hold)} if with_baseline else {})
 
 
-def main(first=1000, count=100, every=8):
+def main(first=2000, count=100, every=10):
     rows = []
     with ProcessPoolExecutor(int(os.environ.get("WORKERS", os.cpu_count()))) as pool:
         for row in pool.map(commission, range(first, first + count), [i % every == every - 1 for i in range(count)]):

@@ -2,8 +2,7 @@
 
     python -m tests.benchmarks.foreign_systems SSP STEP DURATION [PARAMETER_SET]
 
-ecospy applies an SSP's parameter set only if it is named. The masters place
-their one-step delays differently, so the difference should shrink with the step.
+ecospy applies a parameter set only if it is named, and needs FMUs with binaries.
 """
 
 import sys
