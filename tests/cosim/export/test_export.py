@@ -177,26 +177,37 @@ def test_an_fmus_sources_define_no_symbol_but_the_standards_functions():
     assert Path("sources/fmi2.c").read_text().startswith("#define FMI2_FUNCTION_PREFIX Evaporator_")
 
 
-DELAYED = (
-    "model Late output Real x(start=1, fixed=true); output Real y = delay(time, 0.5); equation der(x) = -x; end Late;"
-)
+LOOPING = """model Looping
+  function halved
+    input Real u;
+    output Real y;
+  algorithm
+    y := u;
+    while y > 1 loop y := y/2; end while;
+  end halved;
+  output Real x(start=1, fixed=true);
+  output Real y = halved(time);
+equation
+  der(x) = -x;
+end Looping;
+"""
 
 
 @pytest.mark.skipif(not openmodelica.available(), reason="needs OpenModelica's omc on the PATH")
 def test_openmodelica_takes_over_and_steps_with_error_control():
-    Path("Late.mo").write_text(DELAYED)
-    assert "by OpenModelica" in command("export", "Late.mo").stderr
-    last = cosim.run({"step": 0.5, "duration": 3, "slaves": {"p": {"fmu": "Late.fmu"}}}).frame.iloc[-1]
-    assert last[["p.x", "p.y"]].tolist() == pytest.approx([np.exp(-3), 2.5], rel=1e-3)
+    Path("Looping.mo").write_text(LOOPING)
+    assert "by OpenModelica" in command("export", "Looping.mo").stderr
+    last = cosim.run({"step": 0.5, "duration": 3, "slaves": {"p": {"fmu": "Looping.fmu"}}}).frame.iloc[-1]
+    assert last[["p.x", "p.y"]].tolist() == pytest.approx([np.exp(-3), 0.75], rel=1e-3)
 
 
 def test_openmodelica_is_asked_for_cvode_and_only_if_need_be(monkeypatch):
     Path("omc").write_text(f"#!/bin/sh\ncp $1 '{Path.cwd()}/sent'\ncp '{shipped.fmus()['Evaporator']}' .\n")
     Path("omc").chmod(0o700)
     monkeypatch.setenv("PATH", str(Path.cwd()), prepend=":")
-    Path("Late.mo").write_text(DELAYED.replace("delay", "max"))
-    assert cosim.export_fmu("Late.mo", all_platforms=False).is_file() and not Path("sent").exists()
-    Path("Late.mo").write_text(DELAYED)
-    cosim.export_fmu("Late.mo", interfaces="both")
+    Path("Looping.mo").write_text(LOOPING.replace("while y > 1 loop y := y/2; end while;", ""))
+    assert cosim.export_fmu("Looping.mo", all_platforms=False).is_file() and not Path("sent").exists()
+    Path("Looping.mo").write_text(LOOPING)
+    cosim.export_fmu("Looping.mo", interfaces="both")
     sent = Path("sent").read_text()
-    assert '"--fmiFlags=s:cvode"' in sent and 'buildModelFMU(Late, version="2.0", fmuType="me_cs"' in sent
+    assert '"--fmiFlags=s:cvode"' in sent and 'buildModelFMU(Looping, version="2.0", fmuType="me_cs"' in sent
