@@ -2,7 +2,10 @@
 
 from filelock import FileLock
 
-from tests.commands import cosim as command
+from tests import commands
+
+STEPS = (["cosim", "init", "--draw", "3", "--out", "rig.yaml"], ["cosim", "calibrate", "rig.yaml"])
+"""As the manual gives them."""
 
 
 def commissioned(tmp_path_factory):
@@ -12,6 +15,6 @@ def commissioned(tmp_path_factory):
     folder.mkdir(exist_ok=True)
     with FileLock(folder.with_suffix(".lock")):
         if not (folder / "rig_calibrated.yaml").exists():
-            command("init", "--draw", 3, "--out", "rig.yaml", "--overwrite", cwd=folder)
-            command("calibrate", "rig.yaml", "--overwrite", cwd=folder)
+            for step in STEPS:
+                commands.finish(commands.start(*step, cwd=folder))
     return folder

@@ -140,6 +140,8 @@ def _score(ours: str, port: PlantPort) -> float:
         return 100
     name, text = _words(port.name), [word for word in _words(port.description) if len(word) > 2]
     named = _has(role.place, name)
+    if ours == "T_evap" and _has(_PRESSURE, name) and not _has(rf"{_TEMPERATURE}|sat\w*|dew", name):
+        return 0  # a pressure in K may be a dew point, or have the wrong unit
     if _has(role.never, name) or (_has(role.never, text) and not named):
         return 0
     place = 3 * named + 2 * _has(role.place, text) - _has(role.never, text)

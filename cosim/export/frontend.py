@@ -1,6 +1,7 @@
 """Flattens a model with rumoca. That happens in a child process, since some legal Modelica makes rumoca abort."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -68,6 +69,7 @@ class Flat:
                 [sys.executable, "-P", "-c", _CHILD, *own[:100]],
                 input=json.dumps([source.model, file, *roots]).encode(),
                 cwd=folder,
+                env={key: text for key, text in os.environ.items() if key != "MODELICAPATH"},  # it has the copies
                 capture_output=True,
                 timeout=_PATIENCE_SECONDS,
                 check=True,

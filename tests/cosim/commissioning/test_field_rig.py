@@ -38,10 +38,10 @@ def test_a_restart_is_bumpless_and_learning_pauses():
     signals = [TRUTH, "protection.u_E", "protection.overruled", "learner.samples"]
     result = cosim.run("rig_calibrated.yaml", changes | {"record.signals": signals})
     frame = result.frame.set_index("time")
-    assert (frame["protection.u_E"][300:599] == 0).all() and result.summary["counts"]["protection"]["starts"] == 1
-    assert frame["protection.u_E"][601:].diff().abs().max() < 0.02
+    assert (frame["protection.u_E"].loc[300:599] == 0).all() and result.summary["counts"]["protection"]["starts"] == 1
+    assert frame["protection.u_E"].loc[601:].diff().abs().max() < 0.02
     assert not frame["learner.samples"].diff().shift(-1)[frame["protection.overruled"] > 0].any()
-    assert np.sqrt(np.mean((frame[TRUTH][1400:] - 7) ** 2)) < 0.2
+    assert np.sqrt(np.mean((frame[TRUTH].loc[1400:] - 7) ** 2)) < 0.2
 
 
 def test_the_experiments_log_gives_the_same_model():

@@ -25,7 +25,7 @@ def test_from_a_foreign_fmu_to_a_learning_loop():
     shutil.copy(shipped.fmus()["PropaneRig"], "my rig.fmu")
     shown = command("inspect", "my rig.fmu").stdout
     assert all(word in shown for word in ("EEV_cmd", "rev/min", "win64", "get and set state", "valveLag"))
-    command("init", "--plant", "my rig.fmu")
+    command("init", "--plant", "my rig.fmu", "--controller", "partial_iol")
     assert "already exists" in command("init", "--plant", "my rig.fmu", expect=2).stderr
     assert load("my rig.yaml").data["slaves"]["plant"]["names"] == load("propane_rig").data["slaves"]["plant"]["names"]
     command("calibrate", "my rig.yaml")

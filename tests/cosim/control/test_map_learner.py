@@ -1,6 +1,7 @@
 import numpy as np
 
 import cosim
+import rgpm
 
 RANGES = {"a": (0, 1), "b": (10, 20), "c": (-1, 1), "d": (0, 5)}
 
@@ -22,16 +23,19 @@ def learned(**more):
     }
     slaves = {"law": {"type": f"{__name__}:Law"}, "learner": {"type": "rgpm_map", "parameters": parameters}}
     connect = {f"{slave}.{name}": name for slave in slaves for name in RANGES} | {"learner.target": "law.y"}
-    return cosim.run({"step": 0.1, "duration": 100, "slaves": slaves, "inputs": inputs, "connect": connect}).maps[
-        "learner"
-    ]
+    return cosim.run({"step": 0.1, "duration": 100, "slaves": slaves, "inputs": inputs, "connect": connect})
 
 
 def test_a_map_of_four_inputs_is_learned():
     points = np.random.default_rng(0).uniform(*np.array([*RANGES.values()]).T, (50, 4))
     truth = [Law().step(0, dict(zip(RANGES, point, strict=True)))["y"] for point in points]
-    np.testing.assert_allclose(learned().predict(points), truth, atol=0.03)
+    result = learned()
+    found, rows = result.maps["learner"].predict(points), result.frame[:-1]
+    assert np.std(found - truth) < 0.05 * np.std(truth)
+    direct = rgpm.RGPm(**result.maps["learner"].settings)
+    direct.update(rows[[*RANGES]], rows["law.y"])
+    np.testing.assert_allclose(found, direct.predict(points), atol=1e-9)
 
 
 def test_nothing_is_learned_during_a_pause():
-    assert learned(pause=1).samples == 0
+    assert learned(pause=1).maps["learner"].samples == 0

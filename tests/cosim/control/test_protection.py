@@ -31,9 +31,9 @@ def test_a_healthy_loop_is_left_alone():
 
 def test_the_valve_is_shut_at_a_stop_and_has_its_start_up_opening_after():
     frame, counts = run(u_C={"steps": [50, 0, 50, 50]})
-    assert (frame["p.u_E"][25:49.9] == 0).all() and frame["p.overruled"][25:69].all()
-    np.testing.assert_allclose(frame["p.u_E"][50:69], 0.9 * 0.4)
-    assert frame["p.u_E"][75] == 0.5 and counts == {"stops": 1, "starts": 1}
+    assert (frame["p.u_E"].loc[25:49.9] == 0).all() and frame["p.overruled"].loc[25:69].all()
+    np.testing.assert_allclose(frame["p.u_E"].loc[50:69], 0.9 * 0.4)
+    assert frame["p.u_E"].loc[75] == 0.5 and counts == {"stops": 1, "starts": 1}
 
 
 @pytest.mark.parametrize(
@@ -51,8 +51,8 @@ def test_the_valve_is_shut_at_a_stop_and_has_its_start_up_opening_after():
 )
 def test_a_passed_limit_closes_the_valve_further_and_further(inputs, counted):
     frame, counts = run(**inputs)
-    assert (np.diff(frame["p.u_E"][22:50]) < 0).all() and frame["p.u_E"][50] < 0.4
-    assert frame["p.u_E"][100] == 0.5 and counts == {counted: 1}
+    assert (np.diff(frame["p.u_E"].loc[22:50]) < 0).all() and frame["p.u_E"].loc[50] < 0.4
+    assert frame["p.u_E"].loc[100] == 0.5 and counts == {counted: 1}
 
 
 @pytest.mark.parametrize(
@@ -65,5 +65,5 @@ def test_a_passed_limit_closes_the_valve_further_and_further(inputs, counted):
 )
 def test_a_sensor_that_is_out_of_range_or_frozen_gives_the_safe_opening(inputs):
     frame, counts = run(**inputs)
-    assert frame["p.u_E"][49] == 0.5 and counts == {"sensor_faults": 1}
-    np.testing.assert_allclose(frame["p.u_E"][51:], 0.85 * 0.4)
+    assert frame["p.u_E"].loc[49] == 0.5 and counts == {"sensor_faults": 1}
+    np.testing.assert_allclose(frame["p.u_E"].loc[51:], 0.85 * 0.4)

@@ -21,7 +21,7 @@ def run(path):
 def test_sources_are_compiled_once(monkeypatch):
     path = mixed_fmu.repacked(EVAPORATOR, "s.fmu", lambda name, data: None if name.startswith("binaries") else data)
     assert run(path).frame.iloc[-1].tolist() == pytest.approx(run(EVAPORATOR).frame.iloc[-1].tolist(), rel=1e-9)
-    monkeypatch.setattr(archive, "compile_library", None)
+    monkeypatch.setattr(archive, "compile_sources", None)
     assert run(path).succeeded
 
 
