@@ -48,7 +48,8 @@ def learned_maps(path: Path, snapshots: Mapping[str, Mapping[str, Any]]) -> None
     if (last := shown[-1][1][""]).inputs == 1:
         figure = new_figure(7, 4)
         ax: Any
-        ax, x = figure.subplots(), np.linspace(*last.ranges[0], num=200)
+        low, high = last.ranges[0]
+        ax, x = figure.subplots(), np.linspace(low, high, 200)
         for phase, maps in shown:
             ax.plot(x, maps[""].predict(x[:, None]), label=plain(f"after {phase}"))
         ax.set(xlabel=axis_label(last, 0), ylabel=plain(last.output))
