@@ -14,7 +14,11 @@ from cosim.errors import SettingError
 
 BASE = ("kg", "m", "s", "A", "K", "mol", "cd")
 _PINT_BASE = ("kilogram", "meter", "second", "ampere", "kelvin", "mole", "candela")
-_SPELLINGS = {"-": "1", "C": "degC", "F": "degF", "rev/s": "Hz", "U/min": "rpm", "RPM": "rpm", "bara": "bar"}
+_SPELLINGS = {"-": "1", "C": "degC", "F": "degF"}
+_IN_ANY_CASE = {"rev/s": "Hz", "u/min": "rpm", "bara": "bar"} | {
+    name.lower(): name for name in ("bar", "mbar", "barg", "psi", "psig", "kPa", "Hz", "rpm", "kJ/kg", "J/kg", "kW")
+}
+"""Spellings that no other case of their letters would give another meaning on a rig."""
 _WORDS = {"yes": 1.0, "true": 1.0, "on": 1.0, "no": 0.0, "false": 0.0, "off": 0.0}
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 _NUMBER = r"([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)"
@@ -129,7 +133,8 @@ def scaled(name: str, base: Unit, gain: float, offset: float = 0.0) -> Unit:
 
 
 def through_pint(name: str) -> Unit:
-    text = _SPELLINGS.get(name, name).replace("²", "2").replace("³", "3").replace("º", "°").replace("℃", "°C")
+    text = _SPELLINGS.get(name) or _IN_ANY_CASE.get(name.lower(), name)
+    text = text.replace("²", "2").replace("³", "3").replace("º", "°").replace("℃", "°C")
     text = re.sub(r"(?i)(?:°|deg\.?)\s*([CF])\b", lambda match: f"deg{match[1].upper()}", text)
     text = re.sub(r"\s*([/*()^])\s*", r"\1", text).replace("^", "**")
     text = re.sub(r"(?<=[^\W\d])(-?\d)", r"**\1", re.sub(r"[.·\s]+", "*", text))

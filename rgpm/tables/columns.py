@@ -30,6 +30,5 @@ def read_header(index: int, header: str, unit: str) -> Column:
     match = _WITH_UNIT.fullmatch(header)
     if match is None or re.search(r"\S\[[\d,]+\]$|^der\(", header):  # x[1] and der(x) are names
         return Column(index, header, header, unit)
-    return Column(
-        index, header, match[1] or match[4] or header, unit or (match[2] or match[3] or match[5] or "").strip()
-    )
+    own = (match[2] or match[3] or match[5] or "").strip()
+    return Column(index, header, match[1] or match[4] or header, own or unit if unit in ("", "-") else unit)

@@ -1,10 +1,13 @@
 """Files of loggers and simulation tools, each through its own reader, as channels."""
 
+import contextlib
 import csv
+import gc
 import importlib
 import io
 import logging
 import re
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -54,7 +57,7 @@ def _lvm_segment(segment: dict[str, Any]) -> Iterator[Channel]:
 
 def _lvm(data: bytes, path: Path) -> Iterator[Channel]:
     """Not `lvm_read.read`, which would load a pickle that lies beside the file."""
-    text = re.sub(r"(?m)^[\t, ]+$", "", decode(data, path))
+    text = re.sub(r"(?m)^[\t, ]+$| +$", "", decode(data, path))
     read = _reader("lvm_read").read_str(re.sub(r"\n{3,}", "\n\n", text).rstrip("\n") + "\n")
     joined: dict[str, list[Channel]] = {}
     for segment in (read[i] for i in range(read["Segments"])):
@@ -69,11 +72,31 @@ def _lvm(data: bytes, path: Path) -> Iterator[Channel]:
         yield Channel(parts[0].names, parts[0].unit, times, values)
 
 
+def _twincat_as_exported(text: str) -> str:
+    """Undo what a spreadsheet or an editor does to the file, and keep of the channels' details only those we use."""
+    text = text.lstrip()
+    quoted = text.startswith('"')
+    lines = csv.reader(
+        io.StringIO(text), delimiter=text[4 + 2 * quoted], quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
+    )
+    rows = [row for line in lines if any(row := [cell.strip() for cell in line]) and row[0] != "EOF"]
+    names = next(i for i, row in enumerate(rows) if i and row[0] == "Name")
+    first = next(i for i, row in enumerate(rows) if i > names and re.fullmatch(r"[\d.,]+", row[0]))
+    width = max(j for j, cell in enumerate(rows[names]) if cell) + 1
+    details = [row for row in rows[names:first] if row[0] in ("Name", "SymbolName", "Data-Type", "Unit")]
+    types = next(row for row in details if row[0] == "Data-Type")
+    if not all((types + [""] * width)[:width]) or any(any(row[width:]) for row in details + rows[first:]):
+        raise InputError("its separator also occurs in names or numbers. Export it again with tabs or semicolons.")
+    head, body = (
+        "".join("\t".join((row + [""] * width)[:width]) + "\n" for row in part) for part in (details, rows[first:])
+    )
+    return "".join("\t".join(row) + "\n" for row in rows[:names]) + f"\n{head}\n" + body.replace(",", ".")
+
+
 def _twincat(data: bytes, path: Path) -> Iterator[Channel]:
-    text = decode(data, path)
-    if text[4] in ", ":  # pytcs knows only the other delimiters
-        text = "".join("\t".join(row) + "\n" for row in csv.reader(io.StringIO(text), delimiter=text[4]))
-    scope = _reader("pytcs").ScopeFile(io.StringIO(text))
+    scope = _reader("pytcs").ScopeFile(io.StringIO(_twincat_as_exported(decode(data, path))), decimal=".")
+    for name in scope:
+        scope[name].info["Data-Type"] = "REAL64"  # a scaled integer is exported with decimals
     scope.load()
     for name in scope:
         channel = scope[name]
@@ -105,8 +128,21 @@ def _tdms(data: bytes, path: Path) -> Iterator[Channel]:
         )
 
 
+def _open_mdf(data: bytes) -> Any:
+    """After a failure asammdf's half-built object fails again as it is collected, which would print a traceback."""
+    opener, usual = _reader("asammdf").MDF, sys.unraisablehook
+    sys.unraisablehook = lambda _: None
+    try:
+        with contextlib.suppress(Exception):
+            return opener(io.BytesIO(data))
+        gc.collect()
+    finally:
+        sys.unraisablehook = usual
+    raise InputError("is a damaged MDF file. Export it again.")
+
+
 def _mdf(data: bytes, path: Path) -> Iterator[Channel]:
-    with _reader("asammdf").MDF(io.BytesIO(data)) as file:
+    with _open_mdf(data) as file:
         for signal in file.iter_channels():
             if signal.samples.dtype.kind in "biuf" and signal.samples.ndim == 1 and len(signal):
                 values = signal.samples.astype(float)
@@ -167,11 +203,11 @@ def _kind(data: bytes, path: Path) -> tuple[str, Callable[[bytes, Path], Iterato
         return "MDF", _mdf
     if data.startswith(b"MATLAB ") or (path.suffix.lower() == ".mat" and 0 in data[:20]):
         return "MATLAB (up to version 7)", _mat
-    head = data[:4000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    head = data[:4000].replace(b"\0", b"").replace(b"\r", b"\n").lstrip(b"\xef\xbb\xbf\xff\xfe")
     if head.startswith(b"LabVIEW Measurement"):
         return "LabVIEW", _lvm
     if (
-        head.startswith(b"Name")
+        head.lstrip().startswith((b"Name", b'"Name"'))
         and re.search(rb"Start ?time of export|\nStartTime", head, re.IGNORECASE)
         and b"Data-Type" in data[: 10**6].replace(b"\0", b"")
     ):
@@ -191,10 +227,9 @@ def read_channels(data: bytes, path: Path) -> list[Channel] | None:
         with warnings.catch_warnings(action="ignore"):
             channels = list(kind[1](data, path))
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
     except Exception as error:  # each reader raises whatever a damaged file leads to
-        advice = "Export it again" + ", separated by tabs or semicolons" * (kind[1] is _twincat)
-        raise InputError(f"{path}: cannot be read as a {kind[0]} file ({str(error)[:100]}). {advice}.") from None
+        raise InputError(f"{path}: cannot be read as {kind[0]} ({str(error)[:100]}). Export it again.") from None
     if not channels:
         raise InputError(f"{path}: holds no channel of numbers. Export it again.")
     return channels

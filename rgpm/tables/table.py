@@ -23,6 +23,7 @@ from rgpm.tables.rows import FILE_BYTES, Row, open_rows
 _USUAL_UNIT = re.compile(
     r"[\[(].*[\])]|[-1%]|°.|deg\w*|m?s|sec|min|h|K|Hz|rpm|[kM]?(Pa|W)|m?bar[ag]?|psi\w?|\S+/\S+|m[AVm]|Nm|kJ|kg"
 )
+_TEMPERATURE = re.compile(r"(?i)(°|deg\.? ?)[CF]|K")
 _TIME_NAMES = ("time", "t", "timestamp", "datetime", "zeit", "zeitstempel", "uhrzeit", "elapsed", "X_Value")
 _INDEX = "index"
 """The name of a first column that has none, as pandas writes it."""
@@ -159,8 +160,8 @@ class Table:
 
     def time_column(self) -> Column:
         for name in _TIME_NAMES:
-            # A capital T is usually a temperature.
-            if [column for column in self.matching(name) if column.name != "T"]:
+            # A capital T is usually a temperature, and so is a t in degrees.
+            if [c for c in self.matching(name) if c.name != "T" and not _TEMPERATURE.fullmatch(c.unit)]:
                 return self.column(name)
         first = next(self.rows(), (0, [""]))[1]
         if cells.is_clock(first[0]):

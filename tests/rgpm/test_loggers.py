@@ -1,5 +1,6 @@
 """Loggers' and tools' own files, each written by its format's library or by hand, with the same two channels."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -97,9 +98,7 @@ WRITERS = {
 }
 
 
-@pytest.mark.parametrize("name", WRITERS)
-def test_a_file_drives_a_scenario(name):
-    WRITERS[name](Path(name))
+def driven_by(name):
     inputs = {"T": {"csv": name, "unit": "K"}, "p": {"csv": name, "unit": "kPa"}}
     scenario = {
         "step": 0.5,
@@ -107,7 +106,32 @@ def test_a_file_drives_a_scenario(name):
         "inputs": inputs,
         "slaves": {"g": {"type": "gain", "parameters": {"u": 0}}},
     }
-    np.testing.assert_allclose(cosim.run(scenario).frame[["T", "p"]], np.array([T + 273.15, 100 * P]).T)
+    return cosim.run(scenario).frame[["T", "p"]]
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_file_drives_a_scenario(name):
+    WRITERS[name](Path(name))
+    np.testing.assert_allclose(driven_by(name), np.array([T + 273.15, 100 * P]).T)
+
+
+@pytest.mark.parametrize(
+    ("name", "saved"),
+    [
+        ("scope.csv", lambda text: text.replace("\n", ";;\n").replace(".0", "")),
+        ("scope.csv", lambda text: re.sub(r"[^;\n]+", r'"\g<0>"', text)),
+        ("scope.csv", lambda text: text.replace(";", ", ").replace("\n", "\n \n")),
+        ("scope.csv", lambda text: text.replace(".", ",").replace("REAL64", "INT16")),
+        ("a.lvm", lambda text: text.replace("\n", "  \n")),
+        ("table.txt", lambda text: text.replace("\n", "\r")),
+        ("index.csv", lambda text: text.replace("bar", "Bar").replace("\n", "\n-,-,-\n", 1)),
+        ("levels.csv", lambda text: text.replace("T", "t").replace("bar", "BAR")),
+    ],
+)
+def test_saving_it_again_changes_nothing(name, saved):
+    WRITERS[name](Path(name))
+    Path(name).write_text(saved(Path(name).read_text()))
+    np.testing.assert_allclose(driven_by(name), np.array([T + 273.15, 100 * P]).T)
 
 
 def test_columns_without_names_get_their_tools_own():
@@ -119,7 +143,12 @@ def test_columns_without_names_get_their_tools_own():
         ).all()
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 def test_what_is_ambiguous_or_damaged_is_refused():
+    twincat(Path("scope.csv"))
+    Path("scope.csv").write_text(re.sub("[;.]", ",", Path("scope.csv").read_text()))
+    with pytest.raises(InputError, match="separator also occurs"):
+        Table("scope.csv")
     frame(None).to_csv("counted.csv")
     with pytest.raises(InputError, match="may count rows or seconds"):
         Table("counted.csv").time_column()
