@@ -51,8 +51,12 @@ def _write(selection: Selection, folder: Path, all_platforms: bool) -> Iterator[
         write_text(folder / "c" / name, text)
     write_text(folder / "README.md", page.page(selection, source, proof))
     fmu = ControllerFmu(selection, source)
+    if all_platforms and can_cross_compile():
+        yield "Building controller.fmu for every platform. The first time, that takes about two minutes."
     fmu.write(folder / "controller.fmu", (all_platforms and can_cross_compile()) if can_compile() else None)
-    if all_platforms and not can_cross_compile():
+    if not can_compile():
+        yield "controller.fmu holds only sources. For binaries, run `pip install ziglang`."
+    elif all_platforms and not can_cross_compile():
         yield "controller.fmu has no binaries for other systems. For those, run `pip install ziglang`."
     write_with_files(fmu.scenario("controller.fmu"), folder / "scenario.yaml", "files")
     if others := [name for name in system.left_over(plan) if name not in selection.slaves]:
