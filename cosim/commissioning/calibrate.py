@@ -45,7 +45,7 @@ def _map(loop: Loop, fit: Fit, response: float) -> dict[str, Any]:
     """Return the learner's settings. It starts from the model's openings."""
     learned, model = loop.slave(loop.learner).model, fit.model  # type: ignore[attr-defined]
     ranges = [[float(low), float(high)] for low, high in learned.ranges]
-    settings: dict[str, Any] = {"average": f"{max(response / 2, 2):.3g} s"}
+    settings: dict[str, Any] = {"average": f"{max(response / 2, 2):.3g} s", "dT_d_lag": f"{response:.4g} s"}
     if loop.source:
         sources = fit.samples[:, 2]
         ranges[2] = [round(float(np.nanmin(sources)) - _SOURCE_SPAN), round(float(np.nanmax(sources)) + _SOURCE_SPAN)]
@@ -69,6 +69,7 @@ def commission(loop: Loop, fit: Fit, travel: float) -> Calibration:
     timing = {
         "dwell": max(2 * response, 10),
         "handover_time": response / 2,
+        "setpoint_lag": response,
         "longest_step": max(2 * step, 0.01 * response),
     }
     calm = timing["dwell"] / 30  # the lag through which map_pid.h watches for swings
@@ -97,7 +98,7 @@ def commission(loop: Loop, fit: Fit, travel: float) -> Calibration:
         loop.protection: {"parameters": protection},
         loop.learner: {"parameters": _map(loop, fit, response)},
     }
-    plain = dict.fromkeys(_PI_HAS_NO, 0) | _with_units(pi.gains)
+    plain = dict.fromkeys(_PI_HAS_NO, 0) | {"authority": None} | _with_units(pi.gains)
     variants: dict[str, Any] = {
         "ours": {},
         "without_learning": variant({}, learn="no"),

@@ -40,6 +40,8 @@ _FLOW_DOUBT = 0.12
 """In those two the speed's effect is also off by this share, so the feedback has work to do."""
 _WEATHER, _WEATHER_DOUBT = 2.5, 0.3
 """The source swings by this many K once in the lap. The map misses this share of that, if it knows the source."""
+_AUTHORITY = 0.2
+"""See map_pid.h. With more, fast loops overshoot after an upset; with less, they are slow after a jump in speed."""
 _FINEST_STEP = 0.1
 _TRIALS_PER_GAIN = 90
 
@@ -129,7 +131,8 @@ class Designer:
         return sum(max(x - 1, 0) for x in (travel, design.sensitivity / PEAK_SENSITIVITY, worst / _WORST_SENSITIVITY))
 
     def assess(self, gains: Mapping[str, float], with_map: bool) -> Design:
-        fields = {"dt": self._dt, "dT_d": self._setpoint, "apply": with_map, "integrate": 1, "valve_rate": math.inf}
+        fields = {"dt": self._dt, "dT_d": self._setpoint, "apply": with_map, "integrate": 1}
+        fields |= {"valve_rate": math.inf, "authority": math.inf}
         controller, out = LIBRARY.block("MapPid", **(fields | self.line | dict(gains))), np.zeros((3, 2))
         laps = (self._moving, self._moving, self._resting)
         for block, lap, row in zip((*self._blocks, self._blocks[0]), laps, out, strict=True):
@@ -187,7 +190,8 @@ class Designer:
             "schedule": (-0.5, 0.4, 1.5),
             "deadband": (0, 0.001, 0.006),
         }
-        return self._search(ranges, {"sensor_lag": model["sensor_lag"], "valve_rate": 1.5 * model["valve_rate"]}, True)
+        fixed = {"sensor_lag": model["sensor_lag"], "valve_rate": 1.5 * model["valve_rate"], "authority": _AUTHORITY}
+        return self._search(ranges, fixed, True)
 
     def pi(self) -> Design:
         """A PI with a lead-lag feed-forward that is linear in the speed, under the same limits."""

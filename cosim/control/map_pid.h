@@ -4,12 +4,17 @@
  *
  * m is the map, or without it a line in the speed. Each hp is a high-pass: the compressor draws more vapour at once,
  * and less again as the pressure and the wall follow. e is the superheat's excess, from a thermometer whose lag has
- * been undone. g = (speed/nominal speed)^schedule, times a caution that falls while the loop hunts. */
+ * been undone. g = (speed/nominal speed)^schedule, times a caution that falls while the loop hunts.
+ *
+ * The feedback opens the valve by at most `authority` times the usual opening, and closes it by twice that. The gains
+ * suit small errors: after an upset they would outrun the valve, and its lag would swing the loop from dry to flooded. */
 #pragma once
 #include "kernel.h"
 
 /* Below this share of the nominal speed, the gains are no longer scheduled. */
 #define MAP_PID_LEAST_SPEED 0.3
+/* `authority` counts from at least this opening, so that a shut valve can open. */
+#define MAP_PID_LEAST_OPENING 0.1
 /* K. A larger error comes from a start or an upset, not from the map, and must not wind the integral up. */
 #define MAP_PID_LARGE_ERROR 2.0
 
@@ -25,7 +30,7 @@
 /* `output` works this out, and `advance` makes it the state. */
 typedef struct {
     double measured, T_out, filtered, smooth, smoother, dew, dew_smooth;
-    double speed, applies, map, quick, slow, integral, handover, error, gain, unlimited, law;
+    double speed, applies, map, quick, slow, integral, handover, setpoint, error, gain, reach, unlimited, law;
 } MapPidCycle;
 
 typedef struct {
@@ -33,6 +38,7 @@ typedef struct {
     double u_E, usual, dT_SH, steady, backed_off;
     double dt, opening, nominal_speed, slope, quick_gain, quick_time, slow_gain, slow_time;
     double k_p, T_i, T_d, k_dew, schedule, sensor_lag, filter, smoothing, deadband, valve_rate, handover_time;
+    double authority, setpoint_lag;
     double band, dwell, speed_band, longest_step, hunting;
     double started, command, calm_time, calm_speed, calm_setpoint;
     double swing, side, swings, swing_time, peaks[3], back_offs;
@@ -63,7 +69,8 @@ static inline double map_pid_feedback(MapPid *s, MapPidCycle *now, const MapPidC
         now->dew = now->dew_smooth = s->T_evap;
     }
     s->dT_SH = now->smooth;
-    now->error = now->measured ? now->smooth - s->dT_d : 0;
+    now->setpoint = s->started ? map_pid_lagged(s, last->setpoint, s->dT_d, s->setpoint_lag) : s->dT_d;
+    now->error = now->measured ? now->smooth - now->setpoint : 0;
     return now->gain * (s->k_p * (now->error + s->T_d * trend) - s->k_dew * dew_trend);
 }
 
@@ -81,9 +88,10 @@ static inline double map_pid_feed_forward(MapPid *s, MapPidCycle *now, const Map
 KERNEL void map_pid_output(MapPid *s) {
     MapPidCycle *now = &s->now;
     now->speed = finite_or(s->u_C, s->started ? s->last.speed : s->nominal_speed);
-    double moves = map_pid_feedback(s, now, &s->last) + map_pid_feed_forward(s, now, &s->last);
+    double feedback = map_pid_feedback(s, now, &s->last), transient = map_pid_feed_forward(s, now, &s->last);
     s->usual = clamped(now->map + now->integral, 0, 1);
-    now->law = now->map + now->integral + moves;
+    now->reach = s->authority * at_least(s->usual, MAP_PID_LEAST_OPENING);
+    now->law = now->map + now->integral + transient + clamped(feedback, -2 * now->reach, now->reach);
     now->unlimited = now->law + s->last.handover;
     double u = now->unlimited, reach = s->valve_rate * s->dt;
     if (s->started) {
@@ -95,12 +103,14 @@ KERNEL void map_pid_output(MapPid *s) {
                 fabs(s->dT_d - s->calm_setpoint) <= s->band && now->measured;
 }
 
-/* The filter keeps noise from passing for a swing. */
+/* The filter keeps noise from passing for a swing. Large swings count though they are slow, or the speed changes. */
 static inline void map_pid_watch(MapPid *s, int disturbed) {
     s->swing = map_pid_lagged(s, s->swing, s->now.error, s->dwell / 30);
     s->swing_time += s->dt;
     s->backed_off = map_pid_lagged(s, s->backed_off, 0, MAP_PID_RECOVERY * s->dwell);
-    if (disturbed || s->swing_time > s->dwell / 2) s->swings = s->side = s->swing_time = 0;
+    int wild = at_least(s->peaks[0], s->peaks[1]) > MAP_PID_LARGE_ERROR;
+    if (wild ? s->swing_time > 2 * s->dwell : disturbed || s->swing_time > s->dwell / 2)
+        s->swings = s->side = s->swing_time = 0;
     s->peaks[0] = at_least(s->peaks[0], fabs(s->swing));
     if (!(s->hunting > 0) || fabs(s->swing) < s->hunting || s->swing * s->side > 0) return;
     s->side = s->swing;
@@ -117,7 +127,8 @@ KERNEL void map_pid_advance(MapPid *s) {
     MapPidCycle *now = &s->now;
     int overruled = s->overruled >= 0.5;
     double held_back = now->unlimited - s->u_E, gain = now->gain * s->k_p;
-    double growth = gain * clamped(now->error, -MAP_PID_LARGE_ERROR, MAP_PID_LARGE_ERROR) * s->dt / s->T_i;
+    double push = gain * clamped(now->error, -MAP_PID_LARGE_ERROR, MAP_PID_LARGE_ERROR);
+    double growth = clamped(push, -now->reach, now->reach / 2) * s->dt / s->T_i; /* half of what the feedback may */
     growth *= 1 - s->backed_off; /* with less gain, the same integral time would swing slowly */
     int handed_over = !overruled && fabs(s->last.handover) <= gain * s->band;
     if (s->integrate >= 0.5 && handed_over && (fabs(held_back) <= 1.001 * s->deadband || growth * held_back <= 0))
@@ -127,7 +138,7 @@ KERNEL void map_pid_advance(MapPid *s) {
     now->handover = map_pid_lagged(s, overruled ? s->command - now->law : s->last.handover, 0, s->handover_time);
     int moved = fabs(now->speed - s->calm_speed) > s->speed_band * s->nominal_speed ||
                 fabs(s->dT_d - s->calm_setpoint) > s->band;
-    map_pid_watch(s, moved || overruled);
+    map_pid_watch(s, moved);
     if (moved || overruled || !now->measured || fabs(now->error) > s->band || s->u_E <= 0 || s->u_E >= 1) {
         s->calm_time = 0;
         s->calm_speed = now->speed;

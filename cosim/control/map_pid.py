@@ -48,6 +48,8 @@ LAYOUT = Layout(
         Parameter("smoothing", "s", 0.0),
         Parameter("deadband", "1", 0.0, most=1.0),
         Parameter("valve_rate", "1/s", math.inf, positive=True),
+        Parameter("authority", "1", math.inf, positive=True),
+        Parameter("setpoint_lag", "s", 0.0),
         Parameter("handover_time", "s", 20.0),
         Parameter("band", "K", 0.3, positive=True),
         Parameter("dwell", "s", 60.0),

@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.commissioning [FIRST_SEED [COUNT [EVERY]]]
 
-Seeds below 2000 served for development. Every EVERY-th rig also gets a PI that is tuned on the truth.
+Seeds below 3000 served for development. Every EVERY-th rig also gets a PI that is tuned on the truth.
 """
 
 import os
@@ -38,12 +38,31 @@ def day(document, hold, laps=LAPS):
         table += [[i * hold, speed], [i * hold + abs(level - speed), speed := level]]
     return document.overridden({"metrics": None, "plot": None}).overridden(
         {
-            "phases": [{"name": f"lap{i}", "duration": 8 * hold} for i in range(len(laps))],
+            "phases": [{"name": f"lap{i}", "duration": len(lap) * hold} for i, lap in enumerate(laps)],
             "inputs": {"u_C": {"table": table}, "weather": {"sine": {"amplitude": "2.5 K", "period": 5.3 * hold}}},
             "connect": {"plant.source_shift": "weather"},
             "record": {"every": hold, "signals": []},
             "metrics": METRICS,
         }
+    )
+
+
+def upsets(document, hold):
+    """The rig's own start, jumps across the speed range, a lower set-point and a restart, and the time after each."""
+    moves = {
+        "start": ({"u_C": 50},),
+        "faster": ({"u_C": 28}, {"u_C": 70}),
+        "slower": ({"u_C": 28},),
+        "setpoint": ({"u_C": 50, "y2_d": "12 K"}, {"u_C": 50, "y2_d": "6 K"}),
+        "restart": ({"u_C": 0}, {"u_C": 60}),
+    }
+    phases = [
+        {"name": f"{when}_{name}", "duration": hold, "inputs": inputs}
+        for name, parts in moves.items()
+        for when, inputs in zip(("before", "during", "after")[2 - len(parts) :], (*parts, parts[-1]), strict=True)
+    ]
+    return document.overridden({"metrics": None, "plot": None}).overridden(
+        {"phases": phases, "record": {"every": hold, "signals": []}, "metrics": METRICS}
     )
 
 
@@ -101,6 +120,8 @@ def commission(seed, with_baseline):
         document, hold = load(path.with_stem("done")), round(min(max(8 * found.response, 150), 450))
         scores = {arm: score(day(document, hold), arm) for arm in ARMS}
         row |= {arm: scores[arm]["true"] for arm in ARMS} | {key: scores["ours"][key] for key in ("lowest", "travel")}
+        upset = cosim.run(upsets(document, round(max(12 * found.response, 200)))).summary["phases"]
+        row["after_upsets"] = max(phase["true"] for name, phase in upset.items() if name.startswith("after"))
         row["response"] = found.response
         loading = document.data["slaves"]["plant"]["parameters"]["loading"]
         fouled = day(document, hold).overridden({"slaves.plant.parameters.loading": 1.07 * loading})
@@ -108,7 +129,7 @@ def commission(seed, with_baseline):
         return row | ({"tuned_pi": tuned_pi(document, hold)} if with_baseline else {})
 
 
-def main(first=2000, count=100, every=10):
+def main(first=3000, count=100, every=10):
     rows = []
     with ProcessPoolExecutor(int(os.environ.get("WORKERS", os.cpu_count()))) as pool:
         for row in pool.map(commission, range(first, first + count), [i % every == every - 1 for i in range(count)]):
@@ -118,7 +139,8 @@ def main(first=2000, count=100, every=10):
     print(f"{len(done)} of {count} commissioned; refused:", Counter(r["refused"][-60:] for r in rows if "refused" in r))
     print("Experiments that fell below 3 K once dry:", sum(r.get("experiment_lowest", 3) < 3 for r in rows))
     print(f"Lowest true superheat {min(r['lowest'] for r in done):.2f} K, travel {max(r['travel'] for r in done):.1f}")
-    print("RMSE in K, median and worst:", np.quantile([r["ours"] for r in done], [0.5, 1]).round(3))
+    for key in ("ours", "after_upsets"):
+        print(f"RMSE in K, {key}, median and worst:", np.quantile([r[key] for r in done], [0.5, 1]).round(3))
     for ours, other in (
         *(("ours", arm) for arm in ("tuned_pi", *ARMS[1:])),
         ("fouled_ours", "fouled_without_learning"),

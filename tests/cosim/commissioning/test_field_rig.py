@@ -9,7 +9,7 @@ import pytest
 import cosim
 from cosim import units
 from cosim.scenario.loading import load
-from tests.benchmarks.commissioning import LAPS, TRUTH, day, lowest_once_dry, score
+from tests.benchmarks.commissioning import LAPS, TRUTH, day, lowest_once_dry, score, upsets
 from tests.commands import cosim as command
 from tests.commissioned import commissioned
 
@@ -42,6 +42,26 @@ def test_a_restart_is_bumpless_and_learning_pauses():
     assert frame["protection.u_E"].loc[601:].diff().abs().max() < 0.02
     assert not frame["learner.samples"].diff().shift(-1)[frame["protection.overruled"] > 0].any()
     assert np.sqrt(np.mean((frame[TRUTH].loc[1400:] - 7) ** 2)) < 0.2
+
+
+def test_a_lower_setpoint_does_not_flood_and_the_loop_recovers_from_upsets():
+    phases = cosim.run(upsets(load("rig_calibrated.yaml"), 400)).summary["phases"]
+    assert phases["during_setpoint"]["lowest"] > 5
+    assert max(phase["true"] for name, phase in phases.items() if name.startswith("after")) < 0.3
+
+
+def test_gains_that_outrun_the_valve_do_not_swing_the_loop_for_good():
+    command("init", "--draw", "2029", "--out", "fast.yaml")
+    gains = {"k_p": 0.25, "T_i": 19, "T_d": 3.7, "k_dew": 0.47, "filter": 9.7, "smoothing": 0.8, "sensor_lag": 4.1}
+    gains |= {"valve_rate": 0.067, "handover_time": 8.6, "dwell": 34}
+
+    def after_the_start(**guard):
+        phases = [{"name": name, "duration": 400} for name in ("start", "after")]
+        changes = {"phases": phases, "inputs.apply": False, "slaves.controller.parameters": gains | guard}
+        return score(upsets(load("fast.yaml"), 400).overridden(changes))["true"]
+
+    assert after_the_start() > 3
+    assert after_the_start(authority=0.2) < 0.1 and after_the_start(hunting=0.11) < 0.1
 
 
 def test_the_experiments_log_gives_the_same_model():
