@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from cosim.export import values as v
+from cosim.export.at_rest import AtRest
 from cosim.export.events import COMPARISONS, Events
 from cosim.export.frontend import Flat, Node
 from cosim.export.model import Equation, FlatModel, Role, Unsupported, Wrong, substituted
@@ -73,14 +74,6 @@ def message(node: Node) -> str:
     return str(node.get("Literal", {}).get("value", {}).get("String", "…"))
 
 
-def _at_rest(flow: Any, own: Any, upstream: Any) -> Any:
-    """At zero flow, semiLinear() would leave a port's value open. A vanishing term gives it the one from upstream.
-
-    The direction survives in the sign of the zero.
-    """
-    return ca.if_else(ca.eq(flow, 0), (own - upstream) * ca.if_else(ca.copysign(1, flow) < 0, 1e-60, 1e-75), 0)
-
-
 def _is_marked(product: Node) -> bool:
     factor = product["rhs"].get("Binary", {}).get("rhs", {}).get("Literal", {}).get("value", {}).get("Real", 0)
     return bool(abs(factor / DERIVATIVE_MARK - 1) < 1e-12)
@@ -88,7 +81,7 @@ def _is_marked(product: Node) -> bool:
 
 class Expressions:
     def __init__(self, flat: Flat, model: FlatModel) -> None:
-        self.flat, self.model, self.events = flat, model, Events(model)
+        self.flat, self.model, self.events, self.at_rest = flat, model, Events(model), AtRest(model)
 
     def call(self, name: str, arguments: list[Node], scope: Scope) -> list[Any]:
         """Return a function's outputs."""
@@ -227,7 +220,9 @@ class Expressions:
             "Div": lambda x, y: truncated(x / y),
             "Mod": lambda x, y: x - self._floor(x / y, scope) * y,
             "Rem": lambda x, y: x - truncated(x / y) * y,
-            "SemiLinear": lambda x, a, b: x * choose(self._compare("Ge", x, FALSE, soft), a, b) + _at_rest(x, a, b),
+            "SemiLinear": lambda x, a, b: (
+                x * choose(self._compare("Ge", x, FALSE, soft), a, b) + self.at_rest.term(x, a, b)
+            ),
             "Der": lambda x: self._derivative(x, scope),
             "Pre": self._pre,
             "Initial": lambda: self.model.initial.symbol,

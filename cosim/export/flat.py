@@ -54,6 +54,7 @@ class _Reader(Declarations):
                 self.assertion(node, self._scope(node, prefix))
         for chain in data["when_chains"]:
             self._when([chain["first"], *chain["else_when"]], self.scope(chain.get("span")))
+        self.at_rest.weaken_volumes()
 
     def _scope(self, node: Node, initial: str) -> Scope:
         scope = self.scope(node.get("span"), literal=bool(initial))

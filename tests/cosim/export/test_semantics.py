@@ -63,6 +63,13 @@ MODELS = {  # each gives y at t = 2, in steps of 1 s
         "dp + 2*q = 1 - time; der(y) = q;",
         0.25,
     ),
+    "stopped_pump": (  # y is in a massless pump, between a source at 3 and a heated volume
+        f"Real m = max(0, 1 - time), a, b, h{ONE}; output Real y; equation "
+        "semiLinear(m, a, y) + semiLinear(-m, a, 3) = 0;"
+        "semiLinear(m, a, y) + semiLinear(-m, b, y) = 0; semiLinear(-m, b, y) + semiLinear(m, b, h) = 0;"
+        "der(h) = 5 + semiLinear(m, b, h) - m*h;",
+        3,
+    ),
     "index_three": ("Real x, v; output Real y; equation der(x) = v; 2*der(v) = y; x = time^3;", 24),
     "tied_springs": (
         f"output Real y{ONE}; Real x, v(start=0, fixed=true), w, f; equation der(y) = v; der(x) = w; x = 2*y;"
