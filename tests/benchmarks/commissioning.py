@@ -29,6 +29,8 @@ METRICS = {
     "travel": {"kind": "travel", "signal": "plant.valve.stem"},
 }
 ARMS = ("ours", "without_learning", "without_map", "pi")
+AGEING = {"fouled": ("loading", 1.07), "clogged": ("area_design", 4 / 3)}
+"""After calibration, one parameter of the rig changes by a factor. The clogged valve passes a quarter less."""
 
 
 def day(document, hold, laps=LAPS):
@@ -123,9 +125,11 @@ def commission(seed, with_baseline):
         upset = cosim.run(upsets(document, round(max(12 * found.response, 200)))).summary["phases"]
         row["after_upsets"] = max(phase["true"] for name, phase in upset.items() if name.startswith("after"))
         row["response"] = found.response
-        loading = document.data["slaves"]["plant"]["parameters"]["loading"]
-        fouled = day(document, hold).overridden({"slaves.plant.parameters.loading": 1.07 * loading})
-        row |= {f"fouled_{arm}": score(fouled, arm)["true"] for arm in ARMS[:2]}
+        for how, (name, factor) in AGEING.items():
+            value = factor * document.data["slaves"]["plant"]["parameters"][name]
+            aged = day(document, hold).overridden({f"slaves.plant.parameters.{name}": value})
+            row |= {f"{how}_{arm}": score(aged, arm)["true"] for arm in ARMS[:2]}
+        row["from_flat_map"] = score(day(document, hold).overridden({"slaves.learner.parameters.prior": None}))["true"]
         return row | ({"tuned_pi": tuned_pi(document, hold)} if with_baseline else {})
 
 
@@ -143,7 +147,8 @@ def main(first=3000, count=100, every=10):
         print(f"RMSE in K, {key}, median and worst:", np.quantile([r[key] for r in done], [0.5, 1]).round(3))
     for ours, other in (
         *(("ours", arm) for arm in ("tuned_pi", *ARMS[1:])),
-        ("fouled_ours", "fouled_without_learning"),
+        *((f"{how}_ours", f"{how}_without_learning") for how in AGEING),
+        ("from_flat_map", "without_map"),
     ):
         if ratios := [row[ours] / row[other] for row in done if other in row]:
             spread = np.quantile(ratios, [0, 0.1, 0.5, 0.9, 1]).round(2)
