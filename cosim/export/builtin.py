@@ -11,11 +11,13 @@ from cosim.export.library import Library
 from cosim.export.model import Unsupported
 from cosim.export.packing import Identity, pack
 from cosim.export.rewriting import rewrite
+from cosim.export.scoping import refuse_mistaken_names
 from cosim.export.source import RUNTIME, Interfaces
 
 
 def export(library: Library, out: Path, fmi: int, interfaces: Interfaces, all_platforms: bool) -> None:
     identity = Identity(library.source.identifier, library.token(), fmi, interfaces)
+    refuse_mistaken_names(library)
     rewrite(library)
     flat = Flat(library)
     try:

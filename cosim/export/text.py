@@ -12,8 +12,8 @@ from rgpm.files import decode, read_bytes
 
 WORD = re.compile(rb"[A-Za-z_]\w*")
 _QUIET = re.compile(rb""""(?:[^"\\]+|\\.)*+"|'(?:[^'\\\n]|\\.)*'|//[^\n]*|/\*.*?\*/""", re.DOTALL)
-_KINDS = rb"package|model|block|function|record|connector|type|class"
-_EDGES = re.compile(rb"\b(?:(%s)\s+(?:extends\s+)?(\w+)\b(?!\s*=)|end\s+(\w+)\s*;)" % _KINDS)
+KINDS = rb"package|model|block|function|record|connector|type|class"
+_EDGES = re.compile(rb"\b(?:(%s)\s+(?:extends\s+)?(\w+)\b(?!\s*=)|end\s+(\w+)\s*;)" % KINDS)
 _PREFIXES = re.compile(
     rb"(?:\b(?:partial|encapsulated|final|replaceable|redeclare|operator|expandable|pure|impure)\s+)*$"
 )
