@@ -17,6 +17,8 @@
 #define MAP_PID_LEAST_OPENING 0.1
 /* K. A larger error comes from a start or an upset, not from the map, and must not wind the integral up. */
 #define MAP_PID_LARGE_ERROR 2.0
+/* At low superheat the usual opening follows the protection's, with a lag of this many times `handover_time`. */
+#define MAP_PID_GIVES_WAY 4
 
 /* Four quick swings in a row that do not die down, with no change of speed or set-point, are hunting. Each time,
  * that takes a fifth off the feedback, down to 0.4. It creeps back over this many times `dwell`, in case a disturbance was
@@ -34,7 +36,7 @@ typedef struct {
 } MapPidCycle;
 
 typedef struct {
-    double T_out, T_evap, dT_d, u_C, opening_map, map_shift, apply, integrate, applied, overruled;
+    double T_out, T_evap, dT_d, u_C, opening_map, map_shift, apply, integrate, applied, overruled, too_wet;
     double u_E, usual, dT_SH, steady, backed_off;
     double dt, opening, nominal_speed, slope, quick_gain, quick_time, slow_gain, slow_time;
     double k_p, T_i, T_d, k_dew, schedule, sensor_lag, filter, smoothing, deadband, valve_rate, handover_time;
@@ -135,6 +137,9 @@ KERNEL void map_pid_advance(MapPid *s) {
         now->integral += growth;
     /* While a protection holds the valve, an offset takes up the difference. It fades afterwards: no bump. */
     s->command = overruled ? finite_or(s->applied, s->u_E) : s->u_E;
+    /* Else a usual opening that is too wide would come back with each hand-over, and flood the evaporator again. */
+    double too_wide = s->integrate >= 0.5 && s->too_wet >= 0.5 ? clamped(s->usual - s->command, 0, now->reach) : 0;
+    now->integral -= map_pid_lagged(s, 0, too_wide, MAP_PID_GIVES_WAY * s->handover_time);
     now->handover = map_pid_lagged(s, overruled ? s->command - now->law : s->last.handover, 0, s->handover_time);
     int moved = fabs(now->speed - s->calm_speed) > s->speed_band * s->nominal_speed ||
                 fabs(s->dT_d - s->calm_setpoint) > s->band;

@@ -22,6 +22,7 @@ LAYOUT = Layout(
         switch("integrate", 1),
         Input("applied", "1", math.nan, direct=False),
         switch("overruled", 0, direct=False),
+        switch("too_wet", 0, direct=False),
     ],
     outputs=[
         Output("u_E", "1"),

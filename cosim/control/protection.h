@@ -25,7 +25,7 @@ typedef struct {
 
 typedef struct {
     double wanted, usual, u_C, T_out, T_evap, p_evap, dT_d;
-    double u_E, overruled, state, stops, starts, low_superheat, high_pressure, sensor_faults;
+    double u_E, overruled, state, too_wet, stops, starts, low_superheat, high_pressure, sensor_faults;
     double dt, least_speed, start_share, start_time, full_speed, least_superheat, most_pressure, response_time;
     double safe_share, safe_opening, frozen_time, frozen_move, superheat_low, superheat_high;
     double least_opening, most_opening;
@@ -93,6 +93,7 @@ KERNEL void protection_output(Protection *s) {
     }
     s->u_E = clamped(u, s->least_opening, s->most_opening);
     s->overruled = s->state != PROTECTION_NONE || s->u_E != u;
+    s->too_wet = s->state == PROTECTION_LOW;
     int stands = s->state == PROTECTION_STOPPED, stood = s->before == PROTECTION_STOPPED;
     s->stops = s->stop_count + (stands && !stood);
     s->starts = s->start_count + (stood && !stands);

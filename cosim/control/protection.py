@@ -23,6 +23,7 @@ LAYOUT = Layout(
     ],
     outputs=[
         *(Output(name, "1") for name in ("u_E", "overruled", "state")),
+        Output("too_wet", "1", recorded=False),
         *(Output(name, "1", recorded=False) for name in _COUNTS),
     ],
     parameters=[

@@ -53,6 +53,7 @@ connect:
   controller.integrate: integrate
   controller.applied: protection.u_E
   controller.overruled: protection.overruled
+  controller.too_wet: protection.too_wet
   protection.wanted: controller.u_E
   protection.usual: controller.usual
   protection.u_C: u_C

@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.commissioning [FIRST_SEED [COUNT [EVERY]]]
 
-Seeds below 3000 served for development. Every EVERY-th rig also gets a PI that is tuned on the truth.
+Seeds below 4000 served for development. Every EVERY-th rig also gets a PI that is tuned on the truth.
 """
 
 import os
@@ -133,7 +133,7 @@ def commission(seed, with_baseline):
         return row | ({"tuned_pi": tuned_pi(document, hold)} if with_baseline else {})
 
 
-def main(first=3000, count=100, every=10):
+def main(first=4000, count=100, every=10):
     rows = []
     with ProcessPoolExecutor(int(os.environ.get("WORKERS", os.cpu_count()))) as pool:
         for row in pool.map(commission, range(first, first + count), [i % every == every - 1 for i in range(count)]):

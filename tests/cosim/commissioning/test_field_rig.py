@@ -64,6 +64,14 @@ def test_gains_that_outrun_the_valve_do_not_swing_the_loop_for_good():
     assert after_the_start(authority=0.2) < 0.1 and after_the_start(hunting=0.11) < 0.1
 
 
+def test_a_valve_that_passes_far_more_than_it_did_stops_flooding():
+    document = day(load("rig_calibrated.yaml"), 200, [[50] * 8] * 2)
+    area = document.data["slaves"]["plant"]["parameters"]["area_design"]
+    worn = {"slaves.plant.parameters.area_design": 0.5 * area, "slaves.controller.parameters.authority": 0.1}
+    assert score(document.overridden(worn))["lowest"] > 5
+    assert score(document.overridden(worn | {"connect": {"controller.too_wet": None}}))["lowest"] < 3
+
+
 def test_the_experiments_log_gives_the_same_model():
     command("calibrate", "rig.yaml", "--log", "rig_calibrated.csv", "--out", "again.yaml", "--no-plots")
     first, again = (load(f).data["slaves"]["controller"]["parameters"] for f in ("rig_calibrated.yaml", "again.yaml"))
