@@ -8,7 +8,7 @@ from typing import Any
 from cosim.export.frontend import Flat
 from cosim.export.library import Library
 from cosim.export.model import Unsupported
-from cosim.export.text import Text, closing, items
+from cosim.export.text import KINDS, Text, closing, items
 
 _ATTRIBUTES = (b"start", b"fixed", b"min", b"max", b"nominal", b"stateSelect")
 _EXPERIMENT = {"StartTime": "startTime", "StopTime": "stopTime", "Tolerance": "tolerance", "Interval": "stepSize"}
@@ -28,7 +28,7 @@ def _values(code: bytes, start: int, stop: int) -> Iterator[tuple[bytes, int, in
     """Yield the name of each thing that a declaration or a modifier sets, and where its value lies."""
     (head, head_stop), *value = items(code, start, stop, b"=")
     name = code[head:head_stop].partition(b"(")[0].split()
-    if value and re.search(rb"\b(?:model|block|package|function|record|connector|type|class)\b", code[head:head_stop]):
+    if value and re.search(rb"\b(?:%s)\b" % KINDS, code[head:head_stop]):
         (head, head_stop), value = (value[0][0], stop), []
     if value:
         yield name[-1] if name else b"", value[0][0], stop
@@ -82,9 +82,7 @@ def refuse_dropped_modifiers(flat: Flat) -> None:
                 (own, b"") in again and (own, setting) not in again and setting != own
             )
             # What a redeclared component sets in its members is applied, though often without its place.
-            is_class = re.match(
-                rb"(\s|\w)*?\b(model|block|package|function|record|connector|type|class)\b", code[start:stop]
-            )
+            is_class = re.match(rb"(\s|\w)*?\b(%s)\b" % KINDS, code[start:stop])
             relevant &= word == b"constrainedby" or bool(is_class) or setting in (own, *_ATTRIBUTES)
             if relevant and setting not in (b"unit", b"displayUnit", b"quantity") and not applied(text, *where):
                 raise Unsupported(f"the value of `{setting.decode()}` in this `{word.decode()}`", text.place(where[0]))

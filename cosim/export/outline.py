@@ -1,6 +1,6 @@
 """What each class declares, extends and modifies, as far as its text shows.
 
-Classes are looked up by the last part of their name, so a lookup may find too many, but never too few.
+Classes are looked up by the last part of their name, so a lookup may find too many. A renaming import is not followed.
 """
 
 import re
@@ -9,9 +9,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from cosim.export.library import Library
-from cosim.export.text import KINDS, Class, Text, blank, closing, items
+from cosim.export.text import KINDS, Class, Text, blank, closing, items, sections
 
-_SECTION = re.compile(rb"\b(?:(public|protected)|equation|algorithm|external)\b")
 _EXTENDS = re.compile(rb"\s*extends\s+[\w.]*?(\w+)\s*(?=\(|annotation\b|$)")
 _SHORT = re.compile(rb"([\w\s]*?)\b(%s)\s+(\w+)\s*=\s*(?:(?:input|output)\s+)?[\w.]*?(\w+)(?![\w.])\s*" % KINDS)
 _PACKAGE_USE = re.compile(rb"\b(\w+)\.(?=[A-Za-z_*{])|\bredeclare\s[\w\s]*?\bpackage\s+\w+\s*=\s*[\w.]*?(\w+)(?![\w.])")
@@ -65,11 +64,9 @@ def _modifiers(code: bytes, plain: bytes, opening: int, path: tuple[bytes, ...] 
 
 
 def _elements(code: bytes, start: int) -> Iterator[tuple[int, int]]:
-    declares = True
-    for mark in _SECTION.finditer(code + b" external", start):
-        if declares:
-            yield from items(code, start, min(mark.start(), len(code)), b";")
-        start, declares = mark.end(), bool(mark[1])
+    for keyword, begin, stop in sections(code, start):
+        if keyword in (b"public", b"protected"):
+            yield from items(code, begin, stop, b";")
 
 
 class Outline:
@@ -78,6 +75,9 @@ class Outline:
         self._model = library.source.identifier.encode()
         for text in library.files.values():
             self._read(text.top, text, None, library)
+        self.component_names = {name for found in self.all for name in found.components}
+        self.set_by_instances = {modifier.path[-1] for found in self.all for modifier in found.applied}
+        self.set_by_classes = {modifier.path[-1] for found in self.all for modifier in found.inherited}
         self._named: dict[bytes, list[Definition]] = {}
         for found in self.all:
             self._named.setdefault(found.name, []).append(found)

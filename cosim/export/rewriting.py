@@ -5,12 +5,11 @@ from collections.abc import Callable, Iterator
 
 from cosim.export.library import Library
 from cosim.export.model import Unsupported
-from cosim.export.text import Text, blank, closing, items
+from cosim.export.text import Text, blank, closing, items, sections
 
 DERIVATIVE_MARK = 1.0987654321e-99
 """rumoca takes der() only of a variable. That of an expression reaches it as expression .* (time * this number)."""
 Edit = tuple[int, int, bytes]
-_SECTION = re.compile(rb"\b(initial\s+)?(equation|algorithm)\b|\b(?:public|protected|external)\b")
 _HEAD = re.compile(rb"\s*(?:(if|elseif|when|elsewhen)\b|(else)\b|(for)\b|(end)\s+(?:if|when|for)\b)")
 _CALL = re.compile(rb"\s*([A-Za-z_.][\w.]*)\s*\(")
 _KEPT = (b"connect", b"annotation", b"reinit")
@@ -69,10 +68,9 @@ def _lifted(text: Text, code: bytes, start: int, stop: int) -> Iterator[Edit]:
 
 def _conditional_calls(text: Text, code: bytes) -> Iterator[Edit]:
     """The standard library is left as it is: its conditional assertions check only its own parameters."""
-    marks = [] if text.is_standard else list(_SECTION.finditer(code))
-    for mark, stop in zip(marks, [*(m.start() for m in marks[1:]), len(code)], strict=False):
-        if mark[2] == b"equation":
-            yield from _lifted(text, code, mark.end(), stop)
+    for keyword, start, stop in () if text.is_standard else sections(code):
+        if keyword == b"equation":
+            yield from _lifted(text, code, start, stop)
 
 
 def _derivatives(text: Text, code: bytes) -> Iterator[Edit]:

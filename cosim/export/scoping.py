@@ -9,7 +9,7 @@ from cosim.export.outline import Definition, Outline
 
 Finding = tuple[str, int]
 """The construct, and where it lies in the file."""
-_BUILT_IN = re.compile(
+_BUILT_IN = (
     rb"a?(?:sin|cos|tan)|(?:sin|cos|tan)h|atan2|exp|log|log10|sqrt|abs|sign|min|max|sum|product|div|mod|rem|ceil|floor|"
     rb"integer|smooth|sample|delay|edge|change|pre|size|fill|zeros|ones|identity|diagonal|linspace|transpose|cross|"
     rb"skew|cat|vector|matrix|scalar|homotopy|semiLinear"
@@ -26,9 +26,8 @@ def _modified_classes(own: Definition, outline: Outline) -> Iterator[Finding]:
     reached = [(m, m.path[:-1]) for m in own.inherited] + [(m, m.path[1:-1]) for m in own.applied]
     for modifier, holders in reached:
         for name in holders:
-            is_component = any(name in other.components for other in outline.all)
             for found in outline.named(name):
-                if found.parent and (found.parent.kind != b"package" or not is_component):
+                if found.parent and (found.parent.kind != b"package" or name not in outline.component_names):
                     yield f"a modifier on the class `{name.decode()}`, rather than on a component", modifier.at
 
 
@@ -38,7 +37,7 @@ def _short_classes(own: Definition, outline: Outline) -> Iterator[Finding]:
         return
     mistaken = set(outline.components(own))
     if own.parent.kind != b"package":
-        set_elsewhere = _modified(outline)
+        set_elsewhere = outline.set_by_instances | outline.set_by_classes
         around = outline.components(own.parent)
         mistaken |= {name for name, how in around.items() if b"constant" not in how or name in set_elsewhere}
     for modifier in own.inherited:
@@ -46,18 +45,14 @@ def _short_classes(own: Definition, outline: Outline) -> Iterator[Finding]:
             yield f"`{name.decode()}` in a modifier of the short class `{own.name.decode()}`", modifier.at
 
 
-def _modified(outline: Outline) -> set[bytes]:
-    return {name for known in outline.all for found in (*known.inherited, *known.applied) for name in found.path[-1:]}
-
-
 def _constants_of_instances(own: Definition, outline: Outline) -> Iterator[Finding]:
     """A class inside a model sees that model's constants as declared, not as an instance modifies them."""
     outer, used = own.parent, _names(own.code) - set(own.components)
     while outer:
         if outer.kind != b"package":
-            set_by_instances = {found.path[-1] for known in outline.all for found in known.applied}
-            for name in sorted(used & set(outline.components(outer)) & set_by_instances):
-                if b"constant" in outline.components(outer)[name]:
+            around = outline.components(outer)
+            for name in sorted(used & set(around) & outline.set_by_instances):
+                if b"constant" in around[name]:
                     yield f"the modified constant `{name.decode()}` in the inner class `{own.name.decode()}`", own.at
         outer = outer.parent
 
@@ -114,9 +109,9 @@ def _hidden_names(own: Definition, outline: Outline) -> Iterator[Finding]:
     """A leading dot is ignored, and a built-in function wins over the user's own."""
     for use in re.finditer(rb"(?<![\w\])}.])\.([A-Za-z_]\w*)(?=\.)", own.code):
         nested = any(found.parent and found.parent.name for found in outline.named(use[1]))
-        if nested or any(use[1] in found.components for found in outline.all):
+        if nested or use[1] in outline.component_names:
             yield f"the global name `.{use[1].decode()}` beside a local one that is spelt the same", use.start()
-    for use in re.finditer(rb"(?<![\w.])(%s)\s*\(" % _BUILT_IN.pattern, own.code):
+    for use in re.finditer(rb"(?<![\w.])(%s)\s*\(" % _BUILT_IN, own.code):
         if any(found.kind == b"function" and not found.text.is_standard for found in outline.named(use[1])):
             yield f"a function of your own with the built-in name `{use[1].decode()}`", use.start()
 

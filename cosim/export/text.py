@@ -17,6 +17,7 @@ _EDGES = re.compile(rb"\b(?:(%s)\s+(?:extends\s+)?(\w+)\b(?!\s*=)|end\s+(\w+)\s*
 _PREFIXES = re.compile(
     rb"(?:\b(?:partial|encapsulated|final|replaceable|redeclare|operator|expandable|pure|impure)\s+)*$"
 )
+_SECTION = re.compile(rb"\b(?:(?:initial\s+)?(equation|algorithm)|(public|protected|external))\b")
 _MEANINGFUL = re.compile(rb"\b(?:Evaluate|absoluteValue|experiment|derivative|Library|Include)\b")
 _SPACES = bytes(10 if byte == 10 else 32 for byte in range(256))
 
@@ -44,6 +45,15 @@ def items(code: bytes, start: int, stop: int, separator: bytes = b",") -> Iterat
             yield start, match.start()
             start = at
     yield start, stop
+
+
+def sections(code: bytes, start: int = 0) -> Iterator[tuple[bytes, int, int]]:
+    """Yield the keyword and the stretch of each section of a class. The first one is public."""
+    keyword = b"public"
+    for mark in _SECTION.finditer(code, start):
+        yield keyword, start, mark.start()
+        keyword, start = mark[1] or mark[2], mark.end()
+    yield keyword, start, len(code)
 
 
 @dataclass(eq=False)

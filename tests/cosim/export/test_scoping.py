@@ -1,11 +1,11 @@
 """Models whose names are easy to look up in the wrong place: each is right, or refused with its line."""
 
 import random
-from pathlib import Path
 
 import pytest
 
 import cosim
+from tests.cosim.export.test_semantics import exported, run
 
 PART = "model A parameter Real k = 2, j = 3; Real z = j; end A;"
 HOLDER = "model H model B Real x = 2; end B; B b; end H;"
@@ -18,9 +18,7 @@ PIPE = "model Pipe replaceable package Medium = P; Real z = Medium.d + 100*Mediu
 
 
 def value_of(body):
-    Path("M.mo").write_text(f"model M {body} end M;")
-    fmu = cosim.export_fmu("M.mo", backend="builtin", all_platforms=False)
-    return cosim.run({"step": 1, "duration": 1, "slaves": {"p": {"fmu": str(fmu)}}}).frame["p.y"].iloc[-1]
+    return run(exported(body), duration=1).frame["p.y"].iloc[-1]
 
 
 @pytest.mark.parametrize(
@@ -81,12 +79,12 @@ def family_of_media(draw):
 
 
 def test_random_families_of_packages_are_right_or_refused():
-    exported = 0
+    right = 0
     for seed in range(12):
         body, total = family_of_media(random.Random(seed))
         try:
             assert value_of(body) == pytest.approx(total), body
-            exported += 1
+            right += 1
         except cosim.InputError as error:
             assert "does not support" in str(error)
-    assert exported >= 2
+    assert right >= 2
