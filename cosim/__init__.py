@@ -21,6 +21,8 @@ _HOMES = {
     "RunError": "errors",
     "Simulation": "master.stepping.simulation",
     "export_fmu": "export.api",
+    "init": "commissioning.api",
+    "calibrate": "commissioning.api",
     "load_result": "results.result",
     "run": "api",
 }

@@ -3,7 +3,6 @@
 import signal
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,16 +14,7 @@ from cosim.master.supervising.blackbox import Blackbox, Field
 from cosim.master.supervising.interrupts import catching_signals
 from cosim.master.supervising.supervisor import Supervisor
 from cosim.results.result import Result
-from cosim.scenario.document import Document
 from cosim.scenario.loading import ScenarioLike, load
-
-
-def _supervised(supervisor: Supervisor, document: Document, options: Options) -> Result:
-    """Rows in memory would die with the child, so they pass through a folder."""
-    if options.out or (options.until, options.checkpoint) != (None, None):
-        return supervisor.run(document, options)
-    result = supervisor.run(document, replace(options, out=supervisor.folder / "out", csv=False, formats=()))
-    return replace(result, folder=None, rows=result.frame.to_numpy() if result.folder else None)
 
 
 def run(
@@ -75,7 +65,7 @@ def run(
         blackbox.status[Field.STOP] = number
 
     with Supervisor() if isolated else nullcontext() as supervisor, catching_signals(stop):
-        result = _supervised(supervisor, document, options) if supervisor else execute(document, options, blackbox)
+        result = supervisor.run_in_memory(document, options) if supervisor else execute(document, options, blackbox)
     if blackbox.status[Field.STOP]:
         signal.raise_signal(blackbox.status[Field.STOP])  # the files are safe, so the caller's own handling may follow
     if not result.succeeded:

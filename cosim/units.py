@@ -36,6 +36,7 @@ COMMON: dict[str, tuple[dict[str, int], float, float]] = {
     "Hz": ({"s": -1}, 1.0, 0.0),
     "K": ({"K": 1}, 1.0, 0.0),
     "degC": ({"K": 1}, 1.0, 273.15),
+    "K/s": ({"s": -1, "K": 1}, 1.0, 0.0),
     "1/K": ({"K": -1}, 1.0, 0.0),
     "s/K": ({"s": 1, "K": -1}, 1.0, 0.0),
     "%": ({}, 0.01, 0.0),
@@ -45,6 +46,7 @@ COMMON: dict[str, tuple[dict[str, int], float, float]] = {
     "kg/m3": ({"kg": 1, "m": -3}, 1.0, 0.0),
     "Pa": ({"kg": 1, "m": -1, "s": -2}, 1.0, 0.0),
     "W": ({"kg": 1, "m": 2, "s": -3}, 1.0, 0.0),
+    "kWh": ({"kg": 1, "m": 2, "s": -2}, 3.6e6, 0.0),
     "W/(m2.K)": ({"kg": 1, "s": -3, "K": -1}, 1.0, 0.0),
     "J/kg": ({"m": 2, "s": -2}, 1.0, 0.0),
     "kJ/kg": ({"m": 2, "s": -2}, 1e3, 0.0),
@@ -73,6 +75,10 @@ class Unit:
 
     def difference(self) -> "Unit":
         return replace(self, relative=True)
+
+    def per_second(self) -> "Unit":
+        exponents = tuple(power - (base == "s") for base, power in zip(BASE, self.exponents, strict=False))
+        return replace(self, name=f"{self.name}/s", exponents=exponents)
 
     def matches(self, other: "Unit | str") -> bool:
         return self.exponents == (unit(other) if isinstance(other, str) else other).exponents

@@ -4,8 +4,10 @@ from filelock import FileLock
 
 from tests import commands
 
-STEPS = (["cosim", "init", "--draw", "3", "--out", "rig.yaml"], ["cosim", "calibrate", "rig.yaml"])
-"""As the manual gives them."""
+STEPS = (
+    ["cosim", "init", "--draw", "3", "--controller", "map_pid", "--out", "rig.yaml"],
+    ["cosim", "calibrate", "rig.yaml"],
+)
 
 
 def commissioned(tmp_path_factory):

@@ -1,6 +1,7 @@
 """What a release stored must go on opening. These fixtures are never regenerated."""
 
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -27,3 +28,10 @@ def test_a_version_1_map_predicts_and_learns_as_it_did(kind):
     np.testing.assert_allclose(model.predict([0.2, 0.7], return_std=True), expected["stored"], rtol=1e-5)
     model.update([0.6], 0.9)
     np.testing.assert_allclose(model.predict([0.2, 0.7], return_std=True), expected["updated"], rtol=1e-5)
+
+
+def test_a_loop_that_was_calibrated_and_cut_on_a_shipped_fmu_goes_on_as_it_did():
+    shutil.copytree(V1.with_name("field-v1"), ".", dirs_exist_ok=True)
+    whole = pd.read_csv("whole.csv")
+    for result in (cosim.run("day.yaml"), cosim.run("day.yaml", resume="cut", plots=False)):
+        pd.testing.assert_frame_equal(result.frame, whole, rtol=1e-6, atol=1e-8, check_dtype=False)

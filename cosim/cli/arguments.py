@@ -1,13 +1,11 @@
 """Arguments that several commands take."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from cosim import shipped
 from cosim.errors import InputError
 
 Scenario = Annotated[str, typer.Argument(metavar="SCENARIO", help="A scenario's path, or a shipped one's name.")]
@@ -52,22 +50,3 @@ def value_of(text: str, source: str) -> Any:
 def overrides(settings: Sequence[str] | None, plant: str | None = None, seed: int | None = None) -> dict[str, Any]:
     found = {key: value_of(text, f"--set {key}") for key, text in pairs("--set", settings).items()}
     return found | {key: value for key, value in (("slaves.plant.fmu", plant), ("seed", seed)) if value is not None}
-
-
-def refuse_to_replace(path: Path, overwrite: bool) -> None:
-    if os.path.isdir(path) or (os.path.exists(path) and not overwrite):
-        raise InputError(f"{path}: already exists. Choose another file with --out, or add --overwrite.")
-
-
-def derived_scenario(scenario: str, suffix: str, out: Path | None, overwrite: bool) -> tuple[Path, str]:
-    """Return where to write a scenario that extends the given one, and what it has to put under `extends`."""
-    from cosim.scenario.loading import find
-    from cosim.scenario.writer import path_from
-
-    source = find(scenario, Path())
-    own = not source.is_relative_to(shipped.SCENARIOS)
-    path = out or (source.parent if own else Path()) / f"{source.stem}_{suffix}.yaml"
-    if path.resolve() == source.resolve():
-        raise InputError(f"{path}: the result extends this scenario, so it cannot replace it. Choose another --out.")
-    refuse_to_replace(path, overwrite)
-    return path, path_from(path.parent, source) if own else source.relative_to(shipped.SCENARIOS).as_posix()

@@ -60,11 +60,12 @@ def serve(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Put the scenario's plant behind Modbus TCP or OPC UA, until Ctrl-C."""
+    from cosim.scenario.derived import derived_scenario
     from cosim.scenario.loading import load
     from cosim.scenario.writer import dump
     from cosim.workflows import serve as job
 
-    extends = a.derived_scenario(scenario, "client", out, overwrite)[1] if out else None
+    extends = derived_scenario(scenario, "client", out, overwrite)[1] if out else None
     served = job.ServedPlant(load(scenario, a.overrides(settings, plant)), slave)
 
     def ready(slaves: dict[str, Any]) -> None:

@@ -111,11 +111,12 @@ def convert(
 ) -> None:
     """Turn an SSP into a scenario, with its FMUs beside it."""
     from cosim.master.planning.plan import Plan
+    from cosim.scenario.derived import refuse_to_replace
     from cosim.scenario.loading import load
     from cosim.scenario.writer import write_with_files
 
     path = out if out and out.suffix.lower() in (".yaml", ".yml") else (out or Path()) / f"{source.stem}.yaml"
-    a.refuse_to_replace(path, overwrite)
+    refuse_to_replace(path, overwrite)
     document = load(source, a.overrides(settings))
     Plan(document)
     write_with_files(document, path, f"{path.stem}_files")

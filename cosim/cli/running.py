@@ -64,7 +64,7 @@ def run(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Run a scenario, an FMU or an SSP, and write its results."""
-    from cosim.results.tables import phase_table
+    from cosim.results.tables import known_table, phase_table
     from cosim.scenario.loading import load
 
     document = load(scenario, a.overrides(settings, plant, seed), variant)
@@ -93,6 +93,9 @@ def run(
         print(f"{name}: {', '.join(f'{what} {count}' for what, count in counts.items()).replace('_', ' ')}.")
     if "realtime" in summary:
         print(f"Missed deadlines: {summary['realtime']['missed_deadlines']}.")
+    if known := known_table(summary):
+        print()
+        show_table(known)
     if summary.get("metric_units") and summary["phases"]:
         print()
         show_table(phase_table(summary))

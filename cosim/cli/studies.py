@@ -58,13 +58,14 @@ def tune(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Tune each variant by the same optimiser and budget, and write the result as a scenario."""
+    from cosim.scenario.derived import derived_scenario
     from cosim.scenario.document import Document
     from cosim.scenario.loading import load
     from cosim.scenario.writer import dump
     from cosim.workflows import tune as job
 
     document = load(scenario)
-    path, extends = a.derived_scenario(scenario, "tuned", out, overwrite)
+    path, extends = derived_scenario(scenario, "tuned", out, overwrite)
     written: dict[str, dict[str, object]] = {}
 
     def keep(name: str, tuned: job.Tuned) -> None:

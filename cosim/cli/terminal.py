@@ -30,19 +30,10 @@ def show_log() -> None:
 
 
 def show_table(rows: Sequence[Mapping[str, Any]]) -> None:
-    """Print aligned columns. Nothing is wrapped or cut, so the output can be searched and piped."""
-    from cosim.results.tables import cell, columns
+    from cosim.results.tables import as_text
 
-    names = columns(rows)
-    lines = [names, *([cell(row.get(name)) for name in names] for row in rows)]
-    lines = [["".join(c if c.isprintable() else " " for c in text) for text in line] for line in lines]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    numeric = [any(isinstance(row.get(name), float) for row in rows) for name in names]
-    for line in lines if rows else ():
-        cells = (
-            text.rjust(n) if right else text.ljust(n) for text, n, right in zip(line, widths, numeric, strict=True)
-        )
-        print("  ".join(cells).rstrip())
+    if rows:
+        print(as_text(rows))
 
 
 def show_files(folder: Path) -> None:
@@ -51,8 +42,11 @@ def show_files(folder: Path) -> None:
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the share done. Only a terminal shows it."""
+def progress_bar(label: str, waits: bool = False) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share done. Only a terminal shows it, with the time left.
+
+    One that `waits` appears at the first call, so that a question can come before it.
+    """
     if not sys.stderr.isatty():
         yield lambda share: None
         return
@@ -60,6 +54,16 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     from rich.markup import escape
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(escape(label), total=None)
-        yield lambda share: bar.update(task, total=1.0, completed=share)
+    bar = Progress(console=Console(stderr=True), transient=True)
+    task = bar.add_task(escape(label), total=None)
+
+    def show(share: float) -> None:
+        bar.start()
+        bar.update(task, total=1.0, completed=share)
+
+    if not waits:
+        bar.start()
+    try:
+        yield show
+    finally:
+        bar.stop()

@@ -1,141 +1,265 @@
-"""From an identified model to a commissioned loop: the gains, the map's start and the protections."""
+"""Gives the field controller a head start: it runs as ever, behind its protections, but probes and tours at once."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from cosim.commissioning.design import PEAK_SENSITIVITY, Design, Designer
-from cosim.commissioning.identify import Fit
-from cosim.commissioning.measuring import Loop
-from cosim.control.map_pid import LAYOUT
+from cosim import units
+from cosim.control.field.protection import FAULT
+from cosim.errors import RunError, SlaveError
+from cosim.master.planning.plan import Plan
+from cosim.results.outputs import learned_slaves
+from cosim.results.result import Result
+from cosim.scenario.document import Document
 from cosim.scenario.writer import dump
+from cosim.slaves.kernel import KernelSlave
+from cosim.workflows.logs import only_of_type
 from rgpm.plots import new_figure, save
 
-_SOURCE_SPAN = 10.0
-"""The map reaches this many K to either side of the source temperatures that were seen."""
-_LEAST_SWING = 0.08
-"""K, beyond the noise. A smaller swing comes from the valve's steps and backlash, and is no hunting."""
-_LOWEST_SUPERHEAT = 3.0
-_PI_HAS_NO = ("slow_gain", "T_d", "k_dew", "schedule", "sensor_lag", "smoothing", "deadband")
+_PROBING, _HOLD = 1500.0, 200.0
+"""Seconds at the nominal speed, and at each speed of the tour."""
+_TOUR = (0.4, -0.3, 0.8, 0.1, -0.7, -0.2, 0.6, 1, 0.2, -0.5, -1, -0.1, 0.7, -0.4,
+         0.5, -0.8, 0.3, 0.9, -0.2, -0.9, 0.1, 0.8, -0.6, 0.4, -0.3, 0.6, 0)  # fmt: skip
+"""Speeds, from −1 for the slowest to 1 for the fastest."""
+_RAMP = 0.02
+"""Of the nominal speed per second, as inverters commonly allow."""
+_HELD = 3600.0
+"""Seconds, where the speed cannot be moved."""
+_EAGER = {"probe_pause": "4 s", "sure": 0.07}
+_LOST_FOR = 10.0
+"""Seconds of a sensor fault after which an experiment gives up."""
+
+
+class Guard:
+    """A Python slave that ends an experiment when the machine trips or a sensor fails."""
+
+    inputs: ClassVar = {"tripped": "1", "state": "1"}
+    outputs: ClassVar = {"faulty_for": "s"}
+
+    def __init__(self) -> None:
+        self._sound_at = 0.0
+
+    def step(self, time: float, inputs: Mapping[str, float]) -> dict[str, float]:
+        if inputs["state"] != FAULT:
+            self._sound_at = time
+        if inputs["tripped"] >= 0.5:
+            raise SlaveError("the compressor stands although it was told to run. Find out what has tripped it")
+        if time - self._sound_at > _LOST_FOR:
+            raise SlaveError("a sensor is lost, frozen or out of range. Check the sensors, their units and the fluid")
+        return {"faulty_for": time - self._sound_at}
+
+
+def guarded(protection: str, tripped: str | None) -> dict[str, Any]:
+    """Return the keys that add a `Guard` to a scenario. `tripped` names that signal, if there is one."""
+    connect = {"guard.state": f"{protection}.state", "guard.tripped": tripped or "never"}
+    slaves = {"guard": {"type": f"{Guard.__module__}:Guard"}}
+    return {"slaves": slaves, "connect": connect} | ({} if tripped else {"inputs": {"never": 0}})
+
+
+class FieldLoop:
+    """The slaves of a scenario that extends rigs/field.yaml."""
+
+    def __init__(self, document: Document) -> None:
+        self.plan = plan = Plan(document, interactive=True)
+        self.controller, self.learner, self.protection, self.speed, self.superheat = (
+            only_of_type(plan, kind) for kind in ("self_tuning", "feed_forward", "protection", "speed", "superheat")
+        )
+        self.connect = plan.scenario.connect
+        self.command = self.connect.get(f"{self.speed}.wanted")
+        """The scenario's input that sets the compressor, if there is one."""
+        self.speeds = tuple(self.slave(self.speed)[name] for name in ("slowest", "nominal_speed", "fastest"))
+        slowest, _, fastest = self.speeds
+        if slowest > fastest or slowest == 0:
+            raise document.error(("slaves", self.speed), "`slowest` has to be above 0, and at most `fastest`.")
+        self.has_range = self.command in plan.scenario.inputs and slowest <= fastest
+        self.tours = self.has_range and slowest < fastest
+
+    def slave(self, name: str) -> KernelSlave:
+        slave = self.plan.wiring.slaves[name]
+        assert isinstance(slave, KernelSlave)
+        return slave
+
+    @property
+    def duration(self) -> float:
+        """Seconds that the experiment takes."""
+        return _PROBING + _HOLD * len(_TOUR) if self.tours else _HELD
+
+    def intent(self) -> str:
+        """Say what the experiment will move, how far and for how long."""
+        slowest, _, fastest = self.speeds
+        least, most = (self.slave(self.protection)[name] for name in ("least_opening", "most_opening"))
+        compressor = "The compressor is left to the machine."
+        if self.tours:
+            compressor = f"It runs the compressor between {slowest:.4g} and {fastest:.4g} Hz."
+        elif self.command:
+            compressor = "It runs the compressor without changing its speed."
+        return (
+            f"For {self.duration / 60:.0f} minutes, calibration controls the valve between {least:.0%} and {most:.0%}, "
+            f"and now and then closes it by up to 8 % of its opening. {compressor}"
+        )
+
+    def _speed_signal(self) -> dict[str, Any]:
+        slowest, nominal, fastest = self.speeds
+        if not self.has_range:
+            unit = self.plan.wiring.find(str(self.command)).port.unit
+            first = self.plan.phases[0].signals[list(self.plan.scenario.inputs).index(str(self.command))][0]
+            return {"table": [[0, float(np.max(first(np.arange(0, _HELD, 10.0))))]], "unit": str(unit or 1)}
+        middle = min(max(nominal, slowest), fastest)
+        table = [[0.0, middle]]
+        for i, place in enumerate(_TOUR):
+            speed, before = float(np.interp(place, [-1, 0, 1], [slowest, middle, fastest])), table[-1][1]
+            start = _PROBING + i * _HOLD
+            table += [[start, before], [start + min(abs(speed - before) / (_RAMP * nominal), _HOLD / 2), speed]]
+        return {"table": table, "unit": "Hz"}
+
+    def sensors(self) -> list[str]:
+        """Return what the loop takes from the plant and gives to it."""
+        ours = {name for name, slave in self.plan.wiring.slaves.items() if isinstance(slave, KernelSlave)}
+        sources = [name for name in self.connect.values() if "." in name and name.partition(".")[0] not in ours]
+        return list(dict.fromkeys(sources))
+
+    def experiment(self) -> Document:
+        """Return the scenario of the experiment. The scenario's other inputs go on as it defines them."""
+        document, clock = self.plan.document, self.plan.clock
+        inputs: dict[str, Any] = {
+            name: name != "seek" for name in ("seek", "learn", "apply", "integrate") if name in document.data["inputs"]
+        }
+        if self.command in self.plan.scenario.inputs:
+            inputs[str(self.command)] = self._speed_signal()
+        shown = [f"{self.protection}.u_E", f"{self.speed}.u_C", f"{self.controller}.dT_SH", f"{self.controller}.k_p"]
+        shown += [name for name in ("fan", "defrost") if name in self.plan.scenario.inputs]
+        return (
+            document.overridden(dict.fromkeys(("phases", "metrics", "plot", "variants", "record")))
+            .overridden({"inputs": inputs, f"slaves.{self.controller}.parameters": _EAGER})
+            .overridden(guarded(self.protection, f"{self.speed}.tripped"))
+            .overridden({"duration": clock.time(math.ceil(self.duration / clock.step))})
+            .overridden(
+                {"record": {"every": clock.time(max(round(0.5 / clock.step), 1)), "signals": [*shown, *self.sensors()]}}
+            )
+        )
+
+    def refuse_if_unlearned(self, result: Result) -> None:
+        """Raise RunError, with the cause, if the experiment has identified nothing."""
+        frame = result.frame
+        if result.summary["learned"][self.controller]["episodes"] > self.slave(self.controller)["episodes"]:
+            return
+        running = frame[frame[f"{self.speed}.u_C"] > 0.02 * self.speeds[1]]
+        superheat, opening = running[f"{self.controller}.dT_SH"].median(), running[f"{self.protection}.u_E"].median()
+        if len(running) < 0.1 * len(frame):
+            raise RunError("The compressor hardly ran, so nothing was learned. Calibrate while the machine has a load.")
+        raise RunError(
+            f"The superheat showed no clear answer to the valve. It was about {superheat:.1f} K, with the valve at "
+            f"{opening:.0%}. Check the valve's port, its range and its direction, the sensors and the fluid."
+        )
+
+
+def within(signal: Any, unit: units.Unit | None, slowest: float, fastest: float) -> Any:
+    """Return a scenario's speed signal, with each of its levels kept between two speeds in Hz. A stop stays a stop."""
+    if isinstance(signal, list):
+        return [within(level, unit, slowest, fastest) for level in signal]
+    if isinstance(signal, dict):
+        own = units.unit(signal["unit"]) if "unit" in signal else unit
+        kept = {
+            key: within(signal[key], own, slowest, fastest)
+            for key in ("constant", "steps", "ramp", "prbs", "from", "to", "low", "high")
+            if key in signal
+        }
+        if "table" in signal:
+            kept["table"] = [[time, within(level, own, slowest, fastest)] for time, level in signal["table"]]
+        return signal | kept
+    number, given = units.split(signal)
+    speed = units.convert(number, given or unit, units.unit("Hz"))
+    return signal if speed <= 0 or slowest <= speed <= fastest else f"{min(max(speed, slowest), fastest):.5g} Hz"
+
+
+def narrowed(plan: Plan, name: str | None, slowest: float, fastest: float) -> dict[str, Any]:
+    """Return the scenario's `inputs` and `phases` with the speed `name` in its range, as far as that changes them."""
+    data = plan.document.data
+    if name not in plan.scenario.inputs or not slowest <= fastest:
+        return {}
+    unit = plan.wiring.find(str(name)).port.unit
+
+    def limited(part: dict[str, Any]) -> dict[str, Any]:
+        inputs = part.get("inputs", {})
+        return (
+            part | {"inputs": inputs | {name: within(inputs[name], unit, slowest, fastest)}} if name in inputs else part
+        )
+
+    speed, phases = limited(data)["inputs"][name], [limited(phase) for phase in data.get("phases", [])]
+    changed: dict[str, Any] = {"inputs": {name: speed}} if speed != data["inputs"][name] else {}
+    return changed | ({"phases": phases} if phases != data.get("phases", []) else {})
+
+
+def _pi_variant(loop: FieldLoop, known: Mapping[str, float], opening: float) -> dict[str, Any]:
+    """A plain PI with a feed-forward from the speed takes the valve. Its gains follow Skogestad's rule."""
+    delay = known["delay"] + loop.slave(loop.controller)["sensor_lag"] / 2
+    gains = {
+        "k_p": round(opening / (2 * known["rate"] * delay), 5),
+        "T_i": round(min(known["response_time"] + delay, 8 * delay), 1),
+    }
+    gains |= {
+        "opening": round(opening, 4),
+        "slope": round(0.4 * opening, 4),
+        "nominal_speed": loop.speeds[1],
+        "filter": 1.5,
+    }
+    taken = ("T_out", "T_evap", "applied", "overruled", "too_wet")
+    connect: dict[str, Any] = {f"pi.{port}": loop.connect[f"{loop.controller}.{port}"] for port in taken}
+    connect |= {"pi.dT_d": loop.connect[f"{loop.controller}.dT_d"], "pi.u_C": f"{loop.speed}.u_C"}
+    connect |= {f"{loop.protection}.wanted": "pi.u_E", f"{loop.protection}.usual": "pi.usual"}
+    return {"slaves": {"pi": {"type": "map_pid", "parameters": gains}}, "connect": connect}
 
 
 @dataclass(frozen=True)
-class Calibration:
-    ours: Design
-    pi: Design
-    response: float
-    """The time, in s, in which the superheat makes 63 % of its answer to the valve."""
-    data: dict[str, Any]
-    """The scenario's keys."""
+class HeadStart:
+    """`summary` is that of the run which learned, and `opening` the valve's usual one at the nominal speed."""
+
+    summary: dict[str, Any]
+    learned_map: Any
+    opening: float
+
+    @classmethod
+    def of(cls, loop: FieldLoop, result: Result) -> "HeadStart":
+        frame = result.frame
+        distance = (frame[f"{loop.speed}.u_C"] - loop.speeds[1]).abs()
+        usual = frame[f"{loop.protection}.u_E"][distance <= distance.quantile(0.15)].median()
+        return cls(result.summary, result.maps[loop.learner], max(float(usual), 0.01))
+
+    def scenario_text(self, loop: FieldLoop, extends: str, map_file: str, changes: Mapping[str, Any]) -> str:
+        """Return the calibrated scenario. `changes` holds further keys for its slaves."""
+        slaves = learned_slaves(self.summary, {loop.learner: map_file})
+        slaves = {name: slaves[name] for name in (loop.controller, loop.learner)}
+        for name, slave in slaves.items():
+            rounded = {key: float(f"{x:.5g}") if isinstance(x, float) else x for key, x in slave["parameters"].items()}
+            slave["parameters"] = rounded | changes.get(name, {}).get("parameters", {})
+        data = {"version": 1, "extends": extends, "slaves": dict(changes) | slaves}
+        data |= narrowed(loop.plan, loop.command, loop.speeds[0], loop.speeds[2])
+        data["variants"] = {"pi": _pi_variant(loop, slaves[loop.controller]["parameters"], self.opening)}
+        return (
+            f"# What calibration has learned; the controller goes on from here. Keep {map_file} beside this file.\n"
+            "# `cosim compare` shows on a simulated plant what that is worth, beside a plain PI.\n"
+        ) + dump(data)
 
 
-def _with_units(gains: Mapping[str, float]) -> dict[str, Any]:
-    return {
-        name: float(f"{value:.4g}") if LAYOUT.units[name] == "1" else f"{value:.4g} {LAYOUT.units[name]}"
-        for name, value in gains.items()
+def draw(path: Path, loop: FieldLoop, result: Result) -> None:
+    """Draw the experiment."""
+    panels = {
+        "superheat [K]": (f"{loop.controller}.dT_SH", 1),
+        "valve opening [%]": (f"{loop.protection}.u_E", 100),
+        "compressor speed [Hz]": (f"{loop.speed}.u_C", 1),
+        "gain [%/K]": (f"{loop.controller}.k_p", 100),
     }
-
-
-def _map(loop: Loop, fit: Fit, response: float) -> dict[str, Any]:
-    """Return the learner's settings. It starts from the model's openings."""
-    learned, model = loop.slave(loop.learner).model, fit.model  # type: ignore[attr-defined]
-    ranges = [[float(low), float(high)] for low, high in learned.ranges]
-    settings: dict[str, Any] = {"average": f"{max(response / 2, 2):.3g} s", "dT_d_lag": f"{response:.4g} s"}
-    if loop.source:
-        sources = fit.samples[:, 2]
-        ranges[2] = [round(float(np.nanmin(sources)) - _SOURCE_SPAN), round(float(np.nanmax(sources)) + _SOURCE_SPAN)]
-        settings["T_U_lag"] = f"{min(max(model['wall_time'], 5), 2 * response):.3g} s"
-    axes = [np.linspace(ends[0], ends[1], n) for ends, n in zip(ranges, learned.settings["points"], strict=True)]
-    prior = [model.opening_for(x[-1], x[-2], x[0] if loop.source else model.source) for x in product(*axes[::-1])]
-    mean = float(np.mean(prior))
-    settings |= {"prior_mean": round(mean, 3), "sigma_k": round(0.1 * mean, 4), "sigma_y": round(0.01 * mean, 5)}
-    return settings | {"ranges": ranges, "prior": [round(value, 5) for value in prior]}
-
-
-def _longest_still(values: Any) -> int:
-    changes = np.flatnonzero(np.diff(values[np.isfinite(values)], prepend=np.nan, append=np.nan) != 0)
-    return int(np.diff(changes).max())
-
-
-def commission(loop: Loop, fit: Fit, travel: float) -> Calibration:
-    step, setpoint = loop.plan.clock.step, loop.setpoint(fit.model["dew"])
-    designer = Designer(fit, step, loop.speeds, setpoint, travel)
-    ours, pi, response = designer.ours(), designer.pi(), designer.response
-    timing = {
-        "dwell": max(2 * response, 10),
-        "handover_time": response / 2,
-        "setpoint_lag": response,
-        "longest_step": max(2 * step, 0.01 * response),
-    }
-    calm = timing["dwell"] / 30  # the lag through which map_pid.h watches for swings
-    noise = math.hypot(*fit.noise) * math.sqrt(step / (2 * calm)) * math.hypot(1, fit.model["sensor_lag"] / calm)
-    timing["hunting"] = _LEAST_SWING + 3 * noise
-    still = fit.model["dt"] * max(_longest_still(fit.samples[:, column]) for column in (3, 4))
-    protection = {
-        "least_speed": f"{0.04 * loop.speeds[1]:.3g} Hz",
-        "full_speed": f"{loop.speeds[0]:.4g} Hz",
-        "start_time": f"{3 * response:.3g} s",
-        "response_time": f"{response:.3g} s",
-        "least_superheat": f"{min(_LOWEST_SUPERHEAT, setpoint / 2):.2g} K",
-        "frozen_time": f"{max(3 * still, response, 10):.3g} s",
-    }
-
-    def variant(gains: Mapping[str, Any], **switches: str) -> dict[str, Any]:
-        """A switch is cut off from the scenario's input, so that no phase can turn it."""
-        owners = {name: loop.learner if name == "learn" else loop.controller for name in switches}
-        slaves: dict[str, Any] = {loop.controller: {"parameters": dict(gains)}}
-        for name, owner in owners.items():
-            slaves.setdefault(owner, {"parameters": {}})["parameters"][name] = switches[name]
-        return {"slaves": slaves, "connect": {f"{owner}.{name}": None for name, owner in owners.items()}}
-
-    slaves: dict[str, Any] = {
-        loop.controller: {"parameters": _with_units(ours.gains | timing)},
-        loop.protection: {"parameters": protection},
-        loop.learner: {"parameters": _map(loop, fit, response)},
-    }
-    plain = dict.fromkeys(_PI_HAS_NO, 0) | {"authority": None} | _with_units(pi.gains)
-    variants: dict[str, Any] = {
-        "ours": {},
-        "without_learning": variant({}, learn="no"),
-        "without_map": variant({}, apply="no"),
-    }
-    variants["pi"] = variant(plain, apply="no", integrate="yes")
-    return Calibration(ours, pi, response, {"slaves": slaves, "variants": variants})
-
-
-def scenario_text(found: Calibration, fit: Fit, extends: str, fmu: str | None) -> str:
-    data: dict[str, Any] = {"version": 1, "extends": extends} | found.data
-    if fmu:
-        data["slaves"] = data["slaves"] | {"plant": {"fmu": fmu}}
-    return (
-        f"# Calibrated. The model predicts unseen superheat to {fit.check_rmse:.2g} K RMS. On it, the loop's peak\n"
-        f"# sensitivity is {found.ours.sensitivity:.2f} (at most {PEAK_SENSITIVITY:g}). "
-        "`cosim compare` runs the variants.\n"
-    ) + dump(data)
-
-
-def draw(path: Path, fit: Fit) -> None:
-    """Draw the model beside the measurements, with the part that it was not fitted to shaded."""
-    shown = slice(None, None, math.ceil(len(fit.samples) / 10_000))
-    time, step = np.arange(len(fit.samples))[shown] * fit.model["dt"], fit.model["dt"]
-    (opening, speed, _, dew, outlet), predicted = fit.samples[shown].T, fit.predicted[shown]
     figure = new_figure(10, 7.5)
-    axes = figure.subplots(4, sharex=True, height_ratios=[3, 2, 1, 1])
-    pairs = ((outlet - dew, predicted[:, 1] - predicted[:, 0]), (dew - 273.15, predicted[:, 0] - 273.15))
-    for ax, (measured, modelled) in zip(axes, pairs, strict=False):
-        ax.plot(time, measured, color="0.6", linewidth=1.6, label="measured")
-        ax.plot(time, modelled, linewidth=0.8, label="model")
-    axes[2].plot(time, opening, linewidth=0.8)
-    axes[3].plot(time, speed, linewidth=0.8)
-    for ax, label in zip(axes, ("superheat [K]", "dew point [°C]", "opening", "speed [Hz]"), strict=True):
-        ax.axvspan(fit.split * step, time[-1], color="0.93", zorder=0)
-        ax.set(ylabel=label, xlim=(0, time[-1]))
-    axes[0].set_title(f"RMS error {fit.rmse:.2g} K where fitted, and {fit.check_rmse:.2g} K in the shaded check")
-    axes[1].legend()
-    axes[3].set_xlabel("time [s]")
+    axes = figure.subplots(len(panels), sharex=True, height_ratios=[3, 2, 1.5, 1.5])
+    for ax, (label, (name, factor)) in zip(axes, panels.items(), strict=True):
+        ax.plot(result.frame["time"] / 60, factor * result.frame[name], linewidth=0.8)
+        ax.set_ylabel(label)
+        ax.margins(x=0)
+        ax.grid(alpha=0.25)
+    axes[0].set_title("Calibration: small moves of the valve show the machine's answer, and the gain follows")
+    axes[-1].set_xlabel("time [min]")
     save(figure, path)

@@ -1,4 +1,4 @@
-"""Draws rigs from the family `FieldRig` by seed, to rehearse commissioning on a plant that nobody has tuned for."""
+"""Draws rigs from `FieldRig`, and whole machines from `Machine`, by seed, as plants that nobody has tuned for."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,17 +9,54 @@ from cosim.commissioning.ports import PlantPort
 from cosim.fluids.table import SHIPPED, at, table
 
 MODEL = "FieldRig"
+_SWITCHING = [1, 1, 1, 1, 0, 1, 1, 1, 1, 0]
+_SPEEDS = [
+    50,
+    36,
+    58,
+    33,
+    55,
+    41,
+    62,
+    62,
+    38,
+    47,
+    64,
+    52,
+    35,
+    57,
+    44,
+    60,
+    32,
+    49,
+    63,
+    40,
+    54,
+    37,
+    59,
+    0,
+    46,
+    61,
+    43,
+    56,
+    34,
+    53,
+]
 
 
 @dataclass(frozen=True)
 class Drawn:
     fluid: str
     parameters: dict[str, float]
+    lacks: tuple[str, ...] = ()
+    """The model's ports that this machine does not have."""
+    day: str | None = None
 
     def started(self, ports: list[PlantPort]) -> list[PlantPort]:
         """Return the model's ports, with the valve's command starting where this rig's valve stands."""
         start = 100 * self.parameters["opening_start"]
-        return [replace(port, start=start) if port.name == "EEV_opening" else port for port in ports]
+        own = [port for port in ports if port.name not in self.lacks]
+        return [replace(port, start=start) if port.name == "EEV_opening" else port for port in own]
 
 
 def fluid_parameters(name: str, T_liquid: float) -> dict[str, float]:
@@ -85,5 +122,49 @@ def draw(seed: int) -> Drawn:
         "opening_start": opening,
         "wet_start": 1.0 if flooded else uniform(0.5, 0.7),
     }
-    parameters |= fluid_parameters(name, T_liquid)
-    return Drawn(name, {key: float(f"{value:.7g}") for key, value in parameters.items()})
+    return Drawn(name, _rounded(parameters | fluid_parameters(name, T_liquid)))
+
+
+def _rounded(parameters: dict[str, float]) -> dict[str, float]:
+    return {key: float(f"{value:.7g}") for key, value in parameters.items()}
+
+
+def draw_machine(seed: int) -> Drawn:
+    """Put the rig of this seed into a whole cycle.
+
+    One machine in five is switched, one in five has a pulsed valve, one in five has two thermometers and no
+    manometer, one in six has a far too large evaporator, and one in four begins its day at a standstill.
+    """
+    rig, uniform = draw(seed), np.random.default_rng([seed, 1]).uniform
+    switched, pulsed, thermometers, oversized, stands = (uniform() < share for share in (0.2, 0.2, 0.2, 0.17, 0.25))
+    parameters = {key: value for key, value in rig.parameters.items() if key != "condenserRise"}
+    p_design = at(table(rig.fluid), "p_sat", parameters["T_design"])
+    frosts = parameters["T_design"] < 270
+    parameters |= {
+        "condenserApproach": uniform(5, 10),
+        "condenserTime": uniform(15, 60),
+        "frostGrowth": frosts * uniform(0.1, 0.45) / 3600,
+        "stable_design": uniform(2, 4.2),
+        "stableRise": uniform(1.5, 3),
+        "flutter": uniform(1.2, 2.5),
+        "bias": uniform(-0.5, 0.5),
+        "T_step": 0.1 if uniform() < 0.8 else 0.02,
+        "p_step": 1000 if p_design > 1.5e5 else 250,
+        "pulsed": pulsed,
+        "switched": switched,
+    }
+    if oversized:
+        parameters |= {"approach": uniform(8.5, 10), "dryUnits": uniform(8, 14)}
+    if pulsed:
+        parameters["opening_start"] = parameters["area_design"] * uniform(0.75, 1.3)
+    lacks = ["compressor_speed" if switched else "compressor_on", *["defrost"] * (not frosts)]
+    lacks += ["p_suction", "p_discharge"] if thermometers else ["T_evap_inlet"]
+    day = "" if frosts else "  defrost: no\n"
+    if switched:
+        day += f"  u_C: {{steps: {[0, *_SWITCHING[1:]] if stands else _SWITCHING}, hold: 360 s, repeat: yes, unit: '1', transition: null}}\n"
+    elif stands:
+        day += f"  u_C: {{steps: {[0, *_SPEEDS[1:]]}}}\n"
+    return Drawn(rig.fluid, _rounded(parameters), tuple(lacks), day)
+
+
+FAMILIES = {MODEL: draw, "Machine": draw_machine}

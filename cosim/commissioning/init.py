@@ -1,146 +1,145 @@
-"""Writes a first scenario for a user's plant."""
+"""Writes the first scenario for a machine: the field controller, connected to whatever that machine has."""
 
-import json
-import math
-import textwrap
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
-
-from cosim import shipped, units
-from cosim.commissioning import family
-from cosim.commissioning.ports import Plant, PlantPort, ports_of
+from cosim import units
+from cosim.commissioning.naming import is_thermometer
 from cosim.commissioning.rig import Rig
-from cosim.errors import InputError
-from cosim.fmi.archive import Archive
-from cosim.master.planning.plan import Plan
-from cosim.scenario.document import Document
-from cosim.scenario.loading import load
-from cosim.scenario.model import DEVICES
-from cosim.scenario.writer import dump, path_from, quoted
+from cosim.scenario.writer import quoted
 
 SPEED_RANGE = (0.55, 1.4)
 """As shares of the nominal speed: what inverter-driven compressors commonly allow."""
-_TRAINING = (1.0, 0.8, 1.2, 0.65, 1.1, 1.35, 0.9, 0.7, 1.3, 1.0)
-_TEST = (1.0, 0.7, 1.3, 0.84, 1.16, 0.64, 1.36, 1.0)
+TRAINING = (1.0, 0.8, 1.2, 0.65, 1.1, 1.35, 0.9, 0.7, 1.3, 1.0)
+TEST = (1.0, 0.7, 1.3, 0.84, 1.16, 0.64, 1.36, 1.0)
+_SENSOR_LAG = "6 s"
 
 _TEMPLATE = """\
-# A loop around {file}. Check the mapping below.
-# Then run `cosim calibrate` on this file, and `cosim run` on the file that it writes.
+# A loop around {file}. Check the mapping below, and then run this file with `cosim run`.
+# The controller gets to know the machine as it works. `cosim calibrate` can give it a head start.
 version: 1
-extends: rigs/superheat.yaml
-
+extends: {extends}
+{step}
 slaves:
   plant:
 {plant}
   superheat: {{parameters: {{fluid: &fluid {fluid}}}}}
   setpoint: {{parameters: {{fluid: *fluid}}}}
-  controller: {{parameters: {{opening: {opening:.4g}, nominal_speed: {nominal:.5g} {unit}}}}}
+  speed:
+    parameters:
+      nominal_speed: &nominal {nominal}{speed_range}
+  learner: {{parameters: {{fluid: *fluid, nominal_speed: *nominal, opening: {opening:.4g}}}}}
+  controller:
+    parameters:
+      sensor_lag: {sensor_lag}  # of the outlet's thermometer; enter yours if you know it{inlet_lag}
   protection:
     parameters:
       least_opening: {least:.4g}
       most_opening: {most:.4g}
       # most_pressure: 6 bar  # the compressor's maximum operating pressure
-  learner:
-    parameters:
-      # Calibration moves the speed over the first range. Narrow it if your compressor needs that.
-      ranges: [[{slowest:g} {unit}, {fastest:g} {unit}], [3 K, 15 K]{source_range}]
-{source}
+      # least_pressure: 1.2 bar  # and its lowest suction pressure{defrost}{pulse}
+
 connect:{connect}
 
 inputs:
-  u_C: {nominal:.5g} {unit}
-  y2_d: 7 K
-
-# Learn, and test the loop. Then compare the map with a straight line, the integrator off.
+{inputs}{phases}"""
+_SPEED_RANGE = """
+      # `cosim calibrate` moves the speed between these two, and keeps the phases between them. Narrow them if need be.
+      slowest: {:g} {unit}
+      fastest: {:g} {unit}"""
+_DEFROST = """
+      # defrost_opening: 40 %  # by default the valve keeps its usual opening in a defrost"""
+_PHASES = """
+# Learn, and test the loop. Then, with the integrator off, compare the bare valve law with what has been learned.
 phases:
   - name: train
     duration: 2400 s
-    inputs:
-      u_C: {{steps: {training}, transition: 25 s}}
+    inputs: {{{training}}}
   - name: test
     duration: 1600 s
-    inputs:
-      u_C: &test {{steps: {test}, transition: 25 s}}
+    inputs: {{{test}}}
   - name: test_constant
     duration: 1600 s
-    inputs: {{u_C: *test, learn: no, apply: no, integrate: no}}
+    inputs: {{{again}learn: no, apply: no, integrate: no}}
   - name: test_learned
     duration: 1600 s
-    inputs: {{u_C: *test, learn: no, integrate: no}}
+    inputs: {{{again}learn: no, integrate: no}}
 """
-_SOURCE = """\
-      inputs: {T_U: K}
-      points: [6, 3, 4]
-      monotonic: [1, -1, 1]  # the valve opens with the speed and a warmer source, and closes for more superheat
-"""
+_TAKERS = {
+    "speed": ["speed.reported"],
+    "running": ["speed.running"],
+    "fan": ["learner.fan"],
+    "defrost": ["learner.defrost", "protection.defrost"],
+    "p_evap": ["superheat.p_evap", "protection.p_evap"],
+    "T_evap": ["superheat.T_sat"],
+    "T_out": ["superheat.T_out"],
+    "dT_SH": ["superheat.dT_in"],
+    "dh_SH": ["superheat.dh_in"],
+    "p_cond": ["learner.p_cond"],
+    "T_liquid": ["learner.T_liquid"],
+}
+"""Where each of the machine's signals goes."""
 
 
-def fmu_plant(fmu: str, folder: Path, draw: int | None = None) -> Plant:
-    """Describe an FMU for a scenario that is to be saved in `folder`. `draw` picks one rig of the shipped family."""
-    archive = Archive(fmu)
-    about = archive.description
-    slave = {
-        "fmu": quoted(archive.path.stem if archive.path.parent == shipped.FMUS else path_from(folder, archive.path))
-    }
-    texts = [about.modelName, about.description, *(v.description for v in about.modelVariables)]
-    ports = ports_of(archive)
-    if draw is not None:
-        drawn = family.draw(draw)
-        ports, texts = drawn.started(ports), [drawn.fluid]
-        slave["parameters"] = "".join(
-            f"\n      {json.dumps(key)}: {value!r}" for key, value in drawn.parameters.items()
+def _connections(rig: Rig) -> dict[str, str]:
+    """What the plant takes comes from the scenario's input of that name. What it only reports is followed."""
+    mapping = rig.mapping
+    connect = {"plant.u_E": "protection.u_E"}
+    if mapping["u_E"].is_switch:
+        connect = {"pulse.duty": "protection.u_E", "plant.u_E": "pulse.open"}
+    if "u_C" in mapping:
+        connect |= {"plant.u_C": "u_C", "speed.wanted": "u_C"} | ({"plant.on": "speed.on"} if "on" in mapping else {})
+    elif "on" in mapping:
+        connect |= {"plant.on": "u_C", "speed.wanted": "u_C"}
+    for ours in (ours for ours in _TAKERS if ours in mapping):
+        is_set = mapping[ours].causality == "input"
+        connect |= {f"plant.{ours}": ours} if is_set else {}
+        connect |= dict.fromkeys(_TAKERS[ours], ours if is_set else f"plant.{ours}")
+    return connect
+
+
+def _inputs(rig: Rig) -> str:
+    mapping, inputs = rig.mapping, {}
+    if "u_C" in mapping:
+        inputs["u_C"] = f"{rig.nominal_speed:.5g}" + f" {rig.speed_unit}" * (rig.speed_unit.name != "1")
+    elif "on" in mapping:
+        inputs["u_C"] = "1  # the compressor's switch"
+    if "fan" in mapping and mapping["fan"].causality == "input":
+        inputs["fan"] = (
+            f"{{constant: {units.convert(mapping['fan'].start, rig.unit('fan'), units.unit('1')) or 1:.4g}, unit: '1'}}"
         )
-    return Plant(archive.path.name, slave, ports, " ".join(filter(None, texts)))
+    if "defrost" in mapping and mapping["defrost"].causality == "input":
+        inputs["defrost"] = "no"
+    return "".join(f"  {name}: {value}\n" for name, value in inputs.items())
 
 
-def device_plant(scenario: str) -> Plant:
-    """Describe the Modbus or OPC UA slave of a scenario."""
-    document = load(scenario)
-    specs = {name: spec for name, spec in document.data.get("slaves", {}).items() if spec.get("type") in DEVICES}
-    if len(specs) != 1:
-        raise InputError(f"{scenario}: has {len(specs)} slaves of type {' or '.join(DEVICES)}. Give a file with one.")
-    ((name, spec),) = specs.items()
-    spec = {"type": spec["type"], "parameters": spec.get("parameters", {})}
-    alone = Document(document.name, {"step": 1, "slaves": {name: spec}}, document.origins)
-    device: Any = Plan(alone, interactive=True).wiring.slaves[name]
-    ports = [
-        PlantPort(port, "input" if port in device.levels else "output", device.signal(port).unit, point.description)
-        for port, point in device.points.items()
-    ]
-    for i, levels in enumerate(device.levels.values()):
-        ports[i] = replace(
-            ports[i], start=0.0 if math.isnan(levels.start) else levels.start, low=levels.low, high=levels.high
-        )
-    parameters = textwrap.indent(dump(spec["parameters"]).rstrip(), " " * 6)
-    about = " ".join([str(document.data.get("description") or ""), *(port.description for port in ports)])
-    return Plant(Path(scenario).name, {"type": spec["type"], "parameters": f"\n{parameters}"}, ports, about)
+def _phases(rig: Rig) -> str:
+    if "u_C" not in rig.mapping:
+        return _PHASES.format(training="", test="", again="")
+    training, test = (f"{{steps: {rig.speeds(shares)}, transition: 25 s}}" for shares in (TRAINING, TEST))
+    return _PHASES.format(training=f"u_C: {training}", test=f"u_C: &test {test}", again="u_C: *test, ")
 
 
 def scenario_text(rig: Rig) -> str:
-    mapping, valve = rig.mapping, rig.mapping["u_E"]
-    opening, least, most = (
-        min(max(units.convert(x, rig.unit("u_E"), units.unit("1")), 0), 1) for x in (valve.start, valve.low, valve.high)
-    )
-    connect = {"learner.T_U": "plant.T_U"} if "T_U" in mapping else {}
-    if rig.superheat != "T_out":
-        connect |= {"superheat.T_out": "null", f"superheat.{rig.superheat[:2]}_in": f"plant.{rig.superheat}"}
-    if "p_evap" not in mapping:
-        connect |= {"superheat.p_evap": "null", "protection.p_evap": "null", "superheat.T_sat": "plant.T_evap"}
+    mapping, day, (opening, least, most) = rig.mapping, rig.plant.day, rig.openings
+    has_speed = not rig.is_share and ("u_C" in mapping or "speed" in mapping)
+    speed_range = _SPEED_RANGE.format(*map(rig.speed, SPEED_RANGE), unit=rig.speed_unit)
+    two_thermometers = "T_evap" in mapping and is_thermometer(mapping["T_evap"])
+    sensor_lag = _SENSOR_LAG if rig.superheat == "T_out" else "0 s"
     return _TEMPLATE.format(
         file=quoted(rig.plant.label),
+        extends="rigs/field.yaml" if day is None else "[rigs/field.yaml, rigs/working_day.yaml]",
+        step=f"step: {rig.plant.step}\n" * (rig.plant.step is not None),
         plant=rig.plant_text(),
         fluid=quoted(rig.fluid),
-        opening=opening or (least + most) / 3,
+        nominal=f"{rig.nominal_speed:.5g} {rig.speed_unit}" if has_speed else "50 Hz  # what a speed of 1 counts as",
+        speed_range=speed_range * (has_speed and "u_C" in mapping),
+        opening=opening,
+        sensor_lag=sensor_lag,
+        inlet_lag=f"\n      inlet_lag: {sensor_lag}  # of the thermometer on the coil" * two_thermometers,
         least=least,
         most=most,
-        nominal=rig.nominal_speed,
-        unit=rig.speed_unit,
-        slowest=rig.speed(SPEED_RANGE[0]),
-        fastest=rig.speed(SPEED_RANGE[1]),
-        source_range=", [230 K, 320 K]" * ("T_U" in mapping),
-        source=_SOURCE * ("T_U" in mapping),
-        connect="".join(f"\n  {target}: {source}" for target, source in connect.items()),
-        training=rig.speeds(_TRAINING),
-        test=rig.speeds(_TEST),
+        defrost=_DEFROST * ("defrost" in mapping),
+        pulse="\n  pulse: {type: pulse, parameters: {period: 6 s}}" * mapping["u_E"].is_switch,
+        connect="".join(f"\n  {target}: {source}" for target, source in _connections(rig).items()),
+        inputs=(_inputs(rig) if day is None else day)
+        + "  y2_d: 7 K\n  seek: no  # yes lowers the set-point towards the lowest stable superheat\n",
+        phases=_phases(rig) * (day is None),
     )

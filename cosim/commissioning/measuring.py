@@ -1,150 +1,41 @@
-"""Gets the signals that calibration needs, from the experiment on the plant or from a log."""
+"""Runs a calibration's experiment, and keeps its log whatever ends it."""
 
-from dataclasses import dataclass
+import logging
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from cosim import units
-from cosim.commissioning.experiment import EXCITING, LONGEST, Experiment
-from cosim.commissioning.identify import Signals
-from cosim.errors import InputError
-from cosim.fluids.table import at
 from cosim.master.options import Options
-from cosim.master.planning.plan import Plan
+from cosim.master.supervising.interrupts import catching_signals
+from cosim.master.supervising.supervisor import Supervisor
 from cosim.results.result import Result
 from cosim.scenario.document import Document
-from cosim.slaves.kernel import KernelSlave
-from cosim.workflows.logs import Log, MissingColumn, Rewiring, only_of_type
-from cosim.workflows.pool import Pool, raise_if_failed
+from cosim.workflows.pool import raise_if_failed
 from rgpm.files import replacing
 from rgpm.tables import heading
 
-_UNITS = {"u_E": "1", "u_C": "Hz", "source": "K", "T_evap": "K", "T_out": "K"}
-_IN_MEMORY = Options(plots=False)
 
+def run_experiment(
+    document: Document,
+    labels: Mapping[str, str],
+    log: Path | None,
+    progress: Callable[[float], None] | None = None,
+    only_where: str | None = None,
+) -> Result:
+    """Run it, and write the columns that have `labels` to `log`. Raises RunError if it failed.
 
-class Loop:
-    """The slaves of a scenario that extends rigs/superheat.yaml, and what they are told about the rig."""
-
-    def __init__(self, document: Document) -> None:
-        self.plan = plan = Plan(document, interactive=True)
-        self.controller, self.learner, self.protection, self.superheat = (
-            only_of_type(plan, kind) for kind in ("map_pid", "rgpm_map", "protection", "superheat")
-        )
-        self.connect = plan.scenario.connect
-        low, high = self.slave(self.learner).model.ranges[0]  # type: ignore[attr-defined]
-        self.speeds = (float(low), self.slave(self.controller)["nominal_speed"], float(high))
-        if not 0 < low <= self.speeds[1] <= high:
-            raise document.error(("slaves", self.learner), "the range of speeds has to hold the nominal one. Widen it.")
-        self.source = self.connect.get(f"{self.learner}.T_U")
-        driven = [target for target, source in self.connect.items() if source == f"{self.protection}.u_E"]
-        self.valves = [name for name in driven if name.partition(".")[0] not in (self.controller, self.learner)]
-        if not self.valves:
-            raise document.error(("connect",), f"no plant's input is fed by {self.protection}.u_E. Connect the valve.")
-
-    def slave(self, name: str) -> KernelSlave:
-        slave = self.plan.wiring.slaves[name]
-        assert isinstance(slave, KernelSlave)
-        return slave
-
-    def setpoint(self, T_evap: float | None = None) -> float:
-        """Return the scenario's first set-point in K. One in kJ/kg is converted by the vapour's heat capacity."""
-        names = list(self.plan.scenario.inputs)
-        if "y2_d" not in names:
-            raise self.plan.document.error(("inputs",), "there is no input y2_d. Extend rigs/superheat.yaml.")
-        value = float(np.ravel(self.plan.phases[0].signals[names.index("y2_d")][0](np.zeros(1)))[0])
-        unit = self.plan.wiring.find("y2_d").port.unit or units.unit("kJ/kg")
-        if unit.matches("K"):
-            return value * unit.factor
-        fluid = self.slave(self.superheat).block["fluid"]
-        return value * unit.factor / float(at(fluid, "cp_v", T_evap or fluid["low"][0] / 2 + fluid["high"][0] / 2))
-
-
-@dataclass(frozen=True)
-class Measured:
-    signals: Signals
-    mapping: dict[str, str]
-    """For people: where a log's signals come from."""
-    duration: float
-
-
-def _signals(result: Result, names: dict[str, str | None], loop: Loop, rows: Any = slice(None)) -> Signals:
-    own = {name: unit for slave in loop.plan.wiring.slaves.values() for name, unit in slave.own_units().items()}
-
-    def column(role: str) -> Any:
-        if names[role] is None:
-            return np.full(len(result.frame), np.nan)[rows]
-        unit = result.summary["units"][names[role]]
-        values = result.frame[names[role]].to_numpy()[rows]
-        return units.convert(values, units.unit(unit, own) if unit else None, units.unit(_UNITS[role]))
-
-    return Signals(loop.plan.clock.step, *map(column, _UNITS))
-
-
-def _roles(loop: Loop) -> dict[str, str | None]:
-    names = {"u_E": "experiment.u_E", "u_C": "experiment.u_C", "source": loop.source}
-    return names | {"T_evap": f"{loop.superheat}.T_evap", "T_out": f"{loop.superheat}.T_suction"}
-
-
-def _sensors(loop: Loop) -> list[str]:
-    plant = loop.valves[0].partition(".")[0]
-    return [source for source in dict.fromkeys(loop.connect.values()) if source.startswith(f"{plant}.")]
-
-
-def experiment(loop: Loop) -> Document:
-    """Return the scenario in which the experiment takes the controller's place."""
-    plan, protection = loop.plan, loop.slave(loop.protection)
-    plant = loop.valves[0].partition(".")[0]
-    speed = loop.connect[f"{loop.controller}.u_C"]
-    driven = [target for target, source in loop.connect.items() if source == speed and target.startswith(f"{plant}.")]
-    if not driven:
-        raise InputError("the experiment has to set the compressor's speed. Connect it, or calibrate from a --log.")
-    parameters = {"opening": loop.slave(loop.controller)["opening"], "speeds": list(loop.speeds)}
-    parameters |= {"setpoint": loop.setpoint(), "openings": [protection["least_opening"], protection["most_opening"]]}
-    changes: dict[str, Any] = dict.fromkeys(("phases", "metrics", "plot", "variants", "record"))
-    return plan.document.overridden(changes).overridden(
-        {
-            "slaves": dict.fromkeys((loop.controller, loop.learner, loop.protection))
-            | {"experiment": {"type": f"{Experiment.__module__}:Experiment", "parameters": parameters}},
-            "connect": dict.fromkeys(loop.valves, "experiment.u_E")
-            | dict.fromkeys(driven, "experiment.u_C")
-            | {"experiment.dT_SH": f"{loop.superheat}.dT_SH"},
-            "duration": plan.clock.time(int(LONGEST / plan.clock.step)),
-            "record": {"signals": [*filter(None, _roles(loop).values()), *_sensors(loop), "experiment.stage"]},
-        }
-    )
-
-
-def from_plant(loop: Loop, log: Path | None) -> Measured:
-    """Run the experiment. What the plant's sensors showed is kept in `log`, also if it fails."""
-    document, names, sensors, step = experiment(loop), _roles(loop), _sensors(loop), loop.plan.clock.step
-    with Pool(1) as pool:
-        ((_, result),) = pool.completed([(0, document, _IN_MEMORY)], keep_interrupted=True)
-    fitted = np.zeros(0, bool) if result.rows is None else result.frame["experiment.stage"].to_numpy() == EXCITING
-    if log and len(fitted):
-        columns = {"time": "time", "experiment.u_E": "u_E", "experiment.u_C": "u_C"} | {name: name for name in sensors}
-        headings = {name: heading(label, result.summary["units"][name]) for name, label in columns.items()}
-        headings["experiment.u_E"] = "u_E [%]"
-        kept = result.frame[list(columns)][fitted if result.succeeded else slice(None)].rename(columns=headings)
+    Of an experiment that succeeded, only the rows in which the signal `only_where` is on are logged.
+    """
+    with Supervisor(quiet=True) as supervisor, catching_signals(supervisor.stop):
+        result = supervisor.run_in_memory(document, Options(plots=False), progress)
+    if log and result.rows is not None and len(result.rows):
+        frame, units = result.frame, result.summary["units"]
+        frame = frame[frame[only_where] > 0] if only_where and result.succeeded else frame
+        columns = {"time [s]": frame["time"]}
+        for name in (name for name in labels if name in frame):
+            is_valve = labels[name] == "u_E"
+            columns[heading(labels[name], "%" if is_valve else units[name])] = frame[name] * (100 if is_valve else 1)
         with replacing(log) as draft:
-            kept.assign(**{"u_E [%]": 100 * kept["u_E [%]"]}).to_csv(draft, index=False, float_format="%.9g")
-    raise_if_failed(result, "Calibration stopped")
-    return Measured(_signals(result, names, loop, fitted), {}, result.summary["steps"] * step)
-
-
-def from_log(loop: Loop, log: Log) -> Measured:
-    wired = Rewiring(loop.plan, log)
-    wired.keep(loop.controller, ["T_out", "T_evap", "u_C"])["dT_d"] = 7
-    wired.feed(f"{loop.controller}.applied", loop.valves[0])
-    names: dict[str, str | None] = {"u_E": f"{loop.controller}.applied", "source": None}
-    names |= {port: f"{loop.controller}.{port}" for port in ("u_C", "T_evap", "T_out")}
-    if loop.source and not (found := wired.logged(loop.source, f"{loop.learner}.T_U")):
-        raise MissingColumn(f"{log.path}: has no column for {loop.source}. Name it with --column T_U=COLUMN.")
-    if loop.source:
-        names["source"] = found
-    with Pool(1) as pool:
-        (result,) = pool.results([wired.document(record={"signals": [*filter(None, names.values())]})], _IN_MEMORY)
-    step = loop.plan.clock.step
-    return Measured(_signals(raise_if_failed(result), names, loop), wired.mapping, result.summary["steps"] * step)
+            type(frame)(columns).to_csv(draft, index=False, float_format="%.9g")
+    if slow := result.summary.get("realtime", {}).get("advice"):
+        logging.getLogger("cosim").warning("Note: %s", slow)
+    return raise_if_failed(result, "Calibration stopped")

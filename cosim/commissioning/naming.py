@@ -20,6 +20,8 @@ class Role:
     quantity: str
     place: str
     never: str = "$"
+    switch: bool | None = False
+    """Whether the port is a switch; None if it may be one."""
 
 
 _PRESSURE, _TEMPERATURE = r"p|pt|ps|pe|po|pc|pres\w*|.*druck", r"t|tt|te|ts|to|tmp|theta|.*temp\w*"
@@ -33,27 +35,62 @@ _LOW_SIDE = r"eva?p?\w*|suc\w*|sct|low|lp|nd|ps|pe|po|0|o|e|s|.*saug\w*|verdampf
 _LIQUID = r"liq\w*|subcool\w*|ll|fl|fluess\w*|unterkuehl\w*"
 _OUTLET = r"out|outlet|exit|aus|austritt\w*|.*austritt\w*"
 _VALVE, _AUXILIARY = (
-    r".*valve|vlv|eev|exv|ev|txv|xv|.*ventil|.*ventil[^a]\w*",
-    r"fan|pump\w*|.*luefter\w*|ventilator\w*",
+    r".*valve|vlv|eev|exv|ev|txv|xv|akv|solenoid|.*ventil|.*ventil[^a]\w*",
+    r"fans?|blower|geblaese\w*|pump\w*|.*luefter\w*|ventilator\w*",
 )
 _OTHER_VALVES = r"bypass|hotgas|defrost|injection|abtau\w*|heissgas\w*"
 _WANTED = r"set|setpoint|sp|soll\w*|ref|reference|true|wahr\w*|dbg|debug"
+_SPEED = r"u|n|f|speed|spd|freq\w*|rpm|rps|hz|omega|.*drehzahl|.*frequenz"
+_COMPRESSOR = r"comp\w*|cmp|cpr|c|verd|verdichter\w*|komp\w*|inverter|vfd|fu"
+_ON = r"on|ein|an|run\w*|enabled?|start|switch|state|status|active|relay|contactor|freigabe|betrieb|laeuft"
+_FAULT = r"alarm|fault|error|trip\w*|stoerung|fehler|reset|heater|heizung"
 ROLES = {
     "u_E": Role(
         "expansion valve opening",
         "input",
         "1",
-        r"u|y|open\w*|pos\w*|cmd|command|steps?|.*schritte|.*oeffnung\w*|.*stell\w*|hub",
+        r"u|y|open\w*|pos\w*|cmd|command|steps?|.*schritte|.*oeffnung\w*|.*stell\w*|hub|duty|pwm|puls\w*|tast\w*",
         f"{_VALVE}|e|expansion\\w*",
-        f"{_AUXILIARY}|{_OTHER_VALVES}|{_SOURCE}|comp\\w*|verdichter\\w*",
+        f"{_AUXILIARY}|{_OTHER_VALVES}|{_SOURCE}|comp\\w*|verdichter\\w*|{_FAULT}|enabled?|reversing|four|way",
+        None,
     ),
     "u_C": Role(
         "compressor speed",
         "input",
         "Hz",
-        r"u|n|f|speed|spd|freq\w*|rpm|rps|hz|omega|.*drehzahl|.*frequenz",
-        r"comp\w*|cmp|cpr|c|verd|verdichter\w*|komp\w*|inverter|vfd|fu",
+        _SPEED,
+        _COMPRESSOR,
         f"{_AUXILIARY}|{_VALVE}",
+    ),
+    "on": Role("compressor switch", "input", "1", _ON, _COMPRESSOR, f"{_AUXILIARY}|{_VALVE}|{_FAULT}", True),
+    "speed": Role(
+        "compressor speed, as reported",
+        "output",
+        "Hz",
+        _SPEED,
+        f"{_COMPRESSOR}|speed|drehzahl|rps",
+        f"{_AUXILIARY}|{_VALVE}|{_WANTED}|target|mains|grid|line|netz\\w*|max\\w*|min\\w*",
+    ),
+    "running": Role(
+        "compressor's state, as reported", "output", "1", _ON, _COMPRESSOR, f"{_AUXILIARY}|{_VALVE}|{_FAULT}", True
+    ),
+    "fan": Role(
+        "evaporator's fan",
+        "either",
+        "1",
+        _SPEED,
+        r"fans?|blower|geblaese\w*|.*luefter\w*|ventilator\w*",
+        f"{_HIGH_SIDE}|{_FAULT}|power|current",
+        None,
+    ),
+    "defrost": Role(
+        "defrost",
+        "either",
+        "1",
+        _ON,
+        r"defrost\w*|def|dfr|deic\w*|abtau\w*",
+        f"{_TEMPERATURE}|time\\w*|.*zeit|interval\\w*|count\\w*|duration|dauer|end\\w*|alarm|fault",
+        None,
     ),
     "dh_SH": Role("superheat as an enthalpy", "output", "J/kg", _ENTHALPY, r"sh|superheat\w*", "k|kelvin"),
     "dT_SH": Role(
@@ -79,8 +116,8 @@ ROLES = {
         "output",
         "K",
         _TEMPERATURE,
-        r"evap\w*|sat\w*|dew|0|verdampfung\w*",
-        f"{_SOURCE}|{_HIGH_SIDE}|{_OUTLET}|{_WANTED}",
+        r"eva?p\w*|sat\w*|dew|0|coil|verdampf\w*",
+        f"{_SOURCE}|{_HIGH_SIDE}|{_OUTLET}|{_WANTED}|{_LIQUID}",
     ),
     "T_U": Role(
         "temperature of the heat source",
@@ -124,19 +161,22 @@ def _has(pattern: str, words: Sequence[str]) -> bool:
 
 def fits_unit(ours: str, port: PlantPort) -> bool:
     """A valve may count in anything that has a declared range, and a speed in per cent."""
-    unit = port.unit
-    if unit is None or unit.matches(ROLES[ours].unit):
+    unit, wanted = port.unit, ROLES[ours].switch
+    is_share = (port.low, port.high) == (0, 1) and (unit is None or unit.matches("1"))
+    if port.is_switch or wanted:
+        return wanted is not False and (port.is_switch or is_share)
+    if unit is None or unit.matches(ROLES[ours].unit) or (ours == "fan" and unit.matches("Hz")):
         return True
     if ours == "u_E":
         return unit.is_opaque or (port.high < math.inf and any(unit.matches(other) for other in ("V", "A", "m")))
-    return ours == "u_C" and unit.name == "%"
+    return ours in ("u_C", "speed") and (unit.name == "%" or is_share)
 
 
 def _score(ours: str, port: PlantPort) -> float:
     role = ROLES[ours]
-    if port.causality != role.causality:
+    if port.causality not in (("input", "output") if role.causality == "either" else (role.causality,)):
         return 0
-    if port.name.lower() == ours.lower():
+    if port.name.lower() in (ours.lower(), "u_c" * (ours == "speed")):
         return 100
     name, text = _words(port.name), [word for word in _words(port.description) if len(word) > 2]
     named = _has(role.place, name)
@@ -147,6 +187,12 @@ def _score(ours: str, port: PlantPort) -> float:
     place = 3 * named + 2 * _has(role.place, text) - _has(role.never, text)
     quantity = 2 * bool(port.unit and port.unit.matches(role.unit) and role.unit != "1")
     quantity += _has(role.quantity, name + text)
+    if role.switch is not False and ours != "u_E":  # of a command and its echo, take the command
+        return named * (place + quantity + 2 * (port.causality == "input"))
+    if ours == "u_C" and not quantity and port.high == 1:
+        return 0  # a switch
+    if ours == "u_E" and port.is_switch:
+        return 2 * named  # a valve that takes an opening goes first
     return place + quantity if role.causality == "input" or (place and quantity) else 0
 
 
@@ -162,7 +208,7 @@ class Proposal:
         if ours in self.ties:
             alike = " and ".join(port.name for port in self.ties[ours])
             return f"{alike} each look like the {role.meaning}. Name it with --map {ours}=NAME."
-        names = [port.name for port in self.ports if port.causality == role.causality]
+        names = [port.name for port in self.ports if role.causality in (port.causality, "either")]
         near = [f" '{p.name}' fits by name, but is in {p.unit}; if that is wrong, add --unit {ours}=UNIT."
                 for p in self.ports if _score(ours, p) >= 3 and not fits_unit(ours, p)]  # fmt: skip
         return (
@@ -180,6 +226,9 @@ def propose(ports: Sequence[PlantPort], given: Mapping[str, str], stated: Mappin
     for theirs in set(given.values()) - by_name.keys():
         raise InputError(f"--map: the plant has no variable '{theirs}'. {suggest(theirs, by_name)}")
     chosen = {ours: by_name[theirs] for ours, theirs in given.items()}
+    if port := chosen.pop("u_C", None):
+        reports = port.causality != "input"
+        chosen[("running" if reports else "on") if port.is_switch else "speed" if reports else "u_C"] = port
     ties: dict[str, list[PlantPort]] = {}
     scored = [
         (score, ours, port)
@@ -197,11 +246,25 @@ def propose(ports: Sequence[PlantPort], given: Mapping[str, str], stated: Mappin
     return Proposal({ours: chosen[ours] for ours in ROLES if ours in chosen}, ties, ports)
 
 
+def is_thermometer(port: PlantPort) -> bool:
+    """Tell a thermometer on the coil from a dew point that was worked out of a pressure."""
+    words = _words(port.name) + _words(port.description)
+    return _has(r"in|inlet|coil|mid\w*|pipe|behind|ein|eintritt\w*|.*eintritt\w*|s1", words) and not _has(
+        r"sat\w*|dew", words
+    )
+
+
 def unit_for(ours: str, port: PlantPort) -> tuple[str | None, bool]:
     """Return the unit that the scenario has to state for a port, if any, and whether that is a guess."""
     unit, kind = port.unit, ROLES[ours].unit
     words = _words(port.name)[1:][-1:] + [word for word in _words(port.description) if len(word) > 1]
     hinted = next((_UNIT_WORDS[kind][word] for word in words if word in _UNIT_WORDS.get(kind, ())), None)
+    if port.is_switch or ROLES[ours].switch or ours == "defrost":
+        return None, False
+    if ours == "fan":  # only its relative changes count
+        is_share = unit.matches("1") if unit else port.high <= 1
+        top = port.high if port.high < math.inf else port.start or (100 if not unit else 1000 / (60 * unit.factor))
+        return (None if unit else "1", False) if is_share else (f"0..{top:g}", False)
     if ours == "u_E" and (unit is None or not unit.matches("1") or unit.factor == 1):
         if 1 < port.high < math.inf:
             electrical = unit is not None and not unit.is_opaque and not unit.matches("1")
@@ -209,10 +272,12 @@ def unit_for(ours: str, port: PlantPort) -> tuple[str | None, bool]:
         if not hinted and (port.start > 1 or (unit is not None and not unit.matches("1"))):
             raise InputError(f"the valve '{port.name}' declares no range. State it, such as --unit u_E=0..480.")
         return (None, False) if unit and not hinted else (hinted or "1", not hinted and port.high != 1)
-    if ours == "u_C" and unit and unit.name == "%":
+    if ours in ("u_C", "speed") and unit and unit.name == "%":
         return "0..100 = 0..100 Hz", False
     if unit is not None:
         return None, False
-    if ours == "u_C" and not hinted and port.start > _FASTEST_HERTZ:
+    if ours in ("u_C", "speed") and not hinted and port.high == 1:
+        return "1", False
+    if ours in ("u_C", "speed") and not hinted and port.start > _FASTEST_HERTZ:
         return "rpm", True
     return hinted or str(units.unit(kind)), not hinted

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from cosim.fmi.archive import Archive
 from cosim.fmi.variables import NOT_NUMBERS, Variables
@@ -17,6 +18,7 @@ class PlantPort:
     start: float = 0.0
     low: float = -math.inf
     high: float = math.inf
+    is_switch: bool = False
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,10 @@ class Plant:
     slave: dict[str, str]
     ports: list[PlantPort]
     about: str
+    step: Any = None
+    """The step that the plant needs, if it says so."""
+    day: str | None = None
+    """For a machine of the shipped family: the inputs in which its working day differs from the shipped one."""
 
 
 def ports_of(archive: Archive) -> list[PlantPort]:
@@ -40,8 +46,9 @@ def ports_of(archive: Archive) -> list[PlantPort]:
             start,
             float(variable.attribute("min") or -math.inf),
             float(variable.attribute("max") or math.inf),
+            variable.source.type == "Boolean",
         )
         for variable in variables.all
-        if variable.source.type not in (*NOT_NUMBERS, "Boolean")
+        if variable.source.type not in NOT_NUMBERS
         for name, start in zip(variable.elements, variable.start, strict=True)
     ]

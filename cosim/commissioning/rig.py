@@ -13,6 +13,7 @@ from cosim.fluids.table import SHIPPED, table
 from cosim.scenario.writer import quoted
 
 _SUPERHEATS = ("dh_SH", "T_out", "dT_SH")
+_SPEEDS = ("u_C", "on", "speed", "running")
 _COMMON_NAMES = {"propane?": "r290", "co2|carbon dioxide": "r744", "nh3|ammonia\\w*": "r717", "isobutane?": "r600a"}
 
 
@@ -36,13 +37,14 @@ class Rig:
             self.doubts.append(
                 f"The plant does not name its refrigerant, so {self.fluid} is assumed. Use --fluid for another."
             )
-        speed = self.mapping["u_C"]
-        own = self.unit("u_C")
-        common = own.name in ("Hz", "1/s", "rpm", "rev/min", "1/min", "rad/s")
+        speed = self.mapping.get("u_C") or self.mapping.get("speed")
+        own = self.unit("u_C" if "u_C" in self.mapping else "speed") if speed else units.unit("1")
+        self.is_share = own.matches("1")
+        """The speed is a switch, or a share of the nominal one."""
+        common = self.is_share or own.name in ("Hz", "1/s", "rpm", "rev/min", "1/min", "rad/s")
         self.speed_unit = units.unit(own.name if common else "Hz")
-        start, self._slowest, self._fastest = (
-            units.convert(x, own, self.speed_unit) for x in (speed.start, max(speed.low, 0), speed.high)
-        )
+        ends = (speed.start, max(speed.low, 0), speed.high) if speed else (1, 1, 1)
+        start, self._slowest, self._fastest = (units.convert(x, own, self.speed_unit) for x in ends)
         middle = (self._slowest + self._fastest) / 2
         self.nominal_speed = start or (middle if middle < math.inf else units.magnitude("50 Hz", self.speed_unit))
 
@@ -53,14 +55,17 @@ class Rig:
             (n for known in (given, found, proposal.ties) for n in _SUPERHEATS if n in known), "T_out"
         )
         by_temperature = "T_evap" in found and (self.superheat == "dh_SH" or "p_evap" not in {**found, **proposal.ties})
-        needed = ("u_E", "u_C", self.superheat, "T_evap" if by_temperature else "p_evap")
+        speed = next((ours for ours in _SPEEDS if ours in found or ours in proposal.ties), "u_C")
+        needed = ("u_E", speed, self.superheat, "T_evap" if by_temperature else "p_evap")
         for ours in needed:
             if ours not in found:
                 raise InputError(f"{self.plant.label}: {proposal.question(ours)}")
-        if "T_U" in proposal.ties:
-            self.doubts.append(f"Left out: {proposal.question('T_U')}")
+        unsure = ("T_U", "p_cond", "fan", "defrost", "speed")
+        self.doubts += [f"Left out: {proposal.question(ours)}" for ours in unsure if ours in proposal.ties]
         inlet = "T_liquid" if self.superheat != "dh_SH" and "h_in" not in found else "h_in"
-        return {ours: found[ours] for ours in (*needed, "p_cond", inlet, "T_U") if ours in found}
+        return {
+            ours: found[ours] for ours in (*needed, *_SPEEDS, "fan", "defrost", "p_cond", inlet, "T_U") if ours in found
+        }
 
     def _state_units(self, given: Mapping[str, str]) -> dict[str, str]:
         stated, guessed = dict[str, str](), []
@@ -79,6 +84,22 @@ class Rig:
 
     def unit(self, ours: str) -> units.Unit:
         return units.unit(self.stated[ours]) if ours in self.stated else self.mapping[ours].unit or units.unit("1")
+
+    @property
+    def openings(self) -> tuple[float, float, float]:
+        """The valve's first, least and greatest opening, from 0 to 1."""
+        valve, share = self.mapping["u_E"], units.unit("1")
+        ends = (0, 0, 1) if valve.is_switch else (valve.start, valve.low, valve.high)
+        first, least, most = (min(max(units.convert(x, self.unit("u_E"), share), 0), 1) for x in ends)
+        return first if first > least else least + (most - least) / 3, least, most
+
+    def needs_speed(self, controller: str) -> None:
+        """Refuse a plant whose speed cannot be set, for a controller that has to set it."""
+        if "u_C" not in self.mapping or self.is_share:
+            raise InputError(
+                f"{self.plant.label}: {controller} needs a compressor whose speed is an input. Name that with "
+                "--map u_C=NAME, or leave out --controller."
+            )
 
     def speed(self, share: float) -> float:
         return float(f"{min(max(share * self.nominal_speed, self._slowest), self._fastest):.4g}")

@@ -14,8 +14,8 @@ static inline double served_evaluate(const Served *s) {
     return s->model->prior_mean + dot(s->phi, s->weights, s->model->size);
 }
 
-/* The map holds its edge's value outside, and is evaluated only when the point moves. */
-static inline double served_at(Served *s, const double *point) {
+/* The map holds its edge's value outside. Returns whether the point has moved. */
+static inline int served_place(Served *s, const double *point) {
     const RgpBasis *basis = s->model->basis;
     int moved = isnan(s->value);
     for (int64_t i = 0; i < basis->inputs; i++) {
@@ -24,7 +24,11 @@ static inline double served_at(Served *s, const double *point) {
         s->at[i] = x;
     }
     if (moved && !s->hard) rgp_features(basis, s->at, -1, s->phi);
-    if (moved) s->value = served_evaluate(s);
+    return moved;
+}
+
+static inline double served_at(Served *s, const double *point) {
+    if (served_place(s, point)) s->value = served_evaluate(s);
     return s->value;
 }
 

@@ -67,7 +67,7 @@ class ServedMap(KernelSlave):
             hard=model.hard_map and model.hard_map.block,
             weights=model.state["weights"].copy(),
             at=np.mean(model.ranges, axis=1),
-            phi=np.zeros(model.basis.size),
+            phi=np.zeros(model.state["size"]),
             value=math.nan,
             low=-math.inf if low is None else low,
             high=math.inf if high is None else high,
@@ -100,6 +100,8 @@ class ServedMap(KernelSlave):
             self.notes.append(f"{self.name} takes {', '.join(ignored)} from its saved map, not from the scenario.")
         data = saved.to_dict()
         data["settings"] |= {name: value for name, value in settings.items() if name not in _FIXED_BY_A_MAP}
+        if len(saved.terms) != len(self.defaults.get("terms", ())):
+            raise InputError(f"{path} was learned by another kind of slave. Use a map from a run of this one.")
         return RGPm.from_dict(data)
 
     def expose_map(self, allocate: Callable[[int], Floats]) -> Callable[[Floats], RGPm]:

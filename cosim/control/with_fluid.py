@@ -8,6 +8,15 @@ from cosim.fluids.table import table
 from cosim.slaves.base import Context
 from cosim.slaves.kernel import KernelSlave
 from cosim.units import Unit
+from rgpm.native import Record
+
+
+def fluid_of(parameters: Mapping[str, Any]) -> Record:
+    """Return the table of the refrigerant that a slave's `parameters` name."""
+    try:
+        return table(str(parameters.get("fluid", "R134a")))
+    except SettingError as error:
+        raise SettingError(str(error), "parameters", "fluid") from None
 
 
 class WithFluid(KernelSlave):
@@ -18,10 +27,7 @@ class WithFluid(KernelSlave):
     ) -> None:
         super().__init__(parameters, context, own_units)
         self._given, self._misspelt = {*context.connected, *parameters}, not context.connected <= self.inputs.keys()
-        try:
-            self.block["fluid"] = table(str(parameters.get("fluid", "R134a")))
-        except SettingError as error:
-            raise SettingError(str(error), "parameters", "fluid") from None
+        self.block["fluid"] = fluid_of(parameters)
 
     def need_one_of(self, *inputs: str) -> None:
         if not self._misspelt and not self._given & set(inputs):

@@ -131,6 +131,11 @@ class CSource:
         for slave in selection.slaves.values():
             if isinstance(slave, ServedMap):
                 self._keep(slave)
+            for name in slave.retained:
+                self._layout.update(name.encode())
+                self._stores.append(f"learned->values[{self.learned}] = c->{self.field(f'{slave.name}.{name}')};")
+                self._restores.append(f"c->{self.field(f'{slave.name}.{name}')} = learned->values[{self.learned}];")
+                self.learned += 1
 
     def field(self, name: str) -> str:
         """Return where a slave's port or parameter lies in the struct."""

@@ -7,5 +7,5 @@ from rgpm.native.library import Library
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _FOLDERS = ("fluids", "fmi", "slaves", "control", "commissioning", "master/stepping")
-_HEADERS = [path for folder in _FOLDERS for path in sorted((_PACKAGE / folder).glob("*.h"))]
+_HEADERS = [path for folder in _FOLDERS for path in sorted((_PACKAGE / folder).rglob("*.h"))]
 LIBRARY = Library("cosim", [*native.HEADERS, *_HEADERS], _PACKAGE / "native" / "built")

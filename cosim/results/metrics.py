@@ -16,6 +16,8 @@ class Metric:
     reference: Line | None
     limit: float
     unit: str
+    gate: int | None = None
+    """The column that has to be on for a row to count."""
 
     def values(self, rows: Floats) -> Floats:
         values = self.signal.of(rows) - self.reference.of(rows) if self.reference else self.signal.of(rows)
@@ -45,7 +47,11 @@ class Tallies:
             table[:, 2] = self.table[phase - 1, :, 2]
         table[-1, 0] += len(rows)
         for metric, tally in zip(self._metrics, table, strict=False):
-            if len(values := metric.values(rows)):
+            counted = rows if metric.gate is None else rows[rows[:, metric.gate] >= 0.5]
+            if metric.kind == "ratio" and metric.reference:  # its count is the divisor's sum
+                pairs = np.column_stack([metric.reference.of(counted), metric.signal.of(counted)])
+                tally[:2] += pairs[np.isfinite(pairs).all(axis=1)].sum(axis=0)
+            elif len(values := metric.values(counted)):
                 tally[:] = tally[0] + len(values), _total(metric, values, tally[1], tally[2]), values[-1]
 
     def summary(self) -> dict[str, dict[str, float | None]]:
@@ -64,8 +70,10 @@ class Tallies:
         match metric.kind:
             case "rmse":
                 return math.sqrt(total / count)
-            case "mean":
+            case "mean" | "ratio":
                 return total / count
+            case "integral":
+                return total * self._step
             case "time_below":
                 return float(f"{total * self._step:.12g}")
         return total
@@ -75,7 +83,7 @@ def _total(metric: Metric, values: Floats, total: float, previous: float) -> flo
     match metric.kind:
         case "rmse":
             return float(total + np.square(values).sum())
-        case "mean":
+        case "mean" | "integral":
             return float(total + values.sum())
         case "peak":
             return float(max(total, np.abs(values).max()))

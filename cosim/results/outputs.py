@@ -9,8 +9,11 @@ import rgpm
 from cosim.results.result import Result
 from cosim.results.tables import phase_table
 from cosim.results.traces import Traces
+from cosim.scenario.writer import dump
+from rgpm.files import write_text
 
 MAP_FILES = ("map.json", "maps/[0-9]*-*-*.json", "maps/final-[0-9]*-*.json")
+LEARNED = "learned.yaml"
 FIGURE_FILES = ("map.png", "timeseries.png", "report.html")
 
 
@@ -48,6 +51,22 @@ class MapFiles:
             file = f"maps/final-{i + 1}-{_slug(name)}.json" if i else "map.json"
             learned.save(self._folder / file)
             self._listed.setdefault(name, {})["final"] = file
+
+
+def learned_slaves(summary: Mapping[str, Any], files: Mapping[str, str]) -> dict[str, Any]:
+    """Return the `slaves` of a scenario that goes on from what a run has learned. `files` names each one's map."""
+    return {
+        name: {"parameters": values | ({"map": files[name]} if name in files else {})}
+        for name, values in summary.get("learned", {}).items()
+    }
+
+
+def write_learned(folder: Path, summary: Mapping[str, Any]) -> None:
+    if slaves := learned_slaves(
+        summary, {name: files["final"] for name, files in summary["maps"].items() if "final" in files}
+    ):
+        advice = "# What this run has learned. To go on from it, list this file after the scenario under `extends`.\n"
+        write_text(folder / LEARNED, advice + dump({"version": 1, "slaves": slaves}))
 
 
 def draw(folder: Path, result: Result, traces: Traces, maps: MapFiles) -> None:

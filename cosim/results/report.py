@@ -11,7 +11,7 @@ from plotly.colors import qualitative
 from plotly.subplots import make_subplots
 
 from cosim.results.result import Result
-from cosim.results.tables import cell, columns
+from cosim.results.tables import cell, columns, known_table
 from rgpm.files import write_text
 from rgpm.plots import surface
 from rgpm.tables import heading
@@ -105,6 +105,8 @@ def write(path: Path, title: str, runs: Mapping[str, Result], table: Sequence[Ma
         if "stop" in run.summary
     ]
     parts.append(_table(table))
+    if known := known_table(runs[""].summary) if "" in runs else None:
+        parts += ["<h2>What the controller knows</h2>", _table(known)]
     figures = [("Time series", series)] if (series := _time_series(runs)) else []
     for label, run in runs.items():
         figures += [

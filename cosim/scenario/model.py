@@ -140,13 +140,22 @@ class RecordSpec(Section):
 
 
 class MetricSpec(Section):
-    kind: Literal["rmse", "peak", "min", "max", "mean", "travel", "time_below"]
+    kind: Literal["rmse", "peak", "min", "max", "mean", "travel", "time_below", "integral", "ratio"]
     signal: str
     reference: str | None = None
-    """A signal to subtract."""
+    """A signal to subtract. For a ratio, the signal whose sum divides that of `signal`."""
+    when: str | None = None
+    """Count only while this signal is on."""
+
     limit: Quantity = None
     """The threshold of time_below."""
     unit: str | None = None
+
+    @model_validator(mode="after")
+    def _has_divisor(self) -> Self:
+        if self.kind == "ratio" and not self.reference:
+            raise ValueError("a ratio needs a `reference` to divide by")
+        return self
 
 
 class TuningSpec(Section):

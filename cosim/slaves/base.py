@@ -36,6 +36,21 @@ class Context:
     """Gives the unit of what feeds an input, for slaves that take on their source's unit."""
 
 
+@dataclass(frozen=True)
+class Known:
+    """Something that a slave has found out. It lies between `low` and `high` with a probability of about 95 %."""
+
+    what: str
+    value: float
+    unit: str = ""
+    low: float | None = None
+    high: float | None = None
+
+    @classmethod
+    def around(cls, what: str, mean: float, unit: str, deviation: float) -> "Known":
+        return cls(what, mean, unit, mean - 2 * deviation, mean + 2 * deviation)
+
+
 class CallKind(IntEnum):
     KERNEL = 0
     GET = 1
@@ -207,6 +222,14 @@ class Slave:
 
     def maps(self) -> dict[str, Any]:
         """Return what the slave has learned, by label. The label "" is the map itself."""
+        return {}
+
+    def knowledge(self) -> list[Known]:
+        """Return what the slave has found out, for people to read."""
+        return []
+
+    def learned_parameters(self) -> dict[str, float]:
+        """Return the parameters with which a later run goes on from what this one has learned, beside its map."""
         return {}
 
     def expose_map(self, allocate: Callable[[int], NDArray[np.float64]]) -> Callable[[Any], Any] | None:

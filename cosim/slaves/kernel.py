@@ -95,6 +95,8 @@ class KernelSlave(Slave):
     layout: Layout
     options: ClassVar[Sequence[str]] = ()
     """Parameters that are not numbers in the record; the subclass reads them itself."""
+    retained: ClassVar[Sequence[str]] = ()
+    """Parameters that the kernel itself improves, and that are stored to outlast a restart."""
 
     def __init__(
         self, parameters: Mapping[str, Any], context: Context, own_units: Mapping[str, Unit | None] | None = None
@@ -142,6 +144,9 @@ class KernelSlave(Slave):
 
     def recorded(self) -> list[str]:
         return [output.name for output in self.layout.outputs if output.recorded]
+
+    def learned_parameters(self) -> dict[str, float]:
+        return {name: self[name] for name in self.retained}
 
     def tunable(self) -> list[str]:
         """Return what `change` accepts."""

@@ -9,14 +9,17 @@ from cosim.slaves.base import Context, Slave
 
 BUILT_IN = {
     **{name: f"slaves.blocks:{name.title()}" for name in ("delay", "gain", "limit", "sum")},
-    "gate": "control.gate:Gate",
+    "gate": "control.paper.gate:Gate",
     "map_pid": "control.map_pid:MapPid",
-    "protection": "control.protection:Protection",
+    **{
+        name: f"control.field.{name}:{name.title().replace('_', '')}"
+        for name in ("feed_forward", "protection", "pulse", "seek", "self_tuning", "speed")
+    },
     "rgpm_map": "control.map_learner:MapLearner",
-    "partial_iol": "control.iol:PartialIol",
+    "partial_iol": "control.paper.iol:PartialIol",
     "pi": "control.pi:Pi",
-    "rgpm": "control.learner:Learner",
-    "rgpm_joint": "control.joint_learner:JointLearner",
+    "rgpm": "control.paper.learner:Learner",
+    "rgpm_joint": "control.paper.joint_learner:JointLearner",
     "sensor": "slaves.sensor:Sensor",
     "setpoint": "control.setpoint:Setpoint",
     "superheat": "control.superheat:Superheat",

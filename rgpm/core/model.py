@@ -53,6 +53,7 @@ class RGPm(Map):
         prior_mean: float = 0.0,
         forgetting: float = 1.0,
         outlier_sigma: float | None = None,
+        terms: Sequence[float] = (),
         names: Sequence[str] | None = None,
         units: Sequence[str] | None = None,
         output: str = "y",
@@ -88,6 +89,9 @@ class RGPm(Map):
             "forgetting": checks.share("forgetting", forgetting),
             "outlier_sigma": None if outlier_sigma is None else checks.number("outlier_sigma", outlier_sigma, above=0),
         }
+        self.terms = [checks.number("terms", scale, above=0) for scale in terms]
+        if self.terms and hard:
+            raise InputError("terms do not go with hard=True. Leave one of them out.")
         self.limits = constraints.limits(
             self.ranges, *(self._settings[name] for name in ("monotonic", "margins", "slopes", "bounds"))
         )
@@ -95,7 +99,7 @@ class RGPm(Map):
         self._build(None)
 
     def _refuse_if_too_large(self) -> None:
-        nodes = math.prod(self.points)
+        nodes = math.prod(self.points) + len(self.terms)
         rows = 3 * nodes + 2 * len(self.limits) * math.prod(self._settings["test_points"])
         if self._settings["hard"]:
             rows += 3 * math.prod(n + 3 for n in cells_for(self.points, self._settings["length_scale"]))
@@ -108,7 +112,7 @@ class RGPm(Map):
     def _build(self, transforms: Sequence[Floats] | None) -> None:
         s = self._settings
         self.basis = Basis(self.ranges, self.points, s["length_scale"], s["sigma_k"], transforms)
-        n = self.basis.size
+        n = self.basis.size + len(self.terms)
         test_grid = even_grid(self.ranges, s["test_points"]) if self.limits else np.zeros((0, self.inputs))
         rows, bounds, groups = constraints.pseudo_measurements(
             self.limits, self.basis, test_grid, s["prior_mean"], s["max_updates"]
@@ -122,7 +126,7 @@ class RGPm(Map):
             worst_first=s["order"] == "worst",
             weights=np.zeros(n),
             root=np.eye(n),
-            rows=rows,
+            rows=np.pad(rows, ((0, 0), (0, len(self.terms)))),
             bounds=bounds,
             groups=groups,
             excess=np.zeros(len(rows)),
@@ -137,11 +141,46 @@ class RGPm(Map):
         self._point = (ctypes.c_double * self.inputs)()
         self._learn = LIBRARY.function("rgp_learn")
 
-    def update(self, x: ArrayLike, y: ArrayLike) -> int:
+    def update(self, x: ArrayLike, y: ArrayLike, terms: ArrayLike | None = None) -> int:
+        """Learn from one sample, or from several in order.
+
+        Args:
+            x: One point, or a row for each sample.
+            y: What was measured there.
+            terms: For a model with `terms`, their values: one row for each sample. By default they are zero.
+
+        Returns:
+            How many samples were accepted.
+        """
+        if terms is not None:
+            return self._update_with_terms(*checks.samples(x, y, self.inputs), checks.finite("terms", terms))
         if isinstance(y, float) and abs(y) < LARGEST and self._take_point(x):
             return int(self._learn(self.state.address, self._point, y))
         X, targets = checks.samples(x, y, self.inputs)
         return int(LIBRARY.rgp_learn_rows(self.state, X, targets, len(targets)))
+
+    def _update_with_terms(self, X: Floats, y: Floats, terms: Floats) -> int:
+        if terms.size != len(X) * len(self.terms):
+            raise InputError(f"terms must hold {len(self.terms)} values for each sample, got shape {terms.shape}.")
+        accepted, tail = 0, self.state["phi"][self.basis.size :]
+        for point, target, values in zip(X, y, terms.reshape(len(X), -1), strict=True):
+            tail[:] = values * self.terms
+            accepted += LIBRARY.rgp_learn(self.state, point, target)
+        tail[:] = 0
+        return accepted
+
+    @property
+    def coefficients(self) -> Floats:
+        """What has been learned of the linear `terms`."""
+        return np.asarray(self.state["weights"][self.basis.size :] * self.terms)
+
+    @property
+    def _weights(self) -> Floats:
+        return np.asarray(self.state["weights"][: self.basis.size])
+
+    @property
+    def _root(self) -> Floats:
+        return np.asarray(self.state["root"][:, : self.basis.size])
 
     def _take_point(self, x: Any) -> bool:
         """Copy a single valid point without making an array; leave anything else to the full checks."""
@@ -156,14 +195,14 @@ class RGPm(Map):
 
     def _mean(self, X: Floats, along: int) -> Floats:
         if self.hard_map is None:
-            return self.basis(X, along) @ self.state["weights"] + (self.state["prior_mean"] if along == VALUE else 0.0)
+            return self.basis(X, along) @ self._weights + (self.state["prior_mean"] if along == VALUE else 0.0)
         values = self.hard_map(self.state, X, along)
         return np.clip(values, *self._settings["bounds"]) if along == VALUE else values
 
     def _variance(self, X: Floats) -> Floats:
         phi = self.basis(X)
         unexplained = np.maximum(self._settings["sigma_k"] ** 2 - np.sum(phi**2, axis=1), 0.0)
-        return np.sum((phi @ self.state["root"].T) ** 2, axis=1) + unexplained
+        return np.sum((phi @ self._root.T) ** 2, axis=1) + unexplained
 
     @property
     def grid(self) -> Floats:
@@ -173,12 +212,12 @@ class RGPm(Map):
     @property
     def mean(self) -> Floats:
         """The paper's μ: the mean at the basis points, before any hard projection."""
-        return self.basis(self.grid) @ self.state["weights"] + self.state["prior_mean"]
+        return self.basis(self.grid) @ self._weights + self.state["prior_mean"]
 
     @property
     def covariance(self) -> Floats:
         """The paper's C."""
-        factor = self.basis(self.grid) @ self.state["root"].T
+        factor = self.basis(self.grid) @ self._root.T
         return factor @ factor.T
 
     @property
@@ -199,7 +238,8 @@ class RGPm(Map):
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments that would make this model anew."""
-        return {"ranges": self.ranges, "points": self.points, **self._settings, **self._labels()}
+        terms = {"terms": self.terms} if self.terms else {}
+        return {"ranges": self.ranges, "points": self.points, **self._settings, **terms, **self._labels()}
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -29,8 +29,10 @@ static inline double rgp_unexplained(const RgpModel *m, const double *phi) {
 }
 
 /* Conditions on one measurement of row'w by Potter's update, or returns 0 for an outlier. `gain` is left at g/s.
- *     v = T row     s = v'v + noise     g = T'v     w += g innovation/s     T -= v g'/(s + sqrt(noise s)) */
-static inline int rgp_observe(RgpModel *m, const double *row, double innovation, double noise) {
+ *     v = T row     s = v'v + noise     g = T'v     w += g innovation/s     T -= v g'/(s + sqrt(noise s))
+ * Once v'v is below `floor` times the noise, T stays as it is. So the model goes on following a function that drifts,
+ * and yet loses nothing where no samples come. */
+static inline int rgp_track(RgpModel *m, const double *row, double innovation, double noise, double floor) {
     const int64_t n = m->size;
     double *v = m->whitened;
     for (int64_t i = 0; i < n; i++) v[i] = dot(m->root + i * n, row, n);
@@ -44,11 +46,15 @@ static inline int rgp_observe(RgpModel *m, const double *row, double innovation,
     }
     clear(m->gain, n);
     for (int64_t i = 0; i < n; i++) add_scaled(m->gain, v[i] / variance, m->root + i * n, n);
-    double shrink = variance / (variance + sqrt(noise * variance));
+    double shrink = (variance >= (1 + floor) * noise) * variance / (variance + sqrt(noise * variance));
     for (int64_t i = 0; i < n; i++) add_scaled(m->root + i * n, -shrink * v[i], m->gain, n);
     add_scaled(m->weights, innovation, m->gain, n);
     m->samples++;
     return 1;
+}
+
+static inline int rgp_observe(RgpModel *m, const double *row, double innovation, double noise) {
+    return rgp_track(m, row, innovation, noise, 0);
 }
 
 /* Fades the data, not the prior: inv(C) <- f inv(C) + (1 - f) I. The mean stays.
@@ -110,7 +116,8 @@ KERNEL void rgp_constrain(RgpModel *m) {
     m->pseudo_updates += done;
 }
 
-/* Takes one sample: forget, update, constrain. phi(point) is left in `phi`. */
+/* Takes one sample: forget, update, constrain. phi(point) is left in `phi`. Any linear terms follow it there, and
+ * are the caller's to set. */
 KERNEL int rgp_learn(RgpModel *m, const double *point, double y) {
     rgp_features(m->basis, point, -1, m->phi);
     rgp_forget(m);

@@ -24,6 +24,11 @@ static inline double finite_or(double x, double fallback) { return isfinite(x) ?
 /* How much of the way a first-order lag goes in one step. */
 static inline double lag_share(double dt, double lag) { return lag > 0 ? -expm1(-dt / lag) : 1; }
 
+/* A first-order lag after one step of implicit Euler. */
+static inline double lagged(double state, double value, double lag, double dt) {
+    return state + (value - state) * dt / (lag + dt);
+}
+
 /* Four partial sums let the compiler vectorise without changing the result. */
 static inline double dot(const double *a, const double *b, int64_t n) {
     double part[4] = {0, 0, 0, 0};

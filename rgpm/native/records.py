@@ -98,6 +98,8 @@ class Block:
         """Undo what happened since `dump`. Raises ValueError if that was of a block of another shape."""
         for path, array in self._arrays().items():
             given = dumped.get(path)
+            if given is None and dumped and path in self._fields() and path.count(".") == 1:
+                continue  # a field that a later release has added keeps its setting
             if given is None or (given.shape, given.dtype) != (array.shape, array.dtype):
                 raise ValueError(f"{path.lstrip('.')} does not fit")
             is_size = array.dtype == np.int64 and not path.endswith(_COUNTERS) and path in self._fields()

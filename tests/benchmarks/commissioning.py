@@ -17,7 +17,8 @@ from cmaes import CMA
 
 import cosim
 from cosim import units
-from cosim.commissioning import calibrate, design, identify, init, measuring
+from cosim.commissioning import identify, plants
+from cosim.commissioning.fixed import calibrate, design, init, measuring
 from cosim.commissioning.rig import Rig
 from cosim.scenario.loading import load
 
@@ -107,7 +108,7 @@ def lowest_once_dry(superheat):
 def commission(seed, with_baseline):
     with tempfile.TemporaryDirectory() as scratch:
         path, row = Path(scratch, "rig.yaml"), {"seed": seed}
-        path.write_text(init.scenario_text(Rig(init.fmu_plant("FieldRig", path.parent, seed), {}, {}, None)))
+        path.write_text(init.scenario_text(Rig(plants.fmu_plant("FieldRig", path.parent, seed), {}, {}, None)))
         try:
             loop = measuring.Loop(load(path))
             watched = cosim.run(measuring.experiment(loop), {"record.signals": [TRUTH]}).frame[TRUTH].to_numpy()

@@ -217,3 +217,17 @@ rgpm.RGPm([(25, 75)], monotonic=[1]).update([30.0], 1.0), rgpm.Bank([1]).update(
 print([name for name in ("fmpy", "sklearn", "cosim") if name in sys.modules])
 """
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_linear_terms_are_learned_with_the_map_as_the_batch_formula_has_it(tmp_path):
+    random, scales = np.random.default_rng(0), np.array([2.0, 0.5])
+    X, terms = random.random((40, 1)), random.normal(size=(40, 2))
+    y = np.sin(2 * X[:, 0]) + terms @ [1.5, -0.3] + 0.05 * random.normal(size=40)
+    gp = rgpm.RGPm([(0, 1)], 9, 6.0, 1.0, 0.05, terms=scales)
+    gp.update(X, y, terms)
+    kernel = np.exp(-((8 * (X - X.T)) ** 2) / 12)
+    weights = np.linalg.solve(kernel + (terms * scales**2) @ terms.T + 0.05**2 * np.eye(40), y)
+    gp.save(tmp_path / "map.json")
+    for model in (gp, rgpm.load(tmp_path / "map.json")):
+        np.testing.assert_allclose(model.coefficients, scales**2 * (terms.T @ weights), atol=1e-4)
+        np.testing.assert_allclose(model.predict(X), kernel @ weights, atol=1e-3)

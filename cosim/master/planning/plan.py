@@ -173,13 +173,19 @@ class Plan:
             owner = self.wiring.slaves.get(spec.signal.partition(".")[0])
             unit = units.unit(spec.unit, owner.own_units() if owner else None) if spec.unit else None
         with self.document.at("metrics", name, "signal"):
-            unit = unit or self.wiring.find(spec.signal).port.unit
+            own = self.wiring.find(spec.signal).port.unit
+            label = {"time_below": "s", "ratio": ""}.get(spec.kind, str(unit or own or ""))
+            if spec.kind == "integral":
+                label, unit = (label, unit.per_second()) if unit else (f"{own or 1}.s".removeprefix("1."), None)
+            unit = unit or own
             signal = self._line(spec.signal, unit)
         with self.document.at("metrics", name, "reference"):
             reference = self._line(spec.reference, unit) if spec.reference else None
         with self.document.at("metrics", name, "limit"):
             limit = units.magnitude(spec.limit, unit) if spec.kind == "time_below" else 0.0
-        return Metric(name, spec.kind, signal, reference, limit, "s" if spec.kind == "time_below" else str(unit or ""))
+        with self.document.at("metrics", name, "when"):
+            gate = self._column(spec.when) if spec.when else None
+        return Metric(name, spec.kind, signal, reference, limit, label, gate)
 
     def _panels(self) -> list[Panel]:
         """Return the scenario's panels, each in its first signal's unit; else the recorded signals grouped by unit."""

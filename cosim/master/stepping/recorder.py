@@ -4,6 +4,7 @@ import logging
 import pickle
 import shutil
 from contextlib import suppress
+from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
@@ -24,7 +25,16 @@ from cosim.results.traces import Floats, Traces
 from cosim.results.writer import RowWriter, checksum, recorded_rows, write_for_excel, write_json
 from cosim.scenario.secrets import without_secrets
 
-_FILES = (SUMMARY, *FORMATS.values(), SPOOL, *outputs.MAP_FILES, *outputs.FIGURE_FILES, "fmu.log", state.FILE)
+_FILES = (
+    outputs.LEARNED,
+    SUMMARY,
+    *FORMATS.values(),
+    SPOOL,
+    *outputs.MAP_FILES,
+    *outputs.FIGURE_FILES,
+    "fmu.log",
+    state.FILE,
+)
 _RESERVE_BYTES = 2**18
 _MOST_LOG_LINES = 100_000
 
@@ -183,6 +193,11 @@ class Recorder:
         summary |= (stop.as_summary() if stop else {"status": "done"}) | {"phases": self._tallies.summary()}
         if counts := {m.slave.name: counted for m in self._plan.members if (counted := m.slave.counts())}:
             summary["counts"] = counts
+        slaves = [member.slave for member in self._plan.members]
+        if known := {slave.name: [*map(asdict, facts)] for slave in slaves if (facts := slave.knowledge())}:
+            summary["known"] = known
+        if retained := {slave.name: values for slave in slaves if (values := slave.learned_parameters())}:
+            summary["learned"] = retained
         maps = {m.slave.name: learned[""] for m in self._plan.members if (learned := m.slave.maps())}
         if self._folder is None:
             return Result(summary, None, np.concatenate(self._kept), maps, self._traces)
@@ -192,6 +207,7 @@ class Recorder:
         for write in (
             lambda: write_json(folder / SUMMARY, summary),
             lambda: self._maps.final(maps),
+            lambda: outputs.write_learned(folder, summary),
             self._close_rows,
             lambda: self._write_extras(folder, result),
             lambda: write_json(folder / SUMMARY, summary),

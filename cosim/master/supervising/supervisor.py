@@ -12,6 +12,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -100,6 +101,15 @@ class Supervisor:
             if status[Field.SLAVE] != NOBODY and time.monotonic() - since > patience:
                 self._end_process(0)
                 return self._lost(facts, "hang", f"did not return within {patience:g} s (see --timeout)")
+
+    def run_in_memory(
+        self, document: Document, options: Options, progress: Callable[[float], None] | None = None
+    ) -> Result:
+        """As `run`. Rows in the child's memory would die with it, so without `out` they pass through a folder."""
+        if options.out or (options.until, options.checkpoint) != (None, None):
+            return self.run(document, options, progress)
+        result = self.run(document, replace(options, out=self.folder / "out", csv=False, formats=()), progress)
+        return replace(result, folder=None, rows=result.frame.to_numpy() if result.folder else None)
 
     def _lost(self, facts: dict[str, Any], reason: str, what: str) -> Result:
         from cosim.master.supervising.salvage import salvage

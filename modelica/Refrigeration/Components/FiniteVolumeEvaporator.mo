@@ -18,6 +18,7 @@ model FiniteVolumeEvaporator "A row of cells, each with a wall and a film of liq
   input Units.SpecificEnthalpy latent "Heat of evaporation";
   input Units.SpecificHeatCapacity cp "Heat capacity of the vapour";
   input Units.Temperature T_source "Temperature of the heat source";
+  input Units.Ratio sourceFlow = 1 "Share of G_source that the fan and the frost leave";
   output Units.Temperature T(start=T_start, fixed=true, nominal=300) "Dew-point temperature";
   Units.Temperature wall[n](each start=T_wall_start, each fixed=true, each nominal=300) "Temperature of the wall";
   Units.Ratio film[n](each fixed=false) "Liquid in a cell, relative to what wets it";
@@ -45,7 +46,7 @@ equation
     Q_dry[i] = (wall[i] - T - vapour[i])*(1 - wet[i])/(n/(G_dry*flow_ratio^0.8) + 1/(cp*m_nominal*flow_ratio));
     vapour[i + 1] = vapour[i] + Q_dry[i]/(cp*m_nominal*flow_ratio);
     M_wet/n*der(film[i]) = liquid[i] - liquid[i + 1] - Q_wet[i]/latent;
-    C_wall/n*der(wall[i]) = G_source/n*(T_source - wall[i]) - Q_wet[i] - Q_dry[i];
+    C_wall/n*der(wall[i]) = sourceFlow*G_source/n*(T_source - wall[i]) - Q_wet[i] - Q_dry[i];
   end for;
   C_fluid*der(T) = sum(Q_wet) + latent*(x_in*m_in + liquid[n + 1] - m_out);
   outletLag*der(mixed) = vapour[n + 1] - liquid[n + 1]*latent/(cp*m_nominal*flow_ratio) - mixed;

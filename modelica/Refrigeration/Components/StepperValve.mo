@@ -6,7 +6,7 @@ model StepperValve "The drive and the characteristic of an electronic expansion 
   parameter Units.Ratio deadZone(min=0, max=0.5) "Opening up to which the valve stays shut";
   parameter Units.Ratio curvature(min=-1, max=1) "0 is linear, 1 is a parabola, and below 0 is quick-opening";
   parameter Units.Ratio stem_start "Opening at the start";
-  constant Units.Time settling = 0.08 "Time in which the motor and the stem come to rest";
+  parameter Units.Time settling(min=0) = 0.08 "Time in which the motor and the stem come to rest";
   input Units.Ratio command "Requested opening";
   Units.Ratio motor(start=stem_start, fixed=true) "Position of the motor";
   output Units.Ratio stem(start=stem_start, fixed=true) "Position of the stem";

@@ -26,7 +26,7 @@ def test_the_loop_beats_the_pi_from_the_same_model_within_its_limits():
 
 
 def test_the_experiment_is_short_and_stays_dry():
-    from cosim.commissioning import measuring
+    from cosim.commissioning.fixed import measuring
 
     frame = cosim.run(measuring.experiment(measuring.Loop(load("rig.yaml"))), {"record.signals": [TRUTH]}).frame
     assert frame.time.iloc[-1] <= 7200 and lowest_once_dry(frame[TRUTH].to_numpy()) > 3
@@ -51,7 +51,7 @@ def test_a_lower_setpoint_does_not_flood_and_the_loop_recovers_from_upsets():
 
 
 def test_gains_that_outrun_the_valve_do_not_swing_the_loop_for_good():
-    command("init", "--draw", "2029", "--out", "fast.yaml")
+    command("init", "--draw", "2029", "--controller", "map_pid", "--out", "fast.yaml")
     gains = {"k_p": 0.25, "T_i": 19, "T_d": 3.7, "k_dew": 0.47, "filter": 9.7, "smoothing": 0.8, "sensor_lag": 4.1}
     gains |= {"valve_rate": 0.067, "handover_time": 8.6, "dwell": 34}
 

@@ -10,6 +10,9 @@ def rig(inputs, outputs, stated=None):
     ports = []
     for causality, listed in (("input", inputs), ("output", outputs)):
         for name, unit, *numbers in map(str.split, listed.split(", ")):
+            if unit == "switch":
+                ports.append(PlantPort(name, causality, None, is_switch=True))
+                continue
             unit = None if unit == "?" else units.opaque(unit) if unit == "steps" else units.unit(unit)
             more = dict(zip(("start", "high"), map(float, numbers), strict=False))
             ports.append(PlantPort(name, causality, unit, **more))

@@ -1,5 +1,6 @@
 """The committed FMUs against independent physics."""
 
+import hashlib
 import struct
 import zipfile
 
@@ -14,21 +15,35 @@ from scipy.optimize import brentq
 
 import cosim
 from cosim import shipped
-from cosim.export.library import Library
-from cosim.export.source import locate
 from cosim.fluids import table
 from cosim.fmi.archive import Archive
 
+RELEASED = {
+    "Evaporator": "1eb493798043a877",
+    "FieldRig": "1c16e67ed9c6ddc1",
+    "PropaneRig": "65830cd57df76daa",
+    "SlowValveEvaporator": "a97b54a1a9020927",
+}
+
 
 @pytest.mark.parametrize("name", list(shipped.fmus()))
-def test_it_is_valid_complete_and_not_stale(name):
+def test_it_is_valid_and_complete(name):
     path = shipped.fmus()[name]
     assert validate_fmu(str(path)) == []
-    assert fmpy.read_model_description(path).guid == Library(locate(name)).token(), (
-        f"run: cosim export {name} --backend builtin --out fmus"
-    )
     assert Archive(path).platforms == ["aarch64-linux", "darwin64", "linux64", "win64"] and Archive(path).has_sources
     assert struct.unpack_from(">II", zipfile.ZipFile(path).read(f"binaries/darwin64/{name}.dylib")) == (0xCAFEBABE, 2)
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_released_fmu_never_changes_since_saved_states_depend_on_it(name):
+    assert hashlib.sha256(shipped.fmus()[name].read_bytes()).hexdigest().startswith(RELEASED[name])
+
+
+@pytest.mark.parametrize("name", list(shipped.fmus()))
+def test_it_does_what_its_sources_say(name):
+    fresh = cosim.export_fmu(name, "fresh.fmu", backend="builtin", all_platforms=False)
+    rows = [cosim.run({"step": 0.1, "duration": 20, "slaves": {"p": {"fmu": fmu}}}).frame for fmu in (name, fresh)]
+    pd.testing.assert_frame_equal(*rows, rtol=1e-5, atol=1e-6)
 
 
 def open_loop(fmu, inputs, signals, step=0.01, duration=6, parameters=None):

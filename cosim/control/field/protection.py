@@ -5,10 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from cosim.slaves.base import Context
-from cosim.slaves.kernel import Input, KernelSlave, Layout, Output, Parameter
+from cosim.slaves.kernel import Input, KernelSlave, Layout, Output, Parameter, switch
 from cosim.units import unit
 
+STOPPED, FAULT, START, LOW_SUPERHEAT, HIGH_PRESSURE, DEFROST, LOW_PRESSURE = range(1, 8)
+"""The values of the output `state`, which is 0 while the controller has the valve."""
 _COUNTS = ("stops", "starts", "low_superheat", "high_pressure", "sensor_faults")
+_RARE_COUNTS = ("defrosts", "low_pressure")
 
 LAYOUT = Layout(
     "protection",
@@ -20,11 +23,12 @@ LAYOUT = Layout(
         Input("T_evap", "K"),
         Input("p_evap", "Pa", math.nan),
         Input("dT_d", "K", math.inf),
+        switch("defrost", 0),
     ],
     outputs=[
         *(Output(name, "1") for name in ("u_E", "overruled", "state")),
-        Output("too_wet", "1", recorded=False),
-        *(Output(name, "1", recorded=False) for name in _COUNTS),
+        *(Output(name, "1", recorded=False) for name in ("too_wet", "paused", "settled")),
+        *(Output(name, "1", recorded=False) for name in (*_COUNTS, *_RARE_COUNTS)),
     ],
     parameters=[
         Parameter("least_speed", "Hz", 1.0),
@@ -33,10 +37,15 @@ LAYOUT = Layout(
         Parameter("start_time", "s", 60.0),
         Parameter("least_superheat", "K", 3.0),
         Parameter("most_pressure", "Pa", math.inf, positive=True),
+        Parameter("below_setpoint", "K", -math.inf, least=-math.inf),
+        Parameter("least_pressure", "Pa", 0.0),
+        Parameter("defrost_share", "1", 1.0),
+        Parameter("defrost_opening", "1", math.nan, most=1.0),
         Parameter("response_time", "s", 30.0, positive=True),
         Parameter("safe_share", "1", 0.85),
         Parameter("safe_opening", "1", math.nan, most=1.0),
         Parameter("frozen_time", "s", 120.0, positive=True),
+        Parameter("frozen_wait", "s", 0.0),
         Parameter("frozen_move", "1", 0.15),
         Parameter("superheat_low", "K", -10.0, least=-math.inf),
         Parameter("superheat_high", "K", 60.0),
@@ -50,8 +59,8 @@ class Protection(KernelSlave):
     layout = LAYOUT
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
-        differences = ("dT_d", "least_superheat", "superheat_low", "superheat_high")
+        differences = ("dT_d", "least_superheat", "superheat_low", "superheat_high", "below_setpoint")
         super().__init__(parameters, context, dict.fromkeys(differences, unit("K").difference()))
 
     def counts(self) -> dict[str, int]:
-        return {name: int(self[name]) for name in _COUNTS}
+        return {name: int(self[name]) for name in (*_COUNTS, *_RARE_COUNTS) if name in _COUNTS or self[name]}

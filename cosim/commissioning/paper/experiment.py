@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cosim import units
-from cosim.commissioning.iol_fit import Signals
+from cosim.commissioning.paper.fit import Signals
 from cosim.errors import RunError
 from cosim.master.planning.plan import Plan
 from cosim.results.result import Result

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from cosim.commissioning.iol_experiment import from_log, from_plant
-from cosim.commissioning.iol_fit import Fit, Signals, identify
-from cosim.control.iol import LAYOUT
+from cosim.commissioning.paper.experiment import from_log, from_plant
+from cosim.commissioning.paper.fit import Fit, Signals, identify
+from cosim.control.paper.iol import LAYOUT
 from cosim.errors import RunError
 from cosim.master.planning.plan import Plan
 from cosim.scenario.document import Document

@@ -57,6 +57,7 @@ phases:
 
 
 def scenario_text(rig: Rig) -> str:
+    rig.needs_speed("partial_iol")
     mapping, superheat, fluid = rig.mapping, rig.superheat, rig.fluid
     properties = table(fluid)
     usual = {

@@ -1,12 +1,15 @@
 /* What stands between a superheat controller and the valve. In the order of their rank:
  *   stopped         the valve is shut while the compressor stands
+ *   defrost         a defrost opening
  *   sensor fault    a safe opening while a sensor is lost, frozen or out of range
  *   start-up        a fixed share of the usual opening, until the evaporator has settled into running
- *   low superheat, maximum operating pressure   each caps the opening, by a PI of its own */
+ *   low superheat, maximum operating pressure   each caps the opening, by a PI of its own
+ *   low pressure    opens the valve further, as far as the superheat allows */
 #pragma once
 #include "kernel.h"
 
 enum { PROTECTION_NONE, PROTECTION_STOPPED, PROTECTION_FAULT, PROTECTION_START, PROTECTION_LOW, PROTECTION_MOP };
+enum { PROTECTION_DEFROST = PROTECTION_MOP + 1, PROTECTION_LOP };
 
 /* Per kelvin below the limit, and per relative excess of pressure: the share by which the cap falls at once, and again
  * in each `response_time`. Evaporators gain 30 to 100 K, and lose about all of their pressure, per unit of flow. */
@@ -14,6 +17,8 @@ enum { PROTECTION_NONE, PROTECTION_STOPPED, PROTECTION_FAULT, PROTECTION_START, 
 #define PRESSURE_GAIN 1.5
 /* How far, in K, the superheat has to recover before a further dip counts as a new event. */
 #define LOW_SUPERHEAT_RELEASE 1.0
+/* s after a start or a defrost from which the machine counts as `settled`. Metrics use that. */
+#define PROTECTION_SETTLING 180.0
 
 typedef struct {
     double active, cap;
@@ -33,17 +38,26 @@ typedef struct {
     double fault_count;
     Limiter low, mop, low_now, mop_now;
     Stillness thermometer, manometer;
+    double defrost, defrost_share, defrost_opening; /* a switch; the opening as a share of the usual one, or as it is */
+    double least_pressure, below_setpoint;          /* Pa; K by which `least_superheat` stays below the set-point */
+    double frozen_wait, waited[2];                  /* s */
+    double paused, settled, since_pause, defrosts, low_pressure, defrost_count, lop_count, lop_boost, lop_boost_now;
 } Protection;
 
 /* A reading is frozen once it has not changed at all for a while, although the valve or the speed has. */
-static inline int protection_frozen(const Protection *s, const Stillness *w, double value, double speed) {
-    int moved = fabs(s->opening_before - w->opening) >= s->frozen_move * w->opening ||
-                fabs(speed - w->speed) >= s->frozen_move * w->speed;
+static inline int protection_moved(const Protection *s, const Stillness *w, double speed) {
+    return fabs(s->opening_before - w->opening) >= s->frozen_move * w->opening ||
+           fabs(speed - w->speed) >= s->frozen_move * w->speed;
+}
+
+/* A sensor that reads in coarse steps gets `frozen_wait` to answer the move. */
+static inline int protection_frozen(const Protection *s, const Stillness *w, double value, double speed, double waited) {
+    int moved = protection_moved(s, w, speed) && waited >= s->frozen_wait;
     return value == w->value && w->still_for >= s->frozen_time && (moved || s->before == PROTECTION_FAULT);
 }
 
 static inline void protection_watch(const Protection *s, Stillness *w, double value) {
-    if (value == w->value && s->state != PROTECTION_STOPPED) {
+    if (value == w->value && !s->paused) {
         w->still_for += s->dt;
         return;
     }
@@ -65,16 +79,29 @@ static inline double protection_limit(const Protection *s, const Limiter *last, 
     return at_most(u, capped);
 }
 
+/* Returns the factor by which low pressure opens the valve. It fades as the superheat nears its own limit. */
+static inline double protection_boost(Protection *s, double room) {
+    double lack = s->least_pressure > 0 ? PRESSURE_GAIN * finite_or(1 - s->p_evap / s->least_pressure, -1) : -1;
+    lack = at_most(lack, LOW_SUPERHEAT_GAIN * (room - LOW_SUPERHEAT_RELEASE));
+    s->lop_boost_now = clamped(s->lop_boost + lack * s->dt / s->response_time, 0, 1);
+    return exp(s->lop_boost_now > 0 ? at_least(s->lop_boost_now + lack, 0) : 0);
+}
+
 KERNEL void protection_output(Protection *s) {
     double speed = finite_or(s->u_C, s->speed), superheat = s->T_out - s->T_evap, u = s->wanted;
     double usual = s->usual * at_most(speed / s->full_speed, 1);
-    int faulty = !isfinite(s->u_C) || !(superheat >= s->superheat_low && superheat <= s->superheat_high) ||
-                 protection_frozen(s, &s->thermometer, s->T_out, speed) ||
-                 protection_frozen(s, &s->manometer, finite_or(s->p_evap, s->T_evap), speed);
-    s->low_now.active = s->mop_now.active = s->state = PROTECTION_NONE;
+    /* After a defrost the pressure jumps ahead of the thermometer, so a very low superheat is no fault then. */
+    int too_low = !(superheat >= s->superheat_low) && !(s->starting && s->defrost_count > 0 && isfinite(superheat));
+    int faulty = !isfinite(s->u_C) || too_low || superheat > s->superheat_high ||
+                 protection_frozen(s, &s->thermometer, s->T_out, speed, s->waited[0]) ||
+                 protection_frozen(s, &s->manometer, finite_or(s->p_evap, s->T_evap), speed, s->waited[1]);
+    s->low_now.active = s->mop_now.active = s->state = s->lop_boost_now = PROTECTION_NONE;
     if (speed < s->least_speed) {
         s->state = PROTECTION_STOPPED;
         u = 0;
+    } else if (s->defrost >= 0.5) {
+        s->state = PROTECTION_DEFROST;
+        u = finite_or(s->defrost_opening, s->defrost_share * usual);
     } else if (faulty) {
         s->state = PROTECTION_FAULT;
         u = finite_or(s->safe_opening, s->safe_share * usual);
@@ -83,7 +110,10 @@ KERNEL void protection_output(Protection *s) {
             s->state = PROTECTION_START;
             u = s->start_share * usual;
         } else {
-            double lacking = LOW_SUPERHEAT_GAIN * (s->least_superheat - superheat);
+            double least = at_most(s->least_superheat, s->dT_d - s->below_setpoint);
+            double lacking = LOW_SUPERHEAT_GAIN * (least - superheat);
+            u *= protection_boost(s, superheat - least);
+            if (u > s->wanted) s->state = PROTECTION_LOP;
             u = protection_limit(s, &s->low, &s->low_now, lacking, LOW_SUPERHEAT_GAIN * LOW_SUPERHEAT_RELEASE, u);
             if (u < s->wanted || lacking > 0) s->state = PROTECTION_LOW;
         }
@@ -94,22 +124,30 @@ KERNEL void protection_output(Protection *s) {
     s->u_E = clamped(u, s->least_opening, s->most_opening);
     s->overruled = s->state != PROTECTION_NONE || s->u_E != u;
     s->too_wet = s->state == PROTECTION_LOW;
+    s->paused = s->state == PROTECTION_STOPPED || s->state == PROTECTION_DEFROST;
+    s->settled = !s->paused && s->since_pause >= PROTECTION_SETTLING;
     int stands = s->state == PROTECTION_STOPPED, stood = s->before == PROTECTION_STOPPED;
     s->stops = s->stop_count + (stands && !stood);
     s->starts = s->start_count + (stood && !stands);
     s->low_superheat = s->low_count + (s->low_now.active && !s->low.active);
     s->high_pressure = s->mop_count + (s->mop_now.active && !s->mop.active);
+    s->defrosts = s->defrost_count + (s->state == PROTECTION_DEFROST && s->before != PROTECTION_DEFROST);
+    s->low_pressure = s->lop_count + (s->lop_boost_now > 0 && !(s->lop_boost > 0));
     s->sensor_faults = s->fault_count + (s->state == PROTECTION_FAULT && s->before != PROTECTION_FAULT);
 }
 
 KERNEL void protection_advance(Protection *s) {
     s->speed = finite_or(s->u_C, s->speed);
-    s->running_for = s->state == PROTECTION_STOPPED ? 0 : s->running_for + s->dt * at_most(s->speed / s->full_speed, 1);
+    s->running_for = s->paused ? 0 : s->running_for + s->dt * at_most(s->speed / s->full_speed, 1);
     /* A start ends early once there is superheat to control. */
     int controllable = s->running_for >= 0.25 * s->start_time && s->T_out - s->T_evap > s->dT_d;
-    s->starting = s->state == PROTECTION_STOPPED || (s->starting && s->running_for < s->start_time && !controllable);
+    s->starting = s->paused || (s->starting && s->running_for < s->start_time && !controllable);
     protection_watch(s, &s->thermometer, s->T_out);
     protection_watch(s, &s->manometer, finite_or(s->p_evap, s->T_evap));
+    for (int i = 0; i < 2; i++) {
+        const Stillness *w = i ? &s->manometer : &s->thermometer;
+        s->waited[i] = w->still_for > 0 && protection_moved(s, w, s->speed) ? s->waited[i] + s->dt : 0;
+    }
     s->low = s->low_now;
     s->mop = s->mop_now;
     s->before = s->state;
@@ -119,5 +157,9 @@ KERNEL void protection_advance(Protection *s) {
     s->low_count = s->low_superheat;
     s->mop_count = s->high_pressure;
     s->fault_count = s->sensor_faults;
+    s->defrost_count = s->defrosts;
+    s->lop_count = s->low_pressure;
+    s->lop_boost = s->lop_boost_now;
+    s->since_pause = s->paused ? 0 : at_most(s->since_pause + s->dt, PROTECTION_SETTLING);
     s->started = 1;
 }

@@ -1,0 +1,246 @@
+"""From a plant to a working loop: `init` and `calibrate`."""
+
+import logging
+import os
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cosim.commissioning import family, plants
+from cosim.commissioning import init as field_init
+from cosim.commissioning.fixed import init as fixed_init
+from cosim.commissioning.naming import ROLES
+from cosim.commissioning.paper import init as paper_init
+from cosim.commissioning.rig import Rig
+from cosim.errors import InputError, RunError
+from cosim.results.tables import known_table
+from cosim.results.written import Written
+from cosim.scenario.derived import derived_scenario, refuse_to_replace
+from cosim.scenario.document import Document
+from cosim.scenario.loading import load
+from cosim.scenario.model import DEVICES, validate
+from cosim.scenario.writer import path_from
+from cosim.workflows.logs import Log
+from rgpm.files import write_text
+
+LOG = logging.getLogger("cosim")
+File = str | os.PathLike[str]
+_WRITERS = {"self_tuning": field_init, "map_pid": fixed_init, "partial_iol": paper_init}
+_POOREST_R2 = 0.5
+
+
+def init(
+    plant: File | None = None,
+    out: File | None = None,
+    *,
+    fluid: str | None = None,
+    map: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    controller: str = "auto",
+    draw: int | None = None,
+    overwrite: bool = False,
+) -> Written:
+    """Write a scenario that puts a controller on your machine. It runs as it stands.
+
+    Args:
+        plant: An FMU, a scenario that describes a Modbus or OPC UA device, or a log. By default the paper's evaporator.
+        out: The file to write. By default it is named after the plant.
+        fluid: The refrigerant, such as "R290", if the plant does not name it.
+        map: Overrules the guess for a role, such as `{"u_E": "ValveCmd"}`.
+        units: States the unit of a role, such as `{"u_E": "0..480"}`.
+        controller: "self_tuning" for the field controller, "partial_iol" for the paper's, or "map_pid" for one whose
+            gains a calibration fixes. "auto" takes the paper's only if the plant reports superheat as an enthalpy.
+        draw: A seed, which picks one plant of the shipped family "Machine" or "FieldRig".
+        overwrite: Replace `out` if it exists.
+
+    Returns:
+        The scenario's path. Its `table` shows which port was taken for what.
+
+    Example:
+        >>> result = cosim.run(cosim.init("Machine", "machine.yaml", draw=3))
+    """
+    name = os.fspath(plant) if plant else "Evaporator" if draw is None else family.MODEL
+    if controller not in ("auto", *_WRITERS):
+        raise InputError(f"there is no controller '{controller}'. Choose from: auto, {', '.join(_WRITERS)}.")
+    if draw is not None and Path(name).stem not in family.FAMILIES:
+        raise InputError(f"--draw picks a plant of the family {' or '.join(family.FAMILIES)}. Give one to --plant.")
+    is_device = Path(name).suffix.lower() in (".yaml", ".yml")
+    path = Path(out or f"{Path(name).stem}{'_loop' * is_device}.yaml")
+    if path.resolve() == Path(name).resolve():
+        raise InputError(f"{path}: describes the plant. Choose another --out.")
+    refuse_to_replace(path, overwrite)
+    described = plants.device_plant(name) if is_device else plants.fmu_plant(name, path.parent, draw)
+    rig = Rig(described, map or {}, units or {}, fluid)
+    if controller == "auto":
+        controller = "partial_iol" if rig.superheat == "dh_SH" else "self_tuning"
+    write_text(path, _WRITERS[controller].scenario_text(rig))
+    table = [
+        {"ours": ours, "the plant's": port.name, "unit": rig.unit(ours).name, "taken as": ROLES[ours].meaning}
+        for ours, port in rig.mapping.items()
+    ]
+    following = "run" if controller == "self_tuning" else "calibrate"
+    return Written(path, [table, *rig.doubts, f"Wrote {path}. Check its mapping, then run: cosim {following} {path}"])
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What each controller's calibration is given."""
+
+    document: Document
+    log: Log | None
+    written: Written
+    extends: str
+    fmu: str | None
+    travel: float | None
+    plots: bool
+    overwrite: bool
+    yes: bool
+    progress: Callable[[float], None] | None
+
+    @property
+    def figure(self) -> Path | None:
+        return self.written.path.with_suffix(".png") if self.plots else None
+
+    def beside(self, suffix: str) -> Path:
+        """An earlier experiment may have taken hours, so its files stay."""
+        path = self.written.path
+        names = (path.with_name(f"{path.stem}{f'-{n}' * (n > 1)}{suffix}") for n in range(1, 10**6))
+        return next(name for name in names if self.overwrite or not name.exists())
+
+    def tell(self, *parts: Any) -> None:
+        self.written.parts.extend(parts)
+
+    def announce(self, intent: str) -> None:
+        """Before hardware moves, say how. Ask, if there is a terminal to answer."""
+        if not any(spec.type in DEVICES for spec in validate(self.document).slaves.values()):
+            return
+        LOG.warning("%s Ctrl-C ends it, and writes the safe values.", intent)
+        if not self.yes and sys.stdin and sys.stdin.isatty():
+            try:
+                answer = input("Move the machine? [y/N] ")
+            except (EOFError, KeyboardInterrupt):
+                answer = ""
+            if answer.strip().lower() not in ("y", "yes"):
+                raise RunError("Nothing was moved.")
+
+
+def calibrate(
+    scenario: File,
+    out: File | None = None,
+    *,
+    log: File | None = None,
+    columns: Mapping[str, str] | None = None,
+    gaps: bool = False,
+    plant: File | None = None,
+    travel: float | None = None,
+    plots: bool = True,
+    overwrite: bool = False,
+    yes: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> Written:
+    """Give the controller a head start, from an experiment of at most two hours or from a log.
+
+    It sees the sensors only. On hardware it first says what it will move, and asks if there is a terminal.
+
+    Args:
+        scenario: A scenario that `init` wrote.
+        out: The file to write. By default SCENARIO_calibrated.yaml.
+        log: A table to learn from, in place of an experiment.
+        columns: Names a log's columns, such as `{"u_C": "Speed [rpm]"}`.
+        gaps: Read a log's empty cells as sensors that dropped out.
+        plant: An FMU to use in place of the scenario's plant.
+        travel: The most that the valve may travel, in strokes an hour.
+        plots: Draw the experiment, or the log, beside the scenario.
+        overwrite: Replace `out` if it exists.
+        yes: Move hardware without asking.
+        progress: Is called with the share of the experiment that is done.
+
+    Returns:
+        The calibrated scenario's path. Its `table` shows what was found.
+
+    Raises:
+        RunError: If the data cannot carry a design. The message names the cause.
+    """
+    document = load(scenario, {"slaves.plant.fmu": os.fspath(plant)} if plant else None)
+    path, extends = derived_scenario(scenario, "calibrated", out, overwrite)
+    fmu = plant and (path_from(path.parent, Path(plant)) if os.path.isfile(plant) else os.fspath(plant))
+    given = Log(Path(log), columns or {}, gaps) if log else None
+    job = _Job(document, given, Written(path), extends, fmu or None, travel, plots, overwrite, yes, progress)
+    kinds = {spec.type for spec in validate(document).slaves.values()}
+    write_text(path, (_paper if "partial_iol" in kinds else _field if "self_tuning" in kinds else _fixed)(job))
+    job.tell(f"Wrote {path}{f' and {path.stem}.png' * plots}. Next: cosim run {path}")
+    return job.written
+
+
+def _field(job: _Job) -> str:
+    from cosim.commissioning import calibrate as field
+    from cosim.commissioning import measuring
+
+    loop = field.FieldLoop(job.document)
+    changes: dict[str, Any] = {"plant": {"fmu": job.fmu}} if job.fmu else {}
+    changes |= {loop.controller: {"parameters": {"travel": job.travel}}} if job.travel else {}
+    job.announce(loop.intent())
+    kept = job.beside(".csv")
+    labels = {f"{loop.protection}.u_E": "u_E", f"{loop.speed}.u_C": "u_C"}
+    labels |= {name: name for name in (*loop.sensors(), "fan", "defrost")}
+    result = measuring.run_experiment(loop.experiment().overridden({"slaves": changes}), labels, kept, job.progress)
+    if job.figure:
+        field.draw(job.figure, loop, result)
+    loop.refuse_if_unlearned(result)
+    job.tell(f"The experiment took {loop.duration / 60:.0f} min of plant time. Its log is {kept}.\n")
+    found, map_file = field.HeadStart.of(loop, result), job.beside(".map.json")
+    found.learned_map.save(map_file)
+    job.tell(known_table(found.summary))
+    return found.scenario_text(loop, job.extends, map_file.name, changes)
+
+
+def _fixed(job: _Job) -> str:
+    from cosim.commissioning import identify
+    from cosim.commissioning.fixed import calibrate as fixed
+    from cosim.commissioning.fixed import design, measuring
+
+    loop = measuring.Loop(job.document)
+    if job.log:
+        measured = measuring.from_log(loop, job.log)
+        job.tell([{"signal": signal, "from": source} for signal, source in measured.mapping.items()])
+    else:
+        job.announce(loop.intent())
+        measured = measuring.from_plant(loop, kept := job.beside(".csv"), job.progress)
+        job.tell(f"The experiment took {measured.duration / 60:.0f} min of plant time. Its log is {kept}.")
+    fit = identify.identify(measured.signals)
+    if job.figure:
+        fixed.draw(job.figure, fit)
+    if objection := identify.objection(fit):
+        raise RunError(objection + (f" See {job.figure}." if job.figure else ""))
+    found = fixed.commission(loop, fit, job.travel or design.TRAVEL)
+    job.tell(
+        f"The rig responds in {found.response:.0f} s. The model misses the superheat by {fit.rmse:.2g} K RMS where it "
+        f"was fitted, and by {fit.check_rmse:.2g} K in the check.\n",
+        [
+            {"on the model": name, "strokes an hour": d.travel, "peak sensitivity": d.sensitivity}
+            for name, d in (("ours", found.ours), ("PI with lead-lag feed-forward", found.pi))
+        ],
+    )
+    return fixed.scenario_text(found, fit, job.extends, job.fmu)
+
+
+def _paper(job: _Job) -> str:
+    from cosim.commissioning.paper import calibration as paper
+
+    if not job.log:
+        job.announce("For about five minutes, calibration steps the speed, the set-point and the valve under a PI.")
+    found = paper.calibrate(job.document, job.log)
+    fit = found.fit
+    job.tell(
+        [{"signal": signal, "from": source} for signal, source in found.mapping.items()],
+        [{"parameter": name, "value": paper.with_unit(name, value)} for name, value in found.parameters.items()],
+        f"RMS error of the predicted superheat: {fit.rmse_before:.3g} kJ/kg before, {fit.rmse:.3g} after; "
+        f"R2 = {fit.r_squared:.3f}.",
+    )
+    if job.figure:
+        paper.draw(job.figure, found)
+    if not fit.r_squared >= _POOREST_R2:
+        raise RunError("The paper's model does not explain this superheat. Check the mapping, the units and the fluid.")
+    return paper.scenario_text(found, job.extends, job.fmu)

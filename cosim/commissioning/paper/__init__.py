@@ -1,0 +1,1 @@
+"""Commissioning of the controller of the paper."""

@@ -1,0 +1,119 @@
+/* Finds the lowest stable superheat, learns it as a rising map over the load, and keeps the set-point just above it.
+ *
+ * Near that superheat droplets reach the outlet, and the thermometer flutters. To listen for that, the valve is held
+ * still for a moment. Where the map is unsure, the set-point steps down between two listenings until it flutters.
+ * Where it is sure, the set-point follows the map at once, and it only listens now and then. */
+#pragma once
+#include "served_map.h"
+
+/* It listens for so many blocks of this many seconds, after letting the held valve take effect for a few. */
+#define SEEK_BLOCKS 14
+#define SEEK_BLOCK_TIME 3.0
+#define SEEK_SETTLING_BLOCKS 3
+/* Flutter is this many times the machine's own noise, within two limits in K. */
+#define SEEK_ABOVE_NOISE 2.5
+#define SEEK_FAINTEST 0.035
+#define SEEK_PLAIN 0.15
+/* K. It searches while the map's standard deviation is above the first, in steps of the second. */
+#define SEEK_SURE 0.4
+#define SEEK_STEP 0.4
+/* K for each unit of load: more than the lowest stable superheat commonly rises. */
+#define SEEK_STEEPEST 4.0
+/* s of calm before it listens in a search, and otherwise. */
+#define SEEK_SHORT_WAIT 35.0
+#define SEEK_LONG_WAIT 600.0
+#define SEEK_CALM 0.01
+
+typedef struct {
+    double limit, seek, load, disturbed;     /* in: K, a switch, and two outputs of the feed-forward */
+    double T_out, dT_SH, overruled, probing; /* in: K, K, and two switches */
+    double dT_d, hold, lowest, doubt, samples; /* out: K, a switch, the map's mean and standard deviation, a count */
+    double dt, margin, least;                /* s; K above the map; K below which it never goes */
+    double trial, quiet, quiet_load;         /* K: the search's set-point, or 0; the lowest that was quiet, and where */
+    double own_noise, spread;                /* K: flutter in quiet listenings; the map's standard deviation */
+    double calm_for, since_listening, since_forgetting, listened; /* s */
+    double count, superheat, blocks[SEEK_BLOCKS];
+    Served *served;
+} Seek;
+
+KERNEL void seek_output(Seek *s) {
+    s->samples = (double)s->served->model->samples;
+    s->hold = s->seek >= 0.5 && s->listened > 0;
+    s->dT_d = s->limit;
+    s->doubt = s->spread;
+    s->lowest = s->seek >= 0.5 || isnan(s->served->value) ? served_at(s->served, &s->load) : s->served->value;
+    if (s->seek < 0.5) return;
+    double known = s->samples > 0 ? s->lowest + s->margin + s->spread + at_most(4 * s->disturbed, 1) : s->limit;
+    s->dT_d = at_most(at_least(s->trial > 0 ? s->trial : known, s->least), s->limit);
+}
+
+static inline double seek_spread(const Served *served) {
+    const RgpModel *m = served->model;
+    double variance = rgp_unexplained(m, served->phi);
+    for (int64_t i = 0; i < m->size; i++) variance += pow(dot(m->root + i * m->size, served->phi, m->size), 2);
+    return sqrt(variance);
+}
+
+/* The scatter of the blocks about a parabola, which takes up the machine's own settling. */
+static inline double seek_flutter(double *x) {
+    const double middle = 0.5 * (SEEK_BLOCKS - 1), mean_square = (SEEK_BLOCKS * SEEK_BLOCKS - 1) / 12.0;
+    double shape[SEEK_BLOCKS];
+    for (int power = 0; power < 3; power++) {
+        for (int i = 0; i < SEEK_BLOCKS; i++) shape[i] = pow(i - middle, power) - (power == 2) * mean_square;
+        add_scaled(x, -dot(x, shape, SEEK_BLOCKS) / dot(shape, shape, SEEK_BLOCKS), shape, SEEK_BLOCKS);
+    }
+    return sqrt(dot(x, x, SEEK_BLOCKS) / (SEEK_BLOCKS - 3));
+}
+
+static inline void seek_judge(Seek *s) {
+    double flutter = seek_flutter(s->blocks), heard = s->own_noise > 0 ? SEEK_ABOVE_NOISE * s->own_noise : SEEK_PLAIN;
+    int flutters = flutter > clamped(heard, SEEK_FAINTEST, SEEK_PLAIN), lowest = s->dT_d <= s->least;
+    s->trial = s->since_listening = 0;
+    if (flutters || (lowest && s->spread > SEEK_SURE)) {
+        /* The droplets pull the reading down, by about one and a half times its scatter. */
+        double onset = flutters ? s->superheat + 1.5 * flutter : s->least - 0.5 * s->margin;
+        if (rgp_learn(s->served->model, s->served->at, onset)) served_publish(s->served);
+        s->quiet = 0;
+        return;
+    }
+    /* Faint flutter must not pass for noise, so this rises more slowly than it falls. */
+    s->own_noise = s->own_noise > 0 ? lagged(s->own_noise, flutter, flutter > s->own_noise ? 20 : 4, 1) : flutter;
+    if (s->spread <= SEEK_SURE) return;
+    s->quiet = at_most(s->dT_d, s->superheat + SEEK_STEP);
+    s->quiet_load = s->load;
+    s->trial = at_least(s->quiet - SEEK_STEP, s->least);
+}
+
+static inline void seek_listen(Seek *s) {
+    double block_time = s->dt * ceil(SEEK_BLOCK_TIME / s->dt - 1e-9);
+    int i = (int)((s->listened - 0.5 * s->dt) / block_time) - SEEK_SETTLING_BLOCKS;
+    s->listened += s->dt;
+    if (i >= SEEK_BLOCKS) seek_judge(s), s->listened = 0;
+    if (i < 0 || i >= SEEK_BLOCKS) return;
+    s->blocks[i] += s->T_out * s->dt / block_time;
+    s->superheat += (s->dT_SH - s->superheat) / ++s->count;
+}
+
+KERNEL void seek_advance(Seek *s) {
+    int calm = s->disturbed < SEEK_CALM && s->overruled < 0.5 && isfinite(s->T_out + s->dT_SH);
+    s->calm_for = calm ? s->calm_for + s->dt : 0;
+    s->since_listening += s->dt;
+    if (s->seek < 0.5 || !calm) s->trial = s->listened = 0;
+    if (s->seek < 0.5) return;
+    if ((s->since_forgetting += s->dt) > 3600) rgp_forget(s->served->model), s->since_forgetting = 0;
+    s->spread = seek_spread(s->served);
+    int searches = s->spread > SEEK_SURE;
+    if (s->listened > 0) {
+        seek_listen(s);
+    } else if (searches && s->calm_for > SEEK_SHORT_WAIT && s->trial == 0 && s->quiet > 0) { /* it was interrupted */
+        s->trial = at_most(s->quiet + SEEK_STEEPEST * at_least(s->load - s->quiet_load, 0), s->dT_d);
+        s->since_listening = 0;
+    } else if (s->calm_for > SEEK_SHORT_WAIT && s->probing < 0.5) {
+        double wait = searches || s->dT_SH < s->dT_d - s->margin ? SEEK_SHORT_WAIT : SEEK_LONG_WAIT;
+        int arrived = fabs(s->dT_SH - s->dT_d) < 0.5 * SEEK_STEP || s->since_listening > wait + SEEK_SHORT_WAIT;
+        if (s->since_listening < wait || !arrived) return;
+        clear(s->blocks, SEEK_BLOCKS);
+        s->count = 0;
+        s->listened = s->dt;
+    }
+}

@@ -1,0 +1,56 @@
+/* What physics says of the opening: the valve has to pass what the compressor draws.
+ *
+ *     load   = ln(speed · suction pressure^0.6 / pressure ratio^0.15)   stands for the compressor's mass flow
+ *     demand = load − ½ ln(pressure across the valve)                   the flow area that passes it
+ *
+ * Both are 0 at the nominal speed, between 0 °C and 40 °C. Frost and the fan show in the suction pressure. */
+#pragma once
+#include "fluid.h"
+
+#define LAW_COLD 273.15
+#define LAW_WARM 313.15
+/* K by which the liquid is taken to be below the condensation temperature. */
+#define LAW_SUBCOOLING 3.0
+/* Just after a start the pressures are equal. The difference counts as at least this share of the higher one. */
+#define LAW_LEAST_DROP 0.25
+/* Below this share of the nominal speed, the opening is not lowered any further. */
+#define LAW_LEAST_SPEED 0.2
+/* s. The lags keep the sensors' steps and a pulsed valve's ripple from the valve. */
+#define LAW_SUCTION_LAG 6.0
+#define LAW_CONDENSER_LAG 2.0
+/* The flow goes with the suction pressure. But that pressure also follows the valve, so feeding all of it forward
+ * would close a loop with a gain of one. Only this power of it is taken. */
+#define LAW_SUCTION_SHARE 0.6
+/* The compressor's volumetric efficiency falls with this power of the pressure ratio. */
+#define LAW_EFFICIENCY 0.15
+
+/* All are logarithms. */
+typedef struct {
+    double speed, suction, condenser; /* of a share of the nominal speed, and of Pa */
+    double load, demand, ratio;
+} ValveLaw;
+
+/* Above the table, ln p goes on as a line in 1/T. */
+static inline double law_log_pressure(const Fluid *fluid, double T) {
+    double edge = clamped(T, fluid->low, fluid->high), slope, p = with_slope(&fluid->p_sat, edge, &slope);
+    return log(p) + slope / p * (T - edge) * edge / T;
+}
+
+/* A lost sensor leaves its last value. Without any for the condenser, that is taken to be at 40 °C. */
+static inline ValveLaw law_step(const ValveLaw *last, const Fluid *fluid, double speed, double T_evap, double p_cond,
+                                double T_liquid, double dt) {
+    double cold = law_log_pressure(fluid, LAW_COLD), warm = law_log_pressure(fluid, LAW_WARM);
+    double suction = law_log_pressure(fluid, T_evap);
+    double by_liquid = fabs(T_liquid - 300) < 80 ? law_log_pressure(fluid, T_liquid + LAW_SUBCOOLING) : NAN;
+    double condenser = p_cond > 0 ? log(p_cond) : by_liquid;
+    ValveLaw now = *last;
+    if (last->suction == 0) now.suction = finite_or(suction, cold), now.condenser = finite_or(condenser, warm);
+    now.speed = finite_or(log(at_least(speed, LAW_LEAST_SPEED)), now.speed);
+    now.suction = lagged(now.suction, finite_or(suction, now.suction), LAW_SUCTION_LAG, dt);
+    now.condenser = lagged(now.condenser, finite_or(condenser, now.condenser), LAW_CONDENSER_LAG, dt);
+    now.ratio = now.condenser - now.suction;
+    now.load = now.speed + LAW_SUCTION_SHARE * (now.suction - cold) - LAW_EFFICIENCY * (now.ratio - warm + cold);
+    double drop = at_least(1 - exp(-now.ratio), LAW_LEAST_DROP) / (1 - exp(cold - warm));
+    now.demand = now.load - 0.5 * (now.condenser - warm + log(drop));
+    return now;
+}

@@ -1,0 +1,1 @@
+"""The controller of the paper: its law, its gate and its learners."""

@@ -1,0 +1,8 @@
+within Refrigeration.Components;
+function coarse "What a sensor shows that reads in steps"
+  input Real x "Value";
+  input Real step "Smallest change of the reading";
+  output Real y "Reading";
+algorithm
+  y := step*floor(x/step + 0.5);
+end coarse;
