@@ -2,15 +2,14 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cosim.cli import arguments as a
 from cosim.cli.models import Platforms
-from cosim.cli.terminal import progress_bar, show_files, show_table
+from cosim.cli.terminal import progress_bar, show_files
 from cosim.devices.servers import SERVERS
-from rgpm.files import write_text
 
 if TYPE_CHECKING:
     Protocol = StrEnum
@@ -33,18 +32,25 @@ def deploy(
     variant: a.Variant = None,
     platforms: Annotated[Platforms, typer.Option(help="The first build for all takes two minutes.")] = Platforms.all,
     overwrite: a.Overwrite = False,
+    prefix: Annotated[str, typer.Option(metavar="NAME", help="Goes before each public name in the C.")] = "",
 ) -> None:
     """Write the controller and its learner as C and as an FMU, and prove them against the simulation."""
-    from cosim.deploy.deployment import deploy as write
-    from cosim.scenario.loading import load
+    from cosim.deploy.api import deploy_controller
 
-    changes = a.overrides(settings, plant) | ({"slaves.learner.parameters.map": str(saved)} if saved else {})
-    document = load(scenario, changes, variant)
-    out = out or Path("deployed", document.name)
     with progress_bar("deploying"):
-        told = write(document, out, slaves or (), platforms == Platforms.all, overwrite)
-    print(*told, sep="\n")
-    show_files(out)
+        written = deploy_controller(
+            scenario,
+            out,
+            a.overrides(settings, plant),
+            slaves=slaves or (),
+            map=saved,
+            variant=variant,
+            prefix=prefix,
+            all_platforms=platforms == Platforms.all,
+            overwrite=overwrite,
+        )
+    print(written)
+    show_files(written.path)
 
 
 def serve(
@@ -58,28 +64,24 @@ def serve(
     plant: a.Plant = None,
     settings: a.Settings = None,
     overwrite: a.Overwrite = False,
+    serial: Annotated[str | None, typer.Option(metavar="PORT", help="Serve Modbus RTU on this serial port.")] = None,
+    packaged: Annotated[
+        bool, typer.Option("--packaged", help="It runs its day by itself; only the valve is written.")
+    ] = False,
 ) -> None:
-    """Put the scenario's plant behind Modbus TCP or OPC UA, until Ctrl-C."""
-    from cosim.scenario.derived import derived_scenario
-    from cosim.scenario.loading import load
-    from cosim.scenario.writer import dump
-    from cosim.workflows import serve as job
+    """Put the scenario's plant behind Modbus or OPC UA, until Ctrl-C."""
+    from cosim.workflows import api
 
-    extends = derived_scenario(scenario, "client", out, overwrite)[1] if out else None
-    served = job.ServedPlant(load(scenario, a.overrides(settings, plant)), slave)
-
-    def ready(slaves: dict[str, Any]) -> None:
-        parameters = slaves[served.name]["parameters"]
-        show_table(
-            [
-                {"client": side, "port": name, **point}
-                for side in ("read", "write")
-                for name, point in parameters[side].items()
-            ]
-        )
-        if out:
-            write_text(out, dump({"version": 1, "extends": extends, "slaves": slaves}))
-        address = parameters.get("url") or f"{parameters['host']}:{parameters['port']}"
-        print(f"\nServing '{served.name}' on {address}.{f' Next: cosim run {out}' * bool(out)}", flush=True)
-
-    job.serve(served, protocol.value, host, port, speed, ready)
+    api.serve(
+        scenario,
+        a.overrides(settings, plant),
+        protocol=protocol.value,
+        host=host,
+        port=port,
+        serial=serial,
+        slave=slave,
+        speed=speed,
+        packaged=packaged,
+        out=out,
+        overwrite=overwrite,
+    )

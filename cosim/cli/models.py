@@ -110,14 +110,6 @@ def convert(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Turn an SSP into a scenario, with its FMUs beside it."""
-    from cosim.master.planning.plan import Plan
-    from cosim.scenario.derived import refuse_to_replace
-    from cosim.scenario.loading import load
-    from cosim.scenario.writer import write_with_files
+    from cosim.workflows import api
 
-    path = out if out and out.suffix.lower() in (".yaml", ".yml") else (out or Path()) / f"{source.stem}.yaml"
-    refuse_to_replace(path, overwrite)
-    document = load(source, a.overrides(settings))
-    Plan(document)
-    write_with_files(document, path, f"{path.stem}_files")
-    print(f"Wrote {path}. Next: cosim run {path}")
+    print(api.convert(source, out, a.overrides(settings), overwrite=overwrite))

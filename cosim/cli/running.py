@@ -9,14 +9,13 @@ import typer
 
 from cosim import shipped
 from cosim.cli import arguments as a
-from cosim.cli.terminal import progress_bar, show_files, show_table
-from cosim.errors import InputError, RunError
+from cosim.cli.terminal import progress_bar, show_files, show_frame, show_table
+from cosim.errors import RunError
 from cosim.master.options import ENGINES, Options
 from cosim.results.formats import FORMATS
 
 if TYPE_CHECKING:
     from cosim.results.result import Result
-    from cosim.scenario.document import Document
 
 
 if TYPE_CHECKING:
@@ -26,14 +25,6 @@ else:
     Engine, Format = StrEnum("Engine", ENGINES), StrEnum("Format", list(FORMATS))
 
 _AUTO = Engine(Options.engine)
-
-
-def _supervised(document: "Document", options: Options) -> "Result":
-    from cosim.master.supervising.interrupts import catching_signals
-    from cosim.master.supervising.supervisor import Supervisor
-
-    with Supervisor() as supervisor, catching_signals(supervisor.stop), progress_bar(document.name) as progress:
-        return supervisor.run(document, options, progress)
 
 
 def _conclude(result: "Result") -> None:
@@ -64,6 +55,7 @@ def run(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Run a scenario, an FMU or an SSP, and write its results."""
+    from cosim.master.supervising.supervisor import supervised
     from cosim.results.tables import known_table, phase_table
     from cosim.scenario.loading import load
 
@@ -83,7 +75,8 @@ def run(
         checkpoint=checkpoint,
         resume=resume,
     )
-    result = _supervised(document, options)
+    with progress_bar(document.name) as progress:
+        result = supervised(document, options, progress)
     summary = result.summary
     if result.succeeded:
         print(f"{summary['steps']:,} steps in {summary['stepping_s']:.2f} s with the {summary['engine']} engine.")
@@ -93,6 +86,8 @@ def run(
         print(f"{name}: {', '.join(f'{what} {count}' for what, count in counts.items()).replace('_', ' ')}.")
     if "realtime" in summary:
         print(f"Missed deadlines: {summary['realtime']['missed_deadlines']}.")
+    if advice := summary.get("realtime", {}).get("advice"):
+        print(f"Note: {advice}")
     if known := known_table(summary):
         print()
         show_table(known)
@@ -114,67 +109,52 @@ def replay(
     plots: a.Plots = True,
     overwrite: a.Overwrite = False,
 ) -> None:
-    """Learn a map from a log, through the gate and the learner."""
-    from cosim.scenario.loading import load
-    from cosim.workflows.logs import Log
-    from cosim.workflows.replay import replay_scenario, scenario_for
+    """Learn a map from a log, through a scenario's learner."""
+    from cosim.workflows import api
 
-    if out and out.resolve() == log.resolve().parent and log.name.startswith("results."):
-        raise InputError(f"{out}: holds the log, which the new results would displace. Choose another --out.")
-    rig = load(scenario or scenario_for(log), a.overrides(settings))
-    document, mapping = replay_scenario(rig, Log(log, a.pairs("--column", columns), gaps))
-    show_table([{"signal": signal, "from": source} for signal, source in mapping.items()])
-    folder = out or a.RESULTS / f"{document.name}-replay"
-    result = _supervised(
-        document, Options(folder, numbered=out is None and not overwrite, overwrite=overwrite, plots=plots)
-    )
-    for learned in result.maps.values():
-        advice = (
-            "" if learned.samples else " The gate never opened: check the set-point, the units, and the gate's band."
+    with progress_bar("replaying") as progress:
+        result = api.replay(
+            log,
+            scenario,
+            a.overrides(settings),
+            columns=a.pairs("--column", columns),
+            gaps=gaps,
+            out=out or a.RESULTS / f"{log.stem}-replay",
+            numbered=out is None and not overwrite,
+            plots=plots,
+            overwrite=overwrite,
+            progress=progress,
         )
-        print(f"\nLearned from {learned.samples:,} samples.{advice}")
+    show_table([{"signal": signal, "from": source} for signal, source in result.summary["columns"].items()])
+    for learned in result.maps.values():
+        print(f"\nLearned from {learned.samples:,} samples.")
     _conclude(result)
 
 
 def list_scenarios() -> None:
     """List the shipped scenarios and FMUs."""
-    from cosim.scenario.loading import load
+    from cosim.workflows import api
 
-    show_table(
-        [
-            {"scenario": name, "description": load(path).data.get("description")}
-            for name, path in shipped.scenarios().items()
-        ]
-    )
+    show_frame(api.list_scenarios())
     print(f"\nTo extend: {', '.join(shipped.rigs())}")
     print(f"FMUs: {', '.join(shipped.fmus())}")
 
 
-def check(scenario: a.Scenario, plant: a.Plant = None, settings: a.Settings = None, variant: a.Variant = None) -> None:
+def check(
+    scenario: a.Scenario,
+    plant: a.Plant = None,
+    settings: a.Settings = None,
+    variant: a.Variant = None,
+    connect: Annotated[bool, typer.Option("--connect", help="Read each device once. It never writes.")] = False,
+) -> None:
     """Check a scenario without running it, and show its order, conversions and delays."""
-    from cosim.master.planning.plan import Plan
-    from cosim.master.stepping.master import Master
-    from cosim.scenario.loading import load
+    from cosim.workflows import api
 
-    plan = Plan(load(scenario, a.overrides(settings, plant), variant))
-    master = Master(plan)
-    print(f"The scenario is valid: {plan.steps:,} steps of {plan.clock.step:g} s, on the {master.engine_name} engine.")
-    print(f"Order: {', '.join(plan.wiring.order)}")
-    phases = [f"{phase.name} ({plan.clock.time(phase.stop - phase.first):g} s)" for phase in plan.phases]
-    print(f"Phases: {', '.join(phases)}\n")
-    show_table(
-        [
-            {"input": c.target.name, "source": c.source.name}
-            | {"conversion": f"{c.source.port.unit} to {c.target.port.unit}" if (c.gain, c.offset) != (1, 0) else ""}
-            for c in plan.wiring.connections
-        ]
-    )
-    for note in plan.notes:
-        print(f"\nNote: {note}")
+    print(api.check(scenario, a.overrides(settings, plant), variant=variant, connect=connect))
 
 
 def schema() -> None:
     """Print the JSON Schema of scenarios, for editors."""
-    from cosim.scenario.model import json_schema
+    from cosim.workflows import api
 
-    print(json.dumps(json_schema(), indent=1))
+    print(json.dumps(api.schema(), indent=1))

@@ -4,7 +4,7 @@ import logging
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +18,11 @@ class _Log(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self._seen[record.name] += 1
-        if self._seen[record.name] <= _MOST_LINES:
-            print(record.getMessage(), file=sys.stderr)
-        elif self._seen[record.name] == _MOST_LINES + 1:
-            print("Further messages are not shown; a run keeps its FMUs' in fmu.log.", file=sys.stderr)
+        with suppress(OSError):  # the terminal may be gone, and the run still has to end well
+            if self._seen[record.name] <= _MOST_LINES:
+                print(record.getMessage(), file=sys.stderr)
+            elif self._seen[record.name] == _MOST_LINES + 1:
+                print("Further messages are not shown; a run keeps its FMUs' in fmu.log.", file=sys.stderr)
 
 
 def show_log() -> None:
@@ -34,6 +35,11 @@ def show_table(rows: Sequence[Mapping[str, Any]]) -> None:
 
     if rows:
         print(as_text(rows))
+
+
+def show_frame(frame: Any) -> None:
+    """Print a DataFrame as `show_table` does."""
+    show_table(frame.astype(object).where(frame.notna(), None).to_dict("records"))
 
 
 def show_files(folder: Path) -> None:

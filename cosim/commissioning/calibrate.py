@@ -20,11 +20,11 @@ from cosim.slaves.kernel import KernelSlave
 from cosim.workflows.logs import only_of_type
 from rgpm.plots import new_figure, save
 
-_PROBING, _HOLD = 1500.0, 200.0
-"""Seconds at the nominal speed, and at each speed of the tour."""
-_TOUR = (0.4, -0.3, 0.8, 0.1, -0.7, -0.2, 0.6, 1, 0.2, -0.5, -1, -0.1, 0.7, -0.4,
-         0.5, -0.8, 0.3, 0.9, -0.2, -0.9, 0.1, 0.8, -0.6, 0.4, -0.3, 0.6, 0)  # fmt: skip
-"""Speeds, from −1 for the slowest to 1 for the fastest."""
+_PROBING = 2100.0
+"""Seconds of probes at the nominal speed. The tour that follows has none, so that it shows only the transients."""
+_TOUR = {0.4: 240, -0.3: 330, 0.8: 270, 0.1: 200, -0.7: 360, 0.5: 300, 1: 240, -0.1: 340, -1: 280,
+         0.3: 320, -0.5: 210, 0.7: 350, -0.8: 260, -0.2: 230, 0.9: 310, -0.4: 290, 0: 270}  # fmt: skip
+"""Each speed, from −1 for the slowest to 1 for the fastest, and the seconds that it lasts."""
 _RAMP = 0.02
 """Of the nominal speed per second, as inverters commonly allow."""
 _HELD = 3600.0
@@ -86,7 +86,7 @@ class FieldLoop:
     @property
     def duration(self) -> float:
         """Seconds that the experiment takes."""
-        return _PROBING + _HOLD * len(_TOUR) if self.tours else _HELD
+        return _PROBING + sum(_TOUR.values()) if self.tours else _HELD
 
     def intent(self) -> str:
         """Say what the experiment will move, how far and for how long."""
@@ -109,11 +109,11 @@ class FieldLoop:
             first = self.plan.phases[0].signals[list(self.plan.scenario.inputs).index(str(self.command))][0]
             return {"table": [[0, float(np.max(first(np.arange(0, _HELD, 10.0))))]], "unit": str(unit or 1)}
         middle = min(max(nominal, slowest), fastest)
-        table = [[0.0, middle]]
-        for i, place in enumerate(_TOUR):
+        table, start = [[0.0, middle]], _PROBING
+        for place, hold in _TOUR.items():
             speed, before = float(np.interp(place, [-1, 0, 1], [slowest, middle, fastest])), table[-1][1]
-            start = _PROBING + i * _HOLD
-            table += [[start, before], [start + min(abs(speed - before) / (_RAMP * nominal), _HOLD / 2), speed]]
+            table += [[start, before], [start + min(abs(speed - before) / (_RAMP * nominal), hold / 2), speed]]
+            start += hold
         return {"table": table, "unit": "Hz"}
 
     def sensors(self) -> list[str]:
@@ -130,13 +130,17 @@ class FieldLoop:
         }
         if self.command in self.plan.scenario.inputs:
             inputs[str(self.command)] = self._speed_signal()
+        probing = _PROBING if self.tours else _HELD
+        lengths = [clock.time(math.ceil(seconds / clock.step)) for seconds in (probing, self.duration - probing)]
+        phases: list[Any] = [{"name": "probes", "duration": lengths[0]}]
+        phases += [{"name": "tour", "duration": lengths[1], "parameters": {f"{self.controller}.sure": 1}}] * self.tours
         shown = [f"{self.protection}.u_E", f"{self.speed}.u_C", f"{self.controller}.dT_SH", f"{self.controller}.k_p"]
         shown += [name for name in ("fan", "defrost") if name in self.plan.scenario.inputs]
         return (
             document.overridden(dict.fromkeys(("phases", "metrics", "plot", "variants", "record")))
             .overridden({"inputs": inputs, f"slaves.{self.controller}.parameters": _EAGER})
             .overridden(guarded(self.protection, f"{self.speed}.tripped"))
-            .overridden({"duration": clock.time(math.ceil(self.duration / clock.step))})
+            .overridden({"phases": phases})
             .overridden(
                 {"record": {"every": clock.time(max(round(0.5 / clock.step), 1)), "signals": [*shown, *self.sensors()]}}
             )
@@ -233,6 +237,10 @@ class HeadStart:
         """Return the calibrated scenario. `changes` holds further keys for its slaves."""
         slaves = learned_slaves(self.summary, {loop.learner: map_file})
         slaves = {name: slaves[name] for name in (loop.controller, loop.learner)}
+        if (known := slaves[loop.controller]["parameters"])["doubt"] > loop.slave(loop.controller)["sure"]:
+            slaves[loop.controller]["parameters"] = known | {
+                "probes": 0
+            }  # it is still unsure, so it probes on in service
         for name, slave in slaves.items():
             rounded = {key: float(f"{x:.5g}") if isinstance(x, float) else x for key, x in slave["parameters"].items()}
             slave["parameters"] = rounded | changes.get(name, {}).get("parameters", {})
@@ -250,10 +258,10 @@ def draw(path: Path, loop: FieldLoop, result: Result) -> None:
     panels = {
         "superheat [K]": (f"{loop.controller}.dT_SH", 1),
         "valve opening [%]": (f"{loop.protection}.u_E", 100),
-        "compressor speed [Hz]": (f"{loop.speed}.u_C", 1),
+        "speed [Hz]": (f"{loop.speed}.u_C", 1),
         "gain [%/K]": (f"{loop.controller}.k_p", 100),
     }
-    figure = new_figure(10, 7.5)
+    figure = new_figure(10, 8.5)
     axes = figure.subplots(len(panels), sharex=True, height_ratios=[3, 2, 1.5, 1.5])
     for ax, (label, (name, factor)) in zip(axes, panels.items(), strict=True):
         ax.plot(result.frame["time"] / 60, factor * result.frame[name], linewidth=0.8)

@@ -161,7 +161,8 @@ def draw_machine(seed: int) -> Drawn:
     lacks += ["p_suction", "p_discharge"] if thermometers else ["T_evap_inlet"]
     day = "" if frosts else "  defrost: no\n"
     if switched:
-        day += f"  u_C: {{steps: {[0, *_SWITCHING[1:]] if stands else _SWITCHING}, hold: 360 s, repeat: yes, unit: '1', transition: null}}\n"
+        steps = [0, *_SWITCHING[1:]] if stands else _SWITCHING
+        day += f"  u_C: {{steps: {steps}, hold: 360 s, unit: '1', transition: null}}\n"
     elif stands:
         day += f"  u_C: {{steps: {[0, *_SPEEDS[1:]]}}}\n"
     return Drawn(rig.fluid, _rounded(parameters), tuple(lacks), day)

@@ -1,5 +1,7 @@
 """Writes the first scenario for a machine: the field controller, connected to whatever that machine has."""
 
+import math
+
 from cosim import units
 from cosim.commissioning.naming import is_thermometer
 from cosim.commissioning.rig import Rig
@@ -9,7 +11,7 @@ SPEED_RANGE = (0.55, 1.4)
 """As shares of the nominal speed: what inverter-driven compressors commonly allow."""
 TRAINING = (1.0, 0.8, 1.2, 0.65, 1.1, 1.35, 0.9, 0.7, 1.3, 1.0)
 TEST = (1.0, 0.7, 1.3, 0.84, 1.16, 0.64, 1.36, 1.0)
-_SENSOR_LAG = "6 s"
+_SENSOR_LAG = "8 s"
 
 _TEMPLATE = """\
 # A loop around {file}. Check the mapping below, and then run this file with `cosim run`.
@@ -18,7 +20,6 @@ version: 1
 extends: {extends}
 {step}
 slaves:
-  plant:
 {plant}
   superheat: {{parameters: {{fluid: &fluid {fluid}}}}}
   setpoint: {{parameters: {{fluid: *fluid}}}}
@@ -62,6 +63,10 @@ phases:
     duration: 1600 s
     inputs: {{{again}learn: no, integrate: no}}
 """
+_SERVICE = """
+duration: {:.12g} s  # the machine sets its own speed, so this can be as long as you like
+record: {{every: {:.12g} s}}
+"""
 _TAKERS = {
     "speed": ["speed.reported"],
     "running": ["speed.running"],
@@ -80,18 +85,18 @@ _TAKERS = {
 
 def _connections(rig: Rig) -> dict[str, str]:
     """What the plant takes comes from the scenario's input of that name. What it only reports is followed."""
-    mapping = rig.mapping
-    connect = {"plant.u_E": "protection.u_E"}
+    mapping, port = rig.mapping, rig.port
+    connect = {port("u_E"): "protection.u_E"}
     if mapping["u_E"].is_switch:
-        connect = {"pulse.duty": "protection.u_E", "plant.u_E": "pulse.open"}
+        connect = {"pulse.duty": "protection.u_E", port("u_E"): "pulse.open"}
     if "u_C" in mapping:
-        connect |= {"plant.u_C": "u_C", "speed.wanted": "u_C"} | ({"plant.on": "speed.on"} if "on" in mapping else {})
+        connect |= {port("u_C"): "u_C", "speed.wanted": "u_C"} | ({port("on"): "speed.on"} if "on" in mapping else {})
     elif "on" in mapping:
-        connect |= {"plant.on": "u_C", "speed.wanted": "u_C"}
+        connect |= {port("on"): "u_C", "speed.wanted": "u_C"}
     for ours in (ours for ours in _TAKERS if ours in mapping):
         is_set = mapping[ours].causality == "input"
-        connect |= {f"plant.{ours}": ours} if is_set else {}
-        connect |= dict.fromkeys(_TAKERS[ours], ours if is_set else f"plant.{ours}")
+        connect |= {port(ours): ours} if is_set else {}
+        connect |= dict.fromkeys(_TAKERS[ours], ours if is_set else port(ours))
     return connect
 
 
@@ -111,6 +116,9 @@ def _inputs(rig: Rig) -> str:
 
 
 def _phases(rig: Rig) -> str:
+    if rig.plant.is_device and "u_C" not in rig.mapping:
+        step = units.seconds(rig.plant.step)
+        return _SERVICE.format(*(step * math.ceil(seconds / step - 1e-9) for seconds in (86400, 2)))
     if "u_C" not in rig.mapping:
         return _PHASES.format(training="", test="", again="")
     training, test = (f"{{steps: {rig.speeds(shares)}, transition: 25 s}}" for shares in (TRAINING, TEST))
@@ -126,7 +134,7 @@ def scenario_text(rig: Rig) -> str:
     return _TEMPLATE.format(
         file=quoted(rig.plant.label),
         extends="rigs/field.yaml" if day is None else "[rigs/field.yaml, rigs/working_day.yaml]",
-        step=f"step: {rig.plant.step}\n" * (rig.plant.step is not None),
+        step=rig.step_text(),
         plant=rig.plant_text(),
         fluid=quoted(rig.fluid),
         nominal=f"{rig.nominal_speed:.5g} {rig.speed_unit}" if has_speed else "50 Hz  # what a speed of 1 counts as",

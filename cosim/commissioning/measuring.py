@@ -5,8 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from cosim.master.options import Options
-from cosim.master.supervising.interrupts import catching_signals
-from cosim.master.supervising.supervisor import Supervisor
+from cosim.master.supervising.supervisor import supervised
 from cosim.results.result import Result
 from cosim.scenario.document import Document
 from cosim.workflows.pool import raise_if_failed
@@ -25,8 +24,7 @@ def run_experiment(
 
     Of an experiment that succeeded, only the rows in which the signal `only_where` is on are logged.
     """
-    with Supervisor(quiet=True) as supervisor, catching_signals(supervisor.stop):
-        result = supervisor.run_in_memory(document, Options(plots=False), progress)
+    result = supervised(document, Options(plots=False), progress, quiet=True)
     if log and result.rows is not None and len(result.rows):
         frame, units = result.frame, result.summary["units"]
         frame = frame[frame[only_where] > 0] if only_where and result.succeeded else frame

@@ -206,7 +206,7 @@ class Proposal:
     def question(self, ours: str) -> str:
         role = ROLES[ours]
         if ours in self.ties:
-            alike = " and ".join(port.name for port in self.ties[ours])
+            alike = " and ".join(f"{port.owner}.{port.name}".removeprefix("plant.") for port in self.ties[ours])
             return f"{alike} each look like the {role.meaning}. Name it with --map {ours}=NAME."
         names = [port.name for port in self.ports if role.causality in (port.causality, "either")]
         near = [f" '{p.name}' fits by name, but is in {p.unit}; if that is wrong, add --unit {ours}=UNIT."
@@ -220,6 +220,7 @@ class Proposal:
 def propose(ports: Sequence[PlantPort], given: Mapping[str, str], stated: Mapping[str, str]) -> Proposal:
     """Give each role its most plausible port, the best matches first. `given` overrules; `stated` holds units."""
     by_name = {port.name: port for port in ports}
+    by_name |= {f"{port.owner}.{port.name}": port for port in ports if port.owner != "plant"}
     for option, entries in (("--map", given), ("--unit", stated)):
         for ours in entries.keys() - ROLES.keys():
             raise InputError(f"{option} {ours}: there is no such role. {suggest(ours, ROLES)}")

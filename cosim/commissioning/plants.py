@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import textwrap
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +16,7 @@ from cosim.fmi.archive import Archive
 from cosim.master.planning.plan import Plan
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load
-from cosim.scenario.model import DEVICES
+from cosim.scenario.model import DEVICES, validate
 from cosim.scenario.writer import dump, path_from, quoted
 
 
@@ -36,27 +37,43 @@ def fmu_plant(fmu: str, folder: Path, draw: int | None = None) -> Plant:
         slave["parameters"] = "".join(
             f"\n      {json.dumps(key)}: {value!r}" for key, value in drawn.parameters.items()
         )
-    return Plant(archive.path.name, slave, ports, " ".join(filter(None, texts)), day=day)
+    return Plant(archive.path.name, {"plant": slave}, ports, " ".join(filter(None, texts)), day=day)
+
+
+def _ports_of_device(device: Any, owner: str, hint: str) -> list[PlantPort]:
+    ports = []
+    for name, point in device.points.items():
+        port = PlantPort(name, "output", device.signal(name).unit, f"{point.description} {hint}".strip(), owner=owner)
+        if levels := device.levels.get(name):
+            start = 0.0 if math.isnan(levels.start) else levels.start
+            port = replace(port, causality="input", start=start, low=levels.low, high=levels.high)
+        elif (point.min, point.max) == (0, 1):
+            port = replace(port, low=0, high=1)
+        ports.append(replace(port, is_switch=getattr(point, "is_bit", False)))
+    return ports
 
 
 def device_plant(scenario: str) -> Plant:
-    """Describe the Modbus or OPC UA slave of a scenario."""
+    """Describe the Modbus and OPC UA slaves of a scenario. One alone is called `plant`; several keep their names."""
     document = load(scenario)
-    specs = {name: spec for name, spec in document.data.get("slaves", {}).items() if spec.get("type") in DEVICES}
-    if len(specs) != 1:
-        raise InputError(f"{scenario}: has {len(specs)} slaves of type {' or '.join(DEVICES)}. Give a file with one.")
-    ((name, spec),) = specs.items()
-    spec = {"type": spec["type"], "parameters": spec.get("parameters", {})}
-    alone = Document(document.name, {"step": 1, "slaves": {name: spec}}, document.origins)
-    device: Any = Plan(alone, interactive=True).wiring.slaves[name]
-    ports = [
-        PlantPort(port, "input" if port in device.levels else "output", device.signal(port).unit, point.description)
-        for port, point in device.points.items()
-    ]
-    for i, levels in enumerate(device.levels.values()):
-        ports[i] = replace(
-            ports[i], start=0.0 if math.isnan(levels.start) else levels.start, low=levels.low, high=levels.high
+    specs = {
+        name: {"type": spec.type, "parameters": spec.parameters}
+        for name, spec in validate(document).slaves.items()
+        if spec.type in DEVICES
+    }
+    if not specs:
+        raise InputError(
+            f"{scenario}: has no slave of type {' or '.join(DEVICES)}. Give a file that describes the device."
         )
-    parameters = textwrap.indent(dump(spec["parameters"]).rstrip(), " " * 6)
+    devices = Plan(
+        Document(document.name, {"step": 1, "slaves": specs}, document.origins), interactive=True
+    ).wiring.slaves
+    taken = load("rigs/field.yaml").data["slaves"].keys() | {"pulse", "guard", "pi"}
+    slaves, ports = {}, []
+    for name, spec in specs.items():
+        owner = "plant" if len(specs) == 1 else re.sub(r"\W", "_", name, flags=re.ASCII) + "_device" * (name in taken)
+        parameters = textwrap.indent(dump(document.data["slaves"][name]["parameters"]).rstrip(), " " * 6)
+        slaves[owner] = {"type": str(spec["type"]), "parameters": f"\n{parameters}"}
+        ports += _ports_of_device(devices[name], owner, name * (len(specs) > 1))
     about = " ".join([str(document.data.get("description") or ""), *(port.description for port in ports)])
-    return Plant(Path(scenario).name, {"type": spec["type"], "parameters": f"\n{parameters}"}, ports, about)
+    return Plant(Path(scenario).name, slaves, ports, about, document.data["step"], is_device=True)

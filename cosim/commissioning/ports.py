@@ -19,18 +19,21 @@ class PlantPort:
     low: float = -math.inf
     high: float = math.inf
     is_switch: bool = False
+    owner: str = "plant"
+    """The slave that has it. A machine may consist of several devices."""
 
 
 @dataclass(frozen=True)
 class Plant:
-    """`slave` is the YAML that says where the plant is, and `about` whatever may name its refrigerant."""
+    """`slaves` holds the YAML for each part of the plant, and `about` whatever may name its refrigerant."""
 
     label: str
-    slave: dict[str, str]
+    slaves: dict[str, dict[str, str]]
     ports: list[PlantPort]
     about: str
     step: Any = None
     """The step that the plant needs, if it says so."""
+    is_device: bool = False
     day: str | None = None
     """For a machine of the shipped family: the inputs in which its working day differs from the shipped one."""
 

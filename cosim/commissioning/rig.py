@@ -95,6 +95,8 @@ class Rig:
 
     def needs_speed(self, controller: str) -> None:
         """Refuse a plant whose speed cannot be set, for a controller that has to set it."""
+        if len(self.plant.slaves) > 1:
+            raise InputError(f"{self.plant.label}: {controller} takes a plant of one device. Leave out --controller.")
         if "u_C" not in self.mapping or self.is_share:
             raise InputError(
                 f"{self.plant.label}: {controller} needs a compressor whose speed is an input. Name that with "
@@ -107,11 +109,23 @@ class Rig:
     def speeds(self, shares: Sequence[float]) -> str:
         return f"[{', '.join(f'{self.speed(share):g}' for share in shares)}]"
 
+    def port(self, ours: str) -> str:
+        """Return how the scenario names the plant's port for a role."""
+        return f"{self.mapping[ours].owner}.{ours}"
+
     def plant_text(self) -> str:
-        lines = [f"    {key}: {text}" for key, text in self.plant.slave.items()]
-        lines += ["    names:  # our name: the plant's. Units convert by themselves."]
-        lines += [f"      {ours}: {quoted(port.name)}  # {ROLES[ours].meaning}" for ours, port in self.mapping.items()]
-        if self.stated:
-            lines += ["    units:  # such as bar, 0.1 degC, 0..480 for a valve's steps, or 4..20 = 0..10 bar"]
-            lines += [f"      {ours}: {quoted(name)}" for ours, name in self.stated.items()]
+        """Return the plant's slaves, with the names and the units of the ports that are used."""
+        lines = []
+        for owner, keys in self.plant.slaves.items():
+            own = {ours: port for ours, port in self.mapping.items() if port.owner == owner}
+            lines += [f"  {owner}:", *(f"    {key}: {text}" for key, text in keys.items())]
+            lines += ["    names:  # our name: the plant's. Units convert by themselves."] * bool(own)
+            lines += [f"      {ours}: {quoted(port.name)}  # {ROLES[ours].meaning}" for ours, port in own.items()]
+            if stated := {ours: name for ours, name in self.stated.items() if ours in own}:
+                lines += ["    units:  # such as bar, 0.1 degC, 0..480 for a valve's steps, or 4..20 = 0..10 bar"]
+                lines += [f"      {ours}: {quoted(name)}" for ours, name in stated.items()]
         return "\n".join(lines)
+
+    def step_text(self) -> str:
+        """Return the line that keeps a device's own step."""
+        return "" if self.plant.step is None else f"step: {self.plant.step}\n"

@@ -1,6 +1,7 @@
 """Writes controller.h and controller.c. The laws are the kernels' own headers, which are copied beside them."""
 
 import hashlib
+import re
 from string import Template
 
 from cosim.control.served_map import ServedMap
@@ -10,12 +11,16 @@ from cosim.export.literals import c_comment, c_number
 from cosim.master.planning.ends import Connection, End
 from cosim.native import LIBRARY
 
-_HEADER = Template("""\
+_HEADER = """\
 /* A controller from rgpm-cosim, in C99. README.md tells how to call it. */
 #ifndef CONTROLLER_H
 #define CONTROLLER_H
 
 $includes
+
+#ifdef __cplusplus
+extern "C" {
+#endif
 
 #define CONTROLLER_STEP_SECONDS $step
 
@@ -54,9 +59,13 @@ void controller_store(const Controller *c, ControllerLearned *learned);
 /* Call after controller_init. Returns 0 and changes nothing if `learned` is damaged or from another map. */
 int controller_restore(Controller *c, const ControllerLearned *learned);
 
+#ifdef __cplusplus
+}
 #endif
-""")
-_SOURCE = Template("""\
+
+#endif
+"""
+_SOURCE = """\
 #include "controller.h"
 
 #define LAYOUT UINT64_C($layout)
@@ -107,11 +116,35 @@ int controller_restore(Controller *c, const ControllerLearned *learned) {
 $restores
     return 1;
 }
-""")
+"""
+_PUBLIC = re.compile(
+    r"\b(?:controller(?=_(?:init|relink|step|preview|store|restore)\b|\.[ch]\b)|Controller(?=(?:Inputs|Outputs|Learned)?\b)"
+    r"|CONTROLLER(?=_H\b|_STEP_SECONDS\b))"
+)
+_CODE = re.compile(r"^(?:static inline|KERNEL) (?:.*\}$|(?:.*\n)+?\}$)\n|^static const .*;\n", re.MULTILINE)
+"""A function or a table, at the top level of a header."""
 
 
 def _body(lines: list[str]) -> str:
     return "\n".join(f"    {line}" for line in lines)
+
+
+def with_prefix(text: str, prefix: str) -> str:
+    """Put a prefix before each public name of the deployed C, in that name's own style."""
+    styles = {
+        "controller": f"{prefix.lower()}_",
+        "Controller": prefix.title().replace("_", ""),
+        "CONTROLLER": f"{prefix.upper()}_",
+    }
+    return _PUBLIC.sub(lambda match: styles[match[0]] + match[0], text) if prefix else text
+
+
+def _for_any_program(name: str, text: str) -> str:
+    """Return a kernel's header with a guard that holds across folders, and with its C99 code hidden from C++."""
+    guard = f"RGPM_{name.upper().replace('.', '_')}"
+    code = _CODE.sub(lambda match: f"#ifndef __cplusplus\n{match[0]}#endif\n", text.replace("#pragma once\n", ""))
+    joined = re.sub(r"#endif\n((?:\n|/\*(?:[^*]|\*(?!/))*\*/\n)*)#ifndef __cplusplus\n", r"\1", code)
+    return f"#ifndef {guard}\n#define {guard}\n{joined}\n#endif\n"
 
 
 class CSource:
@@ -189,7 +222,7 @@ class CSource:
             )
         return lines
 
-    def files(self) -> dict[str, str]:
+    def files(self, prefix: str = "") -> dict[str, str]:
         selection, memory = self._selection, self.memory
 
         def ports(ends: list[End], names: dict[str, str]) -> str:
@@ -200,7 +233,7 @@ class CSource:
         results = [f"out->{self.outputs[end.name]} = c->{self.field(end.name)};" for end in selection.outputs]
         fed = {c.target.name for c in selection.connections if not c.target.port.direct}
         shown = [line for end, line in zip(selection.outputs, results, strict=True) if end.name in fed]
-        header = _HEADER.substitute(
+        header = Template(with_prefix(_HEADER, prefix)).substitute(
             includes="\n".join(f'#include "{name}"' for name in selection.headers()),
             step=c_number(selection.plan.clock.step),
             inputs=ports(selection.inputs, self.inputs),
@@ -208,7 +241,7 @@ class CSource:
             members=_body(memory.members),
             learned=self.learned,
         )
-        source = _SOURCE.substitute(
+        source = Template(with_prefix(_SOURCE, prefix)).substitute(
             layout=f"0x{self._layout.hexdigest()[:16]}",
             tables="\n".join(memory.tables),
             links=_body(memory.links),
@@ -218,7 +251,7 @@ class CSource:
             stores=_body(self._stores),
             restores=_body(self._restores),
         )
-        return {name: LIBRARY.headers[name] for name in selection.headers()} | {
-            "controller.h": header,
-            "controller.c": source,
+        return {name: _for_any_program(name, LIBRARY.headers[name]) for name in selection.headers()} | {
+            with_prefix("controller.h", prefix): header,
+            with_prefix("controller.c", prefix): source,
         }

@@ -1,5 +1,6 @@
 """Writes all that `cosim deploy` gives into one folder."""
 
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -10,7 +11,7 @@ from cosim.deploy.c_source import CSource
 from cosim.deploy.fmu import ControllerFmu
 from cosim.deploy.proof import TOLERANCE, Proof, prove
 from cosim.deploy.selection import Selection
-from cosim.errors import RunError, SlaveError
+from cosim.errors import InputError, RunError, SlaveError
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.master import Master
 from cosim.results.folder import OutputFolder
@@ -35,7 +36,7 @@ def _settle(plan: Plan) -> None:
         master.close()
 
 
-def _write(selection: Selection, folder: Path, all_platforms: bool) -> Iterator[str]:
+def _write(selection: Selection, folder: Path, all_platforms: bool, prefix: str) -> Iterator[str]:
     plan, source = selection.plan, CSource(selection)
     proof: Proof | str = "The C has not been proven, as no compiler was found. Run `pip install ziglang`."
     if plan.paced:
@@ -47,9 +48,9 @@ def _write(selection: Selection, folder: Path, all_platforms: bool) -> Iterator[
             f"The C differs from the simulation by {proof.difference:.1e} in {proof.worst_output}. Please report this."
         )
     yield proof if isinstance(proof, str) else page.verdict(proof)
-    for name, text in source.files().items():
+    for name, text in source.files(prefix).items():
         write_text(folder / "c" / name, text)
-    write_text(folder / "README.md", page.page(selection, source, proof))
+    write_text(folder / "README.md", page.page(selection, source, proof, prefix))
     fmu = ControllerFmu(selection, source)
     if all_platforms and can_cross_compile():
         yield "Building controller.fmu for every platform. The first time, that takes about two minutes."
@@ -65,14 +66,18 @@ def _write(selection: Selection, folder: Path, all_platforms: bool) -> Iterator[
         system.write(Plan(load(folder / "scenario.yaml")), folder / "system.ssp")
 
 
-def deploy(document: Document, out: Path, slaves: Sequence[str], all_platforms: bool, overwrite: bool) -> list[str]:
+def deploy(
+    document: Document, out: Path, slaves: Sequence[str], all_platforms: bool, overwrite: bool, prefix: str = ""
+) -> list[str]:
     """Return what there is to tell. Nothing in `out` changes unless all succeeds."""
+    if prefix and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,30}", prefix):
+        raise InputError(f"the prefix {prefix!r} is no C name. Begin with a letter, and use letters, digits and _.")
     plan = Plan(document)
     selection = Selection(plan, slaves)
     if not plan.paced:
         _settle(plan)
     with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
-        told = list(_write(selection, Path(scratch), all_platforms))
+        told = list(_write(selection, Path(scratch), all_platforms, prefix))
         with OutputFolder(out) as folder:
             folder.set_aside(_FILES, quietly=overwrite)
             for made in Path(scratch).iterdir():

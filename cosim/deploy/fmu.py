@@ -123,7 +123,7 @@ class ControllerFmu:
         }
         data["plot"] = [[self.renamed(line.name) for line in panel.lines] for panel in plan.panels]
         for metric in data.get("metrics", {}).values():
-            metric |= {key: self.renamed(metric[key]) for key in ("signal", "reference") if key in metric}
+            metric |= {key: self.renamed(metric[key]) for key in ("signal", "reference", "when") if key in metric}
         for phase in (phase for phase in data.get("phases", []) if "parameters" in phase):
             phase["parameters"] = {self.renamed(name): value for name, value in phase["parameters"].items()}
         return Document(plan.document.name, data, plan.document.origins)

@@ -62,7 +62,8 @@ class Memory:
     def _array(self, array: Any, name: str, kind: str) -> None:
         is_constant, kind, size = kind.startswith("const"), kind.removeprefix("const "), max(array.size, 1)
         self._names[id(array)] = name.upper() if is_constant else f"c->{name}"
-        if is_constant or array.any():
+        is_identity = not is_constant and array.ndim == 2 and array.size and np.array_equal(array, np.eye(len(array)))
+        if is_constant or (array.any() and not is_identity):
             items = [
                 _literal(item, array.dtype) for item in (array.ravel() if array.size else np.zeros(1, array.dtype))
             ]
@@ -72,5 +73,7 @@ class Memory:
         if not is_constant:
             self.members.append(f"{kind} {name}[{size}];")
             self.ram += array.nbytes
-            if array.any():
+            if is_identity:
+                self.starts.append(f"for (int i = 0; i < {size}; i += {len(array) + 1}) c->{name}[i] = 1;")
+            elif array.any():
                 self.starts.append(f"for (int i = 0; i < {size}; i++) c->{name}[i] = {name.upper()}[i];")

@@ -2,15 +2,18 @@
 
 import re
 
-from cosim.deploy.c_source import CSource
+from cosim.deploy.c_source import CSource, with_prefix
 from cosim.deploy.proof import Proof
 from cosim.deploy.selection import Selection
 
 _PAGE = """\
 # The controller of {name}
 
-`c/` holds {slaves} as C99. It uses no heap, and no library but libm. Compile `controller.c` with `-ffp-contract=off`
-and without `-ffast-math`: the laws tell a lost sensor by NaN. This is no safety function.
+`c/` holds {slaves} as C99. It uses no heap, and no library but libm. Compile `controller.c` as C, with
+`-ffp-contract=off` and without `-ffast-math`, because the laws tell a lost sensor by NaN. `controller.h` can be included from C
+and from C++. This is no safety function: the machine still needs its own safety chain.
+
+## Starting it
 
 ```c
 #include "controller.h"
@@ -30,8 +33,15 @@ void every_cycle(const ControllerInputs *in, ControllerOutputs *out) {{  /* ever
 void now_and_then(void) {{ controller_store(&controller, &retained); }}  /* between two steps */
 ```
 
-Power may fail while `retained` is being written. To be sure of a good copy, store into two by turns.
+1. Call `start` once after power-up.
+2. Call `every_cycle` from a cyclic task of {step:g} s, also while the compressor stands. The controller counts time in these calls.
+3. Fill every input before each call, in the unit that the table below gives. Give `NAN` for a sensor that has failed.
 
+## Storing what it has learned
+
+Call `now_and_then` about once an hour, and when the compressor stops. It only copies into `retained`, so writing that to flash is
+up to you. Power may fail during that write. To be sure of a good copy, store into two places by turns, and try both at the start.
+{protection}
 ## Proof and time
 
 {proof}
@@ -52,6 +62,22 @@ They are members of `Controller`, and may be changed between two steps. Nothing 
 |---|---|---|
 {settings}
 """
+_PROTECTION = """
+## Reacting to a protection
+
+Send `{name}_u_E` to the valve. `{name}_state` tells who has set it:
+
+| state | meaning | what the valve does | what your program should do |
+|---|---|---|---|
+| 0 | normal control | It follows the controller. | Nothing. |
+| 1 | the compressor stands | It shuts. | Nothing. |
+| 2 | a sensor is lost, frozen or out of range | It takes a safe opening. | Raise an alarm. Stop the compressor if this lasts for minutes. |
+| 3 | the compressor has just started | It takes the start opening. | Nothing. |
+| 4 | the superheat is too low | It closes. | Stop the compressor if this lasts for more than five minutes. |
+| 5 | the suction pressure is above `most_pressure` | It closes. | Nothing, while a warm load is pulled down. |
+| 6 | defrost | It takes the defrost opening. | Nothing. |
+| 7 | the suction pressure is below `least_pressure` | It opens, as far as the superheat allows. | Lower the speed, or defrost. |
+"""
 
 
 def _text(text: object) -> str:
@@ -66,7 +92,7 @@ def verdict(proof: Proof) -> str:
     )
 
 
-def page(selection: Selection, source: CSource, proof: Proof | str) -> str:
+def page(selection: Selection, source: CSource, proof: Proof | str, prefix: str = "") -> str:
     sides = (("in", selection.inputs, source.inputs), ("out", selection.outputs, source.outputs))
     ports = [
         f"| {side} | `{names[e.name]}` | {_text(e.name)} | {_text(e.port.unit or '')} |"
@@ -78,7 +104,9 @@ def page(selection: Selection, source: CSource, proof: Proof | str) -> str:
         for s in selection.settings
     ]
     bounded = " The worst steps are those that learn; their loops have fixed bounds. Measure again on the target."
-    return _PAGE.format(
+    states = [name.removesuffix("_state") for signal, name in source.outputs.items() if signal.endswith(".state")]
+    return with_prefix(_PAGE, prefix).format(
+        protection="".join(_PROTECTION.format(name=name) for name in states),
         name=_text(selection.plan.document.name),
         slaves=", ".join(map(_text, selection.slaves)),
         ram=source.memory.ram + 8,

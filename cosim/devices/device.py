@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cosim import units
+from cosim.devices import claims
 from cosim.devices.settings import Connection, Point, checked
 from cosim.errors import SettingError, SlaveError, suggest
 from cosim.scenario.model import SlaveSpec
@@ -20,6 +21,10 @@ from rgpm.native import Floats
 HEARTBEAT = ""
 """The name under which it is written."""
 _HEARTBEAT_PERIOD, _SAFE_TRIES = 2**15, 3
+_STALE = 2.0
+"""Seconds after which a reading no longer stands in for one that was missed."""
+_LARGEST = 1e30
+"""Devices that send floats mark a broken probe with their largest one."""
 
 
 class Lost(Exception):
@@ -29,9 +34,15 @@ class Lost(Exception):
 class Line:
     """A connection. `read` and `write` connect if need be, and take raw numbers by the names of the points."""
 
+    advice = "Check its address, and that it is on"
+
     def __init__(self, settings: Any) -> None:
         self.settings = settings
         self.written: dict[str, Any] = settings.write | ({HEARTBEAT: settings.heartbeat} if settings.heartbeat else {})
+
+    def addresses(self) -> set[str]:
+        """Return a name for each thing that takes only one master."""
+        raise NotImplementedError
 
     def read(self) -> dict[str, float]:
         raise NotImplementedError
@@ -59,25 +70,23 @@ def fitted(raw: float, dtype: np.dtype[Any]) -> tuple[float, bool]:
 
 
 def make_safe(line: Line, safe: Mapping[str, float]) -> None:
-    """Each value is tried alone if all together fail, so that one refusal does not hold back the others."""
-    trouble: Exception | None = None
+    """Write each value on its own, so that one that fails does not hold back the others."""
+    failed: dict[str, Exception] = {}
+    waiting = list(safe)
     try:
         for _ in range(_SAFE_TRIES):
-            try:
-                return line.write({name: fitted(raw, line.dtype(name))[0] for name, raw in safe.items()})
-            except Lost as error:
-                trouble = error
-            except SlaveError as error:
-                trouble = error
-                for name, raw in safe.items():
-                    try:
-                        line.write({name: fitted(raw, line.dtype(name))[0]})
-                    except (Lost, SlaveError):
-                        continue
-                break
+            for name in waiting:
+                try:
+                    line.write({name: fitted(safe[name], line.dtype(name))[0]})
+                    failed.pop(name, None)
+                except (Lost, SlaveError) as error:
+                    failed[name] = error
+            waiting = [name for name, error in failed.items() if isinstance(error, Lost)]
     finally:
         line.close()
-    raise SlaveError(f"the safe values could not be written ({trouble}). Check the rig")
+    if failed:
+        trouble = next(iter(failed.values()))
+        raise SlaveError(f"the safe values could not be written for {', '.join(failed)} ({trouble}). Check the rig")
 
 
 def _make_safe_anew(kind: type[Line], settings: Any, safe: Mapping[str, float]) -> None:
@@ -92,6 +101,21 @@ class Levels:
     start: float
     low: float
     high: float
+
+    def allowed(self, wanted: float) -> float:
+        """Below a least speed there is only off, which is the safe value."""
+        if not math.isfinite(wanted) or wanted <= self.safe < self.low:
+            return self.safe
+        return min(max(wanted, self.low), self.high)
+
+
+def _lost_by(point: Point, unit: units.Unit | None) -> tuple[list[float], float]:
+    """Return the raw numbers that mean a lost sensor, and the value that a sound one stays above."""
+    is_probe = unit is not None and (unit.matches("K") or unit.matches("Pa"))
+    codes = point.lost if point.lost is not None else point.probe_codes() if is_probe else []
+    return codes, -unit.offset / unit.factor if unit and unit.offset and unit.matches(
+        "K"
+    ) and unit.factor > 0 else -_LARGEST
 
 
 class Device(Slave):
@@ -133,7 +157,11 @@ class Device(Slave):
         self.outputs = {own.get(name, name): ports[name] for name in self.settings.read}
         self._line, self._counts = self.line_type(self.settings), Counter[str]()
         self._lost_since: dict[str, float] = {}
-        self._beats, self._open = 0, False
+        self._lost_by = {name: _lost_by(point, ports[name].unit) for name, point in self.settings.read.items()}
+        self._claimed: list[str] = []
+        self._on_device: dict[str, float] = {}
+        self._beats, self._has_control = 0, False
+        self._time = self._read_at = self._waited = self._usual_wait = 0.0
 
     @staticmethod
     def _levels(point: Point, unit: units.Unit | None) -> Levels:
@@ -141,8 +169,8 @@ class Device(Slave):
             raise SettingError("has no `safe` value. Give the one to write whenever the run ends.")
         given = ((point.safe, 0), (point.start, math.nan), (point.min, -math.inf), (point.max, math.inf))
         levels = Levels(*(usual if value is None else units.magnitude(value, unit) for value, usual in given))
-        if not levels.low <= levels.safe <= levels.high:
-            raise SettingError("`safe` lies outside `min` to `max`. Correct one.")
+        if not (levels.low <= levels.safe <= levels.high or levels.safe == 0 < levels.low <= levels.high):
+            raise SettingError("`safe` lies outside `min` to `max`, and is not 0 for off. Correct one.")
         return levels
 
     def input(self, name: str) -> Port:
@@ -155,7 +183,9 @@ class Device(Slave):
         return [*self.inputs, *self.outputs]
 
     def initial_values(self) -> Floats:
-        return np.array([self.levels[name].safe if name in self.levels else math.nan for name in self.points])
+        """A port that nothing feeds keeps this value."""
+        starts = {name: level.safe if math.isnan(level.start) else level.start for name, level in self.levels.items()}
+        return np.array([starts.get(name, math.nan) for name in self.points])
 
     def _raw(self, name: str, value: float) -> float:
         return (value - self.points[name].offset) / self.points[name].scale
@@ -168,16 +198,21 @@ class Device(Slave):
         return partial(_make_safe_anew, self.line_type, self.settings, self.safe) if self.levels else None
 
     def open(self) -> None:
-        self._open = True
+        for address in self._line.addresses() if self.levels else ():
+            claims.claim(address)
+            self._claimed.append(address)
         try:
             self._take(self._line.read())
         except Lost as error:
-            raise SlaveError(f"the device cannot be reached ({error}). Check its address, and that it is on") from None
+            raise SlaveError(f"the device cannot be reached ({error}). {self._line.advice}") from None
 
     def _take(self, raw: Mapping[str, float]) -> None:
         for name, point in self.settings.read.items():
-            value = point.scale * raw.get(name, math.nan) + point.offset
-            self.values[self._slots[name]] = value if math.isfinite(value) else math.nan
+            number = raw.get(name, math.nan)
+            value, (codes, lowest) = point.scale * number + point.offset, self._lost_by[name]
+            is_sound = lowest < value < _LARGEST and number not in codes
+            self.values[self._slots[name]] = value if is_sound else math.nan
+        self._read_at = clock.monotonic()
 
     def _attempt(self, what: str, action: Callable[[], None]) -> bool:
         """A request that fails is repeated once at once, and from then on in every cycle."""
@@ -198,25 +233,60 @@ class Device(Slave):
         """The device is read once per cycle."""
 
     def output(self, time: float) -> None:
-        if not self._attempt("read", lambda: self._take(self._line.read())):
+        """In a cycle that was missed, the last readings hold for as long as they are fresh."""
+        started = clock.monotonic()
+        if self.missed:
+            if (time - self._time) / self.paced > max(_STALE, 3 * self._usual_wait):
+                self._take({})
+        elif self._attempt("read", lambda: self._take(self._line.read())):
+            self._waited, self._time = self._read_at - started, time
+        else:
             self._take({})
             self._counts["lost_cycles"] += 1
 
+    def _due(self) -> dict[str, float]:
+        """Return the raw numbers to write in this cycle."""
+        raw: dict[str, float] = {}
+        if self.settings.heartbeat:
+            raw[HEARTBEAT] = self._beats % 2 if self._line.dtype(HEARTBEAT).itemsize == 1 else self._beats
+        for name, levels in self.levels.items():
+            wanted = float(self.values[self._slots[name]])
+            value = levels.allowed(wanted)
+            number, clamped = fitted(self._raw(name, value), self._line.dtype(name))
+            self._counts["clamped_values"] += clamped or value != wanted
+            if not self.points[name].only_changes or self._on_device.get(name) != number:
+                raw[name] = number
+        return raw
+
     def advance(self, time: float) -> None:
         def write() -> None:
-            raw: dict[str, float] = {HEARTBEAT: self._beats} if self.settings.heartbeat else {}
-            for name, levels in self.levels.items():
-                wanted = float(self.values[self._slots[name]])
-                value = min(max(wanted, levels.low), levels.high) if math.isfinite(wanted) else levels.safe
-                raw[name], clamped = fitted(self._raw(name, value), self._line.dtype(name))
-                self._counts["clamped_values"] += clamped or value != wanted
-            if raw.get(HEARTBEAT) and self._line.dtype(HEARTBEAT).itemsize == 1:
-                raw[HEARTBEAT] %= 2
-            self._line.write(raw)
+            raw, held, self._on_device = self._due(), self._on_device, {}  # after a failure, nothing is known
+            self._has_control = True
+            if raw:
+                self._line.write(raw)
+            self._on_device = held | raw
 
-        self._beats = (self._beats + 1) % _HEARTBEAT_PERIOD
-        if self._line.written and "read" not in self._lost_since:
-            self._attempt("write", write)
+        if self.missed:
+            return
+        started, self._beats = clock.monotonic(), (self._beats + 1) % _HEARTBEAT_PERIOD
+        if "read" in self._lost_since:
+            self._on_device = {}
+        elif not self._line.written or self._attempt("write", write):
+            self._usual_wait += 0.3 * (min(self._waited + clock.monotonic() - started, 2 * _STALE) - self._usual_wait)
+
+    def readings(self) -> list[dict[str, Any]]:
+        """Return what was read last, for people."""
+        rows = []
+        for name in self.settings.read:
+            value, unit = float(self.values[self._slots[name]]), self._ports[name].unit
+            rows.append(
+                {
+                    "port": f"{self.name}.{name}",
+                    "value": "lost" if math.isnan(value) else value,
+                    "unit": str(unit or ""),
+                }
+            )
+        return rows
 
     def why_no_state(self) -> str | None:
         return "it is hardware"
@@ -225,6 +295,10 @@ class Device(Slave):
         return {name: self._counts[name] for name in ("failed_requests", "lost_cycles", "clamped_values")}
 
     def close(self) -> None:
-        if self._open:
-            self._open = False
-            make_safe(self._line, self.safe) if self.levels else self._line.close()
+        """A run that has never written leaves the machine as it found it."""
+        has_control, self._has_control = self._has_control, False
+        try:
+            make_safe(self._line, self.safe) if has_control else self._line.close()
+        finally:
+            while self._claimed:
+                claims.release(self._claimed.pop())

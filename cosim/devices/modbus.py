@@ -1,160 +1,234 @@
-"""A rig on Modbus TCP. Addresses are those on the wire, from 0."""
+"""A rig on Modbus: TCP, RTU on a serial line, or RTU over TCP. Addresses are those on the wire, from 0."""
 
 import logging
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any, Literal, Self
+import os
+import time
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+from typing import Any, ClassVar
+from weakref import WeakValueDictionary
 
 import numpy as np
-from pydantic import Field, model_validator
-from pymodbus.client import ModbusTcpClient
-from pymodbus.exceptions import ModbusException
+from pymodbus import FramerType
+from pymodbus.client import ModbusSerialClient, ModbusTcpClient
+from pymodbus.exceptions import ModbusException, ModbusIOException
 
+from cosim.devices.claims import canonical
 from cosim.devices.device import Device, Line, Lost, fitted
-from cosim.devices.settings import Connection, Point
+from cosim.devices.registers import AREAS, Register, Settings
 from cosim.errors import SettingError, SlaveError
 from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import Context
 
-_READERS = {"coil": "coils", "discrete": "discrete_inputs", "holding": "holding_registers", "input": "input_registers"}
-_MOST_WORDS, _WIDEST_GAP = 120, 32
-"""In one request. Unused addresses between two points are read along, if the device allows that."""
+Batch = dict[str, Register]
+_NO_SUCH_FUNCTION = 1
 _REFUSALS = {1: "does not offer that function", 2: "has no such address", 3: "does not take that value"}
+_PAUSES = (0.025, 0.05, 0.1, 0.2)
+"""Seconds between requests, tried in turn on a device that ignores a request which follows another too closely."""
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it would report every failed request itself
 
 
-class Register(Point):
-    coil: int | None = Field(default=None, ge=0, le=65535)
-    discrete: int | None = Field(default=None, ge=0, le=65535)
-    holding: int | None = Field(default=None, ge=0, le=65535)
-    input: int | None = Field(default=None, ge=0, le=65535)
-    type: Literal["bool", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"] | None = None
-
-    @model_validator(mode="after")
-    def _one_place(self) -> Self:
-        if sum(getattr(self, area) is not None for area in _READERS) != 1:
-            raise ValueError(f"give exactly one of {', '.join(_READERS)}")
-        if self.is_bit != (self.type in (None, "bool")):
-            raise ValueError(
-                "a coil or a discrete input is a bool; a register needs a `type`, such as int16 or float32"
-            )
-        if self.stop > 65536:
-            raise ValueError("the value does not fit below address 65536")
-        return self
-
-    @property
-    def area(self) -> str:
-        return next(area for area in _READERS if getattr(self, area) is not None)
-
-    @property
-    def is_bit(self) -> bool:
-        return self.area in ("coil", "discrete")
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return np.dtype(self.type or "bool")
-
-    @property
-    def address(self) -> int:
-        return int(getattr(self, self.area))
-
-    @property
-    def stop(self) -> int:
-        return self.address + max(self.dtype.itemsize // 2, 1)
-
-    def encode(self, raw: float, high_first: bool = True) -> list[Any]:
-        if self.is_bit:
-            return [bool(raw)]
-        return list(np.array([raw], self.dtype.newbyteorder(">")).view(">u2").tolist()[:: 1 if high_first else -1])
-
-    def decode(self, words: list[Any], high_first: bool = True) -> float:
-        if self.is_bit:
-            return float(words[0])
-        return float(np.array(words[:: 1 if high_first else -1], ">u2").view(self.dtype.newbyteorder(">"))[0])
+class _Refused(SlaveError):
+    def __init__(self, message: str, code: int) -> None:
+        super().__init__(message)
+        self.code = code
 
 
-class Settings(Connection):
-    host: str
-    port: int = Field(502, ge=1, le=65535)
-    unit_id: int = Field(1, ge=0, le=255)
-    word_order: Literal["high_first", "low_first"] = "high_first"
-    read: dict[str, Register] = Field(default_factory=dict)
-    write: dict[str, Register] = Field(default_factory=dict)
-    heartbeat: Register | None = None
+class _Silent(Lost):
+    """The line is up, but no answer came."""
 
 
-def _batches(points: Mapping[str, Register], gap: int) -> list[dict[str, Register]]:
-    batches: list[dict[str, Register]] = []
-    for name, point in sorted(points.items(), key=lambda item: (item[1].area, item[1].address)):
+class _Unreachable(Lost):
+    """There is no line."""
+
+
+def _address(settings: Settings) -> str:
+    """Return one name for a line, however it was spelt."""
+    if settings.serial:
+        return os.path.realpath(settings.serial) if os.path.exists(settings.serial) else settings.serial.upper()
+    return canonical(str(settings.host), settings.port)
+
+
+class _Link:
+    """A socket or a serial port, which all slaves at its address share."""
+
+    open_links: ClassVar["WeakValueDictionary[tuple[str, str], _Link]"] = WeakValueDictionary()
+
+    def __init__(self, s: Settings) -> None:
+        self.name, self.pause = s.serial or f"{s.host}:{s.port}", s.pause
+        self._answered_at, self._strikes = -1.0, 0
+        common = {"timeout": s.timeout, "retries": 0}
+        if s.serial:
+            import serial  # noqa: F401  (so that a missing extra is named)
+
+            line = {"baudrate": s.baudrate, "parity": s.parity, "stopbits": s.stopbits}
+            self.client = ModbusSerialClient(s.serial, framer=FramerType(s.framer or "rtu"), **line, **common)
+            self.pause = max(s.pause, 3.5 * 11 / s.baudrate, 0.00175)  # the silence that ends an RTU frame
+        else:
+            framer = FramerType({"tcp": "socket", None: "socket"}.get(s.framer, s.framer))
+            self.client = ModbusTcpClient(s.host, port=s.port, framer=framer, **common)
+
+    @classmethod
+    def to(cls, settings: Settings) -> "_Link":
+        key = (_address(settings), str(settings.framer))
+        link = cls.open_links.get(key) or cls(settings)
+        link.pause = max(link.pause, settings.pause)
+        return cls.open_links.setdefault(key, link)
+
+    def _once(self, request: Callable[[], Any]) -> Any:
+        """After a failure the connection is dropped, so that a late answer cannot pass for the next one."""
+        time.sleep(max(self._answered_at + self.pause - time.monotonic(), 0))
+        try:
+            if not self.client.connect():
+                raise _Unreachable(f"no connection to {self.name}")
+            answer = request()
+        except (ModbusException, OSError) as error:
+            self.client.close()
+            silent = isinstance(error, ModbusIOException)
+            raise (_Silent if silent else _Unreachable)(
+                f"{'no answer from' if silent else 'lost'} {self.name}"
+            ) from None
+        self._answered_at = time.monotonic()
+        return answer
+
+    def ask(self, request: Callable[[], Any]) -> Any:
+        """A request that was ignored right after another is repeated. If that helps twice, the pause grows."""
+        hasty = time.monotonic() - self._answered_at < _PAUSES[-1]
+        try:
+            answer = self._once(request)
+        except _Silent:
+            if not hasty or self.pause >= _PAUSES[-1]:
+                raise
+            answer = self._once(request)
+            if (strikes := self._strikes + 1) == 2:
+                self.pause = next(pause for pause in _PAUSES if pause > self.pause)
+            self._strikes = strikes % 2
+        else:
+            self._strikes *= not hasty
+        return answer
+
+
+def _batches(points: Mapping[str, Register], gap: int, most: int) -> list[Batch]:
+    batches: list[Batch] = []
+    for name, point in sorted(points.items(), key=lambda item: (item[1].unit_id, item[1].area, item[1].address)):
         last = list(batches[-1].values()) if batches else []
-        near = last and last[0].area == point.area and point.address <= max(other.stop for other in last) + gap
-        if not near or point.stop - last[0].address > _MOST_WORDS:
+        alike = last and (last[0].unit_id, last[0].area) == (point.unit_id, point.area)
+        if not alike or point.address > max(other.stop for other in last) + gap or point.stop - last[0].address > most:
             batches.append({})
         batches[-1][name] = point
     return batches
 
 
-class _Refused(SlaveError):
-    pass
+def _halves(batch: Batch) -> tuple[Batch, Batch]:
+    """Split at the widest gap, else in the middle."""
+    items = list(batch.items())
+    gaps = [after[1].address - before[1].stop for before, after in pairwise(items)]
+    cut = 1 + gaps.index(max(gaps)) if max(gaps) > 0 else len(items) // 2
+    return dict(items[:cut]), dict(items[cut:])
 
 
 class ModbusLine(Line):
+    """Finds out at the first requests how much the device takes at once, and which functions it writes with."""
+
+    advice = "Check its address and unit_id, the line's settings, and whether a gateway needs `framer: rtu`"
+
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._client = ModbusTcpClient(settings.host, port=settings.port, timeout=settings.timeout, retries=0)
-        self._reads, self._high_first = _batches(settings.read, _WIDEST_GAP), settings.word_order == "high_first"
+        self.written = {name: settings.completed(point) for name, point in self.written.items()}
+        self._read = {name: settings.completed(point) for name, point in settings.read.items()}
+        self._reads = _batches(self._read, settings.widest_gap, settings.most_registers)
+        self._proven: set[tuple[str, ...]] = set()
+        """The requests that have worked. If one of them fails, the device is lost, and not fussy."""
+        self._writes_singly = {point.unit_id for point in self.written.values() if settings.single_writes}
+        self._most_written = settings.most_registers
+        self._link: _Link | None = None
 
-    @contextmanager
-    def _connected(self) -> Iterator[None]:
-        """After a failure the connection is dropped, so that a late answer cannot pass for the next one."""
-        try:
-            if not self._client.connect():
-                raise Lost(f"no connection to {self.settings.host}:{self.settings.port}")
-            yield
-        except (ModbusException, OSError, Lost) as error:
-            self._client.close()
-            raise Lost(str(error).removeprefix("Modbus Error: ")[:100]) from None
+    def addresses(self) -> set[str]:
+        line = _address(self.settings)
+        return (
+            {line} if self.settings.serial else {f"unit {point.unit_id} at {line}" for point in self.written.values()}
+        )
 
-    def _request(self, method: str, batch: Mapping[str, Register], *arguments: Any, **options: Any) -> Any:
+    def _request(self, method: str, batch: Batch, address: int, *arguments: Any, **options: Any) -> Any:
+        link = self._link = self._link or _Link.to(self.settings)
         first = next(iter(batch.values()))
-        answer = getattr(self._client, method)(first.address, *arguments, device_id=self.settings.unit_id, **options)
-        if answer.isError() and answer.exception_code in _REFUSALS:
+        answer = link.ask(lambda: getattr(link.client, method)(address, *arguments, device_id=first.unit_id, **options))
+        if answer.isError() and (code := answer.exception_code) in _REFUSALS:
             names = ", ".join(name or "the heartbeat" for name in batch)
-            raise _Refused(f"the device {_REFUSALS[answer.exception_code]}: {first.area} {first.address}, for {names}")
+            raise _Refused(f"the device {_REFUSALS[code]}: {first.area} {address}, for {names}", code)
         if answer.isError():
             raise Lost(f"the device answers with exception {answer.exception_code}")
         return answer
 
-    def _read(self, batch: Mapping[str, Register]) -> dict[str, float]:
+    def _may_be_fussy(self, error: Exception, request: tuple[str, ...]) -> bool:
+        return isinstance(error, _Refused) or (request not in self._proven and not isinstance(error, _Unreachable))
+
+    def _read_batch(self, batch: Batch, raw: dict[str, float]) -> list[Batch]:
+        """Read into `raw`, and return the requests that it took."""
         first = next(iter(batch.values()))
         count = max(point.stop for point in batch.values()) - first.address
-        answer = self._request(f"read_{_READERS[first.area]}", batch, count=count)
-        if len(words := answer.bits if first.is_bit else answer.registers) < count:
-            raise Lost("the answer is too short")
-        parts = {name: words[p.address - first.address : p.stop - first.address] for name, p in batch.items()}
-        return {name: batch[name].decode(part, self._high_first) for name, part in parts.items()}
+        try:
+            answer = self._request(f"read_{AREAS[first.area]}", batch, first.address, count=count)
+            if len(words := answer.bits if first.is_bit else answer.registers) < count:
+                raise Lost("the answer is too short")
+        except (Lost, _Refused) as error:
+            if len(batch) == 1 or not self._may_be_fussy(error, tuple(batch)):
+                raise
+            return [part for half in _halves(batch) for part in self._read_batch(half, raw)]
+        self._proven.add(tuple(batch))
+        raw |= {name: p.decode(words[p.address - first.address : p.stop - first.address]) for name, p in batch.items()}
+        return [batch]
 
     def read(self) -> dict[str, float]:
-        with self._connected():
-            try:
-                return {name: raw for batch in self._reads for name, raw in self._read(batch).items()}
-            except _Refused:
-                if self._reads == (tight := _batches(self.settings.read, 0)):
-                    raise
-                self._reads = tight
-        return self.read()
+        raw: dict[str, float] = {}
+        self._reads = [part for batch in self._reads for part in self._read_batch(batch, raw)]
+        return raw
+
+    def _write_singly(self, batch: Batch, raw: Mapping[str, float]) -> None:
+        for name, point in batch.items():
+            for address, word in enumerate(point.encode(raw[name]), point.address):
+                self._request("write_coil" if point.is_bit else "write_register", {name: point}, address, word)
+
+    def _write_batch(self, batch: Batch, raw: Mapping[str, float]) -> None:
+        first = next(iter(batch.values()))
+        if first.unit_id in self._writes_singly:
+            return self._write_singly(batch, raw)
+        words = [word for name, point in batch.items() for word in point.encode(raw[name])]
+        request = ("write", str(first.unit_id), first.area)
+        try:
+            self._request("write_coils" if first.is_bit else "write_registers", batch, first.address, words)
+        except (Lost, _Refused) as error:
+            lacks_function = error.code == _NO_SUCH_FUNCTION if isinstance(error, _Refused) else len(batch) == 1
+            if not self._may_be_fussy(error, request) or not (lacks_function or len(batch) > 1):
+                raise
+            if lacks_function:
+                self._write_singly(batch, raw)
+                return self._writes_singly.add(first.unit_id)
+            for half in _halves(batch):
+                self._write_batch(half, raw)
+            self._most_written = min(self._most_written, len(words) - 1)
+        return self._proven.add(request)
 
     def write(self, raw: Mapping[str, float]) -> None:
-        with self._connected():
-            for batch in _batches({name: self.written[name] for name in raw}, 0):
-                words = [word for name, point in batch.items() for word in point.encode(raw[name], self._high_first)]
-                self._request("write_coils" if next(iter(batch.values())).is_bit else "write_registers", batch, words)
+        """A request that fails does not hold back the others, unless there is no line at all."""
+        trouble: Exception | None = None
+        for batch in _batches({name: self.written[name] for name in raw}, 0, self._most_written):
+            try:
+                self._write_batch(batch, raw)
+            except _Unreachable:
+                raise
+            except (Lost, _Refused) as error:
+                trouble = trouble or error
+        if trouble:
+            raise trouble
 
     def dtype(self, name: str) -> np.dtype[Any]:
         return np.dtype(self.written[name].dtype)
 
     def close(self) -> None:
-        self._client.close()
+        if self._link:
+            self._link.client.close()
+        self._link = None
 
 
 class Modbus(Device):
@@ -164,7 +238,7 @@ class Modbus(Device):
         if isinstance(beat := spec.parameters.get("heartbeat"), dict) and "holding" in beat:
             spec = spec.model_copy(update={"parameters": spec.parameters | {"heartbeat": {"type": "uint16"} | beat}})
         super().__init__(spec, context)
-        taken: dict[tuple[str, int], str] = {}
+        taken: dict[tuple[int, str, int], str] = {}
         for name, point in self._line.written.items():
             key = ("parameters", "write", name) if name else ("parameters", "heartbeat")
             if point.area not in ("coil", "holding"):
@@ -172,5 +246,5 @@ class Modbus(Device):
             if name and fitted(self.safe[name], point.dtype)[1]:
                 raise SettingError(f"`safe` does not fit the type {point.type}. Correct it, or the scale.", *key)
             for address in range(point.address, point.stop):
-                if (other := taken.setdefault((point.area, address), name)) != name:
+                if (other := taken.setdefault((point.unit_id, point.area, address), name)) != name:
                     raise SettingError(f"shares address {address} with '{other}'. Move one.", *key)

@@ -7,12 +7,14 @@ import os
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
+from urllib.parse import unquote, urlsplit
 
 import numpy as np
 from asyncua import Client, ua
 from asyncua.crypto import security_policies
 from pydantic import AfterValidator, Field, FilePath, SecretStr, model_validator
 
+from cosim.devices.claims import canonical
 from cosim.devices.device import Device, Line, Lost
 from cosim.devices.settings import Connection, Point, Seconds
 from cosim.errors import SlaveError
@@ -20,19 +22,13 @@ from cosim.scenario.secrets import without_secrets
 
 _TYPES = {"Boolean": "bool", "SByte": "int8", "Byte": "uint8", "Float": "float32", "Double": "float64"}
 _TYPES |= {f"{sign}Int{bits}": f"{sign.lower()}int{bits}" for sign in ("", "U") for bits in (16, 32, 64)}
-_LASTING = (
-    "NodeId",
-    "Attribute",
-    "Access",
-    "Identity",
-    "Certificate",
-    "Security",
-    "Writ",
-    "Readable",
-    "TypeMismatch",
-    "Range",
-)
-"""Statuses with these words will not pass by themselves."""
+_MISTAKEN = ("NodeId", "Attribute", "Access", "Identity", "Certificate", "Security", "Readable")
+"""Statuses with these words come from the scenario or the login, and will not pass by themselves."""
+_UNWRITABLE = (*_MISTAKEN, "Writ", "TypeMismatch", "Range")
+_SESSION_SECONDS = 30
+"""A server forgets a session that could not be closed after this long. It may allow only a few."""
+_PATIENCE = 3
+"""So many requests in a row may time out before the connection is given up."""
 logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # it would report every failed request itself
 
 
@@ -40,7 +36,7 @@ def _node_id(text: str) -> str:
     try:
         ua.NodeId.from_string(text)
     except ua.UaError:
-        raise ValueError("is no node id. Write it like ns=2;s=Name") from None
+        raise ValueError("is no node id. Write it like ns=2;s=Name or nsu=urn:plc;s=Name") from None
     return text
 
 
@@ -84,9 +80,36 @@ class Settings(Connection):
         return os.environ[variable] if variable else given and given.get_secret_value()
 
 
-def _check(status: Any, what: str) -> None:
-    if not status.is_good() and any(word in status.name for word in _LASTING):
+def _check(status: Any, what: str, words: tuple[str, ...] = _MISTAKEN) -> None:
+    if not status.is_good() and any(word in status.name for word in words):
         raise SlaveError(f"the server answers {status.name} for {what}. Check the node, and the user's rights")
+
+
+def _timed_out(error: BaseException | None) -> bool:
+    return error is not None and (isinstance(error, TimeoutError) or _timed_out(error.__cause__))
+
+
+def _resolved(text: str, spaces: list[str]) -> Any:
+    """Return a node's id. A namespace's index may change when the server restarts; its URI does not."""
+    found = ua.NodeId.from_string(text)
+    if not (uri := getattr(found, "NamespaceUri", None)):
+        return found
+    if (uri := uri if uri in spaces else unquote(uri)) not in spaces:
+        raise SlaveError(f"the server has no namespace {uri}. It has: {', '.join(spaces)}")
+    return ua.NodeId(found.Identifier, spaces.index(uri))
+
+
+async def _variant_type(node: Any, label: str) -> Any:
+    """A node of an abstract type, such as Number, is written in the type of the value that it holds."""
+    kind = await node.read_data_type_as_variant_type()
+    if kind == ua.VariantType.Variant:
+        held = (await node.read_data_value(raise_on_bad_status=False)).Value
+        abstract = {ua.ObjectIds.Integer: ua.VariantType.Int32, ua.ObjectIds.UInteger: ua.VariantType.UInt32}
+        usual = abstract.get((await node.read_data_type()).Identifier, ua.VariantType.Double)
+        kind = held.VariantType if held and held.Value is not None else usual
+    if kind.name not in _TYPES:
+        raise SlaveError(f"the node {label} holds a {kind.name}, not a number")
+    return kind
 
 
 class OpcuaLine(Line):
@@ -94,11 +117,19 @@ class OpcuaLine(Line):
         super().__init__(settings)
         self._loop: asyncio.AbstractEventLoop | None = None
         self._client: Any = None
+        self._ids: dict[str, Any] = {}
+        """Each node's id on this server, once the connection stands."""
         self._variants: dict[str, Any] = {}
+        self._timeouts, self._has_read = 0, False
+
+    def addresses(self) -> set[str]:
+        url = urlsplit(self.settings.url)
+        return {f"opc.tcp://{canonical(url.hostname or '', url.port or 4840)}"}
 
     async def _connect(self) -> None:
         s = self.settings
         self._client = client = Client(s.url, timeout=s.timeout, watchdog_intervall=3600)
+        client.session_timeout = 1000 * _SESSION_SECONDS
         client.application_uri = s.application_uri or client.application_uri
         if s.user:
             client.set_user(s.user)
@@ -112,12 +143,16 @@ class OpcuaLine(Line):
             except (ValueError, TypeError) as error:
                 raise SlaveError(f"the certificate or its key cannot be read ({str(error)[:80]})") from None
         await client.connect()
+        nodes = {point.node for point in (*s.read.values(), *self.written.values())}
+        spaces = await client.get_namespace_array() if any("nsu=" in node for node in nodes) else []
+        ids = {node: _resolved(node, spaces) for node in nodes}
         for name, point in self.written.items():
-            self._variants[name] = await client.get_node(point.node).read_data_type_as_variant_type()
-            if self._variants[name].name not in _TYPES:
-                raise SlaveError(f"the node {point.node} holds a {self._variants[name].name}, not a number")
+            self._variants[name] = await _variant_type(client.get_node(ids[point.node]), point.node)
+        self._ids = ids
 
     def _call(self, action: Callable[[], Awaitable[Any]]) -> Any:
+        """A request that times out leaves the session as it is. Any other failure closes it, if that can be done."""
+
         async def connected() -> Any:
             if self._client is None:
                 await self._connect()
@@ -125,30 +160,38 @@ class OpcuaLine(Line):
 
         self._loop = self._loop or asyncio.new_event_loop()
         try:
-            return self._loop.run_until_complete(asyncio.wait_for(connected(), 4 * self.settings.timeout))
+            answer = self._loop.run_until_complete(asyncio.wait_for(connected(), 4 * self.settings.timeout))
         except SlaveError:
             self.close()
             raise
-        except (OSError, ua.UaError, asyncio.CancelledError, AttributeError, RuntimeError) as error:
-            self._drop()
-            if isinstance(error, ua.UaStatusCodeError):
+        except (Exception, asyncio.CancelledError) as error:  # asyncua wraps some failures in a plain Exception
+            self._timeouts += 1
+            if not (self._ids and _timed_out(error) and self._timeouts < _PATIENCE):
+                self.close()
+            if isinstance(error, ua.UaStatusCodeError) and "Channel" not in type(error).__name__:
                 _check(ua.StatusCode(error.code), without_secrets(self.settings.url))
-            raise Lost(f"{without_secrets(self.settings.url)}: {type(error).__name__}") from None
+            cause = "no answer" if _timed_out(error) else type(error).__name__
+            raise Lost(f"{without_secrets(self.settings.url)}: {cause}") from None
+        self._timeouts = 0
+        return answer
 
     def read(self) -> dict[str, float]:
+        """A value whose status is bad or uncertain is a lost sensor."""
         points = self.settings.read
 
         async def read() -> Any:
-            nodes = [self._client.get_node(point.node) for point in points.values()]
+            nodes = [self._client.get_node(self._ids[point.node]) for point in points.values()]
             return await self._client.read_attributes(nodes) if nodes else []
 
         raw = {}
         for (name, point), answer in zip(points.items(), self._call(read), strict=True):
-            _check(answer.StatusCode, f"{name} ({point.node})")
-            value = answer.Value.Value if answer.StatusCode.is_good() else None
+            if not self._has_read:
+                _check(answer.StatusCode, f"{name} ({point.node})")
+            value = answer.Value.Value if answer.StatusCode.is_good() and answer.Value else None
             if not isinstance(value, int | float | None):
                 raise SlaveError(f"the node {point.node} holds a {type(value).__name__}, not a number")
             raw[name] = math.nan if value is None else float(value)
+        self._has_read = True
         return raw
 
     def write(self, raw: Mapping[str, float]) -> None:
@@ -157,13 +200,13 @@ class OpcuaLine(Line):
             typed = [
                 ua.Variant(self.dtype(name).type(value).item(), self._variants[name]) for name, value in raw.items()
             ]
-            nodes = [ua.NodeId.from_string(self.written[name].node) for name in raw]
+            nodes = [self._ids[self.written[name].node] for name in raw]
             return await self._client.uaclient.write_attributes(
                 nodes, [*map(ua.DataValue, typed)], ua.AttributeIds.Value
             )
 
         for name, status in zip(raw, self._call(write), strict=True):
-            _check(status, f"{name or 'the heartbeat'} ({self.written[name].node})")
+            _check(status, f"{name or 'the heartbeat'} ({self.written[name].node})", _UNWRITABLE)
             if not status.is_good():
                 raise Lost(f"the server answers {status.name}")
 
@@ -174,6 +217,7 @@ class OpcuaLine(Line):
 
     def _drop(self) -> None:
         loop, client, self._loop, self._client = self._loop, self._client, None, None
+        self._ids, self._timeouts = {}, 0
         if loop:
             with suppress(Exception):
                 client.disconnect_socket()

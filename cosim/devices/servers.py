@@ -8,11 +8,14 @@ class ModbusServer:
     """Every value is a float32. Outputs lie in the input registers, inputs in the holding registers, both from 0."""
 
     PORT = 5020
+    FRAMER = "socket"
 
     def __init__(self, host: str, port: int, inputs: Mapping[str, float], outputs: Mapping[str, float]) -> None:
-        from cosim.devices.modbus import Register
+        from cosim.devices.registers import Register
 
-        self.address: dict[str, Any] = {"host": host, "port": port}
+        self.address: dict[str, Any] = {"host": host, "port": port} | (
+            {"framer": "rtu"} if self.FRAMER == "rtu" else {}
+        )
         self.places = {
             name: {area: 2 * i, "type": "float32"}
             for area, names in (("holding", inputs), ("input", outputs))
@@ -25,7 +28,8 @@ class ModbusServer:
         return [word for value in values.values() for word in self._codec.encode(value)] or [0]
 
     async def start(self) -> None:
-        from pymodbus.server import ModbusTcpServer
+        from pymodbus import FramerType
+        from pymodbus.server import ModbusSerialServer, ModbusTcpServer
         from pymodbus.simulator import DataType, SimData, SimDevice
 
         async def access(function: int, _: int, address: int, count: int, held: list[int], given: Any) -> None:
@@ -37,7 +41,11 @@ class ModbusServer:
         bits = [[SimData(0, values=False, datatype=DataType.BITS)] for _ in range(2)]
         words = [[SimData(0, values=list(w), datatype=DataType.REGISTERS)] for w in (self._holding, self._readings)]
         device = SimDevice(0, (bits[0], bits[1], words[0], words[1]), action=access)
-        self._server = ModbusTcpServer(device, address=(self.address["host"], self.address["port"]))
+        if line := self.address.get("serial"):
+            self._server = ModbusSerialServer(device, framer=FramerType.RTU, port=line, baudrate=19200, parity="N")
+        else:
+            place = (self.address["host"], self.address["port"])
+            self._server = ModbusTcpServer(device, framer=FramerType(self.FRAMER), address=place)
         await self._server.serve_forever(background=True)
 
     async def inputs(self) -> dict[str, float]:
@@ -48,6 +56,15 @@ class ModbusServer:
 
     async def stop(self) -> None:
         await self._server.shutdown()
+
+
+class RtuServer(ModbusServer):
+    """RTU frames over TCP, as a transparent gateway passes them, or on a serial line."""
+
+    FRAMER = "rtu"
+
+    def on_line(self, serial: str) -> None:
+        self.address = {"serial": serial, "baudrate": 19200, "parity": "N"}
 
 
 class OpcuaServer:
@@ -88,4 +105,4 @@ class OpcuaServer:
         await self._server.stop()
 
 
-SERVERS: dict[str, Any] = {"modbus": ModbusServer, "opcua": OpcuaServer}
+SERVERS: dict[str, Any] = {"modbus": ModbusServer, "rtu": RtuServer, "opcua": OpcuaServer}

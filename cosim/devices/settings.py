@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, ValidationError
 
 from cosim import units
 from cosim.errors import SettingError
-from cosim.scenario.model import Quantity, Section
+from cosim.scenario.model import Quantity, Section, Switch
 
 Seconds = Annotated[float, BeforeValidator(units.seconds), Field(gt=0)]
 Number = Annotated[float, Field(allow_inf_nan=False)]
@@ -24,6 +24,14 @@ class Point(Section):
     start: Quantity = None
     min: Quantity = None
     max: Quantity = None
+    lost: list[float] | None = None
+    """The raw numbers by which the device reports a broken probe."""
+    only_changes: Switch = False
+    """Write the value only when it has changed, to spare an EEPROM."""
+
+    def probe_codes(self) -> list[float]:
+        """Return what `lost` is for a temperature or a pressure, unless it is given."""
+        return []
 
 
 class Connection(Section):

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 VERSION = 1
 ROWS, SUMMARY = FORMATS["csv"], "summary.json"
-_STATUSES = {"end_requested": "ended", "until": "paused", "SIGINT": "interrupted", "SIGTERM": "interrupted"}
+_STATUSES = {"end_requested": "ended", "until": "paused"}
+_STATUSES |= dict.fromkeys(("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"), "interrupted")
 
 
 @dataclass(frozen=True)

@@ -112,6 +112,8 @@ class Slave:
     """Its native calls may run on another thread."""
     paced = 0.0
     """For hardware, which the run has to keep in step with: the simulated seconds in one second."""
+    missed = False
+    """Set for hardware while the run passes a cycle whose time is over. Nothing is read or written then."""
 
     def __init__(self, context: Context) -> None:
         self.name, self.step = context.name, context.step

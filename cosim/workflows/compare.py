@@ -1,15 +1,16 @@
 """Runs variants of a scenario, or several scenarios, over the same seeds and tabulates their metrics."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
-from cosim.errors import InputError, suggest
+from cosim.errors import InputError, RunError, suggest
 from cosim.results.folder import OutputFolder
+from cosim.results.result import Result
 from cosim.results.tables import phase_table, write_table
 from cosim.scenario.document import Document
-from cosim.workflows.pool import METRICS_ONLY, Pool, raise_if_failed
+from cosim.workflows.pool import METRICS_ONLY, Pool, raise_if_failed, refuse_devices
 
 TABLE, REPORT = "compare.csv", "report.html"
 _LABELS = ("variant", "seed", "phase", "status")
@@ -25,6 +26,8 @@ def contestants(
         for variant in chosen or document.data.get("variants") or [""]:
             label = f"{name}: {variant}" if variant and len(documents) > 1 else variant or name
             found[label] = (document.variant(variant) if variant else document).overridden(overrides)
+    for document in found.values():
+        refuse_devices(document, "compare")
     if len(found) < 2 and not chosen:
         raise InputError("there is nothing to compare. Give several scenarios, or add `variants:` to this one.")
     return found
@@ -38,6 +41,7 @@ def compare(
     phases: Sequence[str] = (),
     workers: int | None = None,
     plots: bool = True,
+    progress: Callable[[float], None] | None = None,
 ) -> list[dict[str, Any]]:
     """Return the means over the seeds, by phase and variant. A variant with a failed run gets no means."""
     runs = [(label, seed) for seed in seeds or [None] for label in variants]  # type: ignore[list-item]
@@ -51,7 +55,9 @@ def compare(
         for i, (label, seed) in enumerate(runs)
     )
     with Pool(workers) as pool:
-        results = dict(pool.completed(jobs))
+        results = dict(pool.completed(jobs, True, progress and (lambda done: progress(done / len(runs)))))
+    if len(results) < len(runs) or any(result.summary["status"] == "interrupted" for result in results.values()):
+        raise RunError(f"Stopped by a signal.{_keep_finished(runs, results, folder)}")
     rows: list[dict[str, Any]] = []
     failed: dict[str, str] = {}
     for i, (label, _) in enumerate(runs):
@@ -84,6 +90,21 @@ def compare(
             )
             report.write(folder.path / REPORT, title, {label: results[i] for i, label in enumerate(variants)}, means)
     return means
+
+
+def _keep_finished(runs: Sequence[tuple[str, Any]], results: Mapping[int, Result], folder: OutputFolder | None) -> str:
+    """Write the phases that ran to their end before an interruption, and return a sentence about that."""
+    rows = []
+    for i, result in sorted(results.items()):
+        summary = result.summary
+        about = {"variant": runs[i][0], "seed": summary.get("scenario", {}).get("seed", 1), "status": summary["status"]}
+        table = phase_table(summary)
+        rows += [about | row for row in (table if result.succeeded else table[:-1])]
+    if not (folder and rows):
+        return ""
+    folder.set_aside([TABLE, REPORT])
+    write_table(folder.path / TABLE, rows)
+    return f" The {len(rows)} phases that had finished are in {folder.path / TABLE}."
 
 
 def _means(rows: list[dict[str, Any]]) -> dict[str, Any]:

@@ -45,7 +45,9 @@ def only_of_type(plan: Plan, *types: str) -> str:
 
 def valve_of(plan: Plan, controller: str) -> str:
     """Return the name of the plant's valve input."""
-    driven = [target for target, source in plan.scenario.connect.items() if source == f"{controller}.u_E"]
+    guards = [name for name, spec in plan.scenario.slaves.items() if spec.type == "protection"]
+    sources = [f"{name}.u_E" for name in (controller, *guards)]
+    driven = [target for target, source in plan.scenario.connect.items() if source in sources]
     fmus = [target for target in driven if plan.scenario.slaves[target.partition(".")[0]].type in (None, *DEVICES)]
     if not fmus:
         raise plan.document.error(("connect",), f"no FMU's input is connected to {controller}.u_E. Connect the valve.")

@@ -2,7 +2,7 @@
 
 import queue
 import signal
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from itertools import islice
@@ -14,15 +14,28 @@ from cosim.master.supervising.interrupts import catching_signals
 from cosim.master.supervising.supervisor import Supervisor
 from cosim.results.result import Result, Stop
 from cosim.scenario.document import Document
+from cosim.scenario.model import DEVICES
 
 METRICS_ONLY = Options(plots=False, keep_rows=False)
 Job = tuple[int, Document, Options]
 
 
-def attempt(supervisor: Supervisor, document: Document, options: Options) -> Result:
+def refuse_devices(document: Document, command: str) -> None:
+    """Many runs at once would be many masters on one rig."""
+    for name, spec in document.data.get("slaves", {}).items():
+        if isinstance(spec, dict) and str(spec.get("type")).strip() in DEVICES:
+            remedy = "Put a simulated plant in its place, or use `cosim run --variant` for one at a time."
+            raise document.error(
+                ("slaves", name), f"is a device, which `{command}` would control many times at once. {remedy}"
+            )
+
+
+def attempt(
+    supervisor: Supervisor, document: Document, options: Options, progress: Callable[[float], None] | None = None
+) -> Result:
     """Return a result even for a scenario that is refused."""
     try:
-        return supervisor.run(document, options)
+        return supervisor.run(document, options, progress)
     except (InputError, RunError) as error:
         stop = Stop("bad_input" if isinstance(error, InputError) else "error", str(error), 0.0)
         return Result({"phases": {}, **stop.as_summary()})
@@ -45,6 +58,7 @@ class Pool:
         self._idle: queue.SimpleQueue[Supervisor] = queue.SimpleQueue()
         self._threads = ThreadPoolExecutor(self.workers)
         self._stopped = False
+        self._shares: dict[int, float] = {}
 
     def _stop(self, number: int) -> None:
         self._stopped = True
@@ -58,19 +72,28 @@ class Pool:
             supervisor = self._stack.enter_context(Supervisor(quiet=True, threads=max(cores() // self.workers, 1)))
             self._supervisors.append(supervisor)
         try:
-            return index, attempt(supervisor, document, options)
+            return index, attempt(supervisor, document, options, lambda share: self._shares.update({index: share}))
         finally:
+            self._shares.pop(index, None)
             self._idle.put(supervisor)
 
-    def completed(self, jobs: Iterable[Job], keep_interrupted: bool = False) -> Iterator[tuple[int, Result]]:
-        """Yield each job's index and result as it finishes. Ctrl-C and SIGTERM raise RunError."""
-        waiting = iter(jobs)
+    def completed(
+        self, jobs: Iterable[Job], keep_interrupted: bool = False, progress: Callable[[float], None] | None = None
+    ) -> Iterator[tuple[int, Result]]:
+        """Yield each job's index and result as it finishes. `progress` is told how many are done, in fractions.
+
+        A signal raises RunError. With `keep_interrupted` it yields the runs that were cut short instead, and ends.
+        """
+        waiting, count = (job for job in jobs if not self._stopped), 0
         running: set[Future[tuple[int, Result]]] = set()
         while running := running | {
             self._threads.submit(self._run, *job) for job in islice(waiting, 2 * self.workers - len(running))
         }:
             done, running = wait(running, timeout=0.2, return_when=FIRST_COMPLETED)
             finished = [future.result() for future in done]
+            count += len(finished)
+            if progress:
+                progress(count + sum(self._shares.copy().values()))
             if keep_interrupted:
                 yield from finished
                 continue

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from cosim.master.planning.plan import Plan
-from cosim.results.result import ROWS, SUMMARY, load_result
+from cosim.results.result import ROWS, SUMMARY, Result, load_result
 from cosim.scenario.document import Document
 from cosim.scenario.loading import ScenarioLike
 from cosim.workflows.logs import Log, Rewiring, only_of_type, valve_of
@@ -16,6 +16,15 @@ def scenario_for(log: Path) -> ScenarioLike:
     if log.name.startswith(Path(ROWS).stem) and log.with_name(SUMMARY).is_file():
         return load_result(log.parent).summary["scenario"]  # type: ignore[no-any-return]
     return "rigs/evaporator.yaml"
+
+
+def objection(result: Result) -> str | None:
+    """Return why a replay has failed, if it has."""
+    if not result.succeeded:
+        return str(result.summary["stop"]["message"])
+    if not any(learned.samples for learned in result.maps.values()):
+        return "The log gave no sample to learn from. Check the set-point, the units, and that the machine runs steadily in it."
+    return None
 
 
 def replay_scenario(document: Document, log: Log) -> tuple[Document, dict[str, str]]:

@@ -16,9 +16,12 @@ from cosim.scenario.document import Document
 
 
 class ServedPlant:
-    """The client writes the inputs that the scenario connects, and reads whatever else it uses of the plant."""
+    """The client writes the inputs that the scenario connects, and reads whatever else it uses of the plant.
 
-    def __init__(self, document: Document, name: str | None) -> None:
+    A `packaged` machine takes only its valve. The scenario's inputs drive the rest of it, and the client can read them.
+    """
+
+    def __init__(self, document: Document, name: str | None, packaged: bool = False) -> None:
         plan = Plan(document, interactive=True)
         fmus = [slave for slave, spec in plan.scenario.slaves.items() if spec.fmu]
         self.name = name or (fmus[0] if len(fmus) == 1 else "plant")
@@ -27,14 +30,20 @@ class ServedPlant:
                 f"there is no FMU '{self.name}' to serve. {suggest(self.name, fmus)} Name it with --slave."
             )
         ends = {end.name.partition(".")[2]: end for end in plan.wiring.used.values() if end.owner == self.name}
-        fed = {c.target.name for c in plan.wiring.connections}
+        own = {c.target.name: c.source.name for c in plan.wiring.connections if packaged and c.source.owner is None}
+        own = {target: source for target, source in own.items() if target.startswith(f"{self.name}.")}
+        fed = {c.target.name for c in plan.wiring.connections} - own.keys()
         self.units = {port: str(end.port.unit or "") for port, end in ends.items()}
         self.inputs = {port: float(plan.bus[plan.slot(end)]) for port, end in ends.items() if end.name in fed}
         self._outputs, self.step = [port for port in ends if port not in self.inputs], plan.clock.step
+        variables = plan.wiring.slaves[self.name].variables  # type: ignore[attr-defined]
+        self.switches = [port for port in ends if variables.find(port)[0].source.type == "Boolean"]
         self._signals = {port: f"input_{i}" for i, port in enumerate(self.inputs)}
         data = {"step": plan.scenario.step, "slaves": {self.name: plan.document.data["slaves"][self.name]}}
         data["inputs"] = {self._signals[port]: value for port, value in self.inputs.items()}
         data["connect"] = {f"{self.name}.{port}": signal for port, signal in self._signals.items()}
+        data["inputs"] |= {source: plan.document.data["inputs"][source] for source in own.values()}
+        data["connect"] |= own
         data["record"] = {"signals": [f"{self.name}.{port}" for port in self._outputs]}
         self.simulation = Simulation(Document(document.name, data, document.origins))
 
@@ -55,28 +64,32 @@ def _client(plant: ServedPlant, protocol: str, server: Any, speed: float) -> dic
     parameters = server.address | ({"speed": speed} if speed != 1 else {})
     parameters["read"] = {port: point for port, point in points.items() if port not in plant.inputs}
     parameters["write"] = {port: points[port] | {"safe": start, "start": start} for port, start in plant.inputs.items()}
+    for port in plant.switches:
+        parameters["write" if port in plant.inputs else "read"][port] |= {"min": 0, "max": 1}
     return {plant.name: {"type": protocol, "parameters": parameters}}
 
 
-def serve(
+def run_server(
     plant: ServedPlant,
     protocol: str,
     host: str,
     port: int | None,
     speed: float,
     ready: Callable[[dict[str, Any]], None],
+    serial: str | None = None,
 ) -> None:
     """Run until Ctrl-C or SIGTERM. `ready` gets the slave with which a scenario reaches the server."""
     stopped: list[int] = []
 
     async def run() -> None:
         server = SERVERS[protocol](host, port or SERVERS[protocol].PORT, plant.inputs, plant.outputs())
+        if serial:
+            server.on_line(serial)
         try:
             await server.start()
         except (OSError, RuntimeError):
-            raise InputError(
-                f"cannot listen on {host}:{port or server.PORT}. Choose another --port or --host."
-            ) from None
+            place = serial or f"{host}:{port or server.PORT}"
+            raise InputError(f"cannot listen on {place}. Choose another --port, --host or --serial.") from None
         try:
             ready(_client(plant, protocol, server, speed))
             began, done, period = time.monotonic(), 0, plant.step / speed

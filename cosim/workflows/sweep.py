@@ -19,7 +19,7 @@ from cosim.results.tables import write_table
 from cosim.scenario.document import Document
 from cosim.scenario.model import validate
 from cosim.workflows import cluster
-from cosim.workflows.pool import METRICS_ONLY, Pool
+from cosim.workflows.pool import METRICS_ONLY, Pool, refuse_devices
 from rgpm.files import write_text
 
 VERSION = 1
@@ -89,6 +89,8 @@ class Sweep:
             (key, json.dumps(value)) for point in points for key, value in point.items() if _may_name_files(key, value)
         }
         named = [document.overridden({key: json.loads(value)}) for key, value in texts]
+        for variant in (first, *named):
+            refuse_devices(variant, "sweep")
         self._files = set().union(*map(cluster.needed_files, [first, *named]))
         digest = hashlib.sha256(json.dumps([document.data, points]).encode())
         for file in sorted(self._files):

@@ -12,7 +12,7 @@ from cosim.errors import RunError, suggest
 from cosim.results.result import Result
 from cosim.scenario.document import Document
 from cosim.scenario.model import Scenario, TuningSpec, validate
-from cosim.workflows.pool import Pool, raise_if_failed
+from cosim.workflows.pool import Pool, raise_if_failed, refuse_devices
 
 _POPULATION = 12
 _FAILED = 1e6
@@ -44,7 +44,13 @@ def _score(result: Result, spec: TuningSpec) -> tuple[float, float]:
     )
 
 
-def _tune(document: Document, spec: TuningSpec, ranges: Mapping[str, tuple[float, float]], pool: Pool) -> Tuned:
+def _tune(
+    document: Document,
+    spec: TuningSpec,
+    ranges: Mapping[str, tuple[float, float]],
+    pool: Pool,
+    progress: Callable[[float], None],
+) -> Tuned:
     """Search by CMA-ES from the middle of the ranges, and return the best run that kept the limits."""
 
     def values(x: Any) -> dict[str, float]:
@@ -57,7 +63,8 @@ def _tune(document: Document, spec: TuningSpec, ranges: Mapping[str, tuple[float
     size = max(len(ranges), 2)
     search = CMA(np.full(size, 0.5), 0.2, np.tile([0.0, 1.0], (size, 1)), seed=0, population_size=_POPULATION)
     best: Tuned | None = None
-    for _ in range(spec.budget // _POPULATION):
+    for generation in range(spec.budget // _POPULATION):
+        progress(generation * _POPULATION / spec.budget)
         points = [search.ask() for _ in range(_POPULATION)]
         results = pool.results(document.overridden(values(x)) for x in points)
         if all(result.stop_reason == "bad_input" for result in results):
@@ -78,8 +85,10 @@ def tune(
     only: list[str],
     workers: int | None = None,
     report: Callable[[str, Tuned], None] = lambda *_: None,
+    progress: Callable[[float], None] | None = None,
 ) -> dict[str, Tuned]:
     """Tune the variants in the section `tuning`. Nothing after its phase is run, so a later one can score."""
+    refuse_devices(document, "tune")
     scenario = validate(document)
     spec = scenario.tuning
     if spec is None:
@@ -89,9 +98,16 @@ def tune(
     for name in set(only) - set(spec.ranges):
         raise document.error(("tuning", "ranges"), f"there is no variant '{name}'. {suggest(name, spec.ranges)}")
     variants = {name: until_end_of(document.variant(name), scenario, spec.phase) for name in only or spec.ranges}
-    tuned = {}
+    for variant in variants.values():
+        refuse_devices(variant, "tune")
+    tuned: dict[str, Tuned] = {}
+
+    def shown(share: float) -> None:
+        if progress:
+            progress((len(tuned) + share) / len(variants))
+
     with Pool(workers) as pool:
         for name, variant in variants.items():
-            tuned[name] = _tune(variant, validate(variant).tuning or spec, spec.ranges[name], pool)
+            tuned[name] = _tune(variant, validate(variant).tuning or spec, spec.ranges[name], pool, shown)
             report(name, tuned[name])
     return tuned

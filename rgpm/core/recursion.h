@@ -6,6 +6,9 @@
 
 /* After this many outliers in a row the function is taken to have changed, and samples are accepted again. */
 #define RGP_PATIENCE 5
+/* For tracking: the squared innovation, over the noise, from which the model errs; and the share by which T then grows. */
+#define RGP_ERRS 0.1
+#define RGP_REGROWTH 0.03
 
 /* The rows of one limit, and how many of them may be applied after a sample. */
 typedef struct {
@@ -30,8 +33,8 @@ static inline double rgp_unexplained(const RgpModel *m, const double *phi) {
 
 /* Conditions on one measurement of row'w by Potter's update, or returns 0 for an outlier. `gain` is left at g/s.
  *     v = T row     s = v'v + noise     g = T'v     w += g innovation/s     T -= v g'/(s + sqrt(noise s))
- * Once v'v is below `floor` times the noise, T stays as it is. So the model goes on following a function that drifts,
- * and yet loses nothing where no samples come. */
+ * Once v'v is below `floor` times the noise, T shrinks no further. If the model still errs then, T grows along the row,
+ * at most back to the prior. So it follows a function that drifts, and yet loses nothing where no samples come. */
 static inline int rgp_track(RgpModel *m, const double *row, double innovation, double noise, double floor) {
     const int64_t n = m->size;
     double *v = m->whitened;
@@ -46,7 +49,11 @@ static inline int rgp_track(RgpModel *m, const double *row, double innovation, d
     }
     clear(m->gain, n);
     for (int64_t i = 0; i < n; i++) add_scaled(m->gain, v[i] / variance, m->root + i * n, n);
-    double shrink = (variance >= (1 + floor) * noise) * variance / (variance + sqrt(noise * variance));
+    double shrink = variance / (variance + sqrt(noise * variance)), own = variance - noise;
+    if (own < floor * noise) {
+        int errs = innovation * innovation > RGP_ERRS * noise && own > 0 && own < 0.5 * dot(row, row, n);
+        shrink = errs ? -RGP_REGROWTH * variance / own : 0;
+    }
     for (int64_t i = 0; i < n; i++) add_scaled(m->root + i * n, -shrink * v[i], m->gain, n);
     add_scaled(m->weights, innovation, m->gain, n);
     m->samples++;

@@ -9,9 +9,8 @@ _TEMPLATE = """\
 # Then run `cosim calibrate` on this file, and `cosim run` on the file that it writes.
 version: 1
 extends: rigs/superheat.yaml
-
+{step}
 slaves:
-  plant:
 {plant}
   superheat: {{parameters: {{fluid: &fluid {fluid}}}}}
   setpoint: {{parameters: {{fluid: *fluid}}}}
@@ -66,6 +65,7 @@ def scenario_text(rig: Rig) -> str:
         connect |= {"superheat.p_evap": "null", "protection.p_evap": "null", "superheat.T_sat": "plant.T_evap"}
     return _TEMPLATE.format(
         file=quoted(rig.plant.label),
+        step=rig.step_text(),
         plant=rig.plant_text(),
         fluid=quoted(rig.fluid),
         opening=opening,

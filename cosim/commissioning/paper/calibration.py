@@ -65,7 +65,11 @@ def calibrate(document: Document, log: Log | None = None) -> Calibration:
         fit = identify(record, signals)
         found = {name: float(f"{value:.4g}") for name, value in (fit.parameters | _gains(fit) | {"alpha": 1.0}).items()}
         found["valve_rate"] = min(found["valve_rate"], 1000.0)
-        if not log and "rmse" in plan.scenario.metrics and _TEST_PHASE in [phase.name for phase in plan.phases]:
+        if (
+            not (log or plan.paced)
+            and "rmse" in plan.scenario.metrics
+            and _TEST_PHASE in [phase.name for phase in plan.phases]
+        ):
             tuned = document.overridden({prefix + name: value for name, value in found.items()})
             found["alpha"] = round(_best_constant(tuned, plan, prefix + "alpha", pool), 3)
     return Calibration(controller, found, fit, signals, float(record["dt"]), mapping)

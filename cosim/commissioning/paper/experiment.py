@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cosim import units
+from cosim.commissioning.calibrate import guarded
 from cosim.commissioning.paper.fit import Signals
 from cosim.errors import RunError
 from cosim.master.planning.plan import Plan
@@ -46,6 +47,9 @@ def from_plant(plan: Plan, controller: str, pool: Pool) -> Signals:
     def run(duration: float, source: str, changes: dict[str, Any]) -> Signals:
         connect = {valve: source, f"{controller}.u_E_given": source} | changes.pop("connect", {})
         plain = plan.document.overridden({"phases": None, "record": None, "variants": None, "tuning": None})
+        if plan.scenario.slaves[owner := plan.scenario.connect[valve].partition(".")[0]].type == "protection":
+            connect |= {valve: f"{owner}.u_E", f"{owner}.wanted": source, f"{owner}.usual": source}
+            plain = plain.overridden(guarded(owner, None))
         document = plain.overridden(
             {"duration": duration, "record": _recording(controller), "connect": connect, **changes}
         )

@@ -14,9 +14,8 @@ _TEMPLATE = """\
 # Then run `cosim calibrate` on this file, and `cosim run` on the file that it writes.
 version: 1
 extends: rigs/{base}.yaml
-
+{step}
 slaves:
-  plant:
 {plant}
 {slaves}
 
@@ -96,9 +95,18 @@ def scenario_text(rig: Rig) -> str:
     ]
     slaves += ["      monotonic: [1, -1]  # alpha rises with the speed and falls with the superheat"]
     slaves += ["      prior_mean: 1", "      length_scale: 6", "      sigma_k: 0.5", "      average: 1 s"]
+    if rig.plant.is_device:  # whatever moves a rig goes through the protections
+        slaves += ["  watch: {type: superheat, parameters: {fluid: *fluid}}", "  protection: {type: protection}"]
+        pressure = {"watch.p_evap": "plant.p_evap", "protection.p_evap": "plant.p_evap"}
+        connect |= pressure if "p_evap" in mapping else {"watch.T_sat": "plant.T_evap"}
+        connect |= {f"watch.{'T_out' if superheat == 'T_out' else superheat[:2] + '_in'}": f"plant.{superheat}"}
+        connect |= {"protection.T_out": "watch.T_suction", "protection.T_evap": "watch.T_evap", "protection.u_C": "u_C"}
+        connect |= dict.fromkeys(("protection.wanted", "protection.usual"), "controller.u_E")
+        connect["plant.u_E"] = "protection.u_E"
     return _TEMPLATE.format(
         file=quoted(rig.plant.label),
         base="evaporator" if superheat == "dh_SH" else "bench",
+        step=rig.step_text(),
         plant=rig.plant_text(),
         slaves="\n".join(slaves),
         connect="\n".join(f"  {target}: {source}" for target, source in connect.items()),

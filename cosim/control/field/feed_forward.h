@@ -22,10 +22,13 @@ static const double forward_lags[FORWARD_LAGS] = {2.5, 8, 25, 80, 8, 50, 10, 60}
 #define FORWARD_TERMS 16
 #define FORWARD_QUICK_START 25.0
 #define FORWARD_SLOW_START 100.0
+/* s. The map sees the suction pressure through this lag. Quicker changes of that pressure come from the valve, and
+ * would teach the map the feedback's own moves. So what is learned also leaves the loop's margin as it is. */
+#define FORWARD_MAP_LAG 600.0
 /* s between two samples. */
 #define FORWARD_SAMPLE 2.0
 /* A sample counts until the model would move by this share of its error. From then on it stays that quick to learn. */
-#define FORWARD_FLOOR 0.003
+#define FORWARD_FLOOR 0.004
 /* The transients change the opening by at most this, as a logarithm. */
 #define FORWARD_REACH 0.5
 /* s. For so long after the very first start, the opening is the given one. */
@@ -44,6 +47,7 @@ typedef struct {
     double size, sized;                /* ln of the opening at a demand of 0; 1 once that has been found */
     double running_for, since_start, since_defrost, since_sample; /* s */
     double applies, steady_before, assumed, added; /* a switch, and logarithms */
+    double slow_suction;
     double causes[FORWARD_LAGS], slow[FORWARD_LAGS];
     ValveLaw now, last;
     const Fluid *fluid;
@@ -77,7 +81,10 @@ KERNEL void feed_forward_output(FeedForward *s) {
     s->now = s->last;
     if (s->defrost < 0.5 || s->last.suction == 0) /* in a defrost the pressures say nothing about the next start */
         s->now = law_step(&s->last, s->fluid, s->u_C / s->nominal_speed, s->T_evap, s->p_cond, s->T_liquid, s->dt);
-    double point[2] = {s->now.demand, s->now.ratio}, *terms = served->phi + grid;
+    ValveLaw placed = s->now;
+    placed.suction = s->sized && s->slow_suction != 0 ? s->slow_suction : s->now.suction;
+    law_complete(&placed, s->fluid);
+    double point[2] = {placed.demand, placed.ratio}, *terms = served->phi + grid;
     served_place(served, point);
     double prior = forward_transients(s, terms), applies = s->apply >= 0.5;
     double map = dot(served->phi, served->weights, grid), learned = dot(terms, served->weights + grid, FORWARD_TERMS);
@@ -121,6 +128,8 @@ KERNEL void feed_forward_advance(FeedForward *s) {
     s->added = 0;
     for (int i = 0; i < FORWARD_LAGS; i++) /* the ramp of a start is no change of speed: a start has its own terms */
         s->slow[i] = lagged(s->slow[i], s->causes[i], settled * forward_lags[i], s->dt);
+    if (!s->sized || s->slow_suction == 0) s->slow_suction = s->now.suction;
+    if (settled) s->slow_suction = lagged(s->slow_suction, s->now.suction, FORWARD_MAP_LAG, s->dt);
     if (!s->sized) s->size = log(s->value) - s->steady_before;
     forward_filter(s, isnan(s->correction + s->applied) || !s->sized);
     s->sized = s->sized || (settled && s->pause < 0.5);

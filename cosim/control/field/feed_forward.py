@@ -41,7 +41,7 @@ TERMS = {
 """In the order of `forward_transients`. The priors are the medians of what simulated machines have learned."""
 ELASTICITY = 0.74
 """The opening goes with the demand to this power, until the map knows better."""
-_MAP: dict[str, Any] = {"ranges": [(-2.2, 1.3), (0.3, 2.7)], "points": [6, 3], "length_scale": 1.5, "sigma_k": 0.25}
+_MAP: dict[str, Any] = {"ranges": [(-2.2, 1.3), (0.3, 2.7)], "points": [6, 3], "length_scale": 1.5, "sigma_k": 0.07}
 _MAP |= {"slopes": [Slope(0, low=0.2 - ELASTICITY, high=1.1 - ELASTICITY)], "max_updates": 2, "test_points": [5, 2]}
 _MAP |= {"names": ["demand", "pressure ratio"], "units": ["1", "1"], "output": "opening beyond the law"}
 """All three are logarithms. The limits on the slope keep the whole opening rising with the demand."""

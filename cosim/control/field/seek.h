@@ -12,13 +12,15 @@
 #define SEEK_SETTLING_BLOCKS 3
 /* Flutter is this many times the machine's own noise, within two limits in K. */
 #define SEEK_ABOVE_NOISE 2.5
-#define SEEK_FAINTEST 0.035
+#define SEEK_FAINTEST 0.033
 #define SEEK_PLAIN 0.15
 /* K. It searches while the map's standard deviation is above the first, in steps of the second. */
 #define SEEK_SURE 0.4
 #define SEEK_STEP 0.4
 /* K for each unit of load: more than the lowest stable superheat commonly rises. */
 #define SEEK_STEEPEST 4.0
+/* K/s. The set-point falls no faster, so that the superheat does not undershoot it. */
+#define SEEK_DESCENT 0.025
 /* s of calm before it listens in a search, and otherwise. */
 #define SEEK_SHORT_WAIT 35.0
 #define SEEK_LONG_WAIT 600.0
@@ -32,9 +34,13 @@ typedef struct {
     double trial, quiet, quiet_load;         /* K: the search's set-point, or 0; the lowest that was quiet, and where */
     double own_noise, spread;                /* K: flutter in quiet listenings; the map's standard deviation */
     double calm_for, since_listening, since_forgetting, listened; /* s */
+    double before;                           /* K: the last set-point */
     double count, superheat, blocks[SEEK_BLOCKS];
     Served *served;
 } Seek;
+
+/* Where an interrupted search can safely go on. */
+static inline double seek_resumed(const Seek *s) { return s->quiet + SEEK_STEEPEST * at_least(s->load - s->quiet_load, 0); }
 
 KERNEL void seek_output(Seek *s) {
     s->samples = (double)s->served->model->samples;
@@ -44,7 +50,9 @@ KERNEL void seek_output(Seek *s) {
     s->lowest = s->seek >= 0.5 || isnan(s->served->value) ? served_at(s->served, &s->load) : s->served->value;
     if (s->seek < 0.5) return;
     double known = s->samples > 0 ? s->lowest + s->margin + s->spread + at_most(4 * s->disturbed, 1) : s->limit;
-    s->dT_d = at_most(at_least(s->trial > 0 ? s->trial : known, s->least), s->limit);
+    if (s->quiet > 0) known = at_most(known, seek_resumed(s) + s->margin + at_most(4 * s->disturbed, 1));
+    double lowest = at_least(s->least, s->before - SEEK_DESCENT * s->dt);
+    s->dT_d = at_most(at_least(s->trial > 0 ? s->trial : known, lowest), s->limit);
 }
 
 static inline double seek_spread(const Served *served) {
@@ -72,12 +80,18 @@ static inline void seek_judge(Seek *s) {
     if (flutters || (lowest && s->spread > SEEK_SURE)) {
         /* The droplets pull the reading down, by about one and a half times its scatter. */
         double onset = flutters ? s->superheat + 1.5 * flutter : s->least - 0.5 * s->margin;
-        if (rgp_learn(s->served->model, s->served->at, onset)) served_publish(s->served);
+        /* A single step of a coarse reading can look like faint flutter, so that counts less, and is checked again. */
+        RgpModel *m = s->served->model;
+        double sigma = m->sigma_y * (flutters && flutter < 2 * SEEK_FAINTEST ? 2 : 1), *phi = s->served->phi;
+        rgp_observe(m, phi, onset - s->lowest, sigma * sigma + rgp_unexplained(m, phi));
+        rgp_constrain(m);
+        served_publish(s->served);
         s->quiet = 0;
         return;
     }
     /* Faint flutter must not pass for noise, so this rises more slowly than it falls. */
     s->own_noise = s->own_noise > 0 ? lagged(s->own_noise, flutter, flutter > s->own_noise ? 20 : 4, 1) : flutter;
+    s->quiet = 0;
     if (s->spread <= SEEK_SURE) return;
     s->quiet = at_most(s->dT_d, s->superheat + SEEK_STEP);
     s->quiet_load = s->load;
@@ -98,6 +112,7 @@ KERNEL void seek_advance(Seek *s) {
     int calm = s->disturbed < SEEK_CALM && s->overruled < 0.5 && isfinite(s->T_out + s->dT_SH);
     s->calm_for = calm ? s->calm_for + s->dt : 0;
     s->since_listening += s->dt;
+    s->before = s->dT_d;
     if (s->seek < 0.5 || !calm) s->trial = s->listened = 0;
     if (s->seek < 0.5) return;
     if ((s->since_forgetting += s->dt) > 3600) rgp_forget(s->served->model), s->since_forgetting = 0;
@@ -106,7 +121,7 @@ KERNEL void seek_advance(Seek *s) {
     if (s->listened > 0) {
         seek_listen(s);
     } else if (searches && s->calm_for > SEEK_SHORT_WAIT && s->trial == 0 && s->quiet > 0) { /* it was interrupted */
-        s->trial = at_most(s->quiet + SEEK_STEEPEST * at_least(s->load - s->quiet_load, 0), s->dT_d);
+        s->trial = at_most(seek_resumed(s), s->dT_d);
         s->since_listening = 0;
     } else if (s->calm_for > SEEK_SHORT_WAIT && s->probing < 0.5) {
         double wait = searches || s->dT_SH < s->dT_d - s->margin ? SEEK_SHORT_WAIT : SEEK_LONG_WAIT;

@@ -33,7 +33,7 @@ class Seek(ServedMap):
             *(Output(name, "1", recorded=False) for name in ("hold", "samples")),
             *(Output(name, "K", recorded=False) for name in ("lowest", "doubt")),
         ],
-        parameters=[Parameter("margin", "K", 1.1), Parameter("least", "K", 1.5), Parameter("own_noise", "K", 0.0)],
+        parameters=[Parameter("margin", "K", 1.2), Parameter("least", "K", 1.5), Parameter("own_noise", "K", 0.0)],
     )
     defaults = _MAP
     retained = ("own_noise",)

@@ -10,9 +10,12 @@
 #include "response.h"
 #include "sensing.h"
 
+/* The two lags by which the learner sees the closed loop, as shares of its time constant and of its delay. */
+#define TUNING_LOOP_LAG 0.7
+#define TUNING_LOOP_DELAY 0.8
 #define TUNING_DEVIATIONS 2.0
 /* T_d as a share of the loop's delay. T_i is the shorter of these multiples of 1/(k_p rate) and of the response time. */
-#define TUNING_DERIVATIVE 0.25
+#define TUNING_DERIVATIVE 0.4
 #define TUNING_INTEGRAL 4.0
 #define TUNING_INTEGRAL_OF_RESPONSE 1.2
 /* s. On a flooded evaporator the valve acts far later than on a dry one, whatever has been identified. */
@@ -28,6 +31,7 @@
 #define TUNING_AGEING 0.00003
 /* Each probe lengthens the pause before the next by this factor. That is forgotten over this many seconds. */
 #define TUNING_WEARY 1.4
+#define TUNING_MOST_PROBES 20
 #define TUNING_PROBE_MEMORY 86400.0
 /* Each time that it hunts, the gain falls by this factor. It comes back over this many seconds. */
 #define TUNING_BACK_OFF 0.7
@@ -42,10 +46,10 @@
 #define TUNING_SHORTEST_FILTER 0.3
 #define TUNING_LONGEST_FILTER 6.0
 /* The command follows the law with this much play, in K. */
-#define TUNING_PLAY 0.07
+#define TUNING_PLAY 0.04
 /* K. A sample for the learner is taken to be off by this much, and by a multiple of the error that it comes with. */
-#define TUNING_SAMPLE_NOISE 0.3
-#define TUNING_DISTRUST 1.5
+#define TUNING_SAMPLE_NOISE 0.32
+#define TUNING_DISTRUST 1.7
 /* The machine is calm while the feed-forward's transients are below this. */
 #define TUNING_CALM 0.01
 
@@ -70,8 +74,9 @@ typedef struct {
     double filter, caution, patience, back_offs; /* s; factors on k_p and on T_i; a count */
     double critical_period;                      /* s: of the swings that too much gain would bring */
     Response response;
-    double started, handover, calm_for, since_episode, since_hunting, since_design; /* times in s */
+    double started, handover, calm_for, since_episode, since_hunting, since_stirring, since_design; /* times in s */
     double last_applied, travelled, own_travelled, recent_error; /* an opening; strokes an hour, twice; K */
+    double resting;                              /* where a held valve stays, as a logarithm */
     double asked, probes;                        /* the last set-point in K; a fading count */
     double shifted;                          /* what learning has added to the feed-forward in this episode */
     TuningCycle now, last;
@@ -105,8 +110,8 @@ static inline void tuning_design(SelfTuning *s) {
         double slow = TUNING_INTEGRAL_OF_RESPONSE * r->response_time * doubt / s->caution + delay;
         s->T_i = s->patience * at_least(at_most(TUNING_INTEGRAL / (s->k_p * r->rate), slow), TUNING_SHORTEST_INTEGRAL);
     }
-    s->loop_lag = 1 / (s->k_p * r->rate + 1 / r->response_time);
-    s->loop_delay = 0.5 * delay;
+    s->loop_lag = TUNING_LOOP_LAG / (s->k_p * r->rate + 1 / r->response_time);
+    s->loop_delay = TUNING_LOOP_DELAY * delay;
     s->since_design = 0;
 }
 
@@ -123,17 +128,19 @@ KERNEL void self_tuning_output(SelfTuning *s) {
     now->feedback = clamped(s->k_p * (now->error + s->T_d * now->sensed.trend), -2 * TUNING_REACH, TUNING_REACH);
     double law = now->forward + now->summed + now->feedback + episode_probe(&s->episode) + s->handover;
     double play = s->k_p * TUNING_PLAY;
-    now->command = !s->started ? law : s->hold >= 0.5 ? last->command : clamped(last->command, law - play, law + play);
+    now->command = s->started ? clamped(last->command, law - play, law + play) : law;
+    if (s->hold >= 0.5) now->command = s->resting;
     s->u_E = at_most(exp(now->command), 1);
     s->usual = at_most(exp(now->forward + now->summed), 1);
     s->dT_SH = now->sensed.superheat;
     s->steady = s->calm_for > s->T_i && s->episode.stage == EPISODE_NONE && s->recent_error < 1;
     s->probing = s->episode.stage == EPISODE_RECORDING;
     s->integral = now->summed;
-    /* Nothing is learned while it stands, defrosts or hunts. */
+    /* Nothing is learned while it stands, defrosts or hunts, nor from errors that a probe or a held valve has made. */
+    int stirred = s->since_stirring < 2 * s->T_i;
     int hunts = s->hunting.swings >= HUNTING_SWINGS - 2 || s->since_hunting < 4 * s->critical_period;
     s->correction = s->started && now->sensed.measured && s->paused < 0.5 ? s->k_p * now->error : NAN;
-    s->noise = hunts ? NAN : s->k_p * hypot(TUNING_SAMPLE_NOISE, TUNING_DISTRUST * s->recent_error);
+    s->noise = hunts || stirred ? NAN : s->k_p * hypot(TUNING_SAMPLE_NOISE, TUNING_DISTRUST * s->recent_error);
 }
 
 /* While the valve is not ours, an offset takes up the difference. It fades afterwards, so there is no bump. */
@@ -163,7 +170,7 @@ static inline void tuning_identify(SelfTuning *s, double applied, int calm) {
         int jumps = fabs(s->dT_d - s->asked) > 1.5; /* K; the steps of `seek` are too small to tell anything */
         if (jumps || s->since_episode > s->probe_pause * pow(TUNING_WEARY, s->probes)) {
             episode_begin(e, r, !jumps, 2 * s->filter, s->dt);
-            s->probes += !jumps;
+            s->probes = at_most(s->probes + !jumps, TUNING_MOST_PROBES);
         }
     }
     s->probes = lagged(s->probes, 0, TUNING_PROBE_MEMORY, s->dt);
@@ -213,6 +220,9 @@ KERNEL void self_tuning_advance(SelfTuning *s) {
     tuning_spare_valve(s, opening);
     s->calm_for = calm ? s->calm_for + s->dt : 0;
     s->recent_error = at_least(lagged(s->recent_error, 0, s->T_i, s->dt), fabs(now->error));
+    if (s->hold < 0.5) s->resting = now->forward + now->summed;
+    s->since_stirring = s->probing || s->hold >= 0.5 ? 0 : s->since_stirring + s->dt;
+    if (s->disturbed >= TUNING_CALM) s->since_stirring = INFINITY; /* what follows is the feed-forward's to learn */
     s->asked = s->dT_d;
     s->last = *now;
     s->started = 1;

@@ -41,23 +41,24 @@ class SelfTuning(KernelSlave):
             *(Output(name, text, may_drop_out=True, recorded=False) for name, text in _FOR_THE_LEARNER.items()),
         ],
         parameters=[
-            Parameter("sensor_lag", "s", 6.0),
+            Parameter("sensor_lag", "s", 8.0),
             Parameter("inlet_lag", "s", 0.0),
             Parameter("margin", "1", 1.5, least=1.2),
-            Parameter("travel", "1", 7.4, positive=True),
+            Parameter("travel", "1", 7.7, positive=True),
             Parameter("probe_pause", "s", 60.0),
-            Parameter("sure", "1", 0.1),
+            Parameter("sure", "1", 0.125),
             Parameter("rate", "K/s", 5.0, positive=True),
             Parameter("delay", "s", 5.0, positive=True),
             Parameter("response_time", "s", 40.0, positive=True),
             Parameter("doubt", "1", 0.5, most=1.0),
             Parameter("episodes", "1", 0.0),
-            Parameter("filter", "s", 1.5, positive=True),
+            Parameter("filter", "s", 1.8, positive=True),
             Parameter("caution", "1", 1.0, most=1.0, positive=True),
+            Parameter("probes", "1", 0.0, most=30.0),
             Parameter("patience", "1", 1.0, least=1.0),
         ],
     )
-    retained = ("rate", "delay", "response_time", "doubt", "episodes", "filter", "caution", "patience")
+    retained = ("rate", "delay", "response_time", "doubt", "episodes", "filter", "caution", "patience", "probes")
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         super().__init__(parameters, context, dict.fromkeys(("dT_d", "dT_SH"), unit("K").difference()))

@@ -23,7 +23,7 @@ class Speed(KernelSlave):
         [Output("u_C", "Hz", may_drop_out=True), *(Output(name, "1", recorded=False) for name in ("on", "tripped"))],
         [
             Parameter("nominal_speed", "Hz", 50.0, positive=True),
-            Parameter("start_delay", "s", 5.0),
+            Parameter("start_delay", "s", 300.0),
             Parameter("slowest", "Hz", math.nan),
             Parameter("fastest", "Hz", math.nan),
         ],

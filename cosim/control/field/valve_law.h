@@ -1,6 +1,6 @@
 /* What physics says of the opening: the valve has to pass what the compressor draws.
  *
- *     load   = ln(speed · suction pressure^0.6 / pressure ratio^0.15)   stands for the compressor's mass flow
+ *     load   = ln(speed · suction pressure^0.85/ pressure ratio^0.15)   stands for the compressor's mass flow
  *     demand = load − ½ ln(pressure across the valve)                   the flow area that passes it
  *
  * Both are 0 at the nominal speed, between 0 °C and 40 °C. Frost and the fan show in the suction pressure. */
@@ -17,10 +17,10 @@
 #define LAW_LEAST_SPEED 0.2
 /* s. The lags keep the sensors' steps and a pulsed valve's ripple from the valve. */
 #define LAW_SUCTION_LAG 6.0
-#define LAW_CONDENSER_LAG 2.0
+#define LAW_CONDENSER_LAG 1.0
 /* The flow goes with the suction pressure. But that pressure also follows the valve, so feeding all of it forward
  * would close a loop with a gain of one. Only this power of it is taken. */
-#define LAW_SUCTION_SHARE 0.6
+#define LAW_SUCTION_SHARE 0.85
 /* The compressor's volumetric efficiency falls with this power of the pressure ratio. */
 #define LAW_EFFICIENCY 0.15
 
@@ -36,21 +36,29 @@ static inline double law_log_pressure(const Fluid *fluid, double T) {
     return log(p) + slope / p * (T - edge) * edge / T;
 }
 
+/* Works out the ratio, the load and the demand from the speed and the two pressures. */
+static inline void law_complete(ValveLaw *law, const Fluid *fluid) {
+    double cold = law_log_pressure(fluid, LAW_COLD), warm = law_log_pressure(fluid, LAW_WARM);
+    law->ratio = law->condenser - law->suction;
+    law->load = law->speed + LAW_SUCTION_SHARE * (law->suction - cold) - LAW_EFFICIENCY * (law->ratio - warm + cold);
+    double drop = at_least(1 - exp(-law->ratio), LAW_LEAST_DROP) / (1 - exp(cold - warm));
+    law->demand = law->load - 0.5 * (law->condenser - warm + log(drop));
+}
+
 /* A lost sensor leaves its last value. Without any for the condenser, that is taken to be at 40 °C. */
 static inline ValveLaw law_step(const ValveLaw *last, const Fluid *fluid, double speed, double T_evap, double p_cond,
                                 double T_liquid, double dt) {
-    double cold = law_log_pressure(fluid, LAW_COLD), warm = law_log_pressure(fluid, LAW_WARM);
     double suction = law_log_pressure(fluid, T_evap);
     double by_liquid = fabs(T_liquid - 300) < 80 ? law_log_pressure(fluid, T_liquid + LAW_SUBCOOLING) : NAN;
     double condenser = p_cond > 0 ? log(p_cond) : by_liquid;
     ValveLaw now = *last;
-    if (last->suction == 0) now.suction = finite_or(suction, cold), now.condenser = finite_or(condenser, warm);
+    if (last->suction == 0) {
+        now.suction = finite_or(suction, law_log_pressure(fluid, LAW_COLD));
+        now.condenser = finite_or(condenser, law_log_pressure(fluid, LAW_WARM));
+    }
     now.speed = finite_or(log(at_least(speed, LAW_LEAST_SPEED)), now.speed);
     now.suction = lagged(now.suction, finite_or(suction, now.suction), LAW_SUCTION_LAG, dt);
     now.condenser = lagged(now.condenser, finite_or(condenser, now.condenser), LAW_CONDENSER_LAG, dt);
-    now.ratio = now.condenser - now.suction;
-    now.load = now.speed + LAW_SUCTION_SHARE * (now.suction - cold) - LAW_EFFICIENCY * (now.ratio - warm + cold);
-    double drop = at_least(1 - exp(-now.ratio), LAW_LEAST_DROP) / (1 - exp(cold - warm));
-    now.demand = now.load - 0.5 * (now.condenser - warm + log(drop));
+    law_complete(&now, fluid);
     return now;
 }

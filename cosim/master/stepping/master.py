@@ -17,6 +17,7 @@ from cosim.master.stepping import lanes
 from cosim.master.stepping.compiled_engine import CompiledEngine
 from cosim.master.stepping.fmpy_engine import FmpyEngine
 from cosim.master.stepping.loops import LoopRunner
+from cosim.master.stepping.pacing import Pacer
 from cosim.master.supervising.blackbox import NOBODY, Blackbox, Field
 from cosim.results.traces import Floats
 from cosim.slaves.base import Slave
@@ -60,6 +61,9 @@ class Master:
     def time(self) -> float:
         """The time of the cycle that is running, or that ran last."""
         return float(self.plan.clock.at(self.blackbox.status[Field.CYCLE]))
+
+    def pacer(self) -> Pacer:
+        return Pacer(self.plan.clock.step, self.plan.paced or 1, [member.slave for member in self.plan.members])
 
     def describe(self, error: SlaveError) -> str:
         return f"'{self.culprit}' failed at t = {self.time:g} s: {str(error).rstrip('.')}."

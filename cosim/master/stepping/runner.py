@@ -37,8 +37,6 @@ def execute(
     announce = announce or (lambda facts: None)
     announce({"slaves": plan.wiring.order, "steps": plan.steps, "step": plan.clock.step, "start": plan.clock.at(0)})
     breaks = Breaks(plan, options)
-    if rescues := [rescue for member in plan.members if (rescue := member.slave.last_resort())]:
-        announce({"last_resorts": rescues})
     for warning in plan.warnings:
         LOG.warning("Note: %s", warning)
     with ExitStack() as stack:
@@ -55,11 +53,13 @@ def execute(
             stop = Stop("error", master.describe(error), master.time, master.culprit)
         recorder.start(blackbox, breaks.saved)
         announce({"salvage": recorder.salvage_facts(blackbox)})
-        pacer = Pacer(plan.clock.step / (plan.paced or 1)) if options.realtime or plan.paced else None
+        pacer = master.pacer() if options.realtime or plan.paced else None
         try:
             if stop is None:
                 if not breaks.saved:
                     master.initialise()
+                if rescues := [rescue for member in plan.members if (rescue := member.slave.last_resort())]:
+                    announce({"last_resorts": rescues})  # not before: until now the machine was not ours
                 stop = _step(master, recorder, pacer, breaks)
         except SlaveError as error:
             stop = Stop("error", master.describe(error), master.time, master.culprit)
@@ -74,9 +74,7 @@ def execute(
         if master.threads > 1:
             recorder.summary["threads"] = master.threads
         if pacer:
-            recorder.summary["realtime"] = {
-                key: getattr(pacer, key) for key in ("missed_deadlines", "worst_lateness_s")
-            }
+            recorder.summary["realtime"] = pacer.summary()
         result = recorder.finish(stop)
         # Announced before the slaves close: an FMU that crashes while it is freed has still done its work.
         announce({"result": replace(result, maps=PackedMaps(result.maps))})

@@ -7,7 +7,6 @@ from cosim import units
 from cosim.errors import InputError, RunError, SlaveError, suggest
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.master import Master
-from cosim.master.stepping.pacing import Pacer
 from cosim.scenario.loading import ScenarioLike, load
 
 
@@ -29,7 +28,7 @@ class Simulation:
         self._master = Master(self._plan, engine)
         self._held: dict[int, float] = {}
         self._closed = False
-        self.pacer = Pacer(self._plan.clock.step / (self._plan.paced or 1)) if realtime or self._plan.paced else None
+        self.pacer = self._master.pacer() if realtime or self._plan.paced else None
         try:
             self._master.open()
             self._master.initialise()

@@ -1,15 +1,19 @@
-"""Ctrl-C and SIGTERM as requests to stop, so that a run can close its files."""
+"""Ctrl-C, a closed terminal and SIGTERM as requests to stop, so that a run can close its files."""
 
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+STOPPING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+
 
 @contextmanager
 def catching_signals(on_signal: Callable[[int], None]) -> Iterator[None]:
-    """Turn Ctrl-C and SIGTERM into a call. Only the main thread can."""
-    numbers = [signal.SIGINT, signal.SIGTERM] if threading.current_thread() is threading.main_thread() else []
+    """Turn these signals into a call. Only the main thread can. Under `nohup`, a hang-up stays ignored."""
+    numbers = [getattr(signal, name) for name in STOPPING if hasattr(signal, name)]
+    numbers = [n for n in numbers if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
+    numbers *= threading.current_thread() is threading.main_thread()
     previous = {number: signal.signal(number, lambda number, frame: on_signal(number)) for number in numbers}
     try:
         yield

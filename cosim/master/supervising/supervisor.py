@@ -19,6 +19,7 @@ from typing import IO, Any, Self
 from cosim.errors import InputError, RunError, SlaveError
 from cosim.master.options import Options
 from cosim.master.supervising.blackbox import NOBODY, Blackbox, Field
+from cosim.master.supervising.interrupts import catching_signals
 from cosim.results.result import Result, Stop
 from cosim.scenario.document import Document
 
@@ -108,8 +109,12 @@ class Supervisor:
         """As `run`. Rows in the child's memory would die with it, so without `out` they pass through a folder."""
         if options.out or (options.until, options.checkpoint) != (None, None):
             return self.run(document, options, progress)
-        result = self.run(document, replace(options, out=self.folder / "out", csv=False, formats=()), progress)
-        return replace(result, folder=None, rows=result.frame.to_numpy() if result.folder else None)
+        result = self.run(
+            document, replace(options, out=self.folder / "out", csv=False, formats=(), numbered=False), progress
+        )
+        return replace(
+            result, folder=None, rows=result.frame.to_numpy() if result.folder else None, traces=result.traces
+        )
 
     def _lost(self, facts: dict[str, Any], reason: str, what: str) -> Result:
         from cosim.master.supervising.salvage import salvage
@@ -155,6 +160,14 @@ class Supervisor:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def supervised(
+    document: Document, options: Options, progress: Callable[[float], None] | None = None, quiet: bool = False
+) -> Result:
+    """Make one run in a child process. A signal stops it, and the result says so."""
+    with Supervisor(quiet) as supervisor, catching_signals(supervisor.stop):
+        return supervisor.run_in_memory(document, options, progress)
 
 
 def _cause(exit_status: int) -> str:

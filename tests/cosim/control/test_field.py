@@ -123,7 +123,9 @@ def test_a_nan_never_sticks(drop_outs):
     inputs = {name: {"csv": "sensors.csv", "gaps": True, "interpolate": "hold"} for name in usual} | {"seek": True}
     inputs["n"]["unit"] = "Hz"
     scenario = {"extends": "rigs/field.yaml", "step": 1, "duration": 700, "inputs": inputs, "connect": connect}
-    frame = cosim.run(scenario | {"record": {"signals": ["protection.*", "learner.value", "controller.correction"]}}).frame
+    frame = cosim.run(
+        scenario | {"record": {"signals": ["protection.*", "learner.value", "controller.correction"]}}
+    ).frame
     assert frame["protection.u_E"].between(0, 1).all() and frame["protection.state"].iloc[-1] == 0
     assert frame[["learner.value", "controller.correction"]].iloc[-1].notna().all()
 
