@@ -1,34 +1,62 @@
-"""Co-simulation of FMUs, controllers and learners, described by a scenario.
+"""Superheat control that learns in service, and co-simulation of any FMUs, described by a scenario.
 
-Names load on first use, so that the command line starts at once.
+Each command of `cosim` is a function here. A first session:
+
+    import cosim
+    scenario = cosim.init("Machine", "machine.yaml", draw=3)   # or your own FMU, device or log
+    result = cosim.run(scenario)
+    result.metrics                                             # a DataFrame, with a row for each phase
+    result.plot()
+
+Names load on first use, so that importing this takes no time.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rgpm.moved import keep_importable
+
 if TYPE_CHECKING:
     from cosim.api import run
+    from cosim.commissioning.api import calibrate, init
+    from cosim.deploy.api import deploy_controller
     from cosim.errors import InputError, RunError
     from cosim.export.api import export_fmu
+    from cosim.fmi.inspection import inspect
     from cosim.master.stepping.simulation import Simulation
     from cosim.results.result import Result, load_result
+    from cosim.results.written import Written
+    from cosim.workflows.api import check, compare, convert, list_scenarios, replay, schema, serve, sweep, tune
 
-__all__ = ["InputError", "Result", "RunError", "Simulation", "export_fmu", "load_result", "run"]
-
-_HOMES = {
-    "InputError": "errors",
-    "Result": "results.result",
-    "RunError": "errors",
-    "Simulation": "master.stepping.simulation",
-    "export_fmu": "export.api",
-    "init": "commissioning.api",
-    "calibrate": "commissioning.api",
-    "load_result": "results.result",
-    "run": "api",
+_NAMES = {
+    "commissioning.api": "calibrate init",
+    "deploy.api": "deploy_controller",
+    "errors": "InputError RunError",
+    "export.api": "export_fmu",
+    "fmi.inspection": "inspect",
+    "api": "run",
+    "master.stepping.simulation": "Simulation",
+    "results.result": "Result load_result",
+    "results.written": "Written",
+    "workflows.api": "check compare convert list_scenarios replay schema serve sweep tune",
 }
+_HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
+__all__ = [
+    "InputError", "Result", "RunError", "Simulation", "Written", "calibrate", "check", "compare", "convert",
+    "deploy_controller", "export_fmu", "init", "inspect", "list_scenarios", "load_result", "replay", "run", "schema",
+    "serve", "sweep", "tune",
+]  # fmt: skip
+
+keep_importable("cosim.control", {"paper": "gate iol joint_learner learner", "field": "protection"})
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("rgpm-cosim")
     if name not in _HOMES:
         raise AttributeError(f"module 'cosim' has no attribute {name!r}")
     return getattr(import_module(f"cosim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,7 +1,10 @@
 import os
+import shutil
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from cosim.export.openmodelica.session import executable
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("CFLAGS", "-O0")  # the tests compile many small FMUs
@@ -14,6 +17,25 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+OMC = executable()
+
+
+@pytest.fixture(autouse=True)
+def with_pip_alone(monkeypatch):
+    """Only the tests that ask for OpenModelica find it."""
+    monkeypatch.delenv("OPENMODELICAHOME", raising=False)
+    folders = [folder for folder in os.environ["PATH"].split(os.pathsep) if not shutil.which("omc", path=folder)]
+    monkeypatch.setenv("PATH", os.pathsep.join(folders))
+
+
+@pytest.fixture
+def openmodelica(with_pip_alone, monkeypatch):
+    if OMC is None:
+        pytest.fail("CI has to install OpenModelica") if os.environ.get("CI") else pytest.skip("needs OpenModelica")
+    monkeypatch.setenv("OPENMODELICAHOME", str(OMC.parent.parent))
+    return OMC
 
 
 @pytest.fixture(scope="session", autouse=True)

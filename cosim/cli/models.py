@@ -7,21 +7,9 @@ from typing import Annotated
 import typer
 
 from cosim.cli import arguments as a
-from cosim.cli.terminal import progress_bar, show_table
-from cosim.errors import InputError
-from cosim.export.api import Backend, export_fmu
-from cosim.export.source import Interfaces
-
-_SHOWN = ("input", "output", "parameter", "structuralParameter")
-_CAPABILITIES = {
-    "canHandleVariableCommunicationStepSize": "variable step",
-    "canGetAndSetFMUstate": "get and set state",
-    "canSerializeFMUstate": "serialise state",
-    "providesDirectionalDerivative": "directional derivatives",
-    "hasEventMode": "event mode",
-    "needsExecutionTool": "needs its tool to run",
-    "canBeInstantiatedOnlyOncePerProcess": "one instance per process",
-}
+from cosim.cli.terminal import progress_bar, show_frame, show_table
+from cosim.export.api import Backend, Frontend, export_fmu
+from cosim.export.frontend.source import Interfaces
 
 
 class Platforms(StrEnum):
@@ -34,38 +22,13 @@ def inspect(
     everything: Annotated[bool, typer.Option("--all", help="List the local variables too.")] = False,
 ) -> None:
     """Show an FMU's ports, parameters, units, platforms and capabilities. None of its code runs."""
-    from cosim.fmi.archive import Archive
-    from cosim.fmi.variables import Variables
+    from cosim.fmi import inspection
 
-    archive = Archive(fmu)
-    about = archive.description
-    facts = {
-        "Model": about.modelName,
-        "Description": about.description,
-        "FMI": about.fmiVersion,
-        "Tool": about.generationTool,
-    }
-    facts["Platforms"] = ", ".join(archive.platforms + ["C sources"] * archive.has_sources) or "none"
-    for label, interface in (("Co-Simulation", about.coSimulation), ("Model Exchange", about.modelExchange)):
-        if interface:
-            facts[label] = ", ".join(
-                ["yes", *(text for flag, text in _CAPABILITIES.items() if getattr(interface, flag, False))]
-            )
-    try:
-        archive.interface("auto")
-    except InputError as error:
-        facts["Cannot run here"] = str(error)
-    show_table([{archive.path.name: label, "": value} for label, value in facts.items() if value])
+    frame = inspection.inspect(fmu, everything)
+    name = frame.attrs.pop("File")
+    show_table([{name: label, "": value} for label, value in frame.attrs.items()])
     print()
-    variables = [v for v in Variables(archive).all if everything or v.source.causality in _SHOWN]
-    show_table(
-        [
-            {"causality": v.source.causality + " (tunable)" * (v.source.variability == "tunable"), "name": v.name}
-            | {"type": v.source.type + (str(list(v.shape)) if v.shape else ""), "unit": v.unit_name}
-            | {"start": str(v.source.start or "")[:30], "description": v.source.description}
-            for v in sorted(variables, key=lambda v: (*_SHOWN, v.source.causality).index(v.source.causality))
-        ]
-    )
+    show_frame(frame)
 
 
 def export(
@@ -79,7 +42,7 @@ def export(
         Interfaces, typer.Option("--type", help="Co-Simulation, Model Exchange or both.")
     ] = Interfaces.cs,
     backend: Annotated[
-        Backend, typer.Option(help="auto asks OpenModelica only if the built-in one refuses.")
+        Backend, typer.Option(help="Who builds the FMU. auto asks OpenModelica if the built-in one refuses.")
     ] = Backend.auto,
     platforms: Annotated[
         Platforms, typer.Option(help="The first build for all takes about two minutes.")
@@ -87,6 +50,9 @@ def export(
     libraries: Annotated[
         list[Path] | None, typer.Option("--library", "-L", metavar="PATH", help="A library, beside MODELICAPATH.")
     ] = None,
+    frontend: Annotated[
+        Frontend, typer.Option(help="Who reads the text. auto takes OpenModelica where it is installed.")
+    ] = Frontend.auto,
 ) -> None:
     """Export a Modelica model as an FMU."""
     with progress_bar("exporting"):
@@ -97,6 +63,7 @@ def export(
             fmi=fmi,
             interfaces=interfaces,
             backend=backend,
+            frontend=frontend,
             all_platforms=platforms == Platforms.all,
             libraries=libraries or (),
         )

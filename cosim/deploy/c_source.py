@@ -7,7 +7,7 @@ from string import Template
 from cosim.control.served_map import ServedMap
 from cosim.deploy.memory import Memory
 from cosim.deploy.selection import Selection, Setting, identifiers
-from cosim.export.literals import c_comment, c_number
+from cosim.export.backend.literals import c_comment, c_number
 from cosim.master.planning.ends import Connection, End
 from cosim.native import LIBRARY
 

@@ -10,10 +10,10 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from cosim.deploy.c_source import CSource
 from cosim.deploy.selection import Selection
-from cosim.export.base_units import attributes
-from cosim.export.literals import c_number, c_string
-from cosim.export.packing import Identity, pack
-from cosim.export.source import WRAPPERS, Interfaces
+from cosim.export.backend.base_units import attributes
+from cosim.export.backend.literals import c_number, c_string
+from cosim.export.backend.packing import WRAPPERS, Identity, pack
+from cosim.export.frontend.source import Interfaces
 from cosim.scenario.document import Document
 from cosim.units import Unit
 

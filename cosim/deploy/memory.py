@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.export.literals import c_number
+from cosim.export.backend.literals import c_number
 from rgpm.native import Block
 
 

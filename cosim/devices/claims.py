@@ -41,7 +41,7 @@ def claim(address: str) -> None:
             _locks[address] = _locked(address)
         except Timeout:
             raise InputError(
-                f"another command on this computer is controlling {address}. A rig takes one master: end that one first."
+                f"another command on this computer is controlling {address}. A rig takes one master, so end that first."
             ) from None
     _holders[address] += 1
 

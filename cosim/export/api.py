@@ -1,15 +1,17 @@
-"""Chooses a back end and writes the FMU."""
+"""Chooses the way from Modelica to an FMU, and takes it."""
 
 import logging
 from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import StrEnum
 from os import PathLike
 from pathlib import Path
 
 from cosim.errors import InputError
-from cosim.export import openmodelica
-from cosim.export.library import Library
-from cosim.export.source import Interfaces, locate
+from cosim.export.frontend.library import Library
+from cosim.export.frontend.source import Interfaces, locate
+from cosim.export.openmodelica import session
+from cosim.export.refusals import GET_OPENMODELICA, NoValue, Unsupported
 from rgpm.files import replacing
 
 LOG = logging.getLogger("cosim")
@@ -21,6 +23,12 @@ class Backend(StrEnum):
     openmodelica = "openmodelica"
 
 
+class Frontend(StrEnum):
+    auto = "auto"
+    rumoca = "rumoca"
+    openmodelica = "openmodelica"
+
+
 def export_fmu(
     target: str | PathLike[str],
     out: str | PathLike[str] | None = None,
@@ -29,22 +37,47 @@ def export_fmu(
     fmi: float = 2,
     interfaces: str = "cs",
     backend: str = "auto",
+    frontend: str = "auto",
     all_platforms: bool = True,
     libraries: Sequence[str | PathLike[str]] = (),
 ) -> Path:
-    """Export a `.mo` file or a shipped rig, and return the FMU's path. `out` is that path, or a folder for it.
+    """Export a Modelica model as an FMU. The log `cosim` tells which way was taken.
 
-    Libraries are looked for beside the model, in `libraries`, and in MODELICAPATH.
+    Args:
+        target: A `.mo` file, a package's folder, or a shipped rig's name.
+        out: The FMU's path, or a folder for it.
+        model: The class to export. By default the file's first model.
+        fmi: The FMI version, 2 or 3.
+        interfaces: "cs" for Co-Simulation, "me" for Model Exchange, or "both".
+        backend: "builtin" writes FMUs for three systems, with saved state. "openmodelica" takes any model, for this
+            platform only. "auto" tries them in that order.
+        frontend: Who says what the text means: "openmodelica", or "rumoca", which comes with pip and refuses more.
+            "auto" takes OpenModelica where it is installed.
+        all_platforms: Build for Windows, macOS and Linux. The first time, that takes about two minutes.
+        libraries: Folders of Modelica libraries, beside the model's own folder and MODELICAPATH.
+
+    Returns:
+        The FMU's path.
+
+    Example:
+        >>> cosim.export_fmu("Tank.mo", "Tank.fmu", all_platforms=False)
     """
     if fmi not in (2, 3):
         raise InputError(f"FMI version {fmi:g} cannot be written. Choose 2 or 3.")
+    for name, given, choices in (
+        ("interfaces", interfaces, Interfaces),
+        ("backend", backend, Backend),
+        ("frontend", frontend, Frontend),
+    ):
+        if given not in list(choices):
+            raise InputError(f"{name} cannot be '{given}'. Choose from: {', '.join(choices)}.")
     source = locate(str(target), model)
     path = Path(out or ".")
     path = path if path.suffix.lower() == ".fmu" else path / f"{source.identifier}.fmu"
     try:
-        library = Library(source, libraries)
         with replacing(path) as draft:
-            LOG.info(_export(library, draft, int(fmi), Interfaces(interfaces), Backend(backend), all_platforms))
+            job = _Job(Library(source, libraries), draft, int(fmi), Interfaces(interfaces), all_platforms)
+            LOG.info(job.run(Frontend(frontend), Backend(backend)))
     except ModuleNotFoundError as error:
         raise InputError(f"Exporting needs {error.name}. Install rgpm-cosim with the extra `modelica`.") from None
     except InputError as error:
@@ -53,26 +86,63 @@ def export_fmu(
     return path
 
 
-def _export(library: Library, out: Path, fmi: int, interfaces: Interfaces, backend: Backend, everywhere: bool) -> str:
-    """Return which back end was used."""
-    reason = ""
-    if backend != Backend.openmodelica:
-        try:
-            from cosim.export import builtin
+@dataclass(frozen=True)
+class _Job:
+    library: Library
+    out: Path
+    fmi: int
+    interfaces: Interfaces
+    all_platforms: bool
 
-            builtin.export(library, out, fmi, interfaces, everywhere)
-            return "Exported by the built-in back end."
-        except (InputError, ModuleNotFoundError) as error:
-            if (
-                backend == Backend.builtin
-                or fmi != 2
-                or not openmodelica.available()
-                or getattr(error, "is_final", False)
-            ):
+    def _builtin(self, flattened: object = None) -> None:
+        from cosim.export import builtin
+        from cosim.export.backend.packing import Identity
+        from cosim.export.openmodelica.flattening import Flattened
+
+        identity = Identity(self.library.source.identifier, "", self.fmi, self.interfaces)
+        if isinstance(flattened, Flattened):
+            builtin.export(lambda: builtin.as_flattened(flattened), identity, self.out, self.all_platforms)
+        else:
+            builtin.export(lambda: builtin.as_written(self.library), identity, self.out, self.all_platforms)
+
+    def _by_rumoca(self, advice: str) -> str:
+        try:
+            self._builtin()
+        except Unsupported as error:
+            raise InputError(f"{error} {advice}") from error.__cause__
+        return f"Exported by rumoca and the built-in back end. No second compiler has checked the model. {advice}"
+
+    def run(self, frontend: Frontend, backend: Backend) -> str:
+        """Write the FMU, and return which way that took."""
+        from cosim.export.openmodelica import flattening, own_fmu
+
+        insists = Frontend.openmodelica in (frontend, backend)
+        if session.executable() is None:
+            if insists:
+                raise InputError(f"OpenModelica was not found. {GET_OPENMODELICA}")
+            return self._by_rumoca(f"OpenModelica takes all of Modelica. {GET_OPENMODELICA}")
+        if frontend == Frontend.rumoca and not insists:
+            return self._by_rumoca("Leave out --frontend to let OpenModelica read the model.")
+        if backend == Backend.openmodelica and self.fmi != 2:
+            raise InputError("the OpenModelica back end writes FMI 2.0 only. Use --fmi 2, or --backend builtin.")
+        try:
+            flattened = flattening.flatten(self.library)
+        except session.Crashed as error:
+            if insists:
                 raise
-            reason = f" The built-in back end said: {error}"
-    try:
-        openmodelica.export(library, out, fmi, interfaces)
-    except InputError as error:
-        raise InputError(f"{error}{reason}") from None
-    return f"Exported by OpenModelica, with CVODE, for this platform only.{reason}"
+            return self._by_rumoca(f"That is because {error}")
+        way, reason = f"Flattened by OpenModelica, through {session.driver()}", ""
+        if backend != Backend.openmodelica:
+            try:
+                self._builtin(flattened)
+                return f"{way}, and exported by the built-in back end."
+            except (InputError, ModuleNotFoundError) as error:
+                if isinstance(error, NoValue) or backend == Backend.builtin or self.fmi != 2:
+                    if isinstance(error, NoValue | ModuleNotFoundError):
+                        raise
+                    remedy = "With --fmi 2 and --backend auto, OpenModelica builds the FMU itself."
+                    raise InputError(f"{error} {remedy}") from error.__cause__
+                cause = "the extra `modelica` is missing." if isinstance(error, ImportError) else error
+                reason = f" The built-in back end said: {cause}"
+        offers = own_fmu.export(self.library, self.out, self.interfaces, flattened.files)
+        return f"{way}, which also built the FMU, for this platform only.{reason} {offers}"

@@ -1,25 +1,46 @@
-"""The built-in back end: rumoca flattens, CasADi sorts and writes C, and Zig compiles it for each platform."""
+"""The built-in exporter: rumoca reads the text, CasADi sorts the equations and writes C, and Zig compiles that."""
 
+import tempfile
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from cosim.errors import InputError
-from cosim.export.codegen import equations_source
-from cosim.export.compilation import compile_model
-from cosim.export.description import build_description, model_description
-from cosim.export.frontend import Flat
-from cosim.export.library import Library
-from cosim.export.model import Unsupported
-from cosim.export.packing import Identity, pack
-from cosim.export.rewriting import rewrite
-from cosim.export.scoping import refuse_mistaken_names
-from cosim.export.source import RUNTIME, Interfaces
+from cosim.export.backend.codegen import equations_source
+from cosim.export.backend.compilation import compile_model
+from cosim.export.backend.description import build_description, model_description
+from cosim.export.backend.packing import RUNTIME, Identity, pack
+from cosim.export.frontend.flattening import Flat
+from cosim.export.frontend.library import Library
+from cosim.export.frontend.rewriting import rewrite
+from cosim.export.frontend.scoping import refuse_mistaken_names
+from cosim.export.frontend.source import locate
+from cosim.export.openmodelica.flattening import Flattened
+from cosim.export.refusals import Unsupported
 
 
-def export(library: Library, out: Path, fmi: int, interfaces: Interfaces, all_platforms: bool) -> None:
-    identity = Identity(library.source.identifier, library.token(), fmi, interfaces)
+def as_written(library: Library) -> Flat:
+    """Flatten the user's own text with rumoca alone."""
     refuse_mistaken_names(library)
     rewrite(library)
-    flat = Flat(library)
+    return Flat(library)
+
+
+def as_flattened(flattened: Flattened) -> Flat:
+    """Read what OpenModelica has flattened. No name is left in it that rumoca could mistake."""
+    if not flattened.text.strip():
+        raise Unsupported("this model, which OpenModelica cannot print as Base Modelica")
+    with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
+        file = Path(scratch, "flattened.mo")
+        file.write_text(flattened.text, "utf-8")
+        library = Library(locate(str(file)), alone=True)
+        rewrite(library)
+        return Flat(library, flattened.resolved)
+
+
+def export(read: Callable[[], Flat], identity: Identity, out: Path, all_platforms: bool) -> None:
+    flat = read()
+    identity = replace(identity, token=flat.library.token(*RUNTIME))
     try:
         compiled = compile_model(flat)
         files = {"sources/equations.h": equations_source(compiled, identity.token).encode()}
@@ -32,6 +53,6 @@ def export(library: Library, out: Path, fmi: int, interfaces: Interfaces, all_pl
             f"a construct in this model ({type(error).__name__}: {str(error)[:80]})", flat.model_place
         ) from error
     files |= {f"sources/{file.name}": file.read_bytes() for file in RUNTIME if file.suffix == ".h"}
-    if fmi == 3:
+    if identity.fmi == 3:
         files["sources/buildDescription.xml"] = build_description(identity)
     pack(files | {"modelDescription.xml": model_description(compiled, identity)}, identity, out, all_platforms)

@@ -22,6 +22,9 @@ from rgpm.native.library import this_platform
 
 _DESCRIPTION = "modelDescription.xml"
 
+PREFERS_EXCHANGE = ", for rgpm-cosim"
+"""Ends the `generationTool` of an FMU whose Model Exchange is to be taken unless the scenario chooses."""
+
 
 class Archive(Zipped):
     """The FMU at a path, or the shipped one of that name."""
@@ -81,7 +84,8 @@ class Archive(Zipped):
     def interface(self, wanted: str) -> Any:
         """Return the description of Co-Simulation (`cs`), Model Exchange (`me`), or the first there is (`auto`)."""
         offered = {"cs": self.description.coSimulation, "me": self.description.modelExchange}
-        found = offered.get(wanted, offered["cs"] or offered["me"])
+        first = "me" if (self.description.generationTool or "").endswith(PREFERS_EXCHANGE) else "cs"
+        found = offered.get(wanted, offered[first] or offered["me"] or offered["cs"])
         if found is None:
             name = {"cs": "Co-Simulation", "me": "Model Exchange"}.get(wanted, "Co-Simulation or Model Exchange")
             raise self.error(f"does not offer {name}. Export it with that interface.")

@@ -151,6 +151,9 @@ class Slave:
         """Tell whether the signal `target` depends directly on the input `source`. None means that it may."""
         return source.direct
 
+    def feeds(self, port: Port) -> None:
+        """Learn that another FMU's start value comes from this signal."""
+
     def recorded(self) -> list[str]:
         """Return the ports that are recorded unless the scenario chooses."""
         return list(self.outputs)

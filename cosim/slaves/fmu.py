@@ -11,7 +11,7 @@ from fmpy.fmi1 import FMICallException
 from numpy.typing import NDArray
 
 from cosim import units
-from cosim.errors import SettingError, suggest
+from cosim.errors import SettingError, SlaveError, suggest
 from cosim.fmi import residents
 from cosim.fmi.archive import Archive
 from cosim.fmi.instance import Batch, Instance
@@ -48,6 +48,7 @@ class FmuSlave(Slave):
         self._lagging: dict[str, None] = {}
         self._by_slot: list[Variable] = []
         self._starts: list[float] = []
+        self._feeding: set[Variable] = set()
         self._written: set[Variable] = set()
         self._parameters: dict[Variable, list[Any]] = {}
         spelt: dict[tuple[Variable, int | None], str] = {}
@@ -164,8 +165,7 @@ class FmuSlave(Slave):
         if not variable.settable and f"{variable.name}_set" in self.variables:
             variable, index = self.variables.find(f"{variable.name}_set")
         if not variable.settable or variable.source.type in NOT_NUMBERS[1:]:
-            settable = [v.name for v in self.variables.all if v.settable]
-            raise SettingError(f"the FMU does not let '{name}' be set. {suggest(name, settable)}")
+            raise SettingError(self._why_not_settable(name, variable))
         if self.variables.find(name) in self._connected:
             raise SettingError(f"'{name}' is a connected input. Change its source, or remove the connection.")
         given = np.array(value, object).ravel().tolist()
@@ -177,6 +177,19 @@ class FmuSlave(Slave):
         values = list((self._parameters if earlier is None else earlier).get(variable, variable.start))
         values[index or 0 : (index or 0) + len(given)] = [self._number(variable, item) for item in given]
         return variable, values
+
+    def _why_not_settable(self, name: str, variable: Variable) -> str:
+        if variable.source.causality == "calculatedParameter":
+            known = next((u for u in self.archive.description.initialUnknowns if u.variable is variable.source), None)
+            if sources := [v.name for v in (known and known.dependencies) or ()]:
+                return f"'{name}' is derived from {', '.join(sources[:6])}. Set {'that' if len(sources) == 1 else 'those'} instead."
+            if variable.source.variability == "fixed":
+                return (
+                    f"'{name}' is fixed in this FMU: it is final, or its value has shaped the equations. "
+                    "Change it in the model, and export that again."
+                )
+        settable = [v.name for v in self.variables.all if v.settable]
+        return f"the FMU does not let '{name}' be set. {suggest(name, settable)}"
 
     def _number(self, variable: Variable, value: Any) -> float:
         items = {item.name: item.value for item in getattr(variable.source.declaredType, "items", [])}
@@ -264,8 +277,10 @@ class FmuSlave(Slave):
         self.writes = self._batches("Set", [v for v in self._first_slot if v in self._written])
         read = [v for v in self._first_slot if v.source.causality != "input" and v not in self._written]
         self.reads = self._batches("Get", read)
-        # In initialisation mode the standard lets outputs be read, but not local variables.
         self._first_reads = self._batches("Get", [v for v in self._first_slot if v.source.causality == "output"])
+        self._first_locals = self._batches(
+            "Get", [v for v in read if v in self._feeding and v.source.causality != "output"]
+        )
 
     def _set(self, variables: list[Variable]) -> None:
         for variable in variables:
@@ -286,6 +301,16 @@ class FmuSlave(Slave):
             self.write()
             for batch in self._first_reads:
                 batch.read(self.values)
+        try:  # most FMUs give their local variables in initialisation mode, though the standard does not promise it
+            for batch in self._first_locals:
+                batch.read(self.values)
+        except FMICallException:
+            raise SlaveError(
+                "a local variable of it feeds another slave, but cannot be read before the start. Make it an output"
+            ) from None
+
+    def feeds(self, port: Port) -> None:
+        self._feeding.add(self._at(port))
 
     def start(self) -> None:
         with self.calling(self.span[0]):

@@ -13,6 +13,8 @@ from cosim.fmi.variables import Variables
 from cosim.ssp.structure import DEFAULT
 
 _SPACES = {"ssd": "Description", "ssc": "Common", "ssv": "ParameterValues"}
+_FMU = "application/x-fmu-sharedlibrary"
+_OMSIMULATOR = {"xmlns:oms": "https://raw.githubusercontent.com/OpenModelica/OMSimulator/master/schema/oms.xsd"}
 _TYPES = {"Boolean": "Boolean", "String": "String", "Real": "Real", "Float32": "Real", "Float64": "Real"}
 Place = tuple[str | None, str]
 """A component and its variable, or None and an input of the system."""
@@ -73,7 +75,7 @@ def write_ssp(
         file, variables = f"resources/{number}_{component.archive.path.name}", Variables(component.archive)
         files[file] = component.archive.path
         kind = "ModelExchange" if component.exchange else "CoSimulation"
-        element = SubElement(elements, "ssd:Component", name=label, source=quote(file), implementation=kind)
+        element = SubElement(elements, "ssd:Component", name=label, source=quote(file), implementation=kind, type=_FMU)
         used = [port for wire in wires for owner, port in (wire.source, wire.target) if owner == label]
         found = {port: variables.find(port)[0].source for port in (*used, *component.values)}
         types = {port: _TYPES.get(source.type, "Integer") for port, source in found.items()}
@@ -90,6 +92,10 @@ def write_ssp(
         connection = SubElement(connections, "ssd:Connection", {key: text for key, text in ends.items() if text})
         if (wire.gain, wire.offset) != (1, 0):
             SubElement(connection, "ssc:LinearTransformation", factor=repr(wire.gain), offset=repr(wire.offset))
+    # OMSimulator opens only a system that names its master.
+    note = SubElement(SubElement(system, "ssd:Annotations"), "ssc:Annotation", type="org.openmodelica")
+    about = SubElement(SubElement(note, "oms:Annotations", _OMSIMULATOR), "oms:SimulationInformation")
+    SubElement(about, "oms:FixedStepMaster", description="oms-ma", stepSize=repr(times[2]))
     experiment = SubElement(root, "ssd:DefaultExperiment", startTime=repr(times[0]), stopTime=repr(times[1]))
     annotation = SubElement(SubElement(experiment, "ssd:Annotations"), "ssc:Annotation", type="rgpm-cosim")
     SubElement(annotation, "cosim:Step", {"xmlns:cosim": "urn:rgpm-cosim"}, seconds=repr(times[2]))

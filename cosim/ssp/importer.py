@@ -48,6 +48,16 @@ class Imported:
         self.data |= {"slaves": {}, "inputs": {}, "connect": {}}
         self.places: dict[Key, str] = {(): top.place}
         self._read_experiment(top)
+        for system in root.walk():
+            coupled = [part for part in system.parts.values() if part.archive]
+            if (
+                len(coupled) > 1
+                and (solver := system.nodes[0].one("Annotations/Annotation//VariableStepSolver")) is not None
+            ):
+                raise solver.error(
+                    "the system asks for one solver that all its FMUs share, which cosim does not have. Run it in "
+                    "OMSimulator, or export it as a weakly coupled system and choose a step that is short enough."
+                )
         unmatched: list[str] = []
         self._values = bound_values(root, unmatched)
         if unmatched:

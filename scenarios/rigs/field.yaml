@@ -49,6 +49,7 @@ connect:
   controller.T_out: superheat.T_suction
   controller.T_evap: superheat.T_evap
   controller.dT_d: seeker.dT_d
+  controller.u_C: speed.u_C
   controller.hold: seeker.hold
   controller.opening_map: learner.value
   controller.transient: learner.transient

@@ -1,9 +1,9 @@
-"""Counts the public models that the built-in exporter gets right, gets wrong, and refuses.
+"""Counts the public models that the exporter gets right, gets wrong, and refuses.
 
-    python -m tests.benchmarks.modelica COMPLIANCE STANDARD_LIBRARY [--every N] [--only PATTERN]
+    python -m tests.benchmarks.modelica COMPLIANCE STANDARD_LIBRARY [--every N] [--only PATTERN] [--legal]
 
 A compliance case is right if its assertions hold up to its stop time. An example of the standard library is right if
-every variable agrees with OpenModelica's simulation of it; without `omc`, with FMPy's CVode on our equations.
+every variable agrees with OpenModelica's simulation of it. FRONTEND=rumoca counts what pip alone can do.
 OpenModelica's results are kept in the folder REFERENCES, if that variable is set.
 """
 
@@ -22,34 +22,37 @@ import numpy as np
 import pandas as pd
 
 import cosim
-from cosim.export.text import Text
+from cosim.export.frontend.text import Text
 
 EXAMPLES = ("Thermal", "Blocks", "Mechanics/Rotational", "Mechanics/Translational", "Electrical/Analog")
+PIP = os.environ.get("FRONTEND") == "rumoca"
 ROWS, AGREEMENT = 500, 2e-3
 """A variable agrees if 98 % of its rows lie within this share of its range: rows at events may fall on either side."""
 
 
 def simulated(path, name, libraries, folder):
     fmu = cosim.export_fmu(
-        path, folder, model=name, interfaces="both", backend="builtin", all_platforms=False, libraries=libraries
+        path, folder, model=name, all_platforms=False, libraries=libraries, frontend="rumoca" if PIP else "auto"
     )
+    by = "ours" if fmpy.read_model_description(fmu).generationTool == "rgpm-cosim" else "OpenModelica's"
     experiment = fmpy.read_model_description(fmu).defaultExperiment
     duration = float(experiment.stopTime) - float(experiment.startTime)
     changes = {"step": duration / ROWS, "record.signals": ["*"], f"slaves.{fmu.stem}.tolerance": None}
+    changes |= {"start": float(experiment.startTime), "duration": duration}
     with_variables = any(v.causality in ("local", "output") for v in fmpy.read_model_description(fmu).modelVariables)
-    frame = cosim.run(fmu, changes | ({} if with_variables else {"record": None})).frame
-    return fmu, frame.rename(columns=lambda column: column.removeprefix(f"{fmu.stem}."))
+    frame = cosim.run(fmu, changes | ({} if with_variables else {"record": None}), isolated=by != "ours").frame
+    return by, frame.rename(columns=lambda column: column.removeprefix(f"{fmu.stem}."))
 
 
 def compliance_case(path, name, legal):
     with tempfile.TemporaryDirectory() as folder:
         try:
-            simulated(path, name, [], folder)
+            by, _ = simulated(path, name, [], folder)
         except cosim.InputError as error:
             return "refused" if legal else "illegal, rejected", str(error)
         except cosim.RunError as error:
             return ("wrong" if "assertion" in str(error) else "stopped") if legal else "illegal, rejected", str(error)
-    return "right" if legal else "illegal, accepted", ""
+    return "right" if legal else "illegal, accepted", by
 
 
 def by_openmodelica(name, library, folder, tolerance):
@@ -67,12 +70,6 @@ def by_openmodelica(name, library, folder, tolerance):
     return pd.read_csv(kept)
 
 
-def by_fmpy(fmu, step, tolerance):
-    names = [v.name for v in fmpy.read_model_description(fmu).modelVariables if v.causality in ("local", "output")]
-    options = {"output_interval": step, "relative_tolerance": tolerance, "fmi_type": "ModelExchange"}
-    return pd.DataFrame(fmpy.simulate_fmu(fmu, output=names, **options))
-
-
 def difference(ours, theirs):
     """Return the variable that differs most, and by what share of its range."""
     apart, near = {}, 1e-9 * (ours.time.iloc[-1] - ours.time[0])
@@ -85,13 +82,11 @@ def difference(ours, theirs):
 
 def example(path, name, library):
     def reference(tolerance):
-        if shutil.which("omc"):
-            return by_openmodelica(name, library, folder, tolerance)
-        return by_fmpy(fmu, ours.time[1] - ours.time[0], tolerance)
+        return by_openmodelica(name, library, folder, tolerance)
 
     with tempfile.TemporaryDirectory() as folder:
         try:
-            fmu, ours = simulated(path, name, [library], folder)
+            by, ours = simulated(path, name, [library], folder)
             theirs = reference(1e-9)
             if theirs.time.iloc[-1] < 0.999 * ours.time.iloc[-1]:
                 return "no reference", "it stops early"
@@ -107,7 +102,7 @@ def example(path, name, library):
             return "stopped", str(error)
         except (OSError, RuntimeError, subprocess.SubprocessError, fmpy.fmi1.FMICallException) as error:
             return "no reference", str(error)
-    return "right" if share <= AGREEMENT else "wrong", f"{column} is off by {share:.1e}"
+    return "right" if share <= AGREEMENT else "wrong", f"{by}; {column} is off by {share:.1e}"
 
 
 def models(root, folder, marker):
@@ -132,14 +127,18 @@ def main():
         parser.add_argument(name, type=lambda text: Path(text).resolve())
     parser.add_argument("--every", type=int, default=1)
     parser.add_argument("--only", default="")
+    parser.add_argument("--legal", action="store_true", help="leave out the cases that have to be rejected")
     given = parser.parse_args()
     suite = given.compliance.parent if (given.compliance / "package.mo").exists() else given.compliance
     library = given.library.parent if (given.library / "package.mo").exists() else given.library
     os.environ.setdefault("CFLAGS", "-O0")
+    if shutil.which("ccache"):  # OpenModelica compiles its whole runtime into each FMU
+        os.environ |= {"CMAKE_C_COMPILER_LAUNCHER": "ccache", "CCACHE_BASEDIR": tempfile.gettempdir(), "CCACHE_NOHASHDIR": "1"}
     cases = [
         (compliance_case, path, name, bool(re.search(rb"shouldPass\s*=\s*true", code)))
         for path, name, code in models(suite, suite / "ModelicaCompliance", rb"shouldPass")
     ]
+    cases = [case for case in cases if case[3] or not given.legal]
     examples = [
         (example, path, name, library)
         for part in EXAMPLES

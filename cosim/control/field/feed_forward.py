@@ -21,27 +21,27 @@ class Term(NamedTuple):
 
 
 TERMS = {
-    "speed, 2.5 s": Term(0.35, 0.6),
-    "speed, 8 s": Term(-0.05, 0.4),
-    "speed, 25 s": Term(-0.07, 0.25),
-    "speed, 80 s": Term(0.0, 0.1),
-    "condenser, 8 s": Term(-0.4, 0.3),
-    "condenser, 50 s": Term(0.05, 0.15),
-    "fan, 10 s": Term(-0.08, 0.2),
-    "fan, 60 s": Term(0.045, 0.1),
-    "speed, 8 s, by speed": Term(-0.15, 0.3),
-    "speed, 25 s, by speed": Term(0.04, 0.2),
-    "speed, 8 s, either way": Term(0.0, 0.1),
-    "speed, 25 s, either way": Term(0.0, 0.05),
-    "start, 25 s": Term(-0.4, 0.2),
-    "start, 100 s": Term(0.04, 0.05),
-    "defrost, 25 s": Term(0.05, 0.2),
-    "defrost, 100 s": Term(-0.02, 0.05),
+    "speed, 2.5 s": Term(0.35, 0.48),
+    "speed, 8 s": Term(-0.05, 0.32),
+    "speed, 25 s": Term(-0.07, 0.2),
+    "speed, 80 s": Term(0.0, 0.08),
+    "condenser, 8 s": Term(-0.4, 0.24),
+    "condenser, 50 s": Term(0.05, 0.12),
+    "fan, 10 s": Term(-0.08, 0.16),
+    "fan, 60 s": Term(0.045, 0.08),
+    "speed, 8 s, by speed": Term(-0.15, 0.24),
+    "speed, 25 s, by speed": Term(0.04, 0.16),
+    "speed, 8 s, either way": Term(0.0, 0.08),
+    "speed, 25 s, either way": Term(0.0, 0.04),
+    "start, 25 s": Term(-0.4, 0.16),
+    "start, 100 s": Term(0.04, 0.04),
+    "defrost, 25 s": Term(0.05, 0.16),
+    "defrost, 100 s": Term(-0.02, 0.04),
 }
 """In the order of `forward_transients`. The priors are the medians of what simulated machines have learned."""
 ELASTICITY = 0.74
 """The opening goes with the demand to this power, until the map knows better."""
-_MAP: dict[str, Any] = {"ranges": [(-2.2, 1.3), (0.3, 2.7)], "points": [6, 3], "length_scale": 1.5, "sigma_k": 0.07}
+_MAP: dict[str, Any] = {"ranges": [(-2.2, 1.3), (0.3, 2.7)], "points": [6, 3], "length_scale": 2.0, "sigma_k": 0.05}
 _MAP |= {"slopes": [Slope(0, low=0.2 - ELASTICITY, high=1.1 - ELASTICITY)], "max_updates": 2, "test_points": [5, 2]}
 _MAP |= {"names": ["demand", "pressure ratio"], "units": ["1", "1"], "output": "opening beyond the law"}
 """All three are logarithms. The limits on the slope keep the whole opening rising with the demand."""

@@ -15,11 +15,11 @@
 #define TUNING_LOOP_DELAY 0.8
 #define TUNING_DEVIATIONS 2.0
 /* T_d as a share of the loop's delay. T_i is the shorter of these multiples of 1/(k_p rate) and of the response time. */
-#define TUNING_DERIVATIVE 0.4
-#define TUNING_INTEGRAL 4.0
+#define TUNING_DERIVATIVE 0.33
+#define TUNING_INTEGRAL 3.7
 #define TUNING_INTEGRAL_OF_RESPONSE 1.2
 /* s. On a flooded evaporator the valve acts far later than on a dry one, whatever has been identified. */
-#define TUNING_SHORTEST_INTEGRAL 25.0
+#define TUNING_SHORTEST_INTEGRAL 20.0
 /* The feedback opens the valve by at most this, as a logarithm, and closes it by twice that. */
 #define TUNING_REACH 0.2
 /* K. A larger error comes from an upset, and must not wind the integral up. */
@@ -39,16 +39,14 @@
 #define TUNING_RECOVERY 14400.0
 /* Swings are quick up to this many critical periods. Slower ones lengthen T_i, by at most the second factor. */
 #define TUNING_QUICK 1.8
-#define TUNING_MOST_PATIENCE 3.0
+#define TUNING_MOST_PATIENCE 2.2
 /* s. The travel is averaged over the first time, and the filter follows it over the second. */
 #define TUNING_TRAVEL_TIME 1500.0
 #define TUNING_FILTER_TIME 1200.0
 #define TUNING_SHORTEST_FILTER 0.3
 #define TUNING_LONGEST_FILTER 6.0
-/* The command follows the law with this much play, in K. */
-#define TUNING_PLAY 0.04
 /* K. A sample for the learner is taken to be off by this much, and by a multiple of the error that it comes with. */
-#define TUNING_SAMPLE_NOISE 0.32
+#define TUNING_SAMPLE_NOISE 0.5
 #define TUNING_DISTRUST 1.7
 /* The machine is calm while the feed-forward's transients are below this. */
 #define TUNING_CALM 0.01
@@ -62,7 +60,7 @@ typedef struct {
 } TuningCycle;
 
 typedef struct {
-    double T_out, T_evap, dT_d;                  /* in: K */
+    double T_out, T_evap, dT_d, u_C;             /* in: K, K, K, Hz */
     double opening_map, transient, map_shift;    /* in, from the feed-forward: an opening and two logarithms */
     double integrate, hold, disturbed;           /* in: two switches, and see TUNING_CALM */
     double applied, overruled, too_wet, paused;  /* in, from the protection: an opening and switches */
@@ -127,9 +125,7 @@ KERNEL void self_tuning_output(SelfTuning *s) {
     now->forward = finite_or(log(s->opening_map) + s->transient, last->forward);
     now->feedback = clamped(s->k_p * (now->error + s->T_d * now->sensed.trend), -2 * TUNING_REACH, TUNING_REACH);
     double law = now->forward + now->summed + now->feedback + episode_probe(&s->episode) + s->handover;
-    double play = s->k_p * TUNING_PLAY;
-    now->command = s->started ? clamped(last->command, law - play, law + play) : law;
-    if (s->hold >= 0.5) now->command = s->resting;
+    now->command = s->hold >= 0.5 ? s->resting : law;
     s->u_E = at_most(exp(now->command), 1);
     s->usual = at_most(exp(now->forward + now->summed), 1);
     s->dT_SH = now->sensed.superheat;
@@ -139,7 +135,7 @@ KERNEL void self_tuning_output(SelfTuning *s) {
     /* Nothing is learned while it stands, defrosts or hunts, nor from errors that a probe or a held valve has made. */
     int stirred = s->since_stirring < 2 * s->T_i;
     int hunts = s->hunting.swings >= HUNTING_SWINGS - 2 || s->since_hunting < 4 * s->critical_period;
-    s->correction = s->started && now->sensed.measured && s->paused < 0.5 ? s->k_p * now->error : NAN;
+    s->correction = s->started && now->sensed.measured && s->paused < 0.5 && s->u_C != 0 ? s->k_p * now->error : NAN;
     s->noise = hunts || stirred ? NAN : s->k_p * hypot(TUNING_SAMPLE_NOISE, TUNING_DISTRUST * s->recent_error);
 }
 
@@ -212,7 +208,7 @@ static inline void tuning_spare_valve(SelfTuning *s, double opening) {
 KERNEL void self_tuning_advance(SelfTuning *s) {
     TuningCycle *now = &s->now;
     double opening = finite_or(s->applied, s->u_E), applied = log(at_least(opening, 1e-3));
-    int ours = s->overruled < 0.5 && s->hold < 0.5 && s->paused < 0.5;
+    int ours = s->overruled < 0.5 && s->u_C != 0 && s->hold < 0.5 && s->paused < 0.5;
     int calm = ours && now->sensed.measured && s->disturbed < TUNING_CALM && opening < 1;
     tuning_integrate(s, applied, ours);
     tuning_identify(s, applied, calm);

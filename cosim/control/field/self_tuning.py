@@ -20,6 +20,7 @@ class SelfTuning(KernelSlave):
             Input("T_out", "K"),
             Input("T_evap", "K"),
             Input("dT_d", "K", may_drop_out=False),
+            Input("u_C", "Hz", math.nan),
             Input("opening_map", "1"),
             Input("transient", "1", 0.0),
             Input("map_shift", "1", 0.0, may_drop_out=False),

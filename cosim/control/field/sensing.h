@@ -1,13 +1,13 @@
 /* The superheat as it is now: the thermometers' lags are undone, and their noise is filtered.
  *
- *     superheat = (T_out − T_evap + s (sensor_lag T_out − inlet_lag T_evap) / (1 + filter s)) / (1 + filter s)²  */
+ *     superheat = (T_out − T_evap + s (sensor_lag T_out − inlet_lag T_evap) / (1 + 1.7 filter s)) / (1 + filter s)²  */
 #pragma once
 #include "kernel.h"
 
 /* The trend is filtered for this many times as long again. */
-#define SENSING_TREND_LAG 0.8
+#define SENSING_TREND_LAG 0.9
 /* What undoes the lags is the noisiest part, so it is filtered for this many times as long again. */
-#define SENSING_LEAD_LAG 1.0
+#define SENSING_LEAD_LAG 1.7
 
 typedef struct {
     double measured;                /* 0 while a sensor is lost */

@@ -48,6 +48,9 @@ class Wiring:
                     raise SettingError(f"is the same input as {twin}, which is connected too. Remove one.")
         self._infer_input_units(targets)
         self.connections = [self._connect(targets[target], source) for target, source in scenario.connect.items()]
+        for c in self.connections:
+            if c.source.owner and scenario.slaves[str(c.target.owner)].fmu:
+                self.slaves[c.source.owner].feeds(c.source.port)
         order = Order(self.slaves, self.every, self.connections)
         self.order, self.loops = order.names, order.loops
         for loop in self.loops:

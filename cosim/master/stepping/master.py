@@ -16,7 +16,7 @@ from cosim.master.planning.plan import Link, Member, Phase, Plan
 from cosim.master.stepping import lanes
 from cosim.master.stepping.compiled_engine import CompiledEngine
 from cosim.master.stepping.fmpy_engine import FmpyEngine
-from cosim.master.stepping.loops import LoopRunner
+from cosim.master.stepping.loops import LoopRunner, fixed_point
 from cosim.master.stepping.pacing import Pacer
 from cosim.master.supervising.blackbox import NOBODY, Blackbox, Field
 from cosim.results.traces import Floats
@@ -103,6 +103,7 @@ class Master:
         for loop in self._loops:
             if solved := loop.settle():
                 self._spread(solved)
+        self._solve_start()
         for member in self._each():
             member.slave.start()
         self._reference = FmpyEngine(plan, self.blackbox)
@@ -125,6 +126,40 @@ class Master:
                 known = max(known, member.base + len(member.slave.values))
             if plan.bus.tobytes() == before and turn > 0:
                 break
+
+    def _solve_start(self) -> None:
+        """Where start values still move, they go round a loop, such as that of a plant which starts at rest.
+
+        A controller of ours is sampled: it does not take part in the plant's initial equations. So this is only for
+        slaves that have no clock of their own.
+        """
+        bus = self.plan.bus
+        members = [m for m in self.plan.members if m.slave.algebraic or self.plan.scenario.slaves[m.slave.name].fmu]
+        owners = {member.slave.name for member in members}
+        among = [c for c in self.plan.wiring.connections if {c.source.owner, c.target.owner} <= owners]
+        links = [self.plan.link(c) for c in among]
+        targets = [link.target for link in links]
+
+        def around(guess: Floats) -> Floats:
+            bus[targets] = guess
+            for member in self._each():
+                if member.slave.name in owners:
+                    member.slave.settle()
+            return np.array([link.gain * bus[link.source] + link.offset for link in links])
+
+        sources = np.array([link.gain * bus[link.source] + link.offset for link in links])
+        apart = np.abs(sources - bus[targets]) > 1e-9 * np.abs(sources)
+        if not apart.any():
+            return
+        if not fixed_point(around, np.nan_to_num(bus[targets])):
+            self.blackbox.status[Field.SLAVE] = self.plan.wiring.order.index(
+                str(among[int(apart.argmax())].target.owner)
+            )
+            raise SlaveError(
+                f"the start values go round a loop through {among[int(apart.argmax())]}, and no solution was found. "
+                "Check the initial equations of these slaves"
+            )
+        self._spread(links)
 
     def copy(self, links: list[Link], finite_only: bool = False) -> None:
         bus = self.plan.bus

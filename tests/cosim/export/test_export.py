@@ -11,7 +11,6 @@ from scipy.linalg import expm
 
 import cosim
 from cosim import shipped
-from cosim.export import openmodelica
 from cosim.fmi.archive import Archive
 from rgpm.native.compiler import run_compiler
 from tests.commands import cosim as command
@@ -191,23 +190,3 @@ equation
   der(x) = -x;
 end Looping;
 """
-
-
-@pytest.mark.skipif(not openmodelica.available(), reason="needs OpenModelica's omc on the PATH")
-def test_openmodelica_takes_over_and_steps_with_error_control():
-    Path("Looping.mo").write_text(LOOPING)
-    assert "by OpenModelica" in command("export", "Looping.mo").stderr
-    last = cosim.run({"step": 0.5, "duration": 3, "slaves": {"p": {"fmu": "Looping.fmu"}}}).frame.iloc[-1]
-    assert last[["p.x", "p.y"]].tolist() == pytest.approx([np.exp(-3), 0.75], rel=1e-3)
-
-
-def test_openmodelica_is_asked_for_cvode_and_only_if_need_be(monkeypatch):
-    Path("omc").write_text(f"#!/bin/sh\ncp $1 '{Path.cwd()}/sent'\ncp '{shipped.fmus()['Evaporator']}' .\n")
-    Path("omc").chmod(0o700)
-    monkeypatch.setenv("PATH", str(Path.cwd()), prepend=":")
-    Path("Looping.mo").write_text(LOOPING.replace("while y > 1 loop y := y/2; end while;", ""))
-    assert cosim.export_fmu("Looping.mo", all_platforms=False).is_file() and not Path("sent").exists()
-    Path("Looping.mo").write_text(LOOPING)
-    cosim.export_fmu("Looping.mo", interfaces="both")
-    sent = Path("sent").read_text()
-    assert '"--fmiFlags=s:cvode"' in sent and 'buildModelFMU(Looping, version="2.0", fmuType="me_cs"' in sent

@@ -1,0 +1,1 @@
+"""From flat equations to C and an FMU, with CasADi and Zig."""

@@ -1,0 +1,61 @@
+"""Finds the model that `cosim export` was asked for."""
+
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+from cosim import shipped
+from cosim.errors import InputError, suggest
+from cosim.export.frontend.text import Class, Text
+
+_CLASS_NAME = re.compile(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)*", re.ASCII)
+
+
+class Interfaces(StrEnum):
+    cs = "cs"
+    me = "me"
+    both = "both"
+
+
+@dataclass(frozen=True)
+class Source:
+    """The class `model` in `file`. `root` is its outermost package's folder, or the file if it stands alone."""
+
+    file: Path
+    root: Path
+    model: str
+
+    @property
+    def identifier(self) -> str:
+        return self.model.rpartition(".")[2]
+
+
+def _first_model(holder: Class, text: Text) -> list[str]:
+    for inner in holder.inner:
+        if inner.kind in (b"model", b"block", b"class") and not text.code.startswith(b"partial", inner.start):
+            return [inner.name.decode()]
+        if inner.kind == b"package" and (found := _first_model(inner, text)):
+            return [inner.name.decode(), *found]
+    return []
+
+
+def locate(target: str, model: str | None = None) -> Source:
+    """Resolve a `.mo` file, a package's folder or a shipped rig's name. By default take the first model in it."""
+    rigs = {name: shipped.MODELICA / "Rigs" / f"{name}.mo" for name in shipped.fmus()}
+    file = Path(target) if Path(target).exists() else rigs.get(target.removeprefix("Refrigeration.Rigs."))
+    if file is None:
+        raise InputError(f"{target}: is neither a Modelica file nor a shipped rig. {suggest(target, rigs)}")
+    file = (file / "package.mo" if file.is_dir() else file).resolve()
+    text = Text(file)
+    short = re.search(rb"\b(?:model|block)\s+(\w+)\s*=", text.code)
+    root, path = file, _first_model(text.top, text) or [short[1].decode() if short else file.stem]
+    if file.name == "package.mo":
+        path = path[1:]
+    while (root.parent / "package.mo").is_file():
+        root = root.parent
+        path.insert(0, next((c.name.decode() for c in Text(root / "package.mo").top.inner), root.name))
+    name = model or ".".join(path)
+    if not _CLASS_NAME.fullmatch(name):
+        raise InputError(f"{target}: '{name}' is not a plain Modelica class name. Name the class with --model.")
+    return Source(file, root, name)

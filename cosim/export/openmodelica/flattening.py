@@ -1,0 +1,118 @@
+"""Lets OpenModelica say what a model means.
+
+It prints the model as Base Modelica: flat, with every modifier, redeclaration and `outer` resolved. That text holds
+quoted names, which are made plain for rumoca and put back afterwards. OpenModelica's older listing of the same model
+adds what Base Modelica leaves out: which parameters are fixed, and which values are differences.
+"""
+
+import re
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from cosim.errors import InputError
+from cosim.export.frontend.flattening import Resolved
+from cosim.export.frontend.library import STANDARD_ADVICE, Library
+from cosim.export.openmodelica import session
+from cosim.export.openmodelica.session import quoted
+from rgpm.files import decode, read_bytes
+
+_STRING = r'"(?:[^"\\]|\\.)*"'
+_TOKENS = re.compile(rf"{_STRING}|//[^\n]*|'((?:[^'\\]|\\.)*)'", re.DOTALL)
+_DECLARATION = re.compile(
+    r"^  ((?:(?:protected|final|parameter|constant|input|output|discrete) )*)(?:enumeration\([^)]*\)|[\w.]+) "
+    r"((?:'(?:[^'\\]|\\.)*'|\[[^\]]*\]|[\w.])+)(.*);$",
+    re.MULTILINE,
+)
+_FUNCTION = re.compile(r"^(  (?:(?:im)?pure )?function \w+.*\n)((?:    .*;\n)*)", re.MULTILINE)
+_RESOURCES = """within ModelicaServices.ExternalReferences;
+function loadResource
+  input String uri;
+  output String fileReference;
+algorithm
+  fileReference := OpenModelica.Scripting.uriToFilename(uri);
+  annotation (__OpenModelica_EarlyInline=true);
+end loadResource;"""
+"""The standard library, as its authors ship it, leaves it to each tool how a `modelica://` address is found."""
+
+
+@dataclass(frozen=True)
+class Flattened:
+    """`text` is the plain flat model. `files` holds the files that parameters name by a plain path."""
+
+    text: str
+    resolved: Resolved
+    files: dict[str, Path]
+
+
+def loading(library: Library) -> list[str]:
+    """Return the calls that load the model and the libraries that it uses."""
+    tops = {name.parts[0].removesuffix(".mo") for name in library.files}
+    tops |= {"Complex", "ModelicaServices"} if "Modelica" in tops else set()
+    calls = ["loadModel(Modelica)"] * library.lacks_standard()
+    for name, unit in library.path.items():
+        if name in tops and unit.is_dir():
+            calls.append(f"loadFile({quoted(unit / 'package.mo')}, uses=false)")
+        elif name in tops:  # as text, since OpenModelica reads only UTF-8
+            calls.append(f"loadString({quoted(decode(read_bytes(unit), unit))}, {quoted(unit)}, uses=false)")
+    return calls + [f"loadString({quoted(_RESOURCES)})"] * ("ModelicaServices" in tops & library.path.keys())
+
+
+def complaint(messages: str, library: Library) -> str:
+    """Return the compiler's whole error, with places as our other messages give them."""
+    text = re.sub(r"\[(?:[^\[\]\n]*[/\\])?([^\[\]/\\\n]+):(\d+):\d+-\d+:\d+:\w+\] ", r"\1, line \2: ", messages)
+    entries = re.split(r"\n(?=(?:[^\n]*, line \d+: )?(?:Error|Warning|Notification): )", text)
+    errors = [entry for entry in entries if not re.match(r"([^\n]*, line \d+: )?(Warning|Notification): ", entry)]
+    advice = f"\nThe model needs the Modelica Standard Library. {STANDARD_ADVICE}"
+    return "\n".join(errors or entries) + advice * (library.lacks_standard() and "package Modelica" in messages)
+
+
+def _with_protected(function: re.Match[str]) -> str:
+    """Base Modelica tells a function's own variables only by their lack of `input` or `output`."""
+    lines = function[2].splitlines(keepends=True)
+    own = [line for line in lines if not re.match(r"\s*(?:input|output)\b|\s*$", line)]
+    return "".join([function[1], *(line for line in lines if line not in own), "  protected\n" * bool(own), *own])
+
+
+def _plain(base: str) -> tuple[str, dict[str, str]]:
+    """Return Base Modelica with a plain name for each quoted one, and what each stands for."""
+    plain: dict[str, str] = {}
+
+    def renamed(match: re.Match[str]) -> str:
+        if match[1] is None:
+            return match[0].replace("\n", "\\n") if match[0].startswith('"') else ""
+        return plain.setdefault(re.sub(r"\\(['\\])", r"\1", match[1]), f"q{len(plain)}_cosim")
+
+    text = _FUNCTION.sub(_with_protected, _TOKENS.sub(renamed, base))
+    return text, {new: old for old, new in plain.items()}
+
+
+def flatten(library: Library) -> Flattened:
+    """Raises InputError, with all that OpenModelica says, if it refuses the model."""
+    source = library.source
+    with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
+        folder = Path(scratch).resolve()
+        calls = [*loading(library), 'setCommandLineOptions("--showAnnotations")']
+        calls += [f'writeFile("listing.mo", instantiateModel({source.model}))']
+        calls += ['setCommandLineOptions("--showAnnotations=false -f --frontendInline")']
+        calls += [f'writeFile("base.mo", instantiateModel({source.model}))']
+        messages = session.run(calls, folder, "flattening the model")
+        listing, base = (
+            (folder / name).read_text("utf-8", "replace") if (folder / name).exists() else ""
+            for name in ("listing.mo", "base.mo")
+        )
+    if not listing.strip():
+        raise InputError(f"OpenModelica refuses the model:\n{complaint(messages, library)}")
+    fixed, differences, files = set(), set(), {}
+    body = listing[max(listing.rfind(f"class {source.model}"), 0) :]
+    for prefixes, element, rest in _DECLARATION.findall(
+        re.split(r"^(?:initial )?(?:equation|algorithm)$", body, maxsplit=1, flags=re.MULTILINE)[0]
+    ):
+        name = re.sub(r"\[[^\]]*\]$", "", element)
+        fixed |= {name} if "final parameter" in prefixes else set()
+        differences |= {name} if "absoluteValue = false" in rest else set()
+        if "parameter" in prefixes and "final" not in prefixes and (path := re.match(r' = "([^"\\]+\.\w+)"', rest)):
+            found = [place / path[1] for place in (source.file.parent, Path.cwd()) if (place / path[1]).is_file()]
+            files |= {element: found[0]} if found else {}
+    text, names = _plain(base)
+    return Flattened(text, Resolved(source.model, names, fixed, differences), files)

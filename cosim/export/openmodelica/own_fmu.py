@@ -1,0 +1,55 @@
+"""OpenModelica's own FMU, for any Modelica. It is FMI 2.0, and has a binary for this platform only."""
+
+import re
+import tempfile
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from cosim.errors import InputError
+from cosim.export.frontend.library import Library
+from cosim.export.frontend.source import Interfaces
+from cosim.export.openmodelica import session
+from cosim.export.openmodelica.flattening import complaint, loading
+from cosim.export.openmodelica.session import quoted
+from cosim.fmi.archive import PREFERS_EXCHANGE
+
+
+def _built(library: Library, kind: str, files: Mapping[str, Path], folder: Path) -> tuple[Path | None, str]:
+    source, calls = library.source, loading(library)
+    model = source.model
+    if files:  # OpenModelica packs only the files that are named as resources
+        given = ", ".join(
+            f"{name} = OpenModelica.Scripting.uriToFilename({quoted(file)})" for name, file in files.items()
+        )
+        model = "WithItsFiles"
+        calls.append(f"loadString({quoted(f'model {model} = {source.model}({given});')})")
+    calls.append('setCommandLineOptions("--fmuRuntimeDepends=modelica' + " --fmiFlags=s:cvode" * (kind != "me") + '")')
+    calls.append(f'buildModelFMU({model}, version="2.0", fmuType="{kind}", fileNamePrefix="{source.identifier}")')
+    folder.mkdir()
+    messages = session.run(calls, folder, "building the FMU")
+    return next(folder.glob("*.fmu"), None), messages
+
+
+def export(library: Library, out: Path, interfaces: Interfaces, files: Mapping[str, Path]) -> str:
+    """Write the FMU, and return a sentence on what it offers. `files` are the tables to pack, by parameter.
+
+    A Co-Simulation FMU also gets Model Exchange, and is marked so that cosim takes that. OpenModelica's own stepping
+    sees an event only at the end of a step.
+    """
+    with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
+        for kind in ("me",) if interfaces == Interfaces.me else ("me_cs", "me"):
+            built, messages = _built(library, kind, files, Path(scratch, kind).resolve())
+            if built or not re.search(r"(?i)cmake|cvode|sundials|error building", messages):
+                break
+        if built is None:
+            raise InputError(f"OpenModelica wrote no FMU:\n{complaint(messages, library)}")
+        with zipfile.ZipFile(built) as source, zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as target:
+            for entry in source.infolist():
+                data = source.read(entry)
+                if entry.filename == "modelDescription.xml":
+                    data = re.sub(rb'(generationTool\s*=\s*"[^"]*)', rb"\1" + PREFERS_EXCHANGE.encode(), data, count=1)
+                target.writestr(entry, data)
+    if kind == "me" and interfaces != Interfaces.me:
+        return "Its Co-Simulation could not be built, so it offers Model Exchange only, which cosim runs."
+    return "It offers Model Exchange" + " and Co-Simulation" * (kind != "me") + "."

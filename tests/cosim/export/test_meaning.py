@@ -1,0 +1,170 @@
+"""What a model means: by OpenModelica where it is installed, and never wrongly with pip alone."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import zipfile
+from pathlib import Path
+
+import fmpy
+import numpy as np
+import pandas as pd
+import pytest
+
+import cosim
+from cosim import shipped
+from cosim.export.openmodelica import session
+from tests import meanings
+from tests.commands import cosim as command
+
+DECAY = "model M parameter Real k = 2; output Real y(start=1, fixed=true); equation der(y) = -k*y; end M;"
+THERMOSTAT = """model M output Real y(start=20, fixed=true); output Boolean on(start=false, fixed=true);
+equation on = y < 21 or pre(on) and y < 23; der(y) = if on then 0.5 else -0.25; end M;"""
+"""It heats until t = 6, and then has a period of 12 s."""
+
+
+def exported(text, **options):
+    Path("M.mo").write_text(text)
+    return cosim.export_fmu("M.mo", all_platforms=False, **options)
+
+
+def last(fmu, duration=1, **parameters):
+    slave = {"fmu": str(fmu), "parameters": parameters}
+    return cosim.run({"step": duration / 4, "duration": duration, "slaves": {"m": slave}}).frame["m.y"].iloc[-1]
+
+
+def test_drawn_models_are_right_or_refused_with_pip_alone(openmodelica):
+    found = list(meanings.verdicts(15, seed=7))
+    assert [text for text, verdict in found if verdict == "wrong"] == []
+    assert sum(verdict == "right" for _, verdict in found) >= 7
+
+
+def test_drawn_models_are_all_right_through_openmodelica(openmodelica):
+    assert {verdict for _, verdict in meanings.verdicts(10, seed=8, frontend="auto")} == {"right"}
+
+
+def test_with_pip_alone_it_says_that_nobody_has_checked_and_where_to_get_openmodelica():
+    Path("M.mo").write_text(DECAY)
+    said = command("export", "M.mo", "--platforms", "native").stderr
+    assert "No second compiler" in said and "openmodelica.org" in said
+
+
+@pytest.mark.parametrize("frontend", ["rumoca", "openmodelica"])
+def test_a_parameter_that_shaped_the_equations_is_fixed_and_a_derived_one_names_its_source(frontend, request):
+    if frontend == "openmodelica":
+        request.getfixturevalue("openmodelica")
+    fmu = exported(
+        """model M record R parameter Real k; end R; parameter R all[2](k={3, 4}); parameter Integer i = 2, n = 2;
+        parameter Real gain = 5, twice = 2*gain, extra = 0; Real spare = 1 if extra > 0; Real x[n] = ones(n);
+        output Real y = twice*all[i].k + sum(x); end M;""",
+        frontend=frontend,
+    )
+    assert last(fmu, gain=6) == 50
+    for name, said in {"i": "fixed", "n": "fixed", "extra": "fixed", "twice": "derived from gain"}.items():
+        with pytest.raises(cosim.InputError, match=f"'{name}' is {said}"):
+            last(fmu, **{name: 1})
+
+
+def test_a_sample_period_that_changes_is_refused():
+    fmu = exported("model M parameter Real Ts = 1; output Integer y(start=0, fixed=true); "
+                   "equation when sample(0, Ts) then y = pre(y) + 1; end when; end M;")  # fmt: skip
+    assert last(fmu, 9, Ts=2) == 5
+    phases = [{"duration": 4}, {"duration": 4, "parameters": {"m.Ts": 2}}]
+    with pytest.raises(cosim.RunError, match=r"sample\(\) cannot change"):
+        cosim.run({"step": 1, "slaves": {"m": {"fmu": fmu}}, "phases": phases})
+
+
+@pytest.mark.parametrize("fmi", [2, 3])
+def test_a_thermostat_switches_as_model_exchange_in_fmpy(fmi):
+    rows = fmpy.simulate_fmu(str(exported(THERMOSTAT, fmi=fmi, interfaces="me")), stop_time=40, output_interval=0.7)
+    assert np.count_nonzero(np.diff(rows["on"].astype(int))) == 6 and rows["y"][-1] == pytest.approx(22, abs=0.01)
+
+
+def omsimulator(omc, *arguments):
+    done = subprocess.run([omc.with_name("OMSimulator"), "-r=out.csv", *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return pd.read_csv("out.csv").rename(columns=lambda name: name.strip(' "'))
+
+
+def test_a_thermostat_switches_as_model_exchange_in_omsimulator(openmodelica):
+    rows = omsimulator(openmodelica, "--mode=me", "-t=40", exported(THERMOSTAT, interfaces="me"))
+    assert rows.y.iloc[-1] == pytest.approx(22, abs=0.02)
+
+
+def test_the_deployed_system_runs_in_omsimulator(openmodelica):
+    cosim.deploy_controller("quickstart", "out", {"phases": None, "duration": 20}, all_platforms=False)
+    rows = omsimulator(openmodelica, "out/system.ssp")
+    assert rows.time.iloc[-1] == pytest.approx(20)
+    assert rows.filter(like="plant.dh_SH").iloc[-1, 0] == pytest.approx(14e3, abs=500)
+
+
+def test_what_our_back_end_refuses_is_built_by_openmodelica(openmodelica):
+    Path("M.mo").write_text(
+        "model M output Real y; algorithm y := 8*time; if y > 1 then y := y/32; end if; end M;"
+    )
+    assert "also built the FMU" in command("export", "M.mo").stderr
+    assert last("M.fmu", 3) == pytest.approx(0.75)
+
+
+def test_the_compilers_whole_error_is_kept(openmodelica):
+    with pytest.raises(cosim.InputError, match=r"M\.mo, line 2: Error: Variable nowhere not found"):
+        exported("model M\nReal y = nowhere; end M;")
+
+
+def test_a_file_that_a_parameter_names_is_packed(openmodelica):
+    Path("data.txt").write_text("42")
+    fmu = exported(
+        """model M function first input String file; output Real v; external "C" annotation(Include="#include <stdio.h>
+        double first(const char *n) { double v = -1; FILE *f = fopen(n, \\"r\\"); if (f && fscanf(f, \\"%lf\\", &v)) fclose(f); return v; }");
+        end first; parameter String fileName = "data.txt"; output Real y = first(fileName) + time; end M;"""  # noqa: E501
+    )
+    Path("data.txt").unlink()
+    assert any(name.endswith("data.txt") for name in zipfile.ZipFile(fmu).namelist()) and last(fmu) == 43
+
+
+def test_ompython_drives_it_for_an_ordinary_user_and_a_script_for_root(openmodelica):
+    is_root = os.geteuid() == 0
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chmod(scratch, 0o777)
+        Path(scratch, "M.mo").write_text(DECAY)
+        # It may still read everything, since Python itself may lie in root's home.
+        nobody = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
+        nobody += ["--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"]
+        environment = os.environ | {"HOME": scratch, "COSIM_CACHE": scratch, "USER": "nobody"}
+        for prefix, driver in [(nobody * is_root, "OMPython"), *[([], "a script")] * is_root]:
+            words = [*prefix, sys.executable, "-m", "cosim", "export", "M.mo", "--platforms", "native"]
+            done = subprocess.run(words, cwd=scratch, env=environment, capture_output=True, text=True)
+            assert f"through {driver}, and exported by the built-in" in done.stderr, done.stderr
+            assert last(shutil.move(Path(scratch, "M.fmu"), "M.fmu")) == pytest.approx(np.exp(-2), rel=1e-5)
+
+
+@pytest.mark.parametrize("name", list(shipped.fmus()))
+def test_each_shipped_rig_passes_openmodelicas_check_and_agrees_with_its_simulation(name, openmodelica):
+    starts = {
+        v.name: v.start
+        for v in fmpy.read_model_description(shipped.fmus()[name]).modelVariables
+        if v.causality == "input"
+    }
+    Path("inputs.csv").write_text(
+        "\n".join(
+            [
+                ",".join(["time", *starts]),
+                *(",".join([t, *(json.dumps(float(json.loads(x))) for x in starts.values())]) for t in ("0", "20")),
+            ]
+        )
+        + "\n"
+    )
+    model, options = f"Refrigeration.Rigs.{name}", 'stopTime=20, tolerance=1e-8, outputFormat="csv", cflags="-O0"'
+    calls = [f"loadFile({session.quoted(shipped.MODELICA / 'package.mo')})", f'writeFile("check", checkModel({model}))']
+    calls.append(f'simulate({model}, {options}, fileNamePrefix="it", simflags="-csvInput=inputs.csv")')
+    messages = session.run(calls, Path.cwd(), "simulating")
+    assert "completed successfully" in Path("check").read_text() and "Error" not in messages
+    theirs = pd.read_csv("it_res.csv").iloc[-1]
+    ours = cosim.run(
+        {"step": 0.1, "duration": 20, "slaves": {"p": {"fmu": name}}, "record": {"signals": ["p.evaporator.*"]}}
+    )
+    compared = {column[2:]: x for column, x in ours.frame.iloc[-1].items() if column[2:] in theirs}
+    assert len(compared) > 5 and compared == pytest.approx(theirs[list(compared)].to_dict(), rel=1e-3, abs=1e-4)
