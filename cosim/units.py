@@ -19,6 +19,16 @@ _IN_ANY_CASE = {"rev/s": "Hz", "u/min": "rpm", "bara": "bar"} | {
     name.lower(): name for name in ("bar", "mbar", "barg", "psi", "psig", "kPa", "Hz", "rpm", "kJ/kg", "J/kg", "kW")
 }
 """Spellings that no other case of their letters would give another meaning on a rig."""
+_MAKERS = {
+    r"kgf?/?cm[²2]": "kgf/cm2",
+    r"kgf?/?cm[²2] ?\(?g\)?": "kgf_cm2g",
+    r"bar ?\(g\)|bar ?ü": "barg",
+    r"bar ?\(a\)": "bar",
+}
+_MAKERS |= {r"kpa ?\(?g\)?": "kPag", r"mpa ?\(?g\)?": "MPag", "mpa": "MPa", "psia": "psi", "rps": "Hz"}
+"""Patterns for what makers of machines write, in any case."""
+_GAUGES = {"kgf_cm2g": 98066.5, "kPag": 1e3, "MPag": 1e6}
+ATMOSPHERE = 101325.0
 _WORDS = {"yes": 1.0, "true": 1.0, "on": 1.0, "no": 0.0, "false": 0.0, "off": 0.0}
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 _NUMBER = r"([-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?)"
@@ -115,10 +125,37 @@ def unit(name: str, own: Mapping[str, Unit] | None = None) -> Unit:
 def _named(name: str) -> Unit:
     if found := _scaled(name):
         return found
+    if spelt := makers_spelling(name):
+        pascal = Unit(name, unit("Pa").exponents, _GAUGES.get(spelt, 1), ATMOSPHERE)
+        return pascal if spelt in _GAUGES else replace(through_pint(spelt), name=name)
     if name not in COMMON:
         return through_pint(name)
     powers, factor, offset = COMMON[name]
     return Unit(name, tuple(float(powers.get(base, 0)) for base in BASE), factor, offset)
+
+
+def makers_spelling(name: str) -> str | None:
+    """Return what a maker's spelling of a unit stands for, or None if it is a standard one or unknown."""
+    found = next((ours for pattern, ours in _MAKERS.items() if re.fullmatch(pattern, name, re.IGNORECASE)), None)
+    return None if name in (found, "mPa") and found not in _GAUGES else found
+
+
+def is_standard(name: str) -> bool:
+    """Tell a unit that is spelt beyond doubt."""
+    try:
+        return bool(unit(name)) and not makers_spelling(name)
+    except SettingError:
+        return False
+
+
+def refuse_celsius(value: Any, target: Unit | None, usual: float) -> None:
+    """Refuse a bare number for a temperature in kelvin, if only in °C it is anywhere near the `usual` one."""
+    is_kelvin = target and target.matches("K") and (target.offset, target.factor, target.relative) == (0, 1, False)
+    if is_kelvin and 200 < usual < 450 and isinstance(value, int | float) and value < 130:
+        raise SettingError(
+            f"{value:g} has no unit, so it would be {value:g} K, where {usual:g} K is usual. Write `{value:g} degC`, "
+            f"or `{value:g} K` if you mean that."
+        )
 
 
 def _scaled(name: str) -> Unit | None:

@@ -14,12 +14,15 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
     """Return a user's file, refusing one of more than `limit` bytes."""
     try:
         with path.open("rb") as file:
-            data = file.read(-1 if limit is None else limit + 1)
+            pieces, size = [], 0
+            while (limit is None or size <= limit) and (piece := file.read(2**22)):  # read(n) reserves n bytes
+                pieces.append(piece)
+                size += len(piece)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check the path.") from None
-    if limit is not None and len(data) > limit:
+    if limit is not None and size > limit:
         raise InputError(f"{path}: is larger than the limit of {limit:,} bytes. Check that this is the right file.")
-    return data
+    return b"".join(pieces)
 
 
 def decode(data: bytes, path: Path) -> str:

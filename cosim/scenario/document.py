@@ -41,6 +41,11 @@ class Document:
     def origin(self, key: Key) -> Origin:
         return next(self.origins[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.origins)
 
+    def is_shipped(self, key: Key) -> bool:
+        return self.origin(key).folder.is_relative_to(shipped.SCENARIOS) and not self.origin(key).label.startswith(
+            "override"
+        )
+
     def error(self, key: Key, message: str) -> InputError:
         return InputError(f"{self.origin(key).label}: {dotted(key)}{': ' if key else ''}{message}")
 
@@ -151,7 +156,10 @@ def _names_a_file(key: Key) -> bool:
     return (
         (key[-1:] == ("fmu",) and key[-3:-2] == ("slaves",))
         or (key[-1:] == ("csv",) and key[-3:-2] == ("inputs",))
-        or (key[-2:-1] == ("parameters",) and key[-1] in ("map", "certificate", "private_key", "server_certificate"))
+        or (
+            key[-2:-1] == ("parameters",)
+            and key[-1] in ("map", "log_file", "certificate", "private_key", "server_certificate")
+        )
     )
 
 
@@ -181,7 +189,10 @@ def _merge(base: dict[str, Any], over: dict[str, Any], key: Key) -> None:
                 kind in value and (kind not in _mapping(old) or (kind == "type" and old[kind] != value[kind]))  # type: ignore[index]
                 for kind in ("fmu", "type")
             )
-            base[name] = {} if changes_kind else _mapping(old)
+            # The machine that takes the place of its log's model has the names that it wrote into the log.
+            was_log = _mapping(old).get("type") == "log_model" and "fmu" in value
+            kept = {"names": _mapping(_mapping(old).get("names"))} if was_log else {}
+            base[name] = kept if changes_kind else _mapping(old)
             _merge(base[name], value, (*key, name))
         else:
             base[name] = value

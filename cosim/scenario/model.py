@@ -11,6 +11,7 @@ from cosim.scenario.kinds import SIGNAL_KINDS
 Quantity = Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean"]})]
 """A number, or text with a unit such as `10 ms`."""
 Switch = Annotated[bool, WithJsonSchema({"enum": [True, False, "yes", "no", "on", "off"]})]
+LOG_MODEL = "log_model"
 DEVICES = ("modbus", "opcua")
 
 
@@ -54,13 +55,16 @@ class SignalSpec(Section):
     prbs: Prbs | None = None
     csv: str | None = None
     column: str | None = None
+    """The file's column, or a sensor's name. A unit behind it, as in `p [barg]`, overrules the file's."""
+    sheet: str | None = None
+    """The sheet, in a workbook with several tables."""
     time: str | None = None
     """The file's time column, if it is not called time."""
     interpolate: Literal["linear", "hold"] = "linear"
     rebase: Switch = False
     """Count the file's times from its first row."""
     gaps: Switch = False
-    """Read the file's empty cells as a sensor that has dropped out."""
+    """Read the file's missing values as a sensor that has dropped out."""
     max_gap: Quantity = None
     """A pause between the file's rows that is longer than this is a drop-out too."""
     unit: str | None = None
@@ -73,7 +77,7 @@ class SignalSpec(Section):
             raise ValueError(f"a signal is a value, or has exactly one of {', '.join(SIGNAL_KINDS[1:])}")
         owners = {"hold": ["steps"], "repeat": ["steps"], "transition": ["steps"], "interpolate": ["table", "csv"]}
         for name, allowed in (
-            owners | {key: ["csv"] for key in ("column", "time", "rebase", "gaps", "max_gap")}
+            owners | {key: ["csv"] for key in ("column", "sheet", "time", "rebase", "gaps", "max_gap")}
         ).items():
             if name in self.model_fields_set and kinds[0] not in allowed:
                 raise ValueError(f"'{name}' goes with {' or '.join(allowed)}, not with {kinds[0]}")
@@ -119,7 +123,7 @@ class SlaveSpec(Section):
         if (self.fmu is None) == (self.type is None):
             raise ValueError("a slave has either 'fmu' or 'type'")
         only = {"interface", "tolerance", "logging", "retry", "feedthrough"}
-        only |= set() if self.type in DEVICES else {"names", "units"}
+        only |= set() if self.type in (*DEVICES, LOG_MODEL) else {"names", "units"}
         if self.type and (given := self.model_fields_set & only):
             raise ValueError(f"'{min(given)}' applies only to an FMU")
         return self

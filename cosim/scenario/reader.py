@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from itertools import pairwise
 from typing import Any
 
 from ruamel.yaml import YAML
@@ -64,6 +65,7 @@ class _Builder:
         if isinstance(node, ScalarNode):
             return self._scalar(node)
         if not isinstance(node, MappingNode):
+            self._refuse_decimal_commas(node)
             return [self.build(item, (*key, i), depth + 1) for i, item in enumerate(node.value)]
         inherited: dict[str, Any] = {}
         own: dict[str, Any] = {}
@@ -85,6 +87,25 @@ class _Builder:
                 blank = value.tag == f"{_TAG}null" and value.value == ""
                 own[name] = {} if blank else self.build(value, (*key, name), depth + 1)
         return inherited | own
+
+    def _refuse_decimal_commas(self, node: Node) -> None:
+        """In [42,5, 50,5] some commas have a space behind them, and the others stand between two digits."""
+        items = node.value
+        gaps = [b.start_mark.index - a.end_mark.index for a, b in pairwise(items)]
+        if not all(isinstance(item, ScalarNode) for item in items) or max(gaps, default=0) < 2:
+            return
+        tight = [i for i, gap in enumerate(gaps) if gap == 1]
+        written = [f"{items[i].value},{items[i + 1].value}" for i in tight]
+        if (
+            tight
+            and all(re.match(r"[-+]?\d+,\d+(?![\d.])", text) for text in written)
+            and not set(tight) & {i + 1 for i in tight}
+        ):
+            raise self._error(
+                node,
+                f"'{written[0]}' looks like a number with a decimal comma, but would be read as two. "
+                f"Write {written[0].replace(',', '.')}, or put a space after every comma.",
+            )
 
     def _scalar(self, node: ScalarNode) -> Any:
         kind = str(node.tag).removeprefix(_TAG)

@@ -82,15 +82,25 @@ class SignalFactory:
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._own: dict[str, Mapping[str, Unit]] = {}
-        self._table = cache(Table)
-        self._times = cache(lambda path, name: seconds_of(self._table(path), name))
+        self._tables: dict[tuple[str, str | None], Table] = {}
+        self._times = cache(seconds_of)
+
+    def _table(self, spec: SignalSpec) -> Table:
+        if (key := (str(spec.csv), spec.sheet)) not in self._tables:
+            self._tables[key] = Table(*key)
+        return self._tables[key]
+
+    @property
+    def notes(self) -> list[str]:
+        """What the files that were read have lacked."""
+        return [note for table in self._tables.values() for note in table.notes]
 
     def unit_of(self, name: str, spec: SignalSpec, own: Mapping[str, Unit] | None = None) -> Unit | None:
         """Return the unit that the definition, or its file, declares. `own` are the units of what it feeds."""
         self._own[name] = own or {}
         declared = declared_unit(spec.model_dump(by_alias=True))
         if not declared and spec.csv:
-            declared = self._in_file(lambda: self._table(spec.csv).column(spec.column or name).unit)
+            declared = self._in_file(lambda: self._table(spec).column(spec.column or name).unit)
         return units.unit(declared, own) if declared else None
 
     @staticmethod
@@ -143,14 +153,16 @@ class SignalFactory:
         return lambda t: value
 
     def _from_file(self, name: str, spec: SignalSpec, bare: Unit | None, unit: Unit | None, duration: float) -> Signal:
-        table = self._table(spec.csv)
+        table = self._table(spec)
         column = table.column(spec.column or name)
         values = table.numbers([column], allow_missing=spec.gaps)[:, 0]
         try:
-            values = units.convert(values, units.unit(column.unit, self._own.get(name)) if column.unit else bare, unit)
+            overruled = spec.unit and not (units.is_standard(column.unit) or column.unit in self._own.get(name, ()))
+            own_unit = units.unit(column.unit, self._own.get(name)) if column.unit and not overruled else bare
+            values = units.convert(values, own_unit, unit)
         except SettingError as error:
             raise InputError(f"{table.path}, column '{column.name}': {error}") from None
-        times = self._times(spec.csv, spec.time)
+        times = self._times(table, spec.time)
         if spec.rebase:
             times = times - times[0]
         elif times[0] >= duration:

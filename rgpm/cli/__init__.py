@@ -13,7 +13,8 @@ from rgpm.files import unused, write_text
 app = application("Monotone online learning: fit a map to a table, predict from it, or repeat the paper's study.")
 
 MapFile = Annotated[Path, typer.Argument(metavar="MAP", help="A map from `rgpm fit`, `cosim run` or save().")]
-DataFile = Annotated[Path, typer.Argument(metavar="DATA", help="A CSV or .xlsx file with a header.")]
+DataFile = Annotated[Path, typer.Argument(metavar="DATA", help="A CSV file or a workbook, with a header.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier files instead of renaming them.")]
 
 
@@ -70,13 +71,16 @@ def fit(
     high: Annotated[float | None, typer.Option(help="The most that the output can be.")] = None,
     plot: Annotated[bool, typer.Option("--plots/--no-plots")] = True,
     overwrite: Overwrite = False,
+    sheet: Sheet = None,
 ) -> None:
     """Learn a monotone map from a table. Nothing needs tuning."""
+    import numpy as np
+
     from rgpm.plots import fit_figure
     from rgpm.selftuning.bank import Bank
     from rgpm.tables import Table
 
-    table = Table(data)
+    table = Table(data, sheet)
     *inputs, output = columns = [table.column(name) for name in (*x, y)]
     if len(set(columns)) < len(columns):
         raise InputError("a column is given twice among --x and --y. Give each once.")
@@ -93,7 +97,18 @@ def fit(
         output=output.name,
         output_unit=output.unit,
     )
-    values = table.numbers(columns)
+    values = table.numbers(columns, allow_missing=True)
+    whole = ~np.isnan(values).any(axis=1)
+    for note in table.notes + [f"{(~whole).sum()} of {len(whole)} rows are left out."] * (not whole.all()):
+        print(f"Note: {note}", file=sys.stderr)
+    if not len(values := values[whole]):
+        raise InputError(f"{data}: no row has a value in each of these columns. Check the columns.")
+    for column, own in zip(inputs, values.T, strict=False):
+        if len(own) > 1 and own.min() == own.max():
+            raise InputError(
+                f"{data}: the input '{column.name}' never moves from {own[0]:g}, so its effect cannot be learned. "
+                "Leave it out, or give data in which it moves."
+            )
     X, targets = values[:, :-1], values[:, -1]
     model.update(X, targets)
     rmse = float(((model.predict(X) - targets) ** 2).mean() ** 0.5)
@@ -111,14 +126,14 @@ def fit(
 
 
 @app.command()
-def predict(map_file: MapFile, data: DataFile) -> None:
+def predict(map_file: MapFile, data: DataFile, sheet: Sheet = None) -> None:
     """Print the table as CSV, with the columns mean and std added."""
     import numpy as np
 
     from rgpm.storage import load
     from rgpm.tables import Table
 
-    model, table = load(map_file), Table(data)
+    model, table = load(map_file), Table(data, sheet)
     columns = [table.column(name) for name in model.names]
     for column, unit in zip(columns, model.units, strict=True):
         if unit and column.unit and column.unit.replace(" ", "") != unit.replace(" ", ""):

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rgpm.errors import InputError
+from rgpm.tables.cells import ALLOW_GAPS
 from rgpm.tables.columns import Column, read_header
 from rgpm.tables.loggers import Channel, Floats
 from rgpm.tables.rows import Row
@@ -26,8 +27,8 @@ _SPELLINGS = {
 
 
 class ChannelTable(Table):
-    def __init__(self, path: str | PathLike[str]) -> None:
-        self.path, self._mark = Path(path), "."
+    def __init__(self, path: str | PathLike[str], sheet: str | None = None) -> None:
+        self.path, self.mark, self._scales = Path(path), ".", {}
         channels: list[Channel] = self._content
         bases = list({id(c.times): c.times for c in channels if c.times is not None}.values())
         for times in bases:
@@ -37,7 +38,7 @@ class ChannelTable(Table):
         self._length = max(len(c.values) for c in channels) if self._times is None else len(self._times)
         if self._times is not None:
             channels = [replace(c, times=None) if shared else c for c in channels if c.names[0].lower() != "time"]
-            channels.insert(0, Channel(("time",), "s", None, self._times))
+            channels.insert(0, Channel(("time",), self.time_unit, None, self._times))
         self._channels = channels
         self.columns = [
             replace(read_header(i, c.names[0], _SPELLINGS.get(c.unit, c.unit)), aliases=c.names[1:])
@@ -66,9 +67,12 @@ class ChannelTable(Table):
         out = np.column_stack([self._values(column) for column in columns])
         for row, j in np.argwhere(~np.isfinite(out))[: 0 if allow_missing else 1]:
             raise InputError(
-                f"{self.path}, sample {row + 1}, channel '{columns[j].name}': the value is missing. Fill it in."
+                f"{self.path}, sample {row + 1}, channel '{columns[j].name}': the value is missing. {ALLOW_GAPS}"
             )
-        return np.where(np.isfinite(out), out, np.nan)
+        out = np.where(np.isfinite(out), out, np.nan)
+        for j, column in enumerate(columns):
+            self._without_codes(column, out[:, j], None if allow_missing else range(1, len(out) + 1))
+        return out
 
     def times(self, column: Column) -> tuple[Floats, str]:
         self._check_order(values := self.numbers([column])[:, 0])

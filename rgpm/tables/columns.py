@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-_WITH_UNIT = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\((.*)\))|(.*\S)\s+(?:/|in)\s+(\S+)", re.DOTALL)
+_WITH_UNIT = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))|(.*\S)\s+(?:/|in)\s+(\S+)", re.DOTALL)
 
 
 def loosely(name: str) -> str:
@@ -31,4 +31,9 @@ def read_header(index: int, header: str, unit: str) -> Column:
     if match is None or re.search(r"\S\[[\d,]+\]$|^der\(", header):  # x[1] and der(x) are names
         return Column(index, header, header, unit)
     own = (match[2] or match[3] or match[5] or "").strip()
-    return Column(index, header, match[1] or match[4] or header, own or unit if unit in ("", "-") else unit)
+    name = match[1] or match[4] or header
+    # Makers number their columns, and add the sensor's tag: 7:Outdoor temp.(R1T)(C)
+    untagged = re.sub(r"\s*\(.*\)$", "", name)
+    shorter = dict.fromkeys((untagged, *(re.sub(r"^\d+:\s*", "", text) for text in (name, untagged))))
+    aliases = tuple(text for text in shorter if text and text != name)
+    return Column(index, header, name, own or unit if unit in ("", "-") else unit, aliases)

@@ -192,7 +192,7 @@ def _modelica_table(data: bytes, path: Path) -> Iterator[Channel]:
                 f"the table {name} should hold {rows} × {columns} numbers, but holds {len(words)}. Correct it."
             )
         remarks = [re.split(r"[\s,;]+", line.strip()) for line in re.findall(r"#(.*)", body)]
-        labels = next((words for words in remarks if words[0].lower() in ("time", "t")), [])
+        labels = next((words for words in remarks if re.match(r"(?i)(time|t|zeit)(?![a-z])", words[0])), [])
         yield from _matrix(name, np.array(words, float).reshape(int(rows), -1), labels)
 
 

@@ -3,9 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import accumulate, chain, islice, pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,16 +14,21 @@ from numpy.typing import NDArray
 
 from rgpm.errors import InputError, suggest
 from rgpm.files import read_bytes
-from rgpm.tables import cells
+from rgpm.tables import cells, clocks
+from rgpm.tables.clocks import CellError
 from rgpm.tables.columns import Column, loosely, read_header
 from rgpm.tables.loggers import read_channels
-from rgpm.tables.rows import FILE_BYTES, Row, open_rows
+from rgpm.tables.readings import read_readings
+from rgpm.tables.rows import Row, open_rows
+from rgpm.tables.workbooks import FILE_BYTES
 
 _USUAL_UNIT = re.compile(
     r"[\[(].*[\])]|[-1%]|°.|deg\w*|m?s|sec|min|h|K|Hz|rpm|[kM]?(Pa|W)|m?bar[ag]?|psi\w?|\S+/\S+|m[AVm]|Nm|kJ|kg"
 )
 _TEMPERATURE = re.compile(r"(?i)(°|deg\.? ?)[CF]|K")
 _TIME_NAMES = ("time", "t", "timestamp", "datetime", "zeit", "zeitstempel", "uhrzeit", "elapsed", "X_Value")
+_TIME_NAMES += ("_time", "last_changed", "last_updated")
+_SCALES = re.compile(r"(?i)#? ?(?:(divisors?|teiler)|factors?|faktor(?:en)?|multipliers?):?")
 _INDEX = "index"
 """The name of a first column that has none, as pandas writes it."""
 _PREVIEW = 200
@@ -35,23 +39,38 @@ def _filled(row: Sequence[str]) -> int:
 
 
 class Table:
-    """A CSV, tab-separated or `.xlsx` file, or a logger's. Only the columns that are asked for must hold numbers."""
+    """A CSV, tab-separated, `.xlsx` or `.xls` file, or a logger's. Only the columns that are asked for must hold numbers.
+
+    Args:
+        path: The file.
+        sheet: The sheet's name, in a workbook with several tables.
+
+    Attributes:
+        columns: Each column's name and unit.
+        notes: What was read as missing, or was repaired, in the columns that were asked for so far.
+    """
 
     _content: Any
+    path: Path
+    notes: list[str]
+    time_unit = "s"
 
-    def __new__(cls, path: str | PathLike[str]) -> "Table":
+    def __new__(cls, path: str | PathLike[str], sheet: str | None = None) -> "Table":
         from rgpm.tables.channels import ChannelTable
 
-        data = read_bytes(Path(path), FILE_BYTES)
-        channels = read_channels(data, Path(path))
-        table = super().__new__(ChannelTable if channels else cls)
-        table._content = channels or data
-        return table
+        table = super().__new__(cls)
+        table.path, table.notes = Path(path), []
+        data = read_bytes(table.path, FILE_BYTES)
+        if not (channels := read_channels(data, table.path)):
+            table._read_layout(data, sheet)
+            if not (channels := read_readings(table)):
+                return table
+        logged = super().__new__(ChannelTable)
+        logged._content, logged.time_unit, logged.notes = channels, table.time_unit, []
+        return logged
 
-    def __init__(self, path: str | PathLike[str]) -> None:
-        self.path = Path(path)
-        self._rows, self._delimiter = open_rows(self._content, self.path)
-        del self._content
+    def _read_layout(self, data: bytes, sheet: str | None) -> None:
+        self._rows, self._delimiter = open_rows(data, self.path, sheet)
         top = [row for _, row in islice(self._rows(), _PREVIEW)]
         widths = Counter(_filled(row) for row in top if any(map(cells.is_value, row)))
         if not widths:
@@ -61,14 +80,64 @@ class Table:
         has_units = self._is_units(top, header + 1)
         self._skip = header + 1 + has_units
         self._header = top[header]
-        units = chain(top[header + 1] if has_units else [], [""] * len(self._header))
-        self.columns = [
-            read_header(i, name, unit) for i, (name, unit) in enumerate(zip(self._header, units, strict=False))
-        ]
+        longest = max(map(len, top[self._skip :]), default=0)
+
+        def aligned(row: list[str]) -> list[str]:
+            """A comment mark that stands alone is no column's name, unless the data have a cell for it."""
+            is_mark = row[0].strip() in ("#", "%", "//") and (len(row) > longest or _filled(row) > width == longest - 1)
+            return row[is_mark:]
+
+        names = aligned(self._header)
+        units = chain(aligned(top[header + 1]) if has_units else [], [""] * len(names))
+        self.columns = [read_header(i, name, unit) for i, (name, unit) in enumerate(zip(names, units, strict=False))]
         while not self.columns[-1].header:
             self.columns.pop()
         self._read_levels(top, header)
-        self._mark = self._decimal_mark()
+        self._read_upper_names(top[:header])
+        self.mark = self._decimal_mark()
+        self._scales = self._read_scales(top[: self._skip + 1], header)
+        self._holds = self._records_changes()
+
+    def _read_upper_names(self, above: list[list[str]]) -> None:
+        """Where the lowest row of names repeats itself, the nearest row above that tells the columns apart counts."""
+        own = [column.name for column in self.columns[1:]]
+        for row in reversed(above) if len(set(own)) < len(own) else ():
+            upper = [read_header(i, name, "") for i, name in enumerate(row[: len(self.columns)])][1:]
+            if len({c.name for c in upper if c.name and not cells.is_value(c.name)}) == len(own):
+                self.columns[1:] = [
+                    replace(new, unit=new.unit or old.unit, aliases=(*new.aliases, *old.aliases))
+                    for new, old in zip(upper, self.columns[1:], strict=True)
+                ]
+                return
+
+    def _read_scales(self, top: list[list[str]], header: int) -> dict[int, float]:
+        """Return the factors that a row of divisors or of multipliers gives, by column."""
+        for i, row in enumerate(top):
+            if kind := _SCALES.fullmatch(row[0].strip()):
+                self._skip = max(self._skip, i + 1)
+                given = [cell if cells.is_value(cell) else "1" for cell in row]
+                try:
+                    numbers = cells.numbers(given, self.mark or ".").tolist()
+                except CellError as error:
+                    raise InputError(f"{self.path}, the row '{row[0]}': {error}") from None
+                self.notes.append(f"{self.path}: the values are scaled as the row '{row[0].strip()}' says.")
+                return {j: 1 / x if kind[1] else x for j, x in enumerate(numbers) if x}
+        return {}
+
+    def _records_changes(self) -> bool:
+        """Such a file begins with a full row. After it most columns are often empty, and never repeat a value."""
+        rows = [row for _, row in islice(self.rows(), 2000)]
+        columns = [[cell.strip() for cell in column] for column in list(zip(*rows, strict=True))[1:]]
+        filled = [[cell for cell in column if cell] for column in columns if column[0]]
+        sparse = [given for given in filled if len(given) <= 0.7 * len(rows)]
+        repeats = sum(a == b for given in sparse for a, b in pairwise(given))
+        is_whole = len(filled) == sum(map(any, columns))
+        return is_whole and len(sparse) >= max(len(filled) / 2, 2) and repeats <= 0.05 * sum(map(len, sparse))
+
+    def note(self, text: str) -> None:
+        """Add a sentence to `notes`, once."""
+        if (text := f"{self.path}: {text}") not in self.notes:
+            self.notes.append(text)
 
     def _read_levels(self, top: list[list[str]], header: int) -> None:
         """pandas writes each level of the names in a row, and below them the name of the index, alone."""
@@ -142,7 +211,11 @@ class Table:
     def cleaned(self) -> Iterator[list[str]]:
         """Yield the data rows without stray spaces, and with numbers written with a decimal point."""
         for _, row in self.rows():
-            yield [cells.with_decimal_point(cell, self._mark) for cell in row]
+            texts = [cells.with_decimal_point(cell, self.mark) for cell in row]
+            for i, scale in self._scales.items():
+                if scale != 1 and i < len(texts) and cells.is_value(texts[i]) and not clocks.is_clock(texts[i]):
+                    texts[i] = f"{float(texts[i]) * scale:.12g}"
+            yield texts
 
     def matching(self, name: str) -> list[Column]:
         """Return the columns called `name`, ignoring case and spacing only if nothing matches exactly."""
@@ -150,7 +223,14 @@ class Table:
         return exact or [column for column in self.columns if loosely(name) in map(loosely, column.names)]
 
     def column(self, name: str) -> Column:
+        """Return the column called `name`. A unit behind the name, as in `p [barg]`, overrules the file's."""
         found = self.matching(name)
+        if (
+            not found
+            and (stated := re.fullmatch(r"(.*\S)\s*\[([^\[\]]+)\]", name.strip()))
+            and self.matching(stated[1])
+        ):
+            return replace(self.column(stated[1]), unit=stated[2].strip())
         if not found:
             raise InputError(f"{self.path}: has no column '{name}'. {suggest(name, (c.name for c in self.columns))}")
         if len(found) > 1:
@@ -158,14 +238,22 @@ class Table:
             raise InputError(f"{self.path}: columns {places} are both called '{name}'. Rename one.")
         return found[0]
 
+    def has_time(self) -> bool:
+        try:
+            return bool(self.time_column())
+        except InputError:
+            return False
+
     def time_column(self) -> Column:
         for name in _TIME_NAMES:
             # A capital T is usually a temperature, and so is a t in degrees.
             if [c for c in self.matching(name) if c.name != "T" and not _TEMPERATURE.fullmatch(c.unit)]:
                 return self.column(name)
         first = next(self.rows(), (0, [""]))[1]
-        if cells.is_clock(first[0]):
-            return self.columns[0]
+        if clock := next(
+            (column for column in self.columns[:3] if clocks.is_clock("".join(first[column.index :][:1]))), None
+        ):
+            return clock
         if self.columns[0].name == _INDEX:
             if any(row[0].strip() != str(i) for i, (_, row) in enumerate(self.rows())):
                 return self.columns[0]
@@ -178,7 +266,8 @@ class Table:
         """Return the rows at which a column has a sample of its own. Between them it repeats the last."""
         return slice(None)
 
-    def _cells(self, columns: Sequence[Column]) -> tuple[list[int], list[list[str]]]:
+    def cells(self, columns: Sequence[Column]) -> tuple[list[int], list[list[str]]]:
+        """Return each data row's number, and the texts of each column."""
         numbers: list[int] = []
         collected: list[list[str]] = [[] for _ in columns]
         for number, row in self.rows():
@@ -189,43 +278,67 @@ class Table:
             raise InputError(f"{self.path}: has no rows below its header. Add the data.")
         return numbers, collected
 
-    @contextmanager
-    def _blaming(self, column: Column, row_numbers: list[int]) -> Iterator[None]:
-        try:
-            yield
-        except cells.CellError as error:
-            raise InputError(f"{self.path}, row {row_numbers[error.index]}, column '{column.name}': {error}") from None
+    def blame(self, column: Column, row: int, error: Exception) -> InputError:
+        return InputError(f"{self.path}, row {row}, column '{column.name}': {error}")
+
+    def _without_codes(self, column: Column, values: NDArray[np.float64], rows: Sequence[int] | None) -> None:
+        """Turn a logger's codes into NaN, and note what is missing. With the `rows`' numbers, refuse them instead."""
+        coded = cells.sentinels(values)
+        codes = " and ".join(f"{code:.10g}" for code in np.unique(values[coded]))
+        if rows is not None and codes:
+            raise self.blame(
+                column, rows[coded.argmax()], ValueError(f"{codes} marks a missing value. {cells.ALLOW_GAPS}")
+            )
+        values[coded] = np.nan
+        if count := np.isnan(values).sum():
+            self.note(
+                f"{count} of {len(values)} values of '{column.name}' are missing{f', marked by {codes}' * bool(codes)}."
+            )
 
     def numbers(self, columns: Sequence[Column], allow_missing: bool = False) -> NDArray[np.float64]:
-        """Return an array with a row per data row. With `allow_missing`, empty cells are NaN."""
-        row_numbers, collected = self._cells(columns)
+        """Return an array with a row per data row.
+
+        With `allow_missing`, empty cells, words such as `unavailable` and codes such as −9999 are NaN.
+        """
+        row_numbers, collected = self.cells(columns)
         out = np.empty((len(row_numbers), len(columns)))
-        for j, column in enumerate(columns):
-            with self._blaming(column, row_numbers):
-                out[:, j] = cells.numbers(collected[j], self._mark, allow_missing)
+        for j, (column, texts) in enumerate(zip(columns, collected, strict=True)):
+            if self._holds:
+                self.note("records only changes, so an empty cell means that the value is unchanged.")
+                texts = list(accumulate(texts, lambda last, cell: cell if cell.strip() else last))
+            try:
+                out[:, j] = cells.numbers(texts, self.mark, allow_missing)
+            except CellError as error:
+                raise self.blame(column, row_numbers[error.index], error) from None
+            self._without_codes(column, out[:, j], None if allow_missing else row_numbers)
+            if (scale := self._scales.get(column.index, 1)) != 1:
+                out[:, j] = (out[:, j] * scale).round(12)
         return out
+
+    def read_times(self, column: Column, row_numbers: list[int], texts: list[str]) -> tuple[NDArray[np.float64], str]:
+        try:
+            if clocks.is_clock(texts[0]):
+                return clocks.elapsed(texts), "s"
+            values = cells.numbers(texts, self.mark)
+            if not column.unit and (other := clocks.other_time_unit(values)):
+                raise CellError(
+                    0, f"{texts[0]} may count seconds or {other[0]}. Put [s] or [{other[1]}] in the header."
+                )
+        except CellError as error:
+            raise self.blame(column, row_numbers[error.index], error) from None
+        return values, column.unit or "s"
 
     def times(self, column: Column) -> tuple[NDArray[np.float64], str]:
         """Return the times and their unit. Clock times count in seconds from the first row."""
         dates = [c for c in self.matching("date") or self.matching("datum") if c != column][:1]
-        row_numbers, (*days, texts) = self._cells([*dates, column])
-        with self._blaming(column, row_numbers):
-            if cells.is_clock(texts[0]):
-                if days and texts[0].strip()[:3].count(":"):
-                    texts = [
-                        f"{day.split()[0] if day.split() else ''} {text.strip()}"
-                        for day, text in zip(days[0], texts, strict=True)
-                    ]
-                values, unit = cells.elapsed(texts), "s"
-            else:
-                values, unit = cells.numbers(texts, self._mark), column.unit or "s"
-                if not column.unit and (other := cells.other_time_unit(values)):
-                    raise cells.CellError(
-                        0, f"{texts[0]} may count seconds or {other[0]}. Put [s] or [{other[1]}] in the header."
-                    )
-            if back := np.flatnonzero(np.diff(values) < 0).tolist():
-                i = back[0] + 1
-                raise cells.CellError(
-                    i, f"time runs backwards, from {texts[i - 1]} to {texts[i]}. Sort or split the file."
-                )
+        row_numbers, (*days, texts) = self.cells([*dates, column])
+        if days and texts[0].strip()[:3].count(":"):
+            texts = [f"{''.join(day.split()[:1])} {text.strip()}" for day, text in zip(days[0], texts, strict=True)]
+        values, unit = self.read_times(column, row_numbers, texts)
+        for i in clocks.summer_time_ends(values, texts):
+            values[i:] += 3600
+            self.note(f"summer time ends in row {row_numbers[i]}, so an hour is added from there on.")
+        for i in np.flatnonzero(np.diff(values) < 0)[:1] + 1:
+            problem = ValueError(f"time runs backwards, from {texts[i - 1]} to {texts[i]}. Sort or split the file.")
+            raise self.blame(column, row_numbers[i], problem)
         return values, unit

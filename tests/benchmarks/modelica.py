@@ -133,7 +133,11 @@ def main():
     library = given.library.parent if (given.library / "package.mo").exists() else given.library
     os.environ.setdefault("CFLAGS", "-O0")
     if shutil.which("ccache"):  # OpenModelica compiles its whole runtime into each FMU
-        os.environ |= {"CMAKE_C_COMPILER_LAUNCHER": "ccache", "CCACHE_BASEDIR": tempfile.gettempdir(), "CCACHE_NOHASHDIR": "1"}
+        os.environ |= {
+            "CMAKE_C_COMPILER_LAUNCHER": "ccache",
+            "CCACHE_BASEDIR": tempfile.gettempdir(),
+            "CCACHE_NOHASHDIR": "1",
+        }
     cases = [
         (compliance_case, path, name, bool(re.search(rb"shouldPass\s*=\s*true", code)))
         for path, name, code in models(suite, suite / "ModelicaCompliance", rb"shouldPass")

@@ -89,7 +89,10 @@ def run(calls: Sequence[str], folder: Path, doing: str) -> str:
     assert omc is not None
     path = os.pathsep.join([os.fspath(omc.parent), os.environ.get("PATH", os.defpath)])  # it brings its own compilers
     prepared = [f"cd({quoted(folder)})", f'setEnvironmentVar("PATH", {quoted(path)})', *calls]
-    logged = [f"{call}; said := getErrorString(); writeFile({quoted(folder / _MESSAGES)}, said, append=true)" for call in prepared]
+    logged = [
+        f"{call}; said := getErrorString(); writeFile({quoted(folder / _MESSAGES)}, said, append=true)"
+        for call in prepared
+    ]
     with _signs_of_life(doing):
         try:
             crash = _by_ompython(omc, logged) if driver() == "OMPython" else _by_script(omc, logged, folder)

@@ -9,6 +9,7 @@ import numpy as np
 
 from cosim import limits, shipped, units
 from cosim.errors import SettingError, suggest
+from cosim.master.planning import typos
 from cosim.master.planning.ends import Connection, End
 from cosim.master.planning.timing import Clock
 from cosim.master.planning.wiring import Wiring
@@ -74,6 +75,8 @@ class Plan:
             raise document.error(("start",), "is so large that the steps drown in rounding. Count from a nearer time.")
         self._signals = SignalFactory(self.scenario.seed)
         self.wiring = Wiring(document, self.scenario, self.clock, self._signals)
+        unread = typos.unread_inputs(document, self.scenario)
+        typos.refuse_celsius(document, self.scenario, self.wiring)
         self.phases = self._phases(interactive)
         self.steps = self.phases[-1].stop
 
@@ -101,6 +104,7 @@ class Plan:
         self._lay_out_bus()
         self.paced = max(member.slave.paced for member in self.members)
         self.warnings = [*self.wiring.warnings, *(note for member in self.members for note in member.slave.warnings)]
+        self.warnings += [*unread, *self._signals.notes]
         self.notes = [
             *self.warnings,
             *self.wiring.notes,

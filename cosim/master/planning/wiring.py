@@ -145,6 +145,8 @@ class Wiring:
             try:
                 gain, offset = units.conversion(source.port.unit, target.port.unit)
             except SettingError as error:
+                if source.owner is None and not self._document.is_shipped(("inputs", source.name)):
+                    raise self._document.error(("inputs", source.name), f"feeds {target.name}, but {error}") from None
                 raise SettingError(f"from {source.name}: {error}") from None
         known = source.port.unit or target.port.unit
         if (source.port.unit is None) != (target.port.unit is None) and known and known.name != "1":

@@ -102,9 +102,7 @@ def test_the_deployed_system_runs_in_omsimulator(openmodelica):
 
 
 def test_what_our_back_end_refuses_is_built_by_openmodelica(openmodelica):
-    Path("M.mo").write_text(
-        "model M output Real y; algorithm y := 8*time; if y > 1 then y := y/32; end if; end M;"
-    )
+    Path("M.mo").write_text("model M output Real y; algorithm y := 8*time; if y > 1 then y := y/32; end if; end M;")
     assert "also built the FMU" in command("export", "M.mo").stderr
     assert last("M.fmu", 3) == pytest.approx(0.75)
 

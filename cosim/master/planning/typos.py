@@ -1,0 +1,45 @@
+"""Finds inputs that were not meant as they were written."""
+
+from difflib import SequenceMatcher
+
+from cosim import units
+from cosim.master.planning.wiring import Wiring
+from cosim.scenario.document import Document, walk
+from cosim.scenario.model import Scenario
+from rgpm.tables.columns import loosely
+
+
+def _is_slip(written: str, meant: str) -> bool:
+    """Another case or spacing, or in a longer name one letter that is wrong, missing or swapped. Digits tell apart."""
+    a, b = loosely(written), loosely(meant)
+    alike = sum(block.size for block in SequenceMatcher(None, a, b).get_matching_blocks())
+    same_digits = [c for c in a if c.isdigit()] == [c for c in b if c.isdigit()]
+    return a == b or (same_digits and len(b) >= 4 and alike >= max(len(a), len(b)) - 1)
+
+
+def unread_inputs(document: Document, scenario: Scenario) -> list[str]:
+    """Return a warning for each of the user's inputs that nothing reads. Raise if one is close to an input that is."""
+    readers = {key: document.data.get(key) for key in ("connect", "record", "metrics", "plot")}
+    readers["variants"] = [variant.get("connect") for variant in document.data.get("variants", {}).values() if variant]
+    named = {value.strip() for _, value in walk(readers) if isinstance(value, str)}
+    read, warnings = [name for name in scenario.inputs if name in named], []
+    for name in scenario.inputs:
+        if name not in named and not document.is_shipped(("inputs", name)):
+            for meant in (other for other in read if _is_slip(name, other)):
+                raise document.error(("inputs", name), f"nothing reads this input. Did you mean '{meant}'?")
+            warnings += [
+                str(document.error(("inputs", name), "nothing reads this input. Connect it, or remove it."))
+            ] * bool(scenario.slaves)
+    return warnings
+
+
+def refuse_celsius(document: Document, scenario: Scenario, wiring: Wiring) -> None:
+    """Refuse bare numbers for a port in kelvin that only make sense in °C."""
+    for c in wiring.connections:
+        spec, unit = scenario.inputs.get(c.source.name), c.target.port.unit
+        if spec and not spec.unit and unit and unit.name == "K" and c.source.port.unit == unit:
+            levels = [spec.constant, *(spec.steps or ()), *(level for _, level in spec.table or ())]
+            usual = float(wiring.slaves[str(c.target.owner)].initial_values()[c.target.port.slot])
+            with document.at("inputs", c.source.name):
+                for level in levels:
+                    units.refuse_celsius(level, unit, usual)
