@@ -26,6 +26,7 @@ Columns = Annotated[
     list[str] | None,
     typer.Option("--column", metavar="SIGNAL=COLUMN", help="A log's column, such as 'u_C=Speed [rpm]' or time=Zeit."),
 ]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a log in a workbook.")]
 Gaps = Annotated[bool, typer.Option("--gaps", help="Read a log's empty cells as sensors that dropped out.")]
 
 RESULTS = Path("results")

@@ -34,13 +34,18 @@ def init(
     draw: Annotated[
         int | None, typer.Option(min=0, metavar="SEED", help="Rehearse on a random Machine, or by default FieldRig.")
     ] = None,
+    sheet: a.Sheet = None,
     overwrite: a.Overwrite = False,
 ) -> None:
     """Write a commented scenario for a machine, with a proposed mapping of its names."""
     from cosim.commissioning import api
 
     given = {"map": a.pairs("--map", roles), "units": a.pairs("--unit", units)}
-    print(api.init(plant, out, fluid=fluid, controller=controller.value, draw=draw, overwrite=overwrite, **given))
+    print(
+        api.init(
+            plant, out, fluid=fluid, controller=controller.value, draw=draw, sheet=sheet, overwrite=overwrite, **given
+        )
+    )
 
 
 def calibrate(
@@ -48,6 +53,7 @@ def calibrate(
     log: Annotated[Path | None, typer.Option(metavar="FILE", help="Fit to this log instead of an experiment.")] = None,
     columns: a.Columns = None,
     gaps: a.Gaps = False,
+    sheet: a.Sheet = None,
     plant: a.Plant = None,
     travel: Annotated[
         float | None,
@@ -68,6 +74,7 @@ def calibrate(
             log=log,
             columns=a.pairs("--column", columns),
             gaps=gaps,
+            sheet=sheet,
             plant=plant,
             travel=travel,
             plots=plots,

@@ -11,7 +11,7 @@ from typing import Any
 from cosim.commissioning import family, plants
 from cosim.commissioning import init as field_init
 from cosim.commissioning.fixed import init as fixed_init
-from cosim.commissioning.naming import ROLES
+from cosim.commissioning.logged.columns import log_rig
 from cosim.commissioning.paper import init as paper_init
 from cosim.commissioning.rig import Rig
 from cosim.errors import InputError, RunError
@@ -20,7 +20,7 @@ from cosim.results.written import Written
 from cosim.scenario.derived import derived_scenario, refuse_to_replace
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load
-from cosim.scenario.model import DEVICES, validate
+from cosim.scenario.model import DEVICES, LOG_MODEL, validate
 from cosim.scenario.writer import path_from
 from cosim.workflows.logs import Log
 from rgpm.files import write_text
@@ -40,9 +40,12 @@ def init(
     units: Mapping[str, str] | None = None,
     controller: str = "auto",
     draw: int | None = None,
+    sheet: str | None = None,
     overwrite: bool = False,
 ) -> Written:
     """Write a scenario that puts a controller on your machine. It runs as it stands.
+
+    From a log, `calibrate` has to make the model of the machine first.
 
     Args:
         plant: An FMU, a scenario that describes a Modbus or OPC UA device, or a log. By default the paper's evaporator.
@@ -53,6 +56,7 @@ def init(
         controller: "self_tuning" for the field controller, "partial_iol" for the paper's, or "map_pid" for one whose
             gains a calibration fixes. "auto" takes the paper's only if the plant reports superheat as an enthalpy.
         draw: A seed, which picks one plant of the shipped family "Machine" or "FieldRig".
+        sheet: The sheet, if the plant is a log in a workbook with several tables.
         overwrite: Replace `out` if it exists.
 
     Returns:
@@ -71,17 +75,21 @@ def init(
     if path.resolve() == Path(name).resolve():
         raise InputError(f"{path}: describes the plant. Choose another --out.")
     refuse_to_replace(path, overwrite)
-    described = plants.device_plant(name) if is_device else plants.fmu_plant(name, path.parent, draw)
-    rig = Rig(described, map or {}, units or {}, fluid)
+    is_log = not is_device and Path(name).suffix.lower() not in ("", ".fmu", ".zip", ".mo", ".ssp")
+    if is_log and controller not in ("auto", "self_tuning"):
+        raise InputError("only the field controller starts from a log alone. Leave out --controller.")
+    if is_log:
+        rig = log_rig(Path(name), path.parent, map or {}, units or {}, fluid, sheet)
+    else:
+        described = plants.device_plant(name) if is_device else plants.fmu_plant(name, path.parent, draw)
+        rig = Rig(described, map or {}, units or {}, fluid)
     if controller == "auto":
         controller = "partial_iol" if rig.superheat == "dh_SH" else "self_tuning"
     write_text(path, _WRITERS[controller].scenario_text(rig))
-    table = [
-        {"ours": ours, "the plant's": port.name, "unit": rig.unit(ours).name, "taken as": ROLES[ours].meaning}
-        for ours, port in rig.mapping.items()
-    ]
-    following = "run" if controller == "self_tuning" else "calibrate"
-    return Written(path, [table, *rig.doubts, f"Wrote {path}. Check its mapping, then run: cosim {following} {path}"])
+    following = "run" if controller == "self_tuning" and not is_log else "calibrate"
+    return Written(
+        path, [rig.table, *rig.doubts, f"Wrote {path}. Check its mapping, then run: cosim {following} {path}"]
+    )
 
 
 @dataclass(frozen=True)
@@ -133,6 +141,7 @@ def calibrate(
     log: File | None = None,
     columns: Mapping[str, str] | None = None,
     gaps: bool = False,
+    sheet: str | None = None,
     plant: File | None = None,
     travel: float | None = None,
     plots: bool = True,
@@ -147,9 +156,10 @@ def calibrate(
     Args:
         scenario: A scenario that `init` wrote.
         out: The file to write. By default SCENARIO_calibrated.yaml.
-        log: A table to learn from, in place of an experiment.
+        log: A table to learn from, in place of an experiment. By default the one that `init` was given, if any.
         columns: Names a log's columns, such as `{"u_C": "Speed [rpm]"}`.
-        gaps: Read a log's empty cells as sensors that dropped out.
+        gaps: Read a log's missing values as sensors that dropped out. For the field controller they always are.
+        sheet: The sheet, if the log is a workbook with several tables.
         plant: An FMU to use in place of the scenario's plant.
         travel: The most that the valve may travel, in strokes an hour.
         plots: Draw the experiment, or the log, beside the scenario.
@@ -166,7 +176,12 @@ def calibrate(
     document = load(scenario, {"slaves.plant.fmu": os.fspath(plant)} if plant else None)
     path, extends = derived_scenario(scenario, "calibrated", out, overwrite)
     fmu = plant and (path_from(path.parent, Path(plant)) if os.path.isfile(plant) else os.fspath(plant))
-    given = Log(Path(log), columns or {}, gaps) if log else None
+    given = Log(Path(log), columns or {}, gaps, sheet) if log else None
+    for own in (spec.parameters for spec in validate(document).slaves.values() if spec.type == LOG_MODEL and not log):
+        if "log_file" not in own:
+            raise InputError(f"{scenario}: its plant is a model of a log. Give a log to learn from, with --log.")
+        named = {"time": own["time"]} if "time" in own else {}
+        given = Log(Path(own["log_file"]), named | dict(columns or {}), gaps, sheet or own.get("sheet"))
     job = _Job(document, given, Written(path), extends, fmu or None, travel, plots, overwrite, yes, progress)
     kinds = {spec.type for spec in validate(document).slaves.values()}
     write_text(path, (_paper if "partial_iol" in kinds else _field if "self_tuning" in kinds else _fixed)(job))
@@ -181,6 +196,8 @@ def _field(job: _Job) -> str:
     loop = field.FieldLoop(job.document)
     changes: dict[str, Any] = {"plant": {"fmu": job.fmu}} if job.fmu else {}
     changes |= {loop.controller: {"parameters": {"travel": job.travel}}} if job.travel else {}
+    if job.log:
+        return _field_from_log(job, job.log, loop, changes)
     job.announce(loop.intent())
     kept = job.beside(".csv")
     labels = {f"{loop.protection}.u_E": "u_E", f"{loop.speed}.u_C": "u_C"}
@@ -193,6 +210,41 @@ def _field(job: _Job) -> str:
     found, map_file = field.HeadStart.of(loop, result), job.beside(".map.json")
     found.learned_map.save(map_file)
     job.tell(known_table(found.summary))
+    return found.scenario_text(loop, job.extends, map_file.name, changes)
+
+
+def _field_from_log(job: _Job, log: Log, loop: Any, changes: dict[str, Any]) -> str:
+    from cosim.commissioning.logged import calibrate as logged
+    from cosim.commissioning.logged import fit as fitting
+    from cosim.commissioning.logged import page
+
+    rig, recording, notes = logged.read(loop, log)
+    tables = {"What was taken for what": rig.table, "What was used": page.shares(recording)}
+    tables["How the controller that wrote the log holds the superheat"] = page.today(recording)
+    fit, found, verdict = None, None, "The log could not be evaluated."
+    try:
+        fitting.refuse_unfit(recording)
+        fit = fitting.identify(recording, *(loop.slave(loop.controller)[name] for name in ("sensor_lag", "inlet_lag")))
+        if objection := fitting.objection(fit, recording):
+            raise RunError(objection)
+        found = logged.head_start(loop, recording, fit)
+        verdict = (
+            f"The model explains {fit.explained:.0%} of the superheat's changes in rows that it was not fitted to."
+        )
+        facts = {"rise of the superheat for 1 % less opening [K/s]": fit.model["rate"] / 100}
+        facts |= {"delay [s]": fit.model["delay"], "response time [s]": fit.model["response_time"]}
+        tables["The model"] = [{"found": name, "value": float(f"{x:.2g}")} for name, x in facts.items()]
+    except RunError as error:
+        verdict = f"Refused: {error}"
+        raise RunError(f"{log.path}: {error}" + f" See {job.written.path.with_suffix('.html')}." * job.plots) from None
+    finally:
+        if job.figure:
+            page.draw(job.figure, recording, fit, found and found.learned_map)
+            page.write(job.figure.with_suffix(".html"), log.path.name, " ".join([verdict, *notes]), tables, job.figure)
+    job.tell(*notes, *tables.values(), verdict, f"{job.written.path.with_suffix('.html')} shows the log." * job.plots)
+    found.learned_map.save(map_file := job.beside(".map.json"))
+    for name in (name for name, spec in loop.plan.scenario.slaves.items() if spec.type == LOG_MODEL):
+        changes[name] = {"parameters": {"log_file": None, "fluid": logged.fluid_of(loop), **fit.model}}
     return found.scenario_text(loop, job.extends, map_file.name, changes)
 
 
@@ -214,7 +266,16 @@ def _fixed(job: _Job) -> str:
         fixed.draw(job.figure, fit)
     if objection := identify.objection(fit):
         raise RunError(objection + (f" See {job.figure}." if job.figure else ""))
-    found = fixed.commission(loop, fit, job.travel or design.TRAVEL)
+    found = fixed.commission(loop, fit, limit := job.travel or design.TRAVEL)
+    if measured.period > found.response / 2:
+        raise RunError(
+            f"The log's samples are {measured.period:.0f} s apart, and the rig seems to respond in {found.response:.0f} s. "
+            "What lies between the samples cannot be known. Log at least every 2 s."
+        )
+    if (travel := max(found.ours.travel, found.pi.travel)) > 1.1 * limit:
+        raise RunError(
+            f"No gains keep the valve within {limit:g} strokes an hour; the calmest take {travel:.3g}. Raise --travel."
+        )
     job.tell(
         f"The rig responds in {found.response:.0f} s. The model misses the superheat by {fit.rmse:.2g} K RMS where it "
         f"was fitted, and by {fit.check_rmse:.2g} K in the check.\n",

@@ -159,7 +159,7 @@ def draw_machine(seed: int) -> Drawn:
         parameters["opening_start"] = parameters["area_design"] * uniform(0.75, 1.3)
     lacks = ["compressor_speed" if switched else "compressor_on", *["defrost"] * (not frosts)]
     lacks += ["p_suction", "p_discharge"] if thermometers else ["T_evap_inlet"]
-    day = "" if frosts else "  defrost: no\n"
+    day = "" if frosts else "  defrost: null\n"
     if switched:
         steps = [0, *_SWITCHING[1:]] if stands else _SWITCHING
         day += f"  u_C: {{steps: {steps}, hold: 360 s, unit: '1', transition: null}}\n"

@@ -174,9 +174,11 @@ def fits_unit(ours: str, port: PlantPort) -> bool:
 
 def _score(ours: str, port: PlantPort) -> float:
     role = ROLES[ours]
-    if port.causality not in (("input", "output") if role.causality == "either" else (role.causality,)):
+    if "either" not in (port.causality, role.causality) and port.causality != role.causality:
         return 0
-    if port.name.lower() in (ours.lower(), "u_c" * (ours == "speed")):
+    if port.causality not in ("input", "output", "either") or (port.causality == "either" and ours in ("u_C", "on")):
+        return 0  # a log tells what the compressor did, which is `speed` or `running`
+    if port.name.lower() in (ours.lower(), {"speed": "u_c", "running": "on"}.get(ours)):
         return 100
     name, text = _words(port.name), [word for word in _words(port.description) if len(word) > 2]
     named = _has(role.place, name)
@@ -208,12 +210,18 @@ class Proposal:
         if ours in self.ties:
             alike = " and ".join(f"{port.owner}.{port.name}".removeprefix("plant.") for port in self.ties[ours])
             return f"{alike} each look like the {role.meaning}. Name it with --map {ours}=NAME."
-        names = [port.name for port in self.ports if role.causality in (port.causality, "either")]
+        names = [
+            port.name
+            for port in self.ports
+            if {role.causality, port.causality} != {"input", "output"}
+            and port.causality in ("input", "output", "either")
+        ]
+        kind = "column" if any(port.causality == "either" for port in self.ports) else role.causality
         near = [f" '{p.name}' fits by name, but is in {p.unit}; if that is wrong, add --unit {ours}=UNIT."
                 for p in self.ports if _score(ours, p) >= 3 and not fits_unit(ours, p)]  # fmt: skip
         return (
-            f"no {role.causality} looks like the {role.meaning}. Name it with --map {ours}=NAME.{''.join(near[:1])} "
-            f"The {role.causality}s are: {', '.join(names[:30]) or 'none'}."
+            f"no {kind} looks like the {role.meaning}. Name it with --map {ours}=NAME.{''.join(near[:1])} "
+            f"The {kind}s are: {', '.join(names[:30]) or 'none'}."
         )
 
 

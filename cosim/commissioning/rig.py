@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from cosim import units
 from cosim.commissioning.naming import ROLES, fits_unit, propose, unit_for
@@ -92,6 +93,14 @@ class Rig:
         ends = (0, 0, 1) if valve.is_switch else (valve.start, valve.low, valve.high)
         first, least, most = (min(max(units.convert(x, self.unit("u_E"), share), 0), 1) for x in ends)
         return first if first > least else least + (most - least) / 3, least, most
+
+    @property
+    def table(self) -> list[dict[str, Any]]:
+        """What was taken for what."""
+        return [
+            {"ours": ours, "the plant's": port.name, "unit": self.unit(ours).name, "taken as": ROLES[ours].meaning}
+            for ours, port in self.mapping.items()
+        ]
 
     def needs_speed(self, controller: str) -> None:
         """Refuse a plant whose speed cannot be set, for a controller that has to set it."""

@@ -77,6 +77,18 @@ def learned_maps(path: Path, snapshots: Mapping[str, Mapping[str, Any]]) -> None
     save(figure, path)
 
 
+def contour(ax: Any, learned: Any, title: str) -> None:
+    """Draw a map of two inputs. It fades where it has seen no data."""
+    x, y, mean, std = surface(learned, 61)
+    reach = float(np.abs(mean).max()) or 1.0
+    colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if mean.min() < 0 < mean.max() else {}
+    ax.figure.colorbar(
+        ax.contourf(x, y, mean, 12, **colours), label=plain(heading(learned.output, learned.output_unit))
+    )
+    ax.contourf(x, y, std, [0.9 * std.max() + 0.1 * std.min(), np.inf], colors="white", alpha=0.5)
+    ax.set(title=plain(title), xlabel=axis_label(learned, 0), ylabel=axis_label(learned, 1))
+
+
 def sweep_figure(path: Path, rows: Sequence[Mapping[str, Any]], keys: Sequence[str]) -> None:
     """Plot the last phase's metrics against each swept key. Runs that failed are counted in the title."""
     metrics = [name for name in names_in(rows) if name not in ("run", "status", "reason", *keys)]

@@ -10,40 +10,17 @@ import plotly.graph_objects as go
 from plotly.colors import qualitative
 from plotly.subplots import make_subplots
 
+from cosim.results.page import table as html_table
+from cosim.results.page import write_page
 from cosim.results.result import Result
-from cosim.results.tables import cell, columns, known_table
-from rgpm.files import write_text
+from cosim.results.tables import known_table
 from rgpm.plots import surface
 from rgpm.tables import heading
-
-_PAGE = """<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8"><title>{title}</title>
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<style>
-body {{ font: 15px system-ui, sans-serif; margin: 2em auto; max-width: 1200px; padding: 0 1em; color: #222; }}
-table {{ border-collapse: collapse; }}
-th, td {{ padding: .3em .9em; text-align: right; border-bottom: 1px solid #ddd; }}
-th:first-child, td:first-child {{ text-align: left; }}
-.stop {{ color: #b00020; }}
-</style></head><body>
-<h1>{title}</h1>
-{body}
-</body></html>
-"""
 
 
 def _text(name: str) -> str:
     """Plotly reads a subset of HTML in its labels."""
     return escape(name, quote=False)
-
-
-def _table(rows: Sequence[Mapping[str, Any]]) -> str:
-    names = columns(rows)
-    head = "".join(f"<th>{escape(name)}</th>" for name in names)
-    body = "".join(
-        "<tr>" + "".join(f"<td>{escape(cell(row.get(name)))}</td>" for name in names) + "</tr>" for row in rows
-    )
-    return f"<table><tr>{head}</tr>{body}</table>"
 
 
 def _time_series(runs: Mapping[str, Result]) -> go.Figure | None:
@@ -104,9 +81,9 @@ def write(path: Path, title: str, runs: Mapping[str, Result], table: Sequence[Ma
         for label, run in runs.items()
         if "stop" in run.summary
     ]
-    parts.append(_table(table))
+    parts.append(html_table(table))
     if known := known_table(runs[""].summary) if "" in runs else None:
-        parts += ["<h2>What the controller knows</h2>", _table(known)]
+        parts += ["<h2>What the controller knows</h2>", html_table(known)]
     figures = [("Time series", series)] if (series := _time_series(runs)) else []
     for label, run in runs.items():
         figures += [
@@ -120,4 +97,4 @@ def write(path: Path, title: str, runs: Mapping[str, Result], table: Sequence[Ma
             full_html=False, include_plotlyjs=i == 0, div_id=f"figure-{i}", config={"displaylogo": False}
         )
         parts += [f"<h2>{escape(caption)}</h2>", html]
-    write_text(path, _PAGE.format(title=escape(title), body="\n".join(parts)))
+    write_page(path, title, parts)

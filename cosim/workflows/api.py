@@ -254,6 +254,7 @@ def replay(
     *,
     columns: Mapping[str, str] | None = None,
     gaps: bool = False,
+    sheet: str | None = None,
     out: File | None = None,
     numbered: bool = False,
     plots: bool = True,
@@ -267,7 +268,8 @@ def replay(
         scenario: The rig and its learner. By default that of the run which wrote the log, else the paper's.
         overrides: Dotted keys and their values, as for `run`.
         columns: Names the log's columns, such as `{"u_C": "Speed [rpm]"}`.
-        gaps: Read the log's empty cells as sensors that dropped out.
+        gaps: Read the log's missing values as sensors that dropped out.
+        sheet: The sheet, if the log is a workbook with several tables.
         out: A folder for the results. Without one they stay in memory.
         numbered: If `out` exists, use OUT-2, OUT-3 and so on.
         plots: Draw the figures and the report.
@@ -289,7 +291,7 @@ def replay(
     if folder and folder.resolve() == file.resolve().parent and file.name.startswith("results."):
         raise InputError(f"{out}: holds the log, which the new results would displace. Choose another --out.")
     rig = load(scenario or scenario_for(file), overrides)
-    document, mapping = replay_scenario(rig, Log(file, columns or {}, gaps))
+    document, mapping = replay_scenario(rig, Log(file, columns or {}, gaps, sheet))
     result = supervised(document, Options(folder, numbered, overwrite, plots=plots and bool(folder)), progress)
     result.summary["columns"] = mapping
     if message := objection(result):

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from cosim import units
-from cosim.errors import InputError, SettingError, suggest
+from cosim.errors import InputError, RunError, SettingError, suggest
 from cosim.master.planning.plan import Plan
 from cosim.scenario.document import Document
-from cosim.scenario.model import DEVICES
+from cosim.scenario.model import DEVICES, LOG_MODEL
 from cosim.scenario.signals import seconds_of
 from rgpm.tables import Column, Table
 
-_CONVERTERS = ("superheat", "setpoint")
-_SHORTEST_PAUSE = 5.0
+_CONVERTERS = ("superheat", "setpoint", "speed")
+_SHORTEST_PAUSE, _LONGEST_PERIOD = 5.0, 66.0
 
 
 class MissingColumn(InputError):
@@ -32,6 +32,7 @@ class Log:
     path: Path
     columns: Mapping[str, str]
     gaps: bool = False
+    sheet: str | None = None
 
 
 def only_of_type(plan: Plan, *types: str) -> str:
@@ -48,7 +49,11 @@ def valve_of(plan: Plan, controller: str) -> str:
     guards = [name for name, spec in plan.scenario.slaves.items() if spec.type == "protection"]
     sources = [f"{name}.u_E" for name in (controller, *guards)]
     driven = [target for target, source in plan.scenario.connect.items() if source in sources]
-    fmus = [target for target in driven if plan.scenario.slaves[target.partition(".")[0]].type in (None, *DEVICES)]
+    fmus = [
+        target
+        for target in driven
+        if plan.scenario.slaves[target.partition(".")[0]].type in (None, LOG_MODEL, *DEVICES)
+    ]
     if not fmus:
         raise plan.document.error(("connect",), f"no FMU's input is connected to {controller}.u_E. Connect the valve.")
     return fmus[0]
@@ -62,12 +67,20 @@ class Rewiring:
 
     def __init__(self, plan: Plan, log: Log) -> None:
         self._plan, self._log = plan, log
-        self._table = Table(log.path)
+        self._table = Table(log.path, log.sheet)
         times = seconds_of(self._table, log.columns.get("time"))
         steps = math.floor((times[-1] - times[0]) / plan.clock.step + 1e-6)
         if steps < 1:
             raise InputError(f"{log.path}: covers less than one step of {plan.clock.step:g} s. Give a longer log.")
-        self._longest_pause = max(10 * float(np.median(np.diff(times))), _SHORTEST_PAUSE)
+        self.period = float(np.median(np.diff(times)))
+        """Seconds between the log's rows."""
+        if self.period > _LONGEST_PERIOD:
+            raise RunError(
+                f"{log.path}: its samples are {self.period:.0f} s apart, so they show no response: an evaporator answers "
+                "its valve within seconds. Log at least every 10 s."
+            )
+        self._longest_pause = max(10 * self.period, _SHORTEST_PAUSE)
+        self.interpolate = "hold"
         self._unused = set(log.columns) - {"time"}
         self._asked: set[str] = set()
         self.computed: set[str] = set()
@@ -117,6 +130,12 @@ class Rewiring:
         self.data["connect"][target] = found
         return None
 
+    def moves(self, name: str) -> bool:
+        """Tell whether the column that the input `name` reads ever changes."""
+        spec = self.data["inputs"][name]
+        values = self._table.numbers([self._table.column(spec["column"])], allow_missing=True)
+        return bool(np.nanmax(values, initial=-np.inf) > np.nanmin(values, initial=np.inf))
+
     def absent(self, controller: str, ports: Sequence[str]) -> list[str]:
         """Return those of the controller's inputs that the log lacks and that have a constant to fall back on."""
         lacking = []
@@ -147,17 +166,20 @@ class Rewiring:
         own = self._plan.wiring.find(signal).port.unit
         names = {signal: own}
         spec = self._plan.scenario.slaves.get(owner)
-        if spec and spec.type != "sensor":
+        if spec and spec.type not in ("sensor", "speed"):
             names |= dict.fromkeys((port, spec.names.get(port, port)), own)
         for fed in (key for key, source in self._plan.scenario.connect.items() if source == signal and not owner):
             slave, _, fed_port = fed.partition(".")  # a bench logs the speed under the FMU's name
-            if theirs := self._plan.scenario.slaves[slave].names.get(fed_port):
-                names.setdefault(theirs, self._plan.wiring.find(fed).port.unit)
+            if theirs := (taker := self._plan.scenario.slaves[slave]).names.get(fed_port):
+                stated = taker.units.get(fed_port)
+                names.setdefault(theirs, units.unit(stated) if stated else self._plan.wiring.find(fed).port.unit)
         if target and target.endswith(".y2"):
             names["y2"] = units.unit("kJ/kg")
         self._asked |= names.keys()
         for name in sorted(names, key=lambda name: name not in self._log.columns):
             if found := self._column(name):
+                if spec and spec.type == LOG_MODEL and port in spec.units and not found[1]:
+                    found = found[0], spec.units[port]
                 return self._add_input(signal, *found, names[name], target)
         return ""
 
@@ -174,7 +196,7 @@ class Rewiring:
     def _add_input(
         self, signal: str, column: Column, given: str, assumed: units.Unit | None, target: str | None
     ) -> str:
-        name, unit = signal.replace(".", "_"), column.unit or given or str(assumed or "")
+        name, unit = signal.replace(".", "_"), given or column.unit or str(assumed or "")
         measured = target is not None and self._plan.wiring.find(target).port.may_drop_out
         if signal == "y2_d" and unit == "K" and not (assumed and assumed.matches("K")):
             raise InputError(f"{self._log.path}: the set-point is in kelvin. Add --set 'inputs.y2_d=8 K' to say so.")
@@ -182,7 +204,10 @@ class Rewiring:
             units.conversion(units.unit(unit) if unit else None, assumed)
         except SettingError as error:
             raise InputError(f"{self._log.path}, column '{column.name}': {error}") from None
-        spec = {"csv": str(self._log.path.absolute()), "column": column.header, "interpolate": "hold", "rebase": True}
+        spec: dict[str, Any] = {"csv": str(self._log.path.absolute()), "rebase": True}
+        spec["column"] = f"{column.header} [{given}]" if given else column.header
+        spec["interpolate"] = self.interpolate if measured else "hold"
+        spec |= {"sheet": self._log.sheet} if self._log.sheet else {}
         spec |= {key: value for key, value in (("unit", unit), ("time", self._log.columns.get("time"))) if value}
         self.data["inputs"].setdefault(
             name, spec | ({"gaps": self._log.gaps, "max_gap": self._longest_pause} if measured else {})

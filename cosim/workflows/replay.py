@@ -1,11 +1,14 @@
 """Feeds a rig's log through the gate and the learner."""
 
+import logging
 from pathlib import Path
+from typing import Any
 
 from cosim.master.planning.plan import Plan
 from cosim.results.result import ROWS, SUMMARY, Result, load_result
 from cosim.scenario.document import Document
 from cosim.scenario.loading import ScenarioLike
+from cosim.scenario.model import DEVICES, LOG_MODEL
 from cosim.workflows.logs import Log, Rewiring, only_of_type, valve_of
 
 _OBSERVER = "3 1/s"
@@ -23,17 +26,72 @@ def objection(result: Result) -> str | None:
     if not result.succeeded:
         return str(result.summary["stop"]["message"])
     if not any(learned.samples for learned in result.maps.values()):
-        return "The log gave no sample to learn from. Check the set-point, the units, and that the machine runs steadily in it."
+        return "The log gave no sample to learn from. Check the set-point, the units, and that the machine runs."
     return None
 
 
-def replay_scenario(document: Document, log: Log) -> tuple[Document, dict[str, str]]:
-    """Return the scenario that replays the log, and where its signals come from.
+def _field_scenario(plan: Plan, log: Log) -> tuple[Rewiring, dict[str, Any]]:
+    """The controller only watches: it tells the learner what it would have done about the error that the log shows."""
+    learner, controller, guard = (only_of_type(plan, kind) for kind in ("feed_forward", "self_tuning", "protection"))
+    wired = Rewiring(plan, log)
+    wired.interpolate = "linear"
+    wired.keep(superheat := only_of_type(plan, "superheat"))
+    wired.computed = {
+        source
+        for source in plan.scenario.connect.values()
+        if source.partition(".")[0] in (learner, controller, superheat)
+    }
+    wired.keep(
+        learner,
+        [
+            "u_C",
+            "T_evap",
+            "p_cond",
+            "T_liquid",
+            "fan",
+            "defrost",
+            "correction",
+            "noise",
+            "T_i",
+            "loop_lag",
+            "loop_delay",
+        ],
+    ).update(integral=0)
+    wired.keep(controller, ["T_out", "T_evap", "u_C", "opening_map", "transient", "disturbed"]).update(
+        overruled=1, integrate=0
+    )
+    wired.keep(guard, ["u_C", "T_out", "T_evap", "defrost"]).update(wanted=0.5, usual=0.5, dT_d=7)
+    wired.feed(f"{controller}.dT_d", f"{only_of_type(plan, 'setpoint')}.dT_d")
+    plants = [name for name, spec in plan.scenario.slaves.items() if spec.type in (None, LOG_MODEL, *DEVICES)]
+    if plants and not wired.logged(f"{guard}.u_E", f"{learner}.applied"):
+        wired.feed(f"{learner}.applied", valve_of(plan, controller))
+    else:
+        wired.feed(f"{learner}.applied", f"{guard}.u_E")
+    wired.data["connect"] |= {f"{controller}.paused": f"{guard}.paused", f"{learner}.learn": "sampled"}
+    # The learner takes a sample every two seconds. It gets no more of them than the log has rows.
+    wired.data["inputs"]["sampled"] = {
+        "steps": [1] + [0] * max(round(wired.period / 2) - 1, 0),
+        "hold": 2,
+        "repeat": True,
+    }
+    return wired, {"plot": [[f"{controller}.dT_SH"], [f"{learner}.u_C"], [f"{learner}.applied", f"{learner}.value"]]}
 
-    A log without α̂ comes from a rig under another controller. Then the IOL follows the logged valve as an observer,
-    and its integrator finds α.
-    """
+
+def replay_scenario(document: Document, log: Log) -> tuple[Document, dict[str, str]]:
+    """Return the scenario that replays the log, and where its signals come from."""
     plan = Plan(document, interactive=True)
+    is_field = any(spec.type == "feed_forward" for spec in plan.scenario.slaves.values())
+    wired, more = (_field_scenario if is_field else _paper_scenario)(plan, log)
+    for name in (name for name, spec in wired.data["inputs"].items() if name.endswith("u_C") and "csv" in spec):
+        if not wired.moves(name):
+            logging.getLogger("cosim").warning(
+                "Note: the speed never moves in %s, so its effect is not learned.", log.path
+            )
+    return wired.document(record={"every": plan.clock.time(10)}, **more), wired.mapping
+
+
+def _paper_scenario(plan: Plan, log: Log) -> tuple[Rewiring, dict[str, Any]]:
+    """A log without α̂ comes from another controller. Then the IOL follows the logged valve, and so finds α."""
     learner, controller = only_of_type(plan, "rgpm", "rgpm_joint"), only_of_type(plan, "partial_iol")
     wired = Rewiring(plan, log)
     gates = [name for name, spec in plan.scenario.slaves.items() if spec.type == "gate"]
@@ -76,4 +134,4 @@ def replay_scenario(document: Document, log: Log) -> tuple[Document, dict[str, s
     panels = [[f"{learner}.y2_d", f"{learner}.y2"], [f"{learner}.u_C"], *([f"{gate}.open"] for gate in gates)]
     panels.append([f"{learner}.alpha", *([f"{learner}.target"] if f"{learner}.target" in fed else [])])
     changing = {"phases": phases} if any(phase["parameters"] for phase in phases) else {}
-    return wired.document(plot=panels, record={"every": plan.clock.time(10)}, **changing), wired.mapping
+    return wired, {"plot": panels, **changing}

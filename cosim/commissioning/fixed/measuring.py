@@ -76,6 +76,8 @@ class Measured:
     mapping: dict[str, str]
     """For people: where a log's signals come from."""
     duration: float
+    period: float = 0.0
+    """Seconds between a log's rows."""
 
 
 def _signals(result: Result, names: dict[str, str | None], loop: Loop, rows: Any = slice(None)) -> Signals:
@@ -151,4 +153,6 @@ def from_log(loop: Loop, log: Log) -> Measured:
     with Pool(1) as pool:
         (result,) = pool.results([wired.document(record={"signals": [*filter(None, names.values())]})], _IN_MEMORY)
     step = loop.plan.clock.step
-    return Measured(_signals(raise_if_failed(result), names, loop), wired.mapping, result.summary["steps"] * step)
+    return Measured(
+        _signals(raise_if_failed(result), names, loop), wired.mapping, result.summary["steps"] * step, wired.period
+    )

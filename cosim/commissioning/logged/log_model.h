@@ -1,0 +1,50 @@
+/* A plant that stands in for a machine of which only a log is known. It holds near the log's usual operating point:
+ *
+ *     d superheat/dt = −(superheat − usual)/response_time − rate · delayed(ln opening − need)
+ *
+ * `need` and the suction pressure follow the speed. fit.py finds the coefficients, and has the same equations. */
+#pragma once
+#include "fluid.h"
+
+#define LOG_LAGS 4
+static const double log_lags[LOG_LAGS] = {2.5, 8, 25, 80};
+#define LOG_SUCTION_LAG 6.0
+
+typedef struct {
+    double u_E, u_C, on, fan, defrost;                     /* in; the fan has no effect, and in a defrost the model rests */
+    double p_evap, T_evap, T_out, dT_SH, p_cond, T_liquid; /* out */
+    double dt, speed_scale, opening, speed, suction, superheat, condenser, liquid, sensor_lag, inlet_lag;
+    double rate, delay, response_time, by_suction, slope, curve, drying, transient[LOG_LAGS], pressure[LOG_LAGS];
+    double started, slow[LOG_LAGS], delayed[4], excess, drawn, dew, outlet, inlet;
+    const Fluid *fluid;
+} LogModel;
+
+static inline double log_model_suction(const LogModel *s) {
+    return dot(s->pressure, s->slow, LOG_LAGS) + s->drying * s->excess;
+}
+
+KERNEL void log_model_output(LogModel *s) {
+    s->p_evap = s->suction * exp(log_model_suction(s));
+    s->dew = saturation_temperature(s->fluid, s->p_evap, s->dew);
+    s->T_evap = s->started ? s->inlet : s->dew;
+    s->T_out = s->started ? s->outlet : s->dew + s->superheat;
+    s->dT_SH = s->T_out - s->T_evap;
+    s->p_cond = s->condenser, s->T_liquid = s->liquid;
+}
+
+KERNEL void log_model_advance(LogModel *s) {
+    if (!s->started) s->inlet = s->T_evap, s->outlet = s->T_out, s->started = 1;
+    double speed = s->on < 0.5 ? 0 : finite_or(s->u_C * s->speed_scale / s->speed, 1), x = log(at_least(speed, 0.3));
+    double need = x * (s->slope + s->curve * x) + s->by_suction * s->drawn;
+    for (int i = 0; i < LOG_LAGS; i++) {
+        s->slow[i] = lagged(s->slow[i], x, log_lags[i], s->dt);
+        need += s->transient[i] * (x - s->slow[i]);
+    }
+    double surplus = speed < 0.1 || s->defrost >= 0.5 ? 0 : clamped(log(at_least(s->u_E, 1e-3) / s->opening) - need, -1, 1);
+    for (int i = 0; i < 4; i++) surplus = s->delayed[i] = lagged(s->delayed[i], surplus, s->delay / 4, s->dt);
+    s->excess = lagged(s->excess, -s->rate * s->response_time * surplus, s->response_time, s->dt);
+    s->excess = clamped(s->excess, -s->superheat, 15);
+    s->drawn = lagged(s->drawn, log_model_suction(s), LOG_SUCTION_LAG, s->dt);
+    s->outlet = lagged(s->outlet, s->dew + s->superheat + s->excess, s->sensor_lag, s->dt);
+    s->inlet = lagged(s->inlet, s->dew, s->inlet_lag, s->dt);
+}

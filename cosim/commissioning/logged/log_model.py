@@ -1,0 +1,60 @@
+"""The ports of `log_model.h`."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from cosim.control.with_fluid import WithFluid
+from cosim.errors import SettingError
+from cosim.slaves.base import Context
+from cosim.slaves.kernel import Input, Layout, Output, Parameter, switch
+from cosim.units import unit
+
+LAGS = (2.5, 8.0, 25.0, 80.0)
+_BY_LAG = {f"{name}_{i + 1}": f"{name}[{i}]" for name in ("transient", "pressure") for i in range(len(LAGS))}
+_FREE = ("by_suction", "slope", "curve", "drying", *_BY_LAG)
+_POSITIVE = {"opening": "1", "speed": "Hz", "suction": "Pa", "rate": "K/s", "delay": "s", "response_time": "s"}
+
+
+class LogModel(WithFluid):
+    """Stands in for a machine of which only a log is known. `cosim calibrate` finds its parameters."""
+
+    layout = Layout(
+        "log_model",
+        inputs=[
+            Input("u_E", "1", direct=False),
+            Input("u_C", "Hz", math.nan, direct=False),
+            Input("fan", "1", 1.0, direct=False),
+            switch("on", 1, direct=False),
+            switch("defrost", 0, direct=False),
+        ],
+        outputs=[
+            *(Output(name, "Pa", may_drop_out=True) for name in ("p_evap", "p_cond")),
+            *(Output(name, "K", may_drop_out=True) for name in ("T_evap", "T_out", "dT_SH", "T_liquid")),
+        ],
+        parameters=[
+            *(Parameter(name, text, math.nan, positive=True) for name, text in _POSITIVE.items()),
+            Parameter("superheat", "K", 7.0),
+            Parameter("condenser", "Pa", math.nan),
+            Parameter("liquid", "K", math.nan),
+            *(Parameter(name, "s", 0.0) for name in ("sensor_lag", "inlet_lag")),
+            *(Parameter(name, "1", 0.0, least=-math.inf) for name in _FREE),
+        ],
+        fields=_BY_LAG,
+    )
+    options = ("fluid", "log_file", "sheet", "time")
+
+    def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
+        source = context.source_unit("u_C")
+        is_share = bool(source and source.matches("1"))
+        own = dict.fromkeys(("dT_SH", "superheat"), unit("K").difference()) | ({"u_C": unit("1")} if is_share else {})
+        super().__init__(parameters, context, own)
+        self["speed_scale"] = 50 if is_share else 1
+        self.warnings.append(
+            f"'{self.name}' is a model of a log, not the machine. It holds near what the log has shown."
+        )
+
+    def open(self) -> None:
+        if any(math.isnan(self[name]) for name in _POSITIVE):
+            raise SettingError("there is no model of the log yet. Run `cosim calibrate` on this scenario first.")
+        super().open()
