@@ -35,11 +35,34 @@ def run(
     isolated: bool = False,
     timeout: float = Options.timeout,
 ) -> Result:
-    """Run a scenario, given as a path, a shipped name or a mapping.
+    """Run a scenario, an FMU or an SSP.
 
-    With `out` the files of `cosim run` are written there; without, the rows stay in memory. `overrides` takes the
-    dotted keys of `--set`. Raises InputError for bad input, and RunError, with the result so far, if the run fails.
-    With `isolated` it runs in a child process, as the command does, so that an FMU's crash or hang is a RunError too.
+    Args:
+        scenario: A path, a shipped scenario's name, or a mapping with a scenario's keys.
+        overrides: Dotted keys and their values, such as `{"inputs.u_C": "60 Hz"}`.
+        out: A folder for the files of `cosim run`. Without one the rows stay in memory.
+        variant: One of the scenario's `variants`.
+        engine: "compiled", which "auto" takes, or "fmpy" for the plain Python loop.
+        plots: Draw the figures and the report into `out`.
+        formats: Also write the rows as "with-units", "excel-de" or "parquet".
+        overwrite: Delete earlier results in `out`, instead of moving them aside.
+        realtime: Keep in step with the clock.
+        csv: Without it, results.parquet takes the place of results.csv.
+        until: Stop at this time, such as "20 s", and leave the state in `out`.
+        checkpoint: Keep the state this often, such as "10 min".
+        resume: The folder whose state to go on from.
+        isolated: Run in a child process, as the command does, so that an FMU's crash or hang is a RunError too.
+        timeout: With `isolated`, the seconds after which a silent slave counts as hung.
+
+    Returns:
+        The result, with `metrics`, `frame`, `maps` and `plot()`.
+
+    Raises:
+        InputError: For bad input. The message names the file, the line and the remedy.
+        RunError: If the run fails. Its `result` holds the rows so far.
+
+    Example:
+        >>> cosim.run("paper_experiment", {"seed": 2}).metrics
     """
     out = resume if out is None else out
     options = Options(

@@ -44,6 +44,10 @@ keep_importable(
 )
 
 
+def __dir__() -> list[str]:
+    return [*_HOMES]
+
+
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'rgpm' has no attribute {name!r}")

@@ -23,7 +23,11 @@ def save(model: "Map", path: Path) -> None:
 
 
 def load(path: str | PathLike[str]) -> Any:
-    """Read a map that `save` wrote. It predicts, and goes on learning, exactly as the saved one would."""
+    """Read a map that `save` wrote. It predicts, and goes on learning, exactly as the saved one would.
+
+    Args:
+        path: The map's JSON file.
+    """
     file = Path(path)
     try:
         data = json.loads(decode(read_bytes(file), file))

@@ -1,17 +1,24 @@
 import pickle
 from importlib import import_module
 
-import pytest
-
 import cosim.native
 import rgpm.native
-from rgpm.native.compiler import TARGETS
 from rgpm.native.library import Library
 
 
-@pytest.mark.parametrize("library", [rgpm.native.LIBRARY, cosim.native.LIBRARY], ids=["rgpm", "cosim"])
-def test_the_shipped_kernels_are_those_of_the_sources(library):
-    assert all(library.file_for(where).is_file() for where in TARGETS), "run: python -m cosim.native"
+def test_a_structs_record_has_the_size_and_the_offsets_that_the_compiler_gives_it(tmp_path):
+    structs = cosim.native.LIBRARY.structs
+    places = {f"sizeof({name})": struct.dtype.itemsize for name, struct in structs.items()}
+    places |= {
+        f"offsetof({name}, {field})": place[1] for name, s in structs.items() for field, place in s.dtype.fields.items()
+    }
+    (tmp_path / "places.h").write_text(
+        "".join(f'#include "{name}"\n' for name in cosim.native.LIBRARY.headers)
+        + f"#include <stddef.h>\nstatic const int64_t places[] = {{{', '.join(places)}}};\n"
+        + "KERNEL int64_t place_of(int64_t i) { return places[i]; }\n"
+    )
+    trial = Library("places", [*cosim.native._HEADERS, *rgpm.native.HEADERS, tmp_path / "places.h"], tmp_path)
+    assert [trial.place_of(i) for i in range(len(places))] == [*places.values()]
 
 
 def test_an_edit_to_an_included_header_never_runs_stale_code(tmp_path):

@@ -2,79 +2,87 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cosim import units
 from cosim.errors import InputError
+from cosim.results.charts import SPELLS, charts, spells, time_unit
+from cosim.results.result import Result
 from cosim.results.tables import columns as names_in
-from cosim.results.traces import Traces
-from rgpm.plots import axis_label, new_figure, plain, save, surface
+from rgpm.plots import new_figure, plain, save, surface
 from rgpm.tables import heading
 
-_MOST_ROWS = 4
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ROWS = 3
+_INPUTS = {"u_C": "compressor speed", "y2": "superheat", "dT_d": "superheat", "T_U": "heat source"}
+_INPUTS |= {"demand": "ln of the flow area needed", "pressure ratio": "ln of the pressure ratio"}
 
 
-def time_series(path: Path, traces: Traces, phases: Mapping[str, Any]) -> None:
-    if not traces.panels:
-        return
-    figure = new_figure(11, 1.0 + 1.7 * len(traces.panels))
-    axes = figure.subplots(len(traces.panels), sharex=True, squeeze=False)[:, 0]
-    end = max((phase["end_s"] for phase in phases.values()), default=0)
-    for ax, panel in zip(axes, traces.panels, strict=True):
-        drawn = [
-            ax.plot(*traces.points(line), linewidth=0.9, zorder=3 - 0.1 * i)[0] for i, line in enumerate(panel.lines)
-        ]
-        ax.legend(
-            drawn, [plain(line.name) for line in panel.lines], loc="upper left", bbox_to_anchor=(1, 1), frameon=False
-        )
-        ax.set_ylabel(plain("" if panel.unit == "1" else panel.unit))
+def time_series(result: Result, signals: Sequence[str] = (), figure: "Figure | None" = None) -> "Figure":
+    """Draw the scenario's panels, or one for each of `signals`."""
+    panels, phases, (unit, seconds) = charts(result, signals), result.summary["phases"], time_unit(result)
+    figure = figure or new_figure(11, 1)
+    figure.set_size_inches(11, height := 1.0 + 1.7 * len(panels))
+    figure.set_layout_engine("none")  # finding the margins would take as long as drawing
+    margins = {"left": 0.075, "right": 0.81, "bottom": 0.55 / height, "top": 1 - 0.35 / height, "hspace": 0.1}
+    axes = figure.subplots(len(panels), sharex=True, squeeze=False, gridspec_kw=margins)[:, 0]
+    shaded = spells(result)
+    for ax, chart in zip(axes, panels, strict=True):
+        legend = [
+            (ax.plot(curve.time / seconds, curve.values, linewidth=0.9, zorder=3 - 0.1 * i)[0], plain(curve.legend))
+            for i, curve in enumerate(chart.curves)
+        ][: len(chart.curves) * (len(chart.curves) > 1)]
+        for name, spans in shaded.items():
+            style = {"color": SPELLS[name][1], "alpha": 0.25, "linewidth": 0, "transform": ax.get_xaxis_transform()}
+            bars = ax.broken_barh([(a / seconds, (b - a) / seconds) for a, b in spans], (0, 1), **style)
+            legend += [(bars, name)] * (ax is axes[-1])
+        if legend:
+            ax.legend(*zip(*legend, strict=True), loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+        ax.set_ylabel(plain(chart.axis.replace(" [", "\n[")))
         ax.margins(x=0)
         ax.grid(alpha=0.25)
-        for phase in list(phases.values())[1::2]:
-            ax.axvspan(phase["start_s"], phase["end_s"], color="0.94", zorder=0)
+        for phase in list(phases.values())[1:]:
+            ax.axvline(phase["start_s"] / seconds, color="0.5", linewidth=0.7, linestyle=":")
+    end = max((phase["end_s"] for phase in phases.values()), default=0)
     for name, phase in phases.items() if len(phases) > 1 else ():
         if phase["end_s"] - phase["start_s"] > 0.008 * len(name) * end:
-            middle = (phase["start_s"] + phase["end_s"]) / 2
+            middle = (phase["start_s"] + phase["end_s"]) / 2 / seconds
             axes[0].text(middle, 1.03, plain(name), ha="center", fontsize=9, transform=axes[0].get_xaxis_transform())
-    axes[-1].set_xlabel("time [s]")
-    save(figure, path)
+    axes[-1].set_xlabel(f"time [{unit}]")
+    return figure
 
 
 def learned_maps(path: Path, snapshots: Mapping[str, Mapping[str, Any]]) -> None:
-    """Draw the paper's figure: after each phase that learned, RGPm, plain RGP on the same samples, and the variance."""
+    """Draw the map after each phase that learned, beside plain RGP on the same samples if there is one."""
     shown = list(snapshots.items())[-_MOST_ROWS:]
     if (last := shown[-1][1][""]).inputs == 1:
         figure = new_figure(7, 4)
-        ax: Any
         low, high = last.ranges[0]
         ax, x = figure.subplots(), np.linspace(low, high, 200)
         for phase, maps in shown:
             ax.plot(x, maps[""].predict(x[:, None]), label=plain(f"after {phase}"))
-        ax.set(xlabel=axis_label(last, 0), ylabel=plain(last.output))
+        ax.set(xlabel=_label(last, 0), ylabel=plain(last.output))
         ax.legend()
         save(figure, path)
         return
-    columns = len(shown[0][1]) + 1
-    figure = new_figure(4.2 * columns, 3.8 * len(shown))
-    for row, (phase, maps) in enumerate(shown):
-        x, y, _, std = surface(maps[""])
-        means = {"RGP" if label else "RGPm": surface(learned)[2] for label, learned in maps.items()}
-        limits = (min(map(np.min, means.values())), max(map(np.max, means.values())) + 1e-9)
-        panels = [(title, mean, limits) for title, mean in means.items()]
-        for column, (title, z, z_limits) in enumerate([*panels, ("Variance", std**2, (0, np.max(std**2)))]):
-            ax = figure.add_subplot(len(shown), columns, row * columns + column + 1, projection="3d")
-            colours = "magma" if title == "Variance" else "viridis"
-            ax.plot_surface(*np.meshgrid(x, y), z, cmap=colours, vmin=z_limits[0], vmax=z_limits[1], linewidth=0)
-            ax.set(
-                title=plain(f"{title} after {phase}"), xlabel=axis_label(maps[""], 0), ylabel=axis_label(maps[""], 1)
-            )
-            ax.set(zlabel="" if title == "Variance" else plain(maps[""].output), zlim=z_limits)
-            ax.locator_params(nbins=5)
-            ax.view_init(24, 125)
-            ax.set_box_aspect(None, zoom=0.86)
+    kinds = len(shown[0][1])
+    figure = new_figure(width := 4.2 * len(shown) + 0.6, height := 3.2 * kinds + 0.4)
+    figure.set_layout_engine("none")
+    margins = {"left": 0.8 / width, "right": 1 - 0.5 / width, "bottom": 0.55 / height, "top": 1 - 0.35 / height}
+    axes = figure.subplots(kinds, len(shown), squeeze=False, gridspec_kw=margins | {"hspace": 0.35, "wspace": 0.42})
+    for column, (phase, maps) in enumerate(shown):
+        for ax, (label, learned) in zip(axes[:, column], maps.items(), strict=False):
+            contour(ax, learned, f"{'plain RGP' if label else 'RGPm'} after {phase}")
     save(figure, path)
+
+
+def _label(learned: Any, i: int) -> str:
+    name = learned.names[i]
+    return plain(heading(_INPUTS.get(name, name), "" if learned.units[i] == "1" else learned.units[i]))
 
 
 def contour(ax: Any, learned: Any, title: str) -> None:
@@ -83,10 +91,12 @@ def contour(ax: Any, learned: Any, title: str) -> None:
     reach = float(np.abs(mean).max()) or 1.0
     colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if mean.min() < 0 < mean.max() else {}
     ax.figure.colorbar(
-        ax.contourf(x, y, mean, 12, **colours), label=plain(heading(learned.output, learned.output_unit))
+        ax.contourf(x, y, mean, 12, **colours),
+        label=plain(heading(learned.output, learned.output_unit * (learned.output_unit != "1"))),
     )
-    ax.contourf(x, y, std, [0.9 * std.max() + 0.1 * std.min(), np.inf], colors="white", alpha=0.5)
-    ax.set(title=plain(title), xlabel=axis_label(learned, 0), ylabel=axis_label(learned, 1))
+    if std.max() > 3 * std.min():
+        ax.contourf(x, y, std, [0.9 * std.max() + 0.1 * std.min(), np.inf], colors="white", alpha=0.5)
+    ax.set(title=plain(title), xlabel=_label(learned, 0), ylabel=_label(learned, 1))
 
 
 def sweep_figure(path: Path, rows: Sequence[Mapping[str, Any]], keys: Sequence[str]) -> None:

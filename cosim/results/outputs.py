@@ -14,7 +14,7 @@ from rgpm.files import write_text
 
 MAP_FILES = ("map.json", "maps/[0-9]*-*-*.json", "maps/final-[0-9]*-*.json")
 LEARNED = "learned.yaml"
-FIGURE_FILES = ("map.png", "timeseries.png", "report.html")
+FIGURE_FILES = ("map.png", "timeseries.png", "cycle.png", "report.html")
 
 
 def _slug(name: str) -> str:
@@ -70,11 +70,17 @@ def write_learned(folder: Path, summary: Mapping[str, Any]) -> None:
 
 
 def draw(folder: Path, result: Result, traces: Traces, maps: MapFiles) -> None:
-    from cosim.results import figures, report
+    from cosim.results import cycle, figures, report
+    from rgpm.plots import save
 
     summary = result.summary
-    figures.time_series(folder / "timeseries.png", traces, summary["phases"])
+    shown = Result(summary, maps=result.maps, traces=traces)
+    if traces.panels:
+        save(figures.time_series(shown), folder / "timeseries.png")
     if maps.snapshots:
         figures.learned_maps(folder / "map.png", next(iter(maps.snapshots.values())))
-    shown = Result(summary, maps=result.maps, traces=traces)
-    report.write(folder / "report.html", summary["name"], {"": shown}, phase_table(summary))
+    if diagram := cycle.cycle_figure(shown):
+        save(diagram, folder / "cycle.png")
+    report.write(
+        folder / "report.html", summary["name"], {"": shown}, phase_table(summary), diagram and folder / "cycle.png"
+    )

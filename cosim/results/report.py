@@ -1,21 +1,38 @@
-"""report.html: one file that opens offline, for a run or for a comparison of several."""
+"""report.html: one file that opens offline, for a run or for a comparison of several.
 
+The figures are written as plotly.js takes them. Plotly's Python classes would take longer than most runs.
+"""
+
+import base64
+import json
 from collections.abc import Mapping, Sequence
 from html import escape
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import plotly.graph_objects as go
-from plotly.colors import qualitative
-from plotly.subplots import make_subplots
-
-from cosim.results.page import table as html_table
-from cosim.results.page import write_page
+from cosim.results.charts import SPELLS, charts, spells, time_unit
+from cosim.results.page import image, table, write_page
 from cosim.results.result import Result
 from cosim.results.tables import known_table
+from cosim.results.traces import Floats
 from rgpm.plots import surface
 from rgpm.tables import heading
+
+_COLOURS = (
+    "#1f77b4",
+    "#ff7f0e",
+    "#2ca02c",
+    "#d62728",
+    "#9467bd",
+    "#8c564b",
+    "#e377c2",
+    "#7f7f7f",
+    "#bcbd22",
+    "#17becf",
+)
+_CONFIG = {"displaylogo": False, "responsive": True, "modeBarButtons": [["zoom2d", "pan2d", "resetViews", "toImage"]]}
+"""The buttons are listed, because plotly.js also has one that uploads the chart."""
 
 
 def _text(name: str) -> str:
@@ -23,78 +40,111 @@ def _text(name: str) -> str:
     return escape(name, quote=False)
 
 
-def _time_series(runs: Mapping[str, Result]) -> go.Figure | None:
-    """A run has a colour per signal. A comparison has a colour per run, and a dash pattern per signal."""
-    traced = {label: run.traces for label, run in runs.items() if run.traces and run.traces.panels}
-    if not traced:
-        return None
-    longest = max(traced.values(), key=lambda traces: len(traces.panels))
-    figure = make_subplots(len(longest.panels), 1, shared_xaxes=True, vertical_spacing=0.03)
-    for run, (label, traces) in enumerate(traced.items()):
-        for row, panel in enumerate(traces.panels, 1):
-            for i, line in enumerate(panel.lines):
-                time, values = traces.points(line)
-                colour = qualitative.D3[(run if label else len(figure.data)) % len(qualitative.D3)]
-                style = {"width": 1, "color": colour, "dash": "dot" if label and i < len(panel.lines) - 1 else "solid"}
-                shown = {
-                    "name": _text(label or line.name),
-                    "legendgroup": label or None,
-                    "showlegend": not label or (row, i) == (1, len(panel.lines) - 1),
-                }
-                hover = {
-                    "meta": _text(f"{label} {line.name}"),
-                    "hovertemplate": "%{x:.6g} s: %{y:.5g}<extra>%{meta}</extra>",
-                }
-                figure.add_trace(
-                    go.Scatter(x=time, y=values.astype(np.float32), mode="lines", line=style, **shown, **hover), row, 1
-                )
-            figure.update_yaxes(
-                title={"text": _text(heading(panel.lines[-1].name, panel.unit)), "font": {"size": 12}}, row=row, col=1
-            )
+def _packed(values: Floats, dtype: str) -> dict[str, str]:
+    return {"dtype": dtype, "bdata": base64.b64encode(values.astype(f"<{dtype}").tobytes()).decode()}
+
+
+def _bands(runs: Mapping[str, Result], seconds: float) -> dict[str, Any]:
+    """Return the phases' names and borders, and for a single run its stops, defrosts and protections."""
+    shapes, names, whole = [], [], {"y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
     phases = max((run.summary["phases"] for run in runs.values()), key=len)
     for i, (name, phase) in enumerate(phases.items() if len(phases) > 1 else ()):
-        span = {"x0": phase["start_s"], "x1": phase["end_s"], "y0": 0, "y1": 1, "yref": "paper"}
-        figure.add_shape(
-            type="rect", fillcolor="rgba(0,0,0,0.04)" if i % 2 else "rgba(0,0,0,0)", line_width=0, layer="below", **span
-        )
-        middle = (phase["start_s"] + phase["end_s"]) / 2
-        figure.add_annotation(x=middle, y=1, yref="paper", yshift=10 + 14 * (i % 2), text=_text(name), showarrow=False)
-    figure.update_xaxes(title="time [s]", row=len(longest.panels), col=1)
-    return figure.update_layout(height=120 + 190 * len(longest.panels), template="plotly_white", margin={"t": 60})
+        start, end = phase["start_s"] / seconds, phase["end_s"] / seconds
+        shapes.append(whole | {"type": "line", "x0": start, "x1": start, "line": {"width": 1, "color": "#bbb"}})
+        place = {"x": (start + end) / 2, "y": 1, "yref": "paper", "yshift": 24 + 14 * (i % 2)}
+        names.append(place | {"text": _text(name), "showarrow": False})
+    for name, spans in spells(runs[""]).items() if "" in runs else ():
+        style = {"type": "rect", "fillcolor": SPELLS[name][1], "opacity": 0.25, "line": {"width": 0}, "name": name}
+        shapes += [
+            whole | style | {"x0": a / seconds, "x1": b / seconds, "showlegend": not i}
+            for i, (a, b) in enumerate(spans)
+        ]
+    return {"shapes": shapes, "annotations": names}
 
 
-def _surface(learned: Any) -> go.Figure:
-    x, y, mean, std = surface(learned)
-    labels = [_text(heading(name, unit)) for name, unit in zip(learned.names, learned.units, strict=True)]
-    scene = {"xaxis_title": labels[0], "yaxis_title": labels[1], "zaxis_title": _text(learned.output)}
-    drawn = go.Surface(x=x, y=y, z=mean, surfacecolor=std, colorscale="Viridis", colorbar_title="standard<br>deviation")
-    camera = {"eye": {"x": -1.3, "y": 1.7, "z": 0.7}}
-    return go.Figure(drawn).update_layout(
-        scene=scene, scene_camera=camera, height=520, template="plotly_white", margin={"t": 0, "b": 0}
-    )
+def _time_series(runs: Mapping[str, Result]) -> dict[str, Any] | None:
+    """A run has a colour per signal. A comparison has a colour per run, and a dash pattern per signal."""
+    drawn = {label: charts(run) for label, run in runs.items() if run.traces and run.traces.panels}
+    if not drawn:
+        return None
+    rows, (unit, seconds) = max(map(len, drawn.values())), time_unit(runs[next(iter(drawn))])
+    data: list[dict[str, Any]] = []
+    layout = {"height": 120 + 190 * rows, "margin": {"t": 60}, "hovermode": "closest"} | _bands(runs, seconds)
+    for run, (label, own) in enumerate(drawn.items()):
+        for row, chart in enumerate(own):
+            n = str(row + 1) * bool(row)
+            for i, curve in enumerate(chart.curves):
+                is_last = i == len(chart.curves) - 1
+                colour = _COLOURS[(run if label else len(data)) % len(_COLOURS)]
+                trace = {"x": _packed(curve.time / seconds, "f8"), "y": _packed(curve.values, "f4"), "mode": "lines"}
+                data.append(trace | {
+                    "xaxis": f"x{n}", "yaxis": f"y{n}", "name": _text(label or curve.legend), "legendgroup": label,
+                    "line": {"width": 1, "color": colour, "dash": "dot" if label and not is_last else "solid"},
+                    "showlegend": not label or (not row and is_last), "meta": _text(f"{label} {curve.signal}"),
+                    "hovertemplate": f"%{{x:.6g}} {unit}: %{{y:.5g}}<extra>%{{meta}}</extra>",
+                })  # fmt: skip
+            title = {"text": _text(chart.axis), "font": {"size": 12}}
+            layout[f"yaxis{n}"] = {
+                "title": title,
+                "domain": [1 - (row + 0.88) / rows, 1 - row / rows],
+                "zeroline": False,
+            }
+            layout[f"xaxis{n}"] = {"anchor": f"y{n}", "showticklabels": row == rows - 1, "zeroline": False}
+            layout[f"xaxis{n}"] |= {"title": {"text": f"time [{unit}]" * (row == rows - 1)}} | (
+                {"matches": "x"} if row else {}
+            )
+    return {"data": data, "layout": layout}
 
 
-def write(path: Path, title: str, runs: Mapping[str, Result], table: Sequence[Mapping[str, Any]]) -> None:
-    """`runs` maps a label to each result; a single run has the label ""."""
+def _surface(learned: Any) -> dict[str, Any]:
+    x, y, mean, std = (values.tolist() for values in surface(learned))
+    labels = [*map(heading, learned.names, learned.units)][:2]
+    scene = {
+        f"{axis}axis": {"title": {"text": _text(text)}}
+        for axis, text in zip("xyz", [*labels, learned.output], strict=True)
+    }
+    drawn = {"type": "surface", "x": x, "y": y, "z": mean, "surfacecolor": std, "colorscale": "Viridis"}
+    camera = {"camera": {"eye": {"x": -1.3, "y": 1.7, "z": 0.7}}}
+    return {
+        "data": [drawn | {"colorbar": {"title": {"text": "standard<br>deviation"}}}],
+        "layout": {"scene": scene | camera, "height": 520, "margin": {"t": 0, "b": 0}},
+    }
+
+
+def _plotly_js() -> str:
+    spec = find_spec("plotly")
+    assert spec and spec.origin
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
+
+
+def write(
+    path: Path, title: str, runs: Mapping[str, Result], rows: Sequence[Mapping[str, Any]], cycle: Path | None = None
+) -> None:
+    """`runs` maps a label to each result; a single run has the label "". `cycle` is the log p-h diagram's file."""
     parts = [
         f'<p class="stop">{escape(label)} {escape(run.summary["stop"]["message"])}</p>'
         for label, run in runs.items()
         if "stop" in run.summary
     ]
-    parts.append(html_table(table))
+    parts += [
+        f"<p>{escape(note)}</p>"
+        for note in next(iter(runs.values())).summary.get("notes", ())
+        if "a model of a log" in note
+    ]
+    parts.append(table(rows))
     if known := known_table(runs[""].summary) if "" in runs else None:
-        parts += ["<h2>What the controller knows</h2>", html_table(known)]
+        parts += ["<h2>What the controller knows</h2>", table(known)]
     figures = [("Time series", series)] if (series := _time_series(runs)) else []
     for label, run in runs.items():
         figures += [
             (f"Learned map: {label or name}", _surface(learned))
             for name, learned in run.maps.items()
-            if learned.inputs > 1
-            if learned.samples
+            if learned.inputs > 1 and learned.samples
         ]
+    parts += [f"<script>{_plotly_js()}</script>"] if figures else []
     for i, (caption, figure) in enumerate(figures):
-        html = figure.to_html(
-            full_html=False, include_plotlyjs=i == 0, div_id=f"figure-{i}", config={"displaylogo": False}
+        given = json.dumps(figure | {"config": _CONFIG}).replace("<", "\\u003c")
+        parts.append(
+            f'<h2>{escape(caption)}</h2><div id="figure-{i}"></div><script>Plotly.newPlot("figure-{i}", {given})</script>'
         )
-        parts += [f"<h2>{escape(caption)}</h2>", html]
-    write_page(path, title, parts)
+    write_page(path, title, parts + (["<h2>The cycle</h2>", image(cycle, "log p-h diagram")] if cycle else []))

@@ -6,6 +6,7 @@ import signal
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -13,14 +14,18 @@ from typing import TYPE_CHECKING, Any, Self
 import rgpm
 from cosim.errors import InputError
 from cosim.results.formats import FORMATS
+from cosim.results.page import table
+from cosim.results.tables import as_text, phase_table
 from rgpm.files import decode, read_bytes
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from cosim.results.traces import Traces
 
 VERSION = 1
+_SHOWN_PHASES = 8
 ROWS, SUMMARY = FORMATS["csv"], "summary.json"
 _STATUSES = {"end_requested": "ended", "until": "paused"}
 _STATUSES |= dict.fromkeys(("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"), "interrupted")
@@ -69,6 +74,14 @@ class PackedMaps(Mapping[str, Any]):
 
 @dataclass
 class Result:
+    """What a run has produced.
+
+    Attributes:
+        summary: What summary.json holds: the status, the metrics by phase, the units, and the resolved scenario.
+        folder: Where the files are, or None if the run stayed in memory.
+        maps: The final map of each learner, by the slave's name.
+    """
+
     summary: dict[str, Any]
     folder: Path | None = None
     rows: Any = field(default=None, repr=False)
@@ -85,6 +98,46 @@ class Result:
     def stop_reason(self) -> str | None:
         return self.summary["stop"]["reason"] if "stop" in self.summary else None
 
+    @property
+    def metrics(self) -> "pd.DataFrame":
+        """The scenario's metrics, with a row for each phase. Their units are in `attrs["units"]`."""
+        import pandas as pd
+
+        units = self.summary.get("metric_units", {})
+        found = pd.DataFrame.from_dict(self.summary["phases"], orient="index").reindex(columns=list(units))
+        found.attrs["units"] = units
+        return found.rename_axis("phase")
+
+    def plot(self, *signals: str) -> "Figure":
+        """Draw the run over time, with its stops, defrosts and protections shaded.
+
+        Args:
+            *signals: Recorded signals, such as "plant.u_E", to draw in place of the scenario's `plot`.
+
+        Returns:
+            A Matplotlib figure. A notebook shows it; in a script, call its `savefig` or `matplotlib.pyplot.show`.
+        """
+        from matplotlib import pyplot
+
+        from cosim.results.figures import time_series
+
+        figure = time_series(self, signals, pyplot.figure())
+        if "inline" in pyplot.get_backend():
+            pyplot.close(figure)  # else a notebook would show it twice
+        return figure
+
+    @property
+    def _headline(self) -> str:
+        where = f", in {self.folder}" if self.folder else ""
+        return f"{self.summary.get('name', 'run')}: {self.summary['status']} after {self.summary.get('steps', 0):,} steps{where}"
+
+    def __repr__(self) -> str:
+        rows = phase_table(self.summary) if self.summary.get("metric_units") else []
+        return f"<Result {self._headline}>" + (f"\n{as_text(rows[-_SHOWN_PHASES:])}" if rows else "")
+
+    def _repr_html_(self) -> str:
+        return f"<p>{escape(self._headline)}</p>{table(phase_table(self.summary))}"
+
     @cached_property
     def frame(self) -> "pd.DataFrame":
         """The rows of results.csv."""
@@ -100,7 +153,11 @@ class Result:
 
 
 def load_result(folder: str | PathLike[str]) -> Result:
-    """Open the folder that a run wrote."""
+    """Open what a run has written.
+
+    Args:
+        folder: The folder that holds summary.json.
+    """
     path = Path(folder, SUMMARY)
     try:
         summary = json.loads(decode(read_bytes(path), path))

@@ -34,9 +34,18 @@ class Panel:
 class Traces:
     """Keeps the lowest and the highest point of each line in each of BUCKETS stretches of the run."""
 
-    def __init__(self, panels: list[Panel], cycles: int, step: float, start: float = 0.0) -> None:
+    def __init__(
+        self,
+        panels: list[Panel],
+        cycles: int,
+        step: float,
+        start: float = 0.0,
+        extras: Mapping[str, Line] | None = None,
+    ) -> None:
         self.panels, self._step, self._start = panels, step, start
-        self._lines = [line for panel in panels for line in panel.lines]
+        self.extras = dict(extras or {})
+        """Lines that have no panel, for the shading and the log p-h diagram."""
+        self._lines = [*(line for panel in panels for line in panel.lines), *self.extras.values()]
         self._width = math.ceil(cycles / BUCKETS)
         self._waiting: list[Floats] = []
         self._first = 0
@@ -68,6 +77,9 @@ class Traces:
     def restore(self, state: Mapping[str, Any], k: int) -> None:
         """Without a state, the lines begin at cycle k."""
         self._first = int(state.get("first", k))
+        if (width := next((state[n].shape[1] for n in ("waiting", "values") if n in state), None)) is not None:
+            self._lines = self._lines[:width]  # a state may be from a release that kept no extras
+            self.extras = {part: line for part, line in self.extras.items() if line in self._lines}
         self._waiting, self._cycles, self._values = (
             [state[n]] if n in state else [] for n in ("waiting", "cycles", "values")
         )

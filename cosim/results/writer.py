@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import shutil
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -23,11 +24,18 @@ def write_json(path: Path, data: Mapping[str, Any]) -> None:
     write_text(path, json.dumps(data, indent=1, default=str) + "\n")
 
 
-def recorded_rows(first: int, rows: Floats, stride: int, last: int, clock: tuple[float, float, float]) -> Floats:
-    """Return every `stride`-th cycle and the last one, with the time in front."""
+def recorded_rows(
+    first: int, rows: Floats, stride: int, last: int, clock: tuple[float, float, float], scales: Floats | None = None
+) -> Floats:
+    """Return every `stride`-th cycle and the last one, with the time in front. `scales` holds gains and offsets."""
     cycles = np.arange(first, first + len(rows))
     keep = slice(None) if stride == 1 else (cycles % stride == 0) | (cycles == last)
-    return np.column_stack([(clock[2] + cycles[keep]) * clock[0] / clock[1], rows[keep]])
+    return np.column_stack(
+        [
+            (clock[2] + cycles[keep]) * clock[0] / clock[1],
+            rows[keep] if scales is None else rows[keep] * scales[0] + scales[1],
+        ]
+    )
 
 
 def _lines(rows: Floats) -> bytes | bytearray:
@@ -132,6 +140,18 @@ class _Parquet:
         self._flush()
         self._out.close()
         self._draft.replace(self._path)
+
+
+def write_with_units(folder: Path, units: Mapping[str, str]) -> None:
+    """Write results.csv again, with each column headed `name [unit]`."""
+    with (
+        replacing(folder / FORMATS["with-units"]) as draft,
+        (folder / FORMATS["csv"]).open("rb") as rows,
+        draft.open("wb") as out,
+    ):
+        rows.readline()
+        out.write(csv_text([[f"{name} [{unit}]" if unit else name for name, unit in units.items()]]).encode())
+        shutil.copyfileobj(rows, out)
 
 
 def write_for_excel(folder: Path, names: list[str]) -> None:

@@ -141,6 +141,8 @@ class RecordSpec(Section):
     every: Quantity = None
     signals: list[str] | None = None
     """Names, in which * stands for any text and ? for one character."""
+    units: dict[str, str] = {}
+    """The unit to record a signal in. By default it is the port's own."""
 
 
 class MetricSpec(Section):

@@ -21,7 +21,14 @@ GROUP = LIBRARY.structs["RgpGroup"].dtype
 
 @dataclass(frozen=True)
 class Slope:
-    """low ≤ ∂f/∂ζ_input ≤ high, in the box `where`: one (low, high) or None per input. By default everywhere."""
+    """low ≤ ∂f/∂ζ_input ≤ high, in the box `where`: one (low, high) or None per input. By default everywhere.
+
+    Args:
+        input: The input's index.
+        low: The least slope, or None.
+        high: The greatest slope, or None.
+        where: The box in which the limit holds.
+    """
 
     input: int
     low: float | None = None

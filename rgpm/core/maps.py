@@ -34,7 +34,12 @@ class Map(ABC):
 
     @abstractmethod
     def update(self, x: ArrayLike, y: ArrayLike) -> int:
-        """Learn from one sample, or from the rows of x in order. Return how many were accepted."""
+        """Learn from one sample, or from the rows of x in order. Return how many were accepted.
+
+        Args:
+            x: One point, or a row for each sample.
+            y: What was measured there.
+        """
 
     @abstractmethod
     def _mean(self, X: Floats, along: int) -> Floats:
@@ -56,22 +61,39 @@ class Map(ABC):
     @overload
     def predict(self, X: ArrayLike, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
     def predict(self, X: ArrayLike, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
-        """Return the mean at each row of X, and on request the function's standard deviation, without noise."""
+        """Return the mean at each row of X, and on request the function's standard deviation, without noise.
+
+        Args:
+            X: A row for each point, and a column for each input.
+            return_std: Return the mean and the standard deviation.
+        """
         rows = checks.points(X, self.inputs)
         mean = _in_blocks(lambda block: self._mean(block, VALUE), rows)
         return (mean, np.sqrt(_in_blocks(self._variance, rows))) if return_std else mean
 
     def gradient(self, X: ArrayLike) -> Floats:
-        """Return ∂mean/∂ζ with shape (n, inputs), in the inputs' own units."""
+        """Return ∂mean/∂ζ with shape (n, inputs), in the inputs' own units.
+
+        Args:
+            X: A row for each point, and a column for each input.
+        """
         rows = checks.points(X, self.inputs)
         return _in_blocks(lambda block: np.column_stack([self._mean(block, i) for i in range(self.inputs)]), rows)
 
     def worst_violation(self, refine: int = 50) -> Violation | None:
-        """Return the worst breach of this map's limits on a grid `refine` times finer, or None."""
+        """Return the worst breach of this map's limits on a grid `refine` times finer, or None.
+
+        Args:
+            refine: How many points to check in each cell of the grid, along each input.
+        """
         return worst_violation(self, refine=refine)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the map as JSON; `rgpm.load` reads it."""
+        """Write the map as JSON; `rgpm.load` reads it.
+
+        Args:
+            path: The file to write.
+        """
         storage.save(self, Path(path))
 
     def _labels(self) -> dict[str, Any]:

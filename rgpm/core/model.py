@@ -27,7 +27,34 @@ MEMORY_LIMIT = 2 * 2**30
 class RGPm(Map):
     """A GP on a fixed grid that learns online and is pushed towards its limits after every sample.
 
-    The defaults are the paper's algorithm. `docs/rgpm.md` explains each argument and its symbol in the paper.
+    The defaults are the paper's algorithm.
+
+    Args:
+        ranges: (low, high) of each input, ζ in the paper.
+        points: The grid points along each input, N.
+        length_scale: L. The kernel is σ_K² exp(−d²/(2L)), with d in grid cells.
+        sigma_k: σ_K, the prior's standard deviation.
+        sigma_y: σ_y, the noise's standard deviation.
+        monotonic: For each input +1 (rising), −1 (falling) or 0 (free). The paper's s is the negative.
+        max_updates: ñ, the most pseudo-measurements for each limit and sample. None sets no cap.
+        delta_b: δ_b, the violation that triggers a pseudo-measurement.
+        delta_u: δ_u, how far inside the limit it aims.
+        r: r_IC, its noise variance.
+        margins: B, the slope that a rising input stays above, or a falling one below.
+        slopes: Further limits on slopes, everywhere or in a box.
+        bounds: (low, high) of the output. None leaves a side open.
+        test_points: The grid on which the limits are checked. By default it is `points`.
+        hard: Keep the limits at every point, and not only nearly and on the grid.
+        order: "worst" spends the cap on the worst violations first.
+        frozen_residual: Use the residual as the paper prints it.
+        prior_mean: m, the output before any sample.
+        forgetting: λ. The memory is about 1/(1 − λ) samples.
+        outlier_sigma: Reject a sample that is this many standard deviations off, but not more than five in a row.
+        terms: The prior's standard deviation for each linear term that is learned together with the map.
+        names: The inputs' names, which are stored with the map.
+        units: The inputs' units.
+        output: The output's name.
+        output_unit: The output's unit.
     """
 
     def __init__(
@@ -271,7 +298,16 @@ class RGPm(Map):
 
 
 class RGP(RGPm):
-    """The same model without constraints: Huber's recursive Gaussian process."""
+    """The same model without constraints: Huber's recursive Gaussian process.
+
+    Args:
+        ranges: (low, high) of each input, ζ in the paper.
+        points: The grid points along each input, N.
+        length_scale: L. The kernel is σ_K² exp(−d²/(2L)), with d in grid cells.
+        sigma_k: σ_K, the prior's standard deviation.
+        sigma_y: σ_y, the noise's standard deviation.
+        **options: Any of RGPm's other arguments that is no constraint.
+    """
 
     def __init__(
         self,

@@ -27,8 +27,17 @@ def joint_block(model: RGPm, x: Floats, P: Floats) -> Block:
 class JointFilter:
     """An extended Kalman filter for x⁺ = transition(x, u, z), y = measure(x), where z = map(location(x, u)).
 
-    The map learns in place, under its own limits. Q and P0 are covariances of the state (a number, a diagonal or a
-    matrix), and R holds the variance of each measurement. Jacobians come from central differences.
+    The map learns in place, under its own limits. Jacobians come from central differences.
+
+    Args:
+        model: The map to learn.
+        transition: Gives the next state from the state x, the input u and the map's value z.
+        location: Gives the point at which the map is evaluated, from x and u.
+        measure: Gives what the sensors read in the state x.
+        x0: The first state.
+        P0: Its covariance: a number, a diagonal or a matrix.
+        Q: The covariance that each step adds.
+        R: The variance of each measurement.
     """
 
     def __init__(
@@ -63,7 +72,11 @@ class JointFilter:
         return self._block["P"] + factor @ factor.T
 
     def predict(self, u: Any = None) -> Floats:
-        """Advance the state by one step under the input u, and return it."""
+        """Advance the state by one step under the input u, and return it.
+
+        Args:
+            u: Whatever `transition` and `location` take as the input.
+        """
         state = self.map.state
 
         def features(x: Floats) -> Floats:
@@ -81,7 +94,11 @@ class JointFilter:
         return self.x
 
     def update(self, y: ArrayLike) -> Floats:
-        """Take one vector of measurements, apply the map's limits, and return the state."""
+        """Take one vector of measurements, apply the map's limits, and return the state.
+
+        Args:
+            y: One value for each that `measure` gives.
+        """
         f, m, before = self._block, self.map.state, self.x
         measured = _sized("y", y, len(self._R))
         expected, H = _linearise(lambda x: _sized("measure(x)", self._measure(x), len(self._R)), before)

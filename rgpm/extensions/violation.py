@@ -41,6 +41,12 @@ def worst_violation(
 
     Slopes are ranked against bounds by their effect over the input's whole range. If the fine grid would have more
     than half a million points, as many seeded random points are used.
+
+    Args:
+        model: The map.
+        monotonic: Signs to check in place of the map's own limits.
+        bounds: (low, high) of the output to check.
+        refine: How many points to check in each cell of the grid, along each input.
     """
     limits = model.limits
     if monotonic is not None or bounds is not None:

@@ -1,11 +1,12 @@
 """A set of C headers as a shared library.
 
-Binaries for the common platforms are shipped, named by a digest of their sources. If there is none of that name,
-because a header was edited or the platform is another, one is compiled into the cache. So stale code cannot run.
+Installing builds it, named by a digest of its sources. If there is none of that name, because a header was edited,
+one is compiled into the cache. So stale code cannot run.
 """
 
 import ctypes
 import hashlib
+import json
 import os
 import platform
 import re
@@ -21,14 +22,15 @@ from typing import Any
 import numpy as np
 
 from rgpm.errors import InputError
-from rgpm.files import replacing
+from rgpm.files import replacing, write_text
 from rgpm.native.compiler import TARGETS, build, cache_folder
-from rgpm.native.records import Block, Struct, parse_structs
+from rgpm.native.declarations import declared
+from rgpm.native.records import Block, Struct, structs_of
 
 OPTIONS = ("-O3", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden")
 """Without fused multiply-adds every platform rounds alike."""
 
-_TYPES = {"double": ctypes.c_double, "int64_t": ctypes.c_int64, "int": ctypes.c_int, "void": None}
+_TYPES = {"double": ctypes.c_double, "int64_t": ctypes.c_int64, "int": ctypes.c_int, "void": None, "*": ctypes.c_void_p}
 _INCLUDE = re.compile(r'^#include "(.+)"', re.MULTILINE)
 
 
@@ -59,8 +61,19 @@ class Library:
         )
 
     @cached_property
+    def _declared(self) -> Any:
+        built = self.file_for(this_platform()).with_suffix(".json")
+        for path in (lambda: built, lambda: cache_folder() / built.name):
+            with suppress(OSError, ValueError):
+                return json.loads(path().read_bytes())
+        found = declared(self._source)
+        with suppress(OSError):
+            write_text(cache_folder() / built.name, json.dumps(found))
+        return found
+
+    @cached_property
     def structs(self) -> dict[str, Struct]:
-        return parse_structs(self._source)
+        return structs_of(self._declared["structs"])
 
     def block(self, struct: str, **fields: Any) -> Block:
         return Block(self.structs[struct], **fields)
@@ -76,12 +89,13 @@ class Library:
             shutil.copyfile(Path(scratch, out.name), draft)
 
     def rebuild(self) -> None:
-        """Bring the shipped binaries up to date."""
-        wanted = {self.file_for(where): target for where, (target, _) in TARGETS.items()}
-        for path in wanted.keys() - set(self._built.glob("*")):
-            self._compile(path, wanted[path])
-        for path in set(self._built.glob("*")) - wanted.keys():
-            path.unlink()
+        """Build the library for this platform, and remove any of earlier sources."""
+        path = self.file_for(this_platform())
+        if not path.exists():
+            self._compile(path, TARGETS.get(this_platform(), (None,))[0])
+        write_text(path.with_suffix(".json"), json.dumps(declared(self._source)))
+        for stale in set(self._built.glob("*")) - {path, path.with_suffix(".json")}:
+            stale.unlink()
 
     @cached_property
     def _loaded(self) -> ctypes.CDLL:
@@ -95,21 +109,15 @@ class Library:
             try:
                 self._compile(cached, None)
             except InputError as error:
-                raise InputError(
-                    f"No kernels are shipped for these sources on {this_platform()}, and {error}"
-                ) from None
+                raise InputError(f"No kernels were built for these sources on {this_platform()}, and {error}") from None
         return ctypes.CDLL(os.fspath(cached))
 
     def function(self, name: str) -> Any:
         """Return the bare C function, which takes addresses."""
-        declared = re.search(rf"^KERNEL (\w+) {name}\(([^)]*)\)", self._source, re.MULTILINE)
-        if declared is None:
+        if name not in self._declared["kernels"]:
             raise AttributeError(name)
         function = getattr(self._loaded, name)
-        function.restype = _TYPES[declared[1]]
-        function.argtypes = [
-            ctypes.c_void_p if "*" in argument else _TYPES[argument.split()[0]] for argument in declared[2].split(",")
-        ]
+        function.restype, *function.argtypes = (_TYPES[kind] for kind in self._declared["kernels"][name])
         return function
 
     def address(self, name: str) -> int:

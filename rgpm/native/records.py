@@ -1,7 +1,6 @@
 """C structs as NumPy records. The header is the one place where a struct's layout stands."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,20 +37,19 @@ class Struct:
         return [name for name, (kind, *_) in fields.items() if name not in self.pointers and not kind.metadata]
 
 
-def parse_structs(source: str) -> dict[str, Struct]:
-    """Read each `typedef struct {...} Name;`. One that is held by value comes before its holder."""
-    source = re.sub(r"/\*.*?\*/", "", source, flags=re.DOTALL)
-    sizes = dict(re.findall(r"^#define (\w+) (\d+)\s*$", source, re.MULTILINE))
+def structs_of(declared: Mapping[str, Sequence[Any]]) -> dict[str, Struct]:
+    """Make the records of what `declarations.declared` has found. One that is held by value comes before its holder."""
     structs: dict[str, Struct] = {}
-    for body, name in re.findall(r"typedef struct \{([^}]*)\} (\w+);", source):
-        fields, pointers = [], {}
-        for kind, declarators in re.findall(r"((?:const )?\w+) ([^;]+);", body):
-            for star, field, size in re.findall(r"(\*?)(\w+)(?:\[(\w+)\])?", declarators):
-                if star:
-                    pointers[field] = kind
-                dtype = np.uint64 if star else _NUMBERS[kind] if kind in _NUMBERS else structs[kind].dtype
-                fields.append((field, dtype, (int(sizes.get(size, size)),) if size else ()))
-        structs[name] = Struct(name, np.dtype(fields), pointers)
+    for name, members in declared.items():
+        fields = [
+            (
+                field,
+                np.uint64 if points else _NUMBERS[kind] if kind in _NUMBERS else structs[kind].dtype,
+                (length,) * bool(length),
+            )
+            for field, kind, length, points in members
+        ]
+        structs[name] = Struct(name, np.dtype(fields), {field: kind for field, kind, _, points in members if points})
     return structs
 
 

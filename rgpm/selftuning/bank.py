@@ -27,6 +27,16 @@ class Bank(Map):
     All members of the bank share one spline basis, so the data reduce to sums that do not depend on any member. An
     update adds to those sums at a fixed cost. The first prediction after it weighs the members and projects their
     mixture onto the limits.
+
+    Args:
+        monotonic: For each input +1 (rising), −1 (falling) or 0 (free).
+        ranges: (low, high) of each input. By default they are found from the data, and widened as needed.
+        bounds: (low, high) of the output. None leaves a side open.
+        forgetting: The weight that a sample keeps each time another one arrives.
+        names: The inputs' names, which are stored with the map.
+        units: The inputs' units.
+        output: The output's name.
+        output_unit: The output's unit.
     """
 
     def __init__(

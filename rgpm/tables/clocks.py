@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,7 +61,7 @@ def _with_years(cells: Sequence[str]) -> Sequence[str]:
         return cells
     found = [_NO_YEAR.fullmatch(cell.strip()) for cell in cells]
     days = [match and sorted((int(match[1][:-1]), int(match[2]))) for match in found]
-    turns = np.cumsum([0, *(day == [1, 1] and before == [12, 31] for before, day in zip(days, days[1:], strict=False))])
+    turns = np.cumsum([0, *(day == [1, 1] and before == [12, 31] for before, day in pairwise(days))])
     first = 2000 - turns[days.index([2, 29])] if [2, 29] in days else 2001
     return [
         f"{match[1]}{match[2]}{match[1][-1]}{first + turn} {match[3]}" if match else cell
@@ -69,7 +70,7 @@ def _with_years(cells: Sequence[str]) -> Sequence[str]:
 
 
 def summer_time_ends(seconds: NDArray[np.float64], cells: Sequence[str]) -> list[int]:
-    """Return the rows at which a local clock was put back: by an hour, in the small hours of a spring or autumn Sunday."""
+    """Return the rows at which a clock was put back by an hour, early on a Sunday in spring or autumn."""
 
     def is_the_night(cell: str, day_first: bool) -> bool:
         try:

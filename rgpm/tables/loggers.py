@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from rgpm.errors import InputError
 from rgpm.files import decode
-from rgpm.tables import cells
+from rgpm.tables import clocks
 
 Floats = NDArray[np.float64]
 
@@ -65,7 +65,9 @@ def _lvm(data: bytes, path: Path) -> Iterator[Channel]:
             parts = joined.setdefault(f"{j} {channel.names[0]}", [])
             if parts and channel.times[0] <= parts[-1].times[-1]:  # type: ignore[index]  # each segment counts anew
                 stamps = [f"{s['Date'][0]} {s['Time'][0]}" for s in (read[0], segment)]
-                channel = Channel(channel.names, channel.unit, channel.times + cells.elapsed(stamps)[1], channel.values)
+                channel = Channel(
+                    channel.names, channel.unit, channel.times + clocks.elapsed(stamps)[1], channel.values
+                )
             parts.append(channel)
     for parts in joined.values():
         times, values = (np.concatenate([getattr(part, key) for part in parts]) for key in ("times", "values"))

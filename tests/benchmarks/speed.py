@@ -17,7 +17,7 @@ import numpy as np
 import cosim
 import rgpm
 from cosim import shipped
-from tests.textbook import Textbook
+from rgpm.reference import Textbook
 
 FMU, STEP, STEPS = str(shipped.fmus()["Evaporator"]), 0.01, 100_000
 OUTPUTS = ["dh_SH", "T_evap", "p_evap"]

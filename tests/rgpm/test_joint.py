@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import rgpm
-from tests.textbook import Textbook
+from rgpm.reference import Textbook
 
 F, G, H = np.array([[1, 0.1], [-0.2, 0.9]]), np.array([0.0, 0.1]), np.array([[1.0, 0.0], [0.5, 1.0]])
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import rgpm
 from rgpm import study
-from tests.textbook import Textbook
+from rgpm.reference import Textbook
 
 RANGES = [(25, 75), (4, 16)]
 seeds = st.integers(0, 10**6)

@@ -87,7 +87,7 @@ def test_a_workbook():
         (CLEAN.replace("3100.25", ""), "row 3, column 'u_C': the value is missing"),
         (CLEAN.replace("3000", "NaN"), "row 2, column 'u_C': the value is missing"),
         (CLEAN.replace("0,3000,1.5", "0,,"), "row 2, column 'u_C': the value is missing"),
-        (CLEAN.replace("0,3000,1.5", "0,err,err"), "row 2, column 'u_C': 'err' is not a number"),
+        (CLEAN.replace("0,3000,1.5", "0,err,err"), "row 2, column 'u_C': the value is missing"),
         (CLEAN.replace("-2", "1_0"), "row 3, column 'kühl': '1_0' is not a number"),
         (CLEAN.replace("\n2,", "\n0.2,"), "row 4, column 'time': time runs backwards"),
         (CLEAN.replace("3100.25", "3100,25"), "row 3: has 4 cells"),

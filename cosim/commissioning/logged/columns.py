@@ -126,13 +126,16 @@ def _settle_gauge(
     if_absolute, if_gauge = (
         float(np.median(np.nan_to_num(x[runs & np.isfinite(pressure + outlet)], nan=99))) for x in (absolute, gauge)
     )
-    resting = np.nanquantile(np.append(gauge[~runs], 99), 0.1)
+    # While the compressor stands, the superheat comes down to about zero.
+    rest_absolute, rest_gauge = (np.nanquantile(np.append(x[~runs], 99), 0.1) for x in (absolute, gauge))
     if "dT_SH" in raw and not (ports["dT_SH"].unit and ports["dT_SH"].unit.factor != 1):
         logged = np.nanmedian(raw["dT_SH"][runs])
         is_gauge = abs(if_gauge - logged) < abs(if_absolute - logged)
-    elif if_gauge < 3.5 or resting < -2.5 or if_absolute < 9.5:
+    elif if_gauge > 3.5 and abs(rest_gauge) < 1 < rest_absolute - 0.3:
+        is_gauge = True
+    elif if_gauge < 3.5 or rest_gauge < -1 or if_absolute < 9.5:
         is_gauge = False
-    elif if_gauge < 12 and (abs(resting) < 1.5 or if_absolute > 20):
+    elif if_gauge < 12 and (abs(rest_gauge) < 1.5 or if_absolute > 20):
         is_gauge = True
     else:
         raise InputError(

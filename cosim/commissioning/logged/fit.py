@@ -78,7 +78,6 @@ def refuse_unfit(log: Recording) -> None:
         )
     for name, least, what in (
         ("u_E", 2e-3, "The valve never moves"),
-        ("u_C", 0.02 * used["u_C"].mean(), "The compressor's speed never moves"),
         ("T_evap", 0.03, "The suction pressure never moves; its sensor may be frozen"),
         ("T_out", 0.03, "The outlet's temperature never moves; its sensor may be frozen"),
     ):

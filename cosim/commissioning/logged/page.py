@@ -1,6 +1,5 @@
 """One page that shows a log: what was taken for what, what was used, today's controller, the model and the map."""
 
-import base64
 from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 from cosim.commissioning.logged.fit import Fit
 from cosim.commissioning.logged.recording import REASONS, USED, Recording
 from cosim.results.figures import contour
-from cosim.results.page import table, write_page
+from cosim.results.page import image, table, write_page
 from rgpm.plots import new_figure, save
 
 _COLOURS = ("", "0.8", "tab:orange", "tab:red", "0.92", "tab:cyan")
@@ -74,6 +73,5 @@ def draw(path: Path, whole: Recording, fit: Fit | None, learned: Any) -> None:
 def write(
     path: Path, title: str, verdict: str, tables: Mapping[str, Sequence[Mapping[str, Any]]], figure: Path
 ) -> None:
-    image = base64.b64encode(figure.read_bytes()).decode()
-    parts = [f"<p>{escape(verdict)}</p>", f'<img alt="The end of the log" src="data:image/png;base64,{image}">']
+    parts = [f"<p>{escape(verdict)}</p>", image(figure, "The end of the log")]
     write_page(path, title, parts + [f"<h2>{escape(name)}</h2>{table(rows)}" for name, rows in tables.items() if rows])

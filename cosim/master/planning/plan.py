@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 import numpy as np
@@ -95,6 +96,12 @@ class Plan:
                 for match in self.wiring.matching(name) if wild else [name] * (name != "time"):
                     self._column(match)
         self.recorded = len(self.columns)
+        self.recorded_units = {end.name: str(end.port.unit or "") for end in self.columns}
+        self.scales = np.array([np.ones(self.recorded), np.zeros(self.recorded)]) if record.units else None
+        """The gains and the offsets that give the recorded columns the units of `record.units`."""
+        for name, text in record.units.items():
+            with document.at("record", "units", name):
+                self._record_in(name, text)
         self.metrics = [self._metric(name, spec) for name, spec in self.scenario.metrics.items()]
         self.panels = self._panels()
         self.watched = [[self._column(c.target.name) for c in loop.torn] for loop in self.wiring.loops]
@@ -162,13 +169,24 @@ class Plan:
                 phase.changes.append(self.wiring.slaves[owner].change(parameter, value))
         return phase
 
+    def _record_in(self, pattern: str, text: str) -> None:
+        names = [name for name in self.recorded_units if name == pattern or fnmatchcase(name, pattern)]
+        if not names:
+            raise SettingError(f"no such signal is recorded. {suggest(pattern, self.recorded_units)}")
+        for name in names:
+            if self.wiring.find(name).port.unit is None:
+                raise SettingError(f"{name} has no unit to convert from. Give it one under its slave's `units`.")
+            line = self.line(name, units.unit(text))
+            assert self.scales is not None
+            self.scales[:, line.column], self.recorded_units[name] = (line.gain, line.offset), text
+
     def _column(self, name: str) -> int:
         end = self.wiring.find(name)
         if end not in self.columns:
             self.columns.append(end)
         return self.columns.index(end)
 
-    def _line(self, name: str, unit: units.Unit | None) -> Line:
+    def line(self, name: str, unit: units.Unit | None) -> Line:
         column = self._column(name)
         return Line(name, column, *units.conversion(self.columns[column].port.unit, unit))
 
@@ -182,9 +200,9 @@ class Plan:
             if spec.kind == "integral":
                 label, unit = (label, unit.per_second()) if unit else (f"{own or 1}.s".removeprefix("1."), None)
             unit = unit or own
-            signal = self._line(spec.signal, unit)
+            signal = self.line(spec.signal, unit)
         with self.document.at("metrics", name, "reference"):
-            reference = self._line(spec.reference, unit) if spec.reference else None
+            reference = self.line(spec.reference, unit) if spec.reference else None
         with self.document.at("metrics", name, "limit"):
             limit = units.magnitude(spec.limit, unit) if spec.kind == "time_below" else 0.0
         with self.document.at("metrics", name, "when"):
@@ -207,7 +225,7 @@ class Plan:
                     # A shipped rig's panels outlive the signals that a user's plant or variant does not have.
                     with suppress(*[SettingError] * inherited):
                         unit = self.wiring.find(lines[0].name if lines else name).port.unit
-                        lines.append(self._line(name, unit))
+                        lines.append(self.line(name, unit))
                 if lines:
                     panels.append(Panel(str(unit or ""), lines))
         return panels

@@ -11,18 +11,20 @@ from typing import Any, Self
 
 import numpy as np
 
+from cosim import units
 from cosim.errors import InputError
 from cosim.master.options import Options
 from cosim.master.planning.plan import Phase, Plan
 from cosim.master.stepping import state
 from cosim.master.supervising.blackbox import Blackbox, Field
 from cosim.results import outputs
+from cosim.results.charts import context_of
 from cosim.results.folder import OutputFolder
 from cosim.results.formats import FORMATS, SPOOL
 from cosim.results.metrics import Tallies
 from cosim.results.result import SUMMARY, VERSION, Result, Stop
 from cosim.results.traces import Floats, Traces
-from cosim.results.writer import RowWriter, checksum, recorded_rows, write_for_excel, write_json
+from cosim.results.writer import RowWriter, checksum, recorded_rows, write_for_excel, write_json, write_with_units
 from cosim.scenario.secrets import without_secrets
 
 _FILES = (
@@ -53,8 +55,8 @@ class Recorder:
     def __init__(self, plan: Plan, options: Options, engine: str) -> None:
         if unknown := set(options.formats) - set(FORMATS):
             raise InputError(f"there is no format '{min(unknown)}'. Choose from: {', '.join(FORMATS)}.")
-        if not options.csv and "excel-de" in options.formats:
-            raise InputError("the format excel-de is made from results.csv. Leave out --no-csv.")
+        for name in set(options.formats) & {"excel-de", "with-units"} if not options.csv else ():
+            raise InputError(f"the format {name} is made from results.csv. Leave out --no-csv.")
         self._plan, self._options, clock = plan, options, plan.clock
         self._clock = (clock.numerator, clock.denominator, clock.origin)
         self._folder: OutputFolder | None = None
@@ -62,7 +64,6 @@ class Recorder:
         self._kinds = {"csv": options.csv, "parquet": "parquet" in options.formats or not options.csv}
         self._kept: list[Floats] = [np.zeros((0, plan.recorded + 1))]
         self._tallies = Tallies(plan.metrics, {p.name: p.stop for p in plan.phases}, clock.step, clock.origin)
-        self._traces = Traces(plan.panels, plan.steps + 1, clock.step, clock.at(0)) if options.plots else None
         self._log = _FmuLog()
         archives = {m.slave.name: archive for m in plan.members if (archive := getattr(m.slave, "archive", None))}
         self.summary: dict[str, Any] = {
@@ -75,7 +76,7 @@ class Recorder:
             "stepping_s": 0.0,
             "phases": {},
             "metric_units": {metric.name: metric.unit for metric in plan.metrics},
-            "units": {"time": "s"} | {end.name: str(end.port.unit or "") for end in plan.columns[: plan.recorded]},
+            "units": {"time": "s"} | plan.recorded_units,
             "fmus": {name: {"file": archive.path.name, "sha256": archive.sha256} for name, archive in archives.items()},
             "maps": {},
             "notes": plan.notes,
@@ -85,6 +86,9 @@ class Recorder:
                 if key not in ("variants", "tuning")
             },
         }
+        needed = {"state": None, "T_evap": units.unit("K"), "dT_SH": None, "p_cond": units.unit("Pa")}
+        extras = {part: plan.line(name, needed[part]) for part, name in context_of(self.summary).items()}
+        self._traces = Traces(plan.panels, plan.steps + 1, clock.step, clock.at(0), extras) if options.plots else None
 
     def __enter__(self) -> Self:
         logger = logging.getLogger("cosim.fmu")
@@ -144,7 +148,7 @@ class Recorder:
             for file in (source / rows, *source.glob(outputs.MAP_FILES[1])):
                 (folder / file.relative_to(source)).parent.mkdir(exist_ok=True)
                 shutil.copyfile(file, folder / file.relative_to(source))
-        for name in ("parquet", "excel-de"):  # they end where the earlier run did
+        for name in ("parquet", "excel-de", "with-units"):  # they end where the earlier run did
             (folder / FORMATS[name]).unlink(missing_ok=True)
 
     def save(self, saved: state.State) -> None:
@@ -167,6 +171,7 @@ class Recorder:
             if recover := member.slave.expose_map(allocate):
                 learners[member.slave.name] = (recover, size)
         facts = {"width": len(plan.columns), "stride": plan.stride, "clock": self._clock, "kinds": self._kinds}
+        facts |= {"scales": plan.scales}
         facts |= {"summary": self.summary, "folder": self._folder and self._folder.path.absolute()}
         return pickle.dumps(facts | {"tallies": self._tallies, "learners": learners, "steps": plan.steps})
 
@@ -178,7 +183,7 @@ class Recorder:
         if self._traces:
             self._traces.take(rows)
         if self._options.keep_rows:
-            kept = recorded_rows(first, rows[:, : plan.recorded], plan.stride, last, self._clock)
+            kept = recorded_rows(first, rows[:, : plan.recorded], plan.stride, last, self._clock, plan.scales)
             if self._writer:
                 self._writer.write(kept)
                 self._status[Field.WRITTEN] = self._writer.size
@@ -235,5 +240,7 @@ class Recorder:
             return
         if "excel-de" in self._options.formats and self._kinds["csv"]:
             write_for_excel(folder, list(self.summary["units"]))
+        if "with-units" in self._options.formats and self._kinds["csv"]:
+            write_with_units(folder, self.summary["units"])
         if self._traces:
             outputs.draw(folder, result, self._traces, self._maps)

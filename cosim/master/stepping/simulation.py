@@ -14,6 +14,12 @@ class Simulation:
     """A running scenario. Signals are read at `time`, after the slaves' outputs and before anything advances.
 
     A Python slave's outputs are those of its latest call, since it runs only once per cycle.
+
+    Args:
+        scenario: A path, a shipped scenario's name, or a mapping. It needs no duration.
+        overrides: Dotted keys and their values, as for `run`.
+        engine: "auto", "compiled" or "fmpy".
+        realtime: Start each cycle by the clock.
     """
 
     def __init__(
@@ -46,7 +52,12 @@ class Simulation:
         return self._closed or self._master.k >= self._master.last
 
     def set(self, name: str, value: Any) -> None:
-        """Hold a scenario's input at a value, such as 60 or "3600 rpm". None gives it back to the scenario."""
+        """Hold a scenario's input at a value, such as 60 or "3600 rpm". None gives it back to the scenario.
+
+        Args:
+            name: One of the scenario's `inputs`.
+            value: A number in that input's unit, a text with a unit, or None.
+        """
         if name not in self._plan.scenario.inputs:
             raise InputError(f"the scenario has no input '{name}'. {suggest(name, self._plan.scenario.inputs)}")
         port = self._plan.wiring.used[name].port
@@ -58,7 +69,12 @@ class Simulation:
             self._look_ahead()
 
     def get(self, name: str, unit: str | None = None) -> float:
-        """Return a signal, in its own unit or in `unit`. An FMU's local variable has to be in `record.signals`."""
+        """Return a signal, in its own unit or in `unit`. An FMU's local variable has to be in `record.signals`.
+
+        Args:
+            name: An input, or `slave.port`.
+            unit: A unit to convert to, such as "bar".
+        """
         used = self._plan.wiring.used
         if name not in used:
             raise InputError(f"there is no signal '{name}'. {suggest(name, used)}")
@@ -68,7 +84,11 @@ class Simulation:
     __getitem__ = get
 
     def step(self, count: int = 1) -> None:
-        """Run `count` cycles, or as many as are left."""
+        """Run `count` cycles, or as many as are left.
+
+        Args:
+            count: The number of cycles.
+        """
         if self.finished:
             raise RunError(f"the simulation has ended at t = {self.time:g} s. Give the scenario a longer duration.")
         master, stop = self._master, self._master.k + count
@@ -88,7 +108,11 @@ class Simulation:
             raise self._failure(error) from None
 
     def maps(self, slave: str = "learner") -> dict[str, Any]:
-        """Return copies of what a slave has learned so far; the label "" is the map itself."""
+        """Return copies of what a slave has learned so far; the label "" is the map itself.
+
+        Args:
+            slave: The learner's name.
+        """
         if slave not in self._plan.wiring.slaves:
             raise InputError(f"there is no slave '{slave}'. {suggest(slave, self._plan.wiring.slaves)}")
         return self._plan.wiring.slaves[slave].maps()
@@ -111,6 +135,7 @@ class Simulation:
         return error
 
     def close(self) -> None:
+        """Free the FMUs, and write the devices' safe values."""
         if not self._closed:
             self._closed = True
             self._master.close()

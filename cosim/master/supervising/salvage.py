@@ -40,7 +40,9 @@ def salvage(packed: bytes | None, blackbox: Blackbox, stop: Stop) -> Result:
             write_json(folder.path / SUMMARY, summary)
             writer = RowWriter(folder.path, summary["units"], size=status[Field.WRITTEN], **facts["kinds"])
             recorded = rows[:, : len(summary["units"]) - 1]
-            writer.write(recorded_rows(first, recorded, facts["stride"], facts["steps"], facts["clock"]))
+            writer.write(
+                recorded_rows(first, recorded, facts["stride"], facts["steps"], facts["clock"], facts["scales"])
+            )
             writer.close()
             if not (folder.path / FILE).exists():
                 (folder.path / SPOOL).unlink(missing_ok=True)

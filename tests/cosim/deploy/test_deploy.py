@@ -47,10 +47,10 @@ def ports(struct):
     return re.findall(r"/\* (\S+) \[", body)
 
 
-@pytest.mark.parametrize("name", ["paper_experiment", "learn_and_apply", "commissioned"])
+@pytest.mark.parametrize("name", ["paper_experiment", "learn_and_apply", "commissioned", "working_day"])
 def test_the_c_is_strict_clean_and_true_and_so_is_its_fmu(name, tmp_path_factory):
     scenario = commissioned(tmp_path_factory) / "rig_calibrated.yaml" if name == "commissioned" else name
-    assert "largest difference is 0." in deployed(scenario)
+    assert "largest difference is 0." in deployed(scenario, *["--set", "duration=4000"] * (name == "working_day"))
     run_compiler(
         Path(), [*STRICT, "-mcpu=cortex_m7", "-O2", "-c", "out/c/controller.c", "-o", "m7.o"], "thumb-linux-musleabihf"
     )
@@ -113,3 +113,16 @@ def test_the_fmu_resumes_and_the_ssp_is_valid_and_reads_back():
     assert len(fmpy.ssp.ssd.read_ssd("out/system.ssp", validate=True).system.elements) == 2
     frame = cosim.run("out/system.ssp", {"duration": 60}).frame
     assert frame["plant.dh_SH"].iloc[-1] == pytest.approx(14e3, rel=0.01) and frame.time[1] == 0.01
+
+
+def test_two_controllers_link_into_one_cpp_program():
+    for prefix in ("left", "right"):
+        cosim.deploy_controller("working_day", prefix, {"duration": 100}, prefix=prefix, all_platforms=False)
+        (source,) = Path(prefix, "c").glob("*.c")
+        run_compiler(Path(), ["-c", str(source), "-o", f"{prefix}.o"])
+    headers = [next(Path(prefix, "c").glob("*.c")).with_suffix(".h") for prefix in ("left", "right")]
+    calls = [re.search(r"void (\w+_init)\((\w+) ", header.read_text()).groups() for header in headers]
+    body = "".join(f"static {kind} c{i}; {init}(&c{i});" for i, (init, kind) in enumerate(calls))
+    Path("main.cpp").write_text("".join(f'#include "{header}"\n' for header in headers) + f"int main() {{ {body} }}")
+    run_compiler(Path(), ["-Wall", "-Werror", "main.cpp", "left.o", "right.o", "-o", "both", "-lm"], plus=True)
+    assert subprocess.run(["./both"], check=False).returncode == 0

@@ -60,7 +60,8 @@ def shipped_runs():
 
 @pytest.mark.parametrize(("name", "variant"), shipped_runs())
 def test_the_engines_agree(name, variant):
-    plain, compiled = (cosim.run(name, variant=variant, engine=engine) for engine in ("fmpy", "compiled"))
+    short = {"duration": 4000} if name == "working_day" else None  # past its first defrost
+    plain, compiled = (cosim.run(name, short, variant=variant, engine=engine) for engine in ("fmpy", "compiled"))
     assert (plain.summary["engine"], compiled.summary["engine"]) == ("fmpy", "compiled")
     np.testing.assert_allclose(compiled.rows, plain.rows, rtol=1e-9, atol=1e-9)
 

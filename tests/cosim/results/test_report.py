@@ -66,6 +66,8 @@ def test_a_million_rows_open_offline_zoom_and_keep_a_one_step_peak(opened):
         and page.locator("img").count() == 0
         and page.locator("td").first.inner_text() == HOSTILE
     )
+    buttons = page.locator(".modebar-btn").evaluate_all("all => all.map(button => button.dataset.title)")
+    assert buttons and not any(word in " ".join(buttons).lower() for word in ("share", "cloud", "studio", "upload"))
     assert page.locator("#figure-1 canvas").count() > 0
     box = page.locator("#figure-0 .nsewdrag").first.bounding_box()
     page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 30)
