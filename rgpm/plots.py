@@ -23,7 +23,7 @@ def new_figure(width: float, height: float) -> "Figure":
 
 def save(figure: "Figure", path: Path) -> None:
     with replacing(path) as draft:
-        figure.savefig(draft, **({"pil_kwargs": {"compress_level": 3}} if path.suffix == ".png" else {}))
+        figure.savefig(draft, pil_kwargs={"compress_level": 3})
 
 
 def plain(text: str) -> str:

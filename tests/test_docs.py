@@ -2,13 +2,11 @@
 
 import re
 import shlex
-import shutil
 from pathlib import Path
 
 import pytest
 
 from tests import commands
-from tests.commissioned import STEPS, commissioned
 
 PAGES = [commands.ROOT / "README.md", *sorted((commands.ROOT / "docs").glob("*.md"))]
 
@@ -20,7 +18,7 @@ def blocks(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if any(kind for kind, _ in blocks(page))], ids=lambda page: page.name
 )
-def test_the_examples_run(page, tmp_path_factory):
+def test_the_examples_run(page):
     names = {}
     for kind, text in blocks(page):
         if file := re.match(r"(?:#|//) (\w+\.\w+)\n", text):
@@ -30,10 +28,7 @@ def test_the_examples_run(page, tmp_path_factory):
         elif kind:
             assert kind == "sh", f"a {kind} block that is neither saved nor run"
             for line in text.splitlines():
-                if (words := shlex.split(line, comments=True)) in STEPS:
-                    shutil.copytree(commissioned(tmp_path_factory), ".", dirs_exist_ok=True)
-                else:
-                    commands.finish(commands.start(*words))
+                commands.finish(commands.start(*shlex.split(line, comments=True)))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

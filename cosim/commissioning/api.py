@@ -269,7 +269,7 @@ def _fixed(job: _Job) -> str:
     found = fixed.commission(loop, fit, limit := job.travel or design.TRAVEL)
     if measured.period > found.response / 2:
         raise RunError(
-            f"The log's samples are {measured.period:.0f} s apart, and the rig seems to respond in {found.response:.0f} s. "
+            f"The log's samples are {measured.period:.0f} s apart, and the rig responds in {found.response:.0f} s. "
             "What lies between the samples cannot be known. Log at least every 2 s."
         )
     if (travel := max(found.ours.travel, found.pi.travel)) > 1.1 * limit:

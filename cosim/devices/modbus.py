@@ -93,11 +93,12 @@ class _Link:
 
     def ask(self, request: Callable[[], Any]) -> Any:
         """A request that was ignored right after another is repeated. If that helps twice, the pause grows."""
-        hasty = time.monotonic() - self._answered_at < _PAUSES[-1]
+        is_first = self._answered_at < 0  # it may meet the rest of somebody else's frame
+        hasty = is_first or time.monotonic() - self._answered_at < _PAUSES[-1]
         try:
             answer = self._once(request)
         except _Silent:
-            if not hasty or self.pause >= _PAUSES[-1]:
+            if not hasty or (self.pause >= _PAUSES[-1] and not is_first):
                 raise
             answer = self._once(request)
             if (strikes := self._strikes + 1) == 2:

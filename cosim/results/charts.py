@@ -1,4 +1,4 @@
-"""What a run's figures show, in a refrigeration engineer's words and units. Matplotlib and the report both draw this."""
+"""What a run's figures show, in a refrigeration engineer's words and units."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -82,5 +82,9 @@ def draw(folder: Path, result: Result, traces: Traces, maps: MapFiles) -> None:
     if diagram := cycle.cycle_figure(shown):
         save(diagram, folder / "cycle.png")
     report.write(
-        folder / "report.html", summary["name"], {"": shown}, phase_table(summary), diagram and folder / "cycle.png"
+        folder / "report.html",
+        summary["name"],
+        {"": shown},
+        phase_table(summary),
+        folder / "cycle.png" if diagram else None,
     )

@@ -69,14 +69,20 @@ def _time_series(runs: Mapping[str, Result]) -> dict[str, Any] | None:
         return None
     rows, (unit, seconds) = max(map(len, drawn.values())), time_unit(runs[next(iter(drawn))])
     data: list[dict[str, Any]] = []
-    layout = {"height": 120 + 190 * rows, "margin": {"t": 60}, "hovermode": "closest"} | _bands(runs, seconds)
+    layout: dict[str, Any] = {"height": 120 + 190 * rows, "margin": {"t": 60}, "hovermode": "closest"} | _bands(
+        runs, seconds
+    )
     for run, (label, own) in enumerate(drawn.items()):
         for row, chart in enumerate(own):
             n = str(row + 1) * bool(row)
             for i, curve in enumerate(chart.curves):
                 is_last = i == len(chart.curves) - 1
                 colour = _COLOURS[(run if label else len(data)) % len(_COLOURS)]
-                trace = {"x": _packed(curve.time / seconds, "f8"), "y": _packed(curve.values, "f4"), "mode": "lines"}
+                trace: dict[str, Any] = {
+                    "x": _packed(curve.time / seconds, "f8"),
+                    "y": _packed(curve.values, "f4"),
+                    "mode": "lines",
+                }
                 data.append(trace | {
                     "xaxis": f"x{n}", "yaxis": f"y{n}", "name": _text(label or curve.legend), "legendgroup": label,
                     "line": {"width": 1, "color": colour, "dash": "dot" if label and not is_last else "solid"},
@@ -145,6 +151,7 @@ def write(
     for i, (caption, figure) in enumerate(figures):
         given = json.dumps(figure | {"config": _CONFIG}).replace("<", "\\u003c")
         parts.append(
-            f'<h2>{escape(caption)}</h2><div id="figure-{i}"></div><script>Plotly.newPlot("figure-{i}", {given})</script>'
+            f'<h2>{escape(caption)}</h2><div id="figure-{i}"></div>'
+            f'<script>Plotly.newPlot("figure-{i}", {given})</script>'
         )
     write_page(path, title, parts + (["<h2>The cycle</h2>", image(cycle, "log p-h diagram")] if cycle else []))

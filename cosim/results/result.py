@@ -129,7 +129,8 @@ class Result:
     @property
     def _headline(self) -> str:
         where = f", in {self.folder}" if self.folder else ""
-        return f"{self.summary.get('name', 'run')}: {self.summary['status']} after {self.summary.get('steps', 0):,} steps{where}"
+        name, steps = self.summary.get("name", "run"), self.summary.get("steps", 0)
+        return f"{name}: {self.summary['status']} after {steps:,} steps{where}"
 
     def __repr__(self) -> str:
         rows = phase_table(self.summary) if self.summary.get("metric_units") else []

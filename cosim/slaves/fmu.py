@@ -182,7 +182,7 @@ class FmuSlave(Slave):
         if variable.source.causality == "calculatedParameter":
             known = next((u for u in self.archive.description.initialUnknowns if u.variable is variable.source), None)
             if sources := [v.name for v in (known and known.dependencies) or ()]:
-                return f"'{name}' is derived from {', '.join(sources[:6])}. Set {'that' if len(sources) == 1 else 'those'} instead."
+                return f"'{name}' is derived from {', '.join(sources[:6])}. Set what it depends on."
             if variable.source.variability == "fixed":
                 return (
                     f"'{name}' is fixed in this FMU: it is final, or its value has shaped the equations. "

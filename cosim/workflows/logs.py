@@ -76,8 +76,8 @@ class Rewiring:
         """Seconds between the log's rows."""
         if self.period > _LONGEST_PERIOD:
             raise RunError(
-                f"{log.path}: its samples are {self.period:.0f} s apart, so they show no response: an evaporator answers "
-                "its valve within seconds. Log at least every 10 s."
+                f"{log.path}: its samples are {self.period:.0f} s apart, so they show no response: "
+                "an evaporator answers its valve within seconds. Log at least every 10 s."
             )
         self._longest_pause = max(10 * self.period, _SHORTEST_PAUSE)
         self.interpolate = "hold"

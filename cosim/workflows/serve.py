@@ -66,7 +66,7 @@ def _client(plant: ServedPlant, protocol: str, server: Any, speed: float) -> dic
     parameters["write"] = {port: points[port] | {"safe": start, "start": start} for port, start in plant.inputs.items()}
     for port in plant.switches:
         parameters["write" if port in plant.inputs else "read"][port] |= {"min": 0, "max": 1}
-    return {plant.name: {"type": protocol, "parameters": parameters}}
+    return {plant.name: {"type": "opcua" if protocol == "opcua" else "modbus", "parameters": parameters}}
 
 
 def run_server(

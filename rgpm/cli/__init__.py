@@ -99,7 +99,7 @@ def fit(
     )
     values = table.numbers(columns, allow_missing=True)
     whole = ~np.isnan(values).any(axis=1)
-    for note in table.notes + [f"{(~whole).sum()} of {len(whole)} rows are left out."] * (not whole.all()):
+    for note in table.notes + [f"{(~whole).sum()} of {len(values)} rows are left out."] * (not whole.all()):
         print(f"Note: {note}", file=sys.stderr)
     if not len(values := values[whole]):
         raise InputError(f"{data}: no row has a value in each of these columns. Check the columns.")

@@ -82,7 +82,7 @@ def summer_time_ends(seconds: NDArray[np.float64], cells: Sequence[str]) -> list
     steps = np.diff(seconds)
     usual = max(10 * float(np.median(np.abs(steps))), 900.0) if len(steps) else 0.0
     back = np.flatnonzero((steps >= -_HOUR) & (steps < min(usual - _HOUR, -60))) + 1
-    return [int(i) for i in back if is_the_night(cells[i], True) or is_the_night(cells[i], False)]
+    return [i for i in back.tolist() if is_the_night(cells[i], True) or is_the_night(cells[i], False)]
 
 
 def elapsed(cells: Sequence[str]) -> NDArray[np.float64]:

@@ -12,7 +12,18 @@ from rgpm.tables.loggers import Channel
 if TYPE_CHECKING:
     from rgpm.tables.table import Table
 
-_SENSORS = ("entity_id", "_field", "sensor", "sensor_id", "tag", "tag_name", "signal", "variable", "channel", "metric")
+_SENSORS: tuple[str, ...] = (
+    "entity_id",
+    "_field",
+    "sensor",
+    "sensor_id",
+    "tag",
+    "tag_name",
+    "signal",
+    "variable",
+    "channel",
+    "metric",
+)
 _SENSORS += ("item", "point", "parameter", "key", "name", "_measurement")
 _VALUES = ("state", "_value", "value", "val", "reading", "wert", "messwert")
 _UNITS = ("unit", "units", "unit_of_measurement", "einheit")

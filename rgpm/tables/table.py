@@ -26,7 +26,17 @@ _USUAL_UNIT = re.compile(
     r"[\[(].*[\])]|[-1%]|°.|deg\w*|m?s|sec|min|h|K|Hz|rpm|[kM]?(Pa|W)|m?bar[ag]?|psi\w?|\S+/\S+|m[AVm]|Nm|kJ|kg"
 )
 _TEMPERATURE = re.compile(r"(?i)(°|deg\.? ?)[CF]|K")
-_TIME_NAMES = ("time", "t", "timestamp", "datetime", "zeit", "zeitstempel", "uhrzeit", "elapsed", "X_Value")
+_TIME_NAMES: tuple[str, ...] = (
+    "time",
+    "t",
+    "timestamp",
+    "datetime",
+    "zeit",
+    "zeitstempel",
+    "uhrzeit",
+    "elapsed",
+    "X_Value",
+)
 _TIME_NAMES += ("_time", "last_changed", "last_updated")
 _SCALES = re.compile(r"(?i)#? ?(?:(divisors?|teiler)|factors?|faktor(?:en)?|multipliers?):?")
 _INDEX = "index"
@@ -38,8 +48,12 @@ def _filled(row: Sequence[str]) -> int:
     return sum(bool(cell.strip()) for cell in row)
 
 
+def _unless_empty(last: str, cell: str) -> str:
+    return cell if cell.strip() else last
+
+
 class Table:
-    """A CSV, tab-separated, `.xlsx` or `.xls` file, or a logger's. Only the columns that are asked for must hold numbers.
+    """A CSV file, a workbook or a logger's file. Only the columns that are asked for must hold numbers.
 
     Args:
         path: The file.
@@ -171,8 +185,9 @@ class Table:
             raise InputError(f"{self.path}: has no header row. Put a row that names the columns above the data.")
         header = (wordy or candidates)[0]
         for i in range(header + 1, len(top) - 1):
+            is_remark = top[header][0].startswith("#") and not top[i][0]
             # What seemed the header was a title if another row of words, no narrower, comes before the data.
-            if i in wordy and not self._is_units(top, i) and _filled(top[i]) >= _filled(top[header]):
+            if i in wordy and not self._is_units(top, i) and _filled(top[i]) >= _filled(top[header]) - is_remark:
                 header = header if top[i] == top[header] else i
             elif _filled(top[i]) >= width and (width > 2 or all(map(cells.is_value, top[i][:width]))):
                 break
@@ -287,7 +302,7 @@ class Table:
         codes = " and ".join(f"{code:.10g}" for code in np.unique(values[coded]))
         if rows is not None and codes:
             raise self.blame(
-                column, rows[coded.argmax()], ValueError(f"{codes} marks a missing value. {cells.ALLOW_GAPS}")
+                column, rows[int(coded.argmax())], ValueError(f"{codes} marks a missing value. {cells.ALLOW_GAPS}")
             )
         values[coded] = np.nan
         if count := np.isnan(values).sum():
@@ -305,7 +320,7 @@ class Table:
         for j, (column, texts) in enumerate(zip(columns, collected, strict=True)):
             if self._holds:
                 self.note("records only changes, so an empty cell means that the value is unchanged.")
-                texts = list(accumulate(texts, lambda last, cell: cell if cell.strip() else last))
+                texts = list(accumulate(texts, _unless_empty))
             try:
                 out[:, j] = cells.numbers(texts, self.mark, allow_missing)
             except CellError as error:

@@ -3,7 +3,7 @@
     python -m tests.benchmarks.logs [--first SEED] [--count N]
     python -m tests.benchmarks.logs --month
 
-Seeds below 100 served in development. Every second log has gauge pressures, with no word of it in the header.
+Seeds below 8000 served in development. Every second log has gauge pressures, with no word of it in the header.
 """
 
 import argparse
@@ -66,9 +66,8 @@ def report(results):
         for other in ("PI", "cold") * bool(done):
             print(f"  error over that of {other}: {spread([r[period]['error'] / r[other]['error'] for r in done])}")
         for key in ("wet", "hunts", "misread") * bool(done):
-            print(
-                f"  {key}: at most {max(r[period][key] for r in done):.2g}, {sum(r[period][key] > 0 for r in done)} above 0"
-            )
+            print(f"  {key}: {[round(r[period][key], 2) for r in done if r[period][key]]}")
+        print(f"  hunts, with no log: {[r['cold']['hunts'] for r in done if r['cold']['hunts']]}")
         causes = ("".join(c for c in r[period][:45] if not c.isdigit()) for r in results if r not in done)
         print("".join(f"  refused {count} times: {cause}...\n" for cause, count in Counter(causes).items()), end="")
 
@@ -95,7 +94,7 @@ def month(seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=7000)
+    parser.add_argument("--first", type=int, default=8000)
     parser.add_argument("--count", type=int, default=20)
     parser.add_argument("--month", action="store_true")
     given = parser.parse_args()

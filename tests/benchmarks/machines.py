@@ -3,7 +3,7 @@
     python -m tests.benchmarks.machines [--first SEED] [--count N] [--tune-every N]
     python -m tests.benchmarks.machines --year
 
-Seeds below 100 served in development. All scores are of the true superheat, which no controller sees.
+Seeds below 6000 served in development. All scores are of the true superheat, which no controller sees.
 """
 
 import argparse
@@ -43,9 +43,10 @@ def under_pi(document, gains):
     plant = document.data["slaves"]["plant"]["parameters"]
     opening, own = design_opening(plant), {name: gains[name] for name in ("T_i", "filter", "quick_gain", "quick_time")}
     by_speed = {"k": opening * gains["slope"] / 50, "offset": opening * (1 - gains["slope"] + gains["pressure"])}
+    by_pressure = -opening * gains["pressure"] * 1e5 / plant["p_cond"]
     slaves = {
         "by_speed": {"type": "gain", "parameters": by_speed | {"unit": "1"}},
-        "by_pressure": {"type": "gain", "parameters": {"k": -opening * gains["pressure"] * 1e5 / plant["p_cond"], "unit": "1"}},
+        "by_pressure": {"type": "gain", "parameters": {"k": by_pressure, "unit": "1"}},
         "forward": {"type": "sum"},
         "pi": {"type": "map_pid", "parameters": own | {"k_p": opening * gains["k_p"], "apply": 1}},
         "protection": {"parameters": {"start_share": gains["start_share"], "full_speed": 25}},
@@ -116,7 +117,8 @@ def report(results):
 
 def year(seed):
     """Run one machine for a month and then for a year, with seasons, and print each month and the peak memory."""
-    seasons = {"table": [[t, 8 * math.sin(t / 31_104_000 * math.tau) + 3 * (-1) ** i] for i, t in enumerate(range(0, 31_104_001, 43_200))]}  # fmt: skip
+    half_days = range(0, 31_104_001, 43_200)
+    seasons = {"table": [[t, 8 * math.sin(t / 31_104_000 * math.tau) + 3 * (-1) ** i] for i, t in enumerate(half_days)]}
     for months in (1, 12):
         changes = {"step": 0.5, "record": {"every": 86400}, "inputs.weather": seasons}
         changes["phases"] = [{"name": f"month {i + 1}", "duration": 2_592_000} for i in range(months)]
@@ -131,9 +133,9 @@ def year(seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=5000)
+    parser.add_argument("--first", type=int, default=6000)
     parser.add_argument("--count", type=int, default=50)
-    parser.add_argument("--tune-every", type=int, default=5)
+    parser.add_argument("--tune-every", type=int, default=10)
     parser.add_argument("--year", action="store_true")
     given = parser.parse_args()
     logging.getLogger("cosim").setLevel(logging.ERROR)

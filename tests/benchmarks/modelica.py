@@ -34,7 +34,7 @@ def simulated(path, name, libraries, folder):
     fmu = cosim.export_fmu(
         path, folder, model=name, all_platforms=False, libraries=libraries, frontend="rumoca" if PIP else "auto"
     )
-    by = "ours" if fmpy.read_model_description(fmu).generationTool == "rgpm-cosim" else "OpenModelica's"
+    by = "ours" if fmpy.read_model_description(fmu, validate=False).generationTool == "rgpm-cosim" else "OpenModelica's"
     experiment = fmpy.read_model_description(fmu).defaultExperiment
     duration = float(experiment.stopTime) - float(experiment.startTime)
     changes = {"step": duration / ROWS, "record.signals": ["*"], f"slaves.{fmu.stem}.tolerance": None}

@@ -47,7 +47,7 @@ def fluid_of(loop: FieldLoop) -> str:
 
 def read(loop: FieldLoop, log: Log) -> tuple[Rig, Recording, list[str]]:
     """Find the log's columns: by `log.columns`, then by the names that the scenario gives its plant, then by guess."""
-    table, given, stated = Table(log.path, log.sheet), {}, {}
+    table, given, stated = Table(log.path, log.sheet), dict[str, str](), dict[str, str]()
     for spec in loop.plan.scenario.slaves.values():
         given |= {ours: theirs for ours, theirs in spec.names.items() if ours in ROLES and table.matching(theirs)}
         is_own = spec.parameters.get("log_file") == str(log.path)
@@ -87,7 +87,7 @@ def _plain_loop(loop: FieldLoop, log: Recording, known: Mapping[str, float], pat
 
 
 def head_start(loop: FieldLoop, whole: Recording, fit: Fit) -> HeadStart:
-    """Replay the log through the learner. The feedback starts from the model, and stays cautious until it has probed."""
+    """Replay the log through the learner. The feedback starts from the model, and is cautious until it has probed."""
     log = whole.latest(_REPLAYED)
     known = {"rate": _UNDERRATED * fit.model["rate"], "delay": fit.model["delay"], "doubt": fit.doubt}
     known["response_time"] = max(fit.model["response_time"], 5 * fit.model["delay"])

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosim import units
 from cosim.commissioning.logged.recording import Recording
@@ -114,7 +115,7 @@ def find_columns(
 
 
 def _settle_gauge(
-    rig: Rig, raw: Mapping[str, Floats], runs: Floats, ports: Mapping[str, PlantPort], path: Path
+    rig: Rig, raw: Mapping[str, Floats], runs: NDArray[np.bool_], ports: Mapping[str, PlantPort], path: Path
 ) -> None:
     """A gauge pressure that is taken as absolute makes the superheat seem higher than it is, and floods the machine."""
     own = rig.unit("p_evap")
@@ -129,7 +130,7 @@ def _settle_gauge(
     # While the compressor stands, the superheat comes down to about zero.
     rest_absolute, rest_gauge = (np.nanquantile(np.append(x[~runs], 99), 0.1) for x in (absolute, gauge))
     if "dT_SH" in raw and not (ports["dT_SH"].unit and ports["dT_SH"].unit.factor != 1):
-        logged = np.nanmedian(raw["dT_SH"][runs])
+        logged = float(np.nanmedian(raw["dT_SH"][runs]))
         is_gauge = abs(if_gauge - logged) < abs(if_absolute - logged)
     elif if_gauge > 3.5 and abs(rest_gauge) < 1 < rest_absolute - 0.3:
         is_gauge = True
@@ -147,7 +148,7 @@ def _settle_gauge(
         if ours in rig.mapping and not (unit := rig.unit(ours)).offset:
             rig.stated[ours] = "barg" if unit.factor == 1e5 else f"{unit.factor / 1e5:.9g} barg"
     rig.doubts.append(
-        f"The pressure is taken to be {'a gauge pressure' if is_gauge else 'absolute'}, which gives a usual superheat of "
+        f"The pressure is taken to be {'gauge' if is_gauge else 'absolute'}, which gives a usual superheat of "
         f"{if_gauge if is_gauge else if_absolute:.1f} K. If that is not what the machine holds, correct `units`."
     )
 

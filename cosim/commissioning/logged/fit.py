@@ -36,7 +36,10 @@ _BY_SUCTION, _BY_CONDENSER = 1.1 * ELASTICITY, -0.7 * ELASTICITY
 _STEADY = [Term(ELASTICITY, 0.2), Term(0.0, 0.2), Term(_BY_CONDENSER, 0.2), Term(0.0, 0.1)]
 """Of ln speed, its square, ln condensing pressure and ln fan."""
 _PRIORS = [*_STEADY, *list(TERMS.values())[:8]]
-_WHAT_TO_LOG = "Log valve, speed, suction pressure and outlet temperature at least every 10 s, for some hours in which the speed changes."
+_WHAT_TO_LOG = (
+    "Log valve, speed, suction pressure and outlet temperature at least every 10 s, "
+    "for some hours in which the speed changes."
+)
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,7 @@ def refuse_unfit(log: Recording) -> None:
         )
     for name, least, what in (
         ("u_E", 2e-3, "The valve never moves"),
+        ("u_C", 0.02 * used["u_C"].mean(), "The compressor's speed never moves"),
         ("T_evap", 0.03, "The suction pressure never moves; its sensor may be frozen"),
         ("T_out", 0.03, "The outlet's temperature never moves; its sensor may be frozen"),
     ):
@@ -123,7 +127,7 @@ class _Problem:
         self.suction, self.slow_speeds = self.levelled(at_rows[:, 1]), self.levelled(at_rows[:, [3]] - at_rows[:, 7:11])
 
     def _features(self, signals: Floats, usual_speed: float, inlet_lag: float) -> Floats:
-        """Return the dew point's lead over a thermometer, the suction, the opening beyond the law, and `_PRIORS`' terms."""
+        """Return the dew point's lead over a thermometer, the suction, the opening beyond the law, and the terms."""
         opening, suction, dew, speed, condenser, fan = (signals - signals[0]).T
         lead = (dew - _lagged(dew, self._sensor_lag, self.step)) * (inlet_lag == 0)
         square = (signals[:, 3] - usual_speed) ** 2
@@ -185,7 +189,7 @@ def identify(whole: Recording, sensor_lag: float, inlet_lag: float) -> Fit:
     scatter = np.average((products - np.average(products, weights=chances)) ** 2, weights=chances)
     need = np.array([term.prior for term in _PRIORS]) + weights[1:] / rate
     pressure = np.column_stack([problem.slow_speeds, y])
-    ridge = 1e-3 * np.diag(np.diag(pressure.T @ pressure))
+    ridge = 1e-3 * np.diag(np.diag(pressure.T @ pressure) + 1e-3)
     *by_speed, drying = np.linalg.solve(pressure.T @ pressure + ridge, pressure.T @ problem.suction)
     model = {
         "rate": rate,
@@ -218,7 +222,7 @@ def objection(fit: Fit, log: Recording) -> str | None:
     lag = fit.model["delay"] + fit.model["sensor_lag"]
     if log.period > 12 and log.period > lag:
         return (
-            f"The log's samples are {log.period:.0f} s apart, and this machine seems to answer its valve within {lag:.0f} s. "
+            f"The log's samples are {log.period:.0f} s apart, and this machine answers its valve within {lag:.0f} s. "
             f"What lies between the samples cannot be known. {_WHAT_TO_LOG}"
         )
     if fit.model["rate"] < 0.06:
@@ -232,8 +236,8 @@ def objection(fit: Fit, log: Recording) -> str | None:
             else "Something else drives it"
         )
         return (
-            f"Valve and speed explain only {max(fit.explained, 0):.0%} of the superheat's changes in the rows kept for the "
-            f"check. {cause}. Check the columns and the fluid, and log the fan, the defrost and the condensing pressure too."
+            f"Valve and speed explain only {max(fit.explained, 0):.0%} of the superheat's changes in the "
+            f"check. {cause}. Check the columns and the fluid, and also log fan, defrost and condensing pressure."
         )
     if fit.doubt > 0.5:
         return f"The valve only ever follows the speed, so their effects cannot be told apart. {_WHAT_TO_LOG}"

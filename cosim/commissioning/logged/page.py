@@ -53,7 +53,7 @@ def draw(path: Path, whole: Recording, fit: Fit | None, learned: Any) -> None:
         ax = figure.add_subplot(grid[i, :])
         ax.plot(hours, np.where(pauses, np.nan, values), linewidth=0.7)
         for state in np.unique(log.states[log.states != USED]):
-            shade = {"color": _COLOURS[state], "alpha": 0.5, "linewidth": 0, "label": REASONS[state]}
+            shade: dict[str, Any] = {"color": _COLOURS[state], "alpha": 0.5, "linewidth": 0, "label": REASONS[state]}
             ax.fill_between(hours, 0, 1, log.states == state, transform=ax.get_xaxis_transform(), **shade)
         ax.set(ylabel=label, xlabel="time [h]" * (i == 3))
         ax.margins(x=0)

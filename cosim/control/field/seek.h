@@ -25,6 +25,8 @@
 #define SEEK_SHORT_WAIT 35.0
 #define SEEK_LONG_WAIT 600.0
 #define SEEK_CALM 0.01
+/* K above the limit from which the controller needs its valve. */
+#define SEEK_TOO_DRY 2.0
 
 typedef struct {
     double limit, seek, load, disturbed;     /* in: K, a switch, and two outputs of the feed-forward */
@@ -109,7 +111,7 @@ static inline void seek_listen(Seek *s) {
 }
 
 KERNEL void seek_advance(Seek *s) {
-    int calm = s->disturbed < SEEK_CALM && s->overruled < 0.5 && isfinite(s->T_out + s->dT_SH);
+    int calm = s->disturbed < SEEK_CALM && s->overruled < 0.5 && isfinite(s->T_out) && s->dT_SH < s->limit + SEEK_TOO_DRY;
     s->calm_for = calm ? s->calm_for + s->dt : 0;
     s->since_listening += s->dt;
     s->before = s->dT_d;

@@ -24,6 +24,8 @@
 #define TUNING_REACH 0.2
 /* K. A larger error comes from an upset, and must not wind the integral up. */
 #define TUNING_LARGE_ERROR 3.0
+/* K. With this error and no upset, the evaporator starves: its pressure falls, and the feed-forward falls with it. */
+#define TUNING_STARVING 9.0
 /* s: how quickly the offset of a hand-over fades, and the integral gives way to the protection from low superheat. */
 #define TUNING_HANDOVER 15.0
 #define TUNING_GIVES_WAY 60.0
@@ -142,7 +144,8 @@ KERNEL void self_tuning_output(SelfTuning *s) {
 /* While the valve is not ours, an offset takes up the difference. It fades afterwards, so there is no bump. */
 static inline void tuning_integrate(SelfTuning *s, double applied, int ours) {
     TuningCycle *now = &s->now;
-    double growth = s->k_p * clamped(now->error, -TUNING_LARGE_ERROR, TUNING_LARGE_ERROR) * s->dt / s->T_i;
+    int starves = now->error > TUNING_STARVING && s->disturbed < 3 * TUNING_CALM;
+    double growth = s->k_p * (starves ? TUNING_STARVING : clamped(now->error, -TUNING_LARGE_ERROR, TUNING_LARGE_ERROR)) * s->dt / s->T_i;
     int eases = growth * (now->command - applied) <= 0 && s->paused < 0.5 && s->hold < 0.5;
     int blocked = (now->command >= 0 && growth > 0) || now->forward + now->summed + growth < -6;
     if (s->integrate >= 0.5 && !blocked && (ours || (s->too_wet >= 0.5 && eases) || (applied > -1e-9 && eases)))

@@ -141,7 +141,7 @@ class _Sorter:
 
 def share_guesses(model: FlatModel) -> None:
     """Of two variables that are equal, or opposite, one without a start value takes the other's."""
-    pairs = []
+    pairs: list[tuple[Any, ...]] = []
     for equation in model.equations:
         used = model.used_in(equation.residual)
         if (

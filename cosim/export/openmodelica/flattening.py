@@ -103,7 +103,7 @@ def flatten(library: Library) -> Flattened:
         )
     if not listing.strip():
         raise InputError(f"OpenModelica refuses the model:\n{complaint(messages, library)}")
-    fixed, differences, files = set(), set(), {}
+    fixed, differences, files = set(), set(), dict[str, Path]()
     body = listing[max(listing.rfind(f"class {source.model}"), 0) :]
     for prefixes, element, rest in _DECLARATION.findall(
         re.split(r"^(?:initial )?(?:equation|algorithm)$", body, maxsplit=1, flags=re.MULTILINE)[0]

@@ -40,7 +40,7 @@ def test_a_messy_log_gives_a_controller_that_beats_the_one_which_wrote_it():
 
 
 def test_the_fit_finds_the_model_that_wrote_the_log():
-    document, frame = machine_and_log()
+    frame = machine_and_log()[1]
     truth = load(calibrated := cosim.calibrate(started(frame), plots=False)).data["slaves"]["plant"]["parameters"]
     speeds = {"steps": np.random.default_rng(0).uniform(35, 62, 60).tolist(), "transition": 20}
     changes = {"phases": [{"duration": 20000}], "inputs.u_C": speeds, "record.every": 2}

@@ -135,3 +135,9 @@ def test_pulses_give_the_opening_on_average(duty):
     scenario = {"step": 0.1, "duration": 600, "slaves": {"pulse": {"type": "pulse", "parameters": {"duty": duty}}}}
     pulses = cosim.run(scenario).frame["pulse.open"][:-1]
     assert pulses.mean() == pytest.approx(duty, abs=1e-3) and (pulses.diff() > 0).sum() <= 100
+
+
+def test_a_machine_that_starts_starved_recovers_even_while_it_seeks():
+    result = cosim.run(machine(5038), {"inputs.seek": True, "duration": 3000})
+    assert result.summary["counts"]["protection"]["sensor_faults"] == 0
+    assert result.frame["superheat.dT_SH"].iloc[-100:].median() < 8

@@ -1,0 +1,38 @@
+site_name: rgpm-cosim
+theme:
+  name: material
+  font: false
+use_directory_urls: false
+hooks: [docs/reference.py]
+exclude_docs: "*.py\n__pycache__/"
+validation: {anchors: warn, unrecognized_links: warn, omitted_files: warn}
+markdown_extensions: [tables, pymdownx.superfences, {toc: {permalink: true}}]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options: {show_source: false, show_root_heading: true, show_bases: false, inherited_members: true, filters: ["!^_"]}
+nav:
+  - Start: index.md
+  - Tutorial: tutorial.md
+  - Guides:
+      - Running and results: first-run.md
+      - Scenarios: scenarios.md
+      - Your own machine: own-rig.md
+      - Starting from a log: logs.md
+      - Hardware: hardware.md
+      - Modelica: model.md
+      - FMUs and systems: fmus.md
+      - The rgpm library: rgpm.md
+  - Background:
+      - The controllers: controller.md
+      - The paper: paper.md
+      - Benchmarks: benchmarks.md
+      - Architecture: architecture.md
+      - Glossary: glossary.md
+  - Reference:
+      - Functions: reference/python.md
+      - Commands: reference/commands.md
+      - Scenario keys: reference/keys.md
+      - Slaves: reference/slaves.md
