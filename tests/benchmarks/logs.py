@@ -3,7 +3,7 @@
     python -m tests.benchmarks.logs [--first SEED] [--count N]
     python -m tests.benchmarks.logs --month
 
-Seeds below 8000 served in development. Every second log has gauge pressures, with no word of it in the header.
+Seeds below 9000 served in development. Every second log has gauge pressures, with no word of it in the header.
 """
 
 import argparse
@@ -94,7 +94,7 @@ def month(seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=8000)
+    parser.add_argument("--first", type=int, default=9000)
     parser.add_argument("--count", type=int, default=20)
     parser.add_argument("--month", action="store_true")
     given = parser.parse_args()

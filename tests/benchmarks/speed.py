@@ -177,7 +177,11 @@ def show_commands(*commands, repeats):
 
 def command():
     run = "run paper_experiment"
-    show_commands(f"{run} --no-plots", run, f"{run} --engine fmpy", repeats=3)
+    with tempfile.TemporaryDirectory() as folder:
+        within = best(lambda: timed(lambda: cosim.run("paper_experiment", out=folder, plots=False, overwrite=True)))
+    whole, bare = (best(lambda a=arguments: command_line(*a.split()), 3)[0] for arguments in (run, f"{run} --no-plots"))
+    print(f"The run and its CSV take {within:.2f} s within a process.")
+    print(f"The command takes {whole / within:.1f} times as long, and {bare / within:.1f} times with --no-plots.")
 
 
 def day():

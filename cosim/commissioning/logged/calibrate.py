@@ -24,8 +24,9 @@ from rgpm.tables import Table
 
 _REPLAYED = 2 * 86400.0
 """Seconds of use at the log's end that the map is learned from."""
-_UNDERRATED = 1.35
-"""Whatever else drives the superheat in a closed loop makes the valve seem weaker than it is, by about this factor."""
+_USUAL_STRENGTH, _OVERRATED_DELAY, _DOUBT = 25.0, 1.4, 0.45
+"""A closed-loop log gives rate · delay only within a factor of three, and too long a delay. So the feedback starts
+halfway to a usual machine's product, in K, and leaves the rest to its own probes."""
 _UNITS = {
     "u_E": "1",
     "u_C": "Hz",
@@ -89,8 +90,9 @@ def _plain_loop(loop: FieldLoop, log: Recording, known: Mapping[str, float], pat
 def head_start(loop: FieldLoop, whole: Recording, fit: Fit) -> HeadStart:
     """Replay the log through the learner. The feedback starts from the model, and is cautious until it has probed."""
     log = whole.latest(_REPLAYED)
-    known = {"rate": _UNDERRATED * fit.model["rate"], "delay": fit.model["delay"], "doubt": fit.doubt}
-    known["response_time"] = max(fit.model["response_time"], 5 * fit.model["delay"])
+    delay, strength = fit.model["delay"] / _OVERRATED_DELAY, fit.model["rate"] * fit.model["delay"]
+    known = {"rate": math.sqrt(strength * _USUAL_STRENGTH) / delay, "delay": delay, "doubt": max(fit.doubt, _DOUBT)}
+    known["response_time"] = max(fit.model["response_time"], 8 * delay)
     with tempfile.TemporaryDirectory(prefix="cosim-") as folder:
         path = Path(folder, "log.csv")
         document, _ = replay_scenario(load(_plain_loop(loop, log, known, path)), Log(path, {}, gaps=True))

@@ -25,6 +25,9 @@ static const double forward_lags[FORWARD_LAGS] = {2.5, 8, 25, 80, 8, 50, 10, 60}
 /* s. The map sees the suction pressure through this lag. Quicker changes of that pressure come from the valve, and
  * would teach the map the feedback's own moves. So what is learned also leaves the loop's margin as it is. */
 #define FORWARD_MAP_LAG 600.0
+/* The law follows the suction pressure only this far below that lag, as a logarithm. A starved evaporator's pressure
+ * falls further, and closing the valve in step with it would starve it for good. */
+#define FORWARD_DEEPEST_FALL 0.3
 /* s between two samples. */
 #define FORWARD_SAMPLE 2.0
 /* A sample counts until the model would move by this share of its error. From then on it stays that quick to learn. */
@@ -81,6 +84,8 @@ KERNEL void feed_forward_output(FeedForward *s) {
     s->now = s->last;
     if (s->defrost < 0.5 || s->last.suction == 0) /* in a defrost the pressures say nothing about the next start */
         s->now = law_step(&s->last, s->fluid, s->u_C / s->nominal_speed, s->T_evap, s->p_cond, s->T_liquid, s->dt);
+    if (s->sized && s->slow_suction != 0 && s->now.suction < s->slow_suction - FORWARD_DEEPEST_FALL)
+        s->now.suction = s->slow_suction - FORWARD_DEEPEST_FALL, law_complete(&s->now, s->fluid);
     ValveLaw placed = s->now;
     placed.suction = s->sized && s->slow_suction != 0 ? s->slow_suction : s->now.suction;
     law_complete(&placed, s->fluid);
