@@ -55,28 +55,30 @@ def run(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Run a scenario, an FMU or an SSP, and write its results."""
-    from cosim.master.supervising.supervisor import supervised
-    from cosim.results.tables import known_table, phase_table
-    from cosim.scenario.loading import load
+    from cosim.master.supervising.supervisor import Supervisor, supervised
 
-    document = load(scenario, a.overrides(settings, plant, seed), variant)
-    out = out or resume
-    options = Options(
-        out=out or a.RESULTS / document.name,
-        numbered=out is None and not overwrite,
-        overwrite=overwrite,
-        engine=engine.value,
-        plots=plots,
-        formats=tuple(kind.value for kind in formats or ()),
-        realtime=realtime,
-        timeout=timeout,
-        csv=csv,
-        until=until,
-        checkpoint=checkpoint,
-        resume=resume,
-    )
-    with progress_bar(document.name) as progress:
-        result = supervised(document, options, progress)
+    with Supervisor() as child:  # it imports while this process does
+        from cosim.results.tables import known_table, phase_table
+        from cosim.scenario.loading import load
+
+        document = load(scenario, a.overrides(settings, plant, seed), variant)
+        out = out or resume
+        options = Options(
+            out=out or a.RESULTS / document.name,
+            numbered=out is None and not overwrite,
+            overwrite=overwrite,
+            engine=engine.value,
+            plots=plots,
+            formats=tuple(kind.value for kind in formats or ()),
+            realtime=realtime,
+            timeout=timeout,
+            csv=csv,
+            until=until,
+            checkpoint=checkpoint,
+            resume=resume,
+        )
+        with progress_bar(document.name) as progress:
+            result = supervised(document, options, progress, started=child)
     summary = result.summary
     if result.succeeded:
         print(f"{summary['steps']:,} steps in {summary['stepping_s']:.2f} s with the {summary['engine']} engine.")

@@ -20,6 +20,8 @@ class Options:
     overwrite: bool = False
     engine: str = "auto"
     plots: bool = True
+    draws: bool = True
+    """Without this, the result carries what the figures need, and the caller draws them."""
     formats: tuple[str, ...] = ()
     """The formats to write beside results.csv."""
     csv: bool = True

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from cosim import units
 from cosim.errors import InputError
@@ -14,15 +15,12 @@ from cosim.results.tables import columns as names_in
 from rgpm.plots import new_figure, plain, save, surface
 from rgpm.tables import heading
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _MOST_ROWS = 3
 _INPUTS = {"u_C": "compressor speed", "y2": "superheat", "dT_d": "superheat", "T_U": "heat source"}
 _INPUTS |= {"demand": "ln of the flow area needed", "pressure ratio": "ln of the pressure ratio"}
 
 
-def time_series(result: Result, signals: Sequence[str] = (), figure: "Figure | None" = None) -> "Figure":
+def time_series(result: Result, signals: Sequence[str] = (), figure: Figure | None = None) -> Figure:
     """Draw the scenario's panels, or one for each of `signals`."""
     panels, phases, (unit, seconds) = charts(result, signals), result.summary["phases"], time_unit(result)
     figure = figure or new_figure(11, 1)

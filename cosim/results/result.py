@@ -14,8 +14,6 @@ from typing import TYPE_CHECKING, Any, Self
 import rgpm
 from cosim.errors import InputError
 from cosim.results.formats import FORMATS
-from cosim.results.page import table
-from cosim.results.tables import as_text, phase_table
 from rgpm.files import decode, read_bytes
 
 if TYPE_CHECKING:
@@ -133,10 +131,15 @@ class Result:
         return f"{name}: {self.summary['status']} after {steps:,} steps{where}"
 
     def __repr__(self) -> str:
+        from cosim.results.tables import as_text, phase_table
+
         rows = phase_table(self.summary) if self.summary.get("metric_units") else []
         return f"<Result {self._headline}>" + (f"\n{as_text(rows[-_SHOWN_PHASES:])}" if rows else "")
 
     def _repr_html_(self) -> str:
+        from cosim.results.page import table
+        from cosim.results.tables import phase_table
+
         return f"<p>{escape(self._headline)}</p>{table(phase_table(self.summary))}"
 
     @cached_property

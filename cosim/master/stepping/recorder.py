@@ -242,5 +242,7 @@ class Recorder:
             write_for_excel(folder, list(self.summary["units"]))
         if "with-units" in self._options.formats and self._kinds["csv"]:
             write_with_units(folder, self.summary["units"])
-        if self._traces:
+        if self._traces and self._options.draws:
             outputs.draw(folder, result, self._traces, self._maps)
+        else:
+            result.traces = self._traces

@@ -11,8 +11,9 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -20,7 +21,7 @@ from cosim.errors import InputError, RunError, SlaveError
 from cosim.master.options import Options
 from cosim.master.supervising.blackbox import NOBODY, Blackbox, Field
 from cosim.master.supervising.interrupts import catching_signals
-from cosim.results.result import Result, Stop
+from cosim.results.result import SUMMARY, Result, Stop
 from cosim.scenario.document import Document
 
 _POLL_SECONDS = 0.1
@@ -163,11 +164,36 @@ class Supervisor:
 
 
 def supervised(
-    document: Document, options: Options, progress: Callable[[float], None] | None = None, quiet: bool = False
+    document: Document,
+    options: Options,
+    progress: Callable[[float], None] | None = None,
+    quiet: bool = False,
+    started: Supervisor | None = None,
 ) -> Result:
-    """Make one run in a child process. A signal stops it, and the result says so."""
-    with Supervisor(quiet) as supervisor, catching_signals(supervisor.stop):
-        return supervisor.run_in_memory(document, options, progress)
+    """Make one run in a child process, which may be `started` already. A signal stops it, and the result says so."""
+    with nullcontext(started) if started else Supervisor(quiet) as supervisor, catching_signals(supervisor.stop):
+        if not (options.plots and options.out):
+            return supervisor.run_in_memory(document, options, progress)
+        # This process is idle, so it gets ready to draw while the child steps.
+        threading.Thread(target=import_module, args=("cosim.results.figures",)).start()
+        result = supervisor.run(document, replace(options, draws=False), progress)
+        if result.traces and result.folder:
+            _draw(result, result.folder, result.traces)
+        return result
+
+
+def _draw(result: Result, folder: Path, traces: Any) -> None:
+    from cosim.results import outputs
+    from cosim.results.writer import write_json
+
+    try:
+        outputs.draw(folder, result, traces, outputs.MapFiles(folder, result.summary["maps"]))
+    except OSError as error:
+        if result.succeeded:
+            end = max((phase["end_s"] for phase in result.summary["phases"].values()), default=0.0)
+            result.summary.update(Stop.unwritable(error, end).as_summary())
+            with suppress(OSError):
+                write_json(folder / SUMMARY, result.summary)
 
 
 def _cause(exit_status: int) -> str:
