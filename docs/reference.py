@@ -67,7 +67,7 @@ def keys() -> Iterator[str]:
         for name, field in kind.model_fields.items():
             default = "required" if field.is_required() else field.get_default(call_default_factory=True)
             rows.append(
-                f"| `{field.alias or name}` | {'' if default in (None, {}, []) else default} | {texts.get(name, '')} |"
+                f"| `{field.alias or name}` | {'' if default in (None, {}, []) or isinstance(default, BaseModel) else default} | {texts.get(name, '')} |"
             )
         yield "\n".join(rows)
 

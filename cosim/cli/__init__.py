@@ -1,5 +1,8 @@
 """The `cosim` command. Commands import what they need when they run, so that --help is instant."""
 
+import atexit
+import gc
+
 from cosim.cli import commissioning, hardware, models, running, studies
 from cosim.cli.terminal import show_log
 from cosim.errors import RunError
@@ -24,5 +27,7 @@ app.command()(running.schema)
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # by default, collecting takes a fifth of the time that the imports do
+    atexit.register(gc.freeze)
     show_log()
     launch(app, (RunError,))

@@ -1,5 +1,6 @@
 """Gives the field controller a head start: it runs as ever, behind its protections, but probes and tours at once."""
 
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -135,6 +136,7 @@ class FieldLoop:
         phases: list[Any] = [{"name": "probes", "duration": lengths[0]}]
         phases += [{"name": "tour", "duration": lengths[1], "parameters": {f"{self.controller}.sure": 1}}] * self.tours
         shown = [f"{self.protection}.u_E", f"{self.speed}.u_C", f"{self.controller}.dT_SH", f"{self.controller}.k_p"]
+        shown += [f"{self.controller}.dT_d"]
         shown += [name for name in ("fan", "defrost") if name in self.plan.scenario.inputs]
         return (
             document.overridden(dict.fromkeys(("phases", "metrics", "plot", "variants", "record")))
@@ -155,6 +157,15 @@ class FieldLoop:
         superheat, opening = running[f"{self.controller}.dT_SH"].median(), running[f"{self.protection}.u_E"].median()
         if len(running) < 0.1 * len(frame):
             raise RunError("The compressor hardly ran, so nothing was learned. Calibrate while the machine has a load.")
+        # A valve with a dead band swallows the probes, and yet holds the superheat.
+        errors = (running[f"{self.controller}.dT_SH"] - running[f"{self.controller}.dT_d"]).abs()
+        openings = running[f"{self.protection}.u_E"]
+        if errors.median() < 2 and 0.02 < openings.quantile(0.05) < openings.quantile(0.95) < 0.98:
+            logging.getLogger("cosim").warning(
+                "Note: the superheat did not answer the small probes, so the gains stay cautious. "
+                "The valve may have a dead band."
+            )
+            return
         raise RunError(
             f"The superheat showed no clear answer to the valve. It was about {superheat:.1f} K, with the valve at "
             f"{opening:.0%}. Check the valve's port, its range and its direction, the sensors and the fluid."

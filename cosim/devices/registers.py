@@ -18,10 +18,12 @@ Order = Annotated[
 
 class Register(Point):
     coil: int | None = Field(default=None, ge=0, le=65535)
+    """The address on the wire, from 0. Give one of coil, discrete, holding and input."""
     discrete: int | None = Field(default=None, ge=0, le=65535)
     holding: int | None = Field(default=None, ge=0, le=65535)
     input: int | None = Field(default=None, ge=0, le=65535)
     type: Literal["bool", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"] | None = None
+    """A register's type, such as int16, uint32 or float32."""
     unit_id: int | None = Field(default=None, ge=0, le=255)
     word_order: Order | None = None
     byte_order: Order | None = None
@@ -90,11 +92,13 @@ class Settings(Connection):
     """In place of `host`: the serial port, such as /dev/ttyUSB0 or COM3."""
     baudrate: int = Field(19200, gt=0)
     parity: Literal["E", "N", "O"] = "E"
+    """E, N or O."""
     stopbits: Literal[1, 2] = 1
     framer: Literal["tcp", "rtu", "ascii"] | None = None
     """By default tcp with a `host`, and rtu on a serial port. A transparent gateway needs rtu."""
     unit_id: int = Field(1, ge=0, le=255)
     word_order: Order = "high_first"
+    """high_first or low_first."""
     byte_order: Order = "high_first"
     """Of the two bytes in a register."""
     most_registers: int = Field(120, ge=1, le=123)
@@ -106,8 +110,11 @@ class Settings(Connection):
     single_writes: Switch = False
     """Use the functions 5 and 6, which write one address, in place of 15 and 16."""
     read: dict[str, Register] = Field(default_factory=dict)
+    """The device's outputs, by name."""
     write: dict[str, Register] = Field(default_factory=dict)
+    """The device's inputs, by name."""
     heartbeat: Register | None = None
+    """A value that changes for as long as we run."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:

@@ -17,13 +17,19 @@ class Point(Section):
     """One value on the device: value = scale·raw + offset, in `unit`."""
 
     unit: str | None = None
+    """The unit of the value."""
     scale: Number = 1.0
+    """The value is scale·raw + offset."""
     offset: Number = 0.0
     description: str = ""
     safe: Quantity = None
+    """What is written when the run ends. Each written value needs one."""
     start: Quantity = None
+    """What is written until something drives this value."""
     min: Quantity = None
+    """The least that is written, apart from `safe`."""
     max: Quantity = None
+    """The most that is written."""
     lost: list[float] | None = None
     """The raw numbers by which the device reports a broken probe."""
     only_changes: Switch = False

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from cosim import units
 from cosim.errors import InputError
@@ -90,8 +91,10 @@ def contour(ax: Any, learned: Any, title: str) -> None:
     colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if mean.min() < 0 < mean.max() else {}
     ax.figure.colorbar(
         ax.contourf(x, y, mean, 12, **colours),
+        ticks=MaxNLocator(4),
         label=plain(heading(learned.output, learned.output_unit * (learned.output_unit != "1"))),
     )
+    ax.locator_params(nbins=5)
     if std.max() > 3 * std.min():
         ax.contourf(x, y, std, [0.9 * std.max() + 0.1 * std.min(), np.inf], colors="white", alpha=0.5)
     ax.set(title=plain(title), xlabel=_label(learned, 0), ylabel=_label(learned, 1))

@@ -41,7 +41,9 @@ class Prbs(Section):
 
 class SignalSpec(Section):
     constant: Quantity = None
+    """One value for the whole time."""
     steps: list[Quantity] | None = Field(None, min_length=1)
+    """Values that follow each other."""
     hold: Quantity = None
     """How long each of `steps` lasts. By default they share the phase."""
     transition: Quantity = None
@@ -51,9 +53,13 @@ class SignalSpec(Section):
     table: list[tuple[Quantity, Quantity]] | None = Field(None, min_length=1)
     """Pairs of time and value, joined by lines. A repeated time is a jump."""
     ramp: Ramp | None = None
+    """A line, with `from`, `to` and `duration`."""
     sine: Sine | None = None
+    """A sine, with `mean`, `amplitude` and `period`."""
     prbs: Prbs | None = None
+    """Random bits, with `low`, `high` and `hold`."""
     csv: str | None = None
+    """A table to read the signal from."""
     column: str | None = None
     """The file's column, or a sensor's name. A unit behind it, as in `p [barg]`, overrules the file's."""
     sheet: str | None = None
@@ -61,6 +67,7 @@ class SignalSpec(Section):
     time: str | None = None
     """The file's time column, if it is not called time."""
     interpolate: Literal["linear", "hold"] = "linear"
+    """How the signal goes from one row to the next."""
     rebase: Switch = False
     """Count the file's times from its first row."""
     gaps: Switch = False
@@ -101,6 +108,7 @@ class SlaveSpec(Section):
     path: str | None = None
     """The folder of a Python slave's module. By default that of this file."""
     parameters: dict[str, Any] = {}
+    """Values for its parameters, and for inputs that are not connected."""
     step: Quantity = None
     """A multiple of the scenario's step."""
     names: dict[str, str] = {}
@@ -108,7 +116,9 @@ class SlaveSpec(Section):
     units: dict[str, str] = {}
     """Units for variables whose FMU declares none, or a wrong one."""
     interface: Literal["auto", "cs", "me"] = "auto"
+    """Co-Simulation or Model Exchange."""
     tolerance: float | None = Field(None, gt=0, lt=1)
+    """The relative tolerance of the FMU's solver."""
     logging: Switch = False
     """Turn on the FMU's debug log."""
     feedthrough: Switch = False
@@ -131,14 +141,18 @@ class SlaveSpec(Section):
 
 class PhaseSpec(Section):
     name: str | None = None
+    """Its name in the metrics and the figures."""
     duration: Quantity
+    """A whole number of steps."""
     inputs: dict[str, Signal] = {}
+    """Signals that replace the scenario's during this phase."""
     parameters: dict[str, Any] = {}
     """New values for slave.parameter, from this phase on."""
 
 
 class RecordSpec(Section):
     every: Quantity = None
+    """The time between two rows. By default it is the step."""
     signals: list[str] | None = None
     """Names, in which * stands for any text and ? for one character."""
     units: dict[str, str] = {}
@@ -147,7 +161,9 @@ class RecordSpec(Section):
 
 class MetricSpec(Section):
     kind: Literal["rmse", "peak", "min", "max", "mean", "travel", "time_below", "integral", "ratio"]
+    """rmse, peak, min, max, mean, travel, time_below, integral or ratio."""
     signal: str
+    """The signal to judge."""
     reference: str | None = None
     """A signal to subtract. For a ratio, the signal whose sum divides that of `signal`."""
     when: str | None = None
@@ -156,6 +172,7 @@ class MetricSpec(Section):
     limit: Quantity = None
     """The threshold of time_below."""
     unit: str | None = None
+    """The unit of the result."""
 
     @model_validator(mode="after")
     def _has_divisor(self) -> Self:
@@ -180,25 +197,35 @@ class Scenario(Section):
     """An experiment for cosim."""
 
     version: int = 1
+    """The format's version."""
     description: Annotated[str, BeforeValidator(lambda text: text or "")] = ""
+    """A line that `cosim list` shows."""
     step: Quantity
+    """The cycle time."""
     start: Quantity = 0
     """The time of the first row."""
     seed: int = Field(1, ge=0)
+    """The seed of noise and of `prbs`."""
     duration: Quantity = None
     """The length of the run. Beside phases, it cuts them short or stretches the last one."""
     slaves: dict[str, SlaveSpec] = Field(min_length=1)
+    """Everything that is stepped, by name."""
     inputs: dict[str, Signal] = {}
+    """The scenario's own signals. They apply wherever a phase is silent."""
     connect: dict[str, str] = {}
     """slave.input: its source."""
     phases: list[PhaseSpec] = []
+    """Parts of the run, one after another."""
     record: RecordSpec = RecordSpec()
+    """What goes into results.csv."""
     metrics: dict[str, MetricSpec] = {}
+    """Figures that are computed for each phase."""
     plot: list[list[str]] = []
     """The panels of the time-series figure."""
     variants: dict[str, dict[str, Any] | None] = {}
     """Named changes to this scenario, for cosim compare and --variant."""
     tuning: TuningSpec | None = None
+    """What `cosim tune` may change, and what it minimises."""
 
 
 def _sections(annotation: Any) -> list[type[Section]]:

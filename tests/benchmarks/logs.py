@@ -100,7 +100,7 @@ def main():
     given = parser.parse_args()
     logging.getLogger("cosim").setLevel(logging.ERROR)
     if given.month:
-        return month(given.first)
+        return month(3)
     with multiprocessing.Pool() as pool:
         return report(pool.map(study, range(given.first, given.first + given.count), 1))
 

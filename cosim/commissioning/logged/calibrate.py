@@ -91,7 +91,11 @@ def head_start(loop: FieldLoop, whole: Recording, fit: Fit) -> HeadStart:
     """Replay the log through the learner. The feedback starts from the model, and is cautious until it has probed."""
     log = whole.latest(_REPLAYED)
     delay, strength = fit.model["delay"] / _OVERRATED_DELAY, fit.model["rate"] * fit.model["delay"]
-    known = {"rate": math.sqrt(strength * _USUAL_STRENGTH) / delay, "delay": delay, "doubt": max(fit.doubt, _DOUBT)}
+    known = {
+        "rate": math.sqrt(strength * _USUAL_STRENGTH) / delay,
+        "delay": delay,
+        "doubt": min(max(fit.doubt, _DOUBT), 0.6),
+    }
     known["response_time"] = max(fit.model["response_time"], 8 * delay)
     with tempfile.TemporaryDirectory(prefix="cosim-") as folder:
         path = Path(folder, "log.csv")

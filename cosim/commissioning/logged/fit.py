@@ -239,6 +239,6 @@ def objection(fit: Fit, log: Recording) -> str | None:
             f"Valve and speed explain only {max(fit.explained, 0):.0%} of the superheat's changes in the "
             f"check. {cause}. Check the columns and the fluid, and also log fan, defrost and condensing pressure."
         )
-    if fit.doubt > 0.5:
+    if fit.doubt > 0.7:
         return f"The valve only ever follows the speed, so their effects cannot be told apart. {_WHAT_TO_LOG}"
     return None
