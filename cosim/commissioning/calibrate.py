@@ -31,6 +31,8 @@ _RAMP = 0.02
 _HELD = 3600.0
 """Seconds, where the speed cannot be moved."""
 _EAGER = {"probe_pause": "4 s", "sure": 0.07}
+_WATCHFUL = {"frozen_move": 0.02, "frozen_wait": 5.0}
+"""A sensor that stays exactly still through the probes is frozen."""
 _LOST_FOR = 10.0
 """Seconds of a sensor fault after which an experiment gives up."""
 
@@ -133,8 +135,12 @@ class FieldLoop:
             inputs[str(self.command)] = self._speed_signal()
         probing = _PROBING if self.tours else _HELD
         lengths = [clock.time(math.ceil(seconds / clock.step)) for seconds in (probing, self.duration - probing)]
-        phases: list[Any] = [{"name": "probes", "duration": lengths[0]}]
-        phases += [{"name": "tour", "duration": lengths[1], "parameters": {f"{self.controller}.sure": 1}}] * self.tours
+        watchful = {f"{self.protection}.{name}": value for name, value in _WATCHFUL.items()}
+        as_ever = {f"{self.protection}.{name}": self.slave(self.protection)[name] for name in _WATCHFUL}
+        phases: list[Any] = [{"name": "probes", "duration": lengths[0], "parameters": watchful}]
+        phases += [
+            {"name": "tour", "duration": lengths[1], "parameters": as_ever | {f"{self.controller}.sure": 1}}
+        ] * self.tours
         shown = [f"{self.protection}.u_E", f"{self.speed}.u_C", f"{self.controller}.dT_SH", f"{self.controller}.k_p"]
         shown += [f"{self.controller}.dT_d"]
         shown += [name for name in ("fan", "defrost") if name in self.plan.scenario.inputs]

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import cosim
 from cosim.scenario.loading import load
+from cosim.scenario.writer import dump
 from tests.benchmarks.machines import ONE_PI, machine, score, under_pi
 
 
@@ -141,3 +142,33 @@ def test_a_machine_that_starts_starved_recovers_even_while_it_seeks():
     result = cosim.run(machine(5038), {"inputs.seek": True, "duration": 3000})
     assert result.summary["counts"]["protection"]["sensor_faults"] == 0
     assert result.frame["superheat.dT_SH"].iloc[-100:].median() < 8
+
+
+class DeadBandPlant(LinearPlant):
+    """Its drive ignores every command that is within 0.05 of where it stands."""
+
+    stem = 0.37
+
+    def advance(self, time, inputs):
+        self.stem = inputs["u_E"] if abs(inputs["u_E"] - self.stem) > 0.05 else self.stem
+        super().advance(time, inputs | {"u_E": self.stem})
+
+
+def test_calibration_takes_a_valve_with_a_dead_band_and_refuses_one_that_does_nothing():
+    Path("band.yaml").write_text(
+        dump(
+            linear(
+                1,
+                4,
+                15,
+                **{
+                    "slaves.plant.type": f"{__name__}:DeadBandPlant",
+                    "slaves.plant.parameters": {"rate": 1, "delay": 4, "time": 15},
+                },
+            ).data
+        )
+    )
+    assert load(cosim.calibrate("band.yaml", plots=False)).data["slaves"]["learner"]["parameters"]["sized"] == 1
+    Path("dead.yaml").write_text(dump(linear(1, 4, 15, **{"inputs.factor": 0, "inputs.y2_d": "4 K"}).data))
+    with pytest.raises(cosim.RunError, match="no clear answer"):
+        cosim.calibrate("dead.yaml", plots=False)
