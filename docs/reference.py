@@ -66,9 +66,8 @@ def keys() -> Iterator[str]:
         texts, rows = _described(kind), [f"## {title}\n\n| key | default | meaning |\n|---|---|---|"]
         for name, field in kind.model_fields.items():
             default = "required" if field.is_required() else field.get_default(call_default_factory=True)
-            rows.append(
-                f"| `{field.alias or name}` | {'' if default in (None, {}, []) or isinstance(default, BaseModel) else default} | {texts.get(name, '')} |"
-            )
+            shown = "" if default in (None, {}, []) or isinstance(default, BaseModel) else default
+            rows.append(f"| `{field.alias or name}` | {shown} | {texts.get(name, '')} |")
         yield "\n".join(rows)
 
 
