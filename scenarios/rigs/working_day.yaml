@@ -31,10 +31,6 @@ metrics:  # of the plant's true values, which the controller never sees
   margin: {kind: mean, signal: plant.margin, when: plant.scored}
   COP:    {kind: ratio, signal: plant.useful, reference: plant.electric}
   energy: {kind: integral, signal: plant.electric, unit: kWh}
-  rmse: null
-  peak_error: null
-  lowest_superheat: null
-  time_below_safe: null
 
 plot:
   - [seeker.dT_d, plant.superheat, plant.stable]

@@ -43,7 +43,7 @@ typedef struct {
 static inline void episode_begin(Episode *e, const Response *r, int probes, double known_delay, double dt) {
     double bin_time = dt * ceil(clamped(RESPONSE_BIN_SHARE * (r->delay + known_delay), 0.7, 8) / dt);
     double rise = r->rate * at_most(r->response_time, 5 * bin_time);
-    *e = (Episode){EPISODE_RECORDING, 0, bin_time, known_delay};
+    *e = (Episode){.stage = EPISODE_RECORDING, .bin_time = bin_time, .known_delay = known_delay};
     e->probe = probes * clamped(RESPONSE_RISE / rise, RESPONSE_LEAST_PROBE, RESPONSE_MOST_PROBE);
     e->best = 1;
 }

@@ -50,7 +50,10 @@ def ports(struct):
 @pytest.mark.parametrize("name", ["paper_experiment", "learn_and_apply", "commissioned", "working_day"])
 def test_the_c_is_strict_clean_and_true_and_so_is_its_fmu(name, tmp_path_factory):
     scenario = commissioned(tmp_path_factory) / "rig_calibrated.yaml" if name == "commissioned" else name
-    assert "largest difference is 0." in deployed(scenario, *["--set", "duration=4000"] * (name == "working_day"))
+    if name == "working_day":
+        scenario = Path("field.yaml")
+        scenario.write_text("extends: working_day\nduration: 4000")
+    assert "largest difference is 0." in deployed(scenario)
     run_compiler(
         Path(), [*STRICT, "-mcpu=cortex_m7", "-O2", "-c", "out/c/controller.c", "-o", "m7.o"], "thumb-linux-musleabihf"
     )
