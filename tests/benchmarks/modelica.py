@@ -34,12 +34,13 @@ def simulated(path, name, libraries, folder):
     fmu = cosim.export_fmu(
         path, folder, model=name, all_platforms=False, libraries=libraries, frontend="rumoca" if PIP else "auto"
     )
-    by = "ours" if fmpy.read_model_description(fmu, validate=False).generationTool == "rgpm-cosim" else "OpenModelica's"
-    experiment = fmpy.read_model_description(fmu).defaultExperiment
+    about = fmpy.read_model_description(fmu, validate=False)
+    by = "ours" if about.generationTool == "rgpm-cosim" else "OpenModelica's"
+    experiment = about.defaultExperiment
     duration = float(experiment.stopTime) - float(experiment.startTime)
     changes = {"step": duration / ROWS, "record.signals": ["*"], f"slaves.{fmu.stem}.tolerance": None}
     changes |= {"start": float(experiment.startTime), "duration": duration}
-    with_variables = any(v.causality in ("local", "output") for v in fmpy.read_model_description(fmu).modelVariables)
+    with_variables = any(v.causality in ("local", "output") for v in about.modelVariables)
     frame = cosim.run(fmu, changes | ({} if with_variables else {"record": None}), isolated=by != "ours").frame
     return by, frame.rename(columns=lambda column: column.removeprefix(f"{fmu.stem}."))
 
@@ -90,6 +91,8 @@ def example(path, name, library):
             theirs = reference(1e-9)
             if theirs.time.iloc[-1] < 0.999 * ours.time.iloc[-1]:
                 return "no reference", "it stops early"
+            if ours.columns[1:].intersection(theirs.columns).empty:
+                return "no reference", f"it shares no variable with the FMU, which is {by}"
             column, share = difference(ours, theirs)
             if share > AGREEMENT:
                 rough = reference(1e-7).drop_duplicates("time").set_index("time")
