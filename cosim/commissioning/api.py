@@ -177,13 +177,14 @@ def calibrate(
     path, extends = derived_scenario(scenario, "calibrated", out, overwrite)
     fmu = plant and (path_from(path.parent, Path(plant)) if os.path.isfile(plant) else os.fspath(plant))
     given = Log(Path(log), columns or {}, gaps, sheet) if log else None
-    for own in (spec.parameters for spec in validate(document).slaves.values() if spec.type == LOG_MODEL and not log):
+    specs = validate(document).slaves.values()
+    for own in (spec.parameters for spec in specs if spec.type == LOG_MODEL and not log):
         if "log_file" not in own:
             raise InputError(f"{scenario}: its plant is a model of a log. Give a log to learn from, with --log.")
         named = {"time": own["time"]} if "time" in own else {}
         given = Log(Path(own["log_file"]), named | dict(columns or {}), gaps, sheet or own.get("sheet"))
     job = _Job(document, given, Written(path), extends, fmu or None, travel, plots, overwrite, yes, progress)
-    kinds = {spec.type for spec in validate(document).slaves.values()}
+    kinds = {spec.type for spec in specs}
     write_text(path, (_paper if "partial_iol" in kinds else _field if "self_tuning" in kinds else _fixed)(job))
     job.tell(f"Wrote {path}{f' and {path.stem}.png' * plots}. Next: cosim run {path}")
     return job.written

@@ -67,7 +67,7 @@ _SERVICE = """
 duration: {:.12g} s  # the machine sets its own speed, so this can be as long as you like
 record: {{every: {:.12g} s}}
 """
-_TAKERS = {
+TAKERS = {
     "speed": ["speed.reported"],
     "running": ["speed.running"],
     "fan": ["learner.fan"],
@@ -93,10 +93,10 @@ def _connections(rig: Rig) -> dict[str, str]:
         connect |= {port("u_C"): "u_C", "speed.wanted": "u_C"} | ({port("on"): "speed.on"} if "on" in mapping else {})
     elif "on" in mapping:
         connect |= {port("on"): "u_C", "speed.wanted": "u_C"}
-    for ours in (ours for ours in _TAKERS if ours in mapping):
+    for ours in (ours for ours in TAKERS if ours in mapping):
         is_set = mapping[ours].causality == "input"
         connect |= {port(ours): ours} if is_set else {}
-        connect |= dict.fromkeys(_TAKERS[ours], ours if is_set else port(ours))
+        connect |= dict.fromkeys(TAKERS[ours], ours if is_set else port(ours))
     return connect
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cosim.commissioning.calibrate import FieldLoop, HeadStart
+from cosim.commissioning.init import TAKERS
 from cosim.commissioning.logged.columns import find_columns
 from cosim.commissioning.logged.fit import Fit
 from cosim.commissioning.logged.recording import USED, Recording
@@ -27,19 +28,9 @@ _REPLAYED = 2 * 86400.0
 _USUAL_STRENGTH, _OVERRATED_DELAY, _DOUBT = 25.0, 1.4, 0.45
 """A closed-loop log gives rate · delay only within a factor of three, and too long a delay. So the feedback starts
 halfway to a usual machine's product, in K, and leaves the rest to its own probes."""
-_UNITS = {
-    "u_E": "1",
-    "u_C": "Hz",
-    "T_evap": "K",
-    "T_out": "K",
-    "p_cond": "Pa",
-    "T_liquid": "K",
-    "fan": "1",
-    "defrost": "1",
-}
-_TAKERS = {"p_cond": ["learner.p_cond"], "T_liquid": ["learner.T_liquid"], "fan": ["learner.fan"]}
-_TAKERS |= {"defrost": ["learner.defrost", "protection.defrost"], "T_out": ["superheat.T_out"]}
-_TAKERS |= {"T_evap": ["superheat.T_sat"], "u_C": ["speed.reported"]}
+_UNITS = {name: ROLES[name].unit for name in ("u_E", "u_C", "T_evap", "T_out", "p_cond", "T_liquid", "fan", "defrost")}
+_TAKERS = TAKERS | {"u_C": TAKERS["speed"]}
+"""In a log, the speed is one that the machine has reported."""
 
 
 def fluid_of(loop: FieldLoop) -> str:
