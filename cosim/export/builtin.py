@@ -1,5 +1,6 @@
 """The built-in exporter: rumoca reads the text, CasADi sorts the equations and writes C, and Zig compiles that."""
 
+import re
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -28,14 +29,19 @@ def as_written(library: Library) -> Flat:
 
 def as_flattened(flattened: Flattened) -> Flat:
     """Read what OpenModelica has flattened. No name is left in it that rumoca could mistake."""
-    if not flattened.text.strip():
+    if not flattened.model:
         raise Unsupported("this model, which OpenModelica cannot print as Base Modelica")
     with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
         file = Path(scratch, "flattened.mo")
         file.write_text(flattened.text, "utf-8")
-        library = Library(locate(str(file)), alone=True)
+        library = Library(locate(str(file), flattened.model), alone=True)
         rewrite(library)
-        return Flat(library, flattened.resolved)
+        flat = Flat(library, flattened.resolved)
+    read = {name.partition("[")[0] for name in flat.data["variables"]}
+    read |= {name[: dot.start()] for name in read for dot in re.finditer(r"\.", name)}
+    if lost := [name for name in flattened.variables if name.partition("[")[0] not in read]:
+        raise Unsupported(f"{lost[0]}, which rumoca leaves out as it reads the flat text")
+    return flat
 
 
 def export(read: Callable[[], Flat], identity: Identity, out: Path, all_platforms: bool) -> None:

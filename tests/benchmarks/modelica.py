@@ -13,6 +13,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -41,7 +42,7 @@ def simulated(path, name, libraries, folder):
     changes = {"step": duration / ROWS, "record.signals": ["*"], f"slaves.{fmu.stem}.tolerance": None}
     changes |= {"start": float(experiment.startTime), "duration": duration}
     with_variables = any(v.causality in ("local", "output") for v in about.modelVariables)
-    frame = cosim.run(fmu, changes | ({} if with_variables else {"record": None}), isolated=by != "ours").frame
+    frame = cosim.run(fmu, changes | ({} if with_variables else {"record": None}), isolated=True).frame
     return by, frame.rename(columns=lambda column: column.removeprefix(f"{fmu.stem}."))
 
 
@@ -91,8 +92,8 @@ def example(path, name, library):
             theirs = reference(1e-9)
             if theirs.time.iloc[-1] < 0.999 * ours.time.iloc[-1]:
                 return "no reference", "it stops early"
-            if ours.columns[1:].intersection(theirs.columns).empty:
-                return "no reference", f"it shares no variable with the FMU, which is {by}"
+            if len(shared := theirs.columns.intersection(ours.columns)) < len(theirs.columns) / 2:
+                return "wrong", f"{by}; it has only {len(shared)} of {len(theirs.columns)} variables"
             column, share = difference(ours, theirs)
             if share > AGREEMENT:
                 rough = reference(1e-7).drop_duplicates("time").set_index("time")
@@ -121,7 +122,12 @@ def models(root, folder, marker):
 
 
 def judged(job):
-    return job[0](*job[1:])
+    began = time.monotonic()
+    try:
+        verdict, detail = job[0](*job[1:])
+    except Exception as error:  # a traceback is a verdict too
+        verdict, detail = "crashed", repr(error)
+    return verdict, f"({time.monotonic() - began:.0f} s) {' '.join(detail.removeprefix(f'{job[1]}: ').split())[:400]}"
 
 
 def main():
@@ -156,7 +162,7 @@ def main():
             jobs, counts = [job for job in jobs if re.search(given.only, job[2])][:: given.every], Counter()
             for job, (verdict, detail) in zip(jobs, pool.map(judged, jobs), strict=True):
                 counts[verdict] += 1
-                print(f"{verdict}: {job[2]} {detail.removeprefix(f'{job[1]}: ')[:260]}", flush=True)
+                print(f"{verdict}: {job[2]} {detail}", flush=True)
             print(f"{title}, {len(jobs)} models: {dict(sorted(counts.items()))}", flush=True)
 
 

@@ -38,9 +38,14 @@ end loadResource;"""
 
 @dataclass(frozen=True)
 class Flattened:
-    """`text` is the plain flat model. `files` holds the files that parameters name by a plain path."""
+    """`text` is the plain flat package, and `model` the class in it. Both are empty if it cannot be printed.
+
+    `variables` are the names of all that varies. `files` holds the files that parameters name by a plain path.
+    """
 
     text: str
+    model: str
+    variables: list[str]
     resolved: Resolved
     files: dict[str, Path]
 
@@ -103,16 +108,19 @@ def flatten(library: Library) -> Flattened:
         )
     if not listing.strip():
         raise InputError(f"OpenModelica refuses the model:\n{complaint(messages, library)}")
-    fixed, differences, files = set(), set(), dict[str, Path]()
+    fixed, differences, files, variables = set(), set(), dict[str, Path](), list[str]()
     body = listing[max(listing.rfind(f"class {source.model}"), 0) :]
     for prefixes, element, rest in _DECLARATION.findall(
         re.split(r"^(?:initial )?(?:equation|algorithm)$", body, maxsplit=1, flags=re.MULTILINE)[0]
     ):
         name = re.sub(r"\[[^\]]*\]$", "", element)
+        variables += [name] * (not re.search(r"parameter|constant", prefixes) and "'" not in name)
         fixed |= {name} if "final parameter" in prefixes else set()
         differences |= {name} if "absoluteValue = false" in rest else set()
         if "parameter" in prefixes and "final" not in prefixes and (path := re.match(r' = "([^"\\]+\.\w+)"', rest)):
             found = [place / path[1] for place in (source.file.parent, Path.cwd()) if (place / path[1]).is_file()]
             files |= {element: found[0]} if found else {}
     text, names = _plain(base)
-    return Flattened(text, Resolved(source.model, names, fixed, differences), files)
+    closings = re.search(r"end (\w+);\s*end (\w+);\s*\Z", text[-200:])  # the model is the package's last class
+    model = f"{closings[2]}.{closings[1]}" if closings else ""
+    return Flattened(text, model, variables, Resolved(source.model, names, fixed, differences), files)

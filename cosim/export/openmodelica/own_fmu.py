@@ -14,9 +14,29 @@ from cosim.export.openmodelica.flattening import complaint, loading
 from cosim.export.openmodelica.session import quoted
 from cosim.fmi.archive import PREFERS_EXCHANGE
 
+_EVENT_IN_WHILE = re.compile(
+    rb"^( +)while\(1\)\n\1\{\n(?:\1 .*\n|\n)*?.*\b(?:relationhysteresis|_event_\w+)\(", re.MULTILINE
+)
+"""In OpenModelica's C. It holds such a relation between events, so the loop runs never or for ever."""
+
+
+def _finding_cvode(folder: Path) -> list[str]:
+    """Return the call that tells CMake of CVODE where it lies in lib/omc, as in conda-forge's build."""
+    omc = session.executable()
+    assert omc is not None
+    libraries = {name: omc.parents[1] / "lib" / "omc" / f"libsundials_{name}.a" for name in ("cvode", "nvecserial")}
+    if not all(file.is_file() for file in libraries.values()):
+        return []
+    lines = (
+        f'set(SUNDIALS_{name.upper()}_LIBRARY {quoted(file)} CACHE FILEPATH "")\n' for name, file in libraries.items()
+    )
+    (folder / "cvode.cmake").write_text("".join(lines), "utf-8")
+    return [f'setEnvironmentVar("CMAKE_TOOLCHAIN_FILE", {quoted(folder / "cvode.cmake")})']
+
 
 def _built(library: Library, kind: str, files: Mapping[str, Path], folder: Path) -> tuple[Path | None, str]:
-    source, calls = library.source, loading(library)
+    folder.mkdir()
+    source, calls = library.source, [*_finding_cvode(folder), *loading(library)]
     model = source.model
     if files:  # OpenModelica packs only the files that are named as resources
         given = ", ".join(
@@ -26,7 +46,6 @@ def _built(library: Library, kind: str, files: Mapping[str, Path], folder: Path)
         calls.append(f"loadString({quoted(f'model {model} = {source.model}({given});')})")
     calls.append('setCommandLineOptions("--fmuRuntimeDepends=modelica' + " --fmiFlags=s:cvode" * (kind != "me") + '")')
     calls.append(f'buildModelFMU({model}, version="2.0", fmuType="{kind}", fileNamePrefix="{source.identifier}")')
-    folder.mkdir()
     messages = session.run(calls, folder, "building the FMU")
     return next(folder.glob("*.fmu"), None), messages
 
@@ -47,6 +66,11 @@ def export(library: Library, out: Path, interfaces: Interfaces, files: Mapping[s
         with zipfile.ZipFile(built) as source, zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as target:
             for entry in source.infolist():
                 data = source.read(entry)
+                if re.fullmatch(r"sources/\w+\.c", entry.filename) and _EVENT_IN_WHILE.search(data):
+                    raise InputError(
+                        "a `while` loop in an algorithm section compares values that change continuously. Modelica allows "
+                        "no event there, and OpenModelica would compute the loop wrongly. Put the comparison in noEvent()."
+                    )
                 if entry.filename == "modelDescription.xml":
                     data = re.sub(rb'(generationTool\s*=\s*"[^"]*)', rb"\1" + PREFERS_EXCHANGE.encode(), data, count=1)
                 target.writestr(entry, data)
