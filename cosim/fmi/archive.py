@@ -78,6 +78,10 @@ class Archive(Zipped):
         )
 
     @property
+    def by_openmodelica(self) -> bool:
+        return self.fmi == 2 and (self.description.generationTool or "").startswith("OpenModelica")
+
+    @property
     def has_sources(self) -> bool:
         return any(name.startswith("sources/") and name.endswith((".c", *CPP_SUFFIXES)) for name in self.entries)
 

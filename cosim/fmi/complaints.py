@@ -9,9 +9,10 @@ WARNING, DISCARD, ERROR, FATAL = 1, 2, 3, 4
 
 
 class Complaints:
-    """What an FMU has logged. Its first error is the cause, and those after it are often mere consequences."""
+    """What an FMU has logged. Its first error is the cause, unless it `outlives_errors`. Later ones often follow from it."""
 
-    def __init__(self) -> None:
+    def __init__(self, outlives_errors: bool = False) -> None:
+        self._most_first = 0 if outlives_errors else 2
         self._first: list[str] = []
         self._last: deque[str] = deque(maxlen=3)
         self._worst = WARNING
@@ -19,7 +20,7 @@ class Complaints:
     def add(self, status: int, text: str) -> None:
         if min(status, ERROR) > self._worst:
             self._worst, self._first = min(status, ERROR), []
-        if status >= self._worst > WARNING and len(self._first) < 2 and text not in self._first:
+        if status >= self._worst > WARNING and len(self._first) < self._most_first and text not in self._first:
             self._first.append(text)
         self._last.append(text)
 

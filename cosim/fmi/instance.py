@@ -99,7 +99,7 @@ class Instance:
 
     def __init__(self, archive: Archive, interface: Any, name: str) -> None:
         self.name, self.fmi = name, archive.fmi
-        self.complaints = Complaints()
+        self.complaints = Complaints(outlives_errors=archive.by_openmodelica)
         self.fmu: Any = None
         self._archive, self._interface = archive, interface
         self._folder = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
@@ -136,6 +136,8 @@ class Instance:
         try:
             if self.fmi == 2:
                 self.fmu.instantiate(callbacks=self._callbacks(), loggingOn=debug_log)
+                if self._archive.by_openmodelica and not debug_log:  # else it keeps the text of an assertion to itself
+                    self.fmu.setDebugLogging(True, ["logStatusError"])
             else:
                 self.fmu.instantiate(
                     loggingOn=debug_log, logMessage=lambda _, s, c, text: _receive(self._number, s, text)

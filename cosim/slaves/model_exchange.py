@@ -30,6 +30,7 @@ _FUNCTIONS = {
     "enter_event": "EnterEventMode",
     "update": "NewDiscreteStates UpdateDiscreteStates",
     "enter_continuous": "EnterContinuousTimeMode",
+    "get_reals": "GetReal GetFloat64",
 }
 """In the struct's order. Where FMI 3 has another name, it comes second."""
 
@@ -75,6 +76,7 @@ class ModelExchange(FmuSlave):
             slots=slots,
             values=self.values,
             applied=self.values[slots],
+            by_openmodelica=self.archive.by_openmodelica,
         )
         block.record["instance"] = instance.fmu.component
         block.record["solver"]["tolerance"] = self.spec.tolerance or _TOLERANCE

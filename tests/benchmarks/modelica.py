@@ -73,10 +73,13 @@ def by_openmodelica(name, library, folder, tolerance):
 
 
 def difference(ours, theirs):
-    """Return the variable that differs most, and by what share of its range."""
+    """Return the variable that differs most, and by what share of its range. At an event it may have any of its values."""
     apart, near = {}, 1e-9 * (ours.time.iloc[-1] - ours.time[0])
+    first, after = (np.searchsorted(theirs.time, ours.time + shift) for shift in (-near, near))
     for column in ours.columns[1:].intersection(theirs.columns):
-        sides = [np.interp(ours.time + shift, theirs.time, theirs[column].astype(float)) for shift in (-near, near)]
+        values = theirs[column].to_numpy(float)
+        sides = [np.interp(ours.time + shift, theirs.time, values) for shift in (-near, near)]
+        sides += [np.where(first + k < after, values.take(first + k, mode="clip"), sides[0]) for k in range(4)]
         gaps = np.abs(ours[column].to_numpy() - np.array(sides)).min(axis=0)
         apart[column] = np.quantile(gaps, 0.98) / (np.ptp(sides) + 1e-3 * np.abs(sides).max() + 1e-4)
     return max(apart.items(), key=lambda item: item[1])

@@ -1,5 +1,6 @@
 """OpenModelica's own FMU, for any Modelica. It is FMI 2.0, and has a binary for this platform only."""
 
+import os
 import re
 import tempfile
 import zipfile
@@ -20,23 +21,25 @@ _EVENT_IN_WHILE = re.compile(
 """In OpenModelica's C. It holds such a relation between events, so the loop runs never or for ever."""
 
 
-def _finding_cvode(folder: Path) -> list[str]:
-    """Return the call that tells CMake of CVODE where it lies in lib/omc, as in conda-forge's build."""
+def _cmake_settings(folder: Path) -> str:
+    """Return the call that changes how CMake builds the FMU.
+
+    Its own -O3 takes many minutes on a large model. And it misses CVODE in lib/omc, where conda-forge's build has it.
+    """
     omc = session.executable()
     assert omc is not None
-    libraries = {name: omc.parents[1] / "lib" / "omc" / f"libsundials_{name}.a" for name in ("cvode", "nvecserial")}
-    if not all(file.is_file() for file in libraries.values()):
-        return []
-    lines = (
-        f'set(SUNDIALS_{name.upper()}_LIBRARY {quoted(file)} CACHE FILEPATH "")\n' for name, file in libraries.items()
-    )
-    (folder / "cvode.cmake").write_text("".join(lines), "utf-8")
-    return [f'setEnvironmentVar("CMAKE_TOOLCHAIN_FILE", {quoted(folder / "cvode.cmake")})']
+    settings = {"CMAKE_C_FLAGS_RELEASE": quoted(f"-O1 -DNDEBUG {os.environ.get('CFLAGS', '')}")}
+    for name in ("cvode", "nvecserial"):
+        if (library := omc.parents[1] / "lib" / "omc" / f"libsundials_{name}.a").is_file():
+            settings[f"SUNDIALS_{name.upper()}_LIBRARY"] = quoted(library)
+    file = folder / "settings.cmake"
+    file.write_text("".join(f'set({name} {value} CACHE STRING "")\n' for name, value in settings.items()), "utf-8")
+    return f'setEnvironmentVar("CMAKE_TOOLCHAIN_FILE", {quoted(file)})'
 
 
 def _built(library: Library, kind: str, files: Mapping[str, Path], folder: Path) -> tuple[Path | None, str]:
     folder.mkdir()
-    source, calls = library.source, [*_finding_cvode(folder), *loading(library)]
+    source, calls = library.source, [_cmake_settings(folder), *loading(library)]
     model = source.model
     if files:  # OpenModelica packs only the files that are named as resources
         given = ", ".join(
