@@ -235,6 +235,12 @@ def _pi_variant(loop: FieldLoop, known: Mapping[str, float], opening: float) -> 
     return {"slaves": {"pi": {"type": "map_pid", "parameters": gains}}, "connect": connect}
 
 
+def usual_opening(loop: FieldLoop, speeds: Any, openings: Any) -> float:
+    """Return the median opening in the rows that are nearest to the machine's usual speed."""
+    distance = np.abs(speeds - loop.speeds[1])
+    return max(float(np.nanmedian(openings[distance <= np.nanquantile(distance, 0.15)])), 0.01)
+
+
 @dataclass(frozen=True)
 class HeadStart:
     """`summary` is that of the run which learned, and `opening` the valve's usual one at the nominal speed."""
@@ -246,9 +252,8 @@ class HeadStart:
     @classmethod
     def of(cls, loop: FieldLoop, result: Result) -> "HeadStart":
         frame = result.frame
-        distance = (frame[f"{loop.speed}.u_C"] - loop.speeds[1]).abs()
-        usual = frame[f"{loop.protection}.u_E"][distance <= distance.quantile(0.15)].median()
-        return cls(result.summary, result.maps[loop.learner], max(float(usual), 0.01))
+        opening = usual_opening(loop, frame[f"{loop.speed}.u_C"], frame[f"{loop.protection}.u_E"])
+        return cls(result.summary, result.maps[loop.learner], opening)
 
     def scenario_text(self, loop: FieldLoop, extends: str, map_file: str, changes: Mapping[str, Any]) -> str:
         """Return the calibrated scenario. `changes` holds further keys for its slaves."""

@@ -15,7 +15,7 @@ HELD_OUT = 0.25
 """The last share of the data is kept for the check."""
 WORST_ERROR = 0.45
 """The most that the check's RMS error may be, as a share of the superheat's own standard deviation."""
-_FLOODED = 1.5
+LEAST_SUPERHEAT = 1.5
 """Below this superheat, in K, a thermometer no longer tells how wet the evaporator is."""
 _RUNNING = 0.25
 """Below this share of its median, the speed counts as a start or a stop."""
@@ -78,10 +78,10 @@ def _usable(signals: Signals) -> Floats:
     if np.nanmax(signals.u_E) > 1.02:
         raise RunError(f"The valve opens to {np.nanmax(signals.u_E):.3g} strokes. Correct its unit or range.")
     running = signals.u_C > _RUNNING * np.median(signals.u_C[signals.u_C > 0])
-    rows[~(running & (signals.T_out - signals.T_evap > _FLOODED) & np.isfinite(rows).all(axis=1))] = np.nan
+    rows[~(running & (signals.T_out - signals.T_evap > LEAST_SUPERHEAT) & np.isfinite(rows).all(axis=1))] = np.nan
     if np.isfinite(rows[:, 0]).sum() * signals.step < 120:
         raise RunError(
-            f"Less than two minutes have the compressor running and more than {_FLOODED:g} K of superheat. "
+            f"Less than two minutes have the compressor running and more than {LEAST_SUPERHEAT:g} K of superheat. "
             "Record for longer, and check the fluid and the sensors' units."
         )
     spreads = np.nanstd(rows, axis=0)

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 VERSION = 1
 _SHOWN_PHASES = 8
 ROWS, SUMMARY = FORMATS["csv"], "summary.json"
-_STATUSES = {"end_requested": "ended", "until": "paused"}
-_STATUSES |= dict.fromkeys(("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK"), "interrupted")
+STOPPING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+_STATUSES = {"end_requested": "ended", "until": "paused"} | dict.fromkeys(STOPPING, "interrupted")
 
 
 @dataclass(frozen=True)

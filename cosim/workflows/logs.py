@@ -18,7 +18,7 @@ from cosim.scenario.signals import seconds_of
 from rgpm.tables import Column, Table
 
 _CONVERTERS = ("superheat", "setpoint", "speed")
-_SHORTEST_PAUSE, _LONGEST_PERIOD = 5.0, 66.0
+_SHORTEST_PAUSE, LONGEST_PERIOD = 5.0, 66.0
 
 
 class MissingColumn(InputError):
@@ -74,7 +74,7 @@ class Rewiring:
             raise InputError(f"{log.path}: covers less than one step of {plan.clock.step:g} s. Give a longer log.")
         self.period = float(np.median(np.diff(times)))
         """Seconds between the log's rows."""
-        if self.period > _LONGEST_PERIOD:
+        if self.period > LONGEST_PERIOD:
             raise RunError(
                 f"{log.path}: its samples are {self.period:.0f} s apart, so they show no response: "
                 "an evaporator answers its valve within seconds. Log at least every 10 s."

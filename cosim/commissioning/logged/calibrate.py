@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.commissioning.calibrate import FieldLoop, HeadStart
+from cosim.commissioning.calibrate import FieldLoop, HeadStart, usual_opening
 from cosim.commissioning.init import TAKERS
 from cosim.commissioning.logged.columns import find_columns
 from cosim.commissioning.logged.fit import Fit
@@ -99,6 +99,5 @@ def head_start(loop: FieldLoop, whole: Recording, fit: Fit) -> HeadStart:
     recent = frame[frame["protection.settled"] > 0].tail(1080)
     learned = dict(result.summary["learned"]["learner"])
     learned["size"] += math.log((recent["learner.applied"] / recent["learner.value"]).median())
-    distance = np.where(log.states == USED, np.abs(log.signals["u_C"] - loop.speeds[1]), np.inf)
-    opening = float(np.median(log.signals["u_E"][distance <= np.quantile(distance[log.states == USED], 0.15)]))
+    opening = usual_opening(loop, *(log.signals[name][log.states == USED] for name in ("u_C", "u_E")))
     return HeadStart({"learned": {loop.controller: known, loop.learner: learned}}, result.maps["learner"], opening)

@@ -13,15 +13,14 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
+from cosim.commissioning.identify import HELD_OUT
 from cosim.commissioning.logged.log_model import LAGS
 from cosim.commissioning.logged.recording import FLOODED, REASONS, USED, Recording
 from cosim.control.field.feed_forward import ELASTICITY, TERMS, Term
 from cosim.errors import RunError
+from cosim.workflows.logs import LONGEST_PERIOD
 from rgpm.native import Floats
 
-LONGEST_PERIOD = 60.0
-HELD_OUT = 0.25
-"""The last share of the rows is kept for the check."""
 LEAST_EXPLAINED = 0.4
 """The share of the superheat's variance in those rows that the model has to explain."""
 _LEAST_SECONDS, _MOST_SECONDS = 1800.0, 86400.0
@@ -61,7 +60,7 @@ def _lagged(values: Floats, lag: float, step: float) -> Floats:
 
 def refuse_unfit(log: Recording) -> None:
     """Raise RunError, with the cause, if the log cannot carry a design whatever the machine is like."""
-    if not log.period <= 1.1 * LONGEST_PERIOD:
+    if not log.period <= LONGEST_PERIOD:
         raise RunError(
             f"The log's samples are {log.period:.0f} s apart, so they show no response: an evaporator answers its "
             f"valve within seconds. {_WHAT_TO_LOG}"

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim import units
+from cosim.commissioning.identify import LEAST_SUPERHEAT
 from cosim.commissioning.naming import ROLES
 from cosim.commissioning.rig import Rig
 from cosim.fluids.table import at, dew_point, table
@@ -26,8 +27,6 @@ REASONS = (
 )
 _SETTLING = 150.0
 """Seconds."""
-_FLOODED = 1.5
-"""Below this superheat, in K, a thermometer no longer tells how wet the evaporator is."""
 _NOMINAL = 50.0
 """Hz that a speed of 1 counts as, if the log has only a share or a switch."""
 
@@ -103,7 +102,7 @@ class Recording:
     def states(self) -> NDArray[np.int64]:
         """For each row, USED or why it is left out."""
         states = self._interruptions.copy()
-        states[(states == USED) & (self.superheat < _FLOODED)] = FLOODED
+        states[(states == USED) & (self.superheat < LEAST_SUPERHEAT)] = FLOODED
         for rows in self.stretches:
             states[rows[self.times[rows] < self.times[rows[0]] + _SETTLING]] = SETTLING
         return states
