@@ -31,6 +31,8 @@ def as_flattened(flattened: Flattened) -> Flat:
     """Read what OpenModelica has flattened. No name is left in it that rumoca could mistake."""
     if not flattened.model:
         raise Unsupported("this model, which OpenModelica cannot print as Base Modelica")
+    if re.search(r"^ *extends ExternalObject;", flattened.text, re.MULTILINE):
+        raise Unsupported("external objects, such as the standard library's tables")
     with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
         file = Path(scratch, "flattened.mo")
         file.write_text(flattened.text, "utf-8")

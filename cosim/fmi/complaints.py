@@ -9,7 +9,7 @@ WARNING, DISCARD, ERROR, FATAL = 1, 2, 3, 4
 
 
 class Complaints:
-    """What an FMU has logged. Its first error is the cause, unless it `outlives_errors`. Later ones often follow from it."""
+    """What an FMU has logged. Unless it `outlives_errors`, the first is the cause, and later ones follow from that."""
 
     def __init__(self, outlives_errors: bool = False) -> None:
         self._most_first = 0 if outlives_errors else 2

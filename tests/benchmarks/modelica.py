@@ -1,6 +1,6 @@
 """Counts the public models that the exporter gets right, gets wrong, and refuses.
 
-    python -m tests.benchmarks.modelica COMPLIANCE STANDARD_LIBRARY [--every N] [--only PATTERN] [--legal]
+    python -m tests.benchmarks.modelica COMPLIANCE STANDARD_LIBRARY [PACKAGE...] [--every N] [--only PATTERN] [--legal]
 
 A compliance case is right if its assertions hold up to its stop time. An example of the standard library is right if
 every variable agrees with OpenModelica's simulation of it. FRONTEND=rumoca counts what pip alone can do.
@@ -11,11 +11,11 @@ import argparse
 import os
 import re
 import shutil
-import subprocess
 import tempfile
 import time
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import partial
 from pathlib import Path
 
 import fmpy
@@ -23,10 +23,16 @@ import numpy as np
 import pandas as pd
 
 import cosim
+from cosim.export.frontend.library import Library
+from cosim.export.frontend.source import locate
 from cosim.export.frontend.text import Text
+from cosim.export.openmodelica import session
+from cosim.export.openmodelica.flattening import loading
 
 EXAMPLES = ("Thermal", "Blocks", "Mechanics/Rotational", "Mechanics/Translational", "Electrical/Analog")
 PIP = os.environ.get("FRONTEND") == "rumoca"
+PATIENCE = 120
+"""Seconds that OpenModelica gets for a reference."""
 ROWS, AGREEMENT = 500, 2e-3
 """A variable agrees if 98 % of its rows lie within this share of its range: rows at events may fall on either side."""
 
@@ -57,59 +63,74 @@ def compliance_case(path, name, legal):
     return "right" if legal else "illegal, accepted", by
 
 
-def by_openmodelica(name, library, folder, tolerance):
+def by_openmodelica(path, name, libraries, folder, tolerance):
     kept = Path(os.environ.get("REFERENCES", folder), f"{name}-{tolerance}.csv")
     if not kept.exists():
-        units = ("ModelicaServices/package.mo", "Complex.mo", "Modelica/package.mo")
         options = f'numberOfIntervals={ROWS}, tolerance={tolerance}, outputFormat="csv", fileNamePrefix="it"'
-        options += ', cflags="-O0", simflags="-alarm=40"'
-        script = (
-            "".join(f'loadFile("{library}/{unit}", uses=false);' for unit in units) + f"simulate({name}, {options});"
-        )
-        Path(folder, "it.mos").write_text(script)
-        subprocess.run(["omc", "it.mos"], cwd=folder, capture_output=True, timeout=60, check=True)
+        options += f', cflags="-O0", simflags="-alarm={PATIENCE}"'
+        calls = [*loading(Library(locate(str(path), name), libraries)), f"simulate({name}, {options})"]
+        session.run(calls, Path(folder), "simulating")
         shutil.move(Path(folder, "it_res.csv"), kept)
-    return pd.read_csv(kept)
+    return pd.read_csv(kept).dropna(subset="time")
 
 
-def difference(ours, theirs):
-    """Return the variable that differs most, and by what share of its range. At an event it may have any of its values."""
-    apart, near = {}, 1e-9 * (ours.time.iloc[-1] - ours.time[0])
+def differences(ours, theirs):
+    """Return by what share of its range each variable differs. At an event it may have any of its values there."""
+    apart, near = {}, 1e-9 * (ours.time.iloc[-1] - ours.time.iloc[0])
     first, after = (np.searchsorted(theirs.time, ours.time + shift) for shift in (-near, near))
-    for column in ours.columns[1:].intersection(theirs.columns):
+    for column in ours.columns[1:].intersection(theirs.select_dtypes("number").columns):
         values = theirs[column].to_numpy(float)
         sides = [np.interp(ours.time + shift, theirs.time, values) for shift in (-near, near)]
         sides += [np.where(first + k < after, values.take(first + k, mode="clip"), sides[0]) for k in range(4)]
         gaps = np.abs(ours[column].to_numpy() - np.array(sides)).min(axis=0)
         apart[column] = np.quantile(gaps, 0.98) / (np.ptp(sides) + 1e-3 * np.abs(sides).max() + 1e-4)
-    return max(apart.items(), key=lambda item: item[1])
+    return pd.Series(apart).fillna(np.inf)
 
 
-def example(path, name, library):
-    def reference(tolerance):
-        return by_openmodelica(name, library, folder, tolerance)
+def compared(ours, reference):
+    """Return the verdict and its cause. `reference` gives OpenModelica's result for a tolerance."""
 
+    def worst(shares):
+        return f"{shares.idxmax()} is off by {shares.max():.1e}"
+
+    def on_our_rows(frame):
+        rows = frame.drop_duplicates("time").set_index("time").sort_index()
+        return rows.reindex(ours.time, method="nearest").copy().reset_index()
+
+    def whole(frame):
+        return len(frame) > 0 and frame.time.iloc[-1] >= 0.999 * ours.time.iloc[-1]
+
+    theirs = next(filter(whole, map(reference, (1e-9, 1e-8, 1e-6))), None)
+    if theirs is None:
+        return "no reference", "it stops early"
+    shares = differences(ours, theirs)
+    if len(shares) < (len(theirs.columns) - 1) / 2:
+        return "wrong", f"it has only {len(shares)} of {len(theirs.columns)} variables"
+    if shares.max() <= AGREEMENT:
+        return "right", worst(shares)
+    flowing = ours.filter(regex=r"\.m_flow$").any(axis=1)
+    if 0 < flowing.sum() < len(ours) and differences(ours[flowing], theirs).max() <= AGREEMENT:
+        return "open at zero flow", worst(shares)  # semiLinear() leaves the values at a port undetermined there
+    unsure = differences(on_our_rows(reference(1e-7)), theirs)
+    sure = shares[unsure.reindex(shares.index) <= np.maximum(AGREEMENT / 2, shares / 10)]
+    if sure.max() > AGREEMENT:
+        return "wrong", worst(sure)
+    return "no reference", f"it changes with its own tolerance; {worst(shares)}"
+
+
+def example(path, name, libraries):
     with tempfile.TemporaryDirectory() as folder:
         try:
-            by, ours = simulated(path, name, [library], folder)
-            theirs = reference(1e-9)
-            if theirs.time.iloc[-1] < 0.999 * ours.time.iloc[-1]:
-                return "no reference", "it stops early"
-            if len(shared := theirs.columns.intersection(ours.columns)) < len(theirs.columns) / 2:
-                return "wrong", f"{by}; it has only {len(shared)} of {len(theirs.columns)} variables"
-            column, share = difference(ours, theirs)
-            if share > AGREEMENT:
-                rough = reference(1e-7).drop_duplicates("time").set_index("time")
-                rough = rough.reindex(ours.time, method="nearest").copy().reset_index()
-                if difference(rough, theirs)[1] > AGREEMENT:
-                    return "no reference", f"it changes with its own tolerance; {column} is off by {share:.1e}"
+            by, ours = simulated(path, name, libraries, folder)
         except cosim.InputError as error:
             return "refused", str(error)
         except cosim.RunError as error:
             return "stopped", str(error)
-        except (OSError, RuntimeError, subprocess.SubprocessError, fmpy.fmi1.FMICallException) as error:
-            return "no reference", str(error)
-    return "right" if share <= AGREEMENT else "wrong", f"{by}; {column} is off by {share:.1e}"
+        try:
+            verdict, cause = compared(ours, partial(by_openmodelica, path, name, libraries, folder))
+        except FileNotFoundError:
+            verdict, cause = "no reference", "OpenModelica cannot simulate it"
+    return verdict, f"{by}; {cause}"
 
 
 def models(root, folder, marker):
@@ -130,13 +151,17 @@ def judged(job):
         verdict, detail = job[0](*job[1:])
     except Exception as error:  # a traceback is a verdict too
         verdict, detail = "crashed", repr(error)
-    return verdict, f"({time.monotonic() - began:.0f} s) {' '.join(detail.removeprefix(f'{job[1]}: ').split())[:400]}"
+    return (
+        verdict,
+        f"{job[2]} ({time.monotonic() - began:.0f} s) {' '.join(detail.removeprefix(f'{job[1]}: ').split())[:400]}",
+    )
 
 
 def main():
     parser = argparse.ArgumentParser()
     for name in ("compliance", "library"):
         parser.add_argument(name, type=lambda text: Path(text).resolve())
+    parser.add_argument("others", nargs="*", type=lambda text: Path(text).resolve(), help="packages to try instead")
     parser.add_argument("--every", type=int, default=1)
     parser.add_argument("--only", default="")
     parser.add_argument("--legal", action="store_true", help="leave out the cases that have to be rejected")
@@ -156,16 +181,22 @@ def main():
     ]
     cases = [case for case in cases if case[3] or not given.legal]
     examples = [
-        (example, path, name, library)
+        (example, path, name, [library])
         for part in EXAMPLES
         for path, name, _ in models(library, library / "Modelica" / part, rb"experiment\s*\(")
     ]
+    suites = {"Compliance suite": cases, "Standard library": examples}
+    if given.others:
+        tops = {other: locate(str(other)).root.parent for other in given.others}
+        found = [model for other, top in tops.items() for model in models(top, other, rb"experiment\s*\(")]
+        suites = {"Other examples": [(example, path, name, [library]) for path, name, _ in found]}
     with ProcessPoolExecutor(int(os.environ.get("WORKERS", os.cpu_count()))) as pool:
-        for title, jobs in (("Compliance suite", cases), ("Standard library", examples)):
+        for title, jobs in suites.items():
             jobs, counts = [job for job in jobs if re.search(given.only, job[2])][:: given.every], Counter()
-            for job, (verdict, detail) in zip(jobs, pool.map(judged, jobs), strict=True):
+            for done in as_completed([pool.submit(judged, job) for job in jobs]):
+                verdict, detail = done.result()
                 counts[verdict] += 1
-                print(f"{verdict}: {job[2]} {detail}", flush=True)
+                print(f"{verdict}: {detail}", flush=True)
             print(f"{title}, {len(jobs)} models: {dict(sorted(counts.items()))}", flush=True)
 
 

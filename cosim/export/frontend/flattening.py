@@ -40,6 +40,12 @@ def _source_number(path: str) -> int:
     return number
 
 
+def _cause(message: str, folder: Path) -> str:
+    """Return one of rumoca's errors without its stages and the places in our copies."""
+    cause = re.sub(r"^.*?(failed in \w+|could not be compiled): | ?\[[^\]]*:\d+:\d+\]", "", message.splitlines()[0])
+    return re.sub(r"unsupported (Flat semantic owner )?|( in)? canonical DAE", "", cause.replace(str(folder), ""))[:300]
+
+
 @dataclass(frozen=True)
 class Resolved:
     """What is known of a model that another compiler has flattened into plain names."""
@@ -104,7 +110,7 @@ class Flat:
         text = (folder / "flat.json").read_text("utf-8")
         answer: Node = json.loads(self.resolved.restored(text, True) if self.resolved else text)
         if "error" in answer and self.resolved:
-            raise Unsupported(f"what rumoca, which reads the flat text, calls: {answer['error'].splitlines()[0][:300]}")
+            raise Unsupported(f"what rumoca, which reads the flat text, calls: {_cause(answer['error'], folder)}")
         if "error" in answer:
             raise self._explained(answer["error"], answer["syntax"], folder)
         return answer
@@ -122,9 +128,7 @@ class Flat:
     def _explained(self, message: str, syntax: list[str], folder: Path) -> InputError:
         if self.library.lacks_standard() and (place := self._find(rb"\bModelica\b")) and not syntax:
             return InputError(f"{place}: needs the Modelica Standard Library. {STANDARD_ADVICE}")
-        first = message.splitlines()[0]
-        cause = re.sub(r"^.*?(failed in \w+|could not be compiled): | ?\[[^\]]*:\d+:\d+\]", "", first)
-        cause = re.sub(r"unsupported (Flat semantic owner )?|( in)? canonical DAE", "", cause.replace(str(folder), ""))
+        first, cause = message.splitlines()[0], _cause(message, folder)
         located = re.search(r"\[([^\[\]]*):(\d+):\d+\]", " ".join([*syntax, message]))
         text = located and next((t for copy, t in self._copies.items() if copy.endswith(located[1])), None)
         if located and text:
@@ -136,8 +140,8 @@ class Flat:
             place = next(filter(None, found), "") or self._find(rb"\balgorithm\b" if "algorithm" in cause else rb"$^")
         place = place or self.model_place
         if _ITS_LIMITS.search(first):
-            return Unsupported(f"what rumoca, its front end, calls: {cause[:300]}", place)
-        return Wrong(f"rumoca cannot read this, though it may be legal: {cause[:300]}", place)
+            return Unsupported(f"what rumoca, its front end, calls: {cause}", place)
+        return Wrong(f"rumoca cannot read this, though it may be legal: {cause}", place)
 
     def locate(self, span: Node | None) -> tuple[Text, int] | None:
         return (self._texts[span["source"]], span["start"]) if span and span["source"] in self._texts else None

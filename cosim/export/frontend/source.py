@@ -1,6 +1,7 @@
 """Finds the model that `cosim export` was asked for."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -40,8 +41,17 @@ def _first_model(holder: Class, text: Text) -> list[str]:
     return []
 
 
+def _classes(holder: Class, outer: tuple[str, ...]) -> Iterator[str]:
+    for inner in holder.inner:
+        yield ".".join(path := (*outer, inner.name.decode()))
+        yield from _classes(inner, path)
+
+
 def locate(target: str, model: str | None = None) -> Source:
-    """Resolve a `.mo` file, a package's folder or a shipped rig's name. By default take the first model in it."""
+    """Resolve a `.mo` file, a package's folder or a shipped rig's name. By default take the first model in it.
+
+    A class of that file may be named by the end of its name, if no other ends so.
+    """
     rigs = {name: shipped.MODELICA / "Rigs" / f"{name}.mo" for name in shipped.fmus()}
     file = Path(target) if Path(target).exists() else rigs.get(target.removeprefix("Refrigeration.Rigs."))
     if file is None:
@@ -52,10 +62,15 @@ def locate(target: str, model: str | None = None) -> Source:
     root, path = file, _first_model(text.top, text) or [short[1].decode() if short else file.stem]
     if file.name == "package.mo":
         path = path[1:]
+    own = len(path)
     while (root.parent / "package.mo").is_file():
         root = root.parent
         path.insert(0, next((c.name.decode() for c in Text(root / "package.mo").top.inner), root.name))
     name = model or ".".join(path)
     if not _CLASS_NAME.fullmatch(name):
         raise InputError(f"{target}: '{name}' is not a plain Modelica class name. Name the class with --model.")
-    return Source(file, root, name)
+    held = list(_classes(text.top, tuple(path[: len(path) - own - (file.name == "package.mo")])))
+    endings = [] if name in held else [full for full in held if full.endswith(f".{name}")]
+    if len(endings) > 1:
+        raise InputError(f"{target}: '{name}' may be {' or '.join(endings)}. Name the class in full with --model.")
+    return Source(file, root, endings[0] if endings else name)

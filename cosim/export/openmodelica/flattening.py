@@ -5,6 +5,7 @@ quoted names, which are made plain for rumoca and put back afterwards. OpenModel
 adds what Base Modelica leaves out: which parameters are fixed, and which values are differences.
 """
 
+import logging
 import re
 import tempfile
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from cosim.export.openmodelica import session
 from cosim.export.openmodelica.session import quoted
 from rgpm.files import decode, read_bytes
 
+LOG = logging.getLogger("cosim")
 _STRING = r'"(?:[^"\\]|\\.)*"'
 _TOKENS = re.compile(rf"{_STRING}|//[^\n]*|'((?:[^'\\]|\\.)*)'", re.DOTALL)
 _DECLARATION = re.compile(
@@ -120,6 +122,10 @@ def flatten(library: Library) -> Flattened:
         if "parameter" in prefixes and "final" not in prefixes and (path := re.match(r' = "([^"\\]+\.\w+)"', rest)):
             found = [place / path[1] for place in (source.file.parent, Path.cwd()) if (place / path[1]).is_file()]
             files |= {element: found[0]} if found else {}
+            if not found and "file" in name.rpartition(".")[2].lower():
+                LOG.warning(
+                    "%s names %s, which does not exist here, and so is not packed into the FMU.", element, path[1]
+                )
     text, names = _plain(base)
     closings = re.search(r"end (\w+);\s*end (\w+);\s*\Z", text[-200:])  # the model is the package's last class
     model = f"{closings[2]}.{closings[1]}" if closings else ""

@@ -19,6 +19,10 @@ _EVENT_IN_WHILE = re.compile(
     rb"^( +)while\(1\)\n\1\{\n(?:\1 .*\n|\n)*?.*\b(?:relationhysteresis|_event_\w+)\(", re.MULTILINE
 )
 """In OpenModelica's C. It holds such a relation between events, so the loop runs never or for ever."""
+_WHILE_ADVICE = (
+    "a `while` loop in an algorithm section compares values that change continuously. Modelica allows no event there, "
+    "and OpenModelica would compute the loop wrongly. Put the comparison in noEvent()."
+)
 
 
 def _cmake_settings(folder: Path) -> str:
@@ -70,10 +74,7 @@ def export(library: Library, out: Path, interfaces: Interfaces, files: Mapping[s
             for entry in source.infolist():
                 data = source.read(entry)
                 if re.fullmatch(r"sources/\w+\.c", entry.filename) and _EVENT_IN_WHILE.search(data):
-                    raise InputError(
-                        "a `while` loop in an algorithm section compares values that change continuously. Modelica allows "
-                        "no event there, and OpenModelica would compute the loop wrongly. Put the comparison in noEvent()."
-                    )
+                    raise InputError(_WHILE_ADVICE)
                 if entry.filename == "modelDescription.xml":
                     data = re.sub(rb'(generationTool\s*=\s*"[^"]*)', rb"\1" + PREFERS_EXCHANGE.encode(), data, count=1)
                 target.writestr(entry, data)

@@ -107,6 +107,55 @@ def test_what_our_back_end_refuses_is_built_by_openmodelica(openmodelica):
     assert last("M.fmu", 3) == pytest.approx(0.75)
 
 
+def test_a_model_with_an_external_object_is_exported_itself_with_its_experiment(openmodelica):
+    """The object's class comes first in the flat text."""
+    fmu = exported(
+        """model M class Box extends ExternalObject;
+          function constructor input Real x; output Box box; external "C" box = boxed(x) annotation(Include=
+            "#include <stdlib.h>\nvoid *boxed(double x) { double *p = malloc(8); *p = x; return p; }"); end constructor;
+          function destructor input Box box; external "C" free(box) annotation(Include="#include <stdlib.h>");
+          end destructor; end Box;
+        function content input Box box; output Real x;
+          external "C" annotation(Include="double content(void *p) { return *(double *)p; }"); end content;
+        Box box = Box(3); output Real y = content(box)*time; annotation(experiment(StopTime=4)); end M;"""
+    )
+    assert cosim.run(fmu).frame["M.y"].iloc[-1] == pytest.approx(12)
+    assert fmpy.simulate_fmu(str(fmu), fmi_type="CoSimulation")["y"][-1] == pytest.approx(12)
+
+
+def test_an_event_in_a_while_loop_is_refused_and_without_the_event_the_loop_is_right(openmodelica):
+    halving = "model M output Real y; algorithm y := 8*time; while %s loop y := y/2; end while; end M;"
+    with pytest.raises(cosim.InputError, match=r"`while` loop.*noEvent"):
+        exported(halving % "y > 1", interfaces="me")
+    assert last(exported(halving % "noEvent(y > 1)", interfaces="me"), 3) == pytest.approx(0.75)
+
+
+def test_openmodelicas_fmu_has_its_events_on_time_and_outlives_a_trial_step_outside_its_domain(openmodelica):
+    fmu = exported(
+        """model M function root input Real x; output Real r;
+        algorithm assert(x > 0, "it ran dry"); r := sqrt(x); end root;
+        parameter Real rest = 1e-3; Real x(start=1, fixed=true), wave = sin(time);
+        discrete Real at(start=0, fixed=true); output Real y = at + x;
+        equation der(x) = 1e3*(rest - root(x)); when wave > 0.5 then at = time; end when; end M;""",
+        backend="openmodelica",
+        interfaces="me",
+    )
+    assert last(fmu, 2) == pytest.approx(np.pi / 6 + 1e-6, abs=1e-8)
+    with pytest.raises(cosim.RunError, match="it ran dry"):
+        last(fmu, 2, rest=-1)
+
+
+@pytest.mark.parametrize("frontend", ["rumoca", "openmodelica"])
+def test_a_class_is_found_by_the_end_of_its_name(frontend, request):
+    if frontend == "openmodelica":
+        request.getfixturevalue("openmodelica")
+    gain = "model Gain output Real y = %d*time; end Gain;"
+    text = f"package M package Old {gain % 2} end Old; package New {gain % 3} end New; end M;"
+    assert last(exported(text, model="New.Gain", frontend=frontend)) == 3
+    with pytest.raises(cosim.InputError, match=r"M\.Old\.Gain or M\.New\.Gain"):
+        exported(text, model="Gain", frontend=frontend)
+
+
 def test_the_compilers_whole_error_is_kept(openmodelica):
     with pytest.raises(cosim.InputError, match=r"M\.mo, line 2: Error: Variable nowhere not found"):
         exported("model M\nReal y = nowhere; end M;")
