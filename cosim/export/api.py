@@ -1,20 +1,25 @@
 """Chooses the way from Modelica to an FMU, and takes it."""
 
 import logging
-from collections.abc import Sequence
+import shutil
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
 from os import PathLike
 from pathlib import Path
 
 from cosim.errors import InputError
+from cosim.export import rehearsal
 from cosim.export.frontend.library import Library
 from cosim.export.frontend.source import Interfaces, locate
-from cosim.export.openmodelica import session
+from cosim.export.openmodelica import flattening, session
 from cosim.export.refusals import GET_OPENMODELICA, NoValue, Unsupported
 from rgpm.files import replacing
 
 LOG = logging.getLogger("cosim")
+_OWN = "which also built the FMU, for this platform only."
 
 
 class Backend(StrEnum):
@@ -94,13 +99,12 @@ class _Job:
     interfaces: Interfaces
     all_platforms: bool
 
-    def _builtin(self, flattened: object = None) -> None:
+    def _builtin(self, flattened: flattening.Flattened | None = None) -> None:
         from cosim.export import builtin
         from cosim.export.backend.packing import Identity
-        from cosim.export.openmodelica.flattening import Flattened
 
         identity = Identity(self.library.source.identifier, "", self.fmi, self.interfaces)
-        if isinstance(flattened, Flattened):
+        if flattened is not None:
             builtin.export(lambda: builtin.as_flattened(flattened), identity, self.out, self.all_platforms)
         else:
             builtin.export(lambda: builtin.as_written(self.library), identity, self.out, self.all_platforms)
@@ -114,7 +118,7 @@ class _Job:
 
     def run(self, frontend: Frontend, backend: Backend) -> str:
         """Write the FMU, and return which way that took."""
-        from cosim.export.openmodelica import flattening, own_fmu
+        from cosim.export.openmodelica import own_fmu
 
         insists = Frontend.openmodelica in (frontend, backend)
         if session.executable() is None:
@@ -132,17 +136,34 @@ class _Job:
                 raise
             return self._by_rumoca(f"That is because {error}")
         way, reason = f"Flattened by OpenModelica, through {session.driver()}", ""
+        may_fall_back = backend == Backend.auto and self.fmi == 2
         if backend != Backend.openmodelica:
             try:
                 self._builtin(flattened)
-                return f"{way}, and exported by the built-in back end."
             except (InputError, ModuleNotFoundError) as error:
-                if isinstance(error, NoValue) or backend == Backend.builtin or self.fmi != 2:
+                if isinstance(error, NoValue) or not may_fall_back:
                     if isinstance(error, NoValue | ModuleNotFoundError):
                         raise
                     remedy = "With --fmi 2 and --backend auto, OpenModelica builds the FMU itself."
                     raise InputError(f"{error} {remedy}") from error.__cause__
                 cause = "the extra `modelica` is missing." if isinstance(error, ImportError) else error
                 reason = f" The built-in back end said: {cause}"
-        offers = own_fmu.export(self.library, self.out, self.interfaces, flattened.files)
-        return f"{way}, which also built the FMU, for this platform only.{reason} {offers}"
+            else:
+                failure = rehearsal.numerical_failure(self.out) if may_fall_back else ""
+                if failure and (offers := self._replaced_by_a_better_one(flattened.files)):
+                    return f"{way}, {_OWN} That of the built-in back end stopped in a trial run: {failure}. {offers}"
+                return f"{way}, and exported by the built-in back end." + f" A trial run stopped: {failure}." * bool(
+                    failure
+                )
+        return f"{way}, {_OWN}{reason} {own_fmu.export(self.library, self.out, self.interfaces, flattened.files)}"
+
+    def _replaced_by_a_better_one(self, files: Mapping[str, Path]) -> str:
+        """Take OpenModelica's FMU if it gets through the model's experiment. Return what it offers, or else nothing."""
+        from cosim.export.openmodelica import own_fmu
+
+        with tempfile.TemporaryDirectory(prefix="cosim-") as scratch, suppress(InputError):
+            offers = own_fmu.export(self.library, other := Path(scratch, "other.fmu"), self.interfaces, files)
+            if rehearsal.gets_through(other):
+                shutil.copyfile(other, self.out)
+                return offers
+        return ""

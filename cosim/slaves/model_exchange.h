@@ -13,10 +13,10 @@ enum { EXCHANGE_ENDED = 110, EXCHANGE_UNSETTLED, EXCHANGE_CHATTERS, EXCHANGE_STU
  * of the function that returned `status`, counted from `set_time`. */
 typedef struct {
     Function set_time, set_states, get_states, derivatives, get_indicators, nominals;
-    Function completed, enter_event, update, enter_continuous, get_reals;
+    Function completed, enter_event, update, enter_continuous;
     const void *instance;
     int64_t fmi, states, indicators, input_count, skipped, failed, status;
-    double dt, next_event, ended, reached, forced, by_openmodelica;
+    double dt, next_event, ended, reached, forced, outlives_errors;
     Solver solver;
     const int64_t *slots;
     const double *values;
@@ -39,19 +39,14 @@ static inline int exchange_array(Exchange *e, const Function *function, const do
     return count ? exchange_check(e, function, ((Call)*function)(e->instance, array, count)) : 0;
 }
 
-/* A discarded call means that the point lies outside the model's domain. OpenModelica's FMUs say that by an error,
- * which they outlive. Their indicators are those of the step before, unless a variable has been read. */
+/* A discarded call means that the point lies outside the model's domain. So does an error of an FMU that outlives it. */
 static int exchange_evaluate(void *model, double t, const double *x, double *dx, double *z) {
     Exchange *e = model;
     int status = exchange_check(e, &e->set_time, ((int (*)(const void *, double))e->set_time)(e->instance, t));
     if (!status) status = exchange_array(e, &e->set_states, x, e->states);
-    if (!status && e->by_openmodelica && e->indicators) {
-        typedef int (*Read)(const void *, const void *, uint64_t, double *);
-        status = exchange_check(e, &e->get_reals, ((Read)e->get_reals)(e->instance, z, 0, z));
-    }
     if (!status) status = exchange_array(e, &e->derivatives, dx, e->states);
     if (status <= 2) status |= exchange_array(e, &e->get_indicators, z, e->indicators);
-    return !status ? ODE_FINE : status == 2 || (status == 3 && e->by_openmodelica) ? ODE_UNDEFINED : ODE_FAILED;
+    return !status ? ODE_FINE : status == 2 || (status == 3 && e->outlives_errors) ? ODE_UNDEFINED : ODE_FAILED;
 }
 
 /* One round of the event iteration. The flags are those of fmi2EventInfo. */

@@ -30,7 +30,6 @@ _FUNCTIONS = {
     "enter_event": "EnterEventMode",
     "update": "NewDiscreteStates UpdateDiscreteStates",
     "enter_continuous": "EnterContinuousTimeMode",
-    "get_reals": "GetReal GetFloat64",
 }
 """In the struct's order. Where FMI 3 has another name, it comes second."""
 
@@ -76,7 +75,7 @@ class ModelExchange(FmuSlave):
             slots=slots,
             values=self.values,
             applied=self.values[slots],
-            by_openmodelica=self.archive.by_openmodelica,
+            outlives_errors=self.archive.by_openmodelica,  # which answers a failed assertion so, and goes on
         )
         block.record["instance"] = instance.fmu.component
         block.record["solver"]["tolerance"] = self.spec.tolerance or _TOLERANCE

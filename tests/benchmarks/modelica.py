@@ -15,6 +15,7 @@ import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -31,21 +32,25 @@ from cosim.export.openmodelica.flattening import loading
 
 EXAMPLES = ("Thermal", "Blocks", "Mechanics/Rotational", "Mechanics/Translational", "Electrical/Analog")
 PIP = os.environ.get("FRONTEND") == "rumoca"
+TIGHT = 1e-9
 PATIENCE = 120
 """Seconds that OpenModelica gets for a reference."""
 ROWS, AGREEMENT = 500, 2e-3
 """A variable agrees if 98 % of its rows lie within this share of its range: rows at events may fall on either side."""
 
 
-def simulated(path, name, libraries, folder):
-    fmu = cosim.export_fmu(
+def exported(path, name, libraries, folder):
+    return cosim.export_fmu(
         path, folder, model=name, all_platforms=False, libraries=libraries, frontend="rumoca" if PIP else "auto"
     )
+
+
+def simulated(fmu, tolerance=None, rows=ROWS):
     about = fmpy.read_model_description(fmu, validate=False)
     by = "ours" if about.generationTool == "rgpm-cosim" else "OpenModelica's"
     experiment = about.defaultExperiment
     duration = float(experiment.stopTime) - float(experiment.startTime)
-    changes = {"step": duration / ROWS, "record.signals": ["*"], f"slaves.{fmu.stem}.tolerance": None}
+    changes = {"step": duration / rows, "record.signals": ["*"], f"slaves.{fmu.stem}.tolerance": tolerance}
     changes |= {"start": float(experiment.startTime), "duration": duration}
     with_variables = any(v.causality in ("local", "output") for v in about.modelVariables)
     frame = cosim.run(fmu, changes | ({} if with_variables else {"record": None}), isolated=True).frame
@@ -55,7 +60,7 @@ def simulated(path, name, libraries, folder):
 def compliance_case(path, name, legal):
     with tempfile.TemporaryDirectory() as folder:
         try:
-            by, _ = simulated(path, name, [], folder)
+            by, _ = simulated(exported(path, name, [], folder))
         except cosim.InputError as error:
             return "refused" if legal else "illegal, rejected", str(error)
         except cosim.RunError as error:
@@ -63,10 +68,10 @@ def compliance_case(path, name, legal):
     return "right" if legal else "illegal, accepted", by
 
 
-def by_openmodelica(path, name, libraries, folder, tolerance):
-    kept = Path(os.environ.get("REFERENCES", folder), f"{name}-{tolerance}.csv")
+def by_openmodelica(path, name, libraries, folder, tolerance, rows=ROWS):
+    kept = Path(os.environ.get("REFERENCES", folder), f"{name}-{tolerance}{f'-{rows}' * (rows != ROWS)}.csv")
     if not kept.exists():
-        options = f'numberOfIntervals={ROWS}, tolerance={tolerance}, outputFormat="csv", fileNamePrefix="it"'
+        options = f'numberOfIntervals={rows}, tolerance={tolerance}, outputFormat="csv", fileNamePrefix="it"'
         options += f', cflags="-O0", simflags="-alarm={PATIENCE}"'
         calls = [*loading(Library(locate(str(path), name), libraries)), f"simulate({name}, {options})"]
         session.run(calls, Path(folder), "simulating")
@@ -87,20 +92,16 @@ def differences(ours, theirs):
     return pd.Series(apart).fillna(np.inf)
 
 
-def compared(ours, reference):
-    """Return the verdict and its cause. `reference` gives OpenModelica's result for a tolerance."""
+def compared(ours, reference, rows=ROWS):
+    """Return the verdict and its cause. `reference` gives OpenModelica's result by tolerance and number of rows."""
 
     def worst(shares):
         return f"{shares.idxmax()} is off by {shares.max():.1e}"
 
-    def on_our_rows(frame):
-        rows = frame.drop_duplicates("time").set_index("time").sort_index()
-        return rows.reindex(ours.time, method="nearest").copy().reset_index()
-
     def whole(frame):
         return len(frame) > 0 and frame.time.iloc[-1] >= 0.999 * ours.time.iloc[-1]
 
-    theirs = next(filter(whole, map(reference, (1e-9, 1e-8, 1e-6))), None)
+    theirs = next(filter(whole, (reference(tolerance, rows) for tolerance in (TIGHT, 1e-8, 1e-6))), None)
     if theirs is None:
         return "no reference", "it stops early"
     shares = differences(ours, theirs)
@@ -111,23 +112,30 @@ def compared(ours, reference):
     flowing = ours.filter(regex=r"\.m_flow$").any(axis=1)
     if 0 < flowing.sum() < len(ours) and differences(ours[flowing], theirs).max() <= AGREEMENT:
         return "open at zero flow", worst(shares)  # semiLinear() leaves the values at a port undetermined there
-    unsure = differences(on_our_rows(reference(1e-7)), theirs)
+    if rows == ROWS:
+        return "wrong", worst(shares)  # so far
+    unsure = differences(reference(1e-7).drop_duplicates("time"), theirs)
     sure = shares[unsure.reindex(shares.index) <= np.maximum(AGREEMENT / 2, shares / 10)]
     if sure.max() > AGREEMENT:
         return "wrong", worst(sure)
-    return "no reference", f"it changes with its own tolerance; {worst(shares)}"
+    return "no reference", f"it changes with its own steps; {worst(shares)}"
 
 
 def example(path, name, libraries):
     with tempfile.TemporaryDirectory() as folder:
         try:
-            by, ours = simulated(path, name, libraries, folder)
+            by, ours = simulated(fmu := exported(path, name, libraries, folder))
         except cosim.InputError as error:
             return "refused", str(error)
         except cosim.RunError as error:
             return "stopped", str(error)
+        reference = partial(by_openmodelica, path, name, libraries, folder)
         try:
-            verdict, cause = compared(ours, partial(by_openmodelica, path, name, libraries, folder))
+            verdict, cause = compared(ours, reference)
+            if verdict in ("wrong", "no reference"):
+                with suppress(cosim.RunError):
+                    verdict, cause = compared(simulated(fmu, TIGHT, 10 * ROWS)[1], reference, 10 * ROWS)
+                    verdict += " with finer steps" * (verdict == "right")
         except FileNotFoundError:
             verdict, cause = "no reference", "OpenModelica cannot simulate it"
     return verdict, f"{by}; {cause}"

@@ -100,6 +100,7 @@ def flatten(library: Library) -> Flattened:
     with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch).resolve()
         calls = [*loading(library), 'setCommandLineOptions("--showAnnotations")']
+        calls += ['setCommandLineOptions("--evaluateStructuralParameters=strictlyNecessary")']  # the rest can be set
         calls += [f'writeFile("listing.mo", instantiateModel({source.model}))']
         calls += ['setCommandLineOptions("--showAnnotations=false -f --frontendInline")']
         calls += [f'writeFile("base.mo", instantiateModel({source.model}))']

@@ -23,6 +23,18 @@ _WHILE_ADVICE = (
     "a `while` loop in an algorithm section compares values that change continuously. Modelica allows no event there, "
     "and OpenModelica would compute the loop wrongly. Put the comparison in noEvent()."
 )
+_FRESH_INDICATORS = r"""
+file(GLOB interfaces "${CMAKE_SOURCE_DIR}/fmi-export/fmu2_model_interface.c*")
+foreach(interface IN LISTS interfaces)
+  file(READ "${interface}" code)
+  if(NOT code MATCHES "function_ZeroCrossingsEquations")
+    string(REGEX REPLACE "([a-zA-Z>-]+function_ZeroCrossings)(\\([^,]+,[^,]+)," "\\1Equations\\2), \\0" code "${code}")
+    file(WRITE "${interface}" "${code}")
+  endif()
+endforeach()
+"""
+"""OpenModelica's FMU gives its event indicators without computing what they depend on, so that events come a step late.
+This CMake script adds the missing call."""
 
 
 def _cmake_settings(folder: Path) -> str:
@@ -37,7 +49,8 @@ def _cmake_settings(folder: Path) -> str:
         if (library := omc.parents[1] / "lib" / "omc" / f"libsundials_{name}.a").is_file():
             settings[f"SUNDIALS_{name.upper()}_LIBRARY"] = quoted(library)
     file = folder / "settings.cmake"
-    file.write_text("".join(f'set({name} {value} CACHE STRING "")\n' for name, value in settings.items()), "utf-8")
+    lines = [f'set({name} {value} CACHE STRING "")\n' for name, value in settings.items()]
+    file.write_text("".join(lines) + _FRESH_INDICATORS, "utf-8")
     return f'setEnvironmentVar("CMAKE_TOOLCHAIN_FILE", {quoted(file)})'
 
 

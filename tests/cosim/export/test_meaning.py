@@ -68,6 +68,12 @@ def test_a_parameter_that_shaped_the_equations_is_fixed_and_a_derived_one_names_
             last(fmu, **{name: 1})
 
 
+def test_a_parameter_that_only_chooses_between_equations_can_be_set_through_openmodelica_too(openmodelica):
+    fmu = exported("model M parameter Real p = 2; output Real y; "
+                   "equation if p > 2.5 then y = time; else y = 2*time; end if; end M;")  # fmt: skip
+    assert (last(fmu), last(fmu, p=3)) == (2, 1)
+
+
 def test_a_sample_period_that_changes_is_refused():
     fmu = exported("model M parameter Real Ts = 1; output Integer y(start=0, fixed=true); "
                    "equation when sample(0, Ts) then y = pre(y) + 1; end when; end M;")  # fmt: skip
@@ -154,6 +160,13 @@ def test_a_class_is_found_by_the_end_of_its_name(frontend, request):
     assert last(exported(text, model="New.Gain", frontend=frontend)) == 3
     with pytest.raises(cosim.InputError, match=r"M\.Old\.Gain or M\.New\.Gain"):
         exported(text, model="Gain", frontend=frontend)
+
+
+def test_an_fmu_that_stops_in_its_trial_run_gives_way_to_one_that_does_not(openmodelica):
+    """Ours differentiates the product as it stands, and divides zero by zero at the start."""
+    Path("M.mo").write_text("model M Real x = time*sqrt(time); output Real y = der(x); end M;")
+    assert "stopped in a trial run" in command("export", "M.mo", "--type", "me", "--platforms", "native").stderr
+    assert last("M.fmu", 4) == pytest.approx(3)
 
 
 def test_the_compilers_whole_error_is_kept(openmodelica):

@@ -1,0 +1,47 @@
+"""Runs a new FMU through its own default experiment, to learn whether its numerics hold."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+_NUMERICAL = re.compile(r"(?:the equations have no|\S+ is not a finite|the integrator is stuck|the solver cannot).*")
+"""The failures that another compiler's FMU may not have. A failed assertion or range is the model's own."""
+
+
+def _run(fmu: Path, seconds: float) -> tuple[int | None, str]:
+    """Return the exit status of `cosim run`, or None if it takes longer, and what it said."""
+    with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
+        shutil.copyfile(fmu, Path(scratch, "model.fmu"))
+        words = [sys.executable, "-P", "-m", "cosim", "run", "model.fmu", "--no-plots"]
+        environment = os.environ | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), scratch)
+        environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(path) for path in sys.path)
+        with subprocess.Popen(
+            words,
+            cwd=scratch,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+        ) as process:
+            try:
+                said = process.communicate(timeout=seconds)[1]
+            except subprocess.TimeoutExpired:
+                process.terminate()
+                process.communicate()
+                return None, ""
+    return process.returncode, said.decode(errors="replace")
+
+
+def numerical_failure(fmu: Path) -> str:
+    """Return why our FMU's solver gives up within the first few seconds of computing, or else nothing."""
+    status, said = _run(fmu, 5)
+    found = _NUMERICAL.search(said) if status else None
+    return found[0].rstrip(".") if found else ""
+
+
+def gets_through(fmu: Path) -> bool:
+    return _run(fmu, 120)[0] == 0
