@@ -3,7 +3,7 @@
 import logging
 import shutil
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
@@ -150,19 +150,19 @@ class _Job:
                 reason = f" The built-in back end said: {cause}"
             else:
                 failure = rehearsal.numerical_failure(self.out) if may_fall_back else ""
-                if failure and (offers := self._replaced_by_a_better_one(flattened.files)):
+                if failure and (offers := self._replaced_by_a_better_one(flattened)):
                     return f"{way}, {_OWN} That of the built-in back end stopped in a trial run: {failure}. {offers}"
                 return f"{way}, and exported by the built-in back end." + f" A trial run stopped: {failure}." * bool(
                     failure
                 )
-        return f"{way}, {_OWN}{reason} {own_fmu.export(self.library, self.out, self.interfaces, flattened.files)}"
+        return f"{way}, {_OWN}{reason} {own_fmu.export(self.library, self.out, self.interfaces, flattened)}"
 
-    def _replaced_by_a_better_one(self, files: Mapping[str, Path]) -> str:
+    def _replaced_by_a_better_one(self, flattened: flattening.Flattened) -> str:
         """Take OpenModelica's FMU if it gets through the model's experiment. Return what it offers, or else nothing."""
         from cosim.export.openmodelica import own_fmu
 
         with tempfile.TemporaryDirectory(prefix="cosim-") as scratch, suppress(InputError):
-            offers = own_fmu.export(self.library, other := Path(scratch, "other.fmu"), self.interfaces, files)
+            offers = own_fmu.export(self.library, other := Path(scratch, "other.fmu"), self.interfaces, flattened)
             if rehearsal.gets_through(other):
                 shutil.copyfile(other, self.out)
                 return offers

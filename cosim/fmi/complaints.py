@@ -9,10 +9,14 @@ WARNING, DISCARD, ERROR, FATAL = 1, 2, 3, 4
 
 
 class Complaints:
-    """What an FMU has logged. Unless it `outlives_errors`, the first is the cause, and later ones follow from that."""
+    """What an FMU has logged. Its first error is the cause, and those after it are often mere consequences.
 
-    def __init__(self, outlives_errors: bool = False) -> None:
-        self._most_first = 0 if outlives_errors else 2
+    OpenModelica's FMUs differ. They outlive errors, so the last ones count, and some they only print.
+    """
+
+    def __init__(self, by_openmodelica: bool = False) -> None:
+        self._most_first = 0 if by_openmodelica else 2
+        self._hint = ". It has printed the cause above" if by_openmodelica else ". Set `logging: true` to see why"
         self._first: list[str] = []
         self._last: deque[str] = deque(maxlen=3)
         self._worst = WARNING
@@ -26,7 +30,7 @@ class Complaints:
 
     def __str__(self) -> str:
         said = "; ".join(dict.fromkeys([*self._first, *self._last]))
-        return f": {said}" if said else ". Set `logging: true` to see why"
+        return f": {said}" if said else self._hint
 
 
 class _Functions:

@@ -99,7 +99,7 @@ class Instance:
 
     def __init__(self, archive: Archive, interface: Any, name: str) -> None:
         self.name, self.fmi = name, archive.fmi
-        self.complaints = Complaints(outlives_errors=archive.by_openmodelica)
+        self.complaints = Complaints(archive.by_openmodelica)
         self.fmu: Any = None
         self._archive, self._interface = archive, interface
         self._folder = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)

@@ -15,7 +15,7 @@ import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -52,19 +52,35 @@ def simulated(fmu, tolerance=None, rows=ROWS):
     duration = float(experiment.stopTime) - float(experiment.startTime)
     changes = {"step": duration / rows, "record.signals": ["*"], f"slaves.{fmu.stem}.tolerance": tolerance}
     changes |= {"start": float(experiment.startTime), "duration": duration}
-    with_variables = any(v.causality in ("local", "output") for v in about.modelVariables)
+    with_variables = any(v.causality in ("local", "output") and v.type != "String" for v in about.modelVariables)
     frame = cosim.run(fmu, changes | ({} if with_variables else {"record": None}), isolated=True).frame
     return by, frame.rename(columns=lambda column: column.removeprefix(f"{fmu.stem}."))
 
 
+@contextmanager
+def printed_into(path):
+    """OpenModelica's FMUs tell of a failed assertion only on the terminal."""
+    kept = [os.dup(stream) for stream in (1, 2)]
+    with path.open("wb") as file:
+        for stream in (1, 2):
+            os.dup2(file.fileno(), stream)
+        try:
+            yield path
+        finally:
+            for stream, copy in enumerate(kept, 1):
+                os.dup2(copy, stream)
+                os.close(copy)
+
+
 def compliance_case(path, name, legal):
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, printed_into(Path(folder, "printed")) as printed:
         try:
             by, _ = simulated(exported(path, name, [], folder))
         except cosim.InputError as error:
             return "refused" if legal else "illegal, rejected", str(error)
         except cosim.RunError as error:
-            return ("wrong" if "assertion" in str(error) else "stopped") if legal else "illegal, rejected", str(error)
+            failed = "assertion" in str(error) or b"assertion has been violated" in printed.read_bytes()
+            return ("wrong" if failed else "stopped") if legal else "illegal, rejected", str(error)
     return "right" if legal else "illegal, accepted", by
 
 

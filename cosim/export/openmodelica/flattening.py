@@ -14,7 +14,7 @@ from pathlib import Path
 from cosim.errors import InputError
 from cosim.export.frontend.flattening import Resolved
 from cosim.export.frontend.library import STANDARD_ADVICE, Library
-from cosim.export.openmodelica import session
+from cosim.export.openmodelica import faults, session
 from cosim.export.openmodelica.session import quoted
 from rgpm.files import decode, read_bytes
 
@@ -113,9 +113,11 @@ def flatten(library: Library) -> Flattened:
         raise InputError(f"OpenModelica refuses the model:\n{complaint(messages, library)}")
     fixed, differences, files, variables = set(), set(), dict[str, Path](), list[str]()
     body = listing[max(listing.rfind(f"class {source.model}"), 0) :]
-    for prefixes, element, rest in _DECLARATION.findall(
+    declarations = _DECLARATION.findall(
         re.split(r"^(?:initial )?(?:equation|algorithm)$", body, maxsplit=1, flags=re.MULTILINE)[0]
-    ):
+    )
+    faults.refuse_dropped_modifiers(library, [re.sub(r"\[[^\]]*\]", "", element) for _, element, _ in declarations])
+    for prefixes, element, rest in declarations:
         name = re.sub(r"\[[^\]]*\]$", "", element)
         variables += [name] * (not re.search(r"parameter|constant", prefixes) and "'" not in name)
         fixed |= {name} if "final parameter" in prefixes else set()

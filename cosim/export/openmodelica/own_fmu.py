@@ -10,19 +10,11 @@ from pathlib import Path
 from cosim.errors import InputError
 from cosim.export.frontend.library import Library
 from cosim.export.frontend.source import Interfaces
-from cosim.export.openmodelica import session
-from cosim.export.openmodelica.flattening import complaint, loading
+from cosim.export.openmodelica import faults, session
+from cosim.export.openmodelica.flattening import Flattened, complaint, loading
 from cosim.export.openmodelica.session import quoted
 from cosim.fmi.archive import PREFERS_EXCHANGE
 
-_EVENT_IN_WHILE = re.compile(
-    rb"^( +)while\(1\)\n\1\{\n(?:\1 .*\n|\n)*?.*\b(?:relationhysteresis|_event_\w+)\(", re.MULTILINE
-)
-"""In OpenModelica's C. It holds such a relation between events, so the loop runs never or for ever."""
-_WHILE_ADVICE = (
-    "a `while` loop in an algorithm section compares values that change continuously. Modelica allows no event there, "
-    "and OpenModelica would compute the loop wrongly. Put the comparison in noEvent()."
-)
 _FRESH_INDICATORS = r"""
 file(GLOB interfaces "${CMAKE_SOURCE_DIR}/fmi-export/fmu2_model_interface.c*")
 foreach(interface IN LISTS interfaces)
@@ -70,15 +62,16 @@ def _built(library: Library, kind: str, files: Mapping[str, Path], folder: Path)
     return next(folder.glob("*.fmu"), None), messages
 
 
-def export(library: Library, out: Path, interfaces: Interfaces, files: Mapping[str, Path]) -> str:
-    """Write the FMU, and return a sentence on what it offers. `files` are the tables to pack, by parameter.
+def export(library: Library, out: Path, interfaces: Interfaces, flattened: Flattened) -> str:
+    """Write the FMU, and return a sentence on what it offers.
 
     A Co-Simulation FMU also gets Model Exchange, and is marked so that cosim takes that. OpenModelica's own stepping
     sees an event only at the end of a step.
     """
+    faults.refuse_shadowing_iterators(flattened.text)
     with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
         for kind in ("me",) if interfaces == Interfaces.me else ("me_cs", "me"):
-            built, messages = _built(library, kind, files, Path(scratch, kind).resolve())
+            built, messages = _built(library, kind, flattened.files, Path(scratch, kind).resolve())
             if built or not re.search(r"(?i)cmake|cvode|sundials|error building", messages):
                 break
         if built is None:
@@ -86,8 +79,8 @@ def export(library: Library, out: Path, interfaces: Interfaces, files: Mapping[s
         with zipfile.ZipFile(built) as source, zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as target:
             for entry in source.infolist():
                 data = source.read(entry)
-                if re.fullmatch(r"sources/\w+\.c", entry.filename) and _EVENT_IN_WHILE.search(data):
-                    raise InputError(_WHILE_ADVICE)
+                if re.fullmatch(r"sources/\w+\.c", entry.filename):
+                    faults.refuse_faulty_code(data)
                 if entry.filename == "modelDescription.xml":
                     data = re.sub(rb'(generationTool\s*=\s*"[^"]*)', rb"\1" + PREFERS_EXCHANGE.encode(), data, count=1)
                 target.writestr(entry, data)

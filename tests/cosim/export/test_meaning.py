@@ -169,6 +169,43 @@ def test_an_fmu_that_stops_in_its_trial_run_gives_way_to_one_that_does_not(openm
     assert last("M.fmu", 4) == pytest.approx(3)
 
 
+MODIFIED = """model M model A parameter Real x = 1; end A; model B parameter Real x = 3; end B;
+model Plain replaceable A a; end Plain; model Set extends Plain(a(x=7)); end Set; model Box Plain p(a.x=7); end Box;
+model Swapped extends Plain(redeclare B a); end Swapped; %s; output Real y = %s; end M;"""
+
+
+@pytest.mark.parametrize("frontend", ["rumoca", "openmodelica"])
+@pytest.mark.parametrize("use", [("Set e(redeclare B a)", "e.a.x"), ("Box e(p(redeclare B a))", "e.p.a.x")])
+def test_a_modifier_outlasts_a_later_redeclaration_or_is_refused(use, frontend, request):
+    """Modelica 3.6, section 7.3.2: it also modifies the constraining type."""
+    if frontend == "openmodelica":
+        request.getfixturevalue("openmodelica")
+    try:
+        assert last(exported(MODIFIED % use, frontend=frontend)) == 7
+    except cosim.InputError as error:
+        assert "M.mo, line" in str(error) and (frontend == "rumoca" or "drop this value of a.x" in str(error))
+
+
+def test_a_modifier_after_or_in_a_redeclaration_is_applied(openmodelica):
+    assert last(exported(MODIFIED % ("Swapped e(a(x=20)); Set f(redeclare B a(x=8))", "e.a.x + f.a.x"))) == 28
+
+
+@pytest.mark.parametrize(
+    ("body", "advice"),
+    [
+        ("constant Integer j = 2; Real x[j]; algorithm for j in 1:j loop x[j] := j; end for;", "Rename the iterator"),
+        (
+            'Real x = delay(time + 1, 2), z = delay(time - 1, 1); equation assert(x <= delay(time + 1, 2), "x"); '
+            'assert(z <= delay(time - 1, 1), "z");',
+            "a variable of its own",
+        ),
+    ],
+)
+def test_what_openmodelicas_own_fmu_would_get_wrong_is_refused(body, advice, openmodelica):
+    with pytest.raises(cosim.InputError, match=advice):
+        exported(f"model M {body} end M;", backend="openmodelica", interfaces="me")
+
+
 def test_the_compilers_whole_error_is_kept(openmodelica):
     with pytest.raises(cosim.InputError, match=r"M\.mo, line 2: Error: Variable nowhere not found"):
         exported("model M\nReal y = nowhere; end M;")
