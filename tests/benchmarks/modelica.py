@@ -148,10 +148,11 @@ def example(path, name, libraries):
         reference = partial(by_openmodelica, path, name, libraries, folder)
         try:
             verdict, cause = compared(ours, reference)
-            if verdict in ("wrong", "no reference"):
-                with suppress(cosim.RunError):
-                    verdict, cause = compared(simulated(fmu, TIGHT, 10 * ROWS)[1], reference, 10 * ROWS)
-                    verdict += " with finer steps" * (verdict == "right")
+            for rows in (ROWS, 10 * ROWS):
+                if verdict in ("wrong", "no reference"):
+                    with suppress(cosim.RunError):
+                        verdict, cause = compared(simulated(fmu, TIGHT, rows)[1], reference, rows)
+                        verdict += " with finer steps" * (verdict == "right")
         except FileNotFoundError:
             verdict, cause = "no reference", "OpenModelica cannot simulate it"
     return verdict, f"{by}; {cause}"

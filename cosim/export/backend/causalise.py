@@ -175,7 +175,8 @@ def parameters(model: FlatModel) -> System:
 
 
 def _at(model: FlatModel, initial: bool) -> list[Equation]:
-    return [Equation(substituted(e.residual, {model.initial.name: float(initial)}), e.place) for e in model.equations]
+    known = {model.initial.name: float(initial)} | ({} if initial else dict.fromkeys(model.simplifications, 0))
+    return [Equation(substituted(e.residual, known), e.place) for e in model.equations]
 
 
 def dynamics(model: FlatModel) -> System:
@@ -214,5 +215,7 @@ def initialisation(model: FlatModel, dynamics: System) -> tuple[System, list[Equ
     equations = [e for e in (*equations, *wanted) if e not in spare] + list(
         filter(matching.add, _fallbacks(model, dynamics))
     )
+    if model.simplifications:  # only now, so that they have no say in which conditions count
+        equations = [Equation(substituted(e.residual, model.simplifications), e.place) for e in equations]
     system = sorter.solve(equations, unknowns)
     return system, spare

@@ -143,6 +143,7 @@ def equations_source(compiled: Compiled, token: str) -> str:
             slots("PRE", [x.pre for x in remembered]),
             slots("ASSERTIONS", model.assertions),
             slots("TERMINATIONS", model.terminations),
+            slots("SIMPLICITY", [model.simplicity]),
             slots("TORN", [x for block in compiled.dynamics.blocks for x in block.torn]),
             _table("int", "JACOBIAN", [i * matrix.shape[1] + j for i, j in zip(rows, columns, strict=True)]),
             *(part for name, system in systems.items() for part in writer.system(name, system)),

@@ -74,7 +74,7 @@ def _compile(model: FlatModel) -> Compiled:
         size = 1 + sum(ca.fabs(x.symbol) for x in model.used_in(equation.residual))
         start.blocks.append(Block([(holds, ca.fabs(equation.residual) <= _AGREEMENT * size)]))
         model.assertions.append(holds)
-    settled = _settle_soft_relations(model, dynamics)
+    settled = _settle_soft_relations(model, dynamics) | dict.fromkeys(model.simplifications, 0)
     first = [
         model.time,
         model.initial,

@@ -186,7 +186,10 @@ class Expressions:
         return ca.floor(x) if scope.literal else self.events.floor(x, scope.soft)
 
     def _builtin(self, name: str, nodes: list[Node], scope: Scope) -> Any:
-        if name in ("NoEvent", "Smooth", "Homotopy"):
+        if name == "Homotopy":
+            actual, simplified = self.value(nodes[0], scope), self.value(nodes[1], replace(scope, literal=True))
+            return elementwise(self.model.homotopy, actual, simplified)
+        if name in ("NoEvent", "Smooth"):
             return self.value(nodes[name == "Smooth"], replace(scope, soft=scope.soft or name == "NoEvent"))
         if name in ("Pre", "Edge", "Change", "Der") and "VarRef" in nodes[0]:  # not what an algorithm has assigned
             reference = nodes[0]["VarRef"]

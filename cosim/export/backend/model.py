@@ -98,6 +98,10 @@ class FlatModel:
     assertions: list[Variable] = field(default_factory=list)
     """Each has to stay 1. Its description is the message."""
     terminations: list[Variable] = field(default_factory=list)
+    simplicity: Variable | None = None
+    """Falls from 1 to 0 during the start, if the model uses homotopy()."""
+    simplifications: dict[str, Any] = field(default_factory=dict)
+    """What each homotopy() adds to its actual value during the start, by the symbol that is zero from then on."""
 
     def __post_init__(self) -> None:
         self.time = self.add("time", Role.TIME, unit="s")
@@ -109,6 +113,14 @@ class FlatModel:
 
     def internal(self, what: str, role: Role = Role.UNKNOWN, **attributes: Any) -> Variable:
         return self.add(f"{what} #{len(self.variables)}", role, hidden=True, **attributes)
+
+    def homotopy(self, actual: Any, simplified: Any) -> Any:
+        if not any(x.role in (Role.UNKNOWN, Role.FREE_PARAMETER) for x in self.used_in(actual)):
+            return actual
+        self.simplicity = self.simplicity or self.internal("simplicity", Role.FLAG)
+        added, share = self.internal("simplification", Role.FLAG), self.simplicity.symbol
+        self.simplifications[added.name] = ca.if_else(share, share * (simplified - actual), 0)
+        return actual + added.symbol
 
     def having(self, *roles: Role) -> list[Variable]:
         return [variable for variable in self.variables.values() if variable.role in roles]

@@ -71,7 +71,9 @@ def complaint(messages: str, library: Library) -> str:
     entries = re.split(r"\n(?=(?:[^\n]*, line \d+: )?(?:Error|Warning|Notification): )", text)
     errors = [entry for entry in entries if not re.match(r"([^\n]*, line \d+: )?(Warning|Notification): ", entry)]
     advice = f"\nThe model needs the Modelica Standard Library. {STANDARD_ADVICE}"
-    return "\n".join(errors or entries) + advice * (library.lacks_standard() and "package Modelica" in messages)
+    return "\n".join(dict.fromkeys(errors or entries)) + advice * (
+        library.lacks_standard() and "package Modelica" in messages
+    )
 
 
 def _with_protected(function: re.Match[str]) -> str:
@@ -110,7 +112,10 @@ def flatten(library: Library) -> Flattened:
             for name in ("listing.mo", "base.mo")
         )
     if not listing.strip():
-        raise InputError(f"OpenModelica refuses the model:\n{complaint(messages, library)}")
+        said = complaint(messages, library)
+        if said.count("Error: ") == said.count("Error: Internal error") > 0:
+            raise session.Crashed(f"OpenModelica failed: {said}")
+        raise InputError(f"OpenModelica refuses the model:\n{said}")
     fixed, differences, files, variables = set(), set(), dict[str, Path](), list[str]()
     body = listing[max(listing.rfind(f"class {source.model}"), 0) :]
     declarations = _DECLARATION.findall(

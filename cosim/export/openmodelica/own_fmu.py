@@ -15,18 +15,24 @@ from cosim.export.openmodelica.flattening import Flattened, complaint, loading
 from cosim.export.openmodelica.session import quoted
 from cosim.fmi.archive import PREFERS_EXCHANGE
 
-_FRESH_INDICATORS = r"""
-file(GLOB interfaces "${CMAKE_SOURCE_DIR}/fmi-export/fmu2_model_interface.c*")
-foreach(interface IN LISTS interfaces)
-  file(READ "${interface}" code)
-  if(NOT code MATCHES "function_ZeroCrossingsEquations")
-    string(REGEX REPLACE "([a-zA-Z>-]+function_ZeroCrossings)(\\([^,]+,[^,]+)," "\\1Equations\\2), \\0" code "${code}")
-    file(WRITE "${interface}" "${code}")
-  endif()
-endforeach()
+_MENDING = r"""
+function(mend pattern done old new)
+  file(GLOB found "${CMAKE_SOURCE_DIR}/${pattern}")
+  foreach(file IN LISTS found)
+    file(READ "${file}" code)
+    if(NOT code MATCHES "${done}")
+      string(REGEX REPLACE "${old}" "${new}" code "${code}")
+      file(WRITE "${file}" "${code}")
+    endif()
+  endforeach()
+endfunction()
+mend("fmi-export/fmu2_model_interface.c*" "function_ZeroCrossingsEquations"
+  "([a-zA-Z>-]+function_ZeroCrossings)(\\([^,]+,[^,]+)," "\\1Equations\\2), \\0")
+mend("util/ringbuffer.c" "memmove" "rb->buffer = realloc\\([^;]*;"
+  "\\0 { int n = rb->bufferSize/2*rb->itemSize; if (rb->buffer) memmove((char*)rb->buffer + n, rb->buffer, n); }")
 """
-"""OpenModelica's FMU gives its event indicators without computing what they depend on, so that events come a step late.
-This CMake script adds the missing call."""
+"""A CMake script that mends two faults in the FMU's sources. The event indicators are given without computing what they
+depend on, so that events come a step late. And the ring that delay() keeps is torn when it has to grow."""
 
 
 def _cmake_settings(folder: Path) -> str:
@@ -42,7 +48,7 @@ def _cmake_settings(folder: Path) -> str:
             settings[f"SUNDIALS_{name.upper()}_LIBRARY"] = quoted(library)
     file = folder / "settings.cmake"
     lines = [f'set({name} {value} CACHE STRING "")\n' for name, value in settings.items()]
-    file.write_text("".join(lines) + _FRESH_INDICATORS, "utf-8")
+    file.write_text("".join(lines) + _MENDING, "utf-8")
     return f'setEnvironmentVar("CMAKE_TOOLCHAIN_FILE", {quoted(file)})'
 
 

@@ -74,6 +74,16 @@ def test_a_parameter_that_only_chooses_between_equations_can_be_set_through_open
     assert (last(fmu), last(fmu, p=3)) == (2, 1)
 
 
+@pytest.mark.parametrize("frontend", ["rumoca", "openmodelica"])
+def test_homotopy_chooses_among_the_solutions(frontend, request):
+    """An amplifier that feeds itself rests at either limit, or at zero, where its start value lies."""
+    if frontend == "openmodelica":
+        request.getfixturevalue("openmodelica")
+    text = "model M parameter Real side = 1; output Real y; equation y = homotopy(2*tanh(20*y), 2*side); end M;"
+    fmu = exported(text, frontend=frontend)
+    assert (last(fmu), last(fmu, side=-1)) == pytest.approx((2, -2))
+
+
 def test_a_sample_period_that_changes_is_refused():
     fmu = exported("model M parameter Real Ts = 1; output Integer y(start=0, fixed=true); "
                    "equation when sample(0, Ts) then y = pre(y) + 1; end when; end M;")  # fmt: skip
@@ -204,6 +214,17 @@ def test_a_modifier_after_or_in_a_redeclaration_is_applied(openmodelica):
 def test_what_openmodelicas_own_fmu_would_get_wrong_is_refused(body, advice, openmodelica):
     with pytest.raises(cosim.InputError, match=advice):
         exported(f"model M {body} end M;", backend="openmodelica", interfaces="me")
+
+
+def test_a_delay_keeps_its_past_when_the_steps_get_shorter(openmodelica):
+    """From t = 3 there are 4,000 steps within the delay, more than OpenModelica's memory holds at first."""
+    fmu = exported(
+        """model M discrete Real count(start=0, fixed=true); output Real y = delay(time, 1);
+        equation when sample(3, 2.5e-4) then count = pre(count) + 1; end when; end M;""",
+        interfaces="me",
+    )
+    rows = cosim.run(fmu, {"step": 0.01, "duration": 5}).frame
+    assert rows["M.y"].to_numpy() == pytest.approx(np.maximum(rows.time - 1, 0), abs=1e-6)
 
 
 def test_the_compilers_whole_error_is_kept(openmodelica):

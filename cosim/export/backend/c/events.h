@@ -6,6 +6,8 @@ enum { TIME, INITIAL, LOOSE, STATES, DERIVATIVES = STATES + N_STATES };
 
 #define DEFAULT_TOLERANCE 1e-7
 #define MOST_EVENT_ROUNDS 1000
+#define HOMOTOPY_STEPS 8
+#define MOST_SWITCHES (500 + 50 * N_HELD)
 #define N_ROWS (N_STATES + N_TORN)
 
 /* All that getting and setting the FMU state copies. `accepted` holds the loops' solutions at the last good point. */
@@ -94,20 +96,28 @@ static inline int changed_relations(Instance *m) {
 }
 
 /* Solves the equations until the relations agree with them. If switching all at once goes round in a circle, as it
- * can among ideal diodes, they are switched one at a time in a scrambled order. */
-static inline bool settle_relations(Instance *m) {
+ * can among ideal diodes, they are switched one at a time in a scrambled order. In the end others are switched too,
+ * since the only solution may lie far away, as for a trigger that flips. */
+static inline bool relations_agree(Instance *m) {
     Snapshot *s = &m->now;
     const Newton newton = {s->limits, m->scratch.newton, true};
     unsigned scrambled = 1;
-    for (int round = 0; round < 500 + 50 * N_HELD; round++) {
+    for (int round = 0; round < 2 * MOST_SWITCHES; round++) {
         m->scratch.unsolved = s->values[INITIAL] ? solve_start(s->values, &newton) : solve_dynamics(s->values, &newton);
         int count = changed_relations(m);
         if (!count) return true;
         int chosen = round < 12 ? -1 : (int)((scrambled = 1103515245u * scrambled + 12345u) >> 16) % count;
         for (int i = 0; i < N_HELD; i++)
             if (m->scratch.live[i] != s->values[HELD[i]] && (round < 12 || chosen-- == 0)) s->values[HELD[i]] = m->scratch.live[i];
+        for (int i = 0; i < N_HELD && round >= MOST_SWITCHES && round % 8 == 0; i++)
+            if (((scrambled = 1103515245u * scrambled + 12345u) >> 16) % (N_HELD + 1) < 2) s->values[HELD[i]] = !s->values[HELD[i]];
     }
-    return fail(m, "the equations have no solution that agrees with their own conditions at t = %g s", s->values[TIME]);
+    return false;
+}
+
+static inline bool settle_relations(Instance *m) {
+    return relations_agree(m) ||
+           fail(m, "the equations have no solution that agrees with their own conditions at t = %g s", m->now.values[TIME]);
 }
 
 /* Makes the present values those of `pre`. Tells whether a discrete one was different. */
@@ -138,7 +148,7 @@ static inline bool run_event(Instance *m) {
     return accept(m);
 }
 
-static bool run_start(Instance *m) {
+static void guess_start(Instance *m) {
     Snapshot *s = &m->now;
     for (int i = STATES; i < N_VALUES; i++)
         if (VARIABLES[i].kind == COMPUTED) s->values[i] = VARIABLES[i].start;
@@ -147,5 +157,17 @@ static bool run_start(Instance *m) {
     changed_relations(m);
     for (int i = 0; i < N_HELD; i++) s->values[HELD[i]] = m->scratch.live[i];
     s->stale = false;
+}
+
+/* homotopy() leads from its simplified equations to the actual ones. If that path is lost, those are solved alone. */
+static bool run_start(Instance *m) {
+    bool on_path = N_SIMPLICITY > 0;
+    if (on_path) guess_start(m);
+    for (int left = HOMOTOPY_STEPS; on_path && left >= 0; left--) {
+        m->now.values[SIMPLICITY[0]] = (double)left / HOMOTOPY_STEPS;
+        on_path = relations_agree(m) && m->scratch.unsolved == SOLVED;
+    }
+    if (on_path) return true;
+    guess_start(m);
     return settle_relations(m);
 }
