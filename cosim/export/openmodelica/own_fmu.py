@@ -28,11 +28,17 @@ function(mend pattern done old new)
 endfunction()
 mend("fmi-export/fmu2_model_interface.c*" "function_ZeroCrossingsEquations"
   "([a-zA-Z>-]+function_ZeroCrossings)(\\([^,]+,[^,]+)," "\\1Equations\\2), \\0")
+mend("simulation/solver/nonlinearSolverHomotopy.c" "xStart, homotopyData->x\\)"
+  "(vecCopy\\([^,]+, homotopyData->xStart, homotopyData->x)0\\)" "\\0, \\1)")
 mend("util/ringbuffer.c" "memmove" "rb->buffer = realloc\\([^;]*;"
   "\\0 { int n = rb->bufferSize/2*rb->itemSize; if (rb->buffer) memmove((char*)rb->buffer + n, rb->buffer, n); }")
 """
-"""A CMake script that mends two faults in the FMU's sources. The event indicators are given without computing what they
-depend on, so that events come a step late. And the ring that delay() keeps is torn when it has to grow."""
+"""A CMake script that mends three faults in the FMU's sources, unless they are mended already.
+
+1. The event indicators are given without computing what they depend on, so that events come a step late.
+2. If a guess already solves a nonlinear system, the solver returns what it held before, which at first is zero.
+3. The ring that delay() keeps is torn when it has to grow.
+"""
 
 
 def _cmake_settings(folder: Path) -> str:

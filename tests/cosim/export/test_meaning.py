@@ -74,13 +74,13 @@ def test_a_parameter_that_only_chooses_between_equations_can_be_set_through_open
     assert (last(fmu), last(fmu, p=3)) == (2, 1)
 
 
-@pytest.mark.parametrize("frontend", ["rumoca", "openmodelica"])
-def test_homotopy_chooses_among_the_solutions(frontend, request):
+@pytest.mark.parametrize("way", [{"frontend": "rumoca"}, {"backend": "builtin"}, {"backend": "openmodelica"}])
+def test_homotopy_chooses_among_the_solutions(way, request):
     """An amplifier that feeds itself rests at either limit, or at zero, where its start value lies."""
-    if frontend == "openmodelica":
+    if "backend" in way:
         request.getfixturevalue("openmodelica")
     text = "model M parameter Real side = 1; output Real y; equation y = homotopy(2*tanh(20*y), 2*side); end M;"
-    fmu = exported(text, frontend=frontend)
+    fmu = exported(text, interfaces="me", **way)
     assert (last(fmu), last(fmu, side=-1)) == pytest.approx((2, -2))
 
 
