@@ -37,7 +37,10 @@ def as_flattened(flattened: Flattened) -> Flat:
         file = Path(scratch, "flattened.mo")
         file.write_text(flattened.text, "utf-8")
         library = Library(locate(str(file), flattened.model), alone=True)
-        rewrite(library)
+        try:
+            rewrite(library)
+        except Unsupported as error:  # the user knows neither the flat text's lines nor its names
+            raise Unsupported(flattened.resolved.restored(error.construct)) from None
         flat = Flat(library, flattened.resolved)
     read = {name.partition("[")[0] for name in flat.data["variables"]}
     read |= {name[: dot.start()] for name in read for dot in re.finditer(r"\.", name)}
