@@ -130,10 +130,11 @@ def compared(ours, reference, rows=ROWS):
         return "open at zero flow", worst(shares)  # semiLinear() leaves the values at a port undetermined there
     if rows == ROWS:
         return "wrong", worst(shares)  # so far
-    unsure = differences(reference(1e-7).drop_duplicates("time"), theirs)
+    rough = reference(1e-7).drop_duplicates("time").set_index("time").sort_index()
+    unsure = differences(rough.reindex(ours.time[:: rows // ROWS], method="nearest").copy().reset_index(), theirs)
     sure = shares[unsure.reindex(shares.index) <= np.maximum(AGREEMENT / 2, shares / 10)]
     if sure.max() > AGREEMENT:
-        return "wrong", worst(sure)
+        return "wrong", f"{worst(sure)}; it differs in {', '.join(sure.index[sure > AGREEMENT][:6])}"
     return "no reference", f"it changes with its own steps; {worst(shares)}"
 
 

@@ -84,6 +84,12 @@ def test_homotopy_chooses_among_the_solutions(way, request):
     assert (last(fmu), last(fmu, side=-1)) == pytest.approx((2, -2))
 
 
+def test_openmodelicas_fmu_follows_one_solution_of_a_loop(openmodelica):
+    text = "model M output Real y; Real x(start=0, fixed=true); equation der(x) = y; 0 = sin(y - 10*time); end M;"
+    fmu = exported(text, backend="openmodelica", interfaces="me")
+    assert cosim.run(fmu).frame["M.y"].iloc[-1] == pytest.approx(10)
+
+
 def test_a_sample_period_that_changes_is_refused():
     fmu = exported("model M parameter Real Ts = 1; output Integer y(start=0, fixed=true); "
                    "equation when sample(0, Ts) then y = pre(y) + 1; end when; end M;")  # fmt: skip
