@@ -154,6 +154,15 @@ def _redeclared_functions(own: Definition, outline: Outline) -> Iterator[Finding
             yield f"the redeclared function `{use[1].decode()}`, which its own package calls", use.start()
 
 
+def _functions_redeclared_by_modifiers(own: Definition, outline: Outline) -> Iterator[Finding]:
+    """As in `extends Base(redeclare function f = g)`: a call from outside the package still reaches the old one."""
+    for use in re.finditer(rb"[(,]\s*redeclare\s+(?:(?:replaceable|final)\s+)*function\s+(\w+)", own.code):
+        holders = [found.parent for found in outline.named(use[1]) if b"replaceable" in found.prefixes]
+        in_package = any(holder and holder.kind == b"package" for holder in holders)
+        if in_package and any(re.search(rb"\.%s\s*\(" % use[1], found.code) for found in outline.all):
+            yield f"a modifier that redeclares the function `{use[1].decode()}` of a package", use.start()
+
+
 def refuse_mistaken_names(library: Library) -> None:
     outline = Outline(library)
     checks = (
@@ -167,6 +176,7 @@ def refuse_mistaken_names(library: Library) -> None:
         _records_as_a_whole,
         _types_of_variants,
         _redeclared_functions,
+        _functions_redeclared_by_modifiers,
     )
     for own in (found for found in outline.all if not found.text.is_standard):
         for construct, at in (finding for check in checks for finding in check(own, outline)):

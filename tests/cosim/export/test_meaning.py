@@ -42,6 +42,15 @@ def test_drawn_models_are_right_or_refused_with_pip_alone(openmodelica):
     assert sum(verdict == "right" for _, verdict in found) >= 7
 
 
+def test_with_pip_alone_a_function_redeclared_in_a_package_is_right_or_refused():
+    text = """model M function other output Real c; algorithm c := 48; end other;
+    partial package Base replaceable function cp output Real c; algorithm c := 15; end cp; end Base;
+    package Water extends Base%s; end Water; replaceable package Medium = Water; output Real y = Medium.cp(); end M;"""
+    assert last(exported(text % "; redeclare function cp = other")) == 48
+    with pytest.raises(cosim.InputError, match=r"line 3: .* redeclares the function `cp`"):
+        exported(text % "(redeclare function cp = other)")
+
+
 def test_drawn_models_are_all_right_through_openmodelica(openmodelica):
     assert {verdict for _, verdict in meanings.verdicts(10, seed=8, frontend="auto")} == {"right"}
 
