@@ -30,14 +30,16 @@ mend("fmi-export/fmu2_model_interface.c*" "function_ZeroCrossingsEquations"
   "([a-zA-Z>-]+function_ZeroCrossings)(\\([^,]+,[^,]+)," "\\1Equations\\2), \\0")
 mend("simulation/solver/nonlinearSolverHomotopy.c" "xStart, homotopyData->x\\)"
   "(vecCopy\\([^,]+, homotopyData->xStart, homotopyData->x)0\\)" "\\0; if (data->simulationInfo->initial) \\1)")
+mend("*nls*.c" "^$" " `%s` is inf or nan.\",[^;]*;" " is inf or nan.\");")
 mend("util/ringbuffer.c" "memmove" "rb->buffer = realloc\\([^;]*;"
   "\\0 { int n = rb->bufferSize/2*rb->itemSize; if (rb->buffer) memmove((char*)rb->buffer + n, rb->buffer, n); }")
 """
-"""A CMake script that mends three faults in the FMU's sources, unless they are mended already.
+"""A CMake script that mends four faults in the FMU's sources, unless they are mended already.
 
 1. The event indicators are given without computing what they depend on, so that events come a step late.
 2. At the start the nonlinear solver takes what it held before, which is zero, in place of its guess.
-3. The ring that delay() keeps is torn when it has to grow.
+3. To report a guess that is no number, it reads a name that the FMU does not have, and crashes.
+4. The ring that delay() keeps is torn when it has to grow.
 """
 
 
