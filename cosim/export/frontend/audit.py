@@ -66,6 +66,8 @@ def shaping_parameters(flat: Flat) -> set[str]:
                 names = WORD.finditer(code, *use.span(use.lastindex or 0))
                 words |= {name[0] for name in names if not applied(text, _path_start(code, name.start()), name.end())}
     parameters = (name for name, declared in flat.data["variables"].items() if "Parameter" in declared["variability"])
+    if flat.resolved:  # there each plain word stands for a whole name
+        return set(parameters) & {flat.resolved.restored(word.decode()) for word in words}
     return {name for name in parameters if name.rpartition(".")[2].encode() in words}
 
 

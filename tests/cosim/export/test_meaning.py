@@ -99,6 +99,14 @@ def test_openmodelicas_fmu_follows_one_solution_of_a_loop(openmodelica):
     assert cosim.run(fmu).frame["M.y"].iloc[-1] == pytest.approx(10)
 
 
+def test_a_parameter_that_chooses_inside_a_when_clause_is_fixed(openmodelica):
+    fmu = exported("model M parameter Real p = 2; output Real y(start=0, fixed=true); equation "
+                   "when time > 0.5 then if p > 1 then y = 1; else y = 2; end if; end when; end M;")  # fmt: skip
+    assert last(fmu) == 1
+    with pytest.raises(cosim.InputError, match="'p' is fixed"):
+        last(fmu, p=0)
+
+
 def test_a_sample_period_that_changes_is_refused():
     fmu = exported("model M parameter Real Ts = 1; output Integer y(start=0, fixed=true); "
                    "equation when sample(0, Ts) then y = pre(y) + 1; end when; end M;")  # fmt: skip
