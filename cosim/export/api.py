@@ -19,6 +19,7 @@ from cosim.export.refusals import GET_OPENMODELICA, NoValue, Unsupported
 from rgpm.files import replacing
 
 LOG = logging.getLogger("cosim")
+_OURS = "and exported by the built-in back end."
 _OWN = "which also built the FMU, for this platform only."
 
 
@@ -149,21 +150,19 @@ class _Job:
                 cause = "the extra `modelica` is missing." if isinstance(error, ImportError) else error
                 reason = f" The built-in back end said: {cause}"
             else:
-                failure = rehearsal.numerical_failure(self.out) if may_fall_back else ""
-                if failure and (offers := self._replaced_by_a_better_one(flattened)):
-                    return f"{way}, {_OWN} That of the built-in back end stopped in a trial run: {failure}. {offers}"
-                return f"{way}, and exported by the built-in back end." + f" A trial run stopped: {failure}." * bool(
-                    failure
-                )
+                return f"{way}, {self._after_a_trial_run(flattened) if may_fall_back else _OURS}"
         return f"{way}, {_OWN}{reason} {own_fmu.export(self.library, self.out, self.interfaces, flattened)}"
 
-    def _replaced_by_a_better_one(self, flattened: flattening.Flattened) -> str:
-        """Take OpenModelica's FMU if it gets through the model's experiment. Return what it offers, or else nothing."""
+    def _after_a_trial_run(self, flattened: flattening.Flattened) -> str:
+        """Replace our FMU if it stops where OpenModelica's gets through. Return who has built the one that stays."""
         from cosim.export.openmodelica import own_fmu
 
+        failure = rehearsal.numerical_failure(self.out)
+        if not failure:
+            return _OURS
         with tempfile.TemporaryDirectory(prefix="cosim-") as scratch, suppress(InputError):
             offers = own_fmu.export(self.library, other := Path(scratch, "other.fmu"), self.interfaces, flattened)
             if rehearsal.gets_through(other):
                 shutil.copyfile(other, self.out)
-                return offers
-        return ""
+                return f"{_OWN} That of the built-in back end stopped in a trial run: {failure}. {offers}"
+        return f"{_OURS} A trial run stopped: {failure}."
