@@ -19,6 +19,7 @@ nav:
   - Guides:
       - Running and results: first-run.md
       - Scenarios: scenarios.md
+      - Faults and requirements: bench.md
       - Your own machine: own-rig.md
       - Starting from a log: logs.md
       - Hardware: hardware.md

@@ -22,18 +22,22 @@ if TYPE_CHECKING:
     from cosim.deploy.api import deploy_controller
     from cosim.errors import InputError, RunError
     from cosim.export.api import export_fmu
-    from cosim.fmi.inspection import inspect
     from cosim.master.stepping.simulation import Simulation
+    from cosim.results.response import Response
     from cosim.results.result import Result, load_result
     from cosim.results.written import Written
+    from cosim.slaves.inspection import inspect
     from cosim.workflows.api import check, compare, convert, list_scenarios, replay, schema, serve, sweep, tune
+    from cosim.workflows.bench import response, verify
 
 _NAMES = {
     "commissioning.api": "calibrate init",
     "deploy.api": "deploy_controller",
     "errors": "InputError RunError",
     "export.api": "export_fmu",
-    "fmi.inspection": "inspect",
+    "slaves.inspection": "inspect",
+    "results.response": "Response",
+    "workflows.bench": "response verify",
     "api": "run",
     "master.stepping.simulation": "Simulation",
     "results.result": "Result load_result",
@@ -42,9 +46,9 @@ _NAMES = {
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
 __all__ = [
-    "InputError", "Result", "RunError", "Simulation", "Written", "calibrate", "check", "compare", "convert",
-    "deploy_controller", "export_fmu", "init", "inspect", "list_scenarios", "load_result", "replay", "run", "schema",
-    "serve", "sweep", "tune",
+    "InputError", "Response", "Result", "RunError", "Simulation", "Written", "calibrate", "check", "compare",
+    "convert", "deploy_controller", "export_fmu", "init", "inspect", "list_scenarios", "load_result", "replay",
+    "response", "run", "schema", "serve", "sweep", "tune", "verify",
 ]  # fmt: skip
 
 keep_importable("cosim.control", {"paper": "gate iol joint_learner learner", "field": "protection"})

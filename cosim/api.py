@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import RunError
+from cosim.master.consent import allow_faults
 from cosim.master.options import Options
 from cosim.master.stepping.runner import execute
+from cosim.master.stepping.state import edition_of
 from cosim.master.supervising.blackbox import Blackbox, Field
 from cosim.master.supervising.interrupts import catching_signals
 from cosim.master.supervising.supervisor import Supervisor
@@ -34,6 +36,8 @@ def run(
     resume: str | PathLike[str] | None = None,
     isolated: bool = False,
     timeout: float = Options.timeout,
+    draw: int | None = None,
+    yes: bool = False,
 ) -> Result:
     """Run a scenario, an FMU or an SSP.
 
@@ -53,9 +57,11 @@ def run(
         resume: The folder whose state to go on from.
         isolated: Run in a child process, as the command does, so that an FMU's crash or hang is a RunError too.
         timeout: With `isolated`, the seconds after which a silent slave counts as hung.
+        draw: Take the values of this draw from the scenario's `draws`.
+        yes: Inject the scenario's faults into a device without asking.
 
     Returns:
-        The result, with `metrics`, `frame`, `maps` and `plot()`.
+        The result, with `metrics`, `frame`, `maps` and `plot()`. An unmet requirement raises nothing: see `passed`.
 
     Raises:
         InputError: For bad input. The message names the file, the line and the remedy.
@@ -78,7 +84,8 @@ def run(
         resume=None if resume is None else Path(resume).absolute(),
         timeout=timeout,
     )
-    document, blackbox = load(scenario, overrides, variant), Blackbox()
+    document, blackbox = load(scenario, overrides, variant, draw, edition_of(options.resume)), Blackbox()
+    allow_faults(document, yes)
 
     def stop(number: int) -> None:
         if supervisor:

@@ -8,6 +8,20 @@ _ROOT = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent
 MODELICA = _ROOT / "modelica" / "Refrigeration"
 FMUS = _ROOT / "fmus"
 SCENARIOS = _ROOT / "scenarios"
+EDITION = 2
+"""Counts up with each release that changes a shipped scenario or FMU.
+
+A saved state goes on only with the files that it was saved with. So the folder editions/N, beside the FMUs and beside
+the scenarios, keeps each file that has changed since as it was in edition N.
+"""
+
+
+def as_of(path: Path, edition: int) -> Path:
+    """Return the file that holds what a shipped one held in that edition. Any other file is itself."""
+    for folder in (folder for folder in (FMUS, SCENARIOS) if path.is_relative_to(folder)):
+        kept = (folder / "editions" / str(n) / path.relative_to(folder) for n in range(edition, EDITION))
+        return next((file for file in kept if file.is_file()), path)
+    return path
 
 
 def fmus() -> dict[str, Path]:

@@ -41,6 +41,8 @@ COMMON: dict[str, tuple[dict[str, int], float, float]] = {
     "1": ({}, 1.0, 0.0),
     "s": ({"s": 1}, 1.0, 0.0),
     "ms": ({"s": 1}, 1e-3, 0.0),
+    "min": ({"s": 1}, 60.0, 0.0),
+    "h": ({"s": 1}, 3600.0, 0.0),
     "m": ({"m": 1}, 1.0, 0.0),
     "1/s": ({"s": -1}, 1.0, 0.0),
     "Hz": ({"s": -1}, 1.0, 0.0),
@@ -89,6 +91,10 @@ class Unit:
     def per_second(self) -> "Unit":
         exponents = tuple(power - (base == "s") for base, power in zip(BASE, self.exponents, strict=False))
         return replace(self, name=f"{self.name}/s", exponents=exponents)
+
+    def times_second(self, name: str) -> "Unit":
+        exponents = tuple(power + (base == "s") for base, power in zip(BASE, self.exponents, strict=False))
+        return replace(self, name=name, exponents=exponents, offset=0.0)
 
     def matches(self, other: "Unit | str") -> bool:
         return self.exponents == (unit(other) if isinstance(other, str) else other).exponents

@@ -2,7 +2,6 @@
 
 import ast
 import inspect
-import math
 import textwrap
 from collections.abc import Iterator
 from importlib import import_module
@@ -17,6 +16,7 @@ import cosim
 import rgpm
 from cosim.devices import opcua, registers
 from cosim.scenario import model
+from cosim.slaves.inspection import explained
 from cosim.slaves.registry import BUILT_IN
 
 
@@ -59,6 +59,7 @@ def keys() -> Iterator[str]:
     sections: dict[str, type[BaseModel]] = {
         "The top level": model.Scenario, "A slave": model.SlaveSpec, "A signal": model.SignalSpec,
         "A phase": model.PhaseSpec, "record": model.RecordSpec, "A metric": model.MetricSpec,
+        "A fault": model.FaultSpec, "A requirement": model.RequirementSpec, "verify": model.VerifySpec,
         "A Modbus device": registers.Settings, "A Modbus value": registers.Register,
         "An OPC UA device": opcua.Settings, "An OPC UA value": opcua.Node,
     }  # fmt: skip
@@ -73,17 +74,12 @@ def keys() -> Iterator[str]:
 
 def slaves() -> Iterator[str]:
     yield "# Built-in slaves\n\nAn input that is not connected can be set under `parameters`."
-    for name, home in sorted(BUILT_IN.items()):
-        module, _, attribute = home.partition(":")
-        kind = getattr(import_module(f"cosim.{module}"), attribute)
-        yield f"## {name}\n\n{inspect.cleandoc(kind.__doc__ or inspect.getmodule(kind).__doc__)}"
-        rows = ["| | name | unit | default |\n|---|---|---|---|"]
-        for role in ("inputs", "outputs", "parameters"):
-            for field in getattr(getattr(kind, "layout", None), role, ()):
-                default = getattr(field, "default", None)
-                shown = "" if default is None or math.isnan(default) else f"{default:.5g}"
-                rows.append(f"| {role[:-1]} | `{field.name}` | {field.unit or 'that of its source'} | {shown} |")
-        yield "\n".join(rows + [f"| parameter | `{option}` | | |" for option in kind.options])
+    for name in sorted(BUILT_IN):
+        text, fields = explained(name)
+        yield f"## {name}\n\n{text}"
+        rows = ["| | name | unit | default | range | meaning |\n|---|---|---|---|---|---|"]
+        cells = ((field | {"name": f"`{field['name']}`"}).values() for field in fields)
+        yield "\n".join(rows + ["| " + " | ".join(cell.replace("|", "&#124;") for cell in row) + " |" for row in cells])
 
 
 def on_files(files: Any, config: Any) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import cosim
-from tests.benchmarks.machines import ONE_PI, machine, under_pi
+from tests.benchmarks.machines import machine, under_pi
 
 COLUMNS = {
     "EEV_opening [%]": ("protection.u_E", 100),
@@ -15,7 +15,7 @@ COLUMNS = {
     "fan [1]": ("fan", 1),
     "defrost": ("defrost", 1),
 }
-PLAIN_PI = ONE_PI | {"quick_gain": 0.0}
+PLAIN_PI = {"lead": 0.0}
 
 
 def logged(seed, hours=12):

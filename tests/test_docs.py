@@ -28,7 +28,8 @@ def test_the_examples_run(page):
         elif kind:
             assert kind == "sh", f"a {kind} block that is neither saved nor run"
             for line in text.splitlines():
-                commands.finish(commands.start(*shlex.split(line, comments=True)))
+                status = re.search(r"# exit status (\d)", line)
+                commands.finish(commands.start(*shlex.split(line, comments=True)), int(status[1]) if status else 0)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -35,3 +35,10 @@ def test_a_loop_that_was_calibrated_and_cut_on_a_shipped_fmu_goes_on_as_it_did()
     whole = pd.read_csv("whole.csv")
     for result in (cosim.run("day.yaml"), cosim.run("day.yaml", resume="cut", plots=False)):
         pd.testing.assert_frame_equal(result.frame, whole, rtol=1e-6, atol=1e-8, check_dtype=False)
+
+
+def test_a_working_day_that_was_cut_on_the_earlier_machine_goes_on_with_that_machine():
+    shutil.copytree(V1.with_name("947ed1d"), ".", dirs_exist_ok=True)
+    cosim.run("day.yaml", resume="cut", until="8 h", plots=False)
+    result = cosim.run("day.yaml", resume="cut")
+    pd.testing.assert_frame_equal(result.frame, pd.read_csv("whole.csv"), rtol=1e-6, atol=1e-8, check_dtype=False)

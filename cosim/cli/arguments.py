@@ -29,6 +29,9 @@ Columns = Annotated[
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a log in a workbook.")]
 Gaps = Annotated[bool, typer.Option("--gaps", help="Read a log's empty cells as sensors that dropped out.")]
 
+Draw = Annotated[int | None, typer.Option(min=0, metavar="N", help="Take this draw from the scenario's `draws`.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+
 RESULTS = Path("results")
 
 

@@ -18,15 +18,19 @@ class Platforms(StrEnum):
 
 
 def inspect(
-    fmu: Annotated[str, typer.Argument(metavar="FMU", help="An FMU's path, or a shipped one's name.")],
+    fmu: Annotated[
+        str, typer.Argument(metavar="FMU", help="An FMU's path, a shipped one's name, or a built-in slave's type.")
+    ],
     everything: Annotated[bool, typer.Option("--all", help="List the local variables too.")] = False,
 ) -> None:
-    """Show an FMU's ports, parameters, units, platforms and capabilities. None of its code runs."""
-    from cosim.fmi import inspection
+    """Show the ports and parameters of an FMU or a built-in slave. None of an FMU's code runs."""
+    from cosim.slaves import inspection
 
     frame = inspection.inspect(fmu, everything)
-    name = frame.attrs.pop("File")
-    show_table([{name: label, "": value} for label, value in frame.attrs.items()])
+    if name := frame.attrs.pop("File", None):
+        show_table([{name: label, "": value} for label, value in frame.attrs.items()])
+    else:
+        print(f"{frame.attrs['Slave']}\n\n{frame.attrs['Description']}")
     print()
     show_frame(frame)
 

@@ -9,7 +9,7 @@ import typer
 
 from cosim import shipped
 from cosim.cli import arguments as a
-from cosim.cli.terminal import progress_bar, show_files, show_frame, show_table
+from cosim.cli.terminal import UNMET, progress_bar, show_files, show_frame, show_table
 from cosim.errors import RunError
 from cosim.master.options import ENGINES, Options
 from cosim.results.formats import FORMATS
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 else:
     Engine, Format = StrEnum("Engine", ENGINES), StrEnum("Format", list(FORMATS))
 
-_AUTO = Engine(Options.engine)
+AUTO = Engine(Options.engine)
 
 
 def _conclude(result: "Result") -> None:
@@ -41,7 +41,7 @@ def run(
     settings: a.Settings = None,
     seed: Annotated[int | None, typer.Option(min=0, metavar="N")] = None,
     variant: a.Variant = None,
-    engine: Annotated[Engine, typer.Option(help="auto is compiled; fmpy is the plain Python reference.")] = _AUTO,
+    engine: Annotated[Engine, typer.Option(help="auto is compiled; fmpy is the plain Python reference.")] = AUTO,
     formats: Annotated[
         list[Format] | None, typer.Option("--format", help="Also write the rows in this format.")
     ] = None,
@@ -53,15 +53,21 @@ def run(
     realtime: Annotated[bool, typer.Option("--realtime", help="Keep in step with the clock.")] = False,
     timeout: a.Timeout = Options.timeout,
     overwrite: a.Overwrite = False,
+    draw: a.Draw = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Inject faults into a device without asking.")] = False,
 ) -> None:
     """Run a scenario, an FMU or an SSP, and write its results."""
     from cosim.master.supervising.supervisor import Supervisor, supervised
 
     with Supervisor() as child:  # it imports while this process does
+        from cosim.master.consent import allow_faults
+        from cosim.master.stepping.state import edition_of
+        from cosim.results import verdicts
         from cosim.results.tables import known_table, phase_table
         from cosim.scenario.loading import load
 
-        document = load(scenario, a.overrides(settings, plant, seed), variant)
+        document = load(scenario, a.overrides(settings, plant, seed), variant, draw, edition_of(resume))
+        allow_faults(document, yes)
         out = out or resume
         options = Options(
             out=out or a.RESULTS / document.name,
@@ -96,7 +102,16 @@ def run(
     if summary.get("metric_units") and summary["phases"]:
         print()
         show_table(phase_table(summary))
+        print(*verdicts.metric_notes(summary), sep="\n", end="\n" * bool(summary.get("metric_notes")))
+    for lines in filter(None, [verdicts.bypassed(summary), verdicts.alarm_lines(summary)]):
+        print("", *lines, sep="\n")
+    if summary.get("requirements"):
+        print()
+        show_table(verdicts.requirement_table(summary))
+        print(f"\n{verdicts.headline(summary)}")
     _conclude(result)
+    if result.succeeded and result.passed is False:
+        raise typer.Exit(UNMET)
 
 
 def replay(

@@ -82,7 +82,7 @@ def sweep(
     variant: a.Variant = None,
     out: a.Out = None,
     workers: a.Workers = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    scheduler: a.Scheduler = None,
     timeout: a.Timeout = Options.timeout,
     plots: a.Plots = True,
 ) -> None:

@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+UNMET = 3
+"""The exit status if a requirement is not met."""
 _MOST_LINES = 20
 
 

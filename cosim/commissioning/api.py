@@ -2,25 +2,26 @@
 
 import logging
 import os
-import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cosim.commissioning import family, plants
 from cosim.commissioning import init as field_init
+from cosim.commissioning import plants
 from cosim.commissioning.fixed import init as fixed_init
 from cosim.commissioning.logged.columns import log_rig
 from cosim.commissioning.paper import init as paper_init
 from cosim.commissioning.rig import Rig
 from cosim.errors import InputError, RunError
+from cosim.master import consent
 from cosim.results.tables import known_table
 from cosim.results.written import Written
+from cosim.scenario import family
 from cosim.scenario.derived import derived_scenario, refuse_to_replace
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load
-from cosim.scenario.model import DEVICES, LOG_MODEL, validate
+from cosim.scenario.model import BENCH, LOG_MODEL, validate
 from cosim.scenario.writer import path_from
 from cosim.workflows.logs import Log
 from rgpm.files import write_text
@@ -121,17 +122,7 @@ class _Job:
         self.written.parts.extend(parts)
 
     def announce(self, intent: str) -> None:
-        """Before hardware moves, say how. Ask, if there is a terminal to answer."""
-        if not any(spec.type in DEVICES for spec in validate(self.document).slaves.values()):
-            return
-        LOG.warning("%s Ctrl-C ends it, and writes the safe values.", intent)
-        if not self.yes and sys.stdin and sys.stdin.isatty():
-            try:
-                answer = input("Move the machine? [y/N] ")
-            except (EOFError, KeyboardInterrupt):
-                answer = ""
-            if answer.strip().lower() not in ("y", "yes"):
-                raise RunError("Nothing was moved.")
+        consent.announce(self.document, intent, self.yes)
 
 
 def calibrate(
@@ -174,6 +165,7 @@ def calibrate(
         RunError: If the data cannot carry a design. The message names the cause.
     """
     document = load(scenario, {"slaves.plant.fmu": os.fspath(plant)} if plant else None)
+    document = document.overridden(dict.fromkeys(BENCH))
     path, extends = derived_scenario(scenario, "calibrated", out, overwrite)
     fmu = plant and (path_from(path.parent, Path(plant)) if os.path.isfile(plant) else os.fspath(plant))
     given = Log(Path(log), columns or {}, gaps, sheet) if log else None

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from cosim import shipped
-from cosim.commissioning import family
 from cosim.commissioning.ports import Plant, PlantPort, ports_of
 from cosim.errors import InputError
 from cosim.fmi.archive import Archive
 from cosim.master.planning.plan import Plan
+from cosim.scenario import family
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load
 from cosim.scenario.model import DEVICES, validate
@@ -32,7 +32,8 @@ def fmu_plant(fmu: str, folder: Path, draw: int | None = None) -> Plant:
     day = None
     if draw is not None:
         drawn = family.FAMILIES[archive.path.stem](draw)
-        ports, texts, day = drawn.started(ports), [drawn.fluid], drawn.day
+        start, texts, day = 100 * drawn.parameters["opening_start"], [drawn.fluid], drawn.day
+        ports = [replace(p, start=start) if p.name == "EEV_opening" else p for p in ports if p.name not in drawn.lacks]
         slave |= {"tolerance": "1.0e-4"} if day is not None else {}
         slave["parameters"] = "".join(
             f"\n      {json.dumps(key)}: {value!r}" for key, value in drawn.parameters.items()

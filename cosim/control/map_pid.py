@@ -63,6 +63,7 @@ LAYOUT = Layout(
 
 class MapPid(KernelSlave):
     layout = LAYOUT
+    command, is_controller = "u_E", True
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         super().__init__(

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from cosim.deploy import page, system
 from cosim.deploy.c_source import CSource
@@ -36,7 +37,9 @@ def _settle(plan: Plan) -> None:
         master.close()
 
 
-def _write(selection: Selection, folder: Path, all_platforms: bool, prefix: str) -> Iterator[str]:
+def _write(
+    selection: Selection, faults: dict[str, Any], folder: Path, all_platforms: bool, prefix: str
+) -> Iterator[str]:
     plan, source = selection.plan, CSource(selection)
     proof: Proof | str = "The C has not been proven, as no compiler was found. Run `pip install ziglang`."
     if plan.paced:
@@ -59,11 +62,18 @@ def _write(selection: Selection, folder: Path, all_platforms: bool, prefix: str)
         yield "controller.fmu holds only sources. For binaries, run `pip install ziglang`."
     elif all_platforms and not can_cross_compile():
         yield "controller.fmu has no binaries for other systems. For those, run `pip install ziglang`."
-    write_with_files(fmu.scenario("controller.fmu"), folder / "scenario.yaml", "files")
+    scenario = fmu.scenario("controller.fmu")
+    outside = {
+        name: spec for name, spec in faults.items() if spec["at"].strip().partition(".")[0] not in selection.slaves
+    }
+    if inside := [name for name in faults if name not in outside]:
+        yield f"scenario.yaml leaves out the faults {', '.join(inside)}, which lie inside the controller."
+    scenario.data |= {"faults": outside} if outside else {}
+    write_with_files(scenario, folder / "scenario.yaml", "files")
     if others := [name for name in system.left_over(plan) if name not in selection.slaves]:
         yield f"There is no system.ssp, since SSP cannot hold {', '.join(others)}."
     else:
-        system.write(Plan(load(folder / "scenario.yaml")), folder / "system.ssp")
+        system.write(Plan(load(folder / "scenario.yaml", {"faults": None})), folder / "system.ssp")
 
 
 def deploy(
@@ -72,12 +82,13 @@ def deploy(
     """Return what there is to tell. Nothing in `out` changes unless all succeeds."""
     if prefix and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,30}", prefix):
         raise InputError(f"the prefix {prefix!r} is no C name. Begin with a letter, and use letters, digits and _.")
-    plan = Plan(document)
+    plan = Plan(document.overridden({"faults": None, "draws": None}))
+    faults = Plan(document).document.data.get("faults", {})
     selection = Selection(plan, slaves)
     if not plan.paced:
         _settle(plan)
     with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
-        told = list(_write(selection, Path(scratch), all_platforms, prefix))
+        told = list(_write(selection, faults, Path(scratch), all_platforms, prefix))
         with OutputFolder(out) as folder:
             folder.set_aside(_FILES, quietly=overwrite)
             for made in Path(scratch).iterdir():

@@ -108,7 +108,7 @@ class ControllerFmu:
     def scenario(self, fmu: str) -> Document:
         selection, plan = self._selection, self._selection.plan
         data: dict[str, Any] = {
-            k: v for k, v in copy.deepcopy(plan.document.data).items() if k not in ("variants", "tuning")
+            k: v for k, v in copy.deepcopy(plan.document.data).items() if k not in ("variants", "tuning", "verify")
         }
         dropouts = [
             self.variables[end.name] for end in (*selection.inputs, *selection.outputs) if end.port.may_drop_out
@@ -122,7 +122,7 @@ class ControllerFmu:
             "signals": [self.renamed(end.name) for end in plan.columns[: plan.recorded]]
         }
         data["plot"] = [[self.renamed(line.name) for line in panel.lines] for panel in plan.panels]
-        for metric in data.get("metrics", {}).values():
+        for metric in (*data.get("metrics", {}).values(), *data.get("require", {}).values()):
             metric |= {key: self.renamed(metric[key]) for key in ("signal", "reference", "when") if key in metric}
         for phase in (phase for phase in data.get("phases", []) if "parameters" in phase):
             phase["parameters"] = {self.renamed(name): value for name, value in phase["parameters"].items()}

@@ -176,6 +176,9 @@ class Device(Slave):
     def input(self, name: str) -> Port:
         return self._ports[name] if self._ports.get(name) in self.inputs.values() else super().input(name)
 
+    def writable(self, name: str) -> Port | None:
+        return self._ports[name] if self._ports.get(name) in self.inputs.values() else None
+
     def signal(self, name: str) -> Port:
         return self._ports.get(name) or super().signal(name)
 

@@ -38,6 +38,7 @@ SPELLS = {
     "protection acts": ((2, 4, 5, 7), "#e4443a"),
 }
 """What is shaded: the protection's states, and a colour."""
+COLOURS = {name: colour for name, (_, colour) in SPELLS.items()} | {"fault": "#7b4fc9", "alarm": "#b00020"}
 _MOST_PANELS, _MOST_SPELLS = 8, 300
 
 
@@ -121,17 +122,18 @@ def context(result: Result, part: str, unit: str | None = None) -> tuple[Floats,
 
 
 def spells(result: Result) -> dict[str, list[tuple[float, float]]]:
-    """Return when the compressor stood, a defrost ran, or a protection had the valve."""
+    """Return when a fault acted, the compressor stood, a defrost ran, or a protection had the valve."""
     found = {}
     time, states = context(result, "state") or (np.zeros(0), np.zeros(0))
     for name, (codes, _) in SPELLS.items():
         edges = np.flatnonzero(np.diff(np.isin(states, codes), prepend=False, append=False))
         if 0 < len(edges) <= 2 * _MOST_SPELLS:
             found[name] = [(float(a), float(b)) for a, b in time[np.minimum(edges, len(time) - 1)].reshape(-1, 2)]
-    return found
+    faults = [(event["start"], event["end"]) for event in result.summary.get("events", ()) if event["kind"] == "fault"]
+    return found | ({"fault": faults} if faults else {})
 
 
-def time_unit(result: Result) -> tuple[str, float]:
+def time_unit(summary: Mapping[str, Any]) -> tuple[str, float]:
     """Return the unit of the time axis, and its seconds."""
-    end = max((phase["end_s"] for phase in result.summary["phases"].values()), default=0)
+    end = max((phase["end_s"] for phase in summary["phases"].values()), default=0)
     return ("d", 86400.0) if end > 4e5 else ("h", 3600.0) if end > 14400 else ("s", 1.0)

@@ -1,5 +1,6 @@
 """A run's PNG figures."""
 
+import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from cosim import units
 from cosim.errors import InputError
-from cosim.results.charts import SPELLS, charts, spells, time_unit
+from cosim.results.charts import COLOURS, charts, spells, time_unit
 from cosim.results.result import Result
 from cosim.results.tables import columns as names_in
 from rgpm.plots import new_figure, plain, save, surface
@@ -23,7 +24,7 @@ _INPUTS |= {"demand": "ln of the flow area needed", "pressure ratio": "ln of the
 
 def time_series(result: Result, signals: Sequence[str] = (), figure: Figure | None = None) -> Figure:
     """Draw the scenario's panels, or one for each of `signals`."""
-    panels, phases, (unit, seconds) = charts(result, signals), result.summary["phases"], time_unit(result)
+    panels, phases, (unit, seconds) = charts(result, signals), result.summary["phases"], time_unit(result.summary)
     figure = figure or new_figure(11, 1)
     figure.set_size_inches(11, height := 1.0 + 1.7 * len(panels))
     figure.set_layout_engine("none")  # finding the margins would take as long as drawing
@@ -36,7 +37,7 @@ def time_series(result: Result, signals: Sequence[str] = (), figure: Figure | No
             for i, curve in enumerate(chart.curves)
         ][: len(chart.curves) * (len(chart.curves) > 1)]
         for name, spans in shaded.items():
-            style = {"color": SPELLS[name][1], "alpha": 0.25, "linewidth": 0, "transform": ax.get_xaxis_transform()}
+            style = {"color": COLOURS[name], "alpha": 0.25, "linewidth": 0, "transform": ax.get_xaxis_transform()}
             bars = ax.broken_barh([(a / seconds, (b - a) / seconds) for a, b in spans], (0, 1), **style)
             legend += [(bars, name)] * (ax is axes[-1])
         if legend:
@@ -52,6 +53,31 @@ def time_series(result: Result, signals: Sequence[str] = (), figure: Figure | No
             middle = (phase["start_s"] + phase["end_s"]) / 2 / seconds
             axes[0].text(middle, 1.03, plain(name), ha="center", fontsize=9, transform=axes[0].get_xaxis_transform())
     axes[-1].set_xlabel(f"time [{unit}]")
+    return figure
+
+
+def as_png(figure: Figure) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png", pil_kwargs={"compress_level": 3})
+    return stream.getvalue()
+
+
+def event_figure(summary: Mapping[str, Any]) -> Figure:
+    """Draw a line for each fault, protection and alarm, with a bar wherever it was active."""
+    (unit, seconds), spans = time_unit(summary), dict[tuple[str, str], list[tuple[float, float]]]()
+    colours = COLOURS | {"protection": COLOURS["defrost"]}
+    for event in sorted(summary["events"], key=lambda event: ("fault", "protection", "alarm").index(event["kind"])):
+        span = (event["start"] / seconds, (event["end"] - event["start"]) / seconds)
+        spans.setdefault((event["kind"], event["name"]), []).append(span)
+    figure = new_figure(10.5, 0.75 + 0.27 * len(spans))
+    ax, phases = figure.subplots(), list(summary["phases"].values())
+    for i, ((kind, _), bars) in enumerate(spans.items()):
+        ax.broken_barh(bars, (i - 0.35, 0.7), color=colours[kind], linewidth=1)
+    ax.set_yticks(range(len(spans)), [plain(f"{kind}: {name.replace('_', ' ')}") for kind, name in spans])
+    ax.set(xlabel=f"time [{unit}]", ylim=(len(spans) - 0.5, -0.5))
+    if phases:
+        ax.set_xlim(phases[0]["start_s"] / seconds, phases[-1]["end_s"] / seconds)
+    ax.grid(axis="x", alpha=0.25)
     return figure
 
 
@@ -100,28 +126,32 @@ def contour(ax: Any, learned: Any, title: str) -> None:
     ax.set(title=plain(title), xlabel=_label(learned, 0), ylabel=_label(learned, 1))
 
 
-def sweep_figure(path: Path, rows: Sequence[Mapping[str, Any]], keys: Sequence[str]) -> None:
-    """Plot the last phase's metrics against each swept key. Runs that failed are counted in the title."""
-    metrics = [name for name in names_in(rows) if name not in ("run", "status", "reason", *keys)]
+def sweep_figure(path: Path, rows: Sequence[Mapping[str, Any]], keys: Sequence[str]) -> Figure:
+    """Plot each metric against each swept key, with a colour for each phase. The title counts the runs that failed."""
+    by_metric: dict[str, list[str]] = {}
+    for name in (name for name in names_in(rows) if name not in ("run", "status", "reason", "passed", *keys)):
+        by_metric.setdefault(name if name.startswith("require.") else name.rpartition(".")[2], []).append(name)
     done = [row for row in rows if row["status"] in ("done", "ended")]
-    last_phase = metrics[-1].rpartition(".")[0] if metrics else ""
-    metrics = [name for name in metrics if name.rpartition(".")[0] == last_phase][:6] or ["status"]
-    keys = keys[:8] or ["run"]
-    figure = new_figure(1.5 + 3 * max(len(keys), 1.5), 0.9 + 1.9 * len(metrics))
+    metrics, keys = list(by_metric) or ["status"], keys[:8] or ["run"]
+    figure = new_figure(2.8 + 3 * max(len(keys), 1.5), min(0.9 + 1.7 * len(metrics), 300))
     axes = figure.subplots(len(metrics), len(keys), sharex="col", sharey="row", squeeze=False)
     shown = rows if metrics == ["status"] else done
     for j, key in enumerate(keys):
         x, unit = _axis_values([row[key] for row in shown])
         for i, metric in enumerate(metrics):
-            axes[i, j].plot(
-                x, [np.nan if row.get(metric) is None else row[metric] for row in shown], "o", markersize=4, alpha=0.6
-            )
+            for name in by_metric.get(metric, [metric]):
+                y = [np.nan if row.get(name) is None else row[name] for row in shown]
+                style = {"color": "k"} if name == metric else {"label": plain(name.rpartition(".")[0])}
+                axes[i, j].plot(x, y, "o", markersize=4, alpha=0.6, **style)
             if unit is not None:
                 axes[i, j].locator_params("x", nbins=4)
             axes[i, 0].set_ylabel(plain(metric.rpartition(".")[2]))
         axes[-1, j].set_xlabel(plain(heading(key.removeprefix("slaves.").replace(".parameters.", "."), unit or "")))
-    figure.suptitle(plain(f"{last_phase}{': ' * bool(last_phase)}{len(done)} of {len(rows)} runs finished"))
+    if len(axes[0, -1].get_legend_handles_labels()[1]) > 1:
+        axes[0, -1].legend(title="phase", loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    figure.suptitle(f"{len(done)} of {len(rows)} runs finished")
     save(figure, path)
+    return figure
 
 
 def _axis_values(values: list[Any]) -> tuple[list[Any], str | None]:

@@ -18,7 +18,14 @@ table {{ border-collapse: collapse; }}
 th, td {{ padding: .3em .9em; text-align: right; border-bottom: 1px solid #ddd; }}
 th:first-child, td:first-child {{ text-align: left; }}
 img {{ max-width: 100%; }}
-.stop {{ color: #b00020; }}
+.stop, .FAIL {{ color: #b00020; }}
+.pass {{ color: #17692f; }}
+td.FAIL {{ background: #fde7ea; font-weight: 600; }}
+td.pass {{ background: #e8f5ea; }}
+td.text, th.text {{ text-align: left; }}
+.verdict {{ font-size: 1.35em; font-weight: 600; }}
+.wide {{ overflow-x: auto; }}
+code {{ background: #f3f3f3; padding: .2em .4em; overflow-wrap: anywhere; }}
 </style></head><body>
 <h1>{title}</h1>
 {body}
@@ -27,16 +34,28 @@ img {{ max-width: 100%; }}
 
 
 def table(rows: Sequence[Mapping[str, Any]]) -> str:
+    """Columns of text are set to the left. A cell that begins with `pass` or `FAIL` is coloured."""
     names = columns(rows)
-    head = "".join(f"<th>{escape(name)}</th>" for name in names)
-    body = "".join(
-        "<tr>" + "".join(f"<td>{escape(cell(row.get(name)))}</td>" for name in names) + "</tr>" for row in rows
-    )
-    return f"<table><tr>{head}</tr>{body}</table>"
+    styles = ["text" * all(isinstance(row.get(name, ""), str) for row in rows) for name in names]
+
+    def line(tag: str, texts: Sequence[str]) -> str:
+        marks = [text[:4] * (tag == "td" and text.split(" ")[0] in ("pass", "FAIL")) for text in texts]
+        cells = zip(styles, marks, map(escape, texts), strict=True)
+        return (
+            "<tr>" + "".join(f'<{tag} class="{style} {mark}">{text}</{tag}>' for style, mark, text in cells) + "</tr>"
+        )
+
+    body = "".join(line("td", [cell(row.get(name)) for name in names]) for row in rows)
+    return f'<div class="wide"><table>{line("th", names)}{body}</table></div>'
 
 
-def image(path: Path, text: str) -> str:
-    return f'<img alt="{escape(text)}" src="data:image/png;base64,{base64.b64encode(path.read_bytes()).decode()}">'
+def paragraphs(texts: Sequence[str], style: str = "") -> list[str]:
+    return [f'<p class="{style}">{escape(text)}</p>' for text in texts]
+
+
+def image(source: Path | bytes, text: str) -> str:
+    data = source if isinstance(source, bytes) else source.read_bytes()
+    return f'<img alt="{escape(text)}" src="data:image/png;base64,{base64.b64encode(data).decode()}">'
 
 
 def write_page(path: Path, title: str, parts: Sequence[str]) -> None:

@@ -11,8 +11,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from cosim.results.charts import SPELLS, charts, spells, time_unit
-from cosim.results.page import image, table, write_page
+from cosim.results import verdicts
+from cosim.results.charts import COLOURS, charts, spells, time_unit
+from cosim.results.figures import as_png, event_figure
+from cosim.results.page import image, paragraphs, table, write_page
 from cosim.results.result import Result
 from cosim.results.tables import known_table
 from cosim.results.traces import Floats
@@ -31,6 +33,7 @@ _COLOURS = (
     "#bcbd22",
     "#17becf",
 )
+_LISTED_PROTECTIONS = 15
 _CONFIG = {"displaylogo": False, "responsive": True, "modeBarButtons": [["zoom2d", "pan2d", "resetViews", "toImage"]]}
 """The buttons are listed, because plotly.js also has one that uploads the chart."""
 
@@ -45,7 +48,7 @@ def _packed(values: Floats, dtype: str) -> dict[str, str]:
 
 
 def _bands(runs: Mapping[str, Result], seconds: float) -> dict[str, Any]:
-    """Return the phases' names and borders, and for a single run its stops, defrosts and protections."""
+    """Return the phases' names and borders, and for a single run its faults, stops, defrosts and protections."""
     shapes, names, whole = [], [], {"y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
     phases = max((run.summary["phases"] for run in runs.values()), key=len)
     for i, (name, phase) in enumerate(phases.items() if len(phases) > 1 else ()):
@@ -54,7 +57,7 @@ def _bands(runs: Mapping[str, Result], seconds: float) -> dict[str, Any]:
         place = {"x": (start + end) / 2, "y": 1, "yref": "paper", "yshift": 24 + 14 * (i % 2)}
         names.append(place | {"text": _text(name), "showarrow": False})
     for name, spans in spells(runs[""]).items() if "" in runs else ():
-        style = {"type": "rect", "fillcolor": SPELLS[name][1], "opacity": 0.25, "line": {"width": 0}, "name": name}
+        style = {"type": "rect", "fillcolor": COLOURS[name], "opacity": 0.25, "line": {"width": 0}, "name": name}
         shapes += [
             whole | style | {"x0": a / seconds, "x1": b / seconds, "showlegend": not i}
             for i, (a, b) in enumerate(spans)
@@ -67,7 +70,7 @@ def _time_series(runs: Mapping[str, Result]) -> dict[str, Any] | None:
     drawn = {label: charts(run) for label, run in runs.items() if run.traces and run.traces.panels}
     if not drawn:
         return None
-    rows, (unit, seconds) = max(map(len, drawn.values())), time_unit(runs[next(iter(drawn))])
+    rows, (unit, seconds) = max(map(len, drawn.values())), time_unit(runs[next(iter(drawn))].summary)
     data: list[dict[str, Any]] = []
     layout: dict[str, Any] = {"height": 120 + 190 * rows, "margin": {"t": 60}, "hovermode": "closest"} | _bands(
         runs, seconds
@@ -123,11 +126,37 @@ def _plotly_js() -> str:
     return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text("utf-8")
 
 
+def _verdict(run: Result) -> list[str]:
+    style = {True: "verdict pass", False: "verdict FAIL", None: "verdict"}[run.passed]
+    rows = verdicts.requirement_table(run.summary)
+    parts = paragraphs([verdicts.headline(run.summary)], style) + [table(rows)] * bool(rows)
+    return parts + paragraphs(verdicts.alarm_lines(run.summary), "stop")
+
+
+def _events(summary: Mapping[str, Any]) -> list[str]:
+    """Faults and alarms are always listed. A long list of protections is cut, since summary.json has it."""
+    rows = verdicts.event_table(summary)
+    left_out = [row for row in rows if row["kind"] == "protection"][_LISTED_PROTECTIONS:]
+    if not rows:
+        return paragraphs(
+            ["No fault was injected, no protection acted, and no alarm was raised."] * ("events" in summary)
+        )
+    shown = table([row for row in rows if not any(row is other for other in left_out)])
+    more = [f"Protections acted {len(left_out)} more times; summary.json lists them."] * bool(left_out)
+    return [
+        "<h2>Events</h2>",
+        image(as_png(event_figure(summary)), "time line of the events"),
+        shown,
+        *paragraphs(more),
+    ]
+
+
 def write(
     path: Path, title: str, runs: Mapping[str, Result], rows: Sequence[Mapping[str, Any]], cycle: Path | None = None
 ) -> None:
     """`runs` maps a label to each result; a single run has the label "". `cycle` is the log p-h diagram's file."""
-    parts = [
+    parts = _verdict(runs[""]) if "" in runs else []
+    parts += [
         f'<p class="stop">{escape(label)} {escape(run.summary["stop"]["message"])}</p>'
         for label, run in runs.items()
         if "stop" in run.summary
@@ -137,7 +166,9 @@ def write(
         for note in next(iter(runs.values())).summary.get("notes", ())
         if "a model of a log" in note
     ]
-    parts.append(table(rows))
+    parts += _events(runs[""].summary) if "" in runs else []
+    parts += ["<h2>Metrics</h2>", table(rows), *paragraphs(verdicts.metric_notes(next(iter(runs.values())).summary))]
+    parts += paragraphs(verdicts.bypassed(runs[""].summary)) if "" in runs else []
     if known := known_table(runs[""].summary) if "" in runs else None:
         parts += ["<h2>What the controller knows</h2>", table(known)]
     figures = [("Time series", series)] if (series := _time_series(runs)) else []

@@ -93,6 +93,20 @@ class Result:
         return self.summary["status"] in ("done", "ended", "paused")
 
     @property
+    def passed(self) -> bool | None:
+        """Whether every requirement is met. It is None if there are none, or if the run has only paused."""
+        verdicts = [verdict["passed"] for verdict in self.summary.get("requirements", {}).values()]
+        return None if not verdicts or None in verdicts else self.succeeded and all(verdicts)
+
+    @property
+    def requirements(self) -> "pd.DataFrame":
+        """A row for each requirement, with `passed`, `value`, its bounds and their unit."""
+        import pandas as pd
+
+        found = pd.DataFrame.from_dict(self.summary.get("requirements", {}), orient="index")
+        return found.reindex(columns=["passed", "value", "at_least", "at_most", "unit", "reason"])
+
+    @property
     def stop_reason(self) -> str | None:
         return self.summary["stop"]["reason"] if "stop" in self.summary else None
 
@@ -107,7 +121,7 @@ class Result:
         return found.rename_axis("phase")
 
     def plot(self, *signals: str) -> "Figure":
-        """Draw the run over time, with its stops, defrosts and protections shaded.
+        """Draw the run over time, with its faults, stops, defrosts and protections shaded.
 
         Args:
             *signals: Recorded signals, such as "plant.u_E", to draw in place of the scenario's `plot`.
@@ -128,7 +142,10 @@ class Result:
     def _headline(self) -> str:
         where = f", in {self.folder}" if self.folder else ""
         name, steps = self.summary.get("name", "run"), self.summary.get("steps", 0)
-        return f"{name}: {self.summary['status']} after {steps:,} steps{where}"
+        return f"{name}: {self.summary['status']} after {steps:,} steps{where}" + {
+            True: ", passed",
+            False: ", FAILED",
+        }.get(self.passed, "")  # type: ignore[arg-type]
 
     def __repr__(self) -> str:
         from cosim.results.tables import as_text, phase_table

@@ -37,6 +37,8 @@ class Document:
     name: str
     data: dict[str, Any] = field(default_factory=dict)
     origins: dict[Key, Origin] = field(default_factory=dict)
+    edition: int = shipped.EDITION
+    """That of the shipped files which it was read with."""
 
     def origin(self, key: Key) -> Origin:
         return next(self.origins[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.origins)
@@ -65,10 +67,13 @@ class Document:
 
     def merged(self, other: "Document") -> "Document":
         """Return this document with `other` laid over it: mappings merge, lists replace, and null removes."""
-        result = Document(other.name, copy.deepcopy(self.data), self.origins | other.origins)
+        result = Document(other.name, copy.deepcopy(self.data), self.origins | other.origins, self.edition)
         if "phases" in other.data:
             result.data.pop("duration", None)
         _merge(result.data, copy.deepcopy(other.data), ())
+        for name in _mapping(self.data.get("variants")).keys() & _mapping(other.data.get("variants")).keys():
+            if other.data["variants"][name] is None:  # a new variant with nothing behind its colon changes nothing
+                del result.data["variants"][name]
         # A slave that is removed takes its connections and its plotted lines with it.
         gone = tuple(f"{name}." for name, slave in _mapping(other.data.get("slaves")).items() if slave is None)
         for target, source in list(_mapping(result.data.get("connect")).items()):
@@ -80,17 +85,24 @@ class Document:
         return result
 
     def variant(self, name: str) -> "Document":
+        """Return this document with one of its variants applied. `A+B` applies A, and then B."""
         variants = _mapping(self.data.get("variants"))
+        if name not in variants and "+" in name:
+            first, _, others = name.partition("+")
+            return self.variant(first.strip()).variant(others.strip())
         if name not in variants:
             raise self.error(("variants",), f"there is no variant '{name}'. {suggest(name, variants)}")
         origins = {key[2:]: origin for key, origin in self.origins.items() if key[:2] == ("variants", name)}
         return self.merged(Document(self.name, _mapping(variants[name]), origins))
 
-    def overridden(self, overrides: Mapping[str, Any] | None) -> "Document":
-        """Return a copy with dotted keys set. A phase is addressed by its name or its index."""
-        result = Document(self.name, self.data, dict(self.origins))
+    def overridden(self, overrides: Mapping[str, Any] | None, source: Origin | None = None) -> "Document":
+        """Return a copy with dotted keys set. A phase is addressed by its name or its index.
+
+        `source` is where the values were written, if not on the command line.
+        """
+        result = Document(self.name, self.data, dict(self.origins), self.edition)
         for text, given in (overrides or {}).items():
-            origin = Origin(f"override '{text}'", Path.cwd())
+            origin = source or Origin(f"override '{text}'", Path.cwd())
             key, value = result._key_of(text, origin), plain(given)
             if any(isinstance(part, int) for part in key):
                 result.data = copy.deepcopy(result.data)
@@ -126,7 +138,7 @@ class Document:
                 if value is not None and not isinstance(value, dict) and any(isinstance(p, int) for p in key):
                     raise InputError(f"{origin.label}: {dotted(key)} is a single value. Set it as a whole.")
                 # The keys of these mappings are names with dots of their own.
-                whole = key[-1:] in (("connect",), ("parameters",), ("units",))
+                whole = key[-1:] in (("connect",), ("parameters",), ("units",), ("draws",))
                 whole &= not isinstance(_mapping(value).get(parts[0]), dict)
                 part, parts = (".".join(parts), []) if whole else (parts[0], parts[1:])
                 value = _mapping(value).get(part)
@@ -184,6 +196,8 @@ def _merge(base: dict[str, Any], over: dict[str, Any], key: Key) -> None:
             base.pop(name, None)
         elif key == ("inputs",) and old is not None:
             base[name] = _redefined(old, value)
+        elif key[-1:] == ("draws",):  # a distribution is one value
+            base[name] = value
         elif isinstance(value, dict):
             changes_kind = key == ("slaves",) and any(
                 kind in value and (kind not in _mapping(old) or (kind == "type" and old[kind] != value[kind]))  # type: ignore[index]

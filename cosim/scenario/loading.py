@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim import limits, shipped
-from cosim.errors import InputError, SettingError, suggest
+from cosim.errors import InputError, Key, SettingError, suggest
 from cosim.scenario import bare, reader
 from cosim.scenario.document import Document, Origin, plain, walk
 from rgpm.files import decode, read_bytes
@@ -29,15 +29,16 @@ def find(name: str, beside: Path) -> Path:
     raise SettingError(f"'{name}' is neither a file nor a shipped scenario. {suggest(name, near)}")
 
 
-def _read(path: Path, chain: tuple[Path, ...], visited: list[Path]) -> Document:
+def _read(path: Path, chain: tuple[Path, ...], visited: list[Path], edition: int) -> Document:
     if path.suffix.lower() in bare.SUFFIXES:
         return bare.read(path)
     label, resolved = shipped.short_name(path), path.resolve()
-    data, lines = reader.parse(decode(read_bytes(path, limits.SCENARIO_BYTES), path), label)
+    content = read_bytes(shipped.as_of(resolved, edition) if edition < shipped.EDITION else path, limits.SCENARIO_BYTES)
+    data, lines = reader.parse(decode(content, path), label)
     if not isinstance(data, dict):
         raise InputError(f"{label}, line 1: a scenario is a mapping with the keys step, slaves and duration.")
     origins = {key: Origin(f"{label}, line {line}", resolved.parent) for key, line in lines.items()}
-    return _extended(Document(path.stem, data, origins), (*chain, resolved), visited)
+    return _extended(Document(path.stem, data, origins, edition), (*chain, resolved), visited)
 
 
 def _extended(document: Document, chain: tuple[Path, ...], visited: list[Path]) -> Document:
@@ -46,10 +47,25 @@ def _extended(document: Document, chain: tuple[Path, ...], visited: list[Path]) 
         raise document.error(
             ("version",), f"this release reads version {VERSION}, got {version!r}. Upgrade rgpm-cosim."
         )
-    named = document.data.pop("extends", None) or []
-    base = Document(document.name)
+    variants = document.data.get("variants")
+    for name, variant in list(variants.items()) if isinstance(variants, dict) else ():
+        if isinstance(variant, dict) and "extends" in variant:
+            base = _parents(document, ("variants", name), chain, visited)
+            moved = {("variants", name, *key): origin for key, origin in base.origins.items()}
+            below = Document(document.name, {"variants": {name: base.data}})
+            document.get(("variants",)).update(
+                below.merged(Document(name, {"variants": {name: variant}})).data["variants"]
+            )
+            document.origins = moved | document.origins
+    return _parents(document, (), chain, visited).merged(document)
+
+
+def _parents(document: Document, key: Key, chain: tuple[Path, ...], visited: list[Path]) -> Document:
+    """Take `extends` out of the mapping at `key`, and return the files that it names, merged."""
+    named = document.get(key).pop("extends", None) or []
+    base = Document(document.name, edition=document.edition)
     for name in named if isinstance(named, list) else [named]:
-        with document.at("extends"):
+        with document.at(*key, "extends"):
             parent = find(str(name), document.origin(()).folder)
             if parent.resolve() in chain[-1:] and (shipped.SCENARIOS / parent.name).is_file():
                 parent = shipped.SCENARIOS / parent.name  # a file may extend the shipped scenario of its own name
@@ -59,23 +75,37 @@ def _extended(document: Document, chain: tuple[Path, ...], visited: list[Path]) 
             if len(visited) >= limits.EXTENDED_FILES:
                 raise SettingError(f"more than {limits.EXTENDED_FILES} files are extended. Merge some.")
         visited.append(parent)
-        base = base.merged(_read(parent, chain, visited))
-    return base.merged(document)
+        base = base.merged(_read(parent, chain, visited, document.edition))
+    return base
 
 
 def load(
     scenario: ScenarioLike,
     overrides: Mapping[str, Any] | None = None,
     variant: str | None = None,
+    draw: int | None = None,
+    edition: int = shipped.EDITION,
 ) -> Document:
-    """Read a scenario given as a path, a shipped name or a mapping. The overrides apply after the variant."""
+    """Read a scenario given as a path, a shipped name or a mapping, with the shipped files of an `edition`.
+
+    The variant applies first, then the overrides, and then the draw, which leaves overridden keys alone.
+    """
     if isinstance(scenario, Document):
         document = scenario
     elif isinstance(scenario, Mapping):
         data = plain(scenario)
         origin = Origin("the scenario", Path.cwd())
-        document = _extended(Document("scenario", data, {key: origin for key, _ in walk(data)}), (), [])
+        document = _extended(Document("scenario", data, {key: origin for key, _ in walk(data)}, edition), (), [])
     else:
         path = Path(scenario)
-        document = _read(path if os.path.isfile(path) else find(os.fspath(scenario), Path()), (), [])
-    return bare.with_step((document.variant(variant) if variant else document).overridden(overrides))
+        document = _read(path if os.path.isfile(path) else find(os.fspath(scenario), Path()), (), [], edition)
+    document = (document.variant(variant) if variant else document).overridden(overrides)
+    if draw is not None:
+        from cosim.scenario.draws import drawn
+
+        document = drawn(document, draw, overrides or {})
+    for key in (key for key in document.files() if key[-1] == "fmu" and edition < shipped.EDITION):
+        file = shipped.fmus().get(document.get(key).strip().removesuffix(".fmu"), Path(document.get(key)))
+        if (earlier := shipped.as_of(file, edition)) != file:
+            document.get(key[:-1])["fmu"] = str(earlier)
+    return bare.with_step(document)

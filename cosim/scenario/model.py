@@ -13,6 +13,8 @@ Quantity = Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean"
 Switch = Annotated[bool, WithJsonSchema({"enum": [True, False, "yes", "no", "on", "off"]})]
 LOG_MODEL = "log_model"
 DEVICES = ("modbus", "opcua")
+BENCH = ("faults", "require", "draws", "verify")
+"""The keys that put a loop to the test. They have no place in a calibration."""
 
 
 class Section(BaseModel):
@@ -159,26 +161,110 @@ class RecordSpec(Section):
     """The unit to record a signal in. By default it is the port's own."""
 
 
+MetricKind = Literal[
+    "rmse", "peak", "min", "max", "mean", "travel", "integral", "ratio",
+    "time_below", "time_above", "longest_below", "longest_above", "settling", "count",
+]  # fmt: skip
+
+
 class MetricSpec(Section):
-    kind: Literal["rmse", "peak", "min", "max", "mean", "travel", "time_below", "integral", "ratio"]
-    """rmse, peak, min, max, mean, travel, time_below, integral or ratio."""
+    kind: MetricKind
+    """What is computed; the page on scenarios lists the kinds."""
     signal: str
     """The signal to judge."""
     reference: str | None = None
     """A signal to subtract. For a ratio, the signal whose sum divides that of `signal`."""
     when: str | None = None
     """Count only while this signal is on."""
-
     limit: Quantity = None
-    """The threshold of time_below."""
+    """The threshold of the times, spells and counts, or the half-width of the band for `settling`."""
     unit: str | None = None
-    """The unit of the result."""
+    """The unit of the result. For times and counts, that of a bare `limit`."""
+    description: str = ""
+    """What it covers and what it leaves out. It is shown below the tables."""
 
     @model_validator(mode="after")
     def _has_divisor(self) -> Self:
         if self.kind == "ratio" and not self.reference:
             raise ValueError("a ratio needs a `reference` to divide by")
+        if self.limit is None and (self.kind.endswith(("_below", "_above")) or self.kind == "settling"):
+            raise ValueError(f"{self.kind} needs a `limit`")
         return self
+
+
+class RequirementSpec(Section):
+    metric: str | None = None
+    """One of the scenario's `metrics`. In its place, the keys of a metric may stand here."""
+    kind: MetricKind | None = None
+    """As for a metric."""
+    signal: str | None = None
+    """As for a metric."""
+    reference: str | None = None
+    """As for a metric."""
+    when: str | None = None
+    """As for a metric."""
+    limit: Quantity = None
+    """As for a metric."""
+    unit: str | None = None
+    """As for a metric."""
+    description: str = ""
+    """What is required, in words, for the reports."""
+    phases: list[str] | None = Field(None, min_length=1)
+    """The phases that it covers. By default it covers the whole run."""
+    at_most: Quantity = None
+    """The highest value that passes."""
+    at_least: Quantity = None
+    """The lowest value that passes."""
+
+    def in_place(self) -> dict[str, Any]:
+        """Return the keys of the metric that is written here."""
+        keys = MetricSpec.model_fields.keys() - {"description"}
+        return {key: value for key in keys if (value := getattr(self, key)) is not None}
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.at_most is None and self.at_least is None:
+            raise ValueError("a requirement needs a bound. Give `at_most` or `at_least`")
+        if self.metric and self.in_place():
+            raise ValueError(f"'{min(self.in_place())}' belongs to the metric '{self.metric}', so set it there")
+        if not self.metric and not (self.kind and self.signal):
+            raise ValueError("a requirement names a `metric`, or has a `kind` and a `signal`")
+        if not self.metric:
+            try:
+                MetricSpec(**self.in_place())
+            except ValidationError as failure:
+                raise ValueError(failure.errors()[0]["msg"].removeprefix("Value error, ")) from None
+        return self
+
+
+class FaultSpec(Section):
+    at: str
+    """A port, one of the scenario's inputs, or a tunable parameter."""
+    kind: Literal["stuck", "offset", "gain", "drift", "noise", "lag", "delay", "dropout", "set"]
+    """stuck, offset, gain, drift, noise, lag, delay, dropout or set."""
+    value: Quantity = None
+    """Its size. `stuck` may do without, and `dropout` has none."""
+    start: Quantity = Field(0, alias="from")
+    """When it begins, counted from the run's start."""
+    lasts: Quantity = Field(None, alias="for")
+    """How long it lasts. By default it lasts to the end."""
+
+    @model_validator(mode="after")
+    def _has_size(self) -> Self:
+        if self.value is None and self.kind not in ("stuck", "dropout"):
+            raise ValueError(f"a fault of the kind {self.kind} needs a `value`")
+        if self.value is not None and self.kind == "dropout":
+            raise ValueError("a dropout has no `value`. For a sensor that shows a fixed number, use `stuck`")
+        return self
+
+
+class VerifySpec(Section):
+    variants: list[list[str]] | None = Field(default=None, min_length=1)
+    """Lists of variants. Each run takes one from every list. By default each variant runs alone."""
+    seeds: int | None = Field(default=None, ge=1)
+    """Repeat each run with the seeds 1 to this."""
+    draws: int = Field(default=20, ge=0)
+    """How many draws are made, if the scenario has `draws`."""
 
 
 class TuningSpec(Section):
@@ -220,6 +306,14 @@ class Scenario(Section):
     """What goes into results.csv."""
     metrics: dict[str, MetricSpec] = {}
     """Figures that are computed for each phase."""
+    faults: dict[str, FaultSpec] = {}
+    """What breaks during the run, by name."""
+    require: dict[str, RequirementSpec] = {}
+    """What the run has to meet, by name."""
+    draws: dict[str, Any] = {}
+    """Dotted keys, each with the distribution from which a draw takes its value."""
+    verify: VerifySpec = VerifySpec()
+    """Which runs `cosim verify` makes."""
     plot: list[list[str]] = []
     """The panels of the time-series figure."""
     variants: dict[str, dict[str, Any] | None] = {}
@@ -258,6 +352,8 @@ def validate(document: Document) -> Scenario:
             text = f"unknown key. {suggest(str(key[-1]), _keys_beside(key))}"
         elif problem["type"] == "missing":
             text = "is missing. Add it."
+        elif problem["type"] == "value_error":
+            text += "."
         elif problem["type"] in ("model_type", "dict_type"):
             text = f"expected keys with values, got {problem['input']!r:.60}. Check indentation and colons."
         else:

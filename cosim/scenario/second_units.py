@@ -25,7 +25,8 @@ def _kind(signal: Any) -> str | None:
 def with_second_units(document: Document) -> Document:
     scenario = validate(document)
     setpoints = {f"{name}.value" for name, spec in scenario.slaves.items() if spec.type == "setpoint"}
-    measured = {name for metric in scenario.metrics.values() for name in (metric.signal, metric.reference)}
+    judged: list[Any] = [*scenario.metrics.values(), *scenario.require.values()]
+    measured = {name for metric in judged for name in (metric.signal, metric.reference)}
     for name in {scenario.connect.get(port) for port in setpoints} & scenario.inputs.keys() - measured:
         targets = {target for target, source in scenario.connect.items() if source == name}
         own = _kind(document.data["inputs"][name]) or "kJ/kg"

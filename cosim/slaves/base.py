@@ -51,6 +51,19 @@ class Known:
         return cls(what, mean, unit, mean - 2 * deviation, mean + 2 * deviation)
 
 
+@dataclass(frozen=True)
+class Signalled:
+    """Something that goes on while an output has one of `values`, or with `bit` while that bit of it is set."""
+
+    kind: str
+    """Either protection or alarm."""
+    name: str
+    advice: str
+    port: str
+    values: tuple[int, ...] = ()
+    bit: int | None = None
+
+
 class CallKind(IntEnum):
     KERNEL = 0
     GET = 1
@@ -102,6 +115,12 @@ class Slave:
     yields_in_loops = False
     """In a loop of direct feed-through, delay this slave's inputs rather than another's."""
 
+    command: str | None = None
+    """The output by which it acts on what follows. A controller whose command reaches no plant has been bypassed."""
+    is_controller = False
+    is_plant = True
+    """A command that arrives here has had its effect."""
+
     algebraic = False
     """It has no clock of its own, so that `trial` may be called over and over to solve a loop."""
     delays_feed_through = False
@@ -127,6 +146,10 @@ class Slave:
         if name not in self.inputs:
             raise SettingError(f"'{self.name}' has no input '{name}'. {suggest(name, self.inputs)}")
         return self.inputs[name]
+
+    def writable(self, name: str) -> Port | None:
+        """Return an input or a tunable parameter as a port that a fault can write, or None for any other signal."""
+        return self.inputs.get(name)
 
     def input_name(self, name: str) -> str:
         """Return the input that is meant where a connection's target has this name."""
@@ -161,6 +184,10 @@ class Slave:
     def change(self, name: str, value: Any) -> Callable[[], None]:
         """Check a parameter's new value, and return the action that sets it when a phase begins."""
         raise SettingError(f"the parameters of '{self.name}' cannot change during a run. Use an input.")
+
+    def change_back(self, name: str) -> Callable[[], None]:
+        """Return the action that gives a parameter, which `change` has accepted, the value that it starts with."""
+        raise NotImplementedError
 
     def initial_values(self) -> NDArray[np.float64]:
         raise NotImplementedError
@@ -244,6 +271,10 @@ class Slave:
     def last_resort(self) -> Callable[[], None] | None:
         """Return what another process has to call if this one dies."""
         return None
+
+    def signals_of_events(self) -> list[Signalled]:
+        """Return what the run's time line should show of this slave."""
+        return []
 
     def counts(self) -> dict[str, int]:
         """Return how often each thing has happened that the run's summary should tell."""

@@ -20,7 +20,11 @@ def _any(name: str, default: float) -> Parameter:
     return Parameter(name, None, default, least=-math.inf)
 
 
-class Gain(KernelSlave):
+class _Block(KernelSlave):
+    command = "y"
+
+
+class Gain(_Block):
     """y = k·u + offset, on the numbers as they come. `unit` is that of y; with `unit: none` it has none."""
 
     layout = Layout("gain", _U, _Y, [_any("k", 1.0), _any("offset", 0.0)])
@@ -33,7 +37,7 @@ class Gain(KernelSlave):
         super().__init__(parameters, context, {"u": source, "y": unit, "offset": unit and unit.difference()})
 
 
-class Sum(KernelSlave):
+class Sum(_Block):
     """y = Σ weights[i]·u_i, over the inputs u1, u2, ..., in the unit of the first that has one."""
 
     options = ("weights",)
@@ -59,7 +63,7 @@ class Sum(KernelSlave):
         self.block.record["weights"][: len(weights)] = weights
 
 
-class Limit(KernelSlave):
+class Limit(_Block):
     layout = Layout("limit", _U, _Y, [_any("low", -math.inf), _any("high", math.inf)])
     algebraic = True
 
@@ -69,7 +73,7 @@ class Limit(KernelSlave):
             raise SettingError("must not be above `high`.", "parameters", "low")
 
 
-class Delay(KernelSlave):
+class Delay(_Block):
     """y is what u was `time` ago, by default one step, and `start` until then. It breaks a loop."""
 
     layout = Layout("delay", [Input("u", None, direct=False)], _Y, [_any("start", 0.0)])

@@ -20,6 +20,8 @@ from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import CallKind, Context, NativeCall, Port, Slave
 from cosim.units import Unit
 
+SEED = "cosim_seed"
+"""An FMU's parameter of this name gets a number that is made from the scenario's seed."""
 _TUNABLE = ("parameter", "tunable")
 _BITS = {"Integer": 32, "Boolean": 1} | {f"{sign}Int{n}": n for sign in ("", "U") for n in (8, 16, 32, 64)}
 
@@ -61,6 +63,8 @@ class FmuSlave(Slave):
             except SettingError as error:
                 raise SettingError(str(error), "parameters", name) from None
             self._parameters[variable] = values
+        if SEED in self.variables and (seed := self.variables.find(SEED)[0]).settable:
+            self._parameters.setdefault(seed, [float(context.seed % 2**31)])
         self._latest = dict(self._parameters)
 
     def _refuse_clocks(self) -> None:
@@ -129,6 +133,9 @@ class FmuSlave(Slave):
         variable = self.variables.find(name)[0]
         self._written.add(variable)
         return self._port(name, self.is_direct(name, variable))
+
+    def writable(self, name: str) -> Port | None:
+        return self.input(name) if self._follows_signals(name) else None
 
     def signal(self, name: str) -> Port:
         if name not in self.variables:
@@ -222,6 +229,11 @@ class FmuSlave(Slave):
             raise SettingError(f"the FMU does not declare '{name}' tunable. Set it under the slave's `parameters`.")
         self._latest[variable] = values
         return lambda: self.pending.update({variable: values})
+
+    def change_back(self, name: str) -> Callable[[], None]:
+        variable, index = self.variables.find(self.input_name(name))
+        start = list(self._parameters.get(variable, variable.start))
+        return self.change(name, start if index is None else start[index])
 
     def initial_values(self) -> NDArray[np.float64]:
         return np.array(self._starts, float)

@@ -1,7 +1,7 @@
 """Built-in slaves: a C struct on the bus, and two C functions that both engines, and `cosim deploy`, call."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -24,11 +24,12 @@ class Input:
     default: float | None = None
     direct: bool = True
     may_drop_out: bool = True
+    about: str = ""
 
 
-def switch(name: str, default: float, direct: bool = True) -> Input:
+def switch(name: str, default: float, direct: bool = True, about: str = "") -> Input:
     """Return an input that is on from 0.5."""
-    return Input(name, "1", default, direct, may_drop_out=False)
+    return Input(name, "1", default, direct, may_drop_out=False, about=about)
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Output:
     may_drop_out: bool = False
     recorded: bool = True
     """Whether it is among the columns unless the scenario chooses."""
+    about: str = ""
 
 
 @dataclass(frozen=True)
@@ -48,14 +50,23 @@ class Parameter:
     least: float = 0.0
     most: float = math.inf
     positive: bool = False
+    about: str = ""
+
+    def range(self) -> str:
+        ends = [f"{'above' if self.positive and not self.least else 'at least'} {self.least:g}"] * (
+            self.least > -math.inf
+        )
+        return " and ".join(ends + [f"at most {self.most:g}"] * (self.most < math.inf)) or "any number"
 
 
-def _slots(dtype: np.dtype[Any], start: int = 0) -> Iterator[tuple[str, int]]:
+def _slots(dtype: np.dtype[Any], start: int = 0, only_doubles: bool = False) -> Iterator[tuple[str, int]]:
     """Yield each field's name and place. One inside a member is `member.name`, and an element is `name[i]`."""
     for name, (kind, offset, *_) in (dtype.fields or {}).items():
-        yield name, (start + offset) // 8
-        yield from ((f"{name}.{inner}", slot) for inner, slot in _slots(kind, start + offset))
-        yield from ((f"{name}[{i}]", (start + offset) // 8 + i) for i in range(kind.shape[0] if kind.shape else 0))
+        if kind == np.float64 or not only_doubles:
+            yield name, (start + offset) // 8
+        yield from ((f"{name}.{inner}", slot) for inner, slot in _slots(kind, start + offset, only_doubles))
+        if kind.shape and (kind.base == np.float64 or not only_doubles):
+            yield from ((f"{name}[{i}]", (start + offset) // 8 + i) for i in range(kind.shape[0]))
 
 
 class Layout:
@@ -80,6 +91,9 @@ class Layout:
         self._slots = dict(_slots(self.struct.dtype))
         inner = {path.rpartition(".")[2]: path for path in self._slots if "." in path}
         self._fields = {name: path for name, path in inner.items() if name not in self._slots} | dict(fields or {})
+        doubles = {path for path, _ in _slots(self.struct.dtype, only_doubles=True)}
+        self.numbers = doubles | {name for name, path in self._fields.items() if path in doubles}
+        """The names of all that can be recorded."""
 
     def field(self, name: str) -> str:
         """Return how C names a port or a parameter."""
@@ -93,7 +107,8 @@ class KernelSlave(Slave):
     """A subclass names its layout. The output kernel must not change state. `slave[name]` is a field's value."""
 
     layout: Layout
-    options: ClassVar[Sequence[str]] = ()
+    is_plant = False
+    options: ClassVar[Collection[str]] = ()
     """Parameters that are not numbers in the record; the subclass reads them itself."""
     retained: ClassVar[Sequence[str]] = ()
     """Parameters that the kernel itself improves, and that are stored to outlast a restart."""
@@ -142,6 +157,18 @@ class KernelSlave(Slave):
     def __setitem__(self, name: str, value: Any) -> None:
         self.values[self.layout.slot(name)] = value
 
+    def signal(self, name: str) -> Port:
+        """Beside the ports, a parameter or any other field of the struct can be read."""
+        if name in self.inputs or name in self.outputs or name not in self.layout.numbers:
+            return super().signal(name)
+        return Port(self.layout.slot(name), self._units.get(name), may_drop_out=True)
+
+    def writable(self, name: str) -> Port | None:
+        if name in self.retained:
+            raise SettingError(f"'{self.name}' changes '{name}' itself as it learns. Only the kind `set` applies.")
+        is_parameter = isinstance(self._fields.get(name), Parameter)
+        return Port(self.layout.slot(name), self._units[name], True, True) if is_parameter else self.inputs.get(name)
+
     def recorded(self) -> list[str]:
         return [output.name for output in self.layout.outputs if output.recorded]
 
@@ -164,16 +191,20 @@ class KernelSlave(Slave):
         if isinstance(field, Parameter) and not (
             field.least <= number <= field.most and (number or not field.positive)
         ):
-            lowest = f"above {field.least:g}" if field.positive else f"at least {field.least:g}"
-            raise SettingError(
-                f"must be {lowest}{f' and at most {field.most:g}' * (field.most < math.inf)}, got {value}."
-            )
+            unit = self._units[name]
+            advice = " Write the number with its unit." * bool(unit and units.split(value)[1] is None)
+            unit_name = f" {unit}" * bool(unit and unit.name != "1")
+            raise SettingError(f"must be {field.range()}{unit_name}, got {value}.{advice}")
         return number
 
     def change(self, name: str, value: Any) -> Callable[[], None]:
         if name in self.options:
             raise SettingError(f"'{name}' cannot change during a run. Set it under the slave's `parameters`.")
         number = self._checked(name, value)
+        return lambda: self.__setitem__(name, number)
+
+    def change_back(self, name: str) -> Callable[[], None]:
+        number = self[name]
         return lambda: self.__setitem__(name, number)
 
     def initial_values(self) -> Floats:

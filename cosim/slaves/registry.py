@@ -21,6 +21,7 @@ BUILT_IN = {
     "pi": "control.pi:Pi",
     "rgpm": "control.paper.learner:Learner",
     "rgpm_joint": "control.paper.joint_learner:JointLearner",
+    "fair_pi": "control.fair_pi:FairPi",
     "sensor": "slaves.sensor:Sensor",
     "setpoint": "control.setpoint:Setpoint",
     "superheat": "control.superheat:Superheat",
@@ -37,15 +38,15 @@ def create(spec: SlaveSpec, context: Context) -> Slave:
         except SettingError as error:
             raise SettingError(str(error), "fmu") from None
         exchange = interface is archive.description.modelExchange
-        return _find("slaves.model_exchange:ModelExchange" if exchange else "slaves.co_simulation:CoSimulation")(
+        return find("slaves.model_exchange:ModelExchange" if exchange else "slaves.co_simulation:CoSimulation")(
             archive, spec, context
         )
     kind = (spec.type or "").strip()
     if ":" in kind:
-        return _find("slaves.python:PythonSlave")(spec, context)
+        return find("slaves.python:PythonSlave")(spec, context)
     if kind in DEVICES:
         try:
-            return _find(f"devices.{kind}:{kind.title()}")(spec, context)
+            return find(f"devices.{kind}:{kind.title()}")(spec, context)
         except ModuleNotFoundError as error:
             raise SettingError(
                 f"this needs {error.name}. Install rgpm-cosim with the extra `devices`.", "type"
@@ -54,9 +55,9 @@ def create(spec: SlaveSpec, context: Context) -> Slave:
         raise SettingError(
             f"there is no slave type '{kind}'. {suggest(kind, [*BUILT_IN, *DEVICES])} Your own is module:Class.", "type"
         )
-    return _find(BUILT_IN[kind])(spec.parameters, context)
+    return find(BUILT_IN[kind])(spec.parameters, context)
 
 
-def _find(name: str) -> Callable[..., Slave]:
+def find(name: str) -> Callable[..., Slave]:
     module, _, cls = name.partition(":")
     return getattr(import_module(f"cosim.{module}"), cls)  # type: ignore[no-any-return]

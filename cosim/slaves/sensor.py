@@ -26,6 +26,7 @@ class Sensor(KernelSlave):
     """It has its source's unit."""
 
     layout = LAYOUT
+    command = "y"
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         unit = context.source_unit("u")

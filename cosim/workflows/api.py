@@ -18,6 +18,7 @@ from cosim.results.written import Rows, Written
 from cosim.scenario.derived import derived_scenario, refuse_to_replace
 from cosim.scenario.document import Document
 from cosim.scenario.loading import ScenarioLike, load
+from cosim.scenario.model import BENCH
 from cosim.scenario.writer import dump, write_with_files
 from rgpm.files import write_text
 
@@ -86,6 +87,8 @@ def check(
     phases = [f"{phase.name} ({plan.clock.time(phase.stop - phase.first):g} s)" for phase in plan.phases]
     facts = [f"The scenario is valid: {plan.steps:,} steps of {plan.clock.step:g} s, on the compiled engine."]
     facts += [f"Order: {', '.join(plan.wiring.order)}", f"Phases: {', '.join(phases)}"]
+    facts += [f"Faults: {', '.join(plan.faults)}"] * bool(plan.faults)
+    facts += [f"Requirements: {', '.join(plan.scenario.require)}"] * bool(plan.requirements)
     links = [
         {"input": c.target.name, "source": c.source.name}
         | {"conversion": f"{c.source.port.unit} to {c.target.port.unit}" if (c.gain, c.offset) != (1, 0) else ""}
@@ -188,7 +191,7 @@ def sweep(
         workers: How many run at once. By default one for each core.
         scheduler: The address of a Dask cluster to run on.
         timeout: Seconds after which a silent slave counts as hung.
-        plots: Draw sweep.png.
+        plots: Draw sweep.png, with a row for each metric.
         progress: Is called with the share that is done.
 
     Returns:
@@ -290,7 +293,7 @@ def replay(
     file, folder = Path(log), Path(out) if out else None
     if folder and folder.resolve() == file.resolve().parent and file.name.startswith("results."):
         raise InputError(f"{out}: holds the log, which the new results would displace. Choose another --out.")
-    rig = load(scenario or scenario_for(file), overrides)
+    rig = load(scenario or scenario_for(file), overrides).overridden(dict.fromkeys(BENCH))
     document, mapping = replay_scenario(rig, Log(file, columns or {}, gaps, sheet))
     result = supervised(document, Options(folder, numbered, overwrite, plots=plots and bool(folder)), progress)
     result.summary["columns"] = mapping

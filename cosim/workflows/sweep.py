@@ -11,12 +11,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cosim import limits, units
+from cosim import limits
 from cosim.errors import InputError, RunError
 from cosim.results.folder import OutputFolder
 from cosim.results.result import Result
 from cosim.results.tables import write_table
 from cosim.scenario.document import Document
+from cosim.scenario.draws import number
 from cosim.scenario.model import validate
 from cosim.workflows import cluster
 from cosim.workflows.pool import METRICS_ONLY, Pool, refuse_devices
@@ -42,16 +43,15 @@ def design(
     generator = random.Random(seed)
 
     def draw(key: str, low: Any, high: Any) -> Any:
-        unit = units.split(high)[1] or units.split(low)[1]
-        value = generator.uniform(units.magnitude(low, unit), units.magnitude(high, unit))
-        return round(value) if key == "seed" else f"{value:.6g} {unit}" if unit else float(f"{value:.6g}")
+        value = number("uniform", low, high, generator)
+        return round(float(value)) if key == "seed" else value
 
     draws = [{key: draw(key, *ends) for key, ends in ranges.items()} for _ in range(samples)]
     return [
         dict(zip(grid, values, strict=True)) | drawn | seeded
         for values in itertools.product(*grid.values())
         for drawn in draws
-        for seeded in [{"seed": number} for number in seeds] or [{}]
+        for seeded in [{"seed": each} for each in seeds] or [{}]
     ]
 
 
@@ -66,6 +66,9 @@ def _row(index: int, point: Point, result: Result) -> dict[str, Any]:
     row = {"run": index + 1, **shown, "status": status, "reason": summary.get("stop", {}).get("message", "")}
     for phase, values in summary["phases"].items() if result.succeeded else ():
         row |= {f"{phase}.{metric}": values[metric] for metric in summary["metric_units"]}
+    if result.passed is not None:
+        row["passed"] = result.passed
+        row |= {f"require.{name}": verdict["value"] for name, verdict in summary["requirements"].items()}
     return row
 
 

@@ -67,12 +67,19 @@ connect:
   protection.T_evap: superheat.T_evap
   protection.dT_d: seeker.dT_d
 
-metrics:  # of the measured superheat, from three minutes after each start and each defrost
-  error:            {kind: rmse, signal: controller.dT_SH, reference: seeker.dT_d, when: protection.settled}
-  rmse:             {kind: rmse, signal: superheat.y2, reference: setpoint.y2_d, unit: kJ/kg, when: protection.settled}
-  peak_error:       {kind: peak, signal: superheat.y2, reference: setpoint.y2_d, unit: kJ/kg, when: protection.settled}
-  lowest_superheat: {kind: min, signal: superheat.y2, unit: kJ/kg, when: protection.settled}
-  time_below_safe:  {kind: time_below, signal: superheat.dT_SH, limit: 3 K, when: protection.settled}
+metrics:  # of the measured superheat
+  error:
+    {kind: rmse, signal: controller.dT_SH, reference: seeker.dT_d, when: protection.running,
+     description: "RMS error of the measured superheat, whenever the compressor runs and no defrost does."}
+  settled_error:
+    {kind: rmse, signal: controller.dT_SH, reference: seeker.dT_d, when: protection.settled,
+     description: &settled "Leaves out the first three minutes after each start and each defrost."}
+  rmse:
+    {kind: rmse, signal: superheat.y2, reference: setpoint.y2_d, unit: kJ/kg, when: protection.settled, description: *settled}
+  peak_error:
+    {kind: peak, signal: superheat.y2, reference: setpoint.y2_d, unit: kJ/kg, when: protection.settled, description: *settled}
+  lowest_superheat: {kind: min, signal: superheat.y2, unit: kJ/kg, when: protection.settled, description: *settled}
+  time_below_safe:  {kind: time_below, signal: superheat.dT_SH, limit: 3 K, when: protection.running}
   valve_travel:     {kind: travel, signal: protection.u_E}
 
 plot:

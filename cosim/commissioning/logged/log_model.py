@@ -19,6 +19,7 @@ _POSITIVE = {"opening": "1", "speed": "Hz", "suction": "Pa", "rate": "K/s", "del
 class LogModel(WithFluid):
     """Stands in for a machine of which only a log is known. `cosim calibrate` finds its parameters."""
 
+    is_plant = True
     layout = Layout(
         "log_model",
         inputs=[

@@ -42,6 +42,7 @@ typedef struct {
     double least_pressure, below_setpoint;          /* Pa; K by which `least_superheat` stays below the set-point */
     double frozen_wait, waited[2];                  /* s */
     double paused, settled, since_pause, defrosts, low_pressure, defrost_count, lop_count, lop_boost, lop_boost_now;
+    double running; /* out: 1 while the compressor runs and no defrost does */
 } Protection;
 
 /* A reading is frozen once it has not changed at all for a while, although the valve or the speed has. */
@@ -125,6 +126,7 @@ KERNEL void protection_output(Protection *s) {
     s->overruled = s->state != PROTECTION_NONE || s->u_E != u;
     s->too_wet = s->state == PROTECTION_LOW;
     s->paused = s->state == PROTECTION_STOPPED || s->state == PROTECTION_DEFROST;
+    s->running = !s->paused;
     s->settled = !s->paused && s->since_pause >= PROTECTION_SETTLING;
     int stands = s->state == PROTECTION_STOPPED, stood = s->before == PROTECTION_STOPPED;
     s->stops = s->stop_count + (stands && !stood);

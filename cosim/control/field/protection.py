@@ -4,12 +4,18 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from cosim.slaves.base import Context
+from cosim.slaves.base import Context, Signalled
 from cosim.slaves.kernel import Input, KernelSlave, Layout, Output, Parameter, switch
 from cosim.units import unit
 
 STOPPED, FAULT, START, LOW_SUPERHEAT, HIGH_PRESSURE, DEFROST, LOW_PRESSURE = range(1, 8)
 """The values of the output `state`, which is 0 while the controller has the valve."""
+_ACTS = {
+    FAULT: ("sensor fault", "The valve takes its safe opening."),
+    LOW_SUPERHEAT: ("low superheat", "The valve closes."),
+    HIGH_PRESSURE: ("high pressure", "The valve closes."),
+    LOW_PRESSURE: ("low pressure", "The valve opens."),
+}
 _COUNTS = ("stops", "starts", "low_superheat", "high_pressure", "sensor_faults")
 _RARE_COUNTS = ("defrosts", "low_pressure")
 
@@ -27,7 +33,7 @@ LAYOUT = Layout(
     ],
     outputs=[
         *(Output(name, "1") for name in ("u_E", "overruled", "state")),
-        *(Output(name, "1", recorded=False) for name in ("too_wet", "paused", "settled")),
+        *(Output(name, "1", recorded=False) for name in ("too_wet", "paused", "settled", "running")),
         *(Output(name, "1", recorded=False) for name in (*_COUNTS, *_RARE_COUNTS)),
     ],
     parameters=[
@@ -57,10 +63,14 @@ LAYOUT = Layout(
 
 class Protection(KernelSlave):
     layout = LAYOUT
+    command, is_controller = "u_E", True
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         differences = ("dT_d", "least_superheat", "superheat_low", "superheat_high", "below_setpoint")
         super().__init__(parameters, context, dict.fromkeys(differences, unit("K").difference()))
+
+    def signals_of_events(self) -> list[Signalled]:
+        return [Signalled("protection", name, advice, "state", (state,)) for state, (name, advice) in _ACTS.items()]
 
     def counts(self) -> dict[str, int]:
         return {name: int(self[name]) for name in (*_COUNTS, *_RARE_COUNTS) if name in _COUNTS or self[name]}

@@ -14,6 +14,7 @@ _FOR_THE_LEARNER = {"correction": "1", "noise": "1", "integral": "1", "loop_lag"
 class SelfTuning(KernelSlave):
     """A PID that identifies the machine in service, and tightens itself as far as the evidence carries."""
 
+    command, is_controller = "u_E", True
     layout = Layout(
         "self_tuning",
         inputs=[
@@ -69,6 +70,8 @@ class SelfTuning(KernelSlave):
         return {"back_offs_from_hunting": int(self["back_offs"])} if self["back_offs"] else {}
 
     def knowledge(self) -> list[Known]:
+        if not self["episodes"]:
+            return [Known("valve moves that it has identified from", 0)]  # all else would be its first guess
         factor, margin = math.exp(2 * self["doubt"]), self["gain_margin"]
         return [
             Known("valve moves that it has identified from", int(self["episodes"])),

@@ -2,22 +2,21 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cosim import limits, shipped, units
-from cosim.errors import SettingError, suggest
-from cosim.master.planning import typos
+from cosim.errors import Key, SettingError, suggest
+from cosim.master.planning import faults, judging, typos
 from cosim.master.planning.ends import Connection, End
 from cosim.master.planning.timing import Clock
 from cosim.master.planning.wiring import Wiring
-from cosim.results.metrics import Metric
 from cosim.results.traces import Line, Panel
 from cosim.scenario.document import Document
-from cosim.scenario.model import MetricSpec, PhaseSpec, validate
+from cosim.scenario.model import PhaseSpec, validate
 from cosim.scenario.second_units import with_second_units
 from cosim.scenario.signals import Signal, SignalFactory
 from cosim.slaves.base import Slave
@@ -59,13 +58,17 @@ class Phase:
     first: int
     stop: int
     signals: list[tuple[Signal, int]]
-    changes: list[Callable[[], None]] = field(default_factory=list)
 
 
 class Plan:
-    """With `interactive`, every port is on the bus, and a scenario needs no duration."""
+    """With `interactive`, every port is on the bus, and a scenario needs no duration.
 
-    def __init__(self, document: Document, interactive: bool = False) -> None:
+    `probe` names a port that gets a sine, and a signal to capture. The last phase then has no end.
+    """
+
+    def __init__(
+        self, document: Document, interactive: bool = False, probe: tuple[str, str | None] | None = None
+    ) -> None:
         self.document = document = with_second_units(document)
         self.scenario = validate(document)
         with document.at("start"):
@@ -75,11 +78,24 @@ class Plan:
         if abs(self.clock.origin) > 1e12:
             raise document.error(("start",), "is so large that the steps drown in rounding. Count from a nearer time.")
         self._signals = SignalFactory(self.scenario.seed)
-        self.wiring = Wiring(document, self.scenario, self.clock, self._signals)
+        self.wiring = Wiring(document, self.scenario, self.clock, self._signals, probe and probe[0])
         unread = typos.unread_inputs(document, self.scenario)
         typos.refuse_celsius(document, self.scenario, self.wiring)
         self.phases = self._phases(interactive)
-        self.steps = self.phases[-1].stop
+        self.steps = self.length = self.phases[-1].stop
+        self.faults = faults.windows(document, self.scenario, self.clock, self.steps, unread)
+        for name, fault in self.wiring.splicer.slaves.items():
+            if window := self.faults.get(name):
+                fault.act(
+                    window.first,
+                    window.stop,
+                    1 / ((self.steps if window.spec.lasts is None else window.stop) - window.first),
+                )
+        changes = faults.parameter_changes(document, self.wiring, self._parameters, self.faults)
+        self.changes = {k: actions for k, actions in changes.items() if k < self.steps}
+        """What is done before a cycle, by its number."""
+        if probe:
+            self.steps = self.phases[-1].stop = limits.STEPS
 
         self.columns: list[End] = []
         """What is captured at each step: the recorded signals, then those that only metrics and figures need."""
@@ -89,12 +105,13 @@ class Plan:
         default = [
             *self.scenario.inputs,
             *(f"{s.name}.{port}" for s in self.wiring.slaves.values() for port in s.recorded()),
+            *(faults.PREFIX + name for name, fault in self.scenario.faults.items() if fault.kind != "set"),
         ]
         for i, name in enumerate(default if record.signals is None else record.signals):
             with document.at("record", "signals", i):
                 wild = record.signals is not None and ("*" in name or "?" in name)
                 for match in self.wiring.matching(name) if wild else [name] * (name != "time"):
-                    self._column(match)
+                    self.column(match)
         self.recorded = len(self.columns)
         self.recorded_units = {end.name: str(end.port.unit or "") for end in self.columns}
         self.scales = np.array([np.ones(self.recorded), np.zeros(self.recorded)]) if record.units else None
@@ -102,10 +119,23 @@ class Plan:
         for name, text in record.units.items():
             with document.at("record", "units", name):
                 self._record_in(name, text)
-        self.metrics = [self._metric(name, spec) for name, spec in self.scenario.metrics.items()]
+        self.metrics = [judging.metric(self, ("metrics", name), spec) for name, spec in self.scenario.metrics.items()]
+        self.requirements = [judging.requirement(self, name, spec) for name, spec in self.scenario.require.items()]
         self.panels = self._panels()
-        self.watched = [[self._column(c.target.name) for c in loop.torn] for loop in self.wiring.loops]
+        self.watched = [[self.column(c.target.name) for c in loop.torn] for loop in self.wiring.loops]
         """For each loop, the columns that show whether it diverges."""
+        self.bypassed = self.wiring.bypassed()
+        self.events = [
+            (slave.name, event, self.column(f"{slave.name}.{event.port}"))
+            for slave in self.wiring.slaves.values()
+            for event in slave.signals_of_events()
+            if slave.name not in self.bypassed
+        ]
+        """What the time line shows, each with its slave and its column."""
+        if probe:
+            sine = faults.PREFIX + faults.PROBE
+            self.probed = [self.column(name) for name in (f"{sine}.true", sine, probe[1] or sine)]
+            """The columns of the port without the sine and with it, and of the other signal."""
         for name in default if interactive else []:
             self.wiring.find(name)
         self._lay_out_bus()
@@ -121,6 +151,7 @@ class Plan:
     def _phases(self, interactive: bool) -> list[Phase]:
         document, scenario = self.document, self.scenario
         specs, total = scenario.phases, None
+        self._parameters: list[tuple[int, Key, str, Any]] = []
         if scenario.duration is not None:
             with document.at("duration"):
                 total = self.clock.steps_in(scenario.duration)
@@ -160,14 +191,8 @@ class Plan:
                     raise SettingError(f"the scenario's `inputs` do not declare this one. {suggest(name, signals)}")
                 unit = self.wiring.find(name).port.unit
                 signals[name] = (self._signals.build(name, signal, unit, self.clock.time(stop - first)), first)
-        phase = Phase(spec.name or f"phase_{i + 1}", first, stop, [*signals.values()])
-        for name, value in spec.parameters.items():
-            with self.document.at("phases", i, "parameters", name):
-                owner, _, parameter = name.partition(".")
-                if owner not in self.wiring.slaves or not parameter:
-                    raise SettingError(f"expected slave.parameter. {suggest(owner, self.wiring.slaves)}")
-                phase.changes.append(self.wiring.slaves[owner].change(parameter, value))
-        return phase
+        self._parameters += [(first, ("phases", i, "parameters", name), name, x) for name, x in spec.parameters.items()]
+        return Phase(spec.name or f"phase_{i + 1}", first, stop, [*signals.values()])
 
     def _record_in(self, pattern: str, text: str) -> None:
         names = [name for name in self.recorded_units if name == pattern or fnmatchcase(name, pattern)]
@@ -180,34 +205,15 @@ class Plan:
             assert self.scales is not None
             self.scales[:, line.column], self.recorded_units[name] = (line.gain, line.offset), text
 
-    def _column(self, name: str) -> int:
+    def column(self, name: str) -> int:
         end = self.wiring.find(name)
         if end not in self.columns:
             self.columns.append(end)
         return self.columns.index(end)
 
     def line(self, name: str, unit: units.Unit | None) -> Line:
-        column = self._column(name)
+        column = self.column(name)
         return Line(name, column, *units.conversion(self.columns[column].port.unit, unit))
-
-    def _metric(self, name: str, spec: MetricSpec) -> Metric:
-        with self.document.at("metrics", name, "unit"):
-            owner = self.wiring.slaves.get(spec.signal.partition(".")[0])
-            unit = units.unit(spec.unit, owner.own_units() if owner else None) if spec.unit else None
-        with self.document.at("metrics", name, "signal"):
-            own = self.wiring.find(spec.signal).port.unit
-            label = {"time_below": "s", "ratio": ""}.get(spec.kind, str(unit or own or ""))
-            if spec.kind == "integral":
-                label, unit = (label, unit.per_second()) if unit else (f"{own or 1}.s".removeprefix("1."), None)
-            unit = unit or own
-            signal = self.line(spec.signal, unit)
-        with self.document.at("metrics", name, "reference"):
-            reference = self.line(spec.reference, unit) if spec.reference else None
-        with self.document.at("metrics", name, "limit"):
-            limit = units.magnitude(spec.limit, unit) if spec.kind == "time_below" else 0.0
-        with self.document.at("metrics", name, "when"):
-            gate = self._column(spec.when) if spec.when else None
-        return Metric(name, spec.kind, signal, reference, limit, label, gate)
 
     def _panels(self) -> list[Panel]:
         """Return the scenario's panels, each in its first signal's unit; else the recorded signals grouped by unit."""
@@ -245,8 +251,9 @@ class Plan:
                     (member.direct if c.target.port.direct else member.late).append(self.link(c))
             member.slave.span = (self.clock.at(0), self._stop_time(member))
             self.members.append(member)
+        dropped = wiring.splicer.dropped()
         self.guarded = sorted(
-            (end for end in wiring.used.values() if not end.port.may_drop_out),
+            (end for end in wiring.used.values() if not end.port.may_drop_out and end.name not in dropped),
             key=lambda end: (end.name in self.scenario.connect, self.slot(end)),
         )
         """Signals that must be finite, sources before what they feed so that the first bad one is the cause."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 from cosim import units
 from cosim.errors import SettingError, suggest
 from cosim.master.planning.ends import Connection, End
+from cosim.master.planning.faults import PREFIX, PROBE, Splicer
 from cosim.master.planning.order import Order, Treatment
 from cosim.master.planning.timing import Clock
 from cosim.scenario.document import Document
@@ -18,7 +19,9 @@ from cosim.units import Unit
 
 
 class Wiring:
-    def __init__(self, document: Document, scenario: Scenario, clock: Clock, signals: SignalFactory) -> None:
+    def __init__(
+        self, document: Document, scenario: Scenario, clock: Clock, signals: SignalFactory, probe: str | None = None
+    ) -> None:
         self._document, self._scenario, self._clock = document, scenario, clock
         self._slaves: dict[str, Slave] = {}
         self._building: set[str] = set()
@@ -51,6 +54,13 @@ class Wiring:
         for c in self.connections:
             if c.source.owner and scenario.slaves[str(c.target.owner)].fmu:
                 self.slaves[c.source.owner].feeds(c.source.port)
+        self.splicer = Splicer(self)
+        for name, fault in scenario.faults.items():
+            with document.at("faults", name):
+                if fault.kind != "set":
+                    self.splicer.add(name, fault.at, fault.kind, fault.value)
+        if probe:
+            self.splicer.add(PROBE, probe, "sine", 0)
         order = Order(self.slaves, self.every, self.connections)
         self.order, self.loops = order.names, order.loops
         for loop in self.loops:
@@ -83,20 +93,22 @@ class Wiring:
             raise SettingError(f"there is no slave '{owner}'. {suggest(owner, self._scenario.slaves)}")
         return owner, port
 
+    def context(self, name: str, every: int) -> Context:
+        """Make the place of a slave that is stepped in each `every`-th cycle."""
+        self.every[name], prefix = every, f"{name}."
+        return Context(
+            name=name,
+            step=float(self._clock.time(every)),
+            seed=zlib.crc32(f"{self._scenario.seed} {name}".encode()),
+            connected=frozenset(key.removeprefix(prefix) for key in self._scenario.connect if key.startswith(prefix)),
+            source_unit=lambda port: self._source_unit(prefix + port),
+        )
+
     def _slave(self, name: str) -> Slave:
         if name not in self._slaves:
-            spec, prefix = self._scenario.slaves[name], f"{name}."
+            spec = self._scenario.slaves[name]
             with self._document.at("slaves", name, "step"):
-                self.every[name] = 1 if spec.step is None else self._clock.steps_in(spec.step)
-            context = Context(
-                name=name,
-                step=float(self._clock.time(self.every[name])),
-                seed=zlib.crc32(f"{self._scenario.seed} {name}".encode()),
-                connected=frozenset(
-                    key.removeprefix(prefix) for key in self._scenario.connect if key.startswith(prefix)
-                ),
-                source_unit=lambda port: self._source_unit(prefix + port),
-            )
+                context = self.context(name, 1 if spec.step is None else self._clock.steps_in(spec.step))
             self._building.add(name)
             with self._document.at("slaves", name):
                 self._slaves[name] = slave = registry.create(spec, context)
@@ -130,6 +142,8 @@ class Wiring:
     def find(self, name: str) -> End:
         """Return a signal by its name, and give it a place on the bus."""
         name = name.strip()
+        if name.startswith(PREFIX) and name in self.used:
+            return self.used[name]
         if name in self._input_units:
             slot = list(self._input_units).index(name)
             return self._use(End(name, None, Port(slot, self._input_units[name], may_drop_out=True)))
@@ -154,6 +168,25 @@ class Wiring:
                 f"{target.name} <- {source.name}: only one end has a unit ({known}), so nothing is converted."
             )
         return Connection(source, target, gain, offset)
+
+    def bypassed(self) -> list[str]:
+        """Return the controllers whose command reaches no plant."""
+        has_plant = any(slave.is_plant for slave in self.slaves.values())  # the replay of a log has none
+        return [
+            name for name, slave in self.slaves.items() if has_plant and slave.is_controller and not self._acts(name)
+        ]
+
+    def _acts(self, name: str) -> bool:
+        waiting, seen = [self.slaves[name]], {name}
+        while waiting:
+            slave = waiting.pop(0)
+            port = slave.outputs[str(slave.command)]
+            for c in (c for c in self.connections if (c.source.owner, c.source.port.slot) == (slave.name, port.slot)):
+                if (reader := self.slaves[str(c.target.owner)]).is_plant:
+                    return True
+                waiting += [reader] * (reader.command is not None and reader.name not in seen)
+                seen.add(reader.name)
+        return False
 
     def matching(self, pattern: str) -> list[str]:
         """Return the signals that a name with * or ? stands for."""

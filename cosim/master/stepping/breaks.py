@@ -59,7 +59,9 @@ class Breaks:
         k = master.k
         if master.ended_by is None and (k == self._until or (k % self._every == 0 and 0 < k < master.last)):
             slaves = {f"{name}.": part for name, part in master.state().items()}
-            recorder.save(state.State({"k": k, "scenario": self._scenario}, slaves))
+            recorder.save(
+                state.State({"k": k, "scenario": self._scenario, "edition": master.plan.document.edition}, slaves)
+            )
         if k == self._until:
             master.last = k
         return max(min(self._every - k % self._every, self._until - k), 1)

@@ -94,7 +94,7 @@ class Master:
         plan = self.plan
         self.fill(self._inputs[:1], plan.phases[0], 0)
         plan.bus[: self._inputs.shape[1]] = self._inputs[0]
-        for change in plan.phases[0].changes:
+        for change in plan.changes.get(0, ()):
             change()
         self._spread([])
         self._loops = [
@@ -181,10 +181,14 @@ class Master:
         """The last row belongs to the last phase."""
         return next((phase for phase in self.plan.phases if k < phase.stop), self.plan.phases[-1])
 
-    def next_block(self, most: int = BLOCK) -> Block:
+    def next_block(self, most: int = BLOCK, held: Floats | None = None) -> Block:
+        """`held` gives values that take the place of the scenario's inputs."""
         phase = self.phase_at(self.k)
         count = min(most, BLOCK, max(phase.stop - self.k, 1))
-        self.fill(self._inputs[:count], phase, self.k)
+        if held is None:
+            self.fill(self._inputs[:count], phase, self.k)
+        else:
+            self._inputs[:count] = held
         self.blackbox.status[Field.FIRST_ROW] = self.k
         return Block(phase, self.k, self._inputs[:count], self._rows[:count])
 
@@ -194,9 +198,10 @@ class Master:
     def run(self, block: Block, most: int) -> None:
         """Run up to `most` more cycles of the block. If an FMU asks to end, `last` moves forward."""
         engine, count = self._engine, min(most, self.remaining(block))
-        if self.k == block.phase.first > 0 and block.phase.changes:
-            for change in block.phase.changes:
+        if changes := self.plan.changes:
+            for change in changes.get(self.k, ()) if self.k else ():
                 change()
+            count = min([count, *(k - self.k for k in changes if k > self.k)])
         if any(getattr(member.slave, "pending", None) for member in self.plan.members):
             # An FMU takes new parameters between reading its outputs and stepping, which only Python code does.
             engine, count = self._reference, 1

@@ -3,9 +3,11 @@
 import logging
 import pickle
 import shutil
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict
 from importlib.metadata import version
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,7 +24,9 @@ from cosim.results.charts import context_of
 from cosim.results.folder import OutputFolder
 from cosim.results.formats import FORMATS, SPOOL
 from cosim.results.metrics import Tallies
+from cosim.results.requirements import Judge
 from cosim.results.result import SUMMARY, VERSION, Result, Stop
+from cosim.results.timeline import Timeline
 from cosim.results.traces import Floats, Traces
 from cosim.results.writer import RowWriter, checksum, recorded_rows, write_for_excel, write_json, write_with_units
 from cosim.scenario.secrets import without_secrets
@@ -64,6 +68,8 @@ class Recorder:
         self._kinds = {"csv": options.csv, "parquet": "parquet" in options.formats or not options.csv}
         self._kept: list[Floats] = [np.zeros((0, plan.recorded + 1))]
         self._tallies = Tallies(plan.metrics, {p.name: p.stop for p in plan.phases}, clock.step, clock.origin)
+        self._judge = Judge(plan.requirements, plan.steps + 1, clock.step, clock.at(0))
+        self._timeline = Timeline(plan.events, clock.at)
         self._log = _FmuLog()
         archives = {m.slave.name: archive for m in plan.members if (archive := getattr(m.slave, "archive", None))}
         self.summary: dict[str, Any] = {
@@ -74,7 +80,13 @@ class Recorder:
             "engine": engine,
             "steps": 0,
             "stepping_s": 0.0,
+            "requirements": {requirement.name: requirement.stated() for requirement in plan.requirements},
+            "alarms": [],
+            "events": [],
             "phases": {},
+            "metric_notes": {
+                name: spec.description for name, spec in plan.scenario.metrics.items() if spec.description
+            },
             "metric_units": {metric.name: metric.unit for metric in plan.metrics},
             "units": {"time": "s"} | plan.recorded_units,
             "fmus": {name: {"file": archive.path.name, "sha256": archive.sha256} for name, archive in archives.items()},
@@ -141,6 +153,8 @@ class Recorder:
             )
         self.summary |= {"maps": facts["maps"], "stepping_s": facts["stepping_s"], "steps": facts["k"]}
         self._log.lines[:0] = facts["log"]
+        self._judge.restore(saved.parts.get("/judge", {}), facts["k"])
+        self._timeline.restore(facts)
         if self._traces:
             self._traces.restore(saved.parts["/traces"], facts["k"])
         if not source.samefile(folder):
@@ -157,6 +171,8 @@ class Recorder:
         saved.facts |= self._kinds | {"size": self._writer.size, "checksum": self._writer.checksum()}
         saved.facts |= {"log": self._log.lines} | {key: self.summary[key] for key in ("maps", "stepping_s")}
         saved.parts |= {"/": {"tallies": self._tallies.table}, "/traces": self._traces.state() if self._traces else {}}
+        saved.facts |= {"edges": self._timeline.edges, "unlisted": self._timeline.unlisted}
+        saved.parts["/judge"] = self._judge.state()
         saved.save(self._folder.path)
 
     def salvage_facts(self, blackbox: Blackbox) -> bytes:
@@ -179,7 +195,10 @@ class Recorder:
         """Take the rows of the cycles from `first`. The run's last row is in no phase's metrics."""
         plan, stop = self._plan, first + len(rows)
         self.summary["steps"] = max(stop - 1, 0)
-        self._tallies.take(first, rows[: max(last - first, 0)])
+        judged = rows[: max(last - first, 0)]
+        self._tallies.take(first, judged)
+        self._judge.take(phase.name, first - phase.first, first, judged)
+        self._timeline.take(first, judged)
         if self._traces:
             self._traces.take(rows)
         if self._options.keep_rows:
@@ -196,10 +215,18 @@ class Recorder:
     def finish(self, stop: Stop | None) -> Result:
         summary = self.summary
         summary |= (stop.as_summary() if stop else {"status": "done"}) | {"phases": self._tallies.summary()}
+        summary["requirements"] = self._judge.summary(summary["status"], summary["phases"])
+        summary["events"] = sorted([*self._faults(), *self._timeline.events(summary["steps"])], key=itemgetter("start"))
+        summary["alarms"] = [event for event in summary["events"] if event["kind"] == "alarm"]
+        if self._timeline.unlisted:
+            summary["events_not_listed"] = {key: (edges + 1) // 2 for key, edges in self._timeline.unlisted.items()}
         if counts := {m.slave.name: counted for m in self._plan.members if (counted := m.slave.counts())}:
             summary["counts"] = counts
         slaves = [member.slave for member in self._plan.members]
-        if known := {slave.name: [*map(asdict, facts)] for slave in slaves if (facts := slave.knowledge())}:
+        if bypassed := self._plan.bypassed:
+            summary["bypassed"] = bypassed
+        acting = [slave for slave in slaves if slave.name not in bypassed]
+        if known := {slave.name: [*map(asdict, facts)] for slave in acting if (facts := slave.knowledge())}:
             summary["known"] = known
         if retained := {slave.name: values for slave in slaves if (values := slave.learned_parameters())}:
             summary["learned"] = retained
@@ -225,6 +252,20 @@ class Recorder:
         if result.succeeded and self._options.overwrite:
             self._folder.drop_earlier()
         return result
+
+    def _faults(self) -> Iterator[dict[str, Any]]:
+        last = self.summary["steps"]
+        for name, window in (pair for pair in self._plan.faults.items() if pair[1].first <= last):
+            start, end = (float(self._plan.clock.at(k)) for k in (window.first, min(window.stop, last)))
+            text = f"{window.spec.at}: {window.spec.kind}" + f", {window.spec.value}" * (window.spec.value is not None)
+            yield {
+                "name": name,
+                "start": start,
+                "end": end,
+                "active": window.stop > last,
+                "kind": "fault",
+                "text": text,
+            }
 
     def _close_rows(self) -> None:
         writer, self._writer = self._writer, None

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from cosim import units
 from cosim.errors import InputError, RunError, SlaveError, suggest
+from cosim.master.consent import allow_faults
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.master import Master
 from cosim.scenario.loading import ScenarioLike, load
@@ -20,6 +21,7 @@ class Simulation:
         overrides: Dotted keys and their values, as for `run`.
         engine: "auto", "compiled" or "fmpy".
         realtime: Start each cycle by the clock.
+        yes: Inject the scenario's faults into a device without asking.
     """
 
     def __init__(
@@ -29,8 +31,10 @@ class Simulation:
         *,
         engine: str = "auto",
         realtime: bool = False,
+        yes: bool = False,
     ) -> None:
         self._plan = Plan(load(scenario, overrides), interactive=True)
+        allow_faults(self._plan.document, yes)
         self._master = Master(self._plan, engine)
         self._held: dict[int, float] = {}
         self._closed = False

@@ -3,21 +3,24 @@
 import copy
 import hashlib
 import json
+import os
 import zipfile
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cosim import shipped
 from cosim.errors import InputError
 from cosim.master.planning.plan import Plan
 from cosim.scenario.document import dotted, walk
 from rgpm.files import replacing
 
 FILE, FORMAT, VERSION = "state.npz", "cosim-state", 1
-_WITHOUT_EFFECT = ("description", "variants", "tuning", "version")
+_WITHOUT_EFFECT = ("description", "variants", "tuning", "version", "draws", "verify")
 
 
 def _digest(path: Path) -> str:
@@ -61,6 +64,13 @@ class State:
 
 def damaged(folder: Path, cause: object) -> InputError:
     return InputError(f"{folder / FILE}: is damaged ({cause}). Restore it from a copy, or run from the start.")
+
+
+def edition_of(folder: Path | None) -> int:
+    """Return the edition of the shipped files that the state in a folder was saved with. `load` reports any trouble."""
+    with suppress(Exception), np.load(Path(folder or os.devnull, FILE), allow_pickle=False) as arrays:
+        return int(json.loads(arrays["about"].tobytes()).get("edition", 1))
+    return shipped.EDITION
 
 
 def load(folder: Path, scenario: dict[str, str]) -> State:

@@ -19,6 +19,7 @@ model FiniteVolumeEvaporator "A row of cells, each with a wall and a film of liq
   input Units.SpecificHeatCapacity cp "Heat capacity of the vapour";
   input Units.Temperature T_source "Temperature of the heat source";
   input Units.Ratio sourceFlow = 1 "Share of G_source that the fan and the frost leave";
+  input Units.MassFlowRate m_spilled = 0 "Liquid that leaves as liquid; bind it to `surplus` wherever it may flood";
   output Units.Temperature T(start=T_start, fixed=true, nominal=300) "Dew-point temperature";
   Units.Temperature wall[n](each start=T_wall_start, each fixed=true, each nominal=300) "Temperature of the wall";
   Units.Ratio film[n](each fixed=false) "Liquid in a cell, relative to what wets it";
@@ -28,6 +29,8 @@ model FiniteVolumeEvaporator "A row of cells, each with a wall and a film of liq
   Units.HeatFlowRate Q_wet[n] "Heat that evaporates liquid";
   Units.HeatFlowRate Q_dry[n] "Heat that superheats vapour";
   Units.Ratio flow_ratio = m_out/m_nominal + 0.02 "Relative flow; a little convection remains at a standstill";
+  output Units.MassFlowRate surplus = max(liquid[n + 1] - sum(Q_dry)/latent, 0)
+    "Liquid at the outlet beyond what the vapour's superheat can evaporate";
   Units.TemperatureDifference mixed(start=0, fixed=true, nominal=10) "Superheat less what evaporates the droplets";
   output Units.TemperatureDifference dT_SH = (mixed + sqrt(mixed^2 + 0.01))/2 "Superheat at the outlet";
   output Units.Ratio carryOver = max(-mixed, 0)*cp/latent "Liquid's share of the flow at the outlet";
@@ -48,9 +51,10 @@ equation
     M_wet/n*der(film[i]) = liquid[i] - liquid[i + 1] - Q_wet[i]/latent;
     C_wall/n*der(wall[i]) = sourceFlow*G_source/n*(T_source - wall[i]) - Q_wet[i] - Q_dry[i];
   end for;
-  C_fluid*der(T) = sum(Q_wet) + latent*(x_in*m_in + liquid[n + 1] - m_out);
+  C_fluid*der(T) = sum(Q_wet) + latent*(x_in*m_in + liquid[n + 1] - m_spilled - m_out);
   outletLag*der(mixed) = vapour[n + 1] - liquid[n + 1]*latent/(cp*m_nominal*flow_ratio) - mixed;
   annotation (Documentation(info="<html><p>The vapour drags the film from cell to cell, and the wall evaporates it.
 Droplets that leave the last cell cool the vapour; once they cannot all evaporate, the compressor floods. The
-vapour's own mass counts only in <code>C_fluid</code>.</p></html>"));
+vapour's own mass counts only in <code>C_fluid</code>. With <code>m_spilled</code> at zero, all droplets count as
+vapour, which holds only while the outlet is superheated.</p></html>"));
 end FiniteVolumeEvaporator;

@@ -1,7 +1,7 @@
 within Refrigeration.Components;
 function scatter "Repeatable noise with a standard deviation of 1, drawn anew every 0.1 s"
   input Units.Time t "Time";
-  input Real channel "Tells one sensor's noise from another's";
+  input Real channel "Tells one sensor's noise from another's, and one run's from the next";
   output Real y "Value";
 protected
   Real k "Number of the draw";

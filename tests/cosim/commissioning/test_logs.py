@@ -35,7 +35,7 @@ def test_a_messy_log_gives_a_controller_that_beats_the_one_which_wrote_it():
     assert on_model.metrics.error["test"] < 0.5 and any("model of a log" in n for n in on_model.summary["notes"])
     slaves = load(calibrated).data["slaves"]
     ours = first_shift(document, {"slaves": {name: slaves[name] for name in ("controller", "learner", "speed")}})
-    assert ours["error"] < 0.5 * first_shift(under_pi(document, PLAIN_PI))["error"] and ours["wet"] < 1
+    assert ours["settled_error"] < 0.5 * first_shift(under_pi(document, PLAIN_PI))["settled_error"] and ours["wet"] < 1
     assert cosim.replay("log.csv", loop, gaps=True).maps["learner"].samples in range(1000, len(messy))
 
 

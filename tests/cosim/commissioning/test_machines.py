@@ -10,7 +10,7 @@ from cosim.commissioning import family
 from cosim.commissioning.init import scenario_text
 from cosim.scenario.loading import load
 from cosim.scenario.reader import parse
-from tests.benchmarks.machines import score
+from tests.benchmarks.machines import SETTLED, STROKES, WET, score
 from tests.cosim.commissioning.test_naming import rig
 
 
@@ -50,7 +50,11 @@ def first_with(*wanted):
 def test_each_kind_of_machine_runs_as_init_wrote_it_and_calibration_gives_a_head_start(kind):
     plain = cosim.init("Machine", "machine.yaml", draw=first_with(kind))
     before, after = (score(path, {"duration": 14400})[0] for path in (plain, cosim.calibrate(plain, plots=False)))
-    assert after[0] < before[0] and max(before[1], after[1]) < 1 and max(before[4], after[4]) < 9
+    assert (
+        after[SETTLED] < before[SETTLED]
+        and max(before[WET], after[WET]) < 1
+        and max(before[STROKES], after[STROKES]) < 9
+    )
 
 
 def test_a_narrowed_range_holds_in_the_experiment_and_in_the_phases():

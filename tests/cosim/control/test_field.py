@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import cosim
 from cosim.scenario.loading import load
 from cosim.scenario.writer import dump
-from tests.benchmarks.machines import ONE_PI, machine, score, under_pi
+from tests.benchmarks.machines import SETTLED, STROKES, WET, machine, score, under_pi
 
 
 class LinearPlant:
@@ -75,9 +75,9 @@ def test_it_backs_off_when_the_machine_changes_and_learns_nothing_from_the_hunti
 
 def test_learning_pays_on_a_whole_machine_with_no_calibration():
     document = machine(3)
-    ours, fixed, pi = score(document), score(document, {"inputs.learn": False}), score(under_pi(document, ONE_PI))
-    assert ours[2, 0] < 0.8 * ours[0, 0] and ours[2, 0] < fixed[2, 0] / 1.3 and ours[2, 0] < 0.5 * pi[2, 0]
-    assert (ours[:, 1] < 1).all() and (ours[:, 4] < 9).all()
+    ours, fixed, pi = score(document), score(document, {"inputs.learn": False}), score(under_pi(document))
+    assert ours[2, SETTLED] < min(0.8 * ours[0, SETTLED], fixed[2, SETTLED] / 1.3, 0.5 * pi[2, SETTLED])
+    assert (ours[:, WET] < 1).all() and (ours[:, STROKES] < 9).all()
 
 
 def test_seek_comes_close_to_the_lowest_stable_superheat_and_gains_cop():
@@ -100,7 +100,7 @@ def test_a_defrost_holds_its_opening_pauses_learning_and_hands_over_without_a_bu
 def test_what_it_has_learned_outlasts_a_restart():
     first = cosim.run("working_day", {"duration": 28800}, out="day", plots=False).summary["phases"]["first"]
     Path("again.yaml").write_text("extends: [working_day, day/learned.yaml]\nduration: 14400\n")
-    assert cosim.run("again.yaml").summary["phases"]["first"]["error"] < 0.6 * first["error"]
+    assert cosim.run("again.yaml").summary["phases"]["first"]["settled_error"] < 0.6 * first["settled_error"]
 
 
 def test_the_day_counts_energy_and_cop_as_the_rows_do():

@@ -46,6 +46,28 @@ def test_it_does_what_its_sources_say(name):
     pd.testing.assert_frame_equal(*rows, rtol=1e-5, atol=1e-6)
 
 
+def test_the_machine_of_the_first_edition_is_kept_for_the_states_that_were_saved_on_it():
+    kept = shipped.as_of(shipped.fmus()["Machine"], 1)
+    assert hashlib.sha256(kept.read_bytes()).hexdigest().startswith("b481525156703aec")
+
+
+def test_a_flooded_machine_boils_below_its_air_and_makes_no_heat_from_nothing():
+    names = ["T", "Q", "T_source"]
+    signals = ["rejected", "electric", "superheat", *(f"evaporator.{name}" for name in names)]
+    f = open_loop("Machine", {"EEV_opening": {"steps": [44, 60, 80, 100]}}, signals, 0.5, 2400, {"frostGrowth": 0})
+    f = f[f.time % 600 == 599]
+    assert (f.superheat[1:] < 0.1).all() and (f["T"] < f.T_source).all()
+    assert (f.rejected[2:] < f.rejected.iloc[0]).all()  # a coil that is just wet throughout does take up a little more
+    np.testing.assert_allclose(f.rejected, f.Q + 0.9 * f.electric, rtol=0.005)
+
+
+def test_at_rest_the_pressures_meet_through_an_open_valve_and_the_machine_starts_again():
+    inputs = {"compressor_speed": {"steps": [50, 0, 50]}, "EEV_opening": {"steps": [44, 100, 44]}}
+    f = open_loop("Machine", inputs, ["p", "condenser.p", "rejected"], 0.5, 2700).set_index("time")
+    assert (f.p <= 1.001 * f["condenser.p"]).all() and f.p[1799] == pytest.approx(f["condenser.p"][1799], rel=0.002)
+    assert f.rejected[2699] == pytest.approx(f.rejected[899], rel=0.03)
+
+
 def open_loop(fmu, inputs, signals, step=0.01, duration=6, parameters=None):
     scenario = {
         "step": step,

@@ -54,13 +54,13 @@ def shipped_runs():
         (name, variant)
         for name in shipped.scenarios()
         for variant in load(name).data.get("variants", [None])
-        if variant not in ("pi", "pi_ff", "iol")
-    ]
+        if variant not in ("pi", "pi_ff", "iol") and not name.endswith("_days")
+    ] + [("bad_days", "pi")]
 
 
 @pytest.mark.parametrize(("name", "variant"), shipped_runs())
 def test_the_engines_agree(name, variant):
-    short = {"duration": 4000} if name == "working_day" else None  # past its first defrost
+    short = {"duration": 4000} if "day" in name else None  # past its first defrost
     plain, compiled = (cosim.run(name, short, variant=variant, engine=engine) for engine in ("fmpy", "compiled"))
     assert (plain.summary["engine"], compiled.summary["engine"]) == ("fmpy", "compiled")
     np.testing.assert_allclose(compiled.rows, plain.rows, rtol=1e-9, atol=1e-9)

@@ -1,0 +1,144 @@
+"""Puts a scenario's faults into its wiring, and into the times at which parameters change."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from cosim import units
+from cosim.errors import Key, SettingError, suggest
+from cosim.master.planning.ends import Connection, End
+from cosim.master.planning.timing import Clock
+from cosim.scenario.document import Document
+from cosim.scenario.model import FaultSpec, Scenario
+from cosim.slaves.fault import Fault
+
+if TYPE_CHECKING:
+    from cosim.master.planning.wiring import Wiring
+
+Action = Callable[[], None]
+PREFIX = "faults."
+"""Before a fault's name, it names the slave that falsifies the signal, and the false value."""
+PROBE = "(response)"
+"""The name of the sine that `cosim response` adds."""
+
+
+@dataclass(frozen=True)
+class Window:
+    """The cycles from `first` up to `stop`, which is infinite for a fault that lasts to the end."""
+
+    spec: FaultSpec
+    first: int
+    stop: float
+
+
+class Splicer:
+    """Gives each fault a slave between the true value and those who receive it. Faults on one port act in turn."""
+
+    def __init__(self, wiring: "Wiring") -> None:
+        self._wiring = wiring
+        self._latest: dict[tuple[str | None, int], End] = {}
+        self.slaves: dict[str, Fault] = {}
+        self.settings: dict[tuple[str | None, int], Fault] = {}
+        """For a port that nothing feeds, the fault whose input now holds its true value."""
+        self._dropping: set[str] = set()
+
+    def add(self, name: str, at: str, kind: str, value: Any) -> Fault:
+        wiring = self._wiring
+        end = wiring.find(at)
+        place, connections = (end.owner, end.port.slot), wiring.connections
+        written = end.owner and wiring.slaves[end.owner].writable(at.strip().partition(".")[2])
+        true = self._latest.get(place, end)
+        if written:
+            touched = [c for c in connections if (c.target.owner, c.target.port.slot) == place]
+        else:
+            touched = [c for c in connections if (c.source.owner, c.source.port.slot) == (true.owner, true.port.slot)]
+        owners = [end.owner, *(c.source.owner if written else c.target.owner for c in touched)]
+        every = math.gcd(*(wiring.every[owner] if owner else 1 for owner in owners))
+        try:
+            fault = Fault(kind, value, end.port.unit, wiring.context(PREFIX + name, every), every)
+        except SettingError as error:
+            raise SettingError(str(error), "value") from None
+        if not (written or touched):
+            raise SettingError(
+                f"no slave reads {at}, so a fault there would do nothing. Name a port that is connected."
+            )
+        self.slaves[name] = wiring.slaves[fault.name] = fault
+        u, y = End(f"{fault.name}.true", fault.name, fault.inputs["u"]), End(fault.name, fault.name, fault.outputs["y"])
+        wiring.used |= {u.name: u, y.name: y}
+        for c in touched:
+            connections[connections.index(c)] = replace(c, target=u) if written else replace(c, source=y)
+        if written:
+            connections.append(Connection(y, touched[0].target if touched else replace(end, port=written), 1.0, 0.0))
+            if not touched:
+                self.settings[place] = fault
+                fault["u"] = wiring.slaves[str(end.owner)].initial_values()[end.port.slot]
+        else:
+            connections.append(Connection(true, u, 1.0, 0.0))
+            self._latest[place] = y
+        if kind == "dropout":
+            self._dropping.add(y.name)
+        return fault
+
+    def dropped(self) -> set[str]:
+        """Return the names of the inputs that a dropout reaches."""
+        sources, found = set(self._dropping), set[str]()
+        while more := [
+            c.target for c in self._wiring.connections if c.source.name in sources and c.target.name not in found
+        ]:
+            found |= {end.name for end in more}
+            sources |= {str(end.owner) for end in more if str(end.owner).startswith(PREFIX)}
+        return found
+
+
+def windows(document: Document, scenario: Scenario, clock: Clock, steps: int, warnings: list[str]) -> dict[str, Window]:
+    found, length = {}, clock.time(steps)
+    for name, spec in scenario.faults.items():
+        with document.at("faults", name, "from"):
+            start = units.seconds(spec.start)
+            first = math.ceil(start / clock.step - 1e-6)
+            if start < 0 or first >= steps:
+                raise SettingError(f"is {start:g} s, outside the run of {length:g} s. Move it, or lengthen the run.")
+        with document.at("faults", name, "for"):
+            end = math.inf if spec.lasts is None else start + units.seconds(spec.lasts)
+            stop = math.inf if spec.lasts is None else math.ceil(end / clock.step - 1e-6)
+            if stop <= first:
+                raise SettingError(f"covers no step of {clock.step:g} s, got {spec.lasts!r}. Lengthen it.")
+        if steps < stop < math.inf:
+            warnings.append(f"the fault '{name}' lasts until {end:g} s, but the run ends at {length:g} s.")
+        found[name] = Window(spec, first, stop)
+    return found
+
+
+def parameter_changes(
+    document: Document, wiring: "Wiring", phases: list[tuple[int, Key, str, Any]], faults: dict[str, Window]
+) -> dict[int, list[Action]]:
+    """Return what happens before each cycle. `phases` lists each value of a phase: its cycle, key, name and value.
+
+    A fault of the kind `set` overrules the phases. Afterwards the parameter has the value that they have given it.
+    """
+    sets = [(w, ("faults", name), w.spec.at.strip()) for name, w in faults.items() if w.spec.kind == "set"]
+    moments = [(k, name) for k, _, name, _ in phases]
+    moments += [(int(k), name) for w, _, name in sets for k in (w.first, w.stop) if k < math.inf]
+    changes: dict[int, list[Action]] = {}
+    for k, name in sorted(dict.fromkeys(moments), key=lambda moment: moment[0]):
+        given = [(key, value) for first, key, other, value in phases if other == name and first <= k][-1:]
+        given += [(key, w.spec.value) for w, key, other in sets if other == name and w.first <= k < w.stop]
+        for key, value in given:  # each is checked, and the last counts
+            with document.at(*key):
+                action = _change(wiring, name, value)
+        changes.setdefault(k, []).append(action if given else _change(wiring, name, None, back=True))
+    return changes
+
+
+def _change(wiring: "Wiring", name: str, value: Any, back: bool = False) -> Action:
+    owner, _, parameter = name.partition(".")
+    if owner not in wiring.slaves or not parameter:
+        raise SettingError(f"expected slave.parameter. {suggest(owner, wiring.slaves)}")
+    slave = wiring.slaves[owner]
+    action = slave.change_back(parameter) if back else slave.change(parameter, value)
+    end = wiring.used.get(name)
+    if end and (fault := wiring.splicer.settings.get((owner, end.port.slot))):
+        return partial(fault.__setitem__, "u", fault["u"] if back else units.magnitude(value, end.port.unit))
+    return action
