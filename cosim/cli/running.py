@@ -128,6 +128,7 @@ def replay(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Learn a map from a log, through a scenario's learner."""
+    from cosim.results.verdicts import alarm_lines
     from cosim.workflows import api
 
     with progress_bar("replaying") as progress:
@@ -147,6 +148,8 @@ def replay(
     show_table([{"signal": signal, "from": source} for signal, source in result.summary["columns"].items()])
     for learned in result.maps.values():
         print(f"\nLearned from {learned.samples:,} samples.")
+    for line in alarm_lines(result.summary):
+        print(line)
     _conclude(result)
 
 

@@ -1,7 +1,8 @@
 /* A superheat controller as the trade sells it:
  *
  *     opening = forward · (1 + k_p e + integral)
- *     forward = opening · (1 + slope · (leadlag(speed) − 1)) · (pressure across the valve, over its slow mean)^−pressure
+ *     forward = opening · (1 + slope · (leadlag(speed) − 1)) · (pressure across the valve, over its slow
+ * mean)^−pressure
  *
  * While a limiter has the valve, the integral tracks it. It rests in a stop, a start, a defrost and a sensor fault. */
 #pragma once

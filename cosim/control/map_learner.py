@@ -1,7 +1,7 @@
 """A learner whose inputs the scenario names. It trains on (inputs → `target`) while `gate` is on and `pause` is off."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,7 +21,12 @@ _PRIOR_NOISE = 1e-4
 class MapLearner(ServedMap):
     """`inputs` is {name: unit}. `NAME_lag` filters an input, and `prior` gives the map's start on its grid."""
 
-    options = (*OPTIONS, "inputs", "output", "unit", "prior")
+    options: ClassVar = OPTIONS | {
+        "inputs": "The map's inputs, each with its unit.",
+        "output": "The name of what it learns.",
+        "unit": "The unit of that.",
+        "prior": "The map's values on its grid before it has learned, the first input fastest.",
+    }
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         given, unit = parameters.get("inputs"), str(parameters.get("unit", "1"))

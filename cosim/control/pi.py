@@ -47,6 +47,7 @@ class Pi(KernelSlave):
     layout = LAYOUT
     options: ClassVar = {"unit": "The unit of the output. By default it is 1."}
     command = "u"
+    ordered = (("low", "high"),)
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         own = dict.fromkeys(("y", "y_d"), context.source_unit("y_d") or context.source_unit("y"))

@@ -20,19 +20,50 @@ from rgpm.storage import load
 
 _PAPER: dict[str, Any] = {"ranges": [(25, 75), (4, 16)], "points": [5, 5], "monotonic": [1, -1]}
 _PAPER |= {"names": ["u_C", "y2"], "units": ["Hz", "kJ/kg"], "output": "alpha", "output_unit": "1"}
+_STORED = ("weights", "root", "samples")
 _FIXED_BY_A_MAP = ("ranges", "points", "length_scale", "sigma_k", "prior_mean")
-OPTIONS = (
-    *_FIXED_BY_A_MAP,
-    *("sigma_y", "monotonic", "max_updates", "delta_b", "delta_u", "r", "margins", "bounds", "test_points", "hard"),
-    *("order", "frozen_residual", "forgetting", "outlier_sigma", "map"),
-)
+OPTIONS = {
+    "ranges": "The lowest and the highest value of each of the map's inputs.",
+    "points": "The number of grid points along each input.",
+    "length_scale": "The kernel's L, in grid cells.",
+    "sigma_k": "The map's standard deviation before it has learned.",
+    "prior_mean": "The map's value before it has learned.",
+    "sigma_y": "The standard deviation of a sample.",
+    "monotonic": "For each input, 1 if the map rises, −1 if it falls, and 0 if it is free.",
+    "max_updates": "The most pseudo-measurements for each input and sample.",
+    "delta_b": "The violation from which a slope is corrected.",
+    "delta_u": "How far beyond its limit it is corrected.",
+    "r": "The variance of a pseudo-measurement.",
+    "margins": "The least slope along each monotone input.",
+    "bounds": "The map's lowest and highest value.",
+    "test_points": "The number of points along each input at which the slopes are tested.",
+    "hard": "Serve a map that is certified to keep its limits everywhere.",
+    "order": "The order in which violations are corrected.",
+    "frozen_residual": "Correct the slopes as the paper prints it.",
+    "forgetting": "The share of its certainty that the map keeps with each sample.",
+    "outlier_sigma": "A sample this many standard deviations off is rejected.",
+    "map": "A saved map to go on from.",
+}
 
 
 def layout(name: str, inputs: Sequence[Input], parameters: Sequence[Parameter]) -> Layout:
     """Return the layout of a learner of the paper's map."""
-    shared = [Input("u_C", "Hz"), Input("y2_d", "kJ/kg", may_drop_out=False), Input("y2", "kJ/kg", direct=False)]
-    outputs = [Output("alpha", "1"), Output("shift", "1"), Output("samples", "1")]
-    return Layout(name, [*shared, switch("learn", 1, direct=False), *inputs], outputs, parameters)
+    shared = [
+        Input("u_C", "Hz", about="The compressor's speed."),
+        Input("y2_d", "kJ/kg", may_drop_out=False, about="The set-point, at which the map is evaluated."),
+        Input("y2", "kJ/kg", direct=False, about="The measured superheat, at which it learns."),
+    ]
+    outputs = [
+        Output("alpha", "1", about="The map's value."),
+        Output("shift", "1", about="What learning has just added to it."),
+        Output("samples", "1", about="How many samples it has learned from."),
+    ]
+    return Layout(
+        name,
+        [*shared, switch("learn", 1, direct=False, about="Without it, nothing is learned."), *inputs],
+        outputs,
+        parameters,
+    )
 
 
 def _recovered(data: dict[str, Any], ends: Any, memory: Floats) -> RGPm:
@@ -43,7 +74,7 @@ def _recovered(data: dict[str, Any], ends: Any, memory: Floats) -> RGPm:
 
 
 class ServedMap(KernelSlave):
-    options: ClassVar[Sequence[str]] = OPTIONS
+    options: ClassVar[Mapping[str, str]] = OPTIONS
     defaults: Mapping[str, Any] = _PAPER
     """The map's settings where the scenario is silent, and its labels."""
 
@@ -111,6 +142,20 @@ class ServedMap(KernelSlave):
         for part, memory in zip(parts, np.split(allocate(int(ends[-1])), ends[:-1]), strict=True):
             self.block.relocate(part, memory)
         return partial(_recovered, self.model.to_dict(), ends[:-1])
+
+    def stored(self) -> dict[str, Any]:
+        state = self.model.state
+        return super().stored() | {f"map {name}": np.array(state[name]) for name in _STORED}
+
+    def _stored_by_fields(self, state: Mapping[str, Any]) -> dict[str, Any]:
+        return super()._stored_by_fields(state) | {f"map {name}": state[f".served.model.{name}"] for name in _STORED}
+
+    def take_stored(self, stored: Mapping[str, Any]) -> None:
+        super().take_stored(stored)
+        state, served = self.model.state, self.block["served"]
+        weights, root, samples = (stored[f"map {name}"] for name in _STORED)
+        state["weights"][:], state["root"][:], state["samples"] = weights, root, samples.item()
+        served["weights"][:], served["value"] = state["weights"], math.nan
 
     def maps(self) -> dict[str, Any]:
         return {"": copy.copy(self.model)}

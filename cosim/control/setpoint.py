@@ -13,12 +13,15 @@ from cosim.units import unit
 LAYOUT = Layout(
     "setpoint",
     inputs=[
-        Input("value", "kJ/kg", may_drop_out=False),
-        Input("other", "K", 0.0, may_drop_out=False),
-        Input("T_evap", "K", math.nan),
-        Input("p_evap", "Pa", math.nan),
+        Input("value", "kJ/kg", may_drop_out=False, least=0.0, about="The set-point, in kelvin or as an enthalpy."),
+        Input("other", "K", 0.0, may_drop_out=False, least=0.0, about="The set-point in the other of those units."),
+        Input("T_evap", "K", math.nan, about="The dew point."),
+        Input("p_evap", "Pa", math.nan, about="The suction pressure, in its place."),
     ],
-    outputs=[Output("y2_d", "kJ/kg"), Output("dT_d", "K", recorded=False)],
+    outputs=[
+        Output("y2_d", "kJ/kg", about="The set-point as an enthalpy."),
+        Output("dT_d", "K", recorded=False, about="The set-point in kelvin."),
+    ],
 )
 
 

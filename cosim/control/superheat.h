@@ -9,14 +9,26 @@ typedef struct {
     const Fluid *fluid;
 } Superheat;
 
+/* K. A starved evaporator gets colder than the table reaches, but not as cold as this. */
+#define SUPERHEAT_COLDEST 173.0
+
+/* Below the table, ln p goes on as a line in 1/T. */
+static inline double superheat_dew_point(const Fluid *fluid, double p, double guess) {
+    double T = saturation_temperature(fluid, p, guess), slope;
+    if (T > fluid->low) return T;
+    double lowest = with_slope(&fluid->p_sat, fluid->low, &slope);
+    return p < lowest ? fluid->low / (1 - log(p / lowest) * lowest / (slope * fluid->low)) : T;
+}
+
 KERNEL void superheat_output(Superheat *s) {
     const Fluid *fluid = s->fluid;
-    s->T_evap = isfinite(s->T_sat) ? s->T_sat : saturation_temperature(fluid, s->p_evap, s->T_last);
-    if (!(s->T_evap > fluid->low && s->T_evap < fluid->high)) s->T_evap = NAN;
-    s->dT_SH = isfinite(s->dh_in) ? superheat_kelvin(fluid, s->T_evap, s->dh_in)
-                                  : finite_or(s->dT_in, s->T_out - s->T_evap);
+    s->T_evap = isfinite(s->T_sat) ? s->T_sat : superheat_dew_point(fluid, s->p_evap, s->T_last);
+    if (!(s->T_evap > SUPERHEAT_COLDEST && s->T_evap < fluid->high)) s->T_evap = NAN;
+    double tabled = s->T_evap > fluid->low ? s->T_evap : NAN;
+    s->dT_SH =
+        isfinite(s->dh_in) ? superheat_kelvin(fluid, tabled, s->dh_in) : finite_or(s->dT_in, s->T_out - s->T_evap);
     s->T_suction = finite_or(s->T_out, s->T_evap + s->dT_SH);
-    s->y2 = superheat_enthalpy(fluid, s->T_evap, s->dT_SH);
+    s->y2 = superheat_enthalpy(fluid, tabled, s->dT_SH);
     s->h_in = fluid_at(&fluid->h_liquid_line, s->T_liquid);
 }
 

@@ -1,6 +1,6 @@
 """The base of the slaves that need a refrigerant's properties."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from cosim.errors import SettingError
@@ -20,7 +20,7 @@ def fluid_of(parameters: Mapping[str, Any]) -> Record:
 
 
 class WithFluid(KernelSlave):
-    options: ClassVar[Sequence[str]] = ("fluid",)
+    options: ClassVar[Mapping[str, str]] = {"fluid": "The refrigerant. By default it is R134a."}
 
     def __init__(
         self, parameters: Mapping[str, Any], context: Context, own_units: Mapping[str, Unit | None] | None = None

@@ -56,7 +56,8 @@ void controller_preview(Controller *c, const ControllerInputs *in, ControllerOut
 
 void controller_store(const Controller *c, ControllerLearned *learned);
 
-/* Call after controller_init. Returns 0 and changes nothing if `learned` is damaged or from another map. */
+/* Call after controller_init. Returns 0 and changes nothing if `learned` is damaged or from another map.
+ * It also takes a block that an earlier release has stored. */
 int controller_restore(Controller *c, const ControllerLearned *learned);
 
 #ifdef __cplusplus
@@ -68,7 +69,12 @@ int controller_restore(Controller *c, const ControllerLearned *learned);
 _SOURCE = """\
 #include "controller.h"
 
-#define LAYOUT UINT64_C($layout)
+/* Each version of the stored block adds values behind those of the one before. */
+#define STORED_VERSIONS $version
+static const struct {
+    uint64_t layout;
+    unsigned long count;
+} STORED[STORED_VERSIONS] = {$versions};
 
 $tables
 
@@ -95,24 +101,26 @@ $advances
 }
 
 /* FNV-1a */
-static uint64_t checksum_of(const ControllerLearned *learned) {
+static uint64_t checksum_of(const ControllerLearned *learned, int version) {
     uint64_t sum = UINT64_C(0xCBF29CE484222325);
-    for (unsigned long i = 0; i < sizeof learned->values; i++)
+    for (unsigned long i = 0; i < STORED[version - 1].count * sizeof(double); i++)
         sum = (sum ^ ((const unsigned char *)learned->values)[i]) * UINT64_C(0x100000001B3);
     return sum;
 }
 
 void controller_store(const Controller *c, ControllerLearned *learned) {
     (void)c;
-    learned->values[0] = 1; /* the version of this format */
+    learned->values[0] = STORED_VERSIONS;
 $stores
-    learned->layout = LAYOUT;
-    learned->checksum = checksum_of(learned);
+    learned->layout = STORED[STORED_VERSIONS - 1].layout;
+    learned->checksum = checksum_of(learned, STORED_VERSIONS);
 }
 
 int controller_restore(Controller *c, const ControllerLearned *learned) {
     (void)c;
-    if (learned->layout != LAYOUT || learned->checksum != checksum_of(learned)) return 0;
+    int version = STORED_VERSIONS;
+    while (version && learned->layout != STORED[version - 1].layout) version--;
+    if (!version || learned->checksum != checksum_of(learned, version)) return 0;
 $restores
     return 1;
 }
@@ -161,14 +169,22 @@ class CSource:
         self._stores: list[str] = []
         self._restores: list[str] = []
         self.learned, self._layout = 1, hashlib.sha256()
-        for slave in selection.slaves.values():
-            if isinstance(slave, ServedMap):
-                self._keep(slave)
-            for name in slave.retained:
-                self._layout.update(name.encode())
-                self._stores.append(f"learned->values[{self.learned}] = c->{self.field(f'{slave.name}.{name}')};")
-                self._restores.append(f"c->{self.field(f'{slave.name}.{name}')} = learned->values[{self.learned}];")
-                self.learned += 1
+        self.stored = ["the version of this format"]
+        """What the stored block holds, in its order."""
+        self._versions: list[tuple[str, int]] = []
+        for version in range(1, max([1, *(v for s in selection.slaves.values() for v in s.retained.values())]) + 1):
+            self._restores += [f"if (version < {version}) return 1;"] * (version > 1)
+            for slave in selection.slaves.values():
+                if isinstance(slave, ServedMap) and version == 1:
+                    self._keep(slave)
+                for name in (name for name, since in slave.retained.items() if since == version):
+                    place, field = f"learned->values[{self.learned}]", f"c->{self.field(f'{slave.name}.{name}')}"
+                    self._layout.update(name.encode())
+                    self._stores.append(f"{place} = {field};")
+                    self._restores.append(f"{field} = {place};")
+                    self.stored.append(f"{slave.name}.{name}")
+                    self.learned += 1
+            self._versions.append((self._layout.hexdigest()[:16], self.learned))
 
     def field(self, name: str) -> str:
         """Return where a slave's port or parameter lies in the struct."""
@@ -199,6 +215,7 @@ class CSource:
                 )
         served = name_of(slave.block["served"])
         self._restores += [f"{served}.value = NAN;", f"served_publish(&{served});"]
+        self.stored.append(f"the map of {slave.name}: its samples, weights and root ({at - self.learned} values)")
         self.learned = at
 
     def _copy(self, c: Connection) -> str:
@@ -242,7 +259,8 @@ class CSource:
             learned=self.learned,
         )
         source = Template(with_prefix(_SOURCE, prefix)).substitute(
-            layout=f"0x{self._layout.hexdigest()[:16]}",
+            version=len(self._versions),
+            versions=", ".join(f"{{UINT64_C(0x{layout}), {count}}}" for layout, count in self._versions),
             tables="\n".join(memory.tables),
             links=_body(memory.links),
             starts=_body(memory.starts),

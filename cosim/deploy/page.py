@@ -2,6 +2,7 @@
 
 import re
 
+from cosim.control.field.alarms import ALARMS, MODES
 from cosim.deploy.c_source import CSource, with_prefix
 from cosim.deploy.proof import Proof
 from cosim.deploy.selection import Selection
@@ -41,6 +42,8 @@ void now_and_then(void) {{ controller_store(&controller, &retained); }}  /* betw
 
 Call `now_and_then` about once an hour, and when the compressor stops. It only copies into `retained`, so writing that to flash is
 up to you. Power may fail during that write. To be sure of a good copy, store into two places by turns, and try both at the start.
+
+In their order, its `values` are: {stored}.
 {protection}
 ## Proof and time
 
@@ -78,6 +81,26 @@ Send `{name}_u_E` to the valve. `{name}_state` tells who has set it:
 | 6 | defrost | It takes the defrost opening. | Nothing. |
 | 7 | the suction pressure is below `least_pressure` | It opens, as far as the superheat allows. | Lower the speed, or defrost. |
 """
+_ALARMS = """
+## Reacting to an alarm
+
+`{name}_alarms` is the sum of the bits of all alarms that are on. Test one with `(int)out.{name}_alarms >> FIELD_ALARM_SENSOR & 1`.
+An alarm goes off by itself when its cause has gone. Show it to whoever services the machine.
+
+| bit | in C | what to tell |
+|---|---|---|
+{alarms}
+
+`{name}_mode` tells what the controller is doing:
+
+| mode | in C | meaning |
+|---|---|---|
+{modes}
+"""
+
+
+def _listed(texts: dict[str, str], prefix: str) -> str:
+    return "\n".join(f"| {i} | `{prefix}{name.upper()}` | {text} |" for i, (name, text) in enumerate(texts.items()))
 
 
 def _text(text: object) -> str:
@@ -105,8 +128,15 @@ def page(selection: Selection, source: CSource, proof: Proof | str, prefix: str 
     ]
     bounded = " The worst steps are those that learn; their loops have fixed bounds. Measure again on the target."
     states = [name.removesuffix("_state") for signal, name in source.outputs.items() if signal.endswith(".state")]
+    tuners = [name.removesuffix("_alarms") for signal, name in source.outputs.items() if signal.endswith(".alarms")]
+    tables = {"alarms": _listed(ALARMS, "FIELD_ALARM_"), "modes": _listed(MODES, "FIELD_")}
+    reactions = [
+        *(_PROTECTION.format(name=name) for name in states),
+        *(_ALARMS.format(name=n, **tables) for n in tuners),
+    ]
     return with_prefix(_PAGE, prefix).format(
-        protection="".join(_PROTECTION.format(name=name) for name in states),
+        protection="".join(reactions),
+        stored="; ".join(map(_text, source.stored)),
         name=_text(selection.plan.document.name),
         slaves=", ".join(map(_text, selection.slaves)),
         ram=source.memory.ram + 8,

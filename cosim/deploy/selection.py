@@ -63,6 +63,8 @@ class Selection:
         shown = [*(c.source for c in wiring.connections if c.target.owner not in names), *plan.columns]
         guards = [name for name, slave in self.slaves.items() if slave.layout.name == "protection"]
         shown += [wiring.find(f"{name}.state") for name in guards]
+        tuners = [name for name, slave in self.slaves.items() if slave.layout.name == "self_tuning"]
+        shown += [wiring.find(f"{name}.{port}") for name in tuners for port in ("mode", "alarms")]
         self.outputs: list[End] = list({end.name: end for end in shown if end.owner in names}.values())
         self.settings = [Setting(slave, name) for slave in self.slaves.values() for name in slave.tunable()]
 

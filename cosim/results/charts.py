@@ -21,6 +21,7 @@ _WORDS = {
     "u_E applied": ("valve opening", "opening"),
     "learner.value": ("valve opening", "learned feed-forward"),
     "k_p": ("controller's gain", "gain"),
+    "learner.drift": ("opening's drift", "drift"),
     "learner.alpha": ("heat transfer", "learned map"),
     "alpha_hat target": ("heat transfer", "controller's estimate"),
     "alpha": ("heat transfer", "in the plant"),
@@ -75,7 +76,7 @@ def _chart(curves: Sequence[tuple[str, Floats, Floats]], unit: str) -> Chart:
     shown, gain, offset = _SHOWN_IN.get(unit, unit), 1.0, 0.0
     if unit == "K" and quantity != "superheat" and all(np.nanmin(values, initial=999) > 150 for _, _, values in curves):
         shown = "degC"
-    if quantity in ("valve opening", "controller's gain") and unit in ("1", "1/K"):
+    if quantity in ("valve opening", "controller's gain", "opening's drift") and unit in ("1", "1/K"):
         shown, gain = unit.replace("1", "%"), 100.0
     elif shown != unit:
         gain, offset = units.conversion(units.unit(unit), units.unit(shown))

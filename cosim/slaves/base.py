@@ -1,5 +1,6 @@
 """The protocol between the master and a slave."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
@@ -22,6 +23,8 @@ class Port:
     """For an input: outputs of the same cycle depend on it."""
     may_drop_out: bool = False
     """NaN here is a missing measurement, not a fault."""
+    least: float = -math.inf
+    """A scenario's input that feeds it must not go below this."""
 
 
 @dataclass(frozen=True)
@@ -271,6 +274,9 @@ class Slave:
     def last_resort(self) -> Callable[[], None] | None:
         """Return what another process has to call if this one dies."""
         return None
+
+    def freeze(self) -> None:
+        """Stop adapting and probing, so that a response can be measured of the loop as it is now."""
 
     def signals_of_events(self) -> list[Signalled]:
         """Return what the run's time line should show of this slave."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,11 +13,11 @@ from cosim.slaves.base import Context
 from cosim.slaves.kernel import Input, KernelSlave, Layout, Output, Parameter
 
 _MOST_TERMS = LIBRARY.structs["Sum"].dtype["u"].shape[0]
-_U, _Y = [Input("u", None)], [Output("y", None, may_drop_out=True)]
+_U, _Y = [Input("u", None, about="The input.")], [Output("y", None, may_drop_out=True, about="The output.")]
 
 
-def _any(name: str, default: float) -> Parameter:
-    return Parameter(name, None, default, least=-math.inf)
+def _any(name: str, default: float, about: str) -> Parameter:
+    return Parameter(name, None, default, least=-math.inf, about=about)
 
 
 class _Block(KernelSlave):
@@ -27,8 +27,10 @@ class _Block(KernelSlave):
 class Gain(_Block):
     """y = k·u + offset, on the numbers as they come. `unit` is that of y; with `unit: none` it has none."""
 
-    layout = Layout("gain", _U, _Y, [_any("k", 1.0), _any("offset", 0.0)])
-    options = ("unit",)
+    layout = Layout(
+        "gain", _U, _Y, [_any("k", 1.0, about="The factor."), _any("offset", 0.0, about="Is added after the factor.")]
+    )
+    options: ClassVar = {"unit": "The unit of y. By default it is that of u."}
     algebraic = True
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
@@ -40,7 +42,7 @@ class Gain(_Block):
 class Sum(_Block):
     """y = Σ weights[i]·u_i, over the inputs u1, u2, ..., in the unit of the first that has one."""
 
-    options = ("weights",)
+    options: ClassVar = {"weights": "A factor for each input. By default they are 1."}
     algebraic = True
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
@@ -64,20 +66,31 @@ class Sum(_Block):
 
 
 class Limit(_Block):
-    layout = Layout("limit", _U, _Y, [_any("low", -math.inf), _any("high", math.inf)])
+    """y is u, kept between `low` and `high`."""
+
+    ordered = (("low", "high"),)
+    layout = Layout(
+        "limit",
+        _U,
+        _Y,
+        [_any("low", -math.inf, about="The lowest output."), _any("high", math.inf, about="The highest output.")],
+    )
     algebraic = True
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         super().__init__(parameters, context, dict.fromkeys(("u", "y", "low", "high"), context.source_unit("u")))
-        if self["low"] > self["high"]:
-            raise SettingError("must not be above `high`.", "parameters", "low")
 
 
 class Delay(_Block):
     """y is what u was `time` ago, by default one step, and `start` until then. It breaks a loop."""
 
-    layout = Layout("delay", [Input("u", None, direct=False)], _Y, [_any("start", 0.0)])
-    options = ("time",)
+    layout = Layout(
+        "delay",
+        [Input("u", None, direct=False, about="The input.")],
+        _Y,
+        [_any("start", 0.0, about="The output until the delay has passed.")],
+    )
+    options: ClassVar = {"time": "The delay, in whole steps. By default it is one."}
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         super().__init__(parameters, context, dict.fromkeys(("u", "y", "start"), context.source_unit("u")))

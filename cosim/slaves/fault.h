@@ -2,17 +2,27 @@
 #pragma once
 #include "sensor.h"
 
-enum { FAULT_STUCK, FAULT_OFFSET, FAULT_GAIN, FAULT_DRIFT, FAULT_NOISE, FAULT_LAG, FAULT_DELAY, FAULT_DROPOUT, FAULT_SINE };
+enum {
+    FAULT_STUCK,
+    FAULT_OFFSET,
+    FAULT_GAIN,
+    FAULT_DRIFT,
+    FAULT_NOISE,
+    FAULT_LAG,
+    FAULT_DELAY,
+    FAULT_DROPOUT,
+    FAULT_SINE
+};
 
 typedef struct {
-    double u, y;                /* the true value, and the false one */
+    double u, y; /* the true value, and the false one */
     double dt, kind, value;
-    double first, stop, cycle;  /* in the scenario's cycles */
-    double every, rate;         /* cycles in one of its own steps; the drift's share, or the sine's angle, in each cycle */
-    double held;                /* the last sound value before the fault, or the state of the lag */
-    double steps;               /* the length of the ring `past` */
+    double first, stop, cycle; /* in the scenario's cycles */
+    double every, rate; /* cycles in one of its own steps; the drift's share, or the sine's angle, in each cycle */
+    double held;        /* the last sound value before the fault, or the state of the lag */
+    double steps;       /* the length of the ring `past` */
     double *past;
-    Sensor source;              /* of the noise */
+    Sensor source; /* of the noise */
 } Fault;
 
 static inline int fault_acts(const Fault *s) { return s->first <= s->cycle && s->cycle < s->stop; }

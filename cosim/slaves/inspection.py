@@ -17,7 +17,7 @@ def explained(kind: str) -> tuple[str, list[dict[str, Any]]]:
     """Return what a built-in slave does, and a row for each of its ports and parameters."""
     slave: Any = registry.find(registry.BUILT_IN[kind])
     rows, layout = [], getattr(slave, "layout", None)
-    for role in ("inputs", "outputs", "parameters", "inner"):
+    for role in ("inputs", "outputs", "parameters"):
         for field in getattr(layout, role, ()):
             default = getattr(field, "default", math.nan)
             shown = "required" if default is None else "" if math.isnan(default) else f"{default:.5g}"
@@ -26,9 +26,8 @@ def explained(kind: str) -> tuple[str, list[dict[str, Any]]]:
                 | {"start": shown, "range": field.range() if isinstance(field, Parameter) else ""}
                 | {"description": field.about}
             )
-    for name in slave.options:
-        rows.append({"causality": "parameter", "name": name, "unit": "", "start": "", "range": ""})
-        rows[-1]["description"] = slave.options[name] if isinstance(slave.options, dict) else ""
+    for name, about in slave.options.items():
+        rows.append({"causality": "option", "name": name, "unit": "", "start": "", "range": "", "description": about})
     return cleandoc(slave.__doc__ or getmodule(slave).__doc__ or ""), rows
 
 

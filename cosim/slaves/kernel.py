@@ -1,7 +1,7 @@
 """Built-in slaves: a C struct on the bus, and two C functions that both engines, and `cosim deploy`, call."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -14,6 +14,8 @@ from cosim.slaves.base import CallKind, Context, NativeCall, Port, Slave
 from cosim.units import Unit
 from rgpm.native import Block, Floats
 
+_INSIDE, _STORED = "inside", "stored "
+
 
 @dataclass(frozen=True)
 class Input:
@@ -25,6 +27,7 @@ class Input:
     direct: bool = True
     may_drop_out: bool = True
     about: str = ""
+    least: float = -math.inf
 
 
 def switch(name: str, default: float, direct: bool = True, about: str = "") -> Input:
@@ -52,6 +55,10 @@ class Parameter:
     positive: bool = False
     about: str = ""
 
+    def allows(self, number: float) -> bool:
+        """The default may lie outside the range, where it means off."""
+        return number == self.default or (self.least <= number <= self.most and bool(number or not self.positive))
+
     def range(self) -> str:
         ends = [f"{'above' if self.positive and not self.least else 'at least'} {self.least:g}"] * (
             self.least > -math.inf
@@ -73,7 +80,7 @@ class Layout:
     """The ports and parameters of the kernel `name`, which is the header NAME.h.
 
     That holds the struct Name, with the step `dt`, and NAME_output and NAME_advance. A port is the field of its name,
-    also inside a member; `fields` names any that is not.
+    also inside a member, where the first counts; `fields` names any that is not.
     """
 
     def __init__(
@@ -89,7 +96,7 @@ class Layout:
         self.units = {field.name: field.unit for field in declared}
         self.struct = LIBRARY.structs[name.title().replace("_", "")]
         self._slots = dict(_slots(self.struct.dtype))
-        inner = {path.rpartition(".")[2]: path for path in self._slots if "." in path}
+        inner = {path.rpartition(".")[2]: path for path in reversed(self._slots) if "." in path}
         self._fields = {name: path for name, path in inner.items() if name not in self._slots} | dict(fields or {})
         doubles = {path for path, _ in _slots(self.struct.dtype, only_doubles=True)}
         self.numbers = doubles | {name for name, path in self._fields.items() if path in doubles}
@@ -108,10 +115,17 @@ class KernelSlave(Slave):
 
     layout: Layout
     is_plant = False
-    options: ClassVar[Collection[str]] = ()
-    """Parameters that are not numbers in the record; the subclass reads them itself."""
-    retained: ClassVar[Sequence[str]] = ()
-    """Parameters that the kernel itself improves, and that are stored to outlast a restart."""
+    options: ClassVar[Mapping[str, str]] = {}
+    """Parameters that are not numbers in the record, with what they mean. The subclass reads them itself."""
+    ordered: ClassVar[Sequence[tuple[str, str]]] = ()
+    """Pairs of parameters of which the first must not be above the second."""
+    retained: ClassVar[Mapping[str, int]] = {}
+    """Parameters that the kernel improves itself, and that outlast a restart. Each has the version of the stored block
+    that first held it."""
+    carried: ClassVar[Sequence[str]] = ()
+    """Outputs and counts that a saved state keeps by name, beside the parameters."""
+    inside: ClassVar[int] = 1
+    """Counts up when the struct is rebuilt. A state that was saved with another inside is taken over by its names."""
 
     def __init__(
         self, parameters: Mapping[str, Any], context: Context, own_units: Mapping[str, Unit | None] | None = None
@@ -121,7 +135,8 @@ class KernelSlave(Slave):
         self._units = {name: units.unit(unit) if unit else None for name, unit in layout.units.items()}
         self._units |= own_units or {}
         self.inputs = {
-            f.name: Port(layout.slot(f.name), self._units[f.name], f.direct, f.may_drop_out) for f in layout.inputs
+            f.name: Port(layout.slot(f.name), self._units[f.name], f.direct, f.may_drop_out, f.least)
+            for f in layout.inputs
         }
         self.outputs = {
             f.name: Port(layout.slot(f.name), self._units[f.name], False, f.may_drop_out) for f in layout.outputs
@@ -150,6 +165,9 @@ class KernelSlave(Slave):
                 raise SettingError(f"'{self.name}.{name}' has no value. {remedy}.")
             if name not in parameters:
                 self[name] = setting.default
+        for low, high in (pair for pair in self.ordered if self[pair[0]] > self[pair[1]]):
+            message = f"`{low}` ({self[low]:g}) is above `{high}` ({self[high]:g}). Swap them, or correct one."
+            raise SettingError(message, "parameters", low if low in parameters else high)
 
     def __getitem__(self, name: str) -> float:
         return float(self.values[self.layout.slot(name)])
@@ -188,12 +206,17 @@ class KernelSlave(Slave):
                 raise SettingError(f"'{name}' is a connected input. Change its source, or remove the connection.")
             raise SettingError(f"'{self.name}' has no such parameter. {suggest(name, [*self._fields, *self.options])}")
         number, field = units.magnitude(value, self._units[name]), self._fields[name]
-        if isinstance(field, Parameter) and not (
-            field.least <= number <= field.most and (number or not field.positive)
-        ):
+        if isinstance(field, Input) and number < field.least:
+            raise SettingError(f"must be at least {field.least:g}, got {value}.")
+        if isinstance(field, Parameter) and not field.allows(number):
             unit = self._units[name]
-            advice = " Write the number with its unit." * bool(unit and units.split(value)[1] is None)
+            advice = " Write the number with its unit." * bool(
+                unit and unit.name != "1" and units.split(value)[1] is None
+            )
             unit_name = f" {unit}" * bool(unit and unit.name != "1")
+            advice += " A percentage needs its % sign." * bool(
+                unit and unit.name == "1" and field.most < number <= 100 * field.most
+            )
             raise SettingError(f"must be {field.range()}{unit_name}, got {value}.{advice}")
         return number
 
@@ -214,11 +237,35 @@ class KernelSlave(Slave):
         self.values = values
         self.block.move_to(values)
 
+    def stored(self) -> dict[str, Any]:
+        """Return what a later release needs to go on, under names that do not depend on the struct."""
+        return {name: np.array(self[name]) for name in (*self._fields, *self.carried)}
+
+    def take_stored(self, stored: Mapping[str, Any]) -> None:
+        """Filters and timers start anew, as after a power cut."""
+        for name in stored.keys() & {*self._fields, *self.carried}:
+            self[name] = stored[name]
+
+    def _stored_by_fields(self, state: Mapping[str, Any]) -> dict[str, Any]:
+        """Read a state from before there were names. A parameter's place in the struct is public, so it has stayed."""
+        found = {}
+        for name in (*self._fields, *self.carried):
+            member, _, inner = self.layout.field(name).partition(".")
+            if (value := state.get(f".{member}")) is not None and (not inner or inner in (value.dtype.names or ())):
+                found[name] = (value[inner] if inner else value).item()
+        return found
+
     def state(self) -> dict[str, Any]:
-        return self.block.dump()
+        named = {f"{_STORED}{name}": value for name, value in self.stored().items()} if self.retained else {}
+        return self.block.dump() | named | {_INSIDE: np.array(self.inside)}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self.block.restore(state)
+        if (inside := int(state.get(_INSIDE, 1))) > self.inside:
+            raise ValueError(f"'{self.name}' was saved by a later release")
+        if inside == self.inside:
+            return self.block.restore(state)
+        named = {name.removeprefix(_STORED): value for name, value in state.items() if name.startswith(_STORED)}
+        return self.take_stored(named or self._stored_by_fields(state))
 
     def open(self) -> None:
         self._output, self._advance = (LIBRARY.function(f"{self.layout.name}_{part}") for part in ("output", "advance"))

@@ -11,22 +11,26 @@ from cosim.slaves.kernel import Input, KernelSlave, Layout, Output, Parameter, s
 
 LAYOUT = Layout(
     "sensor",
-    inputs=[Input("u", None), switch("dropout", 0)],
-    outputs=[Output("y", None, may_drop_out=True)],
+    inputs=[
+        Input("u", None, about="The true value."),
+        switch("dropout", 0, about="While this is on, the reading is NaN."),
+    ],
+    outputs=[Output("y", None, may_drop_out=True, about="The reading.")],
     parameters=[
-        Parameter("noise", None, 0.0),
-        Parameter("lag", "s", 0.0),
-        Parameter("low", None, -math.inf, least=-math.inf),
-        Parameter("high", None, math.inf, least=-math.inf),
+        Parameter("noise", None, 0.0, about="The standard deviation of its noise."),
+        Parameter("lag", "s", 0.0, about="The time constant of its lag."),
+        Parameter("low", None, -math.inf, least=-math.inf, about="A reading below this is NaN."),
+        Parameter("high", None, math.inf, least=-math.inf, about="A reading above this is NaN."),
     ],
 )
 
 
 class Sensor(KernelSlave):
-    """It has its source's unit."""
+    """A sensor with a lag, seeded noise, a range and drop-outs. It has its source's unit."""
 
     layout = LAYOUT
     command = "y"
+    ordered = (("low", "high"),)
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         unit = context.source_unit("u")

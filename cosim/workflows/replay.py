@@ -68,13 +68,20 @@ def _field_scenario(plan: Plan, log: Log) -> tuple[Rewiring, dict[str, Any]]:
     else:
         wired.feed(f"{learner}.applied", f"{guard}.u_E")
     wired.data["connect"] |= {f"{controller}.paused": f"{guard}.paused", f"{learner}.learn": "sampled"}
+    wired.data["connect"] |= {
+        f"{learner}.{port}": f"{controller}.{port}" for port in ("mode", "holds", "verdict", "error")
+    }
+    wired.data["connect"] |= {
+        f"{controller}.{port}": f"{learner}.{port}" for port in ("weak", "drifts", "pace", "applied")
+    }
     # The learner takes a sample every two seconds. It gets no more of them than the log has rows.
     wired.data["inputs"]["sampled"] = {
         "steps": [1] + [0] * max(round(wired.period / 2) - 1, 0),
         "hold": 2,
         "repeat": True,
     }
-    return wired, {"plot": [[f"{controller}.dT_SH"], [f"{learner}.u_C"], [f"{learner}.applied", f"{learner}.value"]]}
+    panels = [[f"{controller}.dT_SH"], [f"{learner}.u_C"], [f"{learner}.applied", f"{learner}.value"]]
+    return wired, {"plot": [*panels, [f"{learner}.drift"]]}
 
 
 def replay_scenario(document: Document, log: Log) -> tuple[Document, dict[str, str]]:

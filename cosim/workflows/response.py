@@ -68,6 +68,8 @@ class Bench:
         self.plan.changes = {k: actions for k, actions in self.plan.changes.items() if k <= self.first}
         for fault in self.plan.wiring.splicer.slaves.values():
             fault.act(fault["first"], math.inf if fault["first"] <= last < fault["stop"] else 0, fault["rate"])
+        for member in self.plan.members:
+            member.slave.freeze()
         if not any(member.slave.why_no_state() for member in self.plan.members):
             self._kept = master.state()
         return master

@@ -4,7 +4,7 @@ version: 1
 
 slaves:
   rival: {type: fair_pi}
-  protection: {parameters: {start_share: 0.9, full_speed: 25 Hz}}
+  protection: {parameters: {start_share: 0.9, full_speed: 25 Hz, start_time: 40 s}}
 
 connect:
   rival.dT_SH: superheat.dT_SH

@@ -14,7 +14,8 @@ slaves:
   protection:
     type: protection
     parameters:  # the feed-forward already follows the speed and the start, so the usual opening holds as it is
-      {full_speed: 2 Hz, start_share: 1, start_time: 40 s, below_setpoint: 2 K, frozen_move: 0.08, frozen_wait: 30 s}
+      {full_speed: 2 Hz, start_share: 1, start_time: 25 s, below_setpoint: 2 K, frozen_move: 0.08, frozen_wait: 30 s,
+       safe_share: 0.99, response_time: 15 s}
 
 inputs:
   y2_d: 7 K    # or in kJ/kg; with `seek`, the upper limit
@@ -38,6 +39,10 @@ connect:
   learner.T_i: controller.T_i
   learner.loop_lag: controller.loop_lag
   learner.loop_delay: controller.loop_delay
+  learner.error: controller.error
+  learner.mode: controller.mode
+  learner.holds: controller.holds
+  learner.verdict: controller.verdict
   seeker.limit: setpoint.dT_d
   seeker.seek: seek
   seeker.load: learner.load
@@ -46,6 +51,8 @@ connect:
   seeker.dT_SH: controller.dT_SH
   seeker.overruled: protection.overruled
   seeker.probing: controller.probing
+  seeker.alarms: controller.alarms
+  seeker.verdict: controller.verdict
   controller.T_out: superheat.T_suction
   controller.T_evap: superheat.T_evap
   controller.dT_d: seeker.dT_d
@@ -60,6 +67,11 @@ connect:
   controller.overruled: protection.overruled
   controller.too_wet: protection.too_wet
   controller.paused: protection.paused
+  controller.guard: protection.state
+  controller.pace: learner.pace
+  controller.samples: learner.samples
+  controller.weak: learner.weak
+  controller.drifts: learner.drifts
   protection.wanted: controller.u_E
   protection.usual: controller.usual
   protection.u_C: speed.u_C

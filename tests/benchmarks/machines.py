@@ -1,16 +1,14 @@
 """Runs unseen whole machines of the family `Machine` through their working day, with no calibration.
 
     python -m tests.benchmarks.machines [--first SEED] [--count N] [--tune-every N]
-    python -m tests.benchmarks.machines --year
 
-Seeds below 6000 served in development. All scores are of the true superheat, which no controller sees.
+Seeds below 7000 served in development. All scores are of the true superheat, which no controller sees.
 """
 
 import argparse
 import logging
 import math
 import multiprocessing
-import resource
 import tempfile
 from pathlib import Path
 
@@ -96,33 +94,19 @@ def report(results):
     print(f"seek: machines with a margin above 2 K, by shift: {(of('seek', MARGIN) > 2).sum(axis=0)}")
 
 
-def year(seed):
-    """Run one machine for a month and then for a year, with seasons, and print each month and the peak memory."""
+def seasons():
+    """Return a year's weather: 8 K up and down with the seasons, and 3 K between day and night."""
     half_days = range(0, 31_104_001, 43_200)
-    seasons = {"table": [[t, 8 * math.sin(t / 31_104_000 * math.tau) + 3 * (-1) ** i] for i, t in enumerate(half_days)]}
-    for months in (1, 12):
-        changes = {"step": 0.5, "record": {"every": 86400}, "inputs.weather": seasons}
-        changes["phases"] = [{"name": f"month {i + 1}", "duration": 2_592_000} for i in range(months)]
-        summary = cosim.run(machine(seed), changes).summary
-        print(
-            f"peak memory after {months} month(s): {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
-        )
-    for name, p in summary["phases"].items():
-        errors = f"error {p['error']:.3f} K, settled {p['settled_error']:.3f} K"
-        print(f"{name}: {errors}, wet {p['wet']:.3f} %, {p['valve_travel'] / 720:.1f} strokes an hour")
-    print(summary["counts"], summary["learned"])
+    return {"table": [[t, 8 * math.sin(t / 31_104_000 * math.tau) + 3 * (-1) ** i] for i, t in enumerate(half_days)]}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=6000)
+    parser.add_argument("--first", type=int, default=7000)
     parser.add_argument("--count", type=int, default=50)
     parser.add_argument("--tune-every", type=int, default=10)
-    parser.add_argument("--year", action="store_true")
     given = parser.parse_args()
     logging.getLogger("cosim").setLevel(logging.ERROR)
-    if given.year:
-        return year(given.first)
     jobs = [(given.first + i, i % given.tune_every == 0) for i in range(given.count)]
     with multiprocessing.Pool() as pool:
         return report(pool.map(study, jobs, 1))

@@ -10,9 +10,14 @@
  *     k_p e' = k_p e − lags(k_p e) + lags(high-pass(ln opening − f))
  *
  * where the high-pass is the integral's and the two lags are the closed loop's. That is linear in the weights, so
- * each sample is one update of the RGPm towards e' = 0. The high-pass also removes any slow drift. */
+ * each sample is one update of the RGPm towards e' = 0. The high-pass also removes any slow drift.
+ *
+ * The supervisor says which samples are evidence, and when `size` and the weights are taken back. Whatever they are,
+ * the map and the transients each change the opening only within bounds. */
 #pragma once
+#include "health.h"
 #include "served_map.h"
+#include "supervisor.h"
 #include "valve_law.h"
 
 /* The lags of the transients, in s: four of the speed, two of the condenser and two of the fan. */
@@ -27,36 +32,48 @@ static const double forward_lags[FORWARD_LAGS] = {2.5, 8, 25, 80, 8, 50, 10, 60}
 #define FORWARD_MAP_LAG 600.0
 /* The law follows the suction pressure only this far below that lag, as a logarithm. A starved evaporator's pressure
  * falls further, and closing the valve in step with it would starve it for good. */
-#define FORWARD_DEEPEST_FALL 0.3
+#define FORWARD_DEEPEST_FALL 0.35
+/* The suction pressure commonly falls with this power of the speed. */
+#define FORWARD_SUCTION_BY_SPEED 0.25
+/* A dew point that is one kelvin higher has this much more pressure, as a logarithm. */
+#define FORWARD_PRESSURE_BY_KELVIN 0.033
+/* The law follows the first share of what the pressure does beyond that. With a lost sensor nothing corrects the law,
+ * so it follows only the second. */
+#define FORWARD_QUICK_SHARE 0.88
+#define FORWARD_BLIND_SHARE 0.4
+/* Until the machine has been well, a blind opening stays within this factor of the configured one. */
+#define FORWARD_BLIND_REACH 2.0
 /* s between two samples. */
 #define FORWARD_SAMPLE 2.0
 /* A sample counts until the model would move by this share of its error. From then on it stays that quick to learn. */
 #define FORWARD_FLOOR 0.004
-/* The transients change the opening by at most this, as a logarithm. */
+/* The transients, and the map, each change the opening by at most this, as a logarithm. */
 #define FORWARD_REACH 0.5
+/* Opening too far floods the evaporator, so there the transients reach only this far. */
+#define FORWARD_MOST_OPENING 0.17
 /* s. For so long after the very first start, the opening is the given one. */
 #define FORWARD_ANCHOR 30.0
 /* s. `size` takes over the feedback's integral this slowly. */
 #define FORWARD_SIZE_TIME 900.0
 
+/* feed_forward.py describes the ports and the parameters. */
 typedef struct {
-    double u_C, T_evap, p_cond, T_liquid, fan, defrost, apply; /* in: Hz, K, Pa, K, a share, two switches */
-    double learn, pause, applied;                              /* in: two switches, and the valve's opening */
-    double correction, noise, integral; /* in, from the feedback: k_p e, how far to trust it, and the integral */
-    double T_i, loop_lag, loop_delay; /* in, from the feedback: s */
-    double value, transient, shift;  /* out: the steady opening; logarithms of the transient and of what learning added */
-    double load, disturbed, samples; /* out: see valve_law.h; how much the transients move; a count */
-    double dt, nominal_speed, opening, elasticity; /* s, Hz, the opening to begin with, and a power */
-    double size, sized;                /* ln of the opening at a demand of 0; 1 once that has been found */
-    double running_for, since_start, since_defrost, since_sample; /* s */
-    double applies, steady_before, assumed, added; /* a switch, and logarithms */
-    double slow_suction;
+    double u_C, T_evap, p_cond, T_liquid, fan, defrost, apply, learn, pause, applied;
+    double correction, noise, integral, T_i, loop_lag, loop_delay, mode, holds, verdict, error;
+    double value, transient, shift, load, disturbed, samples, weak, drifts, drift, pace;
+    double dt, nominal_speed, opening, elasticity, size, sized, most_drift;
+    Wear wear;
+    SuctionWatch watch;
+    double started, running_for, since_start, since_defrost, since_sample; /* a switch, and s */
+    double applies, map, steady_before, assumed, added;                    /* a switch, and logarithms */
+    double slow_suction, slow_speed, sizes[2];
     double causes[FORWARD_LAGS], slow[FORWARD_LAGS];
-    ValveLaw now, last;
+    ValveLaw measured, now, last;
     const Fluid *fluid;
     const double *scales, *priors; /* of the terms */
     Served *served;
-    double *drift, *first, *second; /* each feature's three filter states */
+    double *level, *first, *second; /* each feature's three filter states */
+    double *copies, *healthy_phi;   /* the weights on trial; the map's features at the healthy operating point */
 } FeedForward;
 
 static inline int forward_runs(const FeedForward *s) { return !(s->u_C < 0.02 * s->nominal_speed) && s->defrost < 0.5; }
@@ -78,28 +95,49 @@ static inline double forward_transients(FeedForward *s, double *terms) {
     return prior;
 }
 
+/* No valve needs less than 2 % at the nominal demand, nor several times its stroke. */
+static inline double forward_size(const FeedForward *s) { return clamped(s->size, -4, 2); }
+
+static inline double forward_map(const Served *served, const double *phi, const double *weights) {
+    return clamped(dot(phi, weights, served->model->basis->size), -FORWARD_REACH, FORWARD_REACH);
+}
+
+/* Returns the suction pressure that the law goes by. */
+static inline double forward_suction(const FeedForward *s) {
+    if (s->slow_suction == 0) return s->measured.suction;
+    double expected = s->slow_suction - FORWARD_SUCTION_BY_SPEED * (s->slow[1] - s->slow_speed);
+    double beyond = at_least(s->measured.suction - expected, -FORWARD_DEEPEST_FALL);
+    return expected + (s->mode == FIELD_BLIND ? FORWARD_BLIND_SHARE * at_most(beyond, FORWARD_DEEPEST_FALL)
+                                              : FORWARD_QUICK_SHARE * beyond);
+}
+
 KERNEL void feed_forward_output(FeedForward *s) {
     Served *served = s->served;
     const int64_t grid = served->model->basis->size;
-    s->now = s->last;
+    s->measured = s->last;
     if (s->defrost < 0.5 || s->last.suction == 0) /* in a defrost the pressures say nothing about the next start */
-        s->now = law_step(&s->last, s->fluid, s->u_C / s->nominal_speed, s->T_evap, s->p_cond, s->T_liquid, s->dt);
-    if (s->sized && s->slow_suction != 0 && s->now.suction < s->slow_suction - FORWARD_DEEPEST_FALL)
-        s->now.suction = s->slow_suction - FORWARD_DEEPEST_FALL, law_complete(&s->now, s->fluid);
-    ValveLaw placed = s->now;
-    placed.suction = s->sized && s->slow_suction != 0 ? s->slow_suction : s->now.suction;
-    law_complete(&placed, s->fluid);
+        s->measured = law_step(&s->last, s->fluid, s->u_C / s->nominal_speed, s->T_evap, s->p_cond, s->T_liquid, s->dt);
+    ValveLaw placed = s->now = s->measured;
+    s->now.suction = forward_suction(s);
+    placed.suction = s->slow_suction != 0 ? s->slow_suction : s->now.suction;
+    law_complete(&s->now, s->fluid), law_complete(&placed, s->fluid);
     double point[2] = {placed.demand, placed.ratio}, *terms = served->phi + grid;
     served_place(served, point);
     double prior = forward_transients(s, terms), applies = s->apply >= 0.5;
-    double map = dot(served->phi, served->weights, grid), learned = dot(terms, served->weights + grid, FORWARD_TERMS);
-    s->steady_before = s->elasticity * s->now.demand + applies * map;
-    s->transient = clamped(prior + applies * learned, -FORWARD_REACH, FORWARD_REACH);
-    s->value = s->sized ? exp(s->size + s->steady_before) : s->opening * exp(0.3 * at_most(s->now.speed, 0));
-    s->shift = s->added + finite_or(applies - s->applies, 0) * map;
+    double learned = dot(terms, served->weights + grid, FORWARD_TERMS);
+    s->map = forward_map(served, served->phi, served->weights);
+    s->steady_before = s->elasticity * s->now.demand + applies * s->map;
+    s->transient = clamped(prior + applies * learned, -FORWARD_REACH, FORWARD_MOST_OPENING);
+    double configured = s->opening * exp(0.3 * at_most(s->now.speed, 0));
+    s->value = s->sized ? exp(forward_size(s) + s->steady_before) : configured;
+    if (s->mode == FIELD_BLIND && s->wear.well_for == 0)
+        s->value = clamped(s->value, configured / FORWARD_BLIND_REACH, configured * FORWARD_BLIND_REACH);
+    s->shift = s->added + finite_or(applies - s->applies, 0) * s->map;
     s->load = s->now.load;
+    s->pace = forward_runs(s) ? s->now.speed : 0;
     s->samples = (double)served->model->samples;
     s->assumed = prior + s->elasticity * s->now.demand;
+    s->drift = expm1(s->wear.drift);
 }
 
 /* Passes the features, and last the part that is not learned, through the closed loop's filter. */
@@ -109,22 +147,64 @@ static inline void forward_filter(FeedForward *s, int rests) {
     double to_second = s->dt / (s->loop_delay + s->dt);
     for (int64_t i = 0; i <= n; i++) {
         double x = i < n ? s->served->phi[i] : s->assumed - log(at_least(s->applied, 1e-3));
-        if (rests || isnan(s->drift[i])) s->drift[i] = x, s->first[i] = s->second[i] = 0;
-        s->drift[i] += to_drift * (x - s->drift[i]);
-        s->first[i] += to_first * (x - s->drift[i] + (i == n && !rests ? s->correction : 0) - s->first[i]);
+        if (rests || isnan(s->level[i])) s->level[i] = x, s->first[i] = s->second[i] = 0;
+        s->level[i] += to_drift * (x - s->level[i]);
+        s->first[i] += to_first * (x - s->level[i] + (i == n && !rests ? s->correction : 0) - s->first[i]);
         s->second[i] += to_second * (s->first[i] - s->second[i]);
     }
 }
 
-static inline void forward_learn(FeedForward *s) {
+/* Serves the model's weights. The integral gives up only what lasts, since a transient fades by itself. */
+static inline void forward_publish(FeedForward *s) {
     Served *served = s->served;
-    RgpModel *m = served->model;
-    double innovation = s->correction - s->second[m->size] - dot(s->second, m->weights, m->size);
-    if (!isfinite(innovation + s->noise) || !rgp_track(m, s->second, innovation, s->noise * s->noise, FORWARD_FLOOR)) return;
-    rgp_constrain(m);
-    const int64_t grid = m->basis->size; /* the integral gives up only what lasts: a transient fades by itself */
-    s->added += s->applies * (dot(served->phi, m->weights, grid) - dot(served->phi, served->weights, grid));
+    const RgpModel *m = served->model;
+    s->added +=
+        s->applies * (forward_map(served, served->phi, m->weights) - forward_map(served, served->phi, served->weights));
     assign(served->weights, m->weights, m->size);
+}
+
+static inline void forward_learn(FeedForward *s, double seconds) {
+    RgpModel *m = s->served->model;
+    if (!isfinite(s->noise)) return;
+    double taken =
+        s->applies * (s->pause < 0.5) * (s->holds >= 0.5) * finite_or(s->integral, 0) * seconds / FORWARD_SIZE_TIME;
+    s->size += taken, s->added += taken;
+    double innovation = s->correction - s->second[m->size] - dot(s->second, m->weights, m->size);
+    if (!isfinite(innovation) || !rgp_track(m, s->second, innovation, s->noise * s->noise, FORWARD_FLOOR)) return;
+    rgp_constrain(m);
+    forward_publish(s);
+}
+
+static inline void forward_judge(FeedForward *s) {
+    RgpModel *m = s->served->model;
+    double before = s->size = forward_size(s);
+    if (!s->started) trial_begin(s->copies, m->weights, m->size);
+    if (!s->started || !s->sized) trial_begin(s->sizes, &s->size, 1);
+    if (s->verdict == TRIAL_GOES_ON) return;
+    if (s->verdict == TRIAL_FAILED) {
+        clear(m->weights, m->size), clear(m->root, m->size * m->size);
+        for (int64_t i = 0; i < m->size; i++) m->root[i * m->size + i] = 1;
+    }
+    trial_judge(s->copies, m->weights, m->size, s->verdict);
+    trial_judge(s->sizes, &s->size, 1, s->verdict);
+    s->added += s->size - before;
+    forward_publish(s);
+}
+
+static inline void forward_watch(FeedForward *s, double seconds) {
+    Wear *wear = &s->wear;
+    Served *served = s->served;
+    const double causes[HEALTH_CAUSES] = {s->slow[1], s->slow[3], s->slow[7], s->slow[4]};
+    s->weak = suction_watch(&s->watch, s->measured.suction + FORWARD_PRESSURE_BY_KELVIN * s->error, causes,
+                            s->holds >= 0.5, seconds);
+    if (s->holds < 0.5 || !(s->applied > 0.01) || s->disturbed > 0.05 || !s->sized) return;
+    if (wear->well_for == 0) wear->healthy_demand = served->at[0], wear->healthy_ratio = served->at[1], wear->drift = 0;
+    const double point[2] = {wear->healthy_demand, wear->healthy_ratio};
+    rgp_features(served->model->basis, point, -1, s->healthy_phi);
+    double there = s->elasticity * wear->healthy_demand + forward_map(served, s->healthy_phi, served->weights);
+    if (wear->well_for >= HEALTH_LEARNING || isfinite(s->noise))
+        wear_watch(wear, log(s->applied) - s->transient - (s->elasticity * s->now.demand + s->map) + there, seconds);
+    s->drifts = fabs(wear->drift) > log1p(s->most_drift) * (s->drifts ? 0.7 : 1);
 }
 
 KERNEL void feed_forward_advance(FeedForward *s) {
@@ -133,20 +213,25 @@ KERNEL void feed_forward_advance(FeedForward *s) {
     s->added = 0;
     for (int i = 0; i < FORWARD_LAGS; i++) /* the ramp of a start is no change of speed: a start has its own terms */
         s->slow[i] = lagged(s->slow[i], s->causes[i], settled * forward_lags[i], s->dt);
-    if (!s->sized || s->slow_suction == 0) s->slow_suction = s->now.suction;
-    if (settled) s->slow_suction = lagged(s->slow_suction, s->now.suction, FORWARD_MAP_LAG, s->dt);
-    if (!s->sized) s->size = log(s->value) - s->steady_before;
-    forward_filter(s, isnan(s->correction + s->applied) || !s->sized);
-    s->sized = s->sized || (settled && s->pause < 0.5);
-    s->since_sample += s->dt;
-    if (s->learn >= 0.5 && runs && s->sized && s->since_sample > FORWARD_SAMPLE - 0.5 * s->dt) {
-        s->added = s->applies * (s->pause < 0.5) * finite_or(s->integral, 0) * s->since_sample / FORWARD_SIZE_TIME;
-        s->size += s->added;
-        forward_learn(s);
+    if (settled && isfinite(s->correction) && s->holds >= 0.5) {
+        double lag = (s->slow_suction != 0) * FORWARD_MAP_LAG;
+        s->slow_suction = lagged(s->slow_suction, s->measured.suction, lag, s->dt);
+        s->slow_speed = lagged(s->slow_speed, s->now.speed, lag, s->dt);
+    } else if (settled && s->slow_suction == 0) {
+        s->slow_suction = s->measured.suction, s->slow_speed = s->now.speed;
     }
-    if (s->since_sample > FORWARD_SAMPLE - 0.5 * s->dt) s->since_sample = 0;
+    if (!s->sized) s->size = log(s->value) - s->steady_before;
+    forward_judge(s);
+    forward_filter(s, isnan(s->correction + s->applied) || !s->sized || !s->started);
+    s->sized = s->sized || (settled && s->pause < 0.5);
+    if ((s->since_sample += s->dt) > FORWARD_SAMPLE - 0.5 * s->dt) {
+        if (s->learn >= 0.5 && runs && s->sized) forward_learn(s, s->since_sample);
+        forward_watch(s, s->since_sample);
+        s->since_sample = 0;
+    }
     s->running_for = runs ? at_most(s->running_for + s->dt, 1e4) : 0;
     s->since_defrost = s->defrost >= 0.5 ? 0 : at_most(s->since_defrost + s->dt, 1e4);
     s->since_start = !runs && s->defrost < 0.5 ? 0 : at_most(s->since_start + s->dt, 1e4);
-    s->last = s->now;
+    s->last = s->measured;
+    s->started = 1;
 }

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from cosim.control.served_map import OPTIONS, ServedMap
-from cosim.control.with_fluid import fluid_of
+from cosim.control.with_fluid import WithFluid, fluid_of
 from cosim.slaves.base import Context, Known
 from cosim.slaves.kernel import Input, Layout, Output, Parameter, switch
 from rgpm.core.constraints import Slope
@@ -45,6 +45,14 @@ _MAP: dict[str, Any] = {"ranges": [(-2.2, 1.3), (0.3, 2.7)], "points": [6, 3], "
 _MAP |= {"slopes": [Slope(0, low=0.2 - ELASTICITY, high=1.1 - ELASTICITY)], "max_updates": 2, "test_points": [5, 2]}
 _MAP |= {"names": ["demand", "pressure ratio"], "units": ["1", "1"], "output": "opening beyond the law"}
 """All three are logarithms. The limits on the slope keep the whole opening rising with the demand."""
+_TOLD: dict[str, tuple[str, float | None]] = dict.fromkeys(("correction", "noise", "integral"), ("1", None))
+_TOLD |= dict.fromkeys(("T_i", "loop_lag", "loop_delay"), ("s", None))
+_TOLD |= {"mode": ("1", 0.0), "holds": ("1", 1.0), "verdict": ("1", 0.0), "error": ("K", 0.0)}
+_HEALTH = ("well_for", "healthy_opening", "healthy_demand", "healthy_ratio", "wear")
+
+
+def _learned(name: str, about: str) -> Parameter:
+    return Parameter(name, "1", 0.0, least=-math.inf, about=f"Learned: {about}")
 
 
 class FeedForward(ServedMap):
@@ -53,31 +61,50 @@ class FeedForward(ServedMap):
     layout = Layout(
         "feed_forward",
         inputs=[
-            Input("u_C", "Hz"),
-            Input("T_evap", "K"),
-            Input("p_cond", "Pa", math.nan),
-            Input("T_liquid", "K", math.nan),
-            Input("fan", "1", 1.0),
-            switch("defrost", 0),
-            switch("apply", 1),
-            switch("learn", 1, direct=False),
-            switch("pause", 0, direct=False),
-            *(Input(name, "1", direct=False) for name in ("applied", "correction", "noise", "integral")),
-            *(Input(name, "s", direct=False) for name in ("T_i", "loop_lag", "loop_delay")),
+            Input("u_C", "Hz", about="The compressor's speed."),
+            Input("T_evap", "K", about="The dew point."),
+            Input("p_cond", "Pa", math.nan, about="The condensation pressure, if it is measured."),
+            Input("T_liquid", "K", math.nan, about="The liquid line's temperature, which stands in for that."),
+            Input("fan", "1", 1.0, about="The fan's speed, as a share."),
+            switch("defrost", 0, about="On in a defrost."),
+            switch("apply", 1, about="Without it, the bare law gives the opening."),
+            switch("learn", 1, direct=False, about="Without it, nothing is learned."),
+            switch("pause", 0, direct=False, about="On while a protection has the valve."),
+            Input("applied", "1", direct=False, about="The opening that the valve was given."),
+            *(
+                Input(name, text, default, False, about=f"The controller's `{name}`.")
+                for name, (text, default) in _TOLD.items()
+            ),
         ],
         outputs=[
-            *(Output(name, "1") for name in ("value", "transient", "shift", "samples")),
-            *(Output(name, "1", recorded=False) for name in ("load", "disturbed")),
+            Output("value", "1", about="The steady opening."),
+            Output("transient", "1", about="What the transients add to it, as a logarithm."),
+            Output("shift", "1", about="What learning has just added, as a logarithm."),
+            Output("samples", "1", about="How many samples it has learned from."),
+            Output("load", "1", recorded=False, about="The compressor's mass flow, as a logarithm."),
+            Output("pace", "1", recorded=False, about="ln of the speed over the nominal one; 0 in a pause."),
+            Output("disturbed", "1", recorded=False, about="How much the transients move."),
+            Output("drift", "1", recorded=False, about="The share by which the opening exceeds the healthy one."),
+            Output("drifts", "1", recorded=False, about="On while that is beyond `most_drift`."),
+            Output("weak", "1", recorded=False, about="On after a fall of the suction pressure that nothing explains."),
         ],
         parameters=[
-            Parameter("nominal_speed", "Hz", 50.0, positive=True),
-            Parameter("opening", "1", 0.4, most=1.0, positive=True),
-            Parameter("size", "1", 0.0, least=-math.inf),
-            Parameter("sized", "1", 0.0, most=1.0),
+            Parameter("nominal_speed", "Hz", 50.0, positive=True, about="The speed that the law counts from."),
+            Parameter("opening", "1", 0.4, most=1.0, positive=True, about="The opening to begin with."),
+            Parameter("most_drift", "1", 0.15, most=5.0, positive=True, about="The drift from which it is an alarm."),
+            Parameter("size", "1", 0.0, least=-math.inf, about="Learned: ln of the opening at the nominal demand."),
+            Parameter("sized", "1", 0.0, most=1.0, about="Learned: 1 once `size` has been found."),
+            Parameter("well_for", "s", 0.0, about="Learned: the time behind `healthy_opening`. 0 starts that anew."),
+            _learned("healthy_opening", "ln of the opening that the machine needed when it was well."),
+            _learned("healthy_demand", "ln of the demand at which that holds."),
+            _learned("healthy_ratio", "ln of the pressure ratio at which that holds."),
+            _learned("wear", "ln of the present opening over the healthy one."),
         ],
+        fields={"wear": "wear.drift"},
     )
-    options = (*OPTIONS, "fluid")
-    retained = ("size", "sized")
+    options: ClassVar = {**OPTIONS, **WithFluid.options}
+    inside = 2
+    retained: ClassVar = {"size": 1, "sized": 1} | dict.fromkeys(_HEALTH, 2)
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         self.defaults = _MAP | {"terms": [term.spread for term in TERMS.values()]}
@@ -85,8 +112,10 @@ class FeedForward(ServedMap):
         self.block["fluid"], self["elasticity"], self["applies"] = fluid_of(parameters), ELASTICITY, math.nan
         self.block["scales"] = np.array(self.model.terms)
         self.block["priors"] = np.array([term.prior for term in TERMS.values()])
-        for name in ("drift", "first", "second"):
+        for name in ("level", "first", "second"):
             self.block[name] = np.zeros(self.model.state["size"] + 1)
+        self.block["copies"] = np.zeros(2 * self.model.state["size"])
+        self.block["healthy_phi"] = np.zeros(self.model.basis.size)
         self["since_start"] = self["since_defrost"] = 1e4
 
     def knowledge(self) -> list[Known]:
@@ -96,4 +125,6 @@ class FeedForward(ServedMap):
         for cause in ("speed", "condenser", "fan", "start", "defrost"):
             known = 1 - min(variance for name, variance in zip(TERMS, left, strict=True) if name.startswith(cause))
             found += [Known(f"transient of the {cause}: doubt removed", 100 * float(known), "%")] * bool(known > 0.01)
-        return found
+        return found + [Known("opening, above that of the healthy machine", 100 * self["drift"], "%")] * (
+            self["well_for"] > 3600
+        )

@@ -1,4 +1,5 @@
-/* Tells when the loop hunts: the error swings to and fro, does not die down, and nothing else is to blame. */
+/* Tells when the loop hunts: the error swings to and fro, does not die down, and nothing else is to blame.
+ * Then it lowers the gain or slows the integral, within bounds. Both come back by themselves. */
 #pragma once
 #include "kernel.h"
 
@@ -8,17 +9,41 @@
 #define HUNTING_DIES_DOWN 0.8
 /* K. Swings this large count whatever else goes on. */
 #define HUNTING_WILD 2.0
+/* Each time that it hunts, the gain falls by this factor. It comes back over this many seconds. */
+#define HUNTING_BACK_OFF 0.7
+#define HUNTING_LEAST_CAUTION 0.15
+#define HUNTING_MILD_CAUTION 0.7
+#define HUNTING_RECOVERY 7200.0
+/* Swings are quick up to this many critical periods. Slower ones lengthen T_i, by at most the second factor. */
+#define HUNTING_QUICK 1.8
+#define HUNTING_MOST_PATIENCE 2.2
+#define HUNTING_MILD_PATIENCE 1.1
 
 typedef struct {
-    double side, swings;        /* the sign of the last swing, and how many there were in a row */
-    double since, before;       /* s since the last swing began, and how long the one before it took */
-    double peaks[3];            /* K, the latest first */
+    double side, swings;  /* the sign of the last swing, and how many there were in a row */
+    double since, before; /* s since the last swing began, and how long the one before it took */
+    double peaks[3];      /* K, the latest first */
 } Hunting;
 
 static inline int hunting_is_wild(const Hunting *h) { return at_most(h->peaks[1], h->peaks[2]) > HUNTING_WILD; }
 
-/* Returns the period each time that it finds hunting, else 0. A swing that lasts longer than `longest` is not the loop's own. */
-static inline double hunting_watch(Hunting *h, double error, int disturbed, double longest, double dt) {
+static inline int hunting_is_likely(const Hunting *h) { return h->swings >= HUNTING_SWINGS - 2; }
+
+/* Quick swings come from too much gain. Slow ones come from the integral, and less gain would make them worse.
+ * `periods` is their length in critical periods. `is_mild` says that they may have another cause: droplets, a valve's
+ * play, or a fault. Then it backs off only a little. Returns whether the gain was lowered. */
+KERNEL int hunting_back_off(double periods, int is_mild, double *caution, double *patience) {
+    double least = is_mild ? HUNTING_MILD_CAUTION : HUNTING_LEAST_CAUTION;
+    double most = is_mild ? HUNTING_MILD_PATIENCE : HUNTING_MOST_PATIENCE;
+    int lowers = periods < HUNTING_QUICK || (!is_mild && *patience > 0.9 * most);
+    if (lowers) *caution = at_least(HUNTING_BACK_OFF * *caution, at_most(*caution, least));
+    else *patience = at_most(*patience / HUNTING_BACK_OFF, at_least(*patience, most));
+    return lowers;
+}
+
+/* Returns the period each time that it finds hunting, else 0. A swing that lasts longer than `longest` is not the
+ * loop's own. */
+KERNEL double hunting_watch(Hunting *h, double error, int disturbed, double longest, double dt) {
     h->since += dt;
     if ((disturbed && !hunting_is_wild(h)) || h->since > longest) *h = (Hunting){0};
     h->peaks[0] = at_least(h->peaks[0], fabs(error));
@@ -28,6 +53,6 @@ static inline double hunting_watch(Hunting *h, double error, int disturbed, doub
     h->side = error, h->before = h->since, h->since = 0;
     h->peaks[2] = h->peaks[1], h->peaks[1] = h->peaks[0], h->peaks[0] = 0;
     if (++h->swings < HUNTING_SWINGS || dies_down) return 0;
-    h->swings = HUNTING_SWINGS - 3;
+    h->swings = HUNTING_SWINGS - 2;
     return period;
 }

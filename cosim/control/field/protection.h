@@ -19,6 +19,12 @@ enum { PROTECTION_DEFROST = PROTECTION_MOP + 1, PROTECTION_LOP };
 #define LOW_SUPERHEAT_RELEASE 1.0
 /* s after a start or a defrost from which the machine counts as `settled`. Metrics use that. */
 #define PROTECTION_SETTLING 180.0
+/* K. It starves if the superheat is above the first, with the dew point and the outlet below the other two. */
+#define PROTECTION_STARVED 30.0
+#define PROTECTION_STARVED_DEW 248.0
+#define PROTECTION_STARVED_OUTLET 323.0
+/* A reading is frozen only once it has been still for this many times as long as it usually is. */
+#define PROTECTION_HABITS 25.0
 
 typedef struct {
     double active, cap;
@@ -42,7 +48,8 @@ typedef struct {
     double least_pressure, below_setpoint;          /* Pa; K by which `least_superheat` stays below the set-point */
     double frozen_wait, waited[2];                  /* s */
     double paused, settled, since_pause, defrosts, low_pressure, defrost_count, lop_count, lop_boost, lop_boost_now;
-    double running; /* out: 1 while the compressor runs and no defrost does */
+    double running;     /* out: 1 while the compressor runs and no defrost does */
+    double habit[2];    /* s for which each sensor usually stays still */
 } Protection;
 
 /* A reading is frozen once it has not changed at all for a while, although the valve or the speed has. */
@@ -51,17 +58,21 @@ static inline int protection_moved(const Protection *s, const Stillness *w, doub
            fabs(speed - w->speed) >= s->frozen_move * w->speed;
 }
 
-/* A sensor that reads in coarse steps gets `frozen_wait` to answer the move. */
-static inline int protection_frozen(const Protection *s, const Stillness *w, double value, double speed, double waited) {
-    int moved = protection_moved(s, w, speed) && waited >= s->frozen_wait;
-    return value == w->value && w->still_for >= s->frozen_time && (moved || s->before == PROTECTION_FAULT);
+/* A sensor that reads in coarse steps gets `frozen_wait` to answer the move, and is judged by its own habit. */
+static inline int protection_frozen(const Protection *s, int i, double value, double speed) {
+    const Stillness *w = i ? &s->manometer : &s->thermometer;
+    int moved = protection_moved(s, w, speed) && s->waited[i] >= s->frozen_wait;
+    int is_long = w->still_for >= at_least(s->frozen_time, PROTECTION_HABITS * s->habit[i]);
+    return value == w->value && is_long && (moved || s->before == PROTECTION_FAULT);
 }
 
-static inline void protection_watch(const Protection *s, Stillness *w, double value) {
+static inline void protection_watch(const Protection *s, Stillness *w, double *habit, double value) {
     if (value == w->value && !s->paused) {
         w->still_for += s->dt;
         return;
     }
+    double still = at_most(w->still_for, 90) + s->dt;
+    if (!s->paused && s->state != PROTECTION_FAULT) *habit = lagged(*habit, still, *habit < still ? 60 : 3600, still);
     w->value = value;
     w->still_for = 0;
     w->opening = s->u_E;
@@ -93,9 +104,13 @@ KERNEL void protection_output(Protection *s) {
     double usual = s->usual * at_most(speed / s->full_speed, 1);
     /* After a defrost the pressure jumps ahead of the thermometer, so a very low superheat is no fault then. */
     int too_low = !(superheat >= s->superheat_low) && !(s->starting && s->defrost_count > 0 && isfinite(superheat));
-    int faulty = !isfinite(s->u_C) || too_low || superheat > s->superheat_high ||
-                 protection_frozen(s, &s->thermometer, s->T_out, speed, s->waited[0]) ||
-                 protection_frozen(s, &s->manometer, finite_or(s->p_evap, s->T_evap), speed, s->waited[1]);
+    /* An evaporator with no flow has a huge superheat and readings that stand still. Taking that for a sensor's fault
+     * would keep a valve that is too far shut as it is, for good. */
+    int starves = superheat > PROTECTION_STARVED && s->T_evap < PROTECTION_STARVED_DEW && s->T_out < PROTECTION_STARVED_OUTLET;
+    int is_odd = superheat > s->superheat_high ||
+                 protection_frozen(s, 0, s->T_out, speed) ||
+                 protection_frozen(s, 1, finite_or(s->p_evap, s->T_evap), speed);
+    int faulty = !isfinite(s->u_C) || too_low || (is_odd && !starves);
     s->low_now.active = s->mop_now.active = s->state = s->lop_boost_now = PROTECTION_NONE;
     if (speed < s->least_speed) {
         s->state = PROTECTION_STOPPED;
@@ -144,8 +159,8 @@ KERNEL void protection_advance(Protection *s) {
     /* A start ends early once there is superheat to control. */
     int controllable = s->running_for >= 0.25 * s->start_time && s->T_out - s->T_evap > s->dT_d;
     s->starting = s->paused || (s->starting && s->running_for < s->start_time && !controllable);
-    protection_watch(s, &s->thermometer, s->T_out);
-    protection_watch(s, &s->manometer, finite_or(s->p_evap, s->T_evap));
+    protection_watch(s, &s->thermometer, &s->habit[0], s->T_out);
+    protection_watch(s, &s->manometer, &s->habit[1], finite_or(s->p_evap, s->T_evap));
     for (int i = 0; i < 2; i++) {
         const Stillness *w = i ? &s->manometer : &s->thermometer;
         s->waited[i] = w->still_for > 0 && protection_moved(s, w, s->speed) ? s->waited[i] + s->dt : 0;

@@ -22,47 +22,76 @@ _RARE_COUNTS = ("defrosts", "low_pressure")
 LAYOUT = Layout(
     "protection",
     inputs=[
-        Input("wanted", "1", may_drop_out=False),
-        Input("usual", "1", may_drop_out=False),
-        Input("u_C", "Hz"),
-        Input("T_out", "K"),
-        Input("T_evap", "K"),
-        Input("p_evap", "Pa", math.nan),
-        Input("dT_d", "K", math.inf),
-        switch("defrost", 0),
+        Input("wanted", "1", may_drop_out=False, about="The opening that the controller asks for."),
+        Input(
+            "usual",
+            "1",
+            may_drop_out=False,
+            about="The controller's opening with no error. Other openings are shares of it.",
+        ),
+        Input("u_C", "Hz", about="The compressor's speed."),
+        Input("T_out", "K", about="The temperature at the evaporator's outlet."),
+        Input("T_evap", "K", about="The dew point."),
+        Input("p_evap", "Pa", math.nan, about="The suction pressure, if it is measured."),
+        Input("dT_d", "K", math.inf, about="The superheat's set-point."),
+        switch("defrost", 0, about="On in a defrost."),
     ],
     outputs=[
-        *(Output(name, "1") for name in ("u_E", "overruled", "state")),
-        *(Output(name, "1", recorded=False) for name in ("too_wet", "paused", "settled", "running")),
-        *(Output(name, "1", recorded=False) for name in (*_COUNTS, *_RARE_COUNTS)),
+        Output("u_E", "1", about="The opening for the valve."),
+        Output("overruled", "1", about="On while that is not what the controller asks for."),
+        Output("state", "1", about="Who has the valve; 0 is the controller."),
+        Output("too_wet", "1", recorded=False, about="On while low superheat closes the valve."),
+        Output("paused", "1", recorded=False, about="On while the machine stands or defrosts."),
+        Output("running", "1", recorded=False, about="On while it does neither."),
+        Output("settled", "1", recorded=False, about="On from three minutes after a start or a defrost."),
+        *(Output(name, "1", recorded=False, about="How often so far.") for name in (*_COUNTS, *_RARE_COUNTS)),
     ],
     parameters=[
-        Parameter("least_speed", "Hz", 1.0),
-        Parameter("full_speed", "Hz", 25.0, positive=True),
-        Parameter("start_share", "1", 0.9),
-        Parameter("start_time", "s", 60.0),
-        Parameter("least_superheat", "K", 3.0),
-        Parameter("most_pressure", "Pa", math.inf, positive=True),
-        Parameter("below_setpoint", "K", -math.inf, least=-math.inf),
-        Parameter("least_pressure", "Pa", 0.0),
-        Parameter("defrost_share", "1", 1.0),
-        Parameter("defrost_opening", "1", math.nan, most=1.0),
-        Parameter("response_time", "s", 30.0, positive=True),
-        Parameter("safe_share", "1", 0.85),
-        Parameter("safe_opening", "1", math.nan, most=1.0),
-        Parameter("frozen_time", "s", 120.0, positive=True),
-        Parameter("frozen_wait", "s", 0.0),
-        Parameter("frozen_move", "1", 0.15),
-        Parameter("superheat_low", "K", -10.0, least=-math.inf),
-        Parameter("superheat_high", "K", 60.0),
-        Parameter("least_opening", "1", 0.0, most=1.0),
-        Parameter("most_opening", "1", 1.0, most=1.0),
+        Parameter("least_speed", "Hz", 1.0, about="Below this the compressor counts as standing."),
+        Parameter("full_speed", "Hz", 25.0, positive=True, about="Below this the usual opening falls with the speed."),
+        Parameter("start_share", "1", 0.9, most=4.0, about="The start opening, as a share of the usual one."),
+        Parameter("start_time", "s", 60.0, about="The longest time with the start opening."),
+        Parameter("least_superheat", "K", 3.0, most=50.0, about="Below this superheat the valve closes."),
+        Parameter("most_pressure", "Pa", math.inf, least=1e3, about="Above this suction pressure the valve closes."),
+        Parameter(
+            "below_setpoint",
+            "K",
+            -math.inf,
+            least=-math.inf,
+            about="`least_superheat` stays at least this far below the set-point.",
+        ),
+        Parameter(
+            "least_pressure", "Pa", 0.0, least=1e3, about="Below this suction pressure the valve opens. 0 is off."
+        ),
+        Parameter("defrost_share", "1", 1.0, most=4.0, about="The opening in a defrost, as a share of the usual one."),
+        Parameter("defrost_opening", "1", math.nan, most=1.0, about="A fixed opening to take in its place."),
+        Parameter("response_time", "s", 30.0, positive=True, about="The integral time of the three limiters."),
+        Parameter(
+            "safe_share", "1", 0.85, most=2.0, about="The opening with a lost sensor, as a share of the usual one."
+        ),
+        Parameter("safe_opening", "1", math.nan, most=1.0, about="A fixed opening to take in its place."),
+        Parameter(
+            "frozen_time", "s", 120.0, positive=True, about="A reading may be frozen once it has been still this long."
+        ),
+        Parameter("frozen_wait", "s", 0.0, about="The time that it gets to answer a move."),
+        Parameter("frozen_move", "1", 0.15, about="The share by which the valve or the speed has to move for that."),
+        Parameter("superheat_low", "K", -10.0, least=-math.inf, about="A superheat below this is a sensor's fault."),
+        Parameter("superheat_high", "K", 60.0, about="So is one above this, unless the evaporator starves."),
+        Parameter("least_opening", "1", 0.0, most=1.0, about="The valve never closes further, not even at a stop."),
+        Parameter("most_opening", "1", 1.0, most=1.0, about="The valve never opens further."),
     ],
 )
 
 
 class Protection(KernelSlave):
+    """Stands between a superheat controller and the valve. It is no safety function."""
+
     layout = LAYOUT
+    ordered = (
+        ("least_opening", "most_opening"),
+        ("least_pressure", "most_pressure"),
+        ("superheat_low", "superheat_high"),
+    )
     command, is_controller = "u_E", True
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:

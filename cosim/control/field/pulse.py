@@ -16,9 +16,9 @@ class Pulse(KernelSlave):
     command = "open"
     layout = Layout(
         "pulse",
-        [Input("duty", "1", may_drop_out=False)],
-        [Output("open", "1")],
-        [Parameter("period", "s", 6.0, positive=True)],
+        [Input("duty", "1", may_drop_out=False, about="The opening.")],
+        [Output("open", "1", about="On while the valve is to be open.")],
+        [Parameter("period", "s", 6.0, positive=True, about="The time from one pulse to the next.")],
     )
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:

@@ -2,9 +2,12 @@
  *
  * Near that superheat droplets reach the outlet, and the thermometer flutters. To listen for that, the valve is held
  * still for a moment. Where the map is unsure, the set-point steps down between two listenings until it flutters.
- * Where it is sure, the set-point follows the map at once, and it only listens now and then. */
+ * Where it is sure, the set-point follows the map at once, and it only listens now and then.
+ * An alarm sends the set-point back to its limit, and takes back what was heard shortly before. */
 #pragma once
+#include "identifier.h"
 #include "served_map.h"
+#include "supervisor.h"
 
 /* It listens for so many blocks of this many seconds, after letting the held valve take effect for a few. */
 #define SEEK_BLOCKS 14
@@ -38,11 +41,17 @@ typedef struct {
     double calm_for, since_listening, since_forgetting, listened; /* s */
     double before;                           /* K: the last set-point */
     double count, superheat, blocks[SEEK_BLOCKS];
+    double alarms, verdict, started, frozen; /* in, from the supervisor; two switches */
+    double noises[2];
     Served *served;
+    double *weights, *roots;                 /* the copies that are on trial */
 } Seek;
 
 /* Where an interrupted search can safely go on. */
 static inline double seek_resumed(const Seek *s) { return s->quiet + SEEK_STEEPEST * at_least(s->load - s->quiet_load, 0); }
+
+/* A slow drift leaves the sensors and the valve sound, so it does not count. */
+static inline int seek_is_on(const Seek *s) { return s->seek >= 0.5 && !((int)s->alarms & ~(1 << FIELD_ALARM_DRIFT)); }
 
 KERNEL void seek_output(Seek *s) {
     s->samples = (double)s->served->model->samples;
@@ -50,7 +59,7 @@ KERNEL void seek_output(Seek *s) {
     s->dT_d = s->limit;
     s->doubt = s->spread;
     s->lowest = s->seek >= 0.5 || isnan(s->served->value) ? served_at(s->served, &s->load) : s->served->value;
-    if (s->seek < 0.5) return;
+    if (!seek_is_on(s)) return;
     double known = s->samples > 0 ? s->lowest + s->margin + s->spread + at_most(4 * s->disturbed, 1) : s->limit;
     if (s->quiet > 0) known = at_most(known, seek_resumed(s) + s->margin + at_most(4 * s->disturbed, 1));
     double lowest = at_least(s->least, s->before - SEEK_DESCENT * s->dt);
@@ -66,12 +75,7 @@ static inline double seek_spread(const Served *served) {
 
 /* The scatter of the blocks about a parabola, which takes up the machine's own settling. */
 static inline double seek_flutter(double *x) {
-    const double middle = 0.5 * (SEEK_BLOCKS - 1), mean_square = (SEEK_BLOCKS * SEEK_BLOCKS - 1) / 12.0;
-    double shape[SEEK_BLOCKS];
-    for (int power = 0; power < 3; power++) {
-        for (int i = 0; i < SEEK_BLOCKS; i++) shape[i] = pow(i - middle, power) - (power == 2) * mean_square;
-        add_scaled(x, -dot(x, shape, SEEK_BLOCKS) / dot(shape, shape, SEEK_BLOCKS), shape, SEEK_BLOCKS);
-    }
+    without_parabola(x, SEEK_BLOCKS);
     return sqrt(dot(x, x, SEEK_BLOCKS) / (SEEK_BLOCKS - 3));
 }
 
@@ -110,8 +114,21 @@ static inline void seek_listen(Seek *s) {
     s->superheat += (s->dT_SH - s->superheat) / ++s->count;
 }
 
+static inline void seek_on_trial(Seek *s) {
+    RgpModel *m = s->served->model;
+    double *copies[3] = {s->weights, s->roots, s->noises}, *now[3] = {m->weights, m->root, &s->own_noise};
+    const int64_t sizes[3] = {m->size, m->size * m->size, 1};
+    for (int i = 0; i < 3; i++) {
+        if (!s->started) trial_begin(copies[i], now[i], sizes[i]);
+        trial_judge(copies[i], now[i], sizes[i], s->verdict);
+    }
+    if (s->verdict == TRIAL_TAKEN_BACK) served_publish(s->served), s->quiet = 0;
+    s->started = 1;
+}
+
 KERNEL void seek_advance(Seek *s) {
-    int calm = s->disturbed < SEEK_CALM && s->overruled < 0.5 && isfinite(s->T_out) && s->dT_SH < s->limit + SEEK_TOO_DRY;
+    seek_on_trial(s);
+    int calm = seek_is_on(s) && !s->frozen && s->disturbed < SEEK_CALM && s->overruled < 0.5 && isfinite(s->T_out) && s->dT_SH < s->limit + SEEK_TOO_DRY;
     s->calm_for = calm ? s->calm_for + s->dt : 0;
     s->since_listening += s->dt;
     s->before = s->dT_d;

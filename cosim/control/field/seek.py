@@ -1,7 +1,9 @@
 """The ports of `seek.h`."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
+
+import numpy as np
 
 from cosim.control.served_map import ServedMap
 from cosim.slaves.base import Context, Known
@@ -19,28 +21,42 @@ class Seek(ServedMap):
     layout = Layout(
         "seek",
         inputs=[
-            Input("limit", "K", may_drop_out=False),
-            switch("seek", 0),
-            Input("load", "1"),
-            Input("disturbed", "1", 0.0),
-            Input("T_out", "K", direct=False),
-            Input("dT_SH", "K", direct=False),
-            switch("overruled", 0, direct=False),
-            switch("probing", 0, direct=False),
+            Input("limit", "K", may_drop_out=False, about="The highest set-point, and that without `seek`."),
+            switch("seek", 0, about="Switches the search on."),
+            Input("load", "1", about="The learner's `load`."),
+            Input("disturbed", "1", 0.0, about="The learner's `disturbed`."),
+            Input("T_out", "K", direct=False, about="The temperature at the evaporator's outlet."),
+            Input("dT_SH", "K", direct=False, about="The controller's superheat."),
+            switch("overruled", 0, direct=False, about="On while a protection has the valve."),
+            switch("probing", 0, direct=False, about="On while the controller probes."),
+            Input("alarms", "1", 0.0, direct=False, may_drop_out=False, about="The controller's `alarms`."),
+            Input("verdict", "1", 0.0, direct=False, may_drop_out=False, about="The controller's `verdict`."),
         ],
         outputs=[
-            Output("dT_d", "K"),
-            *(Output(name, "1", recorded=False) for name in ("hold", "samples")),
-            *(Output(name, "K", recorded=False) for name in ("lowest", "doubt")),
+            Output("dT_d", "K", about="The set-point."),
+            Output("hold", "1", recorded=False, about="On while the valve has to stay still."),
+            Output("samples", "1", recorded=False, about="How often it has found the lowest stable superheat."),
+            Output("lowest", "K", recorded=False, about="The lowest stable superheat at the present load."),
+            Output("doubt", "K", recorded=False, about="The standard deviation of that."),
         ],
-        parameters=[Parameter("margin", "K", 1.2), Parameter("least", "K", 1.5), Parameter("own_noise", "K", 0.0)],
+        parameters=[
+            Parameter("margin", "K", 1.2, most=30.0, about="How far it stays above the lowest stable superheat."),
+            Parameter("least", "K", 1.5, most=30.0, about="It never goes below this set-point."),
+            Parameter("own_noise", "K", 0.0, about="Learned: the thermometer's flutter when the outlet is dry."),
+        ],
     )
     defaults = _MAP
-    retained = ("own_noise",)
+    retained: ClassVar = {"own_noise": 1}
+    inside = 2
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         differences = ("limit", "dT_SH", "dT_d", "lowest", "doubt", "margin", "least", "own_noise")
         super().__init__(parameters, context, dict.fromkeys(differences, unit("K").difference()))
+        size = self.model.state["size"]
+        self.block["weights"], self.block["roots"] = np.zeros(2 * size), np.zeros(2 * size * size)
+
+    def freeze(self) -> None:
+        self["frozen"] = 1
 
     def maps(self) -> dict[str, Any]:
         return super().maps() if self.model.samples else {}

@@ -1,229 +1,262 @@
-/* The feedback: a PID on the logarithm of the opening, so that one gain suits a valve of any size.
+/* The feedback. It only passes values between its parts:
  *
- *     ln opening = feed-forward + k_p (e + T_d de/dt) + integral + probe + hand-over
+ *     readings -> sensing.h -> identifier.h -> design.h -> pid.h -> the protections
+ *                     \-> hunting.h, supervisor.h: the mode, the alarms, and who may learn now
  *
- * It tunes itself. k_p keeps the gain margin `margin` on a machine that answers more strongly than identified
- * (response.h), by two standard deviations of that estimate. Hunting (hunting.h) lowers it further. The noise filter
- * (sensing.h) is as short as the limit on the valve's travel allows; it is part of the model that the margin is of. */
+ * The noise filter is as short as the limit on the valve's travel allows. */
 #pragma once
 #include "hunting.h"
-#include "response.h"
-#include "sensing.h"
+#include "pid.h"
+#include "protection.h"
+#include "supervisor.h"
 
 /* The two lags by which the learner sees the closed loop, as shares of its time constant and of its delay. */
-#define TUNING_LOOP_LAG 0.7
-#define TUNING_LOOP_DELAY 0.8
-#define TUNING_DEVIATIONS 2.0
-/* T_d as a share of the loop's delay. T_i is the shorter of these multiples of 1/(k_p rate) and of the response time. */
-#define TUNING_DERIVATIVE 0.33
-#define TUNING_INTEGRAL 3.7
-#define TUNING_INTEGRAL_OF_RESPONSE 1.2
-/* s. On a flooded evaporator the valve acts far later than on a dry one, whatever has been identified. */
-#define TUNING_SHORTEST_INTEGRAL 20.0
-/* The feedback opens the valve by at most this, as a logarithm, and closes it by twice that. */
-#define TUNING_REACH 0.2
-/* K. A larger error comes from an upset, and must not wind the integral up. */
-#define TUNING_LARGE_ERROR 3.0
-/* K. With this error and no upset, the evaporator starves: its pressure falls, and the feed-forward falls with it. */
-#define TUNING_STARVING 9.0
-/* s: how quickly the offset of a hand-over fades, and the integral gives way to the protection from low superheat. */
-#define TUNING_HANDOVER 15.0
+#define TUNING_LOOP_LAG 0.6
+#define TUNING_LOOP_DELAY 1.8
+/* K. A sample for the learner is taken to be off by this much, and by a multiple of the error that it comes with. */
+#define TUNING_SAMPLE_NOISE 0.55
+#define TUNING_DISTRUST 2.8
+/* The machine answers more strongly in step with the speed, between these logarithms of its nominal one. */
+#define TUNING_SLOWEST_PACE (-0.3)
+#define TUNING_FASTEST_PACE 0.8
+/* The machine is calm while the feed-forward's transients are below this. */
+#define TUNING_CALM 0.01
+/* s: how slowly `held` and `home` follow the integral, and how quickly it returns to `held` while the loop is open. */
+#define TUNING_HELD_TIME 120.0
+#define TUNING_HOME_TIME 900.0
+#define TUNING_RETURN_TIME 10.0
+/* In a start the error is the feed-forward's to learn, so the integral takes only this share of it. */
+#define TUNING_STARTING_SHARE 0.1
+/* s. The integral jumps back by the error that is expected this far ahead. */
+#define TUNING_FORESIGHT 5.0
+/* Above this doubt the machine counts as unknown. */
+#define TUNING_UNKNOWN 0.4
+/* s in which the integral gives way to the protection from low superheat. */
 #define TUNING_GIVES_WAY 60.0
-/* The doubt's square grows by this much in each hour of running. */
-#define TUNING_AGEING 0.00003
-/* Each probe lengthens the pause before the next by this factor. That is forgotten over this many seconds. */
-#define TUNING_WEARY 1.4
-#define TUNING_MOST_PROBES 20
-#define TUNING_PROBE_MEMORY 86400.0
-/* Each time that it hunts, the gain falls by this factor. It comes back over this many seconds. */
-#define TUNING_BACK_OFF 0.7
-#define TUNING_LEAST_CAUTION 0.25
-#define TUNING_RECOVERY 14400.0
-/* Swings are quick up to this many critical periods. Slower ones lengthen T_i, by at most the second factor. */
-#define TUNING_QUICK 1.8
-#define TUNING_MOST_PATIENCE 2.2
 /* s. The travel is averaged over the first time, and the filter follows it over the second. */
 #define TUNING_TRAVEL_TIME 1500.0
 #define TUNING_FILTER_TIME 1200.0
+#define TUNING_FIRST_FILTER 1.8
 #define TUNING_SHORTEST_FILTER 0.3
 #define TUNING_LONGEST_FILTER 6.0
-/* K. A sample for the learner is taken to be off by this much, and by a multiple of the error that it comes with. */
-#define TUNING_SAMPLE_NOISE 0.5
-#define TUNING_DISTRUST 1.7
-/* The machine is calm while the feed-forward's transients are below this. */
-#define TUNING_CALM 0.01
+/* With this count of probes, the next one comes within minutes. */
+#define TUNING_EAGER_PROBES 3
+/* The estimate's five values and `home` are on trial. */
+#define TUNING_ON_TRIAL 6
 
 /* `output` works this out, and `advance` makes it the state. */
 typedef struct {
+    Readings read;
     Sensing sensed;
-    double setpoint, error;           /* K */
-    double forward, feedback, summed; /* logarithms; `summed` is the integral */
-    double command;                   /* its logarithm */
+    double setpoint, forward; /* K, and a logarithm */
 } TuningCycle;
 
 typedef struct {
-    double T_out, T_evap, dT_d, u_C;             /* in: K, K, K, Hz */
-    double opening_map, transient, map_shift;    /* in, from the feed-forward: an opening and two logarithms */
-    double integrate, hold, disturbed;           /* in: two switches, and see TUNING_CALM */
-    double applied, overruled, too_wet, paused;  /* in, from the protection: an opening and switches */
-    double u_E, usual, dT_SH, steady;            /* out: two openings, K, and a switch */
-    double k_p, T_i, T_d, gain_margin, probing;  /* out: 1/K, s, s, a factor on the identified model, and a switch */
-    double correction, noise, integral, loop_lag, loop_delay; /* out: see feed_forward.h */
-    double dt, sensor_lag, inlet_lag, margin;    /* s, s, s, and a factor */
-    double travel, probe_pause, sure;            /* strokes an hour; s between probes; the doubt that ends them */
-    double filter, caution, patience, back_offs; /* s; factors on k_p and on T_i; a count */
-    double critical_period;                      /* s: of the swings that too much gain would bring */
+    double all, own, opening, feedback; /* strokes an hour, twice; the last opening, and the last feedback */
+} TuningTravel;
+
+/* self_tuning.py describes the ports and the parameters. */
+typedef struct {
+    double T_out, T_evap, dT_d, u_C, opening_map, transient, map_shift, integrate, hold;
+    double disturbed, applied, overruled, too_wet, paused, guard, weak, drifts, pace, samples;
+    double u_E, usual, dT_SH, steady, k_p, T_i, T_d, gain_margin, probing, mode, alarms;
+    double correction, noise, integral, loop_lag, loop_delay, holds, verdict, error, feedback;
+    double dt, sensor_lag, inlet_lag, margin, sensitivity, most_gain, travel, probe_pause, sure;
+    double filter, caution, patience, probes, back_offs;
     Response response;
-    double started, handover, calm_for, since_episode, since_hunting, since_stirring, since_design; /* times in s */
-    double last_applied, travelled, own_travelled, recent_error; /* an opening; strokes an hour, twice; K */
-    double resting;                              /* where a held valve stays, as a logarithm */
-    double asked, probes;                        /* the last set-point in K; a fading count */
-    double shifted;                          /* what learning has added to the feed-forward in this episode */
+    double started, frozen;                     /* switches; while it is frozen, nothing adapts */
+    double calm_for, stirred_for, since_design; /* s */
+    double recent_error, asked;                 /* K; the last set-point */
+    double resting, shifted;                    /* logarithms: a held valve; what learning has added in this episode */
+    double copies[12];
     TuningCycle now, last;
-    Episode episode;
+    TuningTravel travelled;
+    DesignGains gains;
+    FieldPid pid;
+    Identifier identifier;
     Hunting hunting;
+    FieldSupervisor supervisor;
 } SelfTuning;
 
-/* Returns the phase of the open loop at a frequency, and writes its magnitude for k_p = 1. */
-static inline double tuning_open_loop(const SelfTuning *s, double w, double *magnitude) {
-    const Response *r = &s->response;
-    double lag = w * SENSING_TREND_LAG * s->filter, lead = w * s->T_d / (1 + lag * lag);
-    double real = 1 + lead * lag, imaginary = lead - 1 / (w * s->T_i), half = 0.5 * w * r->delay, own = w * s->filter;
-    *magnitude = r->rate * hypot(real, imaginary) / (hypot(w, 1 / r->response_time) * hypot(1, half) * (1 + own * own));
-    return atan2(imaginary, real) - atan(w * r->response_time) - half - atan(half) - 2 * atan(own) - 0.5 * w * s->dt;
+/* The estimate is of the nominal speed. A share of a larger flow moves the superheat faster. */
+static inline double tuning_strength(const SelfTuning *s) {
+    return exp(clamped(finite_or(s->pace, 0), TUNING_SLOWEST_PACE, TUNING_FASTEST_PACE));
 }
 
 static inline void tuning_design(SelfTuning *s) {
-    const Response *r = &s->response;
-    double delay = r->delay + 2 * s->filter + 0.5 * s->dt, doubt = exp(TUNING_DEVIATIONS * r->doubt), magnitude = 1;
-    s->T_d = TUNING_DERIVATIVE * delay;
-    s->T_i = 6 * delay;
-    for (int round = 0; round < 2; round++) { /* T_i has little say in k_p, so two rounds settle both */
-        double low = 0.5 / delay, high = 20 / delay;
-        for (int i = 0; i < 12; i++) {
-            double w = sqrt(low * high);
-            *(tuning_open_loop(s, w, &magnitude) > -3.141592653589793 ? &low : &high) = w;
-        }
-        s->critical_period = 2 * 3.141592653589793 / low;
-        s->gain_margin = s->margin * doubt / s->caution;
-        s->k_p = 1 / (magnitude * s->gain_margin);
-        double slow = TUNING_INTEGRAL_OF_RESPONSE * r->response_time * doubt / s->caution + delay;
-        s->T_i = s->patience * at_least(at_most(TUNING_INTEGRAL / (s->k_p * r->rate), slow), TUNING_SHORTEST_INTEGRAL);
-    }
-    s->loop_lag = TUNING_LOOP_LAG / (s->k_p * r->rate + 1 / r->response_time);
-    s->loop_delay = TUNING_LOOP_DELAY * delay;
+    response_bound(&s->response);
+    s->filter = clamped(s->filter, TUNING_SHORTEST_FILTER, TUNING_LONGEST_FILTER);
+    DesignAims aims = {s->margin, s->sensitivity, s->most_gain, s->filter, s->dt, s->caution, s->patience};
+    Response here = s->response;
+    here.rate *= tuning_strength(s);
+    design_gains(&s->gains, &here, &aims);
+    s->k_p = s->gains.k_p, s->T_i = s->gains.T_i, s->T_d = s->gains.T_d, s->gain_margin = s->gains.gain_margin;
+    s->loop_lag = TUNING_LOOP_LAG / (s->k_p * here.rate + 1 / here.response_time);
+    s->loop_delay = TUNING_LOOP_DELAY * s->gains.delay;
     s->since_design = 0;
 }
 
 KERNEL void self_tuning_output(SelfTuning *s) {
     TuningCycle *now = &s->now;
     const TuningCycle *last = &s->last;
+    const FieldSupervisor *supervisor = &s->supervisor;
     if (!s->started) tuning_design(s);
-    now->sensed = sensing_step(&last->sensed, s->T_out, s->T_evap, s->sensor_lag, s->inlet_lag, s->filter, s->dt);
+    int goes_on = sensing_screen(&now->read, &last->read, s->T_out, s->T_evap, s->dt);
+    now->sensed = sensing_step(&last->sensed, &now->read, goes_on, s->sensor_lag, s->inlet_lag, s->filter, s->dt);
     double setpoint = finite_or(s->dT_d, last->setpoint);
-    now->setpoint = s->started ? lagged(last->setpoint, setpoint, s->loop_lag + s->loop_delay, s->dt) : setpoint;
-    now->error = now->sensed.measured ? now->sensed.superheat - now->setpoint : 0;
-    now->summed = s->integrate >= 0.5 ? last->summed - finite_or(s->map_shift, 0) : 0;
+    now->setpoint =
+        s->started ? lagged(last->setpoint, setpoint, at_most(s->loop_lag + s->loop_delay, 60), s->dt) : setpoint;
     now->forward = finite_or(log(s->opening_map) + s->transient, last->forward);
-    now->feedback = clamped(s->k_p * (now->error + s->T_d * now->sensed.trend), -2 * TUNING_REACH, TUNING_REACH);
-    double law = now->forward + now->summed + now->feedback + episode_probe(&s->episode) + s->handover;
-    now->command = s->hold >= 0.5 ? s->resting : law;
-    s->u_E = at_most(exp(now->command), 1);
-    s->usual = at_most(exp(now->forward + now->summed), 1);
+    s->error = now->sensed.measured ? now->sensed.superheat - now->setpoint : 0;
+    s->feedback = pid_feedback(&s->gains, s->error, now->sensed.trend);
+    s->integral = s->integrate >= 0.5 ? s->pid.integral - finite_or(s->map_shift, 0) : 0;
+    double law = now->forward + s->integral + s->feedback + episode_probe(&s->identifier.episode) + s->pid.handover;
+    s->u_E = at_most(exp(s->hold >= 0.5 ? s->resting : law), 1);
+    s->usual = at_most(exp(now->forward + s->integral), 1);
     s->dT_SH = now->sensed.superheat;
-    s->steady = s->calm_for > s->T_i && s->episode.stage == EPISODE_NONE && s->recent_error < 1;
-    s->probing = s->episode.stage == EPISODE_RECORDING;
-    s->integral = now->summed;
-    /* Nothing is learned while it stands, defrosts or hunts, nor from errors that a probe or a held valve has made. */
-    int stirred = s->since_stirring < 2 * s->T_i;
-    int hunts = s->hunting.swings >= HUNTING_SWINGS - 2 || s->since_hunting < 4 * s->critical_period;
-    s->correction = s->started && now->sensed.measured && s->paused < 0.5 && s->u_C != 0 ? s->k_p * now->error : NAN;
-    s->noise = hunts || stirred ? NAN : s->k_p * hypot(TUNING_SAMPLE_NOISE, TUNING_DISTRUST * s->recent_error);
+    s->mode = supervisor->mode, s->alarms = supervisor->alarms, s->holds = supervisor->holds,
+    s->verdict = supervisor->verdict;
+    s->probing = s->identifier.episode.stage == EPISODE_RECORDING;
+    s->steady = s->calm_for > s->T_i && s->identifier.episode.stage == EPISODE_NONE && s->recent_error < 1;
+    /* The learner gets no samples while the loop hunts, nor of errors that a probe or a held valve has made. */
+    int teaches =
+        supervisor->teaches && !s->frozen && s->stirred_for <= 0 && s->too_wet < 0.5 && !hunting_is_likely(&s->hunting);
+    s->correction = s->started && s->mode != FIELD_PAUSED && s->mode != FIELD_BLIND && now->sensed.measured
+                        ? s->k_p * s->error
+                        : NAN;
+    s->noise = teaches ? s->k_p * hypot(TUNING_SAMPLE_NOISE, TUNING_DISTRUST * s->recent_error) : NAN;
 }
 
-/* While the valve is not ours, an offset takes up the difference. It fades afterwards, so there is no bump. */
-static inline void tuning_integrate(SelfTuning *s, double applied, int ours) {
-    TuningCycle *now = &s->now;
-    int starves = now->error > TUNING_STARVING && s->disturbed < 3 * TUNING_CALM;
-    double growth = s->k_p * (starves ? TUNING_STARVING : clamped(now->error, -TUNING_LARGE_ERROR, TUNING_LARGE_ERROR)) * s->dt / s->T_i;
-    int eases = growth * (now->command - applied) <= 0 && s->paused < 0.5 && s->hold < 0.5;
-    int blocked = (now->command >= 0 && growth > 0) || now->forward + now->summed + growth < -6;
-    if (s->integrate >= 0.5 && !blocked && (ours || (s->too_wet >= 0.5 && eases) || (applied > -1e-9 && eases)))
-        now->summed += growth;
-    double offset = ours ? s->handover : applied - (now->forward + now->summed + now->feedback);
-    /* Else a usual opening that is too wide would come back with each hand-over, and flood the evaporator again. */
-    if (s->integrate >= 0.5 && s->too_wet >= 0.5) now->summed += lagged(0, clamped(offset, -0.3, 0), TUNING_GIVES_WAY, s->dt);
-    s->handover = s->paused >= 0.5 ? 0 : lagged(clamped(offset, -1, 1), 0, TUNING_HANDOVER, s->dt);
-    if (!ours && s->paused < 0.5) now->command = applied;
-}
-
-/* A change of the set-point is an episode for free. The probe fills in while the estimate is unsure. */
-static inline void tuning_identify(SelfTuning *s, double applied, int calm) {
-    Episode *e = &s->episode;
-    Response *r = &s->response;
-    s->shifted = e->stage == EPISODE_RECORDING ? s->shifted + s->map_shift : 0;
-    if (e->stage == EPISODE_FITTING) episode_fit(e, r);
-    else if (e->stage == EPISODE_RECORDING && !calm) episode_end(e);
-    else if (e->stage == EPISODE_RECORDING) episode_record(e, applied - s->now.forward + s->shifted, s->dT_SH, s->dt);
-    else if (calm && r->doubt > s->sure && s->calm_for > at_most(s->T_i, 60) && fabs(s->now.error) < 2) {
-        int jumps = fabs(s->dT_d - s->asked) > 1.5; /* K; the steps of `seek` are too small to tell anything */
-        if (jumps || s->since_episode > s->probe_pause * pow(TUNING_WEARY, s->probes)) {
-            episode_begin(e, r, !jumps, 2 * s->filter, s->dt);
-            s->probes = at_most(s->probes + !jumps, TUNING_MOST_PROBES);
-        }
+static inline void tuning_control(SelfTuning *s, double applied) {
+    FieldPid *pid = &s->pid;
+    const double mode = s->supervisor.mode, usual = s->now.forward + s->integral;
+    const int is_ours = s->overruled < 0.5 && s->hold < 0.5;
+    pid->held += s->integral - pid->integral; /* what the feed-forward has taken over */
+    pid->integral = s->integral;
+    if (mode == FIELD_PAUSED || mode == FIELD_BLIND) {
+        if (s->supervisor.passed || s->supervisor.was_well)
+            pid->integral = lagged(pid->integral, pid->held, TUNING_RETURN_TIME, s->dt);
+        pid->handover = 0;
+        return;
     }
-    s->probes = lagged(s->probes, 0, TUNING_PROBE_MEMORY, s->dt);
-    s->since_episode = e->stage == EPISODE_NONE ? s->since_episode + s->dt : 0;
-    r->doubt = at_most(sqrt(r->doubt * r->doubt + calm * TUNING_AGEING * s->dt / 3600), 0.6);
+    /* A protection that shuts the valve lets the integral follow it down, and one that opens it lets it follow up. */
+    double share = mode == FIELD_STARTING && s->supervisor.was_well ? TUNING_STARTING_SHARE : 1;
+    double opens = is_ours * share * (s->u_E < 1 || s->error > PID_STARVING);
+    double closes = is_ours ? share : s->too_wet >= 0.5 || (applied > -1e-9 && s->hold < 0.5);
+    if (s->too_wet >= 0.5)
+        pid->integral += lagged(0, clamped(applied - usual - s->feedback, -0.3, 0), TUNING_GIVES_WAY, s->dt);
+    pid_integrate(pid, &s->gains, s->now.forward, s->error, opens, closes, s->dt);
+    pid_track(pid, is_ours, s->too_wet >= 0.5, applied - (usual + s->feedback), s->dt);
+    if (s->supervisor.was_well)
+        pid_jump_back(pid, s->error + TUNING_FORESIGHT * s->now.sensed.trend, mode == FIELD_NO_ANSWER);
+    if (s->supervisor.holds) pid->held = lagged(pid->held, pid->integral, TUNING_HELD_TIME, s->dt);
+    if (s->supervisor.holds && s->supervisor.teaches)
+        pid->home = lagged(pid->home, pid->integral, TUNING_HOME_TIME, s->dt);
+    if (s->integrate < 0.5) pid->integral = pid->held = pid->home = 0;
 }
 
-/* Quick swings come from too much gain. Slow ones come from the integral, and less gain would make them worse. */
-static inline void tuning_watch(SelfTuning *s, int disturbed) {
-    s->since_hunting += s->dt;
-    s->caution = lagged(s->caution, 1, TUNING_RECOVERY, s->dt);
-    s->patience = lagged(s->patience, 1, TUNING_RECOVERY, s->dt);
-    if (s->paused >= 0.5) s->hunting = (Hunting){0};
-    double period = hunting_watch(&s->hunting, s->now.error, disturbed, 4 * s->T_i, s->dt);
-    if (period == 0) return;
-    int unexplained = s->patience > 0.9 * TUNING_MOST_PATIENCE && (hunting_is_wild(&s->hunting) || s->response.doubt > 0.3);
-    if (period < TUNING_QUICK * s->critical_period || unexplained) {
-        s->caution = at_least(TUNING_BACK_OFF * s->caution, TUNING_LEAST_CAUTION);
-        s->response.doubt = at_least(s->response.doubt, 1.1 * s->sure);
-    } else {
-        s->patience = at_most(s->patience / TUNING_BACK_OFF, TUNING_MOST_PATIENCE);
-    }
+static inline void tuning_identify(SelfTuning *s, double applied, int is_calm) {
+    s->shifted = s->probing ? s->shifted + s->map_shift : 0;
+    IdentifierCycle cycle = {tuning_strength(s) * (applied - s->now.forward + s->shifted),
+                             s->dT_SH,
+                             is_calm,
+                             0,
+                             0,
+                             s->probe_pause,
+                             2 * s->filter};
+    cycle.invited = is_calm && s->response.doubt > s->sure && s->calm_for > at_most(s->T_i, 60) && s->supervisor.holds;
+    cycle.jumps = fabs(s->dT_d - s->asked) > 1.5; /* K; the steps of `seek` are too small to tell anything */
+    if (cycle.jumps && is_calm && s->response.doubt > s->sure && s->recent_error < SUPERVISOR_HELD) cycle.invited = 1;
+    identifier_step(&s->identifier, &s->response, &s->probes, &cycle, s->dt);
+}
+
+/* Returns whether the loop hunts wildly. */
+static inline int tuning_watch(SelfTuning *s) {
+    int disturbed = s->disturbed >= 3 * TUNING_CALM || s->probing || fabs(s->dT_d - s->now.setpoint) > 0.3;
+    if (s->mode == FIELD_PAUSED || s->mode == FIELD_BLIND) s->hunting = (Hunting){0};
+    s->caution = lagged(s->caution, 1, HUNTING_RECOVERY, s->dt),
+    s->patience = lagged(s->patience, 1, HUNTING_RECOVERY, s->dt);
+    double period = hunting_watch(&s->hunting, s->error, disturbed, at_least(4 * s->T_i, 300), s->dt);
+    if (period == 0) return 0;
+    /* Swings about an opening that is far from the proven one may well be those of a fault. */
+    int is_shifted = s->supervisor.was_well && fabs(s->supervisor.mean_away) > 0.75 * SUPERVISOR_UNUSUAL;
+    int is_mild = !hunting_is_wild(&s->hunting) || is_shifted;
+    if (hunting_back_off(period / s->gains.critical_period, is_mild, &s->caution, &s->patience))
+        s->response.doubt = at_least(s->response.doubt, RESPONSE_REOPENED);
     s->back_offs += 1;
-    s->since_hunting = 0;
-    s->episode.stage = EPISODE_NONE;
+    s->identifier.episode.stage = EPISODE_NONE;
+    return hunting_is_wild(&s->hunting) && !disturbed;
 }
 
 /* A longer filter cannot save travel that stops and the feed-forward cause, so the feedback may always use a third. */
 static inline void tuning_spare_valve(SelfTuning *s, double opening) {
-    double per_hour = 3600 / s->dt, own = s->paused < 0.5 ? opening * fabs(s->now.feedback - s->last.feedback) : 0;
-    s->travelled = lagged(s->travelled, s->started * per_hour * fabs(opening - s->last_applied), TUNING_TRAVEL_TIME, s->dt);
-    s->own_travelled = lagged(s->own_travelled, s->started * per_hour * own, TUNING_TRAVEL_TIME, s->dt);
-    double excess = clamped(at_most(s->travelled, 3 * s->own_travelled) / s->travel - 1, -0.5, 2);
-    if (s->paused < 0.5 && s->episode.stage == EPISODE_NONE)
-        s->filter = clamped(s->filter * (1 + excess * s->dt / TUNING_FILTER_TIME), TUNING_SHORTEST_FILTER, TUNING_LONGEST_FILTER);
-    s->last_applied = opening;
+    TuningTravel *t = &s->travelled;
+    double per_hour = s->started * 3600 / s->dt,
+           own = s->mode == FIELD_PAUSED ? 0 : opening * fabs(s->feedback - t->feedback);
+    t->all = lagged(t->all, per_hour * fabs(opening - t->opening), TUNING_TRAVEL_TIME, s->dt);
+    t->own = lagged(t->own, per_hour * own, TUNING_TRAVEL_TIME, s->dt);
+    double excess = clamped(at_most(t->all, 3 * t->own) / s->travel - 1, -0.5, 2);
+    /* A shorter filter allows more gain, so that too has to wait for evidence. */
+    if (s->mode == FIELD_CONTROL && s->supervisor.teaches && (excess > 0 || s->response.doubt < TUNING_UNKNOWN))
+        s->filter *= 1 + excess * s->dt / TUNING_FILTER_TIME;
+    t->opening = opening, t->feedback = s->feedback;
+}
+
+/* What was stored is on trial too, and is checked by one episode. */
+static inline void tuning_judge(SelfTuning *s) {
+    Response *r = &s->response;
+    if (!s->started) {
+        s->supervisor.inherits =
+            s->samples > 0 || r->rate != RESPONSE_FIRST_GUESS.rate || r->delay != RESPONSE_FIRST_GUESS.delay;
+        r->doubt = at_least(r->doubt, RESPONSE_REOPENED), s->probes = at_most(s->probes, TUNING_EAGER_PROBES);
+        s->caution = at_least(s->caution, HUNTING_MILD_CAUTION),
+        s->patience = at_most(s->patience, HUNTING_MOST_PATIENCE);
+    }
+    double now[TUNING_ON_TRIAL] = {r->rate, r->delay, r->response_time, r->doubt, r->episodes, s->pid.home};
+    if (!s->started) trial_begin(s->copies, now, TUNING_ON_TRIAL);
+    trial_judge(s->copies, now, TUNING_ON_TRIAL, s->supervisor.verdict);
+    *r = (Response){now[0], now[1], now[2], now[3], now[4]};
+    s->pid.home = now[5];
+    if (s->supervisor.verdict == TRIAL_FAILED)
+        *r = RESPONSE_FIRST_GUESS, s->filter = TUNING_FIRST_FILTER, s->caution = s->patience = 1;
+    if (s->supervisor.verdict < TRIAL_GOES_ON) {
+        r->doubt = at_least(r->doubt, RESPONSE_REOPENED);
+        s->probes = at_most(s->probes, TUNING_EAGER_PROBES);
+        s->identifier.episode.stage = EPISODE_NONE;
+    }
 }
 
 KERNEL void self_tuning_advance(SelfTuning *s) {
-    TuningCycle *now = &s->now;
-    double opening = finite_or(s->applied, s->u_E), applied = log(at_least(opening, 1e-3));
-    int ours = s->overruled < 0.5 && s->u_C != 0 && s->hold < 0.5 && s->paused < 0.5;
-    int calm = ours && now->sensed.measured && s->disturbed < TUNING_CALM && opening < 1;
-    tuning_integrate(s, applied, ours);
-    tuning_identify(s, applied, calm);
-    tuning_watch(s, s->disturbed >= 3 * TUNING_CALM || s->probing || fabs(s->dT_d - now->setpoint) > 0.3);
-    tuning_spare_valve(s, opening);
-    s->calm_for = calm ? s->calm_for + s->dt : 0;
-    s->recent_error = at_least(lagged(s->recent_error, 0, s->T_i, s->dt), fabs(now->error));
-    if (s->hold < 0.5) s->resting = now->forward + now->summed;
-    s->since_stirring = s->probing || s->hold >= 0.5 ? 0 : s->since_stirring + s->dt;
-    if (s->disturbed >= TUNING_CALM) s->since_stirring = INFINITY; /* what follows is the feed-forward's to learn */
+    const double opening = finite_or(s->applied, s->u_E), applied = log(at_least(opening, 1e-3));
+    FieldSituation now = {.paused = s->paused >= 0.5 || s->u_C == 0,
+                          .blind = !s->now.sensed.measured || s->guard == PROTECTION_FAULT,
+                          .overruled = s->overruled >= 0.5,
+                          .listening = s->hold >= 0.5,
+                          .probing = s->probing,
+                          .superheat = s->dT_SH,
+                          .error = s->error,
+                          .widest = opening > 0.99 ||
+                                    (s->overruled >= 0.5 && s->guard == PROTECTION_NONE && s->u_E > opening),
+                          .away = s->integral - s->pid.home,
+                          .hunts_wildly = !s->frozen && tuning_watch(s),
+                          .weak = s->weak >= 0.5,
+                          .drifts = s->drifts >= 0.5};
+    supervisor_step(&s->supervisor, &now, s->dt);
+    if (s->frozen) s->supervisor.verdict = TRIAL_GOES_ON;
+    const double mode = s->supervisor.mode;
+    const int is_calm =
+        (mode == FIELD_CONTROL || mode == FIELD_PROBING) && s->supervisor.teaches && s->disturbed < TUNING_CALM;
+    tuning_control(s, applied);
+    tuning_judge(s);
+    if (!s->frozen) tuning_identify(s, applied, is_calm), tuning_spare_valve(s, opening);
+    s->calm_for = is_calm ? s->calm_for + s->dt : 0;
+    s->recent_error = at_least(lagged(s->recent_error, 0, s->T_i, s->dt), fabs(s->error));
+    s->stirred_for = s->probing || s->hold >= 0.5 ? 2 * s->T_i
+                     : s->disturbed < TUNING_CALM ? s->stirred_for - s->dt
+                                                  : 0;
+    if (s->hold < 0.5) s->resting = s->now.forward + s->pid.integral;
     s->asked = s->dT_d;
-    s->last = *now;
+    s->last = s->now;
     s->started = 1;
-    if ((s->since_design += s->dt) > 10) tuning_design(s);
+    if ((s->since_design += s->dt) > 5) tuning_design(s);
 }

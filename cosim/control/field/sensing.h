@@ -1,4 +1,4 @@
-/* The superheat as it is now: the thermometers' lags are undone, and their noise is filtered.
+/* The superheat as it is now: absurd readings are kept out, the thermometers' lags are undone, and noise is filtered.
  *
  *     superheat = (T_out − T_evap + s (sensor_lag T_out − inlet_lag T_evap) / (1 + 1.7 filter s)) / (1 + filter s)²  */
 #pragma once
@@ -8,6 +8,14 @@
 #define SENSING_TREND_LAG 0.9
 /* What undoes the lags is the noisiest part, so it is filtered for this many times as long again. */
 #define SENSING_LEAD_LAG 1.7
+/* K, and K/s: a reading moves by no more than the first in one step, beside the second. */
+#define SENSING_JUMP 3.0
+#define SENSING_FASTEST 6.0
+/* s for which a jump is doubted. */
+#define SENSING_DOUBT 3.0
+/* K. A broken wire or a short circuit reads beyond these. */
+#define SENSING_COLDEST 170.0
+#define SENSING_HOTTEST 393.0
 
 typedef struct {
     double measured;                /* 0 while a sensor is lost */
@@ -16,11 +24,30 @@ typedef struct {
     double lead;                    /* K by which the thermometers are behind */
 } Sensing;
 
-/* After a drop-out the filters start anew. */
-static inline Sensing sensing_step(const Sensing *last, double T_out, double T_evap, double sensor_lag,
+/* The last readings that were believed, in K, and for how many seconds the present ones have been doubted. */
+typedef struct {
+    double T_out, T_evap, doubted_for;
+} Readings;
+
+/* Lets only plausible readings through. A jump that no thermometer can make is bridged with the last reading. If it
+ * lasts, it is believed, unless it is out of range. Returns 0 where the filters have to start anew. */
+KERNEL int sensing_screen(Readings *now, const Readings *last, double T_out, double T_evap, double dt) {
+    double jump = at_least(fabs(T_out - last->T_out), fabs(T_evap - last->T_evap));
+    int is_steady = jump <= SENSING_JUMP + SENSING_FASTEST * dt, is_known = last->T_out > 0 && last->T_evap > 0;
+    if (!is_steady && is_known && isfinite(T_out + T_evap) && last->doubted_for < SENSING_DOUBT) {
+        *now = (Readings){last->T_out, last->T_evap, last->doubted_for + dt};
+        return 1;
+    }
+    int is_plausible = T_out > SENSING_COLDEST && T_out < SENSING_HOTTEST && T_evap > SENSING_COLDEST;
+    *now = is_plausible ? (Readings){T_out, T_evap, 0} : (Readings){NAN, NAN, 0};
+    return is_steady;
+}
+
+static inline Sensing sensing_step(const Sensing *last, const Readings *read, int goes_on, double sensor_lag,
                                    double inlet_lag, double filter, double dt) {
+    const double T_out = read->T_out, T_evap = read->T_evap;
     Sensing now = {isfinite(T_out + T_evap), {T_out, T_out}, {T_evap, T_evap}, T_out - T_evap, T_out - T_evap, 0, 0};
-    if (!now.measured || !last->measured) return now;
+    if (!now.measured || !last->measured || !goes_on) return now;
     for (int i = 0; i < 2; i++) {
         now.outlet[i] = lagged(last->outlet[i], i ? now.outlet[0] : T_out, filter, dt);
         now.dew[i] = lagged(last->dew[i], i ? now.dew[0] : T_evap, filter, dt);

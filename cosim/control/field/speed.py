@@ -20,12 +20,15 @@ class Speed(KernelSlave):
     layout = Layout(
         "speed",
         [Input(name, None, math.nan) for name in (*_SPEEDS, "running")],
-        [Output("u_C", "Hz", may_drop_out=True), *(Output(name, "1", recorded=False) for name in ("on", "tripped"))],
         [
-            Parameter("nominal_speed", "Hz", 50.0, positive=True),
-            Parameter("start_delay", "s", 300.0),
-            Parameter("slowest", "Hz", math.nan),
-            Parameter("fastest", "Hz", math.nan),
+            Output("u_C", "Hz", may_drop_out=True, about="The speed."),
+            *(Output(name, "1", recorded=False) for name in ("on", "tripped")),
+        ],
+        [
+            Parameter("nominal_speed", "Hz", 50.0, positive=True, about="What a switch, or a share of 1, counts as."),
+            Parameter("start_delay", "s", 300.0, about="How long it may take to start before that is a trip."),
+            Parameter("slowest", "Hz", math.nan, about="The lowest speed that `calibrate` uses."),
+            Parameter("fastest", "Hz", math.nan, about="The highest speed that `calibrate` uses."),
         ],
     )
 

@@ -16,8 +16,10 @@
 /* Below this share of the nominal speed, the opening is not lowered any further. */
 #define LAW_LEAST_SPEED 0.2
 /* s. The lags keep the sensors' steps and a pulsed valve's ripple from the valve. */
-#define LAW_SUCTION_LAG 6.0
+#define LAW_SUCTION_LAG 12.0
 #define LAW_CONDENSER_LAG 1.0
+/* 1/s. No pressure changes faster, so an absurd reading moves the law by little. */
+#define LAW_FASTEST 0.1
 /* The flow goes with the suction pressure. But that pressure also follows the valve, so feeding all of it forward
  * would close a loop with a gain of one. Only this power of it is taken. */
 #define LAW_SUCTION_SHARE 0.85
@@ -45,6 +47,10 @@ static inline void law_complete(ValveLaw *law, const Fluid *fluid) {
     law->demand = law->load - 0.5 * (law->condenser - warm + log(drop));
 }
 
+static inline double law_follow(double state, double reading, double lag, double dt) {
+    return state + clamped(finite_or(lagged(state, reading, lag, dt) - state, 0), -LAW_FASTEST * dt, LAW_FASTEST * dt);
+}
+
 /* A lost sensor leaves its last value. Without any for the condenser, that is taken to be at 40 °C. */
 static inline ValveLaw law_step(const ValveLaw *last, const Fluid *fluid, double speed, double T_evap, double p_cond,
                                 double T_liquid, double dt) {
@@ -57,8 +63,8 @@ static inline ValveLaw law_step(const ValveLaw *last, const Fluid *fluid, double
         now.condenser = finite_or(condenser, law_log_pressure(fluid, LAW_WARM));
     }
     now.speed = finite_or(log(at_least(speed, LAW_LEAST_SPEED)), now.speed);
-    now.suction = lagged(now.suction, finite_or(suction, now.suction), LAW_SUCTION_LAG, dt);
-    now.condenser = lagged(now.condenser, finite_or(condenser, now.condenser), LAW_CONDENSER_LAG, dt);
+    now.suction = law_follow(now.suction, suction, LAW_SUCTION_LAG, dt);
+    now.condenser = law_follow(now.condenser, condenser, LAW_CONDENSER_LAG, dt);
     law_complete(&now, fluid);
     return now;
 }

@@ -8,12 +8,15 @@ from cosim.slaves.kernel import Input, KernelSlave, Layout, Output, Parameter
 
 LAYOUT = Layout(
     "gate",
-    inputs=[Input("e", "kJ/kg"), Input("u_C", "Hz", 0.0)],
-    outputs=[Output("open", "1")],
+    inputs=[
+        Input("e", "kJ/kg", about="The controller's error."),
+        Input("u_C", "Hz", 0.0, about="The compressor's speed."),
+    ],
+    outputs=[Output("open", "1", about="On while the loop is steady.")],
     parameters=[
-        Parameter("band", "kJ/kg", 1.0, positive=True),
-        Parameter("dwell", "s", 10.0),
-        Parameter("speed_band", "Hz", 1.0),
+        Parameter("band", "kJ/kg", 1.0, positive=True, about="The error has to stay within this."),
+        Parameter("dwell", "s", 10.0, about="For how long it has to stay there."),
+        Parameter("speed_band", "Hz", 1.0, about="The speed may move by this much meanwhile."),
     ],
 )
 

@@ -19,12 +19,17 @@ from rgpm.extensions.joint import joint_block
 
 LAYOUT = served_map.layout(
     "joint_learner",
-    inputs=[Input("drift", "kJ/(kg.s)", direct=False), Input("sensitivity", "kJ/(kg.s)", direct=False)],
+    inputs=[
+        Input("drift", "kJ/(kg.s)", direct=False, about="The controller's `drift`."),
+        Input("sensitivity", "kJ/(kg.s)", direct=False, about="The controller's `sensitivity`."),
+    ],
     parameters=[
-        Parameter("noise", "kJ/kg", 0.1, positive=True),
-        Parameter("model_error", "1", 0.01, positive=True),
-        Parameter("sensor_lag", "s", 0.0),
-        Parameter("interval", "s", 1.0, positive=True),
+        Parameter("noise", "kJ/kg", 0.1, positive=True, about="The standard deviation of the measured superheat."),
+        Parameter("model_error", "1", 0.01, positive=True, about="That of α's error, over one second."),
+        Parameter("sensor_lag", "s", 0.0, about="The sensor's lag."),
+        Parameter(
+            "interval", "s", 1.0, positive=True, about="How often it forgets, applies the limits and serves the map."
+        ),
     ],
 )
 

@@ -11,8 +11,11 @@ from rgpm.core.model import RGP
 
 LAYOUT = served_map.layout(
     "learner",
-    inputs=[Input("target", "1", direct=False), switch("gate", 1, direct=False)],
-    parameters=[Parameter("average", "s", 0.0)],
+    inputs=[
+        Input("target", "1", direct=False, about="The value to learn, which is the estimate of α."),
+        switch("gate", 1, direct=False, about="It learns only while this is on."),
+    ],
+    parameters=[Parameter("average", "s", 0.0, about="Each sample is the mean over this time.")],
 )
 
 

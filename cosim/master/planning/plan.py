@@ -82,6 +82,7 @@ class Plan:
         unread = typos.unread_inputs(document, self.scenario)
         typos.refuse_celsius(document, self.scenario, self.wiring)
         self.phases = self._phases(interactive)
+        typos.refuse_too_low(document, self.wiring, self.phases, self.clock.step)
         self.steps = self.length = self.phases[-1].stop
         self.faults = faults.windows(document, self.scenario, self.clock, self.steps, unread)
         for name, fault in self.wiring.splicer.slaves.items():

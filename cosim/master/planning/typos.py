@@ -1,12 +1,19 @@
 """Finds inputs that were not meant as they were written."""
 
+import math
+from collections.abc import Sequence
 from difflib import SequenceMatcher
+from typing import Any
+
+import numpy as np
 
 from cosim import units
 from cosim.master.planning.wiring import Wiring
 from cosim.scenario.document import Document, walk
 from cosim.scenario.model import Scenario
 from rgpm.tables.columns import loosely
+
+_SAMPLES = 2000
 
 
 def _is_slip(written: str, meant: str) -> bool:
@@ -31,6 +38,22 @@ def unread_inputs(document: Document, scenario: Scenario) -> list[str]:
                 str(document.error(("inputs", name), "nothing reads this input. Connect it, or remove it."))
             ] * bool(scenario.slaves)
     return warnings
+
+
+def refuse_too_low(document: Document, wiring: Wiring, phases: Sequence[Any], step: float) -> None:
+    """Refuse an input that goes below what its port allows, such as a negative set-point."""
+    for c in (c for c in wiring.connections if c.source.owner is None and c.target.port.least > -math.inf):
+        for i, phase in enumerate(phases):
+            signal, origin = phase.signals[c.source.port.slot]
+            times = step * (np.linspace(phase.first, phase.stop, _SAMPLES, endpoint=False) - origin)
+            values = c.gain * np.asarray(signal(times)) + c.offset
+            if (values < c.target.port.least).any():
+                listed = document.data.get("phases") or [{}]
+                key = ("phases", i) if c.source.name in listed[i].get("inputs", {}) else ()
+                raise document.error(
+                    (*key, "inputs", c.source.name),
+                    f"goes down to {np.nanmin(values):g}, but {c.target.name} needs at least {c.target.port.least:g}.",
+                )
 
 
 def refuse_celsius(document: Document, scenario: Scenario, wiring: Wiring) -> None:

@@ -54,7 +54,8 @@ def test_it_identifies_a_known_plant_and_keeps_the_stated_margin_on_it(rate, del
     pid = 1 + 1 / (last["controller.T_i"] * s) + last["controller.T_d"] * s / (1 + found["filter"] * s)
     plant = rate * np.exp(-s * delay / 2) / ((s + 1 / time) * (1 + s * delay / 2) * (1 + found["filter"] * s) ** 2)
     loop = last["controller.k_p"] * pid * plant
-    assert 1.5 <= 1 / abs(loop[np.argmax(np.unwrap(np.angle(loop)) < -math.pi)]) < 3.5
+    assert 1 / abs(loop[np.argmax(np.unwrap(np.angle(loop)) < -math.pi)]) >= 1.5
+    assert 1.35 < 1 / abs(1 + loop).min() <= 2  # robust, and not timid
 
 
 def test_a_change_of_the_setpoint_identifies_without_a_probe():
@@ -64,7 +65,7 @@ def test_a_change_of_the_setpoint_identifies_without_a_probe():
 
 
 def test_it_backs_off_when_the_machine_changes_and_learns_nothing_from_the_hunting():
-    changes = {"inputs.factor": {"table": [[4000, 1], [4000, 3.2]]}, "duration": 7000}
+    changes = {"inputs.factor": {"table": [[4000, 1], [4000, 5]]}, "duration": 7000}
     result = cosim.run(linear(3, 8, 40), changes | {"record.signals": ["controller.*", "learner.samples"]})
     frame = result.frame.set_index("time")
     assert result.summary["counts"]["controller"]["back_offs_from_hunting"] > 0

@@ -1,0 +1,88 @@
+/* From an estimate of the machine to the PID's gains. This is a pure function, and its results are bounded.
+ *
+ * The gain is chosen for a machine that answers more strongly than identified. The loop L keeps its gain margin if that
+ * is by two standard deviations of the estimate. 1/|1 + L| stays below the peak sensitivity if it is by one, beside the
+ * scatter between operating points. The filters of sensing.h are part of L. */
+#pragma once
+#include "identifier.h"
+#include "sensing.h"
+
+#define DESIGN_DEVIATIONS 2.0
+/* However sure the estimate is, the machine differs by this much at other operating points, as a logarithm. */
+#define DESIGN_SCATTER 0.12
+/* T_d as a share of the loop's delay. T_i is the shorter of these multiples of 1/(k_p rate) and of the response time.
+ */
+#define DESIGN_DERIVATIVE 0.29
+#define DESIGN_INTEGRAL 2.8
+#define DESIGN_INTEGRAL_OF_RESPONSE 1.6
+/* s. On a flooded evaporator the valve acts far later than on a dry one, whatever has been identified. */
+#define DESIGN_SHORTEST_INTEGRAL 14.0
+/* s. While the machine is unknown it may hold much liquid, so T_i is at least the first for each unit of doubt
+ * above the second. */
+#define DESIGN_UNSURE_INTEGRAL 400.0
+#define DESIGN_SURE 0.15
+#define DESIGN_LONGEST_INTEGRAL 400.0
+/* On a flat stretch of the plant, T_i grows by up to this factor. */
+#define DESIGN_MOST_FLATNESS 2.0
+/* 1/K */
+#define DESIGN_LEAST_GAIN 0.004
+#define DESIGN_FREQUENCIES 28
+
+typedef struct {
+    double margin, sensitivity, most_gain; /* the least gain margin, the highest peak sensitivity, and 1/K */
+    double filter, dt;                     /* s */
+    double caution, patience;              /* factors on k_p and on T_i, from hunting */
+} DesignAims;
+
+typedef struct {
+    double k_p, T_i, T_d;   /* 1/K, s, s */
+    double gain_margin;     /* on the identified machine */
+    double critical_period; /* s: of the swings that too much gain would bring */
+    double delay;           /* s: of the whole loop */
+} DesignGains;
+
+/* Returns the phase of L at a frequency, and writes its magnitude for k_p = 1. */
+static inline double design_loop(const DesignGains *g, const Response *r, const DesignAims *aims, double w,
+                                 double *size) {
+    double lag = w * SENSING_TREND_LAG * aims->filter, lead = w * g->T_d / (1 + lag * lag);
+    double real = 1 + lead * lag, imaginary = lead - 1 / (w * g->T_i), half = 0.5 * w * r->delay,
+           own = w * aims->filter;
+    *size = r->rate * hypot(real, imaginary) / (hypot(w, 1 / r->response_time) * hypot(1, half) * (1 + own * own));
+    return atan2(imaginary, real) - atan(w * r->response_time) - half - atan(half) - 2 * atan(own) - 0.5 * w * aims->dt;
+}
+
+/* Returns the gain at which L first touches the circle of radius 1/sensitivity around −1. */
+static inline double design_sensitive_gain(const DesignGains *g, const Response *r, const DesignAims *aims,
+                                           double critical) {
+    double least = INFINITY, size, apart = 1 - 1 / (aims->sensitivity * aims->sensitivity);
+    for (int i = 0; i < DESIGN_FREQUENCIES; i++) {
+        double w = critical * (0.3 + 0.9 * i / DESIGN_FREQUENCIES), towards = -cos(design_loop(g, r, aims, w, &size));
+        if (towards > sqrt(apart)) least = at_most(least, (towards - sqrt(towards * towards - apart)) / size);
+    }
+    return least;
+}
+
+KERNEL void design_gains(DesignGains *g, const Response *r, const DesignAims *aims) {
+    const double half_turn = 3.141592653589793, strength = exp(DESIGN_DEVIATIONS * r->doubt);
+    g->delay = r->delay + 2 * aims->filter + 0.5 * aims->dt;
+    g->T_d = DESIGN_DERIVATIVE * g->delay;
+    g->T_i = 6 * g->delay;
+    for (int round = 0; round < 3; round++) { /* T_i has little say in k_p, so a few rounds settle both */
+        double low = 0.5 / g->delay, high = 20 / g->delay, size = 1;
+        for (int i = 0; i < 12; i++) {
+            double w = sqrt(low * high);
+            *(design_loop(g, r, aims, w, &size) > -half_turn ? &low : &high) = w;
+        }
+        double robust = design_sensitive_gain(g, r, aims, low) / exp(r->doubt + DESIGN_SCATTER);
+        double gain = at_most(1 / (size * aims->margin * strength), robust);
+        g->k_p = at_least(aims->caution * at_most(gain, aims->most_gain), at_most(DESIGN_LEAST_GAIN, aims->most_gain));
+        g->gain_margin = 1 / (size * g->k_p);
+        g->critical_period = 2 * half_turn / low;
+        /* A machine that would take more than the bound is on a flat stretch. Its integral must not run ahead. */
+        double flatness = clamped(gain / aims->most_gain, 1, DESIGN_MOST_FLATNESS);
+        double slow = DESIGN_INTEGRAL_OF_RESPONSE * r->response_time * strength * flatness / aims->caution + g->delay;
+        double wanted = at_least(at_most(DESIGN_INTEGRAL / (g->k_p * r->rate), slow), DESIGN_SHORTEST_INTEGRAL);
+        wanted = at_least(wanted, DESIGN_UNSURE_INTEGRAL * (r->doubt - DESIGN_SURE));
+        g->T_i = at_most(aims->patience * wanted, DESIGN_LONGEST_INTEGRAL);
+    }
+}

@@ -1,0 +1,69 @@
+/* A PID on the logarithm of the opening, so that one gain suits a valve of any size. It knows nothing of tuning.
+ *
+ *     ln opening = feed-forward + k_p (e + T_d de/dt) + integral + hand-over
+ *
+ * `held` is the integral with which it last held the superheat, and `home` the one with which it has proven itself. A
+ * fault can drag the integral far from both. It jumps back once the error changes sides, so nothing is left of the
+ * fault. */
+#pragma once
+#include "design.h"
+
+/* The feedback opens the valve by at most the first, as a logarithm, and closes it by at most the second. */
+#define PID_MOST_OPENING 0.6
+#define PID_MOST_CLOSING 0.4
+/* K. From this error on the evaporator starves. A larger one counts as this for the integral. */
+#define PID_STARVING 9.0
+/* s. However cautious the gains are, the integral doubles a starved evaporator's opening in about this time. */
+#define PID_RESCUE 240.0
+/* A large error moves the suction pressure, and the feed-forward with it, the wrong way. Beyond the first's kelvins,
+ * the gain is firmer by the second share, and by at most the third, in 1/K. */
+#define PID_SMALL_ERROR 0.8
+#define PID_FIRM_SHARE 0.55
+#define PID_FIRM_GAIN 0.03
+/* From further away than this logarithm, the integral jumps back. It jumps up once the error is this many kelvins. */
+#define PID_FAR 0.25
+#define PID_CROSSED 0.5
+/* s: how quickly the offset of a hand-over fades. After a flood it is at most the second, as a logarithm, since a
+ * valve that stays nearly shut would starve the evaporator next. */
+#define PID_HANDOVER 15.0
+#define PID_FLOODED_HANDOVER 0.4
+/* The usual opening does not go below this, as a logarithm. */
+#define PID_LEAST_USUAL (-4.5)
+
+typedef struct {
+    double integral, held, home, handover; /* logarithms */
+} FieldPid;
+
+static inline double pid_feedback(const DesignGains *g, double error, double trend) {
+    double large = error - clamped(error, -PID_SMALL_ERROR, PID_SMALL_ERROR);
+    double firm = at_most(PID_FIRM_SHARE * g->k_p, PID_FIRM_GAIN) * large;
+    return clamped(g->k_p * (error + g->T_d * trend) + firm, -PID_MOST_CLOSING, PID_MOST_OPENING);
+}
+
+/* `opens` and `closes` are the shares by which it may integrate in either direction. */
+KERNEL void pid_integrate(FieldPid *s, const DesignGains *g, double forward, double error, double opens, double closes,
+                          double dt) {
+    double rate = g->k_p * clamped(error, -PID_STARVING, PID_STARVING) / g->T_i;
+    if (error > PID_STARVING) rate = at_least(rate, 0.7 / PID_RESCUE);
+    s->integral += dt * rate * (rate > 0 ? opens : closes);
+    s->integral =
+        clamped(s->integral, at_most(PID_LEAST_USUAL - forward, s->held), at_least(-forward, at_most(s->held, 0)));
+}
+
+/* An integral that is too low is never kept, since a starved evaporator recovers only slowly. One that is too high
+ * may be right for a clogged valve, so it is dropped only if the machine `was_silent`. Should the machine really need
+ * the other opening, each jump is shorter than the one before. */
+KERNEL void pid_jump_back(FieldPid *s, double error, int was_silent) {
+    double nearest = clamped(s->integral, at_most(s->held, s->home), at_least(s->held, s->home)),
+           way = nearest - s->integral;
+    if (fabs(way) < PID_FAR || (way > 0 ? error < PID_CROSSED : error > 0 || !was_silent)) return;
+    s->held = nearest - 0.5 * clamped(way, -2 * PID_FAR, 2 * PID_FAR);
+    s->integral = nearest;
+    s->handover = 0;
+}
+
+/* While the valve is not ours, an offset takes up the difference. It fades afterwards, so there is no bump. */
+static inline void pid_track(FieldPid *s, int is_ours, int was_flooded, double difference, double dt) {
+    double reach = was_flooded ? PID_FLOODED_HANDOVER : 1;
+    s->handover = lagged(is_ours ? s->handover : clamped(difference, -reach, reach), 0, PID_HANDOVER, dt);
+}
