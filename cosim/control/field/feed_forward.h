@@ -181,8 +181,9 @@ static inline void forward_judge(FeedForward *s) {
     if (!s->started) trial_begin(s->copies, m->weights, m->size);
     if (!s->started || !s->sized) trial_begin(s->sizes, &s->size, 1);
     if (s->verdict == TRIAL_GOES_ON) return;
-    if (s->verdict == TRIAL_FAILED) {
-        clear(m->weights, m->size), clear(m->root, m->size * m->size);
+    if (s->verdict == TRIAL_FAILED) clear(m->weights, m->size);
+    if (s->verdict == TRIAL_FAILED || s->verdict == TRIAL_REOPENED) {
+        clear(m->root, m->size * m->size);
         for (int64_t i = 0; i < m->size; i++) m->root[i * m->size + i] = 1;
     }
     trial_judge(s->copies, m->weights, m->size, s->verdict);

@@ -30,12 +30,12 @@ static inline int hunting_is_wild(const Hunting *h) { return at_most(h->peaks[1]
 static inline int hunting_is_likely(const Hunting *h) { return h->swings >= HUNTING_SWINGS - 2; }
 
 /* Quick swings come from too much gain. Slow ones come from the integral, and less gain would make them worse.
- * `periods` is their length in critical periods. `is_mild` says that they may have another cause: droplets, a valve's
- * play, or a fault. Then it backs off only a little. Returns whether the gain was lowered. */
-KERNEL int hunting_back_off(double periods, int is_mild, double *caution, double *patience) {
-    double least = is_mild ? HUNTING_MILD_CAUTION : HUNTING_LEAST_CAUTION;
-    double most = is_mild ? HUNTING_MILD_PATIENCE : HUNTING_MOST_PATIENCE;
-    int lowers = periods < HUNTING_QUICK || (!is_mild && *patience > 0.9 * most);
+ * `periods` is their length in critical periods. Droplets, a valve's play or a fault can make swings too, so it backs
+ * off only as far as its `certainty`, from 0 to 1, carries. Returns whether the gain was lowered. */
+KERNEL int hunting_back_off(double periods, double certainty, double *caution, double *patience) {
+    double least = HUNTING_MILD_CAUTION * pow(HUNTING_LEAST_CAUTION / HUNTING_MILD_CAUTION, certainty);
+    double most = HUNTING_MILD_PATIENCE * pow(HUNTING_MOST_PATIENCE / HUNTING_MILD_PATIENCE, certainty);
+    int lowers = periods < HUNTING_QUICK || (certainty > 0 && *patience > 0.9 * most);
     if (lowers) *caution = at_least(HUNTING_BACK_OFF * *caution, at_most(*caution, least));
     else *patience = at_most(*patience / HUNTING_BACK_OFF, at_least(*patience, most));
     return lowers;

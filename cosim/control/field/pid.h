@@ -13,8 +13,11 @@
 #define PID_MOST_CLOSING 0.4
 /* K. From this error on the evaporator starves. A larger one counts as this for the integral. */
 #define PID_STARVING 9.0
-/* s. However cautious the gains are, the integral doubles a starved evaporator's opening in about this time. */
-#define PID_RESCUE 240.0
+/* However cautious the gains are, k_p/T_i is at least the first, in 1/(K s), while the evaporator starves, or once the
+ * error has been above the second's kelvins for the third's seconds. */
+#define PID_LEAST_INTEGRAL_GAIN 0.00032
+#define PID_OFF 2.0
+#define PID_RESCUE 300.0
 /* A large error moves the suction pressure, and the feed-forward with it, the wrong way. Beyond the first's kelvins,
  * the gain is firmer by the second share, and by at most the third, in 1/K. */
 #define PID_SMALL_ERROR 0.8
@@ -32,6 +35,7 @@
 
 typedef struct {
     double integral, held, home, handover; /* logarithms */
+    double off_for;                        /* s */
 } FieldPid;
 
 static inline double pid_feedback(const DesignGains *g, double error, double trend) {
@@ -44,7 +48,9 @@ static inline double pid_feedback(const DesignGains *g, double error, double tre
 KERNEL void pid_integrate(FieldPid *s, const DesignGains *g, double forward, double error, double opens, double closes,
                           double dt) {
     double rate = g->k_p * clamped(error, -PID_STARVING, PID_STARVING) / g->T_i;
-    if (error > PID_STARVING) rate = at_least(rate, 0.7 / PID_RESCUE);
+    s->off_for = fabs(error) > PID_OFF ? s->off_for + dt : 0;
+    if ((error > PID_STARVING || s->off_for > PID_RESCUE) && g->k_p / g->T_i < PID_LEAST_INTEGRAL_GAIN)
+        rate = PID_LEAST_INTEGRAL_GAIN * clamped(error, -PID_STARVING, PID_STARVING);
     s->integral += dt * rate * (rate > 0 ? opens : closes);
     s->integral =
         clamped(s->integral, at_most(PID_LEAST_USUAL - forward, s->held), at_least(-forward, at_most(s->held, 0)));

@@ -114,7 +114,7 @@ KERNEL void self_tuning_output(SelfTuning *s) {
     s->u_E = at_most(exp(s->hold >= 0.5 ? s->resting : law), 1);
     s->usual = at_most(exp(now->forward + s->integral), 1);
     s->dT_SH = now->sensed.superheat;
-    s->mode = supervisor->mode, s->alarms = supervisor->alarms, s->holds = supervisor->holds,
+    s->mode = supervisor->mode, s->alarms = supervisor->alarms, s->holds = supervisor->holds;
     s->verdict = supervisor->verdict;
     s->probing = s->identifier.episode.stage == EPISODE_RECORDING;
     s->steady = s->calm_for > s->T_i && s->identifier.episode.stage == EPISODE_NONE && s->recent_error < 1;
@@ -139,7 +139,7 @@ static inline void tuning_control(SelfTuning *s, double applied) {
         pid->handover = 0;
         return;
     }
-    /* A protection that shuts the valve lets the integral follow it down, and one that opens it lets it follow up. */
+    /* While the valve is not ours, the integral may only fall: with a flood, or from a valve that is fully open. */
     double share = mode == FIELD_STARTING && s->supervisor.was_well ? TUNING_STARTING_SHARE : 1;
     double opens = is_ours * share * (s->u_E < 1 || s->error > PID_STARVING);
     double closes = is_ours ? share : s->too_wet >= 0.5 || (applied > -1e-9 && s->hold < 0.5);
@@ -157,16 +157,11 @@ static inline void tuning_control(SelfTuning *s, double applied) {
 
 static inline void tuning_identify(SelfTuning *s, double applied, int is_calm) {
     s->shifted = s->probing ? s->shifted + s->map_shift : 0;
-    IdentifierCycle cycle = {tuning_strength(s) * (applied - s->now.forward + s->shifted),
-                             s->dT_SH,
-                             is_calm,
-                             0,
-                             0,
-                             s->probe_pause,
-                             2 * s->filter};
+    IdentifierCycle cycle = {.superheat = s->dT_SH, .calm = is_calm, .pause = s->probe_pause};
+    cycle.opening = tuning_strength(s) * (applied - s->now.forward + s->shifted);
     cycle.invited = is_calm && s->response.doubt > s->sure && s->calm_for > at_most(s->T_i, 60) && s->supervisor.holds;
     cycle.jumps = fabs(s->dT_d - s->asked) > 1.5; /* K; the steps of `seek` are too small to tell anything */
-    if (cycle.jumps && is_calm && s->response.doubt > s->sure && s->recent_error < SUPERVISOR_HELD) cycle.invited = 1;
+    cycle.known_delay = 2 * s->filter;
     identifier_step(&s->identifier, &s->response, &s->probes, &cycle, s->dt);
 }
 
@@ -174,14 +169,14 @@ static inline void tuning_identify(SelfTuning *s, double applied, int is_calm) {
 static inline int tuning_watch(SelfTuning *s) {
     int disturbed = s->disturbed >= 3 * TUNING_CALM || s->probing || fabs(s->dT_d - s->now.setpoint) > 0.3;
     if (s->mode == FIELD_PAUSED || s->mode == FIELD_BLIND) s->hunting = (Hunting){0};
-    s->caution = lagged(s->caution, 1, HUNTING_RECOVERY, s->dt),
+    s->caution = lagged(s->caution, 1, HUNTING_RECOVERY, s->dt);
     s->patience = lagged(s->patience, 1, HUNTING_RECOVERY, s->dt);
     double period = hunting_watch(&s->hunting, s->error, disturbed, at_least(4 * s->T_i, 300), s->dt);
     if (period == 0) return 0;
     /* Swings about an opening that is far from the proven one may well be those of a fault. */
     int is_shifted = s->supervisor.was_well && fabs(s->supervisor.mean_away) > 0.75 * SUPERVISOR_UNUSUAL;
-    int is_mild = !hunting_is_wild(&s->hunting) || is_shifted;
-    if (hunting_back_off(period / s->gains.critical_period, is_mild, &s->caution, &s->patience))
+    double certainty = hunting_is_wild(&s->hunting) ? (is_shifted ? 0.1 : 1) : 0;
+    if (hunting_back_off(period / s->gains.critical_period, certainty, &s->caution, &s->patience))
         s->response.doubt = at_least(s->response.doubt, RESPONSE_REOPENED);
     s->back_offs += 1;
     s->identifier.episode.stage = EPISODE_NONE;
@@ -191,8 +186,8 @@ static inline int tuning_watch(SelfTuning *s) {
 /* A longer filter cannot save travel that stops and the feed-forward cause, so the feedback may always use a third. */
 static inline void tuning_spare_valve(SelfTuning *s, double opening) {
     TuningTravel *t = &s->travelled;
-    double per_hour = s->started * 3600 / s->dt,
-           own = s->mode == FIELD_PAUSED ? 0 : opening * fabs(s->feedback - t->feedback);
+    double per_hour = s->started * 3600 / s->dt;
+    double own = s->mode == FIELD_PAUSED ? 0 : opening * fabs(s->feedback - t->feedback);
     t->all = lagged(t->all, per_hour * fabs(opening - t->opening), TUNING_TRAVEL_TIME, s->dt);
     t->own = lagged(t->own, per_hour * own, TUNING_TRAVEL_TIME, s->dt);
     double excess = clamped(at_most(t->all, 3 * t->own) / s->travel - 1, -0.5, 2);
@@ -209,7 +204,7 @@ static inline void tuning_judge(SelfTuning *s) {
         s->supervisor.inherits =
             s->samples > 0 || r->rate != RESPONSE_FIRST_GUESS.rate || r->delay != RESPONSE_FIRST_GUESS.delay;
         r->doubt = at_least(r->doubt, RESPONSE_REOPENED), s->probes = at_most(s->probes, TUNING_EAGER_PROBES);
-        s->caution = at_least(s->caution, HUNTING_MILD_CAUTION),
+        s->caution = at_least(s->caution, HUNTING_MILD_CAUTION);
         s->patience = at_most(s->patience, HUNTING_MOST_PATIENCE);
     }
     double now[TUNING_ON_TRIAL] = {r->rate, r->delay, r->response_time, r->doubt, r->episodes, s->pid.home};
@@ -220,7 +215,7 @@ static inline void tuning_judge(SelfTuning *s) {
     if (s->supervisor.verdict == TRIAL_FAILED)
         *r = RESPONSE_FIRST_GUESS, s->filter = TUNING_FIRST_FILTER, s->caution = s->patience = 1;
     if (s->supervisor.verdict < TRIAL_GOES_ON) {
-        r->doubt = at_least(r->doubt, RESPONSE_REOPENED);
+        r->doubt = at_least(r->doubt, (s->supervisor.verdict == TRIAL_REOPENED ? 1.5 : 1) * RESPONSE_REOPENED);
         s->probes = at_most(s->probes, TUNING_EAGER_PROBES);
         s->identifier.episode.stage = EPISODE_NONE;
     }

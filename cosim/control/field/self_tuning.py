@@ -16,7 +16,7 @@ _FOR_THE_LEARNER = {
     "loop_lag": ("s", "The closed loop's time constant."),
     "loop_delay": ("s", "The closed loop's delay."),
     "holds": ("1", "On while the superheat is near its set-point, after the start."),
-    "verdict": ("1", "For one cycle, 1 if a trial is passed, −1 if it is taken back, and −2 if all is."),
+    "verdict": ("1", "For one cycle, 1 if a trial is passed. Below 0, what was learned is taken back or doubted."),
 }
 
 

@@ -49,8 +49,11 @@ static const double supervisor_delays[FIELD_ALARMS] = {180, 420, 300, 240, 20, 3
 #define SUPERVISOR_DEVIATIONS 4.5
 /* s of running well that end a trial. */
 #define SUPERVISOR_TRIAL 900.0
-/* s. A machine that is held well for this long, though in an unusual way, has changed. Then learning goes on. */
-#define SUPERVISOR_ACCEPTANCE 7200.0
+/* s. A machine that is held well for this long, though in an unusual way, has changed. Then learning goes on.
+ * One that has proven itself for long gets a share of that time, up to the longest. */
+#define SUPERVISOR_ACCEPTANCE 5400.0
+#define SUPERVISOR_TRUST 0.45
+#define SUPERVISOR_LONGEST_ACCEPTANCE 86400.0
 /* s of poor control after which a machine that has not yet been well starts from the first guess. A second of
  * good control makes up for this many. */
 #define SUPERVISOR_PATIENCE 600.0
@@ -72,6 +75,7 @@ typedef struct {
     double holds, teaches;  /* the superheat is held; nothing looks wrong, so a sample is evidence */
     double verdict, passed; /* of this cycle; how many trials have been passed in a row, up to two */
     double inherits;        /* it began with what an earlier run had learned */
+    double proven_for;      /* s of all trials that it has passed */
     double was_well;        /* 1 once it has passed two */
     double running_for, well_for, odd_for, poor_for, since_hunting, since_taking_back; /* s */
     double worst, away_then;      /* of the present excursion: its largest error, and `away` when it began */
@@ -114,7 +118,7 @@ static inline void supervisor_conditions(FieldSupervisor *s, const FieldSituatio
     is[FIELD_ALARM_HIGH_SUPERHEAT] = now->error > SUPERVISOR_HIGH && (!now->overruled || now->widest);
     is[FIELD_ALARM_LOW_SUPERHEAT] = now->superheat < SUPERVISOR_LOW && now->error < -0.5 * SUPERVISOR_HELD;
     is[FIELD_ALARM_LACK_OF_CAPACITY] = now->widest && now->error > SUPERVISOR_HELD;
-    is[FIELD_ALARM_UNUSUAL_OPENING] = s->passed >= 2 && s->running_for > SUPERVISOR_START && fabs(now->away) > usual;
+    if (s->running_for > SUPERVISOR_START) is[FIELD_ALARM_UNUSUAL_OPENING] = s->passed >= 2 && fabs(now->away) > usual;
     is[FIELD_ALARM_WEAK_EVAPORATOR] = s->passed >= 2 && now->weak;
     int fails = supervisor_has(s, FIELD_ALARM_NO_ANSWER) || supervisor_has(s, FIELD_ALARM_LACK_OF_CAPACITY);
     is[FIELD_ALARM_SET_UP] = fails && !s->was_well;
@@ -140,8 +144,10 @@ static inline void supervisor_judge(FieldSupervisor *s, int is_new_trouble, int 
     s->verdict = TRIAL_GOES_ON;
     s->well_for += s->holds && !suspects && fabs(s->mean_away) < 0.5 * SUPERVISOR_UNUSUAL ? dt : 0;
     s->odd_for = suspects ? s->odd_for + s->holds * dt : 0;
-    if (s->odd_for > SUPERVISOR_ACCEPTANCE) s->passed = s->odd_for = 0;
-    if (s->poor_for > SUPERVISOR_PATIENCE) {
+    if (s->odd_for > clamped(SUPERVISOR_TRUST * s->proven_for, SUPERVISOR_ACCEPTANCE, SUPERVISOR_LONGEST_ACCEPTANCE)) {
+        s->verdict = TRIAL_REOPENED, s->inherits = 1;
+        s->passed = s->was_well = s->proven_for = s->odd_for = s->poor_for = 0;
+    } else if (s->poor_for > SUPERVISOR_PATIENCE) {
         s->verdict = TRIAL_FAILED, s->since_taking_back = SUPERVISOR_SHOWN;
         s->inherits = s->poor_for = s->well_for = s->passed = 0;
     } else if (is_new_trouble) { /* until the machine has been well, there is nothing better to go back to */
@@ -149,6 +155,7 @@ static inline void supervisor_judge(FieldSupervisor *s, int is_new_trouble, int 
         s->well_for = 0;
     } else if (s->well_for > SUPERVISOR_TRIAL) {
         s->verdict = TRIAL_PASSED;
+        s->proven_for += s->well_for;
         s->well_for = 0;
         s->passed = at_most(s->passed + 1, 2);
         s->was_well = s->was_well || s->passed >= 2;

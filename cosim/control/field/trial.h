@@ -5,8 +5,13 @@
 #pragma once
 #include "kernel.h"
 
-/* FAILED says that even the first copy did not work. Each part then goes back to what it assumes of any machine. */
-enum { TRIAL_FAILED = -2, TRIAL_TAKEN_BACK, TRIAL_GOES_ON, TRIAL_PASSED };
+enum {
+    TRIAL_REOPENED = -3, /* the machine has changed: keep what is known, but be unsure of it */
+    TRIAL_FAILED,        /* even the first copy did not work: go back to what is assumed of any machine */
+    TRIAL_TAKEN_BACK,
+    TRIAL_GOES_ON,
+    TRIAL_PASSED
+};
 
 /* `copies` has room for twice `n` values. */
 static inline void trial_begin(double *copies, const double *now, int64_t n) {

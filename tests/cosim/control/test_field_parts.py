@@ -164,8 +164,8 @@ def test_a_machine_that_has_never_been_well_is_suspected_of_a_wrong_set_up():
 
 
 def test_a_lasting_change_is_accepted_once_the_superheat_has_been_held_with_it_for_hours():
-    assert supervised(WELL, (7000, {"away": 0.5}))[0] == {"unusual_opening"}
-    assert supervised(WELL, (7600, {"away": 0.5}))[2]["teaches"]
+    assert supervised(WELL, (5300, {"away": 0.5}))[0] == {"unusual_opening"}
+    assert supervised(WELL, (5900, {"away": 0.5}))[2]["teaches"]
 
 
 def test_wear_is_measured_from_the_first_hours_and_is_not_learned_away():
