@@ -1,10 +1,11 @@
-/* What stands between a superheat controller and the valve. In the order of their rank:
+/* What stands between a superheat controller and the valve. The first four exclude each other, in this order:
  *   stopped         the valve is shut while the compressor stands
  *   defrost         a defrost opening
  *   sensor fault    a safe opening while a sensor is lost, frozen or out of range
  *   start-up        a fixed share of the usual opening, until the evaporator has settled into running
- *   low superheat, maximum operating pressure   each caps the opening, by a PI of its own
- *   low pressure    opens the valve further, as far as the superheat allows */
+ * The limiters then apply in turn, and only the last of them also in a start-up:
+ *   low pressure    opens the valve further, as far as the superheat allows
+ *   low superheat, maximum operating pressure   each caps the opening, by a PI of its own */
 #pragma once
 #include "kernel.h"
 
