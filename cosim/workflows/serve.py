@@ -1,6 +1,7 @@
 """Puts a scenario's plant behind a protocol, in step with the clock, so that a client can rehearse on it."""
 
 import asyncio
+import logging
 import math
 import time
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from cosim.master.planning.plan import Plan
 from cosim.master.stepping.simulation import Simulation
 from cosim.master.supervising.interrupts import catching_signals
 from cosim.scenario.document import Document
+from cosim.scenario.model import BENCH
 
 
 class ServedPlant:
@@ -22,7 +24,9 @@ class ServedPlant:
     """
 
     def __init__(self, document: Document, name: str | None, packaged: bool = False) -> None:
-        plan = Plan(document, interactive=True)
+        if document.data.get("faults"):
+            logging.getLogger("cosim").warning("Note: the served plant is healthy. Faults act only in a client.")
+        plan = Plan(document.overridden(dict.fromkeys(BENCH)), interactive=True)
         fmus = [slave for slave, spec in plan.scenario.slaves.items() if spec.fmu]
         self.name = name or (fmus[0] if len(fmus) == 1 else "plant")
         if self.name not in fmus:

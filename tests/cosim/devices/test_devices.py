@@ -16,6 +16,7 @@ from pymodbus.client import ModbusTcpClient
 
 import cosim
 from cosim.scenario.loading import load
+from cosim.workflows.serve import ServedPlant
 from tests import commands, mixed_fmu
 from tests.commissioned import commissioned
 from tests.tiny_fmu import tiny
@@ -202,3 +203,12 @@ def test_opc_ua_logs_in_over_a_secure_channel_and_keeps_the_password_out_of_the_
             cosim.run(scenario, {"slaves.rig.parameters.password": "wrong"})
         loop.post(server.stop())
     assert not any(b"s3cret" in file.read_bytes() for file in Path("out").iterdir())
+
+
+def test_a_served_plant_has_the_same_points_with_and_without_faults(caplog):
+    faults = {"faults.jam": {"at": "plant.u_E", "kind": "stuck"}, "faults.trip": {"at": "plant.u_C", "kind": "stuck"}}
+    healthy, faulty = (ServedPlant(load("working_day", changes), None, packaged=True) for changes in ({}, faults))
+    with healthy.simulation, faulty.simulation:
+        assert list(faulty.inputs) == list(healthy.inputs) == ["EEV_opening"]
+        assert faulty.outputs() == healthy.outputs()
+    assert "the served plant is healthy" in caplog.text
