@@ -5,7 +5,7 @@
     python -m tests.benchmarks.bad_days --year [--count N]            false alarms in a healthy year
     python -m tests.benchmarks.bad_days --clogging [--count N]        a valve that clogs by 30 % over a month
 
-Seeds below 7000 served in development. All scores are of the true superheat, which no controller sees.
+Seeds below 8000 served in development. All scores are of the true superheat, which no controller sees.
 """
 
 import argparse
@@ -124,7 +124,7 @@ def report_clogging(results):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--first", type=int, default=7000)
+    parser.add_argument("--first", type=int, default=8000)
     parser.add_argument("--count", type=int)
     studies = {"margins": (margins, report_margins, 20), "year": (year, report_years, 4)}
     studies["clogging"] = (clogging, report_clogging, 10)

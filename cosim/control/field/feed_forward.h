@@ -223,7 +223,8 @@ KERNEL void feed_forward_advance(FeedForward *s) {
     }
     if (!s->sized) s->size = log(s->value) - s->steady_before;
     forward_judge(s);
-    forward_filter(s, isnan(s->correction + s->applied) || !s->sized || !s->started);
+    /* A valve that was not answered is no evidence later either, so the filter keeps no memory of it. */
+    forward_filter(s, isnan(s->correction + s->applied) || s->mode == FIELD_NO_ANSWER || !s->sized || !s->started);
     s->sized = s->sized || (settled && s->pause < 0.5);
     if ((s->since_sample += s->dt) > FORWARD_SAMPLE - 0.5 * s->dt) {
         if (s->learn >= 0.5 && runs && s->sized) forward_learn(s, s->since_sample);
