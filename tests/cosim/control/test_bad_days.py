@@ -102,6 +102,14 @@ def test_a_stuck_valve_raises_an_alarm_meanwhile_and_leaves_nothing_behind():
     assert stuck.metrics.settled_error.iloc[2] < 1.3 * healthy.metrics.settled_error.iloc[2]
 
 
+def test_a_tripped_compressor_teaches_nothing_once_it_runs_again():
+    machine = cosim.init("Machine", "machine.yaml", draw=7003)
+    changes = {"step": 0.5, "record.every": 600, "phases": [{"duration": 23800}, {"duration": 2 * HOUR}]}
+    trip = {"faults.trip": {"at": "plant.on", "kind": "stuck", "value": 0, "from": 17238, "for": 2946}}
+    tripped, healthy = (cosim.run(machine, changes | more).metrics.settled_error.iloc[1] for more in (trip, {}))
+    assert tripped < 1.3 * healthy
+
+
 def test_one_absurd_reading_leaves_no_trace():
     fault = {"at": "plant.T_suction", "kind": "offset", "value": "850 K", "from": 7400, "for": 0.5}
     absurd, healthy = day(2, 0.3, **{"faults.probe": fault}), day(2, 0.3)
