@@ -67,8 +67,8 @@ KERNEL void design_gains(DesignGains *g, const Response *r, const DesignAims *ai
     g->delay = r->delay + 2 * aims->filter + 0.5 * aims->dt;
     g->T_d = DESIGN_DERIVATIVE * g->delay;
     g->T_i = 6 * g->delay;
-    for (int round = 0; round < 3; round++) { /* T_i has little say in k_p, so a few rounds settle both */
-        double low = 0.5 / g->delay, high = 20 / g->delay, size = 1;
+    for (int round = 0; round < 8; round++) { /* T_i has little say in k_p, so a few rounds settle both */
+        double low = 0.5 / g->delay, high = 20 / g->delay, size = 1, assumed = g->T_i;
         for (int i = 0; i < 12; i++) {
             double w = sqrt(low * high);
             *(design_loop(g, r, aims, w, &size) > -half_turn ? &low : &high) = w;
@@ -84,5 +84,6 @@ KERNEL void design_gains(DesignGains *g, const Response *r, const DesignAims *ai
         double wanted = at_least(at_most(DESIGN_INTEGRAL / (g->k_p * r->rate), slow), DESIGN_SHORTEST_INTEGRAL);
         wanted = at_least(wanted, DESIGN_UNSURE_INTEGRAL * (r->doubt - DESIGN_SURE));
         g->T_i = at_most(aims->patience * wanted, DESIGN_LONGEST_INTEGRAL);
+        if (round >= 2 && g->T_i > 0.98 * assumed) break; /* a shorter T_i than assumed would cost sensitivity */
     }
 }

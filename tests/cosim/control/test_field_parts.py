@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import signal
 
@@ -43,6 +43,7 @@ def designed(aims=AIMS, **estimate):
 
 
 @given(st.floats(0.3, 8), st.floats(1, 25), st.floats(4, 30), st.floats(0, 0.5))
+@example(4, 25, 30, 0)  # here k_p and T_i settle most slowly
 def test_the_design_keeps_its_sensitivity_on_the_pessimistic_machine(rate, delay, times, doubt):
     gains = designed(rate=rate, delay=delay, response_time=times * delay, doubt=doubt)
     s = 1j * np.geomspace(0.02 / delay, 30 / delay, 3000)
