@@ -10,7 +10,7 @@ typedef struct {
 } Superheat;
 
 /* K. A starved evaporator gets colder than the table reaches, but not as cold as this. */
-#define SUPERHEAT_COLDEST 173.0
+#define SUPERHEAT_COLDEST 200.0
 
 /* Below the table, ln p goes on as a line in 1/T. */
 static inline double superheat_dew_point(const Fluid *fluid, double p, double guess) {

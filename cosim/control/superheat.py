@@ -34,7 +34,7 @@ class Superheat(WithFluid):
     """Gives the dew point and the superheat from what a machine measures.
 
     A pressure above the fluid's table counts as a missing one. Below the table the dew point is extrapolated, down to
-    −100 °C, so that a starved evaporator is not taken for a lost sensor. The superheat as an enthalpy is missing there.
+    200 K, so that a starved evaporator is not taken for a lost sensor. The superheat as an enthalpy is missing there.
     """
 
     layout = LAYOUT

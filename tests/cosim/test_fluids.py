@@ -32,6 +32,12 @@ def test_the_superheat_counts_from_the_dew_point(fluid, dew):
     assert 1e3 * row["meter.y2"] == pytest.approx(outlet - PropsSI("H", "T", dew, "Q", 1, in_coolprop(fluid)), rel=0.02)
 
 
+def test_a_starved_evaporator_below_the_table_still_has_its_dew_point():
+    meter = {"type": "superheat", "parameters": {"p_evap": PropsSI("P", "T", 202, "Q", 1, "R134a"), "T_out": 250}}
+    frame = cosim.run({"step": 1, "duration": 1, "slaves": {"meter": meter}}).frame
+    assert frame["meter.dT_SH"].iloc[-1] == pytest.approx(48, abs=0.5)
+
+
 def test_a_pressure_outside_the_table_is_a_missing_one():
     meter = {"type": "superheat", "parameters": {"p_evap": "0.05 bar", "T_out": 250}}
     assert cosim.run({"step": 1, "duration": 1, "slaves": {"meter": meter}}).frame["meter.dT_SH"].isna().all()
