@@ -21,7 +21,7 @@ from cosim.scenario import family
 from cosim.scenario.derived import derived_scenario, refuse_to_replace
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load
-from cosim.scenario.model import BENCH, LOG_MODEL, validate
+from cosim.scenario.model import LOG_MODEL, validate, without_bench
 from cosim.scenario.writer import path_from
 from cosim.workflows.logs import Log
 from rgpm.files import write_text
@@ -165,7 +165,7 @@ def calibrate(
         RunError: If the data cannot carry a design. The message names the cause.
     """
     document = load(scenario, {"slaves.plant.fmu": os.fspath(plant)} if plant else None)
-    document = document.overridden(dict.fromkeys(BENCH))
+    document = without_bench(document)
     path, extends = derived_scenario(scenario, "calibrated", out, overwrite)
     fmu = plant and (path_from(path.parent, Path(plant)) if os.path.isfile(plant) else os.fspath(plant))
     given = Log(Path(log), columns or {}, gaps, sheet) if log else None

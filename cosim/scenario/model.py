@@ -376,3 +376,8 @@ def json_schema() -> dict[str, Any]:
             if isinstance(entry.get("additionalProperties"), dict):
                 entry["additionalProperties"] = {"anyOf": [entry["additionalProperties"], {"type": "null"}]}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+
+
+def without_bench(document: Document) -> Document:
+    """Return a copy of a scenario without its faults, requirements and draws."""
+    return document.overridden(dict.fromkeys(BENCH))

@@ -18,7 +18,7 @@ from cosim.results.written import Rows, Written
 from cosim.scenario.derived import derived_scenario, refuse_to_replace
 from cosim.scenario.document import Document
 from cosim.scenario.loading import ScenarioLike, load
-from cosim.scenario.model import BENCH
+from cosim.scenario.model import without_bench
 from cosim.scenario.writer import dump, write_with_files
 from rgpm.files import write_text
 
@@ -293,7 +293,7 @@ def replay(
     file, folder = Path(log), Path(out) if out else None
     if folder and folder.resolve() == file.resolve().parent and file.name.startswith("results."):
         raise InputError(f"{out}: holds the log, which the new results would displace. Choose another --out.")
-    rig = load(scenario or scenario_for(file), overrides).overridden(dict.fromkeys(BENCH))
+    rig = without_bench(load(scenario or scenario_for(file), overrides))
     document, mapping = replay_scenario(rig, Log(file, columns or {}, gaps, sheet))
     result = supervised(document, Options(folder, numbered, overwrite, plots=plots and bool(folder)), progress)
     result.summary["columns"] = mapping

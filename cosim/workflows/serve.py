@@ -14,7 +14,7 @@ from cosim.master.planning.plan import Plan
 from cosim.master.stepping.simulation import Simulation
 from cosim.master.supervising.interrupts import catching_signals
 from cosim.scenario.document import Document
-from cosim.scenario.model import BENCH
+from cosim.scenario.model import without_bench
 
 
 class ServedPlant:
@@ -26,7 +26,7 @@ class ServedPlant:
     def __init__(self, document: Document, name: str | None, packaged: bool = False) -> None:
         if document.data.get("faults"):
             logging.getLogger("cosim").warning("Note: the served plant is healthy. Faults act only in a client.")
-        plan = Plan(document.overridden(dict.fromkeys(BENCH)), interactive=True)
+        plan = Plan(without_bench(document), interactive=True)
         fmus = [slave for slave, spec in plan.scenario.slaves.items() if spec.fmu]
         self.name = name or (fmus[0] if len(fmus) == 1 else "plant")
         if self.name not in fmus:
