@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cosim import limits
+from cosim import limits, units
 from cosim.errors import InputError, RunError
 from cosim.results.folder import OutputFolder
 from cosim.results.result import Result
@@ -43,8 +43,9 @@ def design(
     generator = random.Random(seed)
 
     def draw(key: str, low: Any, high: Any) -> Any:
-        value = number("uniform", low, high, generator)
-        return round(float(value)) if key == "seed" else value
+        if key == "seed":  # it keeps all of its digits
+            return round(generator.uniform(units.magnitude(low, None), units.magnitude(high, None)))
+        return number("uniform", low, high, generator)
 
     draws = [{key: draw(key, *ends) for key, ends in ranges.items()} for _ in range(samples)]
     return [
