@@ -21,6 +21,7 @@ nav:
       - Scenarios: scenarios.md
       - Faults and requirements: bench.md
       - Your own machine: own-rig.md
+      - Starting from a data sheet: datasheet.md
       - Starting from a log: logs.md
       - Hardware: hardware.md
       - Modelica: model.md

@@ -20,7 +20,7 @@ class Controller(StrEnum):
 def init(
     plant: Annotated[
         str | None,
-        typer.Option(metavar="FILE", help="An FMU, a scenario with a device, or a log.  [default: Evaporator]"),
+        typer.Option(metavar="FILE", help="An FMU, a data sheet, a device or a log.  [default: Evaporator]"),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: the FMU's name, with .yaml]")] = None,
     roles: Annotated[list[str] | None, typer.Option("--map", metavar="OURS=THEIRS", help="Overrule the guess.")] = None,

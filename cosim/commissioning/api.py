@@ -16,7 +16,7 @@ from cosim.commissioning.rig import Rig
 from cosim.errors import InputError, RunError
 from cosim.master import consent
 from cosim.results.tables import known_table
-from cosim.results.written import Written
+from cosim.results.written import Rows, Written
 from cosim.scenario import family
 from cosim.scenario.derived import derived_scenario, refuse_to_replace
 from cosim.scenario.document import Document
@@ -49,7 +49,8 @@ def init(
     From a log, `calibrate` has to make the model of the machine first.
 
     Args:
-        plant: An FMU, a scenario that describes a Modbus or OPC UA device, or a log. By default the paper's evaporator.
+        plant: An FMU, a data sheet, a scenario that describes a Modbus or OPC UA device, or a log. By default the
+            paper's evaporator.
         out: The file to write. By default it is named after the plant.
         fluid: The refrigerant, such as "R290", if the plant does not name it.
         map: Overrules the guess for a role, such as `{"u_E": "ValveCmd"}`.
@@ -61,7 +62,11 @@ def init(
         overwrite: Replace `out` if it exists.
 
     Returns:
-        The scenario's path. Its `table` shows which port was taken for what.
+        The scenario's path. Its `table` shows which port was taken for what, or for a data sheet each rating beside
+        the model's value.
+
+    Raises:
+        InputError: If an option does not apply to this plant, or a data sheet cannot be met.
 
     Example:
         >>> result = cosim.run(cosim.init("Machine", "machine.yaml", draw=3))
@@ -71,23 +76,45 @@ def init(
         raise InputError(f"there is no controller '{controller}'. Choose from: auto, {', '.join(_WRITERS)}.")
     if draw is not None and Path(name).stem not in family.FAMILIES:
         raise InputError(f"--draw picks a plant of the family {' or '.join(family.FAMILIES)}. Give one to --plant.")
-    is_device = Path(name).suffix.lower() in (".yaml", ".yml")
-    path = Path(out or f"{Path(name).stem}{'_loop' * is_device}.yaml")
+    is_yaml = Path(name).suffix.lower() in (".yaml", ".yml")
+    path = Path(out or f"{Path(name).stem}{'_loop' * is_yaml}.yaml")
     if path.resolve() == Path(name).resolve():
         raise InputError(f"{path}: describes the plant. Choose another --out.")
     refuse_to_replace(path, overwrite)
-    is_log = not is_device and Path(name).suffix.lower() not in ("", ".fmu", ".zip", ".mo", ".ssp")
-    if is_log and controller not in ("auto", "self_tuning"):
-        raise InputError("only the field controller starts from a log alone. Leave out --controller.")
+    is_log = not is_yaml and Path(name).suffix.lower() not in ("", ".fmu", ".zip", ".mo", ".ssp")
+    document = load(name) if is_yaml else None
+    is_sized = document is not None and plants.is_datasheet(document)
+    is_family = draw is not None or (Path(name).stem in ("Machine", "HeatPump") and not os.path.isfile(name))
+    if (is_log or is_sized) and controller not in ("auto", "self_tuning"):
+        source = "log" if is_log else "data sheet"
+        raise InputError(f"only the field controller starts from a {source} alone. Leave out --controller.")
+    if sheet and not is_log:
+        raise InputError(f"--sheet names a table in a log's workbook, and {name} is none. Leave it out.")
+    for option, given in (("--fluid", fluid), ("--map", map), ("--unit", units)) if is_sized or is_family else ():
+        if given:
+            advice = " To choose the fluid, name it in a data sheet, and give that to --plant." * (option == "--fluid")
+            raise InputError(
+                f"{option} does not apply to {name}, whose fluid and ports are known. Leave it out.{advice}"
+            )
+    tables: list[Rows] = []
     if is_log:
         rig = log_rig(Path(name), path.parent, map or {}, units or {}, fluid, sheet)
     else:
-        described = plants.device_plant(name) if is_device else plants.fmu_plant(name, path.parent, draw)
+        if document is None:
+            described = plants.fmu_plant(name, path.parent, draw)
+        elif is_sized:
+            described, tables = plants.sized_plant(document, Path(name).name)
+        else:
+            described = plants.device_plant(document, name)
         rig = Rig(described, map or {}, units or {}, fluid)
     if controller == "auto":
         controller = "partial_iol" if rig.superheat == "dh_SH" else "self_tuning"
     write_text(path, _WRITERS[controller].scenario_text(rig))
     following = "run" if controller == "self_tuning" and not is_log else "calibrate"
+    if is_sized:
+        return Written(
+            path, [*tables, f"Wrote {path}. Next: cosim run {path}, and for the bad days: cosim verify {path}"]
+        )
     return Written(
         path, [rig.table, *rig.doubts, f"Wrote {path}. Check its mapping, then run: cosim {following} {path}"]
     )

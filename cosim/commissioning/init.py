@@ -133,7 +133,7 @@ def scenario_text(rig: Rig) -> str:
     sensor_lag = _SENSOR_LAG if rig.superheat == "T_out" else "0 s"
     return _TEMPLATE.format(
         file=quoted(rig.plant.label),
-        extends="rigs/field.yaml" if day is None else "[rigs/field.yaml, rigs/working_day.yaml]",
+        extends="rigs/field.yaml" if day is None else f"[rigs/field.yaml, {rig.plant.day_file}]",
         step=rig.step_text(),
         plant=rig.plant_text(),
         fluid=quoted(rig.fluid),
@@ -148,6 +148,7 @@ def scenario_text(rig: Rig) -> str:
         pulse="\n  pulse: {type: pulse, parameters: {period: 6 s}}" * mapping["u_E"].is_switch,
         connect="".join(f"\n  {target}: {source}" for target, source in _connections(rig).items()),
         inputs=(_inputs(rig) if day is None else day)
-        + "  y2_d: 7 K\n  seek: no  # yes lowers the set-point towards the lowest stable superheat\n",
+        + f"  y2_d: {rig.plant.superheat:g} K\n"
+        + "  seek: no  # yes lowers the set-point towards the lowest stable superheat\n",
         phases=_phases(rig) * (day is None),
     )

@@ -1,4 +1,4 @@
-"""Describes what `init` was given: an FMU, or the devices of a scenario."""
+"""Describes what `init` was given: an FMU, a data sheet, or the devices of a scenario."""
 
 import json
 import math
@@ -11,8 +11,10 @@ from typing import Any
 from cosim import shipped
 from cosim.commissioning.ports import Plant, PlantPort, ports_of
 from cosim.errors import InputError
+from cosim.fluids.table import bare, named_fluid
 from cosim.fmi.archive import Archive
 from cosim.master.planning.plan import Plan
+from cosim.results.written import Rows
 from cosim.scenario import family
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load
@@ -29,16 +31,54 @@ def fmu_plant(fmu: str, folder: Path, draw: int | None = None) -> Plant:
     }
     texts = [about.modelName, about.description, *(v.description for v in about.modelVariables)]
     ports = ports_of(archive)
-    day = None
+    day = fluid = None
     if draw is not None:
         drawn = family.FAMILIES[archive.path.stem](draw)
-        start, texts, day = 100 * drawn.parameters["opening_start"], [drawn.fluid], drawn.day
+        start, fluid, day = 100 * drawn.parameters["opening_start"], drawn.fluid, drawn.day
         ports = [replace(p, start=start) if p.name == "EEV_opening" else p for p in ports if p.name not in drawn.lacks]
         slave |= {"tolerance": "1.0e-4"} if day is not None else {}
         slave["parameters"] = "".join(
             f"\n      {json.dumps(key)}: {value!r}" for key, value in drawn.parameters.items()
         )
-    return Plant(archive.path.name, {"plant": slave}, ports, " ".join(filter(None, texts)), day=day)
+    words = " ".join(filter(None, texts))
+    fluid = fluid or (named_fluid(words) if archive.path.parent == shipped.FMUS else None)
+    return Plant(archive.path.name, {"plant": slave}, ports, words, day=day, fluid=fluid)
+
+
+def is_datasheet(document: Document) -> bool:
+    """A file whose key is misspelt, or left out, counts as one too, so that it gets the right advice."""
+    return bool({"datasheet", "ratings"} & {bare(str(key)) for key in document.data})
+
+
+def _flow(value: Any) -> str:
+    """Return YAML in a line, or in several that are indented below a key of the plant."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_flow(item)}" for key, item in value.items()) + "}"
+    return f"[{', '.join(map(_flow, value))}]" if isinstance(value, list) else str(value)
+
+
+def _lines(values: dict[str, Any], indent: int) -> str:
+    first, rest = " " * indent, " " * (indent + 2)
+    texts = (f"{key}: {_flow(value)}" for key, value in values.items())
+    wrap = textwrap.TextWrapper(120, first, rest, break_on_hyphens=False).fill
+    return "\n".join(wrap(text.replace(": ", ":\0").replace(" s", "\0s")).replace("\0", " ") for text in texts)
+
+
+def sized_plant(document: Document, label: str) -> tuple[Plant, list[Rows]]:
+    """Describe `HeatPump`, sized to a data sheet. Also return the tables that show how."""
+    from cosim.sizing.machine import sized
+
+    machine, archive = sized(document), Archive("HeatPump")
+    slowest, fastest = machine.speeds
+    changes = {
+        "u_E": {"start": machine.opening},
+        "u_C": {"start": (slowest + fastest) / 2, "low": slowest, "high": fastest},
+    }
+    ports = [replace(port, **changes.get(port.name, {})) for port in ports_of(archive)]  # type: ignore[arg-type]
+    slave = {"fmu": "HeatPump", "tolerance": "1.0e-4", "parameters": "\n" + _lines(machine.parameters, 6)}
+    day = _lines(machine.inputs, 2) + "\n"
+    about = Plant(label, {"plant": slave}, ports, "", day=day, day_file="rigs/heat_pump.yaml")
+    return replace(about, superheat=machine.superheat, fluid=machine.fluid), [*machine.tables]
 
 
 def _ports_of_device(device: Any, owner: str, hint: str) -> list[PlantPort]:
@@ -54,9 +94,8 @@ def _ports_of_device(device: Any, owner: str, hint: str) -> list[PlantPort]:
     return ports
 
 
-def device_plant(scenario: str) -> Plant:
+def device_plant(document: Document, scenario: str) -> Plant:
     """Describe the Modbus and OPC UA slaves of a scenario. One alone is called `plant`; several keep their names."""
-    document = load(scenario)
     specs = {
         name: {"type": spec.type, "parameters": spec.parameters}
         for name, spec in validate(document).slaves.items()

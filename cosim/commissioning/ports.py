@@ -35,7 +35,12 @@ class Plant:
     """The step that the plant needs, if it says so."""
     is_device: bool = False
     day: str | None = None
-    """For a machine of the shipped family: the inputs in which its working day differs from the shipped one."""
+    """For a machine of a shipped family: the inputs in which its working day differs from the shipped one."""
+    day_file: str = "rigs/working_day.yaml"
+    fluid: str | None = None
+    """The refrigerant, if it is certain."""
+    superheat: float = 7.0
+    """The set-point, in K."""
 
 
 def ports_of(archive: Archive) -> list[PlantPort]:

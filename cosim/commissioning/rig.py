@@ -1,28 +1,19 @@
 """What `init` has understood of a plant: the ports' roles and units, the fluid, and the speeds."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from cosim import units
-from cosim.commissioning.naming import ROLES, fits_unit, propose, unit_for
+from cosim.commissioning.naming import ROLES, fits_unit, is_thermometer, propose, unit_for
 from cosim.commissioning.ports import Plant, PlantPort
 from cosim.errors import InputError
-from cosim.fluids.table import SHIPPED, table
+from cosim.fluids.table import MIDDLE, SHIPPED, bare, named_fluid, on_dew_line, shipped_name, table
 from cosim.scenario.writer import quoted
 
 _SUPERHEATS = ("dh_SH", "T_out", "dT_SH")
 _SPEEDS = ("u_C", "on", "speed", "running")
-_COMMON_NAMES = {"propane?": "r290", "co2|carbon dioxide": "r744", "nh3|ammonia\\w*": "r717", "isobutane?": "r600a"}
-
-
-def _named_fluid(text: str) -> str | None:
-    text = text.lower().replace("-", "")
-    for pattern, name in _COMMON_NAMES.items():
-        text = re.sub(pattern, name, text)
-    return next((fluid for fluid in SHIPPED if fluid.lower().partition("(")[0] in text), None)
 
 
 class Rig:
@@ -32,12 +23,20 @@ class Rig:
         """What the user has to check."""
         self.mapping = self._map(given, stated)
         self.stated = self._state_units(stated)
-        self.fluid = fluid or _named_fluid(plant.about) or SHIPPED[0]
+        known = plant.fluid or fluid or named_fluid(plant.about)
+        self.fluid = shipped_name(known) or known if known else SHIPPED[0]
         table(self.fluid)
-        if not fluid and not _named_fluid(plant.about):
+        if fluid and bare(shipped_name(fluid) or fluid) != bare(self.fluid):
+            raise InputError(
+                f"--fluid does not apply: {plant.label} holds {self.fluid}. For a plant with {fluid}, give --plant a "
+                "data sheet."
+            )
+        if not known:
             self.doubts.append(
                 f"The plant does not name its refrigerant, so {self.fluid} is assumed. Use --fluid for another."
             )
+        if "T_evap" in self.mapping and is_thermometer(self.mapping["T_evap"]) and not plant.fluid:
+            self._doubt_glide()
         speed = self.mapping.get("u_C") or self.mapping.get("speed")
         own = self.unit("u_C" if "u_C" in self.mapping else "speed") if speed else units.unit("1")
         self.is_share = own.matches("1")
@@ -48,6 +47,13 @@ class Rig:
         start, self._slowest, self._fastest = (units.convert(x, own, self.speed_unit) for x in ends)
         middle = (self._slowest + self._fastest) / 2
         self.nominal_speed = start or (middle if middle < math.inf else units.magnitude("50 Hz", self.speed_unit))
+
+    def _doubt_glide(self) -> None:
+        if (glide := on_dew_line(self.fluid, "glide", MIDDLE)) > 1:
+            self.doubts.append(
+                f"{self.fluid} glides by {glide:.1f} K, so the thermometer behind the valve reads about "
+                f"{0.75 * glide:.0f} K below the dew point. Raise y2_d by as much, or the compressor draws liquid."
+            )
 
     def _map(self, given: Mapping[str, str], stated: Mapping[str, str]) -> dict[str, PlantPort]:
         proposal = propose(self.plant.ports, given, stated)
@@ -127,7 +133,7 @@ class Rig:
         lines = []
         for owner, keys in self.plant.slaves.items():
             own = {ours: port for ours, port in self.mapping.items() if port.owner == owner}
-            lines += [f"  {owner}:", *(f"    {key}: {text}" for key, text in keys.items())]
+            lines += [f"  {owner}:", *(f"    {key}: {text}".replace(": \n", ":\n", 1) for key, text in keys.items())]
             lines += ["    names:  # our name: the plant's. Units convert by themselves."] * bool(own)
             lines += [f"      {ours}: {quoted(port.name)}  # {ROLES[ours].meaning}" for ours, port in own.items()]
             if stated := {ours: name for ours, name in self.stated.items() if ours in own}:

@@ -10,18 +10,20 @@ typedef struct {
 } Piece;
 
 typedef struct {
-    double split;
-    Piece cold, warm;
+    double splits[3];
+    Piece frozen, cold, warm, hot;
 } Curve;
 
-/* Valid from `low` to `high`, in K. Superheated vapour has h - h_v = (cp_v + cp_v_slope dT) dT. */
+/* Valid from `low` to `high`, in K, and `h_liquid_line` up to `liquid_high`.
+ * Superheated vapour has h - h_v = (cp_v + cp_v_slope dT) dT. */
 typedef struct {
-    double low, high;
+    double low, high, liquid_high;
     Curve p_sat, h_l, h_v, rho_l, rho_v, cp_v, cp_v_slope, h_liquid_line;
 } Fluid;
 
 static inline double with_slope(const Curve *curve, double T, double *slope) {
-    const Piece *p = T < curve->split ? &curve->cold : &curve->warm;
+    const Piece *p = T < curve->splits[1] ? (T < curve->splits[0] ? &curve->frozen : &curve->cold)
+                                          : (T <= curve->splits[2] ? &curve->warm : &curve->hot);
     double s = (T - p->middle) * p->scale, value = p->c[0], rise = 0;
     for (int i = 1; i < FLUID_TERMS; i++) {
         rise = rise * s + value;

@@ -1,10 +1,13 @@
 """An FMU's variables, with their units, shapes and start values."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
+
+import numpy as np
 
 from cosim import limits, units
 from cosim.errors import InputError, SettingError, suggest
@@ -13,6 +16,16 @@ from cosim.fmi.definitions import defined_units
 from cosim.units import Unit
 
 NOT_NUMBERS = ("String", "Binary", "Clock")
+
+
+def flattened(value: Any, shape: tuple[int, ...]) -> list[Any]:
+    """Return a scenario's values for an array, the last index fastest. They are nested as it is, or in one list."""
+    given = np.array(value, object)
+    items, count = given.ravel().tolist(), math.prod(shape)
+    if len(items) != count or (given.ndim > 1 and given.shape != shape) or any(isinstance(x, list) for x in items):
+        wanted = f", as {' by '.join(map(str, shape))}" * (len(shape) > 1)
+        raise SettingError(f"expected {count} value(s){wanted}, got {' by '.join(map(str, given.shape or (1,)))}.")
+    return list(items)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +112,19 @@ class Variables:
         if name not in self:
             raise SettingError(f"the FMU has no variable '{name}'. {suggest(name, [*self._names, *self._elements])}")
         return self._elements[self._names.get(name, name)]
+
+    def scalarised(self, name: str) -> dict[tuple[int, ...], str]:
+        """Return the variables that stand for an array's elements, as FMI 2 has them, by their indices and in order."""
+        pattern = re.compile(rf"{re.escape(self._names.get(name, name))}((?:\[\d+(?:, ?\d+)*\])+)")
+        matches = () if name in self else filter(None, map(pattern.fullmatch, self._elements))
+        return dict(sorted((tuple(map(int, re.findall(r"\d+", match[1]))), match[0]) for match in matches))
+
+    def spread(self, name: str, value: Any) -> dict[str, Any]:
+        """Return what sets `name` to `value`: that pair, or one for each element of a scalarised array."""
+        if not (elements := self.scalarised(name)):
+            return {name: value}
+        shape = tuple(len(set(axis)) for axis in zip(*elements, strict=False))
+        return dict(zip(elements.values(), flattened(value, shape), strict=True))
 
     def own(self, name: str) -> tuple[Variable, int | None] | None:
         """Return what the FMU itself calls so, even if the scenario gives that name to another variable."""

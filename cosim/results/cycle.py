@@ -29,11 +29,12 @@ def cycle_figure(result: Result) -> "Figure | None":
     if not (runs := np.isfinite(T + dT + p_high) & (state == 0)).any():
         return None
     T, dT, p_high = T[runs], dT[runs], float(np.median(p_high[runs]))
-    curve = np.linspace(fluid["low"][0], fluid["high"][0], 40)
+    curve = np.linspace(max(fluid["low"][0], T.min() - 20), fluid["high"][0], 120)
     p_sat, h_l, h_v = (at(fluid, key, curve) for key in ("p_sat", "h_l", "h_v"))
     p, h = np.interp(T, curve, p_sat), np.interp(T, curve, h_v) + dT * at(fluid, "cp_v", T)
-    slope, offset = np.polyfit(np.log(p_sat[-10:]), 1 / curve[-10:], 1)  # beyond the table, ln p is a line in 1/T
-    liquid = at(fluid, "h_liquid_line", min(1 / (slope * np.log(p_high) + offset) - _SUBCOOLING, 333.0))
+    if p_high > p_sat[-1]:
+        return None  # the tables know no gas cooler
+    liquid = np.interp(np.interp(p_high, p_sat, curve) - _SUBCOOLING, curve, h_l)
     p_low, outlet = np.median(p), np.median(h)
     compressed = outlet + p_low / at(fluid, "rho_v", np.median(T)) * np.log(p_high / p_low)
     figure = new_figure(7.5, 5)

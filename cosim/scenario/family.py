@@ -7,8 +7,11 @@ import numpy as np
 
 from cosim.fluids.table import SHIPPED, at, table
 from cosim.scenario.loading import load
+from rgpm.native import Record
 
 MODEL = "FieldRig"
+_FLUIDS = SHIPPED[:13]
+"""A seed must always draw the same machine, so later fluids are left out."""
 _SWITCHING = (
     "1111011110 1110111011 1111101110 1101111100 1111011101 1111111010 "
     "1101110111 1001111101 1111011011 1011111110 1110011110 1111101101"
@@ -25,10 +28,16 @@ class Drawn:
     day: str | None = None
 
 
+def _usual_range(fluid: Record) -> tuple[float, float]:
+    """Return the dew points between which these families work: 223 K to 303 K, or less near a critical point."""
+    low, _, high = fluid["p_sat"]["splits"][0]
+    return low, high
+
+
 def fluid_parameters(name: str, T_liquid: float) -> dict[str, float]:
     """Return the polynomials in (T − 260 K)/40 K by which the model knows its fluid."""
     fluid = table(name)
-    T = np.linspace(fluid["low"][0], fluid["high"][0], 40)
+    T = np.linspace(*_usual_range(fluid), 40)
     h_l = at(fluid, "h_l", T)
     curves = {
         "c_ln_p": (np.log(at(fluid, "p_sat", T)), 4),
@@ -51,11 +60,11 @@ def draw(seed: int) -> Drawn:
     def spread(low: float, high: float) -> float:
         return math.exp(uniform(math.log(low), math.log(high)))
 
-    name = str(random.choice(SHIPPED))
+    name = str(random.choice(_FLUIDS))
     fluid, pace, flooded = table(name), spread(0.5, 3), uniform() < 0.25
     T_design = uniform(238, 255) if name == "R744" else uniform(248, 278)
     T_liquid = T_design + uniform(25, 35)
-    p_design, warm = at(fluid, "p_sat", T_design), min(T_liquid, fluid["high"][0])
+    p_design, warm = at(fluid, "p_sat", T_design), min(T_liquid, _usual_range(fluid)[1])
     p_cond = at(fluid, "p_sat", warm) * math.exp(0.027 * (T_liquid - warm + 5))
     area, dead_zone, curvature = uniform(0.25, 0.5), uniform(0.02, 0.12), uniform(-0.2, 0.6)
     start = area * (uniform(1.15, 1.4) if flooded else uniform(0.75, 1.0))

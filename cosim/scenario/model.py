@@ -1,6 +1,6 @@
 """The keys of a scenario. Values that need a unit or a slave to be understood are checked by the plan."""
 
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema, model_validator
 
@@ -19,6 +19,9 @@ BENCH = ("faults", "require", "draws", "verify")
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True)
+
+
+AnySection = TypeVar("AnySection", bound=Section)
 
 
 class Ramp(Section):
@@ -328,8 +331,7 @@ def _sections(annotation: Any) -> list[type[Section]]:
     return [section for argument in get_args(annotation) for section in _sections(argument)]
 
 
-def _keys_beside(key: Key) -> list[str]:
-    section: type[Section] = Scenario
+def _keys_beside(section: type[Section], key: Key) -> list[str]:
     named = False
     for part in key[:-1]:
         if not named and isinstance(part, str) and part in section.model_fields:
@@ -341,15 +343,22 @@ def _keys_beside(key: Key) -> list[str]:
 
 
 def validate(document: Document) -> Scenario:
+    if "datasheet" in document.data:
+        raise document.error(("datasheet",), "this is a data sheet. Make a scenario of it with `cosim init --plant`.")
+    return validated(Scenario, document)
+
+
+def validated(root: type[AnySection], document: Document) -> AnySection:
+    """Return a file's keys as a `root`, or raise InputError with the lines of the first that are wrong."""
     try:
-        return Scenario.model_validate(document.data)
+        return root.model_validate(document.data)
     except ValidationError as failure:
         problems = sorted(failure.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
     messages = []
     for problem in problems[:5]:
         key, text = problem["loc"], problem["msg"].removeprefix("Value error, ")
         if problem["type"] == "extra_forbidden":
-            text = f"unknown key. {suggest(str(key[-1]), _keys_beside(key))}"
+            text = f"unknown key. {suggest(str(key[-1]), _keys_beside(root, key))}"
         elif problem["type"] == "missing":
             text = "is missing. Add it."
         elif problem["type"] == "value_error":

@@ -15,7 +15,7 @@ from cosim.errors import SettingError, SlaveError, suggest
 from cosim.fmi import residents
 from cosim.fmi.archive import Archive
 from cosim.fmi.instance import Batch, Instance
-from cosim.fmi.variables import NOT_NUMBERS, Variable, Variables
+from cosim.fmi.variables import NOT_NUMBERS, Variable, Variables, flattened
 from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import CallKind, Context, NativeCall, Port, Slave
 from cosim.units import Unit
@@ -24,6 +24,14 @@ SEED = "cosim_seed"
 """An FMU's parameter of this name gets a number that is made from the scenario's seed."""
 _TUNABLE = ("parameter", "tunable")
 _BITS = {"Integer": 32, "Boolean": 1} | {f"{sign}Int{n}": n for sign in ("", "U") for n in (8, 16, 32, 64)}
+
+
+def _together(actions: list[Callable[[], None]]) -> Callable[[], None]:
+    def act() -> None:
+        for action in actions:
+            action()
+
+    return act
 
 
 class FmuSlave(Slave):
@@ -54,15 +62,16 @@ class FmuSlave(Slave):
         self._written: set[Variable] = set()
         self._parameters: dict[Variable, list[Any]] = {}
         spelt: dict[tuple[Variable, int | None], str] = {}
-        for name, value in spec.parameters.items():
+        for key, given in spec.parameters.items():
             try:
-                variable, values = self._assignment(name, value)
-                twin = spelt.setdefault((variable, self.variables.find(name)[1]), name)
-                if twin != name and values != self._parameters[variable]:
-                    raise SettingError(f"is the same variable as '{twin}', which has another value. Remove one.")
+                for name, value in self.variables.spread(key, given).items():
+                    variable, values = self._assignment(name, value)
+                    twin = spelt.setdefault((variable, self.variables.find(name)[1]), name)
+                    if twin != name and values != self._parameters[variable]:
+                        raise SettingError(f"is the same variable as '{twin}', which has another value. Remove one.")
+                    self._parameters[variable] = values
             except SettingError as error:
-                raise SettingError(str(error), "parameters", name) from None
-            self._parameters[variable] = values
+                raise SettingError(str(error), "parameters", key) from None
         if SEED in self.variables and (seed := self.variables.find(SEED)[0]).settable:
             self._parameters.setdefault(seed, [float(context.seed % 2**31)])
         self._latest = dict(self._parameters)
@@ -175,10 +184,7 @@ class FmuSlave(Slave):
             raise SettingError(self._why_not_settable(name, variable))
         if self.variables.find(name) in self._connected:
             raise SettingError(f"'{name}' is a connected input. Change its source, or remove the connection.")
-        given = np.array(value, object).ravel().tolist()
-        count = math.prod(variable.shape)
-        if len(given) != (count if index is None else 1):
-            raise SettingError(f"expected {count if index is None else 1} value(s), got {len(given)}.")
+        given = flattened(value, variable.shape if index is None else ())
         if variable.source.type == "String":
             return variable, [str(item) for item in given]
         values = list((self._parameters if earlier is None else earlier).get(variable, variable.start))
@@ -224,6 +230,8 @@ class FmuSlave(Slave):
         return number
 
     def change(self, name: str, value: Any) -> Callable[[], None]:
+        if self.variables.scalarised(name):
+            return _together([self.change(*pair) for pair in self.variables.spread(name, value).items()])
         variable, values = self._assignment(name, value, self._latest)
         if (variable.source.causality, variable.source.variability) != _TUNABLE:
             raise SettingError(f"the FMU does not declare '{name}' tunable. Set it under the slave's `parameters`.")
@@ -231,6 +239,8 @@ class FmuSlave(Slave):
         return lambda: self.pending.update({variable: values})
 
     def change_back(self, name: str) -> Callable[[], None]:
+        if elements := self.variables.scalarised(name):
+            return _together([*map(self.change_back, elements.values())])
         variable, index = self.variables.find(self.input_name(name))
         start = list(self._parameters.get(variable, variable.start))
         return self.change(name, start if index is None else start[index])

@@ -3,6 +3,7 @@ package Units "SI types"
   type Area = Real(final unit="m2");
   type CoefficientOfHeatTransfer = Real(final unit="W/(m2.K)");
   type Density = Real(final unit="kg/m3");
+  type Energy = Real(final unit="J");
   type Frequency = Real(final unit="Hz");
   type HeatCapacity = Real(final unit="J/K");
   type HeatFlowRate = Real(final unit="W");

@@ -23,6 +23,7 @@ from cosim.workflows.logs import Log, MissingColumn, Rewiring, only_of_type
 from cosim.workflows.pool import Pool, raise_if_failed
 
 _UNITS = {"u_E": "1", "u_C": "Hz", "source": "K", "T_evap": "K", "T_out": "K"}
+_USUAL_DEW_POINT = 263.0
 _IN_MEMORY = Options(plots=False)
 
 
@@ -67,7 +68,7 @@ class Loop:
         if unit.matches("K"):
             return value * unit.factor
         fluid = self.slave(self.superheat).block["fluid"]
-        return value * unit.factor / float(at(fluid, "cp_v", T_evap or fluid["low"][0] / 2 + fluid["high"][0] / 2))
+        return value * unit.factor / float(at(fluid, "cp_v", T_evap or _USUAL_DEW_POINT))
 
 
 @dataclass(frozen=True)

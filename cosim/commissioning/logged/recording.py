@@ -56,7 +56,7 @@ class Recording:
         if "p_evap" in signals:
             signals["T_evap"] = dew_point(fluid, signals["p_evap"])
         else:
-            curve = np.linspace(fluid["low"][0], fluid["high"][0], 400)
+            curve = np.linspace(fluid["low"][0], fluid["high"][0], 1000)
             signals["p_evap"] = np.interp(signals["T_evap"], curve, at(fluid, "p_sat", curve), np.nan, np.nan)
         if "T_out" not in signals:
             signals["T_out"] = signals["T_evap"] + signals["dT_SH"]

@@ -59,14 +59,21 @@ def scenario_text(rig: Rig) -> str:
     rig.needs_speed("partial_iol")
     mapping, superheat, fluid = rig.mapping, rig.superheat, rig.fluid
     properties = table(fluid)
+    liquid = min(LIQUID_MIDDLE, properties["liquid_high"][0])
+    if liquid < LIQUID_MIDDLE and "h_in" not in mapping:
+        rig.doubts.append(
+            f"The enthalpy before the valve is known for liquid {fluid} up to {liquid:g} K only. If the cycle is "
+            "transcritical, set the controller's `h_in` yourself."
+        )
     usual = {
-        "p_cond": f"{at(properties, 'p_sat', LIQUID_MIDDLE) / 1e5 * 1.3:.3g} bar",
-        "h_in": f"{at(properties, 'h_liquid_line', LIQUID_MIDDLE) / 1e3:.4g} kJ/kg",
+        "p_cond": f"{at(properties, 'p_sat', liquid) / 1e5 * 1.3:.3g} bar",
+        "h_in": f"{at(properties, 'h_liquid_line', liquid) / 1e3:.4g} kJ/kg",
         "T_U": "20 degC",
     }
     connect = {f"controller.{ours}": f"plant.{ours}" if ours in mapping else "null" for ours in usual}
     if "T_liquid" in mapping:
         connect |= {"superheat.T_liquid": "plant.T_liquid", "controller.h_in": "superheat.h_in"}
+        connect |= {"superheat.p_cond": "plant.p_cond"} if "p_cond" in mapping else {}
     if superheat == "dT_SH":
         connect |= {"thermometer.u": "plant.dT_SH", "superheat.T_out": "null", "superheat.dT_in": "thermometer.y"}
     if superheat == "dh_SH" and "p_evap" in mapping:

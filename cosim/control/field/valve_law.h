@@ -32,7 +32,7 @@ typedef struct {
     double load, demand, ratio;
 } ValveLaw;
 
-/* Above the table, ln p goes on as a line in 1/T. */
+/* Beyond the table, ln p goes on as a line in 1/T. */
 static inline double law_log_pressure(const Fluid *fluid, double T) {
     double edge = clamped(T, fluid->low, fluid->high), slope, p = with_slope(&fluid->p_sat, edge, &slope);
     return log(p) + slope / p * (T - edge) * edge / T;

@@ -5,4 +5,5 @@ function coarse "What a sensor shows that reads in steps"
   output Real y "Reading";
 algorithm
   y := step*floor(x/step + 0.5);
+  annotation (Documentation(info="<html><p>It rounds to the nearest step, and has no hysteresis.</p></html>"));
 end coarse;

@@ -8,4 +8,5 @@ algorithm
   for i in 2:size(c, 1) loop
     y := y*((T - 273)*(1/30)) + c[i];
   end for;
+  annotation (Documentation(info="<html><p>The fluids' coefficients are valid from 243 to 303 K. Nothing is checked here.</p></html>"));
 end polynomial;
