@@ -13,8 +13,9 @@ from cosim.sizing.sheet import Rating, Sheet
 from cosim.sizing.steady import NoSteadyState, Steady
 from rgpm.native import Floats
 
-SUPERHEAT = 6.0
-"""K, at the ratings, unless the data sheet says otherwise."""
+_SUPERHEATS, _CLOSE = (6.0, 4.0), 0.03
+"""K, at the ratings, unless the data sheet says otherwise. The superheat holds the dew point below the source, so a
+machine that misses its ratings by more than this share with the first is tried with the second."""
 ACCURACY = 0.007
 """A rating that is missed by this share counts as much as a size that is off by its doubt."""
 _DOUBTS = {"evaporator.G": 0.4, "condenser.G": 0.5, "auxiliary": 0.6}
@@ -69,7 +70,6 @@ class Sizing:
 
     def __init__(self, sheet: Sheet, steady: Steady) -> None:
         self.sheet, self._steady = sheet, steady
-        self.superheat = sheet.superheat or SUPERHEAT
         self.map_error: float | None = None
         self._last: dict[tuple[float, float, float], Floats] = {}
         self.parameters = self._rules_of_thumb()
@@ -83,8 +83,15 @@ class Sizing:
         elif sheet.displacement:
             del doubts["compressor.displacement"]
             doubts["compressor.filling"] = 0.5
-        self._fit(doubts)
-        self.points = [self._rated(i) for i in range(len(sheet.ratings))]
+        self._usual, tried = {name: steady[name] for name in doubts}, []
+        for self.superheat in (sheet.superheat,) if sheet.superheat else _SUPERHEATS:
+            found = self._fit(doubts)
+            tried.append((abs(self._worst_miss()[2]) + _CLOSE / 3 * len(tried), self.superheat, found))
+            if tried[-1][0] < _CLOSE:
+                break
+        _, self.superheat, found = min(tried, key=lambda attempt: attempt[0])
+        self.parameters |= found
+        steady.set(found)
         self._refuse_misses()
 
     def _rules_of_thumb(self) -> dict[str, Any]:
@@ -166,8 +173,8 @@ class Sizing:
         misses = {"heat": point.heat / rating.heat, "COP": point.COP / rating.COP}
         return misses | {name: found[name] / value for name, value in given.items()}
 
-    def _fit(self, doubts: dict[str, float]) -> None:
-        usual = self._usual = {name: self._steady[name] for name in doubts}
+    def _fit(self, doubts: dict[str, float]) -> dict[str, float]:
+        usual = self._usual
 
         def residuals(moves: Floats) -> Floats:
             self._steady.set(moved(usual, doubts, moves))
@@ -185,17 +192,23 @@ class Sizing:
 
         start, bounds = np.zeros(len(doubts)), (-_MOST_DOUBTS, _MOST_DOUBTS)
         found = moved(usual, doubts, least_squares(residuals, start, slopes, bounds, ftol=1e-4, max_nfev=40).x)
-        self.parameters |= found
         self._steady.set(found)
+        return found
 
-    def _refuse_misses(self) -> None:
+    def _worst_miss(self) -> tuple[int, str, float]:
+        """Solve the ratings anew. Return the one that is missed most, with the figure and the share."""
         sheet = self.sheet
+        self.points = [self._rated(i) for i in range(len(sheet.ratings))]
         misses = {
             (i, name): ratio - 1
             for i, (rating, point) in enumerate(zip(sheet.ratings, self.points, strict=True))
             for name, ratio in self._misses(rating, point).items()
         }
         (i, name), miss = max(misses.items(), key=lambda item: abs(item[1]))
+        return i, name, miss
+
+    def _refuse_misses(self) -> None:
+        sheet, (i, name, miss) = self.sheet, self._worst_miss()
         if abs(miss) > sheet.tolerance:
             others = "the other ratings, the speeds" + " and the compressor's data" * bool(
                 sheet.maps or sheet.displacement or sheet.efficiencies
