@@ -83,7 +83,8 @@ class Sizing:
         elif sheet.displacement:
             del doubts["compressor.displacement"]
             doubts["compressor.filling"] = 0.5
-        self._usual, tried = {name: steady[name] for name in doubts}, []
+        self._usual = {name: steady[name] for name in doubts}
+        tried: list[tuple[float, float, dict[str, float]]] = []
         for self.superheat in (sheet.superheat,) if sheet.superheat else _SUPERHEATS:
             found = self._fit(doubts)
             tried.append((abs(self._worst_miss()[2]) + _CLOSE / 3 * len(tried), self.superheat, found))
