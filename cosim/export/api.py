@@ -1,8 +1,10 @@
 """Chooses the way from Modelica to an FMU, and takes it."""
 
 import logging
+import re
 import shutil
 import tempfile
+import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,10 +18,11 @@ from cosim.export.frontend.library import Library
 from cosim.export.frontend.source import Interfaces, locate
 from cosim.export.openmodelica import flattening, session
 from cosim.export.refusals import GET_OPENMODELICA, NoValue, Unsupported
-from rgpm.files import replacing
+from rgpm.files import replacing, write_text
 
 LOG = logging.getLogger("cosim")
 _OURS = "and exported by the built-in back end."
+_MOST_LINES, _WIDEST = 8, 400
 _OWN = "which also built the FMU, for this platform only."
 
 
@@ -88,8 +91,24 @@ def export_fmu(
         raise InputError(f"Exporting needs {error.name}. Install rgpm-cosim with the extra `modelica`.") from None
     except InputError as error:
         named = str(error).startswith(f"{Path(target).name}, line")
-        raise InputError(str(error) if named else f"{target}: {error}") from error.__cause__
+        raise InputError(_short(str(error) if named else f"{target}: {error}", path)) from error.__cause__
     return path
+
+
+def _short(message: str, fmu: Path) -> str:
+    """Return a long refusal's beginning, which has the cause, and put all of it into a file beside the FMU."""
+    lines = message.splitlines()
+    if len(lines) <= _MOST_LINES and len(message) <= _MOST_LINES * _WIDEST // 2:
+        return message
+    errors = [line for line in lines[1:] if re.search(r"\b[Ee]rror\b", line)] or lines[1:]
+    placed = [line for line in errors if ", line " in line]
+    shown = [lines[0], *dict.fromkeys([*errors[:2], *placed[:1], *errors[-1:]])]
+    try:
+        write_text(log := fmu.with_suffix(".log"), message + "\n")
+        rest = f"All {len(lines):,} lines are in {log}."
+    except (InputError, OSError):
+        rest = "The rest could not be saved."
+    return "\n".join([*(textwrap.shorten(line, _WIDEST) for line in shown), f"Begin with the first error. {rest}"])
 
 
 @dataclass(frozen=True)
@@ -136,7 +155,7 @@ class _Job:
             if insists:
                 raise
             return self._by_rumoca(f"That is because {error}")
-        way, reason = f"Flattened by OpenModelica, through {session.driver()}", ""
+        way, reason = "Flattened by OpenModelica", ""
         may_fall_back = backend == Backend.auto and self.fmi == 2
         if backend != Backend.openmodelica:
             try:
@@ -148,7 +167,8 @@ class _Job:
                     remedy = "With --fmi 2 and --backend auto, OpenModelica builds the FMU itself."
                     raise InputError(f"{error} {remedy}") from error.__cause__
                 cause = "the extra `modelica` is missing." if isinstance(error, ImportError) else error
-                reason = f" The built-in back end said: {cause}"
+                reason = f" The built-in back end said: {textwrap.shorten(str(cause), _WIDEST)}"
+                LOG.info("The model is beyond the built-in back end, so OpenModelica builds the FMU.")
             else:
                 return f"{way}, {self._after_a_trial_run(flattened) if may_fall_back else _OURS}"
         return f"{way}, {_OWN}{reason} {own_fmu.export(self.library, self.out, self.interfaces, flattened)}"

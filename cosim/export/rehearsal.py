@@ -12,11 +12,11 @@ _NUMERICAL = re.compile(r"(?:the equations have no|\S+ is not a finite|the integ
 """The failures that another compiler's FMU may not have. A failed assertion or range is the model's own."""
 
 
-def _run(fmu: Path, seconds: float) -> tuple[int | None, str]:
+def _run(fmu: Path, seconds: float, *options: str) -> tuple[int | None, str]:
     """Return the exit status of `cosim run`, or None if it takes longer, and what it said."""
     with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
         shutil.copyfile(fmu, Path(scratch, "model.fmu"))
-        words = [sys.executable, "-P", "-m", "cosim", "run", "model.fmu", "--no-plots"]
+        words = [sys.executable, "-P", "-m", "cosim", "run", "model.fmu", "--no-plots", *options]
         environment = os.environ | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), scratch)
         environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(path) for path in sys.path)
         with subprocess.Popen(
@@ -30,9 +30,11 @@ def _run(fmu: Path, seconds: float) -> tuple[int | None, str]:
             try:
                 said = process.communicate(timeout=seconds)[1]
             except subprocess.TimeoutExpired:
-                process.terminate()
-                process.communicate()
                 return None, ""
+            finally:
+                if process.poll() is None:
+                    process.terminate()
+                    process.communicate()
     return process.returncode, said.decode(errors="replace")
 
 
@@ -41,6 +43,12 @@ def numerical_failure(fmu: Path) -> str:
     status, said = _run(fmu, 5)
     found = _NUMERICAL.search(said) if status else None
     return found[0].rstrip(".") if found else ""
+
+
+def finds_no_start(fmu: Path) -> str:
+    """Return why an FMU cannot be initialised, or else nothing."""
+    status, said = _run(fmu, 300, "--set", "step=1e-9", "--set", "duration=1e-9")
+    return " ".join(said.rpartition("Error: ")[2].split())[:200].rstrip(".") if status else ""
 
 
 def gets_through(fmu: Path) -> bool:

@@ -1,52 +1,11 @@
 /* An integrator with error control and state events, for exported FMUs and for Model Exchange. It allocates nothing.
  *
  * It takes Dormand-Prince 5(4) steps, and changes to the Rosenbrock method RODAS 4(3) while stability limits those.
+ * A large model changes to the method of implicit.h instead.
  * Where one step covers a whole communication interval with ease, a third-order method does it at half the cost. */
 #pragma once
 
-#include <float.h>
-#include <math.h>
-#include <stdint.h>
-
-/* What `evaluate` returns, and then what `solver_step` does. */
-enum { ODE_FINE, ODE_UNDEFINED, ODE_FAILED, ODE_CROSSED, ODE_STUCK };
-
-#define ODE_HISTORY(n, indicators) (2 * (n) + 2 * (indicators) + 1)
-#define ODE_WORK(n, indicators) (12 * (n) + 2 * (n) * (n) + 6 * (indicators) + 1)
-
-/* What lasts from step to step, beside `history`. All zero at first, but for the tolerance. */
-typedef struct {
-    double tolerance, h, stiff, stiff_steps, wait, short_steps, after_event, last_event, quick_events;
-} Solver;
-
-/* `evaluate` gives the derivatives and the event indicators. `jacobian` may be null; it gives, row by row, the
- * derivatives with respect to the states and then time at the point evaluated last, and returns 0 if it cannot. */
-struct Ode {
-    int64_t n, indicators;
-    void *model;
-    int (*evaluate)(void *model, double t, const double *x, double *dx, double *z);
-    int (*jacobian)(void *model, double *matrix);
-    const double *nominal;
-    double *history, *work;
-};
-
-/* One step from (t, x, dx, z) to (x1, dx1, z1). `inner` holds the indicators at the three `nodes` on the way. */
-struct OdeStep {
-    double t, h, error, stiffness;
-    int64_t worst;
-    const double *x, *dx, *z, *nodes;
-    double *x1, *dx1, *z1, *k, *slope, *order, *inner, *jacobian, *factors;
-};
-
-#if defined(__GNUC__)
-#define ODE_HOT static inline __attribute__((always_inline))
-#else
-#define ODE_HOT static inline
-#endif
-
-static inline double ode_max(double a, double b) { return a > b ? a : b; }
-static inline double ode_min(double a, double b) { return a < b ? a : b; }
-static inline int ode_side(double z) { return (z > 0) - (z < 0); }
+#include "implicit.h"
 
 /* Decomposes a square matrix in place, with row exchanges. Returns 0 if it is singular. */
 static inline int ode_factor(double *a, double *order, int64_t n) {
@@ -80,25 +39,6 @@ static inline void ode_solve(const double *a, const double *order, double *b, in
         for (int64_t c = i + 1; c < n; c++) b[i] -= a[i * n + c] * b[c];
         b[i] /= a[i * n + i];
     }
-}
-
-/* The size against which a state's error counts: the state itself, down to a millionth of the most that it has been.
- * The second part of `history` raises that floor for a state that turns out to be rounding noise. */
-ODE_HOT double ode_size(const struct Ode *o, int64_t i, double value) {
-    return fabs(value) + 1e-6 * ode_min(o->history[i], o->nominal[i]) + (1e-12 + o->history[o->n + i]) * o->nominal[i];
-}
-
-ODE_HOT void ode_count_error(const struct Ode *o, struct OdeStep *s, int64_t i, double error) {
-    error = fabs(error) / ode_size(o, i, ode_max(fabs(s->x[i]), fabs(s->x1[i])));
-    s->worst = error > s->error ? i : s->worst;
-    s->error = ode_max(error, s->error);
-}
-
-ODE_HOT int ode_evaluate(const struct Ode *o, double t, const double *x, double *dx, double *z) {
-    int status = o->evaluate(o->model, t, x, dx, z);
-    double total = 0;
-    for (int64_t i = 0; i < o->n; i++) total += dx[i];
-    return status ? status : isfinite(total) ? ODE_FINE : ODE_UNDEFINED;
 }
 
 /* Kutta's three-stage family. The nodes are no simple fractions, so that no round frequency hides between them.
@@ -241,7 +181,9 @@ static int ode_rosenbrock(const struct Ode *o, struct OdeStep *s) {
 
 static inline int ode_attempt(const struct Ode *o, const Solver *solver, struct OdeStep *s, double h) {
     s->h = h;
-    return solver->stiff ? ode_rosenbrock(o, s) : ode_dormand_prince(o, s);
+    if (!solver->stiff) return ode_dormand_prince(o, s);
+    if (!o->plan) return ode_rosenbrock(o, s);
+    return s->taken ? implicit_between(o, s) : implicit_step(o, s, solver->tolerance);
 }
 
 ODE_HOT int ode_crossed(const struct Ode *o, const double *before, const double *after) {
@@ -308,7 +250,7 @@ static int ode_probe_noise(const struct Ode *o, const Solver *solver, struct Ode
 }
 
 static inline void ode_choose_method(const struct Ode *o, Solver *solver, const struct OdeStep *s, double interval) {
-    double costs_as_much = 3 + 0.3 * (double)o->n; /* explicit steps, for one implicit step */
+    double costs_as_much = o->plan ? 2 : 3 + 0.3 * (double)o->n; /* explicit steps, for one implicit step */
     int out_of_place = solver->stiff ? s->stiffness < 1 : s->stiffness > 2 && interval > costs_as_much * s->h;
     solver->stiff_steps = out_of_place ? solver->stiff_steps + 1 : ode_max(solver->stiff_steps - 0.5, 0);
     if (solver->stiff_steps < 12) return;
@@ -320,11 +262,11 @@ static inline void ode_choose_method(const struct Ode *o, Solver *solver, const 
 static int ode_controlled_step(const struct Ode *o, Solver *solver, struct OdeStep *s, double left, double interval) {
     const double least = 16 * DBL_EPSILON * fabs(s->t) + 1e-30 * interval, tiny = least + 1e-11 * interval;
     double h = solver->h > 0 ? solver->h : 0.01 * interval, growth = 8;
-    int status, linearised = 0;
+    int status, linearised = 0, aimed = 0;
     for (int tries = 0;; tries++, growth = 1) {
         int whole = 1.01 * h >= left;
         s->h = h = whole ? left : (s->t + ode_max(ode_min(h, left / 2), least)) - s->t;
-        if (solver->stiff && !linearised++ && (status = ode_linearise(o, s))) return status;
+        if (solver->stiff && !o->plan && !linearised++ && (status = ode_linearise(o, s))) return status;
         status = ode_attempt(o, solver, s, h);
         if (!status && !whole && ++solver->short_steps >= 100) {
             solver->short_steps = 0;
@@ -342,7 +284,15 @@ static int ode_controlled_step(const struct Ode *o, Solver *solver, struct OdeSt
                 ode_choose_method(o, solver, s, interval);
                 return ODE_FINE;
             }
-            if (!(status = ode_locate(o, solver, s, interval))) return ODE_CROSSED;
+            s->taken = solver->stiff && o->plan ? h : 0;
+            status = ode_locate(o, solver, s, interval);
+            int is_rough = s->taken && !aimed++ && s->h > 0.02 * h && s->h < 0.98 * h;
+            s->taken = 0;
+            if (!status && !is_rough) return ODE_CROSSED;
+            if (!status) { /* the interpolation is as good as a step only near its ends */
+                h = 1.005 * s->h;
+                continue;
+            }
         }
         if (status == ODE_FAILED) return status;
         if ((status && h < tiny) || h <= 2 * least) {
@@ -368,7 +318,7 @@ ODE_HOT int solver_step(const struct Ode *o, Solver *solver, double *t, double *
     const int64_t n = o->n, m = o->indicators;
     double *w = o->work, *more = w + 11 * n + 6 * m, left = end - *t, *peak = o->history + 2 * n;
     struct OdeStep s = {*t, left, 0, 0, 0, x, dx, z, 0, w, w + n, w + 11 * n, w + 2 * n, w + 9 * n, w + 10 * n,
-                        w + 11 * n + m, more, more + n * (n + 1)};
+                        w + 11 * n + m, more, more + n * (o->plan ? 1 : n + 1), 0};
     int status = ODE_STUCK;
     if (n + m == 0) {
         status = o->evaluate(o->model, end, x, dx, z);

@@ -22,6 +22,9 @@ typedef struct {
     const double *values;
     double *applied, *x, *dx, *z, *nominal, *history;
     const double *work; /* scratch */
+    const int64_t *plan; /* for implicit.h, or null */
+    double *kept;
+    const double *declared; /* nominal values that overrule the FMU's, where they are not 0 */
 } Exchange;
 
 static inline int exchange_check(Exchange *e, const Function *function, int status) {
@@ -45,7 +48,7 @@ static int exchange_evaluate(void *model, double t, const double *x, double *dx,
     int status = exchange_check(e, &e->set_time, ((int (*)(const void *, double))e->set_time)(e->instance, t));
     if (!status) status = exchange_array(e, &e->set_states, x, e->states);
     if (!status) status = exchange_array(e, &e->derivatives, dx, e->states);
-    if (status <= 2) status |= exchange_array(e, &e->get_indicators, z, e->indicators);
+    if (status <= 2 && z) status |= exchange_array(e, &e->get_indicators, z, e->indicators);
     return !status ? ODE_FINE : status == 2 || (status == 3 && e->outlives_errors) ? ODE_UNDEFINED : ODE_FAILED;
 }
 
@@ -74,7 +77,7 @@ KERNEL int exchange_settle(Exchange *e, double time) {
         (status = exchange_array(e, &e->derivatives, e->dx, e->states)))
         return status;
     for (int64_t i = 0; i < e->states; i++) /* some tools report 0 */
-        e->nominal[i] = e->nominal[i] != 0 && isfinite(e->nominal[i]) ? fabs(e->nominal[i]) : 1;
+        e->nominal[i] = e->declared[i] > 0 ? e->declared[i] : e->nominal[i] != 0 && isfinite(e->nominal[i]) ? fabs(e->nominal[i]) : 1;
     return exchange_array(e, &e->get_indicators, e->z, e->indicators);
 }
 
@@ -100,7 +103,8 @@ static inline int exchange_completed(Exchange *e, int *event) {
 }
 
 KERNEL int exchange_advance(Exchange *e, double time) {
-    const struct Ode ode = {e->states, e->indicators, e, exchange_evaluate, 0, e->nominal, e->history, (double *)e->work};
+    const struct Ode ode = {e->states, e->indicators, e, exchange_evaluate, 0, e->nominal, e->history,
+                            (double *)e->work, e->plan, e->kept};
     const double end = time + e->dt, close = 1e-12 * e->dt + 8 * DBL_EPSILON * fabs(end);
     if (fabs(e->reached - time) <= close) time = e->reached;
     for (int64_t steps = 0; steps < EXCHANGE_MOST_STEPS; steps++) {

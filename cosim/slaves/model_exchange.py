@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosim.errors import EndRequested, SlaveError
+from cosim.fmi import sparsity
 from cosim.fmi.variables import Variable
 from cosim.native import LIBRARY
 from cosim.slaves.base import CallKind, NativeCall, Port
@@ -60,11 +62,18 @@ class ModelExchange(FmuSlave):
             )
         self._names = [f"fmi{instance.fmi}{names.split()[2 - instance.fmi]}" for names in _FUNCTIONS.values()]
         slots = np.array([slot for batch in self.writes for slot in batch.slots], np.int64)
-        sizes = {"x": n, "dx": n, "z": m, "nominal": n, "history": 2 * (n + m) + 1, "work": 2 * n * (n + 6) + 6 * m + 1}
+        sizes = {"x": n, "dx": n, "z": m, "nominal": n, "history": 2 * (n + m) + 1, "work": 12 * n + 6 * m + 1}
+        large: dict[str, Any] = {}
+        if n >= sparsity.LARGE_WITHOUT_JACOBIAN:
+            plan = sparsity.plan(sparsity.declared(description, n))
+            large = {"plan": np.array(plan, np.int64), "kept": np.zeros(sparsity.kept_size(plan))}
+        sizes["work"] += n if large else 2 * n * n
         self._block = block = LIBRARY.block(
             "Exchange",
             **dict(zip(_FUNCTIONS, map(instance.address, self._names), strict=True)),
             **{name: np.zeros(size) for name, size in sizes.items()},
+            **large,
+            declared=self._nominals(n),
             fmi=instance.fmi,
             states=n,
             indicators=m,
@@ -83,6 +92,13 @@ class ModelExchange(FmuSlave):
         smooth = [v for v in written if v.source.causality == "input" and v.source.variability == "continuous"]
         self._smooth_writes = self._batches("Set", smooth)
         self._run("settle", self.span[0])
+
+    def _nominals(self, count: int) -> NDArray[np.float64]:
+        """Return the states' nominal values by the model description, or zeros. OpenModelica's FMUs report all as 1."""
+        states = [known.variable.derivative for known in self.archive.description.derivatives]
+        if not self.archive.by_openmodelica or len(states) != count:
+            return np.zeros(count)
+        return np.abs([float(state.nominal or getattr(state.declaredType, "nominal", None) or 0) for state in states])
 
     def _run(self, part: str, time: float) -> bool:
         status = getattr(LIBRARY, f"exchange_{part}")(self._block, time)
@@ -137,4 +153,4 @@ class ModelExchange(FmuSlave):
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
-        self._block.restore(state)
+        self._block.restore(self._block.dump() | dict(state))  # a state of an earlier release lacks the Jacobian

@@ -5,7 +5,10 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from rgpm.errors import InputError
@@ -31,17 +34,30 @@ def can_cross_compile() -> bool:
 
 
 def can_compile() -> bool:
-    return can_cross_compile() or any(map(shutil.which, ("cc", "gcc", "clang")))
+    return can_cross_compile() or any(map(_works, filter(None, map(shutil.which, ("cc", "gcc", "clang")))))
+
+
+@cache
+def _works(compiler: str) -> bool:
+    """macOS has a `cc` that only offers to install one, and on a bare Linux it may lack the C library."""
+    with tempfile.TemporaryDirectory(prefix="rgpm-") as scratch, suppress(OSError, subprocess.TimeoutExpired):
+        Path(scratch, "probe.c").write_text("#include <math.h>\ndouble probe(double x) { return exp(x); }\n")
+        command = [compiler, "-shared", "-fPIC", "probe.c", "-o", "probe.so", "-lm"]
+        done = subprocess.run(
+            command, cwd=scratch, stdin=subprocess.DEVNULL, capture_output=True, timeout=60, check=False
+        )
+        return done.returncode == 0 and Path(scratch, "probe.so").is_file()
+    return False
 
 
 def _compiler(target: str | None, plus: bool) -> list[str]:
     names = ("c++", "g++", "clang++") if plus else ("cc", "gcc", "clang")
-    system = next(filter(None, map(shutil.which, names)), None)
+    system = None if target else next(filter(_works, filter(None, map(shutil.which, names))), None)
     if can_cross_compile() and (target or not system):
         return [sys.executable, "-m", "ziglang", names[0], *(["-target", target] if target else [])]
     if system and not target:
         return [system]
-    raise InputError("no C compiler was found. Install one with `pip install ziglang`.")
+    raise InputError("no C compiler that works was found. Install one with `pip install ziglang`.")
 
 
 def run_compiler(folder: Path, arguments: Sequence[str], target: str | None = None, plus: bool = False) -> None:

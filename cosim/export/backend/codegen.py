@@ -12,6 +12,7 @@ from cosim.export.backend.compilation import Compiled, expanded
 from cosim.export.backend.literals import c_number, c_string
 from cosim.export.backend.model import Role, Variable, substituted
 from cosim.export.refusals import Unsupported
+from cosim.fmi import sparsity
 
 _INFIX = {"ADD": "+", "SUB": "-", "MUL": "*", "DIV": "/", "LT": "<", "LE": "<=", "EQ": "==", "NE": "!="}
 _CALLED = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh floor ceil fabs log1p expm1 erf"
@@ -124,7 +125,8 @@ def equations_source(compiled: Compiled, token: str) -> str:
         for i, x in enumerate(compiled.layout)
         for key, value in x.limits.items()
     ]
-    matrix = compilation.jacobian(compiled)
+    plan = sparsity.plan(compilation.needs(compiled)) if len(model.states) >= sparsity.LARGE else []
+    matrix = ca.SX(0, 0) if plan else compilation.jacobian(compiled)
     rows, columns = matrix.sparsity().get_triplet()
     variables = ",".join(_variable_row(x, defaults[x.name]) for x in compiled.layout)
     largest = max((len(block.torn) for system in systems.values() for block in system.blocks), default=0)
@@ -146,6 +148,8 @@ def equations_source(compiled: Compiled, token: str) -> str:
             slots("SIMPLICITY", [model.simplicity]),
             slots("TORN", [x for block in compiled.dynamics.blocks for x in block.torn]),
             _table("int", "JACOBIAN", [i * matrix.shape[1] + j for i, j in zip(rows, columns, strict=True)]),
+            _table("int64_t", "PLAN", plan),
+            f"#define N_KEPT {sparsity.kept_size(plan) if plan else 0}",
             *(part for name, system in systems.items() for part in writer.system(name, system)),
             writer.function("compute_limits", limits),
             writer.assigning("compute_guesses", {x.name: x.start for x in guessed}),

@@ -107,6 +107,14 @@ def expanded(assignments: list[tuple[Variable, Any]], known: dict[str, Any]) -> 
     return known
 
 
+def needs(compiled: Compiled) -> list[set[int]]:
+    """Return, for each state's derivative, the numbers of the states that it depends on."""
+    states = compiled.model.states
+    index = {state.name: i for i, state in enumerate(states)}
+    knowns = (compiled.dynamics.knowns(state.derivative.symbol) for state in states if state.derivative)
+    return [{index[name] for name in names if name in index} for names in knowns]
+
+
 def jacobian(compiled: Compiled) -> Any:
     """Rows: the derivatives, then the loops' residuals. Columns: the states, time, then the loops' torn unknowns."""
     model, blocks = compiled.model, compiled.dynamics.blocks

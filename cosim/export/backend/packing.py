@@ -13,7 +13,7 @@ from cosim.fmi.platforms import binary_folders, native_suffix
 from rgpm.native.compiler import TARGETS
 
 WRAPPERS = Path(__file__).with_name("c")
-RUNTIME = [*sorted(WRAPPERS.glob("*.[ch]")), WRAPPERS.parents[2] / "fmi" / "integrator.h"]
+RUNTIME = [*sorted(WRAPPERS.glob("*.[ch]")), *sorted((WRAPPERS.parents[2] / "fmi").glob("*.h"))]
 
 
 @dataclass(frozen=True)

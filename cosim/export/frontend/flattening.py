@@ -32,6 +32,12 @@ _ITS_LIMITS = re.compile(
 )
 
 
+_VAGUE = re.compile(r"(resolve|parse) failed")
+_FLUID_CONSTRUCTS = (
+    "a construct that rumoca does not name, such as a field of a function's result or an array of records"
+)
+
+
 def _source_number(path: str) -> int:
     """rumoca names a file by the FNV-1a hash of its path."""
     number = 0xCBF29CE484222325
@@ -110,7 +116,10 @@ class Flat:
         text = (folder / "flat.json").read_text("utf-8")
         answer: Node = json.loads(self.resolved.restored(text, True) if self.resolved else text)
         if "error" in answer and self.resolved:
-            raise Unsupported(f"what rumoca, which reads the flat text, calls: {_cause(answer['error'], folder)}")
+            cause = _cause(answer["error"], folder)
+            raise Unsupported(
+                _FLUID_CONSTRUCTS if _VAGUE.search(cause) else f"what rumoca, which reads the flat text, calls: {cause}"
+            )
         if "error" in answer:
             raise self._explained(answer["error"], answer["syntax"], folder)
         return answer

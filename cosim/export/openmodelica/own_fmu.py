@@ -1,46 +1,25 @@
 """OpenModelica's own FMU, for any Modelica. It is FMI 2.0, and has a binary for this platform only."""
 
+import logging
 import os
 import re
+import shutil
 import tempfile
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
 from cosim.errors import InputError
+from cosim.export import rehearsal
 from cosim.export.frontend.library import Library
 from cosim.export.frontend.source import Interfaces
-from cosim.export.openmodelica import faults, session
+from cosim.export.openmodelica import faults, mending, session
 from cosim.export.openmodelica.flattening import Flattened, complaint, loading
 from cosim.export.openmodelica.session import quoted
-from cosim.fmi.archive import PREFERS_EXCHANGE
 
-_MENDING = r"""
-function(mend pattern done old new)
-  file(GLOB found "${CMAKE_SOURCE_DIR}/${pattern}")
-  foreach(file IN LISTS found)
-    file(READ "${file}" code)
-    if(NOT code MATCHES "${done}")
-      string(REGEX REPLACE "${old}" "${new}" code "${code}")
-      file(WRITE "${file}" "${code}")
-    endif()
-  endforeach()
-endfunction()
-mend("fmi-export/fmu2_model_interface.c*" "function_ZeroCrossingsEquations"
-  "([a-zA-Z>-]+function_ZeroCrossings)(\\([^,]+,[^,]+)," "\\1Equations\\2), \\0")
-mend("simulation/solver/nonlinearSolverHomotopy.c" "xStart, homotopyData->x\\)"
-  "(vecCopy\\([^,]+, homotopyData->xStart, homotopyData->x)0\\)" "\\0; if (data->simulationInfo->initial) \\1)")
-mend("*nls*.c" "^$" " `%s` is inf or nan.\",[^;]*;" " is inf or nan.\");")
-mend("util/ringbuffer.c" "memmove" "rb->buffer = realloc\\([^;]*;"
-  "\\0 { int n = rb->bufferSize/2*rb->itemSize; if (rb->buffer) memmove((char*)rb->buffer + n, rb->buffer, n); }")
-"""
-"""A CMake script that mends four faults in the FMU's sources, unless they are mended already.
-
-1. The event indicators are given without computing what they depend on, so that events come a step late.
-2. At the start the nonlinear solver takes what it held before, which is zero, in place of its guess.
-3. To report a guess that is no number, it reads a name that the FMU does not have, and crashes.
-4. The ring that delay() keeps is torn when it has to grow.
-"""
+LOG = logging.getLogger("cosim")
+_TEARINGS = ("", "--tearingStrictness=veryStrict", "--tearingMethod=omcTearing")
+"""Ways to choose the unknowns of the nonlinear systems. With one, a start may be found that another misses."""
 
 
 def _cmake_settings(folder: Path) -> str:
@@ -56,11 +35,13 @@ def _cmake_settings(folder: Path) -> str:
             settings[f"SUNDIALS_{name.upper()}_LIBRARY"] = quoted(library)
     file = folder / "settings.cmake"
     lines = [f'set({name} {value} CACHE STRING "")\n' for name, value in settings.items()]
-    file.write_text("".join(lines) + _MENDING, "utf-8")
+    file.write_text("".join(lines) + mending.cmake_script(), "utf-8")
     return f'setEnvironmentVar("CMAKE_TOOLCHAIN_FILE", {quoted(file)})'
 
 
-def _built(library: Library, kind: str, files: Mapping[str, Path], folder: Path) -> tuple[Path | None, str]:
+def _built(
+    library: Library, kind: str, files: Mapping[str, Path], folder: Path, tearing: str
+) -> tuple[Path | None, str]:
     folder.mkdir()
     source, calls = library.source, [_cmake_settings(folder), *loading(library)]
     model = source.model
@@ -70,10 +51,22 @@ def _built(library: Library, kind: str, files: Mapping[str, Path], folder: Path)
         )
         model = "WithItsFiles"
         calls.append(f"loadString({quoted(f'model {model} = {source.model}({given});')})")
-    calls.append('setCommandLineOptions("--fmuRuntimeDepends=modelica' + " --fmiFlags=s:cvode" * (kind != "me") + '")')
+    options = ["--fmuRuntimeDepends=modelica", "--fmiFlags=s:cvode" * (kind != "me"), tearing]
+    calls.append(f"setCommandLineOptions({quoted(' '.join(filter(None, options)))})")
     calls.append(f'buildModelFMU({model}, version="2.0", fmuType="{kind}", fileNamePrefix="{source.identifier}")')
     messages = session.run(calls, folder, "building the FMU")
     return next(folder.glob("*.fmu"), None), messages
+
+
+def _mended(built: Path, out: Path) -> None:
+    with zipfile.ZipFile(built) as source, zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as target:
+        files = {entry.filename: source.read(entry) for entry in source.infolist()}
+        mending.refuse_unmended({name.removeprefix("sources/"): data for name, data in files.items()})
+        for entry in source.infolist():
+            data = files[entry.filename]
+            if re.fullmatch(r"sources/\w+\.c", entry.filename):
+                faults.refuse_faulty_code(data)
+            target.writestr(entry, mending.description(data) if entry.filename == "modelDescription.xml" else data)
 
 
 def export(library: Library, out: Path, interfaces: Interfaces, flattened: Flattened) -> str:
@@ -83,21 +76,36 @@ def export(library: Library, out: Path, interfaces: Interfaces, flattened: Flatt
     sees an event only at the end of a step.
     """
     faults.refuse_shadowing_iterators(flattened.text)
+    kinds, trouble = ["me"] if interfaces == Interfaces.me else ["me_cs", "me"], ""
     with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
-        for kind in ("me",) if interfaces == Interfaces.me else ("me_cs", "me"):
-            built, messages = _built(library, kind, flattened.files, Path(scratch, kind).resolve())
-            if built or not re.search(r"(?i)cmake|cvode|sundials|error building", messages):
+        for attempt, tearing in enumerate(_TEARINGS):
+            for kind in kinds:
+                folder = Path(scratch, f"{kind}{attempt}").resolve()
+                built, messages = _built(library, kind, flattened.files, folder, tearing)
+                if built or not re.search(r"(?i)cmake|cvode|sundials|error building", messages):
+                    break
+            if built is None and attempt:
+                continue
+            if built is None:
+                raise InputError(f"OpenModelica wrote no FMU:\n{complaint(messages, library)}")
+            kinds = [kind]
+            _mended(built, mended := folder / "mended.zip")
+            failure = rehearsal.finds_no_start(mended) if _iterates(built) else ""
+            if not attempt or not failure:
+                shutil.copyfile(mended, out)
+                trouble = f" It finds no start: {failure}. Give the model better start values." * bool(failure)
+            if not failure:
+                trouble = f" It found a start only with {tearing}." * bool(attempt)
                 break
-        if built is None:
-            raise InputError(f"OpenModelica wrote no FMU:\n{complaint(messages, library)}")
-        with zipfile.ZipFile(built) as source, zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as target:
-            for entry in source.infolist():
-                data = source.read(entry)
-                if re.fullmatch(r"sources/\w+\.c", entry.filename):
-                    faults.refuse_faulty_code(data)
-                if entry.filename == "modelDescription.xml":
-                    data = re.sub(rb'(generationTool\s*=\s*"[^"]*)', rb"\1" + PREFERS_EXCHANGE.encode(), data, count=1)
-                target.writestr(entry, data)
-    if kind == "me" and interfaces != Interfaces.me:
-        return "Its Co-Simulation could not be built, so it offers Model Exchange only, which cosim runs."
-    return "It offers Model Exchange" + " and Co-Simulation" * (kind != "me") + "."
+            LOG.info("The FMU finds no start with %s.", tearing or "OpenModelica's usual settings")
+    if kinds == ["me"] and interfaces != Interfaces.me:
+        return f"Its Co-Simulation could not be built, so it offers Model Exchange only, which cosim runs.{trouble}"
+    return "It offers Model Exchange" + " and Co-Simulation" * (kinds != ["me"]) + f".{trouble}"
+
+
+def _iterates(fmu: Path) -> bool:
+    """Tell whether the model has a nonlinear system."""
+    with zipfile.ZipFile(fmu) as archive:
+        return any(
+            b"residualFunc" in archive.read(name) for name in archive.namelist() if re.search(r"02nls.*\.c$", name)
+        )

@@ -1,18 +1,18 @@
-"""Finds OpenModelica, and has it carry out calls.
+"""Finds OpenModelica, and has it carry out a script. The calls leave their answers in files.
 
-OMPython drives `omc` as a server on loopback. `omc` refuses that to root, so there, and where OMPython is not
-installed, the same calls go into a script. Either way the calls leave their answers in files.
+No server is started, so there is nothing that could outlive the export, or that it could wait for in vain.
 """
 
-import importlib.util
+import itertools
 import logging
 import os
 import shutil
+import signal
 import subprocess
 import sys
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from cosim.errors import InputError
@@ -21,10 +21,16 @@ LOG = logging.getLogger("cosim")
 _MESSAGES = "messages.txt"
 _PATIENCE, _SIGN_OF_LIFE = 7200, 15
 """Seconds: for all calls together, and between two notes that the compiler is still at work."""
+_GUARD = 'exec 3<&0; (cat <&3; kill -KILL 0) >/dev/null 2>&1 & exec "$@" </dev/null 3<&-'
+"""Runs a command, and kills its whole group once its input closes. That also happens if we are killed ourselves."""
 
 
 class Crashed(InputError):
     """OpenModelica ended without an answer."""
+
+
+class Killed(InputError):
+    """OpenModelica was ended from outside."""
 
 
 def executable() -> Path | None:
@@ -34,53 +40,41 @@ def executable() -> Path | None:
     return Path(found).resolve() if found else None
 
 
-def driver() -> str:
-    """Return how `omc` is driven here."""
-    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
-    return "OMPython" if not is_root and importlib.util.find_spec("OMPython") else "a script"
-
-
 def quoted(text: str | Path) -> str:
     """Return a Modelica string."""
     plain = text.as_posix() if isinstance(text, Path) else text
     return '"' + plain.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
-@contextmanager
-def _signs_of_life(doing: str) -> Iterator[None]:
-    done = threading.Event()
-
-    def tell() -> None:
-        waited, pause = 0, _SIGN_OF_LIFE
-        while not done.wait(pause):
-            waited, pause = waited + pause, min(2 * pause, 240)
-            LOG.info("OpenModelica has been %s for %d s.", doing, waited)
-
-    threading.Thread(target=tell, daemon=True).start()
-    try:
-        yield
-    finally:
-        done.set()
+def _wait(process: "subprocess.Popen[bytes]", doing: str) -> int | None:
+    """Return the exit status, or None if patience runs out."""
+    began = time.monotonic()
+    for round_ in itertools.count():
+        with suppress(subprocess.TimeoutExpired):
+            return process.wait(min(_SIGN_OF_LIFE * (1 + round_ // 4), 120))
+        if (waited := time.monotonic() - began) > _PATIENCE:
+            break
+        LOG.info("OpenModelica has been %s for %d s.", doing, waited)
+    return None
 
 
-def _by_ompython(omc: Path, calls: Sequence[str]) -> str:
-    from OMPython import OMCSessionLocal, OMSessionException
-
-    logging.getLogger("OMPython").setLevel(logging.CRITICAL)
-    try:
-        session = OMCSessionLocal(timeout=_PATIENCE, omhome=os.fspath(omc.parent.parent))
-        for call in calls:
-            session.sendExpression(call, parsed=False)
-    except OMSessionException as error:
-        return str(error)
-    return ""
-
-
-def _by_script(omc: Path, calls: Sequence[str], folder: Path) -> str:
-    (folder / "calls.mos").write_text("".join(f"{call};\n" for call in calls), "utf-8")
-    options = {"capture_output": True, "text": True, "errors": "replace", "timeout": _PATIENCE, "check": False}
-    done = subprocess.run([omc, "calls.mos"], cwd=folder, stdin=subprocess.DEVNULL, **options)  # type: ignore[call-overload]
-    return f"exit status {done.returncode}. {(done.stdout + done.stderr)[-600:]}" if done.returncode else ""
+def _run_script(omc: Path, folder: Path, doing: str) -> int | None:
+    """Whatever ends this, `omc` and the compilers that it has started end too."""
+    command = [os.fspath(omc), "calls.mos"] if os.name == "nt" else ["/bin/sh", "-c", _GUARD, "sh", omc, "calls.mos"]
+    with (
+        (folder / "printed.txt").open("wb") as printed,
+        subprocess.Popen(
+            command, cwd=folder, stdin=subprocess.PIPE, stdout=printed, stderr=printed, start_new_session=True
+        ) as process,
+    ):
+        try:
+            return _wait(process, doing)
+        finally:
+            if os.name == "nt":
+                subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True, check=False)
+            else:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
 
 
 def run(calls: Sequence[str], folder: Path, doing: str) -> str:
@@ -89,17 +83,18 @@ def run(calls: Sequence[str], folder: Path, doing: str) -> str:
     assert omc is not None
     path = os.pathsep.join([os.fspath(omc.parent), os.environ.get("PATH", os.defpath)])  # it brings its own compilers
     prepared = [f"cd({quoted(folder)})", f'setEnvironmentVar("PATH", {quoted(path)})', *calls]
-    logged = [
-        f"{call}; said := getErrorString(); writeFile({quoted(folder / _MESSAGES)}, said, append=true)"
-        for call in prepared
-    ]
-    with _signs_of_life(doing):
-        try:
-            crash = _by_ompython(omc, logged) if driver() == "OMPython" else _by_script(omc, logged, folder)
-        except subprocess.TimeoutExpired:
-            crash = f"no answer within {_PATIENCE} s"
+    logged = f"; said := getErrorString(); writeFile({quoted(folder / _MESSAGES)}, said, append=true);\n"
+    (folder / "calls.mos").write_text("".join(call + logged for call in prepared), "utf-8")
+    status = _run_script(omc, folder, doing)
+    if status in (-9, -15):
+        raise Killed(
+            f"OpenModelica was killed while it was {doing}. If nobody did that, the system ran out of memory. "
+            "Try again, with more of it free."
+        )
     file = folder / _MESSAGES
     messages = file.read_text(sys.getfilesystemencoding(), "replace").strip() if file.exists() else ""
-    if crash and "Error" not in messages:
-        raise Crashed(f"OpenModelica stopped: {crash.strip()}")
+    if status != 0 and "Error" not in messages:
+        printed = " ".join((folder / "printed.txt").read_text("utf-8", "replace")[-400:].split())
+        cause = f"no answer within {_PATIENCE} s" if status is None else f"exit status {status}. {printed}"
+        raise Crashed(f"OpenModelica stopped while it was {doing}: {cause}")
     return messages

@@ -8,20 +8,20 @@ enum { TIME, INITIAL, LOOSE, STATES, DERIVATIVES = STATES + N_STATES };
 #define MOST_EVENT_ROUNDS 1000
 #define HOMOTOPY_STEPS 8
 #define MOST_SWITCHES (500 + 50 * N_HELD)
-#define N_ROWS (N_STATES + N_TORN)
+#define N_ROWS (N_PLAN ? 0 : N_STATES + N_TORN) /* of the dense Jacobian, which a large model does without */
 
 /* All that getting and setting the FMU state copies. `accepted` holds the loops' solutions at the last good point. */
 typedef struct {
     double values[N_VALUES], limits[3 * N_VALUES], indicators[N_INDICATORS + 1], sides[N_INDICATORS + 1], accepted[N_TORN + 1], next_time;
     double lowest[N_VALUES], highest[N_VALUES]; /* the limits, with the slack that a solver's error needs */
-    double history[ODE_HISTORY(N_STATES, N_INDICATORS)];
+    double history[ODE_HISTORY(N_STATES, N_INDICATORS)], kept[N_KEPT + 1];
     Solver solver;
     Mode mode;
     bool stale, stale_parameters, ended;
 } Snapshot;
 
 typedef struct {
-    double newton[NEWTON_WORK], ode[ODE_WORK(N_STATES, N_INDICATORS)], x[N_STATES + 1], dx[N_STATES + 1];
+    double newton[NEWTON_WORK], ode[ODE_WORK(N_STATES, N_INDICATORS, N_PLAN)], x[N_STATES + 1], dx[N_STATES + 1];
     double live[N_HELD + 1], entries[N_JACOBIAN + 1], matrix[N_ROWS * (N_ROWS + 1) + 1];
     int unsolved;
 } Scratch;

@@ -137,7 +137,7 @@ static int evaluate(void *model, double t, const double *x, double *dx, double *
     for (int i = 0; i < N_STATES; i++) v[STATES + i] = x[i];
     solve(m, N_STATES == 0);
     for (int i = 0; i < N_STATES; i++) dx[i] = v[DERIVATIVES + i];
-    compute_indicators(v, z);
+    if (z) compute_indicators(v, z);
     return m->scratch.unsolved == SOLVED ? ODE_FINE : ODE_UNDEFINED;
 }
 
@@ -182,8 +182,8 @@ static bool step_event(Instance *m, double step, int *count) {
 static inline bool do_step(Instance *m, double time, double step) {
     Snapshot *s = &m->now;
     double *v = s->values, *x = m->scratch.x, *dx = m->scratch.dx;
-    const struct Ode ode = {N_STATES, N_INDICATORS, m, evaluate, linearise, s->limits + NOMINAL * N_VALUES + STATES,
-                            s->history, m->scratch.ode};
+    const struct Ode ode = {N_STATES, N_INDICATORS, m, evaluate, N_PLAN ? 0 : linearise,
+                            s->limits + NOMINAL * N_VALUES + STATES, s->history, m->scratch.ode, N_PLAN ? PLAN : 0, s->kept};
     const double end = time + step, close = 1e-12 * step + 8 * DBL_EPSILON * fabs(end);
     if (!allowed(m, RUNNING, "stepping")) return false;
     if (!(step > 0)) return fail(m, "the step size must be positive, got %g", step);

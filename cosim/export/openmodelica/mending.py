@@ -1,0 +1,161 @@
+"""Mends faults in the C sources and in the model description of OpenModelica's FMUs."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from xml.etree import ElementTree
+
+from cosim.errors import InputError
+from cosim.fmi.archive import PREFERS_EXCHANGE
+
+
+@dataclass(frozen=True)
+class Patch:
+    """The patterns mean the same to CMake and to Python. A file is sound if it matches `done`, or lacks `subject`."""
+
+    fault: str
+    files: str
+    subject: str
+    done: str
+    old: str
+    new: str
+
+
+PATCHES = (
+    Patch(
+        "its event indicators are computed from stale values, so that events come a step late",
+        "fmi-export/fmu2_model_interface.c*",
+        "fmi2GetEventIndicators",
+        "function_ZeroCrossingsEquations",
+        r"([a-zA-Z>-]+function_ZeroCrossings)(\([^,]+,[^,]+),",
+        r"\1Equations\2), \0",
+    ),
+    Patch(
+        "where its guess solves a nonlinear system, it returns what it held before instead",
+        "simulation/solver/nonlinearSolverHomotopy.c",
+        "solveHomotopy",
+        r"xStart, homotopyData->x\)",
+        r"(vecCopy\([^,]+, homotopyData->xStart, homotopyData->x)0\)",
+        r"\0; \1)",
+    ),
+    Patch(
+        "its nonlinear solver extrapolates from trial points, and keeps all of them for ever",
+        "simulation/solver/nonlinearSystem.c",
+        "updateInitialGuessDB",
+        "only the latest",
+        r"updateInitialGuessDB\(nonlinsys, data",
+        r"if (nonlinsys->solved) cleanValueList(nonlinsys->oldValueList->valueList, NULL); /* only the latest */ \0",
+    ),
+    Patch(
+        "after a long step, its nonlinear solver starts from what a failed trial has left",
+        "simulation/solver/nonlinearSystem.c",
+        "lastTimeSolved",
+        "however old",
+        r"< 5\*data->simulationInfo->stepSize",
+        ">= 0 /* however old */",
+    ),
+    Patch(
+        "after its second nonlinear solver has failed, it takes that one's memory for the first one's, and crashes",
+        "simulation/solver/nonlinearSystem.c",
+        "solve_nonlinear_system",
+        "usualSolver",
+        r"(double originalLambda = [^;]*;)(.*)(saveJumpState = threadData->[^;]*;)(.*)(/\* update value list database)",
+        r"\1 void *usualSolver = nonlinsys->solverData; jmp_buf *outerJump = threadData->mmc_jumper; \2 \3 "
+        r"threadData->mmc_jumper = threadData->simulationJumpBuffer; nonlinsys->solved = NLS_FAILED; \4 "
+        r"nonlinsys->solverData = usualSolver; threadData->mmc_jumper = outerJump; \5",
+    ),
+    Patch(
+        "it crashes as it reports a guess that is no number",
+        "*nls*.c",
+        "%s[^;]*inf or nan",
+        "^$",
+        ' `%s` is inf or nan.",[^;]*;',
+        ' is inf or nan.");',
+    ),
+    Patch(
+        "the ring that delay() keeps is torn when it has to grow",
+        "util/ringbuffer.c",
+        "realloc",
+        "memmove",
+        r"rb->buffer = realloc\([^;]*;",
+        r"\0 { int n = rb->bufferSize/2*rb->itemSize; if (rb->buffer) memmove((char*)rb->buffer + n, rb->buffer, n); }",
+    ),
+)
+_MEND = """
+function(mend pattern done old new)
+  file(GLOB found "${CMAKE_SOURCE_DIR}/${pattern}")
+  foreach(file IN LISTS found)
+    file(READ "${file}" code)
+    if(NOT code MATCHES "${done}")
+      string(REGEX REPLACE "${old}" "${new}" code "${code}")
+      file(WRITE "${file}" "${code}")
+    endif()
+  endforeach()
+endfunction()
+"""
+
+
+def cmake_script() -> str:
+    """Return what applies the patches, between OpenModelica's writing the sources and compiling them."""
+    calls = (" ".join(f"[=[{text}]=]" for text in (p.files, p.done, p.old, p.new)) for p in PATCHES)
+    return _MEND + "".join(f"mend({call})\n" for call in calls)
+
+
+def refuse_unmended(sources: Mapping[str, bytes]) -> None:
+    """Look at the sources that were compiled, by their paths. The first patch's file is in every FMU."""
+    for patch in PATCHES:
+        texts = [data.decode("latin-1") for name, data in sources.items() if fnmatch(name, patch.files)]
+        unmended = any(re.search(patch.subject, text) and not re.search(patch.done, text) for text in texts)
+        if unmended or (patch is PATCHES[0] and not texts):
+            raise InputError(
+                f"this version of OpenModelica writes {patch.files} in a way that cosim does not know, so a "
+                f"fault could not be mended: {patch.fault}. Use OpenModelica 1.27, or upgrade rgpm-cosim."
+            )
+
+
+def _define_units(root: ElementTree.Element) -> None:
+    """It leaves out the definition of a unit that it cannot read."""
+    used = {
+        element.get("unit")
+        for tag in ("ModelVariables", "TypeDefinitions")
+        for element in root.iterfind(f"{tag}//Real")
+    }
+    if (definitions := root.find("UnitDefinitions")) is None:
+        interfaces = sum(root.find(tag) is not None for tag in ("ModelExchange", "CoSimulation"))
+        root.insert(interfaces, definitions := ElementTree.Element("UnitDefinitions"))
+    for name in sorted(filter(None, used - {unit.get("name") for unit in definitions})):
+        ElementTree.SubElement(definitions, "Unit", name=name)
+    if not len(definitions):
+        root.remove(definitions)
+
+
+def _list_unknowns(root: ElementTree.Element) -> None:
+    """Its lists of outputs and of initial unknowns miss some variables, and hold others that they must not."""
+    variables, structure = root.findall("ModelVariables/ScalarVariable"), root.find("ModelStructure")
+    assert structure is not None
+    derivatives = {int(known.attrib["index"]) for known in structure.iterfind("Derivatives/Unknown")}
+    moving = derivatives | {int(variables[i - 1][0].attrib["derivative"]) for i in derivatives}
+    wanted: dict[str, list[int]] = {"Outputs": [], "InitialUnknowns": []}
+    for i, variable in enumerate(variables, 1):
+        causality, is_constant = variable.get("causality"), variable.get("variability") == "constant"
+        is_computed = variable.get("initial", "exact" if is_constant else "calculated") != "exact"
+        wanted["Outputs"] += [i] * (causality == "output")
+        is_unknown = causality == "calculatedParameter" or (is_computed and (causality == "output" or i in moving))
+        wanted["InitialUnknowns"] += [i] * is_unknown
+    for tag, indices in wanted.items():
+        listed = {int(known.attrib["index"]): known for known in structure.iterfind(f"{tag}/Unknown")}
+        for old in structure.findall(tag):
+            structure.remove(old)
+        if indices:
+            structure.insert(0 if tag == "Outputs" else len(structure), new := ElementTree.Element(tag))
+            new.extend(listed[i] if i in listed else ElementTree.Element("Unknown", index=str(i)) for i in indices)
+
+
+def description(text: bytes) -> bytes:
+    """Return a valid model description, marked so that cosim takes Model Exchange."""
+    root = ElementTree.fromstring(text)
+    root.set("generationTool", root.get("generationTool", "") + PREFERS_EXCHANGE)
+    _define_units(root)
+    _list_unknowns(root)
+    return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True))
