@@ -57,7 +57,8 @@ def _write(
     fmu = ControllerFmu(selection, source)
     if all_platforms and can_cross_compile():
         yield "Building controller.fmu for every platform. The first time, that takes about two minutes."
-    fmu.write(folder / "controller.fmu", (all_platforms and can_cross_compile()) if can_compile() else None)
+    platforms = (all_platforms and can_cross_compile()) if can_compile() else None
+    fmu.write(folder / "controller.fmu", platforms)
     if not can_compile():
         yield "controller.fmu holds only sources. For binaries, run `pip install ziglang`."
     elif all_platforms and not can_cross_compile():
@@ -72,8 +73,8 @@ def _write(
     write_with_files(scenario, folder / "scenario.yaml", "files")
     if others := [name for name in system.left_over(plan) if name not in selection.slaves]:
         yield f"There is no system.ssp, since SSP cannot hold {', '.join(others)}."
-    else:
-        system.write(Plan(load(folder / "scenario.yaml", {"faults": None})), folder / "system.ssp")
+    elif system.write(Plan(load(folder / "scenario.yaml", {"faults": None})), fmu, folder / "system.ssp", platforms):
+        yield "system.ssp converts units between two plants by a LinearTransformation, which OMSimulator ignores."
 
 
 def deploy(

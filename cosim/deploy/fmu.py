@@ -3,7 +3,10 @@
 import copy
 import hashlib
 import math
+import sys
 import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -22,6 +25,26 @@ IDENTIFIER = "controller"
 
 def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else "_" for c in text)
+
+
+def _literal(value: float, kind: str) -> str:
+    """Some importers reject an infinite start value, so the largest number stands for it."""
+    if kind == "Real":
+        return repr(max(min(float(value), sys.float_info.max), -sys.float_info.max))
+    return str(value >= 0.5).lower() if kind == "Boolean" else str(round(value))
+
+
+@dataclass(frozen=True)
+class Adapter:
+    """A port that speaks another FMU's unit and type: the signal is gain·(the port's value) + offset."""
+
+    signal: str
+    name: str
+    causality: str
+    gain: float = 1.0
+    offset: float = 0.0
+    kind: str = "Real"
+    unit: Unit | None = None
 
 
 class ControllerFmu:
@@ -43,13 +66,28 @@ class ControllerFmu:
         self._settings = [s for s in selection.settings if s.name not in shown and not math.isnan(s.slave[s.parameter])]
         self.starts = [x if math.isfinite(x := float(plan.bus[plan.slot(end)])) else 0.0 for end in selection.inputs]
 
-    def _description(self, token: str) -> bytes:
-        selection = self._selection
-        listed: list[tuple[str, str, Unit | None, float | None]] = [
-            *((end.name, "input", end.port.unit, x) for end, x in zip(selection.inputs, self.starts, strict=True)),
-            *((s.name, "parameter", s.slave.unit_of(s.parameter), s.slave[s.parameter]) for s in self._settings),
-            *((end.name, "output", end.port.unit, None) for end in selection.outputs),
+    def _ports(self, adapters: Sequence[Adapter]) -> list[tuple[Adapter, str, float | None]]:
+        """Return each port with its place in the snapshot and its start value. Adapters replace the usual ports."""
+        selection, source, ports = self._selection, self._source, list[tuple[Adapter, str, float | None]]()
+        usual: list[tuple[str, str, Unit | None, str, float | None]] = [
+            (end.name, "input", end.port.unit, f"in.{source.inputs[end.name]}", start)
+            for end, start in zip(selection.inputs, self.starts, strict=True)
         ]
+        usual += [
+            (s.name, "parameter", s.slave.unit_of(s.parameter), f"controller.{source.setting(s)}", s.slave[s.parameter])
+            for s in self._settings
+        ]
+        usual += [
+            (end.name, "output", end.port.unit, f"out.{source.outputs[end.name]}", None) for end in selection.outputs
+        ]
+        for signal, causality, unit, place, start in usual:
+            own = [adapter for adapter in adapters if (adapter.signal, adapter.causality) == (signal, causality)]
+            for port in own or [Adapter(signal, self.variables[signal], causality, unit=unit)]:
+                ports.append((port, place, None if start is None else (start - port.offset) / port.gain))
+        return ports
+
+    def _description(self, token: str, ports: list[tuple[Adapter, str, float | None]]) -> bytes:
+        selection = self._selection
         root = Element(
             "fmiModelDescription", fmiVersion="2.0", modelName=IDENTIFIER, guid=token, generationTool="rgpm-cosim"
         )
@@ -58,7 +96,7 @@ class ControllerFmu:
             root, "CoSimulation", dict.fromkeys((*able, "canSerializeFMUstate"), "true"), modelIdentifier=IDENTIFIER
         )
         SubElement(SubElement(interface, "SourceFiles"), "File", name="fmi2.c")
-        named = {unit.name: unit for _, _, unit, _ in listed if unit}
+        named = {port.unit.name: port.unit for port, _, _ in ports if port.unit}
         definitions = SubElement(root, "UnitDefinitions") if named else root
         for name, unit in named.items():
             element, base = SubElement(definitions, "Unit", name=_printable(name)), attributes(unit)
@@ -67,38 +105,39 @@ class ControllerFmu:
             element.extend([Element("BaseUnit", base)] if base else [])
         SubElement(root, "DefaultExperiment", startTime="0", stepSize=repr(selection.plan.clock.step))
         variables, structure = SubElement(root, "ModelVariables"), SubElement(root, "ModelStructure")
-        for i, (name, causality, kind, start) in enumerate(listed):
-            general = {"name": self.variables[name], "valueReference": str(i), "causality": causality}
-            general["variability"] = "tunable" if causality == "parameter" else "discrete"
-            typed = ({"unit": _printable(kind.name)} if kind else {}) | (
-                {} if start is None else {"start": repr(start).replace("inf", "INF")}
-            )
-            typed |= {"relativeQuantity": "true"} if kind and kind.relative else {}
-            SubElement(SubElement(variables, "ScalarVariable", general), "Real", typed)
+        for i, (port, _, start) in enumerate(ports):
+            general = {"name": port.name, "valueReference": str(i), "causality": port.causality}
+            general["variability"] = "tunable" if port.causality == "parameter" else "discrete"
+            typed = {"unit": _printable(port.unit.name)} if port.unit else {}
+            typed |= {} if start is None else {"start": _literal(start, port.kind)}
+            typed |= {"relativeQuantity": "true"} if port.unit and port.unit.relative else {}
+            SubElement(SubElement(variables, "ScalarVariable", general), port.kind, typed)
         for tag in ("Outputs", "InitialUnknowns") if selection.outputs else ():
-            outputs = (Element("Unknown", index=str(i)) for i, entry in enumerate(listed, 1) if entry[1] == "output")
-            SubElement(structure, tag).extend(outputs)
+            indices = (i for i, (port, _, _) in enumerate(ports, 1) if port.causality == "output")
+            SubElement(structure, tag).extend(Element("Unknown", index=str(i)) for i in indices)
         indent(root)
         return bytes(tostring(root, "UTF-8", xml_declaration=True))
 
-    def write(self, path: Path, platforms: bool | None) -> None:
-        source, texts = self._source, self._source.files()
-        token = f"{{{uuid.UUID(bytes=hashlib.sha256(repr([texts, self.variables]).encode()).digest()[:16])}}}"
-        places = [f"in.{name}" for name in source.inputs.values()]
-        places += [f"controller.{source.setting(setting)}" for setting in self._settings]
+    def write(self, path: Path, platforms: bool | None, adapters: Sequence[Adapter] = ()) -> None:
+        texts, listed = self._source.files(), self._ports(adapters)
+        token = f"{{{uuid.UUID(bytes=hashlib.sha256(repr([texts, listed]).encode()).digest()[:16])}}}"
         ports = [
             f"#define TOKEN {c_string(token)}",
             f"#define N_INPUTS {len(self.starts)}",
-            f"#define N_SETTABLE {len(places)}",
+            f"#define N_SETTABLE {sum(port.causality != 'output' for port, _, _ in listed)}",
+            f"#define N_VALUES {len(listed)}",
+            "static const struct { size_t place; Type type; double gain, offset; } PORTS[] = {",
+            *(
+                f"    {{offsetof(Snapshot, {place}), {p.kind.upper()}, {c_number(p.gain)}, {c_number(p.offset)}}},"
+                for p, place, _ in listed
+            ),
+            "};",
+            f"static const double INPUT_STARTS[] = {{{''.join(f'{c_number(x)}, ' for x in self.starts)}0}};\n",
         ]
-        places += [f"out.{name}" for name in source.outputs.values()]
-        ports += [f"#define N_VALUES {len(places)}"]
-        ports += ["static const size_t PLACES[] = {", *(f"    offsetof(Snapshot, {place})," for place in places), "};"]
-        ports += [f"static const double INPUT_STARTS[] = {{{''.join(f'{c_number(x)}, ' for x in self.starts)}0}};\n"]
         shared = [WRAPPERS / "instance.h", WRAPPERS / "model.h", Path(__file__).with_name("c") / "runtime.h"]
         texts |= {"ports.h": "\n".join(ports)} | {file.name: file.read_text("utf-8") for file in shared}
         files = {f"sources/{name}": text.encode() for name, text in texts.items()}
-        files["modelDescription.xml"] = self._description(token)
+        files["modelDescription.xml"] = self._description(token, listed)
         pack(files, Identity(IDENTIFIER, token, 2, Interfaces.cs), path, platforms)
 
     def renamed(self, signal: str) -> str:

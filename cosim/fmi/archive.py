@@ -22,6 +22,7 @@ from rgpm.native.library import this_platform
 
 _DESCRIPTION = "modelDescription.xml"
 
+_DAE_MANIFEST = r"extra/[\w.-]*fmi-ls-dae/.*\.xml"
 PREFERS_EXCHANGE = ", for rgpm-cosim"
 """Ends the `generationTool` of an FMU whose Model Exchange is to be taken unless the scenario chooses."""
 
@@ -80,6 +81,17 @@ class Archive(Zipped):
     @property
     def by_openmodelica(self) -> bool:
         return self.fmi == 2 and (self.description.generationTool or "").startswith("OpenModelica")
+
+    @cached_property
+    def dae(self) -> int | bool:
+        """Whether the FMU declares a DAE, or else the value reference of the switch that makes it one."""
+        manifest = next((name for name in self.entries if re.fullmatch(_DAE_MANIFEST, name)), None)
+        if manifest is None:
+            return False
+        switch = re.search(
+            rb"""<(?:\w+:)?EnableDAE\w*\s[^>]*valueReference\s*=\s*["'](\d+)""", self.read(manifest, 2**24)
+        )
+        return int(switch[1]) if switch else True
 
     @property
     def has_sources(self) -> bool:

@@ -18,8 +18,8 @@ struct Sparse {
     double *jacobian, *factors;
 };
 
-/* The head of `kept`: whether the Jacobian may be used again, its time, the step of the factors, and its norm. */
-enum { IMPLICIT_USABLE, IMPLICIT_TIME, IMPLICIT_STEP, IMPLICIT_NORM, IMPLICIT_HEAD };
+/* The head of `kept`: whether the Jacobian may be used again, its time, the step of the factors, and a count. */
+enum { IMPLICIT_USABLE, IMPLICIT_TIME, IMPLICIT_STEP, IMPLICIT_COUNT, IMPLICIT_HEAD };
 
 static const double IMPLICIT_NODES[6] = {0, 1.0 / 2, 83.0 / 250, 31.0 / 50, 17.0 / 20, 1};
 static const double IMPLICIT_WEIGHTS[6][6] = {
@@ -37,18 +37,13 @@ static inline struct Sparse implicit_layout(const struct Ode *o) {
     return a;
 }
 
-/* As ode_size, but with a floor of a hundredth: in a large model, some flow is always passing through zero. */
-static inline double implicit_size(const struct Ode *o, int64_t i, double value) {
-    return fabs(value) + 1e-2 * ode_min(o->history[i], o->nominal[i]) + (1e-9 + o->history[o->n + i]) * o->nominal[i];
-}
-
 static int implicit_linearise(const struct Ode *o, const struct Sparse *a, struct OdeStep *s) {
-    double *nudge = s->slope, norm = 0;
+    double *nudge = s->slope;
     for (int64_t colour = 0; colour < a->colours; colour++) {
         int status = ODE_UNDEFINED;
         for (int side = 1; side >= -1 && status == ODE_UNDEFINED; side -= 2) {
             for (int64_t i = 0; i < o->n; i++) {
-                s->x1[i] = s->x[i] + (a->colour[i] == colour) * side * 1e-7 * (fabs(s->x[i]) + 1e-3 * o->nominal[i]);
+                s->x1[i] = s->x[i] + (a->colour[i] == colour) * side * 1e-7 * ode_size(o, i, s->x[i]);
                 nudge[i] = s->x1[i] - s->x[i];
             }
             status = ode_evaluate(o, s->t, s->x1, s->dx1, 0);
@@ -58,16 +53,10 @@ static int implicit_linearise(const struct Ode *o, const struct Sparse *a, struc
             for (int64_t e = a->start[r], i = a->order[r]; e < a->start[r + 1]; e++)
                 if (a->nudged[e] == colour) a->jacobian[e] = status ? 0 : (s->dx1[i] - s->dx[i]) / nudge[a->column[e]];
     }
-    for (int64_t r = 0; r < o->n; r++) {
-        double sum = 0;
-        for (int64_t e = a->start[r]; e < a->start[r + 1]; e++)
-            sum += fabs(a->jacobian[e]) * implicit_size(o, a->column[e], s->x[a->column[e]]);
-        norm = ode_max(norm, sum / implicit_size(o, a->order[r], s->x[a->order[r]]));
-    }
     o->kept[IMPLICIT_USABLE] = 1;
     o->kept[IMPLICIT_TIME] = s->t;
     o->kept[IMPLICIT_STEP] = 0;
-    o->kept[IMPLICIT_NORM] = norm;
+    o->kept[IMPLICIT_COUNT]++;
     return ODE_FINE;
 }
 
@@ -163,10 +152,8 @@ static int implicit_step(const struct Ode *o, struct OdeStep *s, double toleranc
                                      -2260.0 / 8211 + 3700637.0 / 11593932, 0.25 - 61727.0 / 225920};
     const struct Sparse a = implicit_layout(o);
     double *weight = s->jacobian, *error = s->slope;
-    /* A state that starts from zero counts against where its slope would take it. */
-    for (int64_t i = 0; i < o->n; i++)
-        weight[i] = 1 / implicit_size(o, i, o->history[i] > 0 ? s->x[i] : ode_min(fabs(s->h * s->dx[i]), o->nominal[i]));
-    int fresh = o->kept[IMPLICIT_NORM] > 0 && o->kept[IMPLICIT_TIME] == s->t;
+    for (int64_t i = 0; i < o->n; i++) weight[i] = 1 / ode_size(o, i, s->x[i]);
+    int fresh = o->kept[IMPLICIT_COUNT] > 0 && o->kept[IMPLICIT_TIME] == s->t;
     int status = fresh || o->kept[IMPLICIT_USABLE] ? implicit_stages(o, &a, s, tolerance) : ODE_UNDEFINED;
     if (status == ODE_UNDEFINED && !fresh && !(status = implicit_linearise(o, &a, s)))
         status = implicit_stages(o, &a, s, tolerance);
@@ -175,13 +162,39 @@ static int implicit_step(const struct Ode *o, struct OdeStep *s, double toleranc
     implicit_solve(&a, error, o->n); /* what dies away at once is no error */
     s->worst = 0;
     for (int64_t i = 0; i < o->n; i++) {
-        error[i] /= implicit_size(o, i, ode_max(fabs(s->x[i]), fabs(s->x1[i])));
+        error[i] /= ode_size(o, i, ode_max(fabs(s->x[i]), fabs(s->x1[i])));
         s->worst = fabs(error[i]) > fabs(error[s->worst]) ? i : s->worst;
     }
     s->error = fabs(error[s->worst]);
     s->nodes = IMPLICIT_NODES + 2;
-    s->stiffness = s->h * o->kept[IMPLICIT_NORM];
+    s->stiffness = INFINITY; /* a large model that has been stiff once stays with this method */
     return ode_evaluate(o, s->t + s->h, s->x1, s->dx1, s->z1);
+}
+
+/* One linearly implicit Euler step, for a model that is nearly at rest. Its error counts ten times, since it has only
+ * the first order. The indicators are looked at once on the way. */
+static int implicit_cheap(const struct Ode *o, struct OdeStep *s) {
+    static const double nodes[3] = {0.4871, 0.4871, 0.4871};
+    const struct Sparse a = implicit_layout(o);
+    const double h = s->h / IMPLICIT_DIAGONAL;
+    double *move = s->k, *bend = s->k + o->n, *defect = s->k + 2 * o->n;
+    int status = ODE_FINE;
+    if (!o->kept[IMPLICIT_USABLE]) return ODE_UNDEFINED;
+    if (fabs(o->kept[IMPLICIT_STEP] - h) > 1e-6 * h && !implicit_factor(o, &a, h, s->slope)) return ODE_UNDEFINED;
+    for (int64_t i = 0; i < o->n; i++) move[i] = s->h * s->dx[i];
+    implicit_solve(&a, move, o->n);
+    for (int64_t i = 0; i < o->n; i++) s->x1[i] = s->x[i] + nodes[0] * move[i];
+    if (o->indicators && (status = ode_evaluate(o, s->t + nodes[0] * s->h, s->x1, s->dx1, s->inner))) return status;
+    for (int64_t i = o->indicators; i < 3 * o->indicators; i++) s->inner[i] = s->inner[i - o->indicators];
+    for (int64_t i = 0; i < o->n; i++) s->x1[i] = s->x[i] + move[i];
+    if ((status = ode_evaluate(o, s->t + s->h, s->x1, s->dx1, s->z1))) return status;
+    for (int64_t i = 0; i < o->n; i++) bend[i] = s->h * (s->dx1[i] - s->dx[i]) / 2, defect[i] = s->h * s->dx1[i] - move[i];
+    implicit_solve(&a, bend, o->n);
+    implicit_solve(&a, defect, o->n);
+    s->nodes = nodes;
+    s->error = 0;
+    for (int64_t i = 0; i < o->n; i++) ode_count_error(o, s, i, 10 * (fabs(bend[i]) + fabs(defect[i])));
+    return ODE_FINE;
 }
 
 /* Evaluates the model at s->h inside the step that was `taken`, on the cubic through its start and three stages. */

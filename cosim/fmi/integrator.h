@@ -251,7 +251,7 @@ static int ode_probe_noise(const struct Ode *o, const Solver *solver, struct Ode
 
 static inline void ode_choose_method(const struct Ode *o, Solver *solver, const struct OdeStep *s, double interval) {
     double costs_as_much = o->plan ? 2 : 3 + 0.3 * (double)o->n; /* explicit steps, for one implicit step */
-    int out_of_place = solver->stiff ? s->stiffness < 1 : s->stiffness > 2 && interval > costs_as_much * s->h;
+    int out_of_place = solver->stiff ? s->stiffness < 1 : s->stiffness > (o->plan ? 1 : 2) && interval > costs_as_much * s->h;
     solver->stiff_steps = out_of_place ? solver->stiff_steps + 1 : ode_max(solver->stiff_steps - 0.5, 0);
     if (solver->stiff_steps < 12) return;
     solver->stiff = !solver->stiff;
@@ -322,8 +322,8 @@ ODE_HOT int solver_step(const struct Ode *o, Solver *solver, double *t, double *
     int status = ODE_STUCK;
     if (n + m == 0) {
         status = o->evaluate(o->model, end, x, dx, z);
-    } else if (solver->h >= 2 * left && !solver->stiff && solver->wait-- <= 0) {
-        if ((status = ode_cheap(o, &s)) == ODE_FAILED) return status;
+    } else if (solver->h >= 2 * left && (!solver->stiff || o->plan) && solver->wait-- <= 0) {
+        if ((status = solver->stiff ? implicit_cheap(o, &s) : ode_cheap(o, &s)) == ODE_FAILED) return status;
         if (status || s.error > solver->tolerance || ode_crossed(o, z, s.z1) || !ode_resolved(o, solver, &s, 0))
             status = ODE_STUCK;
         solver->wait = status ? 4 : 0;

@@ -50,8 +50,10 @@ static inline double ode_min(double a, double b) { return a < b ? a : b; }
 static inline int ode_side(double z) { return (z > 0) - (z < 0); }
 
 /* The size against which a state's error counts: the state itself, down to a millionth of the most that it has been.
- * The second part of `history` raises that floor for a state that turns out to be rounding noise. */
+ * The second part of `history` raises that floor for a state that turns out to be rounding noise.
+ * In a large model some flow is always passing through zero, so its floor is a thousandth of the nominal value. */
 ODE_HOT double ode_size(const struct Ode *o, int64_t i, double value) {
+    if (o->plan) return fabs(value) + (1e-3 + o->history[o->n + i]) * o->nominal[i];
     return fabs(value) + 1e-6 * ode_min(o->history[i], o->nominal[i]) + (1e-12 + o->history[o->n + i]) * o->nominal[i];
 }
 

@@ -26,6 +26,9 @@ _TUNABLE = ("parameter", "tunable")
 _BITS = {"Integer": 32, "Boolean": 1} | {f"{sign}Int{n}": n for sign in ("", "U") for n in (8, 16, 32, 64)}
 
 
+_IS_A_DAE = "declares algebraic equations for the importer to solve, which cosim does not do."
+
+
 def _together(actions: list[Callable[[], None]]) -> Callable[[], None]:
     def act() -> None:
         for action in actions:
@@ -75,6 +78,21 @@ class FmuSlave(Slave):
         if SEED in self.variables and (seed := self.variables.find(SEED)[0]).settable:
             self._parameters.setdefault(seed, [float(context.seed % 2**31)])
         self._latest = dict(self._parameters)
+        if (switch := self._dae_switch()) is not None:
+            self._refuse_dae(switch, self._parameters.get(switch, switch.start), "parameters", switch.name)
+        elif archive.dae is not False and self.interface is about.modelExchange:
+            raise SettingError(f"{archive.path.name} {_IS_A_DAE} Export it as an ODE, or for Co-Simulation.", "fmu")
+
+    def _dae_switch(self) -> Variable | None:
+        reference = self.archive.dae
+        known = () if isinstance(reference, bool) else self.variables.all
+        return next((variable for variable in known if variable.source.valueReference == reference), None)
+
+    def _refuse_dae(self, variable: Variable, values: list[Any], *key: str) -> None:
+        if variable is self._dae_switch() and any(values):
+            raise SettingError(
+                f"With this on, the FMU {_IS_A_DAE} Set it to `no`, so that the FMU does that itself.", *key
+            )
 
     def _refuse_clocks(self) -> None:
         for clock in (v.source for v in self.variables.all if v.source.type == "Clock"):
@@ -235,6 +253,7 @@ class FmuSlave(Slave):
         variable, values = self._assignment(name, value, self._latest)
         if (variable.source.causality, variable.source.variability) != _TUNABLE:
             raise SettingError(f"the FMU does not declare '{name}' tunable. Set it under the slave's `parameters`.")
+        self._refuse_dae(variable, values)
         self._latest[variable] = values
         return lambda: self.pending.update({variable: values})
 

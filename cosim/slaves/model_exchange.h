@@ -24,6 +24,7 @@ typedef struct {
     const double *work; /* scratch */
     const int64_t *plan; /* for implicit.h, or null */
     double *kept;
+    double hides_events; /* some of its switches show in no indicator, so each step ends with an event */
     const double *declared; /* nominal values that overrule the FMU's, where they are not 0 */
 } Exchange;
 
@@ -114,7 +115,8 @@ KERNEL int exchange_advance(Exchange *e, double time) {
         int outcome = until > time ? solver_step(&ode, &e->solver, &time, e->x, e->dx, e->z, until, e->dt) : ODE_FINE;
         if (outcome == ODE_FAILED || (outcome == ODE_UNDEFINED && e->status)) return (int)e->status;
         if (outcome == ODE_STUCK || outcome == ODE_UNDEFINED) break;
-        int event = outcome == ODE_CROSSED || time >= e->next_event, status = exchange_completed(e, &event);
+        int event = outcome == ODE_CROSSED || time >= e->next_event || (e->hides_events && time >= end - close);
+        int status = exchange_completed(e, &event);
         e->status = status;
         if (!status && event && !e->ended) {
             if (solver_chatters(&e->solver, time, e->dt)) return EXCHANGE_CHATTERS;

@@ -84,6 +84,7 @@ class ModelExchange(FmuSlave):
             slots=slots,
             values=self.values,
             applied=self.values[slots],
+            hides_events=self.archive.by_openmodelica and m > 0 and self._switches_by_itself(),
             outlives_errors=self.archive.by_openmodelica,  # which answers a failed assertion so, and goes on
         )
         block.record["instance"] = instance.fmu.component
@@ -92,6 +93,11 @@ class ModelExchange(FmuSlave):
         smooth = [v for v in written if v.source.causality == "input" and v.source.variability == "continuous"]
         self._smooth_writes = self._batches("Set", smooth)
         self._run("settle", self.span[0])
+
+    def _switches_by_itself(self) -> bool:
+        """Tell whether it has modes, as friction does. OpenModelica's simulator looks at those after each step too."""
+        variables = self.archive.description.modelVariables
+        return any(v.type == "Integer" and (v.causality, v.variability) == ("local", "discrete") for v in variables)
 
     def _nominals(self, count: int) -> NDArray[np.float64]:
         """Return the states' nominal values by the model description, or zeros. OpenModelica's FMUs report all as 1."""

@@ -38,6 +38,10 @@ class Wire:
     offset: float
 
 
+def connector_type(variable_type: str) -> str:
+    return _TYPES.get(variable_type, "Integer")
+
+
 def _bind(parent: Element, values: Mapping[str, Any], types: Mapping[str, str]) -> None:
     if not values:
         return
@@ -46,7 +50,7 @@ def _bind(parent: Element, values: Mapping[str, Any], types: Mapping[str, str]) 
     listed = SubElement(held, "ssv:Parameters")
     for name, value in values.items():
         kind = types.get(name, "Real")
-        text = str(bool(value)).lower() if kind == "Boolean" else str(int(value) if kind == "Integer" else value)
+        text = str(value >= 0.5).lower() if kind == "Boolean" else str(int(value) if kind == "Integer" else value)
         SubElement(SubElement(listed, "ssv:Parameter", name=name), f"ssv:{kind}", value=text)
 
 
@@ -60,16 +64,17 @@ def write_ssp(
     path: Path,
     name: str,
     components: Mapping[str, Component],
-    inputs: Mapping[str, float],
+    inputs: Mapping[str, tuple[str, float]],
     wires: Sequence[Wire],
     times: tuple[float, float, float],
 ) -> None:
-    """`times` are the start, the stop and the step."""
+    """Each input has its type and its value. `times` are the start, the stop and the step."""
     spaces = {f"xmlns:{key}": f"http://ssp-standard.org/SSP1/SystemStructure{tail}" for key, tail in _SPACES.items()}
     root = Element("ssd:SystemStructureDescription", spaces, version="1.0", name=name, generationTool="rgpm-cosim")
     system, files = SubElement(root, "ssd:System", name=name), {}
-    _connectors(system, dict.fromkeys(inputs, "input"), {})
-    _bind(system, inputs, {})
+    types = {label: kind for label, (kind, _) in inputs.items()}
+    _connectors(system, dict.fromkeys(inputs, "input"), types)
+    _bind(system, {label: value for label, (_, value) in inputs.items()}, types)
     elements = SubElement(system, "ssd:Elements")
     for number, (label, component) in enumerate(components.items(), 1):
         file, variables = f"resources/{number}_{component.archive.path.name}", Variables(component.archive)
@@ -78,7 +83,7 @@ def write_ssp(
         element = SubElement(elements, "ssd:Component", name=label, source=quote(file), implementation=kind, type=_FMU)
         used = [port for wire in wires for owner, port in (wire.source, wire.target) if owner == label]
         found = {port: variables.find(port)[0].source for port in (*used, *component.values)}
-        types = {port: _TYPES.get(source.type, "Integer") for port, source in found.items()}
+        types = {port: connector_type(source.type) for port, source in found.items()}
         kinds = {
             port: found[port].causality if found[port].causality in ("input", "parameter") else "output"
             for port in used

@@ -1,10 +1,10 @@
-"""Counts the public models that the exporter gets right, gets wrong, and refuses.
+"""Exports any models, runs them, and compares them with OpenModelica's own simulation.
 
-    python -m tests.benchmarks.modelica COMPLIANCE STANDARD_LIBRARY [PACKAGE...] [--every N] [--only PATTERN] [--legal]
+    python -m tests.benchmarks.modelica PATH... [-L LIBRARY]... [--having PATTERN] [--only PATTERN] [--every N]
 
-A compliance case is right if its assertions hold up to its stop time. An example of the standard library is right if
-every variable agrees with OpenModelica's simulation of it. FRONTEND=rumoca counts what pip alone can do.
-OpenModelica's results are kept in the folder REFERENCES, if that variable is set.
+A PATH is a file or a package's folder. Each model in it that has an `experiment` is right if every variable agrees.
+With --outputs only its outputs count, at its own tolerance, and the two times are compared. With --assertions it is
+right if it reaches its stop time. OpenModelica's results are kept in the folder REFERENCES, if that variable is set.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 
 import fmpy
@@ -29,11 +30,10 @@ from cosim.export.frontend.source import locate
 from cosim.export.frontend.text import Text
 from cosim.export.openmodelica import session
 from cosim.export.openmodelica.flattening import loading
+from cosim.export.openmodelica.own_fmu import TEARINGS
 
-EXAMPLES = ("Thermal", "Blocks", "Mechanics/Rotational", "Mechanics/Translational", "Electrical/Analog")
-PIP = os.environ.get("FRONTEND") == "rumoca"
 TIGHT = 1e-9
-PATIENCE = 120
+PATIENCE = int(os.environ.get("PATIENCE", "120"))
 """Seconds that OpenModelica gets for a reference."""
 ROWS, AGREEMENT = 500, 2e-3
 """A variable agrees if 98 % of its rows lie within this share of its range: rows at events may fall on either side."""
@@ -41,7 +41,7 @@ ROWS, AGREEMENT = 500, 2e-3
 
 def exported(path, name, libraries, folder):
     return cosim.export_fmu(
-        path, folder, model=name, all_platforms=False, libraries=libraries, frontend="rumoca" if PIP else "auto"
+        path, folder, model=name, all_platforms=False, libraries=libraries, frontend=os.environ["FRONTEND"]
     )
 
 
@@ -72,16 +72,45 @@ def printed_into(path):
                 os.close(copy)
 
 
-def compliance_case(path, name, legal):
+def by_assertions(path, name, libraries):
     with tempfile.TemporaryDirectory() as folder, printed_into(Path(folder, "printed")) as printed:
         try:
-            by, _ = simulated(exported(path, name, [], folder))
+            by, _ = simulated(exported(path, name, libraries, folder))
         except cosim.InputError as error:
-            return "refused" if legal else "illegal, rejected", str(error)
+            return "refused", str(error)
         except cosim.RunError as error:
             failed = "assertion" in str(error) or b"assertion has been violated" in printed.read_bytes()
-            return ("wrong" if failed else "stopped") if legal else "illegal, rejected", str(error)
-    return "right" if legal else "illegal, accepted", by
+            return "wrong" if failed else "stopped", str(error)
+    return "right", by
+
+
+def by_outputs(path, name, libraries):
+    """Both are compiled alike. The times leave out compiling, and ours also unpacking the FMU."""
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            about = fmpy.read_model_description(fmu := exported(path, name, libraries, folder), validate=False)
+            duration = float(about.defaultExperiment.stopTime) - float(about.defaultExperiment.startTime)
+            tolerance = float(about.defaultExperiment.tolerance or 1e-6)
+            result = cosim.run(fmu, {"step": duration / ROWS, f"slaves.{fmu.stem}.tolerance": tolerance}, isolated=True)
+        except (cosim.InputError, cosim.RunError) as error:
+            return "refused" if isinstance(error, cosim.InputError) else "stopped", str(error)
+        ours = result.frame.rename(columns=lambda column: column.removeprefix(f"{fmu.stem}."))
+        options = f'numberOfIntervals={ROWS}, outputFormat="csv", fileNamePrefix="it", cflags="-O1", '
+        options += f"variableFilter={session.quoted('|'.join(map(re.escape, ours.columns)))}"
+        for tearing in TEARINGS:
+            calls = [*loading(Library(locate(str(path), name), libraries)), f'setCommandLineOptions("{tearing}")']
+            calls += [f"done := simulate({name}, {options})", 'writeFile("seconds", String(done.timeSimulation))']
+            session.run(calls, Path(folder), "simulating")
+            with suppress(OSError, ValueError):
+                if len(theirs := pd.read_csv(Path(folder, "it_res.csv")).dropna()) >= ROWS:
+                    break
+        else:
+            return "no reference", "OpenModelica cannot simulate it"
+        shares, seconds = differences(ours, theirs, 1), float(Path(folder, "seconds").read_text())
+    detail = (
+        f"{shares.idxmax()} is off by {shares.max():.1e}; {result.summary['stepping_s']:.3g} s beside {seconds:.3g} s"
+    )
+    return "right" if shares.max() <= 0.01 else "wrong", detail
 
 
 def by_openmodelica(path, name, libraries, folder, tolerance, rows=ROWS):
@@ -95,7 +124,7 @@ def by_openmodelica(path, name, libraries, folder, tolerance, rows=ROWS):
     return pd.read_csv(kept).dropna(subset="time")
 
 
-def differences(ours, theirs):
+def differences(ours, theirs, rows=0.98):
     """Return by what share of its range each variable differs. At an event it may have any of its values there."""
     apart, near = {}, 1e-9 * (ours.time.iloc[-1] - ours.time.iloc[0])
     first, after = (np.searchsorted(theirs.time, ours.time + shift) for shift in (-near, near))
@@ -104,7 +133,7 @@ def differences(ours, theirs):
         sides = [np.interp(ours.time + shift, theirs.time, values) for shift in (-near, near)]
         sides += [np.where(first + k < after, values.take(first + k, mode="clip"), sides[0]) for k in range(4)]
         gaps = np.abs(ours[column].to_numpy() - np.array(sides)).min(axis=0)
-        apart[column] = np.quantile(gaps, 0.98) / (np.ptp(sides) + 1e-3 * np.abs(sides).max() + 1e-4)
+        apart[column] = np.quantile(gaps, rows) / (np.ptp(sides) + 1e-3 * np.abs(sides).max() + 1e-4)
     return pd.Series(apart).fillna(np.inf)
 
 
@@ -159,16 +188,19 @@ def example(path, name, libraries):
     return verdict, f"{by}; {cause}"
 
 
-def models(root, folder, marker):
-    """Yield the file, the full name and the own code of each model that has the marker."""
-    for path in sorted(folder.rglob("*.mo")):
-        if re.search(marker, path.read_bytes()):
-            text, parents = Text(path), path.relative_to(root).parts[: -2 if path.name == "package.mo" else -1]
+def models(place, pattern):
+    """Yield the file and the full name of each model that has an experiment, and whose own code matches."""
+    for path in sorted(place.rglob("*.mo")) if place.is_dir() else [place]:
+        if b"experiment" in path.read_bytes():
+            parents = [folder.name for folder in takewhile(lambda f: (f / "package.mo").exists(), path.parents)]
+            parents = [name.split()[0] for name in reversed(parents[path.name == "package.mo" :])]
+            text = Text(path)
             waiting = [(inner, parents) for inner in text.top.inner]
             for found, outer in waiting:
                 waiting += [(inner, (*outer, found.name.decode())) for inner in found.inner]
-                if found.kind == b"model" and re.search(rb"\bexperiment\b", code := text.own_code(found)):
-                    yield path, ".".join([*outer, found.name.decode()]), code
+                code = text.own_code(found)
+                if found.kind == b"model" and re.search(rb"\bexperiment\b", code) and re.search(pattern.encode(), code):
+                    yield path, ".".join([*outer, found.name.decode()])
 
 
 def judged(job):
@@ -184,46 +216,36 @@ def judged(job):
 
 
 def main():
-    parser = argparse.ArgumentParser()
-    for name in ("compliance", "library"):
-        parser.add_argument(name, type=lambda text: Path(text).resolve())
-    parser.add_argument("others", nargs="*", type=lambda text: Path(text).resolve(), help="packages to try instead")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("places", nargs="+", type=lambda text: Path(text).resolve(), metavar="PATH")
+    parser.add_argument("-L", "--library", action="append", default=[], type=lambda text: Path(text).resolve())
+    parser.add_argument("--having", default="", help="take the models whose code matches")
+    parser.add_argument("--only", default="", help="take the models whose name matches")
     parser.add_argument("--every", type=int, default=1)
-    parser.add_argument("--only", default="")
-    parser.add_argument("--legal", action="store_true", help="leave out the cases that have to be rejected")
+    parser.add_argument("--frontend", default="auto", help="rumoca counts what pip alone can do")
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--outputs", dest="judge", action="store_const", const=by_outputs, default=example)
+    parser.add_argument("--assertions", dest="judge", action="store_const", const=by_assertions)
     given = parser.parse_args()
-    suite = given.compliance.parent if (given.compliance / "package.mo").exists() else given.compliance
-    library = given.library.parent if (given.library / "package.mo").exists() else given.library
-    os.environ.setdefault("CFLAGS", "-O0")
+    os.environ["FRONTEND"] = given.frontend
+    if given.judge is not by_outputs:
+        os.environ.setdefault("CFLAGS", "-O0")
     if shutil.which("ccache"):  # OpenModelica compiles its whole runtime into each FMU
         os.environ |= {
             "CMAKE_C_COMPILER_LAUNCHER": "ccache",
             "CCACHE_BASEDIR": tempfile.gettempdir(),
             "CCACHE_NOHASHDIR": "1",
         }
-    cases = [
-        (compliance_case, path, name, bool(re.search(rb"shouldPass\s*=\s*true", code)))
-        for path, name, code in models(suite, suite / "ModelicaCompliance", rb"shouldPass")
+    found = [
+        model for place in given.places for model in models(place, given.having) if re.search(given.only, model[1])
     ]
-    cases = [case for case in cases if case[3] or not given.legal]
-    examples = [
-        (example, path, name, [library])
-        for part in EXAMPLES
-        for path, name, _ in models(library, library / "Modelica" / part, rb"experiment\s*\(")
-    ]
-    suites = {"Compliance suite": cases, "Standard library": examples}
-    if given.others:
-        tops = {other: locate(str(other)).root.parent for other in given.others}
-        found = [model for other, top in tops.items() for model in models(top, other, rb"experiment\s*\(")]
-        suites = {"Other examples": [(example, path, name, [library]) for path, name, _ in found]}
-    with ProcessPoolExecutor(int(os.environ.get("WORKERS", os.cpu_count()))) as pool:
-        for title, jobs in suites.items():
-            jobs, counts = [job for job in jobs if re.search(given.only, job[2])][:: given.every], Counter()
-            for done in as_completed([pool.submit(judged, job) for job in jobs]):
-                verdict, detail = done.result()
-                counts[verdict] += 1
-                print(f"{verdict}: {detail}", flush=True)
-            print(f"{title}, {len(jobs)} models: {dict(sorted(counts.items()))}", flush=True)
+    jobs, counts = [(given.judge, path, name, given.library) for path, name in found[:: given.every]], Counter()
+    with ProcessPoolExecutor(given.workers) as pool:
+        for done in as_completed([pool.submit(judged, job) for job in jobs]):
+            verdict, detail = done.result()
+            counts[verdict] += 1
+            print(f"{verdict}: {detail}", flush=True)
+    print(f"{len(jobs)} models: {dict(sorted(counts.items()))}")
 
 
 if __name__ == "__main__":

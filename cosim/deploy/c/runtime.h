@@ -23,7 +23,7 @@ typedef char Scratch;
 
 #include "instance.h"
 
-static inline double *place_of(Instance *m, unsigned r) { return (double *)((char *)&m->now + PLACES[r]); }
+static inline double *place_of(Instance *m, unsigned r) { return (double *)((char *)&m->now + PORTS[r].place); }
 static inline double present_time(const Instance *m) { return m->now.time; }
 static bool restored(Instance *m) { return controller_relink(&m->now.controller), true; }
 
@@ -46,12 +46,16 @@ static inline bool may_get(Instance *m) {
 }
 
 static inline bool get_value(Instance *m, unsigned r, Type type, double *out) {
-    return r < N_VALUES && type == REAL ? (*out = *place_of(m, r), true) : fail(m, "there is no value reference %u", r);
+    if (r >= N_VALUES || type != PORTS[r].type) return fail(m, "there is no value reference %u of this type", r);
+    *out = (*place_of(m, r) - PORTS[r].offset) / PORTS[r].gain;
+    if (r >= N_INPUTS && r < N_SETTABLE && isinf(*out)) *out = copysign(DBL_MAX, *out); /* as its start value says */
+    if (type != REAL) *out = type == BOOLEAN ? *out >= 0.5 : floor(*out + 0.5);
+    return true;
 }
 
 static inline bool set_value(Instance *m, unsigned r, Type type, double value) {
-    if (r >= N_SETTABLE || type != REAL) return fail(m, "value reference %u cannot be set", r);
-    *place_of(m, r) = value;
+    if (r >= N_SETTABLE || type != PORTS[r].type) return fail(m, "value reference %u cannot be set", r);
+    *place_of(m, r) = fabs(value) == DBL_MAX ? value * INFINITY : value * PORTS[r].gain + PORTS[r].offset;
     return m->now.stale = true;
 }
 

@@ -148,6 +148,8 @@ class Flat:
             found = (self._find(rb"\b%s\b" % name.encode()) for name in names)
             place = next(filter(None, found), "") or self._find(rb"\balgorithm\b" if "algorithm" in cause else rb"$^")
         place = place or self.model_place
+        if _VAGUE.search(cause):
+            return Unsupported(_FLUID_CONSTRUCTS, place)
         if _ITS_LIMITS.search(first):
             return Unsupported(f"what rumoca, its front end, calls: {cause}", place)
         return Wrong(f"rumoca cannot read this, though it may be legal: {cause}", place)

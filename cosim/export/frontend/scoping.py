@@ -1,6 +1,7 @@
 """Legal Modelica in which rumoca takes a name for another, or loses a modifier, and says nothing. It is refused."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 
 from cosim.export.frontend.library import Library
@@ -142,6 +143,24 @@ def _types_of_variants(own: Definition, outline: Outline) -> Iterator[Finding]:
                 yield f"the modified package constant `{name.decode()}` in the type `{own.name.decode()}`", modifier.at
 
 
+def _declarations_of_variants(own: Definition, outline: Outline) -> Iterator[Finding]:
+    """In a package's record or model, a declaration takes the same constant for all variants of that package."""
+    package = own.parent
+    if not package or package.kind != b"package" or own.kind in (b"package", b"function", b"type"):
+        return
+    variants = [found for found in outline.all if found.kind == b"package" and package in outline.ancestors(found)]
+    changes = Counter(name for found in variants for name in {modifier.path[0] for modifier in found.inherited})
+    varied = {name for name, count in changes.items() if count > 1}
+    constants = [(name, code) for _, code in package.uses for name in _names(code.partition(b"=")[0])]
+    for _ in constants:
+        varied |= {name for name, code in constants if name in package.components and _names(code) & varied}
+    instances = [code for found in outline.all for kind, code in found.uses if kind == own.name]
+    if own.kind == b"record" and all(re.match(rb"[^(]*=", code) for code in instances):
+        return  # each gets its value as a whole
+    for name in sorted({name for _, code in own.uses for name in _names(code)} & varied - set(own.components)):
+        yield f"the package constant `{name.decode()}`, which differs between media, in `{own.name.decode()}`", own.at
+
+
 def _redeclared_functions(own: Definition, outline: Outline) -> Iterator[Finding]:
     """Another function of the same package goes on calling the one that was replaced."""
     for use in re.finditer(
@@ -175,6 +194,7 @@ def refuse_mistaken_names(library: Library) -> None:
         _hidden_names,
         _records_as_a_whole,
         _types_of_variants,
+        _declarations_of_variants,
         _redeclared_functions,
         _functions_redeclared_by_modifiers,
     )

@@ -56,6 +56,25 @@ PATCHES = (
         ">= 0 /* however old */",
     ),
     Patch(
+        "it keeps a trial point as the last good one",
+        "fmi-export/fmu2_model_interface.c*",
+        "fmi2GetDerivatives",
+        "only a trial",
+        r"overwriteOldSimulationData\(comp->fmuData\);([^a-z]*comp->_need_update = 0;[^a-z]*#if NUMBER_OF_STATES)",
+        r"/* only a trial */\1",
+    ),
+    Patch(
+        "once a trial has led its nonlinear solver astray, that never finds back",
+        "simulation/solver/nonlinearSystem.c",
+        "getInitialGuess",
+        "last good point",
+        r"getInitialGuess\(nonlinsys, data[^;]*;",
+        r"\0 if (!nonlinsys->solved && !data->simulationInfo->initial) { /* from the last good point */ "
+        r"SIMULATION_DATA *now = data->localData[0]; data->localData[0] = data->localData[1]; "
+        r"nonlinsys->getIterationVars(data, nonlinsys->nlsx); nonlinsys->getIterationVars(data, nonlinsys->nlsxOld); "
+        r"nonlinsys->getIterationVars(data, nonlinsys->nlsxExtrapolation); data->localData[0] = now; }",
+    ),
+    Patch(
         "after its second nonlinear solver has failed, it takes that one's memory for the first one's, and crashes",
         "simulation/solver/nonlinearSystem.c",
         "solve_nonlinear_system",

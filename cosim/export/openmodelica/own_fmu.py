@@ -18,7 +18,7 @@ from cosim.export.openmodelica.flattening import Flattened, complaint, loading
 from cosim.export.openmodelica.session import quoted
 
 LOG = logging.getLogger("cosim")
-_TEARINGS = ("", "--tearingStrictness=veryStrict", "--tearingMethod=omcTearing")
+TEARINGS = ("", "--tearingStrictness=veryStrict", "--tearingMethod=minimalTearing")
 """Ways to choose the unknowns of the nonlinear systems. With one, a start may be found that another misses."""
 
 
@@ -78,7 +78,7 @@ def export(library: Library, out: Path, interfaces: Interfaces, flattened: Flatt
     faults.refuse_shadowing_iterators(flattened.text)
     kinds, trouble = ["me"] if interfaces == Interfaces.me else ["me_cs", "me"], ""
     with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
-        for attempt, tearing in enumerate(_TEARINGS):
+        for attempt, tearing in enumerate(TEARINGS):
             for kind in kinds:
                 folder = Path(scratch, f"{kind}{attempt}").resolve()
                 built, messages = _built(library, kind, flattened.files, folder, tearing)

@@ -60,7 +60,7 @@ def _wait(process: "subprocess.Popen[bytes]", doing: str) -> int | None:
 
 def _run_script(omc: Path, folder: Path, doing: str) -> int | None:
     """Whatever ends this, `omc` and the compilers that it has started end too."""
-    command = [os.fspath(omc), "calls.mos"] if os.name == "nt" else ["/bin/sh", "-c", _GUARD, "sh", omc, "calls.mos"]
+    command = [*([] if os.name == "nt" else ["/bin/sh", "-c", _GUARD, "sh"]), os.fspath(omc), "calls.mos"]
     with (
         (folder / "printed.txt").open("wb") as printed,
         subprocess.Popen(

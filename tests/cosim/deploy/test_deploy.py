@@ -7,6 +7,7 @@ from pathlib import Path
 
 import fmpy.ssp.ssd
 import numpy as np
+import pandas as pd
 import pytest
 from fmpy.validation import validate_fmu
 
@@ -129,3 +130,20 @@ def test_two_controllers_link_into_one_cpp_program():
     Path("main.cpp").write_text("".join(f'#include "{header}"\n' for header in headers) + f"int main() {{ {body} }}")
     run_compiler(Path(), ["-Wall", "-Werror", "main.cpp", "left.o", "right.o", "-o", "both", "-lm"], plus=True)
     assert subprocess.run(["./both"], check=False).returncode == 0
+
+
+def test_omsimulator_runs_the_ssp_of_a_drawn_machine_as_we_do(openmodelica):
+    """The draw has other units and types than the controller. OMSimulator steps all FMUs at once, and so lags."""
+    cosim.init("Machine", "drawn.yaml", draw=3)
+    drawn = {"extends": "drawn.yaml", "phases": [{"duration": 900}]}
+    drawn["inputs"] = {"u_C": "45 Hz", "fan": 1, "weather": "0 K", "water": "0 K", "defrost": 0}
+    Path("s.yaml").write_text(json.dumps(drawn))
+    deployed("s.yaml")
+    words = [openmodelica.with_name("OMSimulator"), "out/system.ssp", "--resultFile=theirs.csv", "--stopTime=900"]
+    subprocess.run(words, check=True, capture_output=True)
+    theirs = pd.read_csv("theirs.csv", skipinitialspace=True)
+    ours = cosim.run("s.yaml", {"record": {"signals": ["plant.superheat", "plant.EEV_opening"]}}).frame
+    for name in ("plant.superheat", "plant.EEV_opening"):
+        (column,) = (column for column in theirs if column.endswith(name))
+        apart = np.abs(np.interp(ours.time, theirs.time, theirs[column]) - ours[name])
+        assert apart[ours.time > 600].max() < 0.02 * np.ptp(ours[name])

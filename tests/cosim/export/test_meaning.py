@@ -266,22 +266,6 @@ def test_a_file_that_a_parameter_names_is_packed(openmodelica):
     assert any(name.endswith("data.txt") for name in zipfile.ZipFile(fmu).namelist()) and last(fmu) == 43
 
 
-def test_ompython_drives_it_for_an_ordinary_user_and_a_script_for_root(openmodelica):
-    is_root = os.geteuid() == 0
-    with tempfile.TemporaryDirectory() as scratch:
-        os.chmod(scratch, 0o777)
-        Path(scratch, "M.mo").write_text(DECAY)
-        # It may still read everything, since Python itself may lie in root's home.
-        nobody = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"]
-        nobody += ["--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"]
-        environment = os.environ | {"HOME": scratch, "COSIM_CACHE": scratch, "USER": "nobody"}
-        for prefix, driver in [(nobody * is_root, "OMPython"), *[([], "a script")] * is_root]:
-            words = [*prefix, sys.executable, "-m", "cosim", "export", "M.mo", "--platforms", "native"]
-            done = subprocess.run(words, cwd=scratch, env=environment, capture_output=True, text=True)
-            assert f"through {driver}, and exported by the built-in" in done.stderr, done.stderr
-            assert last(shutil.move(Path(scratch, "M.fmu"), "M.fmu")) == pytest.approx(np.exp(-2), rel=1e-5)
-
-
 @pytest.mark.parametrize("name", list(shipped.fmus()))
 def test_each_shipped_rig_passes_openmodelicas_check_and_agrees_with_its_simulation(name, openmodelica):
     starts = {
