@@ -84,7 +84,7 @@ def test_a_program_for_the_earlier_c_compiles_and_takes_over_its_stored_block(re
     taken, outputs = main(1, "stored.block", "new.block")
     assert taken == Path("stored.txt").read_text().strip() and float(outputs.split()[5]) == pytest.approx(7, abs=0.3)
     block = bytearray(Path("new.block").read_bytes())
-    assert np.frombuffer(block)[2] == 2 and main(0, "new.block")[0].startswith("1 ")
+    assert np.frombuffer(block)[2] == 3 and main(0, "new.block")[0].startswith("1 ")
     block[-3] ^= 1
     Path("torn.block").write_bytes(block)
     assert main(0, "torn.block")[0].startswith("0 ")

@@ -198,6 +198,8 @@ static inline void forward_watch(FeedForward *s, double seconds) {
     const double causes[HEALTH_CAUSES] = {s->slow[1], s->slow[3], s->slow[7], s->slow[4]};
     s->weak = suction_watch(&s->watch, s->measured.suction + FORWARD_PRESSURE_BY_KELVIN * s->error, causes,
                             s->holds >= 0.5, seconds);
+    /* While a new machine settles, its pressure falls from a level that meant nothing. So the watch starts anew. */
+    if (s->weak && wear->well_for < SUPERVISOR_SHOWN) s->watch.fallen_for = 2 * HEALTH_LONGEST_FALL, s->weak = 0;
     if (s->holds < 0.5 || !(s->applied > 0.01) || s->disturbed > 0.05 || !s->sized) return;
     if (wear->well_for == 0) wear->healthy_demand = served->at[0], wear->healthy_ratio = served->at[1], wear->drift = 0;
     const double point[2] = {wear->healthy_demand, wear->healthy_ratio};

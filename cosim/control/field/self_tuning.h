@@ -39,6 +39,11 @@
 #define TUNING_FIRST_FILTER 1.8
 #define TUNING_SHORTEST_FILTER 0.3
 #define TUNING_LONGEST_FILTER 6.0
+/* Swings of less than this many critical periods come from undoing a lag that the thermometer does not have. Then the
+ * second share of it is kept, and it comes back over the third's seconds. */
+#define TUNING_RINGING 0.5
+#define TUNING_LESS_LEAD 0.7
+#define TUNING_LEAD_RECOVERY 86400.0
 /* With this count of probes, the next one comes within minutes. */
 #define TUNING_EAGER_PROBES 3
 /* The estimate's five values and `home` are on trial. */
@@ -76,6 +81,8 @@ typedef struct {
     Identifier identifier;
     Hunting hunting;
     FieldSupervisor supervisor;
+    Hunting ringing;
+    double lead; /* the share of the thermometers' lags that is undone */
 } SelfTuning;
 
 /* The estimate is of the nominal speed. A share of a larger flow moves the superheat faster. */
@@ -102,7 +109,8 @@ KERNEL void self_tuning_output(SelfTuning *s) {
     const FieldSupervisor *supervisor = &s->supervisor;
     if (!s->started) tuning_design(s);
     int goes_on = sensing_screen(&now->read, &last->read, s->T_out, s->T_evap, s->dt);
-    now->sensed = sensing_step(&last->sensed, &now->read, goes_on, s->sensor_lag, s->inlet_lag, s->filter, s->dt);
+    now->sensed = sensing_step(&last->sensed, &now->read, goes_on, s->lead * s->sensor_lag, s->lead * s->inlet_lag,
+                               s->filter, s->dt);
     double setpoint = finite_or(s->dT_d, last->setpoint);
     now->setpoint =
         s->started ? lagged(last->setpoint, setpoint, at_most(s->loop_lag + s->loop_delay, 60), s->dt) : setpoint;
@@ -171,6 +179,13 @@ static inline int tuning_watch(SelfTuning *s) {
     if (s->mode == FIELD_PAUSED || s->mode == FIELD_BLIND) s->hunting = (Hunting){0};
     s->caution = lagged(s->caution, 1, HUNTING_RECOVERY, s->dt);
     s->patience = lagged(s->patience, 1, HUNTING_RECOVERY, s->dt);
+    s->lead = lagged(s->lead, 1, TUNING_LEAD_RECOVERY, s->dt);
+    double ringing = hunting_watch(&s->ringing, s->error, s->too_wet >= 0.5, TUNING_RINGING * s->gains.critical_period / 2, s->dt);
+    if (ringing > 0 && s->sensor_lag * s->lead > 0.25 * ringing) {
+        s->lead *= TUNING_LESS_LEAD;
+        s->hunting = s->ringing = (Hunting){0};
+        s->identifier.episode.stage = EPISODE_NONE;
+    }
     double period = hunting_watch(&s->hunting, s->error, disturbed, at_least(4 * s->T_i, 300), s->dt);
     if (period == 0) return 0;
     /* Swings about an opening that is far from the proven one may well be those of a fault. */

@@ -85,11 +85,12 @@ class SelfTuning(KernelSlave):
             ),
             Parameter("probes", "1", 0.0, most=30.0, about="Learned: a fading count of probes, which spaces them out."),
             Parameter("patience", "1", 1.0, least=1.0, about="Learned: a factor on the integral time, after hunting."),
+            Parameter("lead", "1", 1.0, most=1.0, about="Learned: the share of the thermometers' lags that is undone."),
         ],
     )
     retained: ClassVar = dict.fromkeys(
         ("rate", "delay", "response_time", "doubt", "episodes", "filter", "caution", "patience", "probes"), 1
-    )
+    ) | {"lead": 3}
     carried = ("integral", "back_offs")
     inside = 2
 

@@ -142,7 +142,7 @@ def test_an_fmu_that_declares_a_dae_is_refused():
 def test_a_long_refusal_goes_into_a_file(monkeypatch):
     script = Path("om/bin/omc")
     script.parent.mkdir(parents=True)
-    script.write_text("#!/bin/sh\nfor i in $(seq 500); do echo \"Error: number $i\"; done > messages.txt\n")
+    script.write_text('#!/bin/sh\nfor i in $(seq 500); do echo "Error: number $i"; done > messages.txt\n')
     script.chmod(0o755)
     monkeypatch.setenv("OPENMODELICAHOME", str(Path("om").resolve()))
     with pytest.raises(cosim.InputError, match=r"M\.log") as refused:
