@@ -1,10 +1,20 @@
-"""Compiles the kernels while the package is built, with Zig from pip, so that a user needs no compiler."""
+"""Compiles the kernels while the package is built, with Zig from pip, so that a user needs no compiler.
 
+With RGPM_PLATFORM=x86_64-windows, or another of TAGS, it builds the wheel for that platform.
+"""
+
+import os
 import sys
 import sysconfig
 from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+TAGS = {
+    "x86_64-windows": "win_amd64",
+    "x86_64-linux": "manylinux2014_x86_64",
+    "aarch64-linux": "manylinux2014_aarch64",
+}
 
 
 class KernelsHook(BuildHookInterface):
@@ -12,9 +22,13 @@ class KernelsHook(BuildHookInterface):
         sys.path.insert(0, self.root)
         import cosim.native
         import rgpm.native
+        from rgpm.native.library import this_platform
 
-        rgpm.native.LIBRARY.rebuild()
-        cosim.native.LIBRARY.rebuild()
-        platform = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-        build_data |= {"pure_python": False, "tag": f"py3-none-{platform}"}
-        build_data["artifacts"] += ["rgpm/native/built/*", "cosim/native/built/*"]
+        other = os.environ.get("RGPM_PLATFORM")
+        if other and other not in TAGS:
+            raise SystemExit(f"RGPM_PLATFORM is {other}. Choose from: {', '.join(TAGS)}.")
+        tag = TAGS[other] if other else sysconfig.get_platform().replace("-", "_").replace(".", "_")
+        build_data |= {"pure_python": False, "tag": f"py3-none-{tag}"}
+        for library in (rgpm.native.LIBRARY, cosim.native.LIBRARY):
+            files = library.rebuild(other or this_platform())
+            build_data["artifacts"] += [file.relative_to(os.path.realpath(self.root)).as_posix() for file in files]

@@ -24,6 +24,7 @@ nav:
       - Starting from a data sheet: datasheet.md
       - Starting from a log: logs.md
       - Hardware: hardware.md
+      - Firmware: firmware.md
       - Modelica: model.md
       - FMUs and systems: fmus.md
       - The rgpm library: rgpm.md

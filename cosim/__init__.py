@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from cosim.api import run
     from cosim.commissioning.api import calibrate, init
     from cosim.deploy.api import deploy_controller
+    from cosim.deploy.learned import learned
     from cosim.errors import InputError, RunError
     from cosim.export.api import export_fmu
     from cosim.master.stepping.simulation import Simulation
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 _NAMES = {
     "commissioning.api": "calibrate init",
     "deploy.api": "deploy_controller",
+    "deploy.learned": "learned",
     "errors": "InputError RunError",
     "export.api": "export_fmu",
     "slaves.inspection": "inspect",
@@ -47,8 +49,8 @@ _NAMES = {
 _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
 __all__ = [
     "InputError", "Response", "Result", "RunError", "Simulation", "Written", "calibrate", "check", "compare",
-    "convert", "deploy_controller", "export_fmu", "init", "inspect", "list_scenarios", "load_result", "replay",
-    "response", "run", "schema", "serve", "sweep", "tune", "verify",
+    "convert", "deploy_controller", "export_fmu", "init", "inspect", "learned", "list_scenarios", "load_result",
+    "replay", "response", "run", "schema", "serve", "sweep", "tune", "verify",
 ]  # fmt: skip
 
 keep_importable("cosim.control", {"paper": "gate iol joint_learner learner", "field": "protection"})

@@ -39,3 +39,9 @@ class RunError(Exception):
     def __init__(self, message: str, result: "Result | None" = None) -> None:
         super().__init__(message)
         self.result = result
+
+
+def is_crash(error: OSError) -> bool:
+    """On Windows, ctypes turns a crash in foreign code into an OSError that has no `errno`, or an NT status."""
+    status = getattr(error, "winerror", None) or 0
+    return str(error).startswith("exception: ") or status & 0xC0000000 == 0xC0000000

@@ -58,9 +58,11 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write UTF-8 text in one piece."""
-    with replacing(path) as draft:
-        draft.write_bytes(text.encode())
+    """Write UTF-8 text in one piece. After a power cut the file is the old one or the new one."""
+    with replacing(path) as draft, draft.open("wb") as file:
+        file.write(text.encode())
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def unused(path: Path) -> Path:

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -28,6 +29,12 @@ def test_the_examples_run(page):
         elif kind:
             assert kind == "sh", f"a {kind} block that is neither saved nor run"
             for line in text.splitlines():
+                if not line.startswith(("cosim", "rgpm")):
+                    printed = subprocess.run(
+                        line, shell=True, check=True, capture_output=True, text=True
+                    ).stdout.strip()
+                    assert not printed or f"It prints `{printed}`" in page.read_text("utf-8")
+                    continue
                 status = re.search(r"# exit status (\d)", line)
                 commands.finish(commands.start(*shlex.split(line, comments=True)), int(status[1]) if status else 0)
 

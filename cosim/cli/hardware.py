@@ -18,6 +18,14 @@ else:
 _MODBUS = Protocol("modbus")
 
 
+class Precision(StrEnum):
+    double = "double"
+    single = "single"
+
+
+Machine = Annotated[str, typer.Option(metavar="NAME", help="Ties stored blocks to this name, and not to the plant.")]
+
+
 def deploy(
     scenario: a.Scenario,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="[default: deployed/NAME]")] = None,
@@ -33,6 +41,8 @@ def deploy(
     platforms: Annotated[Platforms, typer.Option(help="The first build for all takes two minutes.")] = Platforms.all,
     overwrite: a.Overwrite = False,
     prefix: Annotated[str, typer.Option(metavar="NAME", help="Goes before each public name in the C.")] = "",
+    precision: Annotated[Precision, typer.Option(help="single is float throughout.")] = Precision.double,
+    machine: Machine = "",
 ) -> None:
     """Write the controller and its learner as C and as an FMU, and prove them against the simulation."""
     from cosim.deploy.api import deploy_controller
@@ -48,9 +58,32 @@ def deploy(
             prefix=prefix,
             all_platforms=platforms == Platforms.all,
             overwrite=overwrite,
+            precision=precision.value,
+            machine=machine,
         )
     print(written)
     show_files(written.path)
+
+
+def learned(
+    scenario: a.Scenario,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Bytes read from a unit, or a learned.yaml.")],
+    out: Annotated[Path | None, typer.Option(metavar="PATH", help="[default: named after FILE]")] = None,
+    settings: a.Settings = None,
+    precision: Annotated[Precision | None, typer.Option(help="Of the block to write.")] = None,
+    machine: Machine = "",
+    serial: Annotated[int, typer.Option(metavar="N", help="The one unit that may take the block.")] = 0,
+    overwrite: a.Overwrite = False,
+) -> None:
+    """Turn a deployed controller's stored block into learned.yaml and a report, or back."""
+    from cosim.deploy import learned as blocks
+
+    changes, width = a.overrides(settings, None), precision and precision.value
+    print(
+        blocks.learned(
+            scenario, file, out, changes, precision=width, machine=machine, serial=serial, overwrite=overwrite
+        )
+    )
 
 
 def serve(

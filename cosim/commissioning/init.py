@@ -35,7 +35,8 @@ slaves:
       least_opening: {least:.4g}
       most_opening: {most:.4g}
       # most_pressure: 6 bar  # the compressor's maximum operating pressure
-      # least_pressure: 1.2 bar  # and its lowest suction pressure{defrost}{pulse}
+      # least_pressure: 1.2 bar  # and its lowest suction pressure
+      # standstill_opening: 50 %  # for three minutes after a stop, to let the pressures meet{defrost}{hot}{driver}
 
 connect:{connect}
 
@@ -47,6 +48,12 @@ _SPEED_RANGE = """
       fastest: {:g} {unit}"""
 _DEFROST = """
       # defrost_opening: 40 %  # by default the valve keeps its usual opening in a defrost"""
+_HOT = """
+      most_discharge: 115 degC  # a common limit; enter your compressor's"""
+_PULSE = """
+  pulse: {type: pulse, parameters: {period: 6 s}}"""
+_STEPPER = """
+  stepper: {{type: stepper, parameters: {{steps: {}, backlash: 0}}}}  # enter the valve's play, in steps"""
 _PHASES = """
 # Learn, and test the loop. Then, with the integrator off, compare the bare valve law with what has been learned.
 phases:
@@ -79,6 +86,7 @@ TAKERS = {
     "dh_SH": ["superheat.dh_in"],
     "p_cond": ["learner.p_cond"],
     "T_liquid": ["learner.T_liquid"],
+    "T_discharge": ["protection.T_discharge"],
 }
 """Where each of the machine's signals goes."""
 
@@ -89,6 +97,12 @@ def _connections(rig: Rig) -> dict[str, str]:
     connect = {port("u_E"): "protection.u_E"}
     if mapping["u_E"].is_switch:
         connect = {"pulse.duty": "protection.u_E", port("u_E"): "pulse.open"}
+    elif rig.steps:
+        connect = {
+            "stepper.wanted": "protection.u_E",
+            "stepper.stands": "protection.stands",
+            port("u_E"): "stepper.u_E",
+        }
     if "u_C" in mapping:
         connect |= {port("u_C"): "u_C", "speed.wanted": "u_C"} | ({port("on"): "speed.on"} if "on" in mapping else {})
     elif "on" in mapping:
@@ -145,7 +159,8 @@ def scenario_text(rig: Rig) -> str:
         least=least,
         most=most,
         defrost=_DEFROST * ("defrost" in mapping),
-        pulse="\n  pulse: {type: pulse, parameters: {period: 6 s}}" * mapping["u_E"].is_switch,
+        hot=_HOT * ("T_discharge" in mapping),
+        driver=_PULSE if mapping["u_E"].is_switch else _STEPPER.format(rig.steps) * bool(rig.steps),
         connect="".join(f"\n  {target}: {source}" for target, source in _connections(rig).items()),
         inputs=(_inputs(rig) if day is None else day)
         + f"  y2_d: {rig.plant.superheat:g} K\n"

@@ -128,6 +128,14 @@ ROLES = {
         f"{_OUTLET}|leaving|{_WANTED}|{_HIGH_SIDE}|{_LIQUID}",
     ),
     "h_in": Role("enthalpy at the inlet", "output", "J/kg", _ENTHALPY, r"in|inlet|liq\w*|ein\w*"),
+    "T_discharge": Role(
+        "discharge temperature",
+        "output",
+        "K",
+        _TEMPERATURE,
+        r"dis|dsch|disch\w*|dlt|td|hotgas|heissgas\w*|druckgas\w*|verdichtungsend\w*",
+        f"{_SOURCE}|{_WANTED}|sat\\w*|dew|max\\w*|limit|sh|superheat",
+    ),
     "T_liquid": Role("temperature before the valve", "output", "K", _TEMPERATURE, _LIQUID, _SOURCE),
 }
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "Ä": "Ae", "Ö": "Oe", "Ü": "Ue", "ß": "ss"})
@@ -261,6 +269,13 @@ def is_thermometer(port: PlantPort) -> bool:
     return _has(r"in|inlet|coil|mid\w*|pipe|behind|ein|eintritt\w*|.*eintritt\w*|s1", words) and not _has(
         r"sat\w*|dew", words
     )
+
+
+def counts_steps(port: PlantPort, stroke: float) -> bool:
+    """Tell a motor's steps from a scaled share, such as tenths of a per cent. `stroke` is the open valve's value."""
+    words = _words(f"{port.name} {port.description} {port.unit or ''}")
+    is_named = _has(r"steps?|.*schritte?|pulses|pls", words)
+    return 10 <= stroke <= 1e5 and (is_named or round(stroke) not in (10, 100, 255, 1000, 10000, 27648, 32767, 65535))
 
 
 def unit_for(ours: str, port: PlantPort) -> tuple[str | None, bool]:

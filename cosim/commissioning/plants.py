@@ -78,7 +78,8 @@ def sized_plant(document: Document, label: str) -> tuple[Plant, list[Rows]]:
     slave = {"fmu": "HeatPump", "tolerance": "1.0e-4", "parameters": "\n" + _lines(machine.parameters, 6)}
     day = _lines(machine.inputs, 2) + "\n"
     about = Plant(label, {"plant": slave}, ports, "", day=day, day_file="rigs/heat_pump.yaml")
-    return replace(about, superheat=machine.superheat, fluid=machine.fluid), [*machine.tables]
+    steps = next((round(x) for key, x in machine.parameters.items() if key.endswith("steps")), None)
+    return replace(about, superheat=machine.superheat, fluid=machine.fluid, steps=steps), [*machine.tables]
 
 
 def _ports_of_device(device: Any, owner: str, hint: str) -> list[PlantPort]:
@@ -108,7 +109,7 @@ def device_plant(document: Document, scenario: str) -> Plant:
     devices = Plan(
         Document(document.name, {"step": 1, "slaves": specs}, document.origins), interactive=True
     ).wiring.slaves
-    taken = load("rigs/field.yaml").data["slaves"].keys() | {"pulse", "guard", "pi"}
+    taken = load("rigs/field.yaml").data["slaves"].keys() | {"pulse", "stepper", "guard", "pi"}
     slaves, ports = {}, []
     for name, spec in specs.items():
         owner = "plant" if len(specs) == 1 else re.sub(r"\W", "_", name, flags=re.ASCII) + "_device" * (name in taken)

@@ -41,6 +41,8 @@ class Plant:
     """The refrigerant, if it is certain."""
     superheat: float = 7.0
     """The set-point, in K."""
+    steps: int | None = None
+    """The steps of its valve's motor, if a data sheet gives them."""
 
 
 def ports_of(archive: Archive) -> list[PlantPort]:

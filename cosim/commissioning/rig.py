@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from cosim import units
-from cosim.commissioning.naming import ROLES, fits_unit, is_thermometer, propose, unit_for
+from cosim.commissioning.naming import ROLES, counts_steps, fits_unit, is_thermometer, propose, unit_for
 from cosim.commissioning.ports import Plant, PlantPort
 from cosim.errors import InputError
 from cosim.fluids.table import MIDDLE, SHIPPED, bare, named_fluid, on_dew_line, shipped_name, table
@@ -67,12 +67,11 @@ class Rig:
         for ours in needed:
             if ours not in found:
                 raise InputError(f"{self.plant.label}: {proposal.question(ours)}")
-        unsure = ("T_U", "p_cond", "fan", "defrost", "speed")
+        unsure = ("T_U", "p_cond", "fan", "defrost", "speed", "T_discharge")
         self.doubts += [f"Left out: {proposal.question(ours)}" for ours in unsure if ours in proposal.ties]
         inlet = "T_liquid" if self.superheat != "dh_SH" and "h_in" not in found else "h_in"
-        return {
-            ours: found[ours] for ours in (*needed, *_SPEEDS, "fan", "defrost", "p_cond", inlet, "T_U") if ours in found
-        }
+        optional = ("fan", "defrost", "p_cond", inlet, "T_U", "T_discharge")
+        return {ours: found[ours] for ours in (*needed, *_SPEEDS, *optional) if ours in found}
 
     def _state_units(self, given: Mapping[str, str]) -> dict[str, str]:
         stated, guessed = dict[str, str](), []
@@ -99,6 +98,13 @@ class Rig:
         ends = (0, 0, 1) if valve.is_switch else (valve.start, valve.low, valve.high)
         first, least, most = (min(max(units.convert(x, self.unit("u_E"), share), 0), 1) for x in ends)
         return first if first > least else least + (most - least) / 3, least, most
+
+    @property
+    def steps(self) -> int | None:
+        """The steps in the valve's stroke, if it is told a count of them or the plant's description gives it."""
+        valve, stroke = self.mapping["u_E"], units.convert(1, units.unit("1"), self.unit("u_E"))
+        counts = (valve.unit is None or valve.unit.is_opaque or valve.unit.matches("1")) and counts_steps(valve, stroke)
+        return self.plant.steps or (round(stroke) if counts else None)
 
     @property
     def table(self) -> list[dict[str, Any]]:

@@ -21,6 +21,8 @@ def deploy_controller(
     prefix: str = "",
     all_platforms: bool = True,
     overwrite: bool = False,
+    precision: str = "double",
+    machine: str = "",
 ) -> Written:
     """Write the controller and its learner as C and as an FMU, and prove the C against the simulation.
 
@@ -34,6 +36,9 @@ def deploy_controller(
         prefix: Goes before each public name in the C, so that two controllers can share one program.
         all_platforms: Build the FMU for Windows, macOS and Linux. The first time, that takes about two minutes.
         overwrite: Replace what is in `out`.
+        precision: "double", or "single" for a microcontroller that computes in float.
+        machine: Names the type of machine, to which a stored block is tied. By default the scenario's plant, with
+            its parameters, stands for it.
 
     Returns:
         The folder. It holds c/, controller.fmu, scenario.yaml, and a README.md for the PLC's programmer.
@@ -44,4 +49,4 @@ def deploy_controller(
     changes = dict(overrides or {}) | ({"slaves.learner.parameters.map": os.fspath(map)} if map else {})
     document = load(scenario, changes, variant)
     folder = Path(out or Path("deployed", document.name))
-    return Written(folder, [*deploy(document, folder, slaves, all_platforms, overwrite, prefix)])
+    return Written(folder, [*deploy(document, folder, slaves, all_platforms, overwrite, prefix, precision, machine)])

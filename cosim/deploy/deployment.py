@@ -10,7 +10,8 @@ from typing import Any
 from cosim.deploy import page, system
 from cosim.deploy.c_source import CSource
 from cosim.deploy.fmu import ControllerFmu
-from cosim.deploy.proof import TOLERANCE, Proof, prove
+from cosim.deploy.precision import checked
+from cosim.deploy.proof import TOLERANCE, prove, prove_in_the_loop
 from cosim.deploy.selection import Selection
 from cosim.errors import InputError, RunError, SlaveError
 from cosim.master.planning.plan import Plan
@@ -37,24 +38,37 @@ def _settle(plan: Plan) -> None:
         master.close()
 
 
-def _write(
-    selection: Selection, faults: dict[str, Any], folder: Path, all_platforms: bool, prefix: str
-) -> Iterator[str]:
-    plan, source = selection.plan, CSource(selection)
-    proof: Proof | str = "The C has not been proven, as no compiler was found. Run `pip install ziglang`."
-    if plan.paced:
-        proof = "The C has not been proven, as that would run the hardware. Give an FMU in its place with --plant."
-    elif can_compile():
-        proof = prove(selection, source)
-    if isinstance(proof, Proof) and not proof.difference <= TOLERANCE:
+def _proof(selection: Selection, source: CSource, fmu: ControllerFmu) -> str:
+    """Return how the C was proven, or why it was not. Raise RunError if it fails."""
+    if selection.plan.paced:
+        return "The C has not been proven, as that would run the hardware. Give an FMU in its place with --plant."
+    if not can_compile():
+        return "The C has not been proven, as no compiler was found. Run `pip install ziglang`."
+    proof = prove(selection, source)
+    times = (
+        f"On this computer a step takes {proof.mean_seconds * 1e6:.2g} µs on average, and "
+        f"{proof.worst_seconds * 1e6:.3g} µs at worst."
+    )
+    if source.precision == "single":
+        with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
+            fmu.write(path := Path(scratch, "controller.fmu"), False)
+            return f"{prove_in_the_loop(selection, fmu.scenario(str(path)))} {times}"
+    if not proof.difference <= TOLERANCE:
         raise RunError(
             f"The C differs from the simulation by {proof.difference:.1e} in {proof.worst_output}. Please report this."
         )
-    yield proof if isinstance(proof, str) else page.verdict(proof)
+    replayed = f"{proof.cycles:,} recorded cycles were replayed through the C."
+    return f"{replayed} The largest difference is {proof.difference:.2g}. {times}"
+
+
+def _write(
+    selection: Selection, source: CSource, faults: dict[str, Any], folder: Path, all_platforms: bool, prefix: str
+) -> Iterator[str]:
+    plan, fmu = selection.plan, ControllerFmu(selection, source)
+    yield (proof := _proof(selection, source, fmu))
     for name, text in source.files(prefix).items():
         write_text(folder / "c" / name, text)
     write_text(folder / "README.md", page.page(selection, source, proof, prefix))
-    fmu = ControllerFmu(selection, source)
     if all_platforms and can_cross_compile():
         yield "Building controller.fmu for every platform. The first time, that takes about two minutes."
     platforms = (all_platforms and can_cross_compile()) if can_compile() else None
@@ -78,7 +92,14 @@ def _write(
 
 
 def deploy(
-    document: Document, out: Path, slaves: Sequence[str], all_platforms: bool, overwrite: bool, prefix: str = ""
+    document: Document,
+    out: Path,
+    slaves: Sequence[str],
+    all_platforms: bool,
+    overwrite: bool,
+    prefix: str = "",
+    precision: str = "double",
+    machine: str = "",
 ) -> list[str]:
     """Return what there is to tell. Nothing in `out` changes unless all succeeds."""
     if prefix and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,30}", prefix):
@@ -89,7 +110,8 @@ def deploy(
     if not plan.paced:
         _settle(plan)
     with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
-        told = list(_write(selection, faults, Path(scratch), all_platforms, prefix))
+        source = CSource(selection, checked(precision), machine)
+        told = list(_write(selection, source, faults, Path(scratch), all_platforms, prefix))
         with OutputFolder(out) as folder:
             folder.set_aside(_FILES, quietly=overwrite)
             for made in Path(scratch).iterdir():

@@ -77,9 +77,7 @@ class ControllerFmu:
             (s.name, "parameter", s.slave.unit_of(s.parameter), f"controller.{source.setting(s)}", s.slave[s.parameter])
             for s in self._settings
         ]
-        usual += [
-            (end.name, "output", end.port.unit, f"out.{source.outputs[end.name]}", None) for end in selection.outputs
-        ]
+        usual += [(end.name, "output", end.port.unit, source.place(end), None) for end in selection.outputs]
         for signal, causality, unit, place, start in usual:
             own = [adapter for adapter in adapters if (adapter.signal, adapter.causality) == (signal, causality)]
             for port in own or [Adapter(signal, self.variables[signal], causality, unit=unit)]:
@@ -123,6 +121,7 @@ class ControllerFmu:
         token = f"{{{uuid.UUID(bytes=hashlib.sha256(repr([texts, listed]).encode()).digest()[:16])}}}"
         ports = [
             f"#define TOKEN {c_string(token)}",
+            f"#define STEP {c_number(self._selection.plan.clock.step)}",
             f"#define N_INPUTS {len(self.starts)}",
             f"#define N_SETTABLE {sum(port.causality != 'output' for port, _, _ in listed)}",
             f"#define N_VALUES {len(listed)}",

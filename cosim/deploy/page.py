@@ -4,13 +4,12 @@ import re
 
 from cosim.control.field.alarms import ALARMS, MODES
 from cosim.deploy.c_source import CSource, with_prefix
-from cosim.deploy.proof import Proof
 from cosim.deploy.selection import Selection
 
 _PAGE = """\
 # The controller of {name}
 
-`c/` holds {slaves} as C99. It uses no heap, and no library but libm. Compile `controller.c` as C, with
+`c/` holds {slaves} as C99, in {precision} precision. It uses no heap, and no library but libm. Compile `controller.c` as C, with
 `-ffp-contract=off` and without `-ffast-math`, because the laws tell a lost sensor by NaN. `controller.h` can be included from C
 and from C++. This is no safety function: the machine still needs its own safety chain.
 
@@ -19,19 +18,23 @@ and from C++. This is no safety function: the machine still needs its own safety
 ```c
 #include "controller.h"
 
-static Controller controller;       /* {ram:,} bytes, beside {rom:,} bytes of constants */
-static ControllerLearned retained;  /* {learned:,} bytes, in memory that outlasts a power cut */
+static Controller controller;       /* about {ram:,} bytes, beside {rom:,} bytes of constants */
+static ControllerLearned next;      /* {learned:,} bytes */
+extern const ControllerLearned slots[2];  /* in flash, on pages of their own */
 
 void start(void) {{
     controller_init(&controller);
-    controller_restore(&controller, &retained);  /* returns 0, and does nothing, if that is empty or damaged */
+    controller_load(&controller, &slots[0], &slots[1]);  /* returns 0, and does nothing, if neither can be used */
 }}
 
 void every_cycle(const ControllerInputs *in, ControllerOutputs *out) {{  /* every {step:g} s */
     controller_step(&controller, in, out);
 }}
 
-void now_and_then(void) {{ controller_store(&controller, &retained); }}  /* between two steps */
+void now_and_then(void) {{  /* between two steps */
+    int slot = controller_save(&controller, &slots[0], &slots[1], &next);
+    your_flash_write(&slots[slot], &next, sizeof next);
+}}
 ```
 
 1. Call `start` once after power-up.
@@ -40,21 +43,24 @@ void now_and_then(void) {{ controller_store(&controller, &retained); }}  /* betw
 
 ## Storing what it has learned
 
-Call `now_and_then` about once an hour, and when the compressor stops. It only copies into `retained`, so writing that to flash is
-up to you. Power may fail during that write. To be sure of a good copy, store into two places by turns, and try both at the start.
+Call `now_and_then` about once an hour. It never picks the slot that holds the newest sound block, so a write that is cut off loses
+only itself. A block is taken only by the same machine ({machine}) and configuration ({configuration}), and by the unit with the same
+`controller.serial`. `cosim learned` turns a block into a report.
 
-In their order, its `values` are: {stored}.
+In their order, its `values` are: the version of the format; {stored}.
 {protection}
 ## Proof and time
 
 {proof}
 
+The worst steps are those that learn, and their loops have fixed bounds. Measure again on the target.
+
 ## Ports
 
 Switches are on from 0.5.
 
-| | in C | signal | unit |
-|---|---|---|---|
+| | in C | signal | unit | meaning |
+|---|---|---|---|---|
 {ports}
 
 ## Parameters
@@ -68,18 +74,19 @@ They are members of `Controller`, and may be changed between two steps. Nothing 
 _PROTECTION = """
 ## Reacting to a protection
 
-Send `{name}_u_E` to the valve. `{name}_state` tells who has set it:
+Send `{name}_u_E` to the valve, unless a `stepper` or a `pulse` follows it. `{name}_state` tells who has set it:
 
 | state | meaning | what the valve does | what your program should do |
 |---|---|---|---|
 | 0 | normal control | It follows the controller. | Nothing. |
-| 1 | the compressor stands | It shuts. | Nothing. |
+| 1 | the compressor stands | It shuts, after any `standstill_opening`. | Nothing. |
 | 2 | a sensor is lost, frozen or out of range | It takes a safe opening. | Raise an alarm. Stop the compressor if this lasts for minutes. |
 | 3 | the compressor has just started | It takes the start opening. | Nothing. |
 | 4 | the superheat is too low | It closes. | Stop the compressor if this lasts for more than five minutes. |
 | 5 | the suction pressure is above `most_pressure` | It closes. | Nothing, while a warm load is pulled down. |
 | 6 | defrost | It takes the defrost opening. | Nothing. |
 | 7 | the suction pressure is below `least_pressure` | It opens, as far as the superheat allows. | Lower the speed, or defrost. |
+| 8 | the discharge nears `most_discharge` | It opens, even into wet suction. | Lower the speed. Stop the compressor if `{name}_too_hot` comes on. |
 """
 _ALARMS = """
 ## Reacting to an alarm
@@ -107,18 +114,11 @@ def _text(text: object) -> str:
     return re.sub(r"[^\w .,:/%°-]", lambda match: f"&#{ord(match[0])};", str(text))
 
 
-def verdict(proof: Proof) -> str:
-    return (
-        f"{proof.cycles:,} recorded cycles were replayed through the C. The largest difference is "
-        f"{proof.difference:.2g}. On this computer a step takes {proof.mean_seconds * 1e6:.2g} µs on average, and "
-        f"{proof.worst_seconds * 1e6:.3g} µs at worst."
-    )
-
-
-def page(selection: Selection, source: CSource, proof: Proof | str, prefix: str = "") -> str:
-    sides = (("in", selection.inputs, source.inputs), ("out", selection.outputs, source.outputs))
+def page(selection: Selection, source: CSource, proof: str, prefix: str = "") -> str:
+    sides = (("in", selection.inputs, source.inputs), ("out", selection.interface, source.outputs))
+    about = {f"{name}.{port.name}": port.about for name, s in selection.slaves.items() for port in s.layout.outputs}
     ports = [
-        f"| {side} | `{names[e.name]}` | {_text(e.name)} | {_text(e.port.unit or '')} |"
+        f"| {side} | `{names[e.name]}` | {_text(e.name)} | {_text(e.port.unit or '')} | {about.get(e.name, '')} |"
         for side, ends, names in sides
         for e in ends
     ]
@@ -126,7 +126,7 @@ def page(selection: Selection, source: CSource, proof: Proof | str, prefix: str 
         f"| `{source.setting(s)}` | {s.slave[s.parameter]:.6g} | {_text(s.slave.unit_of(s.parameter) or '')} |"
         for s in selection.settings
     ]
-    bounded = " The worst steps are those that learn; their loops have fixed bounds. Measure again on the target."
+    block, narrow = source.block, 2 if source.precision == "single" else 1
     states = [name.removesuffix("_state") for signal, name in source.outputs.items() if signal.endswith(".state")]
     tuners = [name.removesuffix("_alarms") for signal, name in source.outputs.items() if signal.endswith(".alarms")]
     tables = {"alarms": _listed(ALARMS, "FIELD_ALARM_"), "modes": _listed(MODES, "FIELD_")}
@@ -136,14 +136,18 @@ def page(selection: Selection, source: CSource, proof: Proof | str, prefix: str 
     ]
     return with_prefix(_PAGE, prefix).format(
         protection="".join(reactions),
-        stored="; ".join(map(_text, source.stored)),
+        stored="; ".join(
+            _text(f"{e.slave or ''} {e.name}".strip()) + f" ({e.size})" * (e.size > 1) for e in block.entries
+        ),
+        precision=source.precision,
+        **block.marks,
         name=_text(selection.plan.document.name),
         slaves=", ".join(map(_text, selection.slaves)),
-        ram=source.memory.ram + 8,
-        rom=source.memory.rom,
-        learned=8 * source.learned + 16,
+        ram=source.memory.ram // narrow + 16,
+        rom=source.memory.rom // narrow,
+        learned=block.size,
         step=selection.plan.clock.step,
-        proof=proof if isinstance(proof, str) else verdict(proof) + bounded,
+        proof=proof,
         ports="\n".join(ports),
         settings="\n".join(settings),
     )

@@ -1,4 +1,8 @@
-"""Proves the deployed C: a run of the scenario is recorded, and its inputs are replayed through the compiled files."""
+"""Proves the deployed C: a run of the scenario is recorded, and its inputs are replayed through the compiled files.
+
+In single precision a replay soon goes its own way, since the recorded plant does not answer it. So that build also has
+to control the scenario's plant about as well as the simulation does.
+"""
 
 import ctypes
 import math
@@ -14,12 +18,20 @@ from cosim.deploy.selection import Selection
 from cosim.errors import RunError
 from cosim.fmi.platforms import native_suffix
 from cosim.master.options import Options
+from cosim.master.planning.ends import End
 from cosim.master.supervising.supervisor import Supervisor
+from cosim.results.result import Result
+from cosim.scenario.document import Document
 from rgpm.native.compiler import build
 from rgpm.native.library import OPTIONS
 
 TOLERANCE = 1e-9
 _MOST_CYCLES, _REPEATS = 500_000, 3
+_SMOOTHED = 200
+"""Cycles over which commands are averaged, so that two trains of pulses can be compared."""
+_WORSE, _APART = 1.2, 0.05
+"""In single precision an RMS error may be the first times as large. A command may differ, as an RMS, by the second
+share of its largest value."""
 
 
 @dataclass(frozen=True)
@@ -33,10 +45,22 @@ class Proof:
     worst_seconds: float
 
 
+def _compared(selection: Selection, source: CSource) -> list[End]:
+    return [end for end in selection.outputs if end.name in source.outputs]
+
+
 def _compiled(selection: Selection, source: CSource, folder: Path) -> ctypes.CDLL:
-    places = "".join(f"&controller.{source.setting(setting)},\n" for setting in selection.settings)
+    lists = {
+        "SETTINGS": [f"controller.{source.setting(setting)}" for setting in selection.settings],
+        "INPUTS": [f"in.{name}" for name in source.inputs.values()],
+        "OUTPUTS": [f"out.{source.outputs[end.name]}" for end in _compared(selection, source)],
+    }
+    places = "".join(
+        f"static ControllerReal *const {name}[] = {{{''.join(f'&{place}, ' for place in found)}0}};\n"
+        for name, found in lists.items()
+    )
     harness = (Path(__file__).with_name("c") / "replay.c").read_text("utf-8")
-    for name, text in (source.files() | {"settings.h": places, "replay.c": harness}).items():
+    for name, text in (source.files() | {"places.h": places, "replay.c": harness}).items():
         (folder / name).write_text(text, "utf-8")
     build(folder, ["replay.c"], folder / f"replay{native_suffix()}", options=OPTIONS)
     library = ctypes.CDLL(str(folder / f"replay{native_suffix()}"))
@@ -45,18 +69,41 @@ def _compiled(selection: Selection, source: CSource, folder: Path) -> ctypes.CDL
     return library
 
 
-def prove(selection: Selection, source: CSource) -> Proof:
-    plan, inputs, outputs = (
-        selection.plan,
-        *([end.name for end in ends] for ends in (selection.inputs, selection.outputs)),
-    )
-    changes = {"record": {"every": None, "signals": [*inputs, *outputs]}}
+def _run(selection: Selection, document: Document, signals: list[str]) -> Result:
+    plan, changes = selection.plan, {"record": {"every": None, "signals": signals}}
     changes |= {"duration": plan.clock.time(_MOST_CYCLES)} if plan.steps > _MOST_CYCLES else {}
-    with Supervisor(quiet=True) as supervisor, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        library = _compiled(selection, source, Path(scratch))
-        result = supervisor.run(plan.document.overridden(changes), Options(plots=False))
+    with Supervisor(quiet=True) as supervisor:
+        result = supervisor.run(document.overridden(changes), Options(plots=False))
     if not result.succeeded:
         raise RunError(f"The run that should prove the C failed: {result.summary['stop']['message']}")
+    return result
+
+
+def prove_in_the_loop(selection: Selection, deployed: Document) -> str:
+    """Run the scenario, and again with the C's FMU in it. Return how the two compare, or raise RunError."""
+    plan = selection.plan
+    links = (c for c in plan.wiring.connections if c.source.owner in selection.slaves)
+    commands = sorted({c.target.name for c in links if c.target.owner not in selection.slaves})
+    ours, theirs = (_run(selection, document, commands) for document in (plan.document, deployed))
+    errors = [name for name, metric in plan.scenario.metrics.items() if metric.kind == "rmse"]
+    before, after = (np.sqrt((result.metrics[errors].astype(float) ** 2).mean()) for result in (ours, theirs))
+    ratio = float((after / before).max()) if before.any() else 1.0
+    sent = [result.frame[commands].rolling(_SMOOTHED, min_periods=1).mean() for result in (ours, theirs)]
+    apart = np.sqrt(((sent[0] - sent[1]) ** 2).mean()) / sent[0].abs().max()
+    share = float(apart.fillna(0).max()) if commands else 0.0
+    found = f"its commands differ by {100 * share:.2g} % as an RMS"
+    found += f", and its RMS errors are at most {ratio:.3f} times those in double precision" * bool(before.any())
+    if not (ratio <= _WORSE and share <= _APART):
+        raise RunError(f"This controller does not bear single precision: {found}. Deploy it in double precision.")
+    return f"The C has controlled the plant for {len(theirs.rows):,} cycles: {found}."
+
+
+def prove(selection: Selection, source: CSource) -> Proof:
+    plan = selection.plan
+    inputs, outputs = ([end.name for end in ends] for ends in (selection.inputs, _compared(selection, source)))
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        library = _compiled(selection, source, Path(scratch))
+    result = _run(selection, plan.document, [*inputs, *outputs])
     given, recorded = (np.zeros((len(result.rows), max(len(names), 1))) for names in (inputs, outputs))
     given[:, : len(inputs)], recorded[:, : len(outputs)] = np.split(result.rows[:, 1:], [len(inputs)], axis=1)
     replayed, times = np.zeros_like(recorded), np.full(len(given), math.inf)

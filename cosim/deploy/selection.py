@@ -66,6 +66,13 @@ class Selection:
         tuners = [name for name, slave in self.slaves.items() if slave.layout.name == "self_tuning"]
         shown += [wiring.find(f"{name}.{port}") for name in tuners for port in ("mode", "alarms")]
         self.outputs: list[End] = list({end.name: end for end in shown if end.owner in names}.values())
+        """What the rest of the scenario reads."""
+        every = [
+            End(f"{s.name}.{name}", s.name, port) for s in self.slaves.values() for name, port in s.outputs.items()
+        ]
+        echoed = [end for end in self.outputs if end.name.partition(".")[2] in self.slaves[str(end.owner)].inputs]
+        self.interface = [*every, *echoed]
+        """The C's outputs. An input that the scenario records is among them only because earlier releases had it."""
         self.settings = [Setting(slave, name) for slave in self.slaves.values() for name in slave.tunable()]
 
     def _control(self, kernels: dict[str, KernelSlave]) -> set[str]:

@@ -4,7 +4,8 @@ import logging
 import os
 import time
 from collections.abc import Callable, Mapping
-from itertools import pairwise
+from functools import partial
+from itertools import chain, pairwise, repeat
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
@@ -20,8 +21,11 @@ from cosim.errors import SettingError, SlaveError
 from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import Context
 
+LOG = logging.getLogger("cosim")
 Batch = dict[str, Register]
 _NO_SUCH_FUNCTION = 1
+_BUSY = (5, 6)
+"""With these exceptions a device asks for the request to be sent again later."""
 _REFUSALS = {1: "does not offer that function", 2: "has no such address", 3: "does not take that value"}
 _PAUSES = (0.025, 0.05, 0.1, 0.2)
 """Seconds between requests, tried in turn on a device that ignores a request which follows another too closely."""
@@ -36,6 +40,10 @@ class _Refused(SlaveError):
 
 class _Silent(Lost):
     """The line is up, but no answer came."""
+
+
+class _Unwilling(Lost):
+    """It has answered that it is busy or has trouble. That says nothing about the request."""
 
 
 class _Unreachable(Lost):
@@ -61,7 +69,7 @@ class _Link:
         if s.serial:
             import serial  # noqa: F401  (so that a missing extra is named)
 
-            line = {"baudrate": s.baudrate, "parity": s.parity, "stopbits": s.stopbits}
+            line = {"baudrate": s.baudrate, "parity": s.parity, "stopbits": s.stopbits, "bytesize": s.bytesize}
             self.client = ModbusSerialClient(s.serial, framer=FramerType(s.framer or "rtu"), **line, **common)
             self.pause = max(s.pause, 3.5 * 11 / s.baudrate, 0.00175)  # the silence that ends an RTU frame
         else:
@@ -153,16 +161,24 @@ class ModbusLine(Line):
     def _request(self, method: str, batch: Batch, address: int, *arguments: Any, **options: Any) -> Any:
         link = self._link = self._link or _Link.to(self.settings)
         first = next(iter(batch.values()))
-        answer = link.ask(lambda: getattr(link.client, method)(address, *arguments, device_id=first.unit_id, **options))
+        request = partial(getattr(link.client, method), address, *arguments, device_id=first.unit_id, **options)
+        patience, answer = time.monotonic() + self.settings.timeout, link.ask(request)
+        for pause in chain(_PAUSES, repeat(_PAUSES[-1])):
+            if not (answer.isError() and answer.exception_code in _BUSY) or time.monotonic() + pause > patience:
+                break
+            time.sleep(pause)
+            answer = link.ask(request)
         if answer.isError() and (code := answer.exception_code) in _REFUSALS:
             names = ", ".join(name or "the heartbeat" for name in batch)
             raise _Refused(f"the device {_REFUSALS[code]}: {first.area} {address}, for {names}", code)
         if answer.isError():
-            raise Lost(f"the device answers with exception {answer.exception_code}")
+            busy = ", that it is busy" * (answer.exception_code in _BUSY)
+            raise _Unwilling(f"the device answers with exception {answer.exception_code}{busy}")
         return answer
 
     def _may_be_fussy(self, error: Exception, request: tuple[str, ...]) -> bool:
-        return isinstance(error, _Refused) or (request not in self._proven and not isinstance(error, _Unreachable))
+        is_untried = request not in self._proven and not isinstance(error, _Unreachable | _Unwilling)
+        return is_untried or isinstance(error, _Refused)
 
     def _read_batch(self, batch: Batch, raw: dict[str, float]) -> list[Batch]:
         """Read into `raw`, and return the requests that it took."""
@@ -199,10 +215,12 @@ class ModbusLine(Line):
         try:
             self._request("write_coils" if first.is_bit else "write_registers", batch, first.address, words)
         except (Lost, _Refused) as error:
-            lacks_function = error.code == _NO_SUCH_FUNCTION if isinstance(error, _Refused) else len(batch) == 1
+            lacks_function = isinstance(error, _Refused) and error.code == _NO_SUCH_FUNCTION
             if not self._may_be_fussy(error, request) or not (lacks_function or len(batch) > 1):
                 raise
             if lacks_function:
+                for name in (name for name, point in self.written.items() if point.stop - point.address > 1):
+                    LOG.warning("Note: the device takes one register at a time, so it may see half of a new %s.", name)
                 self._write_singly(batch, raw)
                 return self._writes_singly.add(first.unit_id)
             for half in _halves(batch):
@@ -220,6 +238,8 @@ class ModbusLine(Line):
                 raise
             except (Lost, _Refused) as error:
                 trouble = trouble or error
+        if isinstance(trouble, _Silent) and not any(request[0] == "write" for request in self._proven):
+            raise _Silent(f"{trouble}; if it never answers a write of several registers, set `single_writes: yes`")
         if trouble:
             raise trouble
 

@@ -14,6 +14,7 @@ from asyncua import Client, ua
 from asyncua.crypto import security_policies
 from pydantic import AfterValidator, Field, FilePath, SecretStr, model_validator
 
+from cosim.devices import admission
 from cosim.devices.claims import canonical
 from cosim.devices.device import Device, Line, Lost
 from cosim.devices.settings import Connection, Point, Seconds
@@ -120,7 +121,7 @@ class OpcuaLine(Line):
         self._ids: dict[str, Any] = {}
         """Each node's id on this server, once the connection stands."""
         self._variants: dict[str, Any] = {}
-        self._timeouts, self._has_read = 0, False
+        self._timeouts, self._has_read, self._was_admitted = 0, False, False
 
     def addresses(self) -> set[str]:
         url = urlsplit(self.settings.url)
@@ -143,6 +144,7 @@ class OpcuaLine(Line):
             except (ValueError, TypeError) as error:
                 raise SlaveError(f"the certificate or its key cannot be read ({str(error)[:80]})") from None
         await client.connect()
+        self._was_admitted = True
         nodes = {point.node for point in (*s.read.values(), *self.written.values())}
         spaces = await client.get_namespace_array() if any("nsu=" in node for node in nodes) else []
         ids = {node: _resolved(node, spaces) for node in nodes}
@@ -168,6 +170,8 @@ class OpcuaLine(Line):
             self._timeouts += 1
             if not (self._ids and _timed_out(error) and self._timeouts < _PATIENCE):
                 self.close()
+            if not self._was_admitted and (cause := admission.refusal(self.settings, error)):
+                raise SlaveError(f"the server at {without_secrets(self.settings.url)} {cause}") from None
             if isinstance(error, ua.UaStatusCodeError) and "Channel" not in type(error).__name__:
                 _check(ua.StatusCode(error.code), without_secrets(self.settings.url))
             cause = "no answer" if _timed_out(error) else type(error).__name__

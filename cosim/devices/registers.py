@@ -94,6 +94,8 @@ class Settings(Connection):
     parity: Literal["E", "N", "O"] = "E"
     """E, N or O."""
     stopbits: Literal[1, 2] = 1
+    bytesize: Literal[7, 8] = 8
+    """The data bits of a character. Modbus ASCII commonly has 7, and RTU always 8."""
     framer: Literal["tcp", "rtu", "ascii"] | None = None
     """By default tcp with a `host`, and rtu on a serial port. A transparent gateway needs rtu."""
     unit_id: int = Field(1, ge=0, le=255)
@@ -122,6 +124,8 @@ class Settings(Connection):
             raise ValueError("give either `host` or `serial`")
         if self.serial and self.framer == "tcp":
             raise ValueError("a serial line has the framer rtu or ascii")
+        if self.bytesize == 7 and self.framer != "ascii":
+            raise ValueError("only the framer ascii can have a `bytesize` of 7")
         ids = {self.unit_id if p.unit_id is None else p.unit_id for p in (*self.read.values(), *self.write.values())}
         if (self.serial or self.framer in ("rtu", "ascii")) and 0 in ids:
             raise ValueError("on a serial line the unit_id 0 addresses every device at once. Give the device's own")

@@ -2,11 +2,10 @@
 
 import struct
 
-from rgpm.native.library import this_platform
+from rgpm.native.library import suffix_for, this_platform
 
 HEADER_BYTES = 4096
 _FOLDERS = {"linux": "linux64", "windows": "win64", "darwin": "darwin64"}
-_SUFFIXES = {"windows": ".dll", "darwin": ".dylib"}
 _ELF = {3: "x86", 40: "aarch32", 62: "x86_64", 183: "aarch64"}
 _PE = {0x14C: "x86", 0x8664: "x86_64", 0xAA64: "aarch64"}
 _MACH = {0x01000007: "x86_64", 0x0100000C: "aarch64"}
@@ -19,7 +18,7 @@ def binary_folders(fmi: int) -> list[str]:
 
 
 def native_suffix() -> str:
-    return _SUFFIXES.get(this_platform().partition("-")[2], ".so")
+    return suffix_for(this_platform())
 
 
 def _processors(header: bytes) -> set[str | None]:

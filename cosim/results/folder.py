@@ -47,12 +47,18 @@ class OutputFolder:
             return
         places = (self.path / "earlier" / str(number) for number in itertools.count(1))
         self._earlier = next(place for place in places if not place.exists())
+        moved: list[tuple[Path, Path]] = []
         try:
             for file in old:
                 target = self._earlier / file.relative_to(self.path)
                 target.parent.mkdir(parents=True, exist_ok=True)
-                file.rename(target)
-        except OSError as error:
+                moved.append((file.rename(target), file))
+        except OSError as error:  # Windows does not move a file that is open. A result stays in one piece.
+            with suppress(OSError):
+                for target, file in moved:
+                    target.rename(file)
+                self.drop_earlier()
+            self._earlier = None
             raise InputError(
                 f"{error.filename}: cannot be moved aside ({error.strerror}). Close it, or choose another --out."
             ) from None

@@ -109,3 +109,14 @@ def load(
         if (earlier := shipped.as_of(file, edition)) != file:
             document.get(key[:-1])["fmu"] = str(earlier)
     return bare.with_step(document)
+
+
+def going_on_from(document: Document, learned: Path) -> Document:
+    """Return a scenario whose slaves start from what a `learned.yaml` holds."""
+    if not learned.is_file():
+        raise InputError(f"{learned}: does not exist. Give what a run with a learning controller has written.")
+    stored = _read(learned, (), [], document.edition).overridden(None)
+    slaves = stored.data.get("slaves")
+    if not isinstance(slaves, dict) or not slaves or slaves.keys() - document.data.get("slaves", {}).keys():
+        raise InputError(f"{learned}: does not hold what this scenario's slaves have learned. Check both files.")
+    return document.merged(stored)

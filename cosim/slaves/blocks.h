@@ -32,4 +32,7 @@ typedef struct {
 } Delay;
 
 KERNEL void delay_output(Delay *s) { s->y = s->count < s->steps ? s->start : s->past[(int64_t)fmod(s->count, s->steps)]; }
-KERNEL void delay_advance(Delay *s) { s->past[(int64_t)fmod(s->count++, s->steps)] = s->u; }
+KERNEL void delay_advance(Delay *s) {
+    s->past[(int64_t)fmod(s->count++, s->steps)] = s->u;
+    if (s->count >= 2 * s->steps) s->count -= s->steps;
+}

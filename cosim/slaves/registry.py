@@ -14,7 +14,7 @@ BUILT_IN = {
     "map_pid": "control.map_pid:MapPid",
     **{
         name: f"control.field.{name}:{name.title().replace('_', '')}"
-        for name in ("feed_forward", "protection", "pulse", "seek", "self_tuning", "speed")
+        for name in ("feed_forward", "protection", "pulse", "seek", "self_tuning", "speed", "stepper")
     },
     "rgpm_map": "control.map_learner:MapLearner",
     "partial_iol": "control.paper.iol:PartialIol",
@@ -22,6 +22,7 @@ BUILT_IN = {
     "rgpm": "control.paper.learner:Learner",
     "rgpm_joint": "control.paper.joint_learner:JointLearner",
     "fair_pi": "control.fair_pi:FairPi",
+    "motor": "slaves.motor:Motor",
     "sensor": "slaves.sensor:Sensor",
     "setpoint": "control.setpoint:Setpoint",
     "superheat": "control.superheat:Superheat",

@@ -39,7 +39,7 @@ static inline int rgp_track(RgpModel *m, const double *row, double innovation, d
     const int64_t n = m->size;
     double *v = m->whitened;
     for (int64_t i = 0; i < n; i++) v[i] = dot(m->root + i * n, row, n);
-    double variance = dot(v, v, n) + noise;
+    const double own = dot(v, v, n), variance = own + noise;
     if (!(innovation * innovation > m->outlier_sigma * m->outlier_sigma * variance)) {
         m->rejected_in_a_row = 0;
     } else if (m->rejected_in_a_row < RGP_PATIENCE) {
@@ -49,7 +49,7 @@ static inline int rgp_track(RgpModel *m, const double *row, double innovation, d
     }
     clear(m->gain, n);
     for (int64_t i = 0; i < n; i++) add_scaled(m->gain, v[i] / variance, m->root + i * n, n);
-    double shrink = variance / (variance + sqrt(noise * variance)), own = variance - noise;
+    double shrink = variance / (variance + sqrt(noise * variance));
     if (own < floor * noise) {
         int errs = innovation * innovation > RGP_ERRS * noise && own > 0 && own < 0.5 * dot(row, row, n);
         shrink = errs ? -RGP_REGROWTH * variance / own : 0;
@@ -110,7 +110,8 @@ KERNEL void rgp_constrain(RgpModel *m) {
             for (int64_t i = 0; i < n; i++) direction[i] = a[i] = dot(m->root + i * n, m->rows + j * n, n);
             for (const double *earlier = m->downdates; earlier < direction; earlier += n)
                 add_scaled(direction, -dot(earlier, a, n), earlier, n);
-            double variance = at_least(dot(a, direction, n), 0) + m->r, scale = 1 / sqrt(variance);
+            double rounding = 16 * DBL_EPSILON * dot(a, a, n); /* all that is left of a row which repeats another */
+            double variance = at_least(dot(a, direction, n), 0) + at_least(m->r, rounding), scale = 1 / sqrt(variance);
             double residual = m->excess[j] + m->delta_u + (m->frozen_residual ? 0 : dot(a, m->shift, n));
             add_scaled(m->shift, -residual / variance, direction, n);
             for (int64_t i = 0; i < n; i++) direction[i] *= scale;

@@ -12,6 +12,7 @@ import platform
 import re
 import shutil
 import sys
+import sysconfig
 import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -35,9 +36,15 @@ _INCLUDE = re.compile(r'^#include "(.+)"', re.MULTILINE)
 
 
 def this_platform() -> str:
-    machine = platform.machine().lower()
+    """Windows on ARM also runs a Python for x86-64, and `platform.machine` there tells the computer's processor."""
+    machine = sysconfig.get_platform().removeprefix("win-") if sys.platform == "win32" else platform.machine().lower()
     system = {"win32": "windows"}.get(sys.platform, sys.platform)
     return f"{ {'amd64': 'x86_64', 'arm64': 'aarch64'}.get(machine, machine) }-{system}"
+
+
+def suffix_for(where: str) -> str:
+    """Return the suffix of a shared library on a platform."""
+    return {"windows": ".dll", "darwin": ".dylib"}.get(where.partition("-")[2], ".so")
 
 
 class Library:
@@ -80,7 +87,7 @@ class Library:
 
     def file_for(self, where: str) -> Path:
         digest = hashlib.sha256((self._source + " ".join(OPTIONS)).encode()).hexdigest()[:12]
-        return self._built / f"{self._name}-{digest}-{where}{TARGETS.get(where, ('', '.so'))[1]}"
+        return self._built / f"{self._name}-{digest}-{where}{suffix_for(where)}"
 
     def _compile(self, out: Path, target: str | None) -> None:
         with tempfile.TemporaryDirectory(prefix="rgpm-") as scratch, replacing(out) as draft:
@@ -88,14 +95,15 @@ class Library:
             build(Path(scratch), ["kernels.c"], Path(scratch, out.name), target=target, options=OPTIONS)
             shutil.copyfile(Path(scratch, out.name), draft)
 
-    def rebuild(self) -> None:
-        """Build the library for this platform, and remove any of earlier sources."""
-        path = self.file_for(this_platform())
+    def rebuild(self, where: str) -> list[Path]:
+        """Build the library for a platform, remove any of earlier sources, and return its files."""
+        path = self.file_for(where)
         if not path.exists():
-            self._compile(path, TARGETS.get(this_platform(), (None,))[0])
+            self._compile(path, TARGETS.get(where, (None,))[0])
         write_text(path.with_suffix(".json"), json.dumps(declared(self._source)))
-        for stale in set(self._built.glob("*")) - {path, path.with_suffix(".json")}:
+        for stale in set(self._built.glob("*")) - set(self._built.glob(f"{path.stem.removesuffix(where)}*")):
             stale.unlink()
+        return [path, path.with_suffix(".json")]
 
     @cached_property
     def _loaded(self) -> ctypes.CDLL:

@@ -7,6 +7,7 @@ self_tuning    the feedback: sensing.h, identifier.h, design.h, pid.h, hunting.h
 seek           the lowest stable superheat
 protection     what overrules all of these
 pulse          the pulses of a solenoid valve
+stepper        the steps of a motor valve, and its homing
 
 trial.h keeps what adapts on trial, and alarms.py has the words for the supervisor's modes and alarms.
 """

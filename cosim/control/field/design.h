@@ -27,6 +27,7 @@
 /* 1/K */
 #define DESIGN_LEAST_GAIN 0.004
 #define DESIGN_FREQUENCIES 28
+#define DESIGN_HALF_TURN 3.141592653589793
 
 typedef struct {
     double margin, sensitivity, most_gain; /* the least gain margin, the highest peak sensitivity, and 1/K */
@@ -51,19 +52,26 @@ static inline double design_loop(const DesignGains *g, const Response *r, const 
     return atan2(imaginary, real) - atan(w * r->response_time) - half - atan(half) - 2 * atan(own) - 0.5 * w * aims->dt;
 }
 
+/* cos x, or 0 from nearly a right angle on. That of libm would cost a microcontroller 4 kB. */
+static inline double design_cosine(double x) {
+    double square = x * x;
+    return square < 2 ? 1 - square / 2 * (1 - square / 12 * (1 - square / 30 * (1 - square / 56))) : 0;
+}
+
 /* Returns the gain at which L first touches the circle of radius 1/sensitivity around −1. */
 static inline double design_sensitive_gain(const DesignGains *g, const Response *r, const DesignAims *aims,
                                            double critical) {
     double least = INFINITY, size, apart = 1 - 1 / (aims->sensitivity * aims->sensitivity);
     for (int i = 0; i < DESIGN_FREQUENCIES; i++) {
-        double w = critical * (0.3 + 0.9 * i / DESIGN_FREQUENCIES), towards = -cos(design_loop(g, r, aims, w, &size));
+        double w = critical * (0.3 + 0.9 * i / DESIGN_FREQUENCIES);
+        double towards = design_cosine(design_loop(g, r, aims, w, &size) + DESIGN_HALF_TURN);
         if (towards > sqrt(apart)) least = at_most(least, (towards - sqrt(towards * towards - apart)) / size);
     }
     return least;
 }
 
 KERNEL void design_gains(DesignGains *g, const Response *r, const DesignAims *aims) {
-    const double half_turn = 3.141592653589793, strength = exp(DESIGN_DEVIATIONS * r->doubt);
+    const double strength = exp(DESIGN_DEVIATIONS * r->doubt);
     g->delay = r->delay + 2 * aims->filter + 0.5 * aims->dt;
     g->T_d = DESIGN_DERIVATIVE * g->delay;
     g->T_i = 6 * g->delay;
@@ -71,13 +79,13 @@ KERNEL void design_gains(DesignGains *g, const Response *r, const DesignAims *ai
         double low = 0.5 / g->delay, high = 20 / g->delay, size = 1, assumed = g->T_i;
         for (int i = 0; i < 12; i++) {
             double w = sqrt(low * high);
-            *(design_loop(g, r, aims, w, &size) > -half_turn ? &low : &high) = w;
+            *(design_loop(g, r, aims, w, &size) > -DESIGN_HALF_TURN ? &low : &high) = w;
         }
         double robust = design_sensitive_gain(g, r, aims, low) / exp(r->doubt + DESIGN_SCATTER);
         double gain = at_most(1 / (size * aims->margin * strength), robust);
         g->k_p = at_least(aims->caution * at_most(gain, aims->most_gain), at_most(DESIGN_LEAST_GAIN, aims->most_gain));
         g->gain_margin = 1 / (size * g->k_p);
-        g->critical_period = 2 * half_turn / low;
+        g->critical_period = 2 * DESIGN_HALF_TURN / low;
         /* A machine that would take more than the bound is on a flat stretch. Its integral must not run ahead. */
         double flatness = clamped(gain / aims->most_gain, 1, DESIGN_MOST_FLATNESS);
         double slow = DESIGN_INTEGRAL_OF_RESPONSE * r->response_time * strength * flatness / aims->caution + g->delay;

@@ -33,8 +33,8 @@ static inline int hunting_is_likely(const Hunting *h) { return h->swings >= HUNT
  * `periods` is their length in critical periods. Droplets, a valve's play or a fault can make swings too, so it backs
  * off only as far as its `certainty`, from 0 to 1, carries. Returns whether the gain was lowered. */
 KERNEL int hunting_back_off(double periods, double certainty, double *caution, double *patience) {
-    double least = HUNTING_MILD_CAUTION * pow(HUNTING_LEAST_CAUTION / HUNTING_MILD_CAUTION, certainty);
-    double most = HUNTING_MILD_PATIENCE * pow(HUNTING_MOST_PATIENCE / HUNTING_MILD_PATIENCE, certainty);
+    double least = HUNTING_MILD_CAUTION * raised(HUNTING_LEAST_CAUTION / HUNTING_MILD_CAUTION, certainty);
+    double most = HUNTING_MILD_PATIENCE * raised(HUNTING_MOST_PATIENCE / HUNTING_MILD_PATIENCE, certainty);
     int lowers = periods < HUNTING_QUICK || (certainty > 0 && *patience > 0.9 * most);
     if (lowers) *caution = at_least(HUNTING_BACK_OFF * *caution, at_most(*caution, least));
     else *patience = at_most(*patience / HUNTING_BACK_OFF, at_least(*patience, most));

@@ -71,8 +71,8 @@ typedef struct {
 } Episode;
 
 static inline void episode_begin(Episode *e, const Response *r, int probes, double known_delay, double dt) {
-    double effort = e->effort, bolder = pow(RESPONSE_BOLDER, effort);
-    double wanted = pow(bolder, 0.3) * RESPONSE_BIN_SHARE * (r->delay + known_delay);
+    double effort = e->effort, bolder = raised(RESPONSE_BOLDER, effort);
+    double wanted = raised(bolder, 0.3) * RESPONSE_BIN_SHARE * (r->delay + known_delay);
     double bin_time = dt * ceil(clamped(wanted, 0.7, 8) / dt);
     double rise = r->rate * at_most(r->response_time, 5 * bin_time);
     *e = (Episode){.stage = EPISODE_RECORDING, .bin_time = bin_time, .known_delay = known_delay, .effort = effort};
@@ -159,11 +159,11 @@ static inline void response_update(Response *r, const Episode *e) {
 
 static inline void episode_fit(Episode *e, Response *r) {
     int i = (int)e->candidate++;
-    double delay = 0.15 * e->bin_time * pow(1.45, i % RESPONSE_DELAYS),
-           time = 2 * e->bin_time * pow(2, i / RESPONSE_DELAYS);
+    double delay = 0.15 * e->bin_time * raised(1.45, i % RESPONSE_DELAYS),
+           time = 2 * e->bin_time * raised(2, i / RESPONSE_DELAYS);
     double rate, misfit = episode_misfit(e, delay, time, &rate);
     if (misfit < 1) {
-        double weight = pow(misfit + 1e-3, -0.5 * RESPONSE_EVIDENCE * e->bin),
+        double weight = raised(misfit + 1e-3, -0.5 * RESPONSE_EVIDENCE * e->bin),
                product = log(rate * (delay + e->known_delay));
         double logs[4] = {log(rate), log(delay), log(time), product};
         add_scaled(e->sums, weight, logs, 4);
@@ -196,11 +196,15 @@ KERNEL void identifier_step(Identifier *s, Response *r, double *probes, const Id
     if (e->stage == EPISODE_FITTING) episode_fit(e, r);
     else if (e->stage == EPISODE_RECORDING && !c->calm) episode_end(e);
     else if (e->stage == EPISODE_RECORDING) episode_record(e, c->opening, c->superheat, dt);
-    else if (c->invited && (c->jumps || s->rested > c->pause * pow(RESPONSE_WEARY, *probes))) {
+    else if (c->invited && (c->jumps || s->rested > c->pause * raised(RESPONSE_WEARY, *probes))) {
         episode_begin(e, r, !c->jumps, c->known_delay, dt);
         *probes = at_most(*probes + !c->jumps * at_most(RESPONSE_REOPENED / r->doubt, 1), RESPONSE_MOST_PROBES);
     }
-    *probes = lagged(*probes, 0, RESPONSE_PROBE_MEMORY, dt);
     s->rested = e->stage == EPISODE_NONE ? s->rested + dt : 0;
-    r->doubt = at_most(sqrt(r->doubt * r->doubt + c->calm * RESPONSE_AGEING * dt / 3600), RESPONSE_MOST_DOUBT);
+}
+
+/* For a step of some seconds, since one cycle's worth would be lost in single precision. */
+static inline void identifier_age(Response *r, double *probes, int is_calm, double seconds) {
+    *probes = lagged(*probes, 0, RESPONSE_PROBE_MEMORY, seconds);
+    r->doubt = at_most(sqrt(r->doubt * r->doubt + is_calm * RESPONSE_AGEING * seconds / 3600), RESPONSE_MOST_DOUBT);
 }

@@ -1,16 +1,18 @@
 /* What stands between a superheat controller and the valve. The first four exclude each other, in this order:
- *   stopped         the valve is shut while the compressor stands
+ *   stopped         the valve is shut while the compressor stands, after a while for the pressures to meet
  *   defrost         a defrost opening
  *   sensor fault    a safe opening while a sensor is lost, frozen or out of range
  *   start-up        a fixed share of the usual opening, until the evaporator has settled into running
  * The limiters then apply in turn, and only the last of them also in a start-up:
  *   low pressure    opens the valve further, as far as the superheat allows
- *   low superheat, maximum operating pressure   each caps the opening, by a PI of its own */
+ *   low superheat   caps the opening, by a PI of its own
+ *   hot discharge   raises it likewise, even into wet suction
+ *   maximum operating pressure   caps it likewise */
 #pragma once
 #include "kernel.h"
 
 enum { PROTECTION_NONE, PROTECTION_STOPPED, PROTECTION_FAULT, PROTECTION_START, PROTECTION_LOW, PROTECTION_MOP };
-enum { PROTECTION_DEFROST = PROTECTION_MOP + 1, PROTECTION_LOP };
+enum { PROTECTION_DEFROST = PROTECTION_MOP + 1, PROTECTION_LOP, PROTECTION_HOT };
 
 /* Per kelvin below the limit, and per relative excess of pressure: the share by which the cap falls at once, and again
  * in each `response_time`. Evaporators gain 30 to 100 K, and lose about all of their pressure, per unit of flow. */
@@ -26,6 +28,21 @@ enum { PROTECTION_DEFROST = PROTECTION_MOP + 1, PROTECTION_LOP };
 #define PROTECTION_STARVED_OUTLET 323.0
 /* A reading is frozen only once it has been still for this many times as long as it usually is. */
 #define PROTECTION_HABITS 25.0
+/* The discharge is held this many K below its limit, going by the temperature that it will have so many s ahead. */
+#define DISCHARGE_MARGIN 8.0
+#define DISCHARGE_FORESIGHT 90.0
+/* Per kelvin above that: the share by which the floor rises at once, and again in each foresight. */
+#define DISCHARGE_GAIN 0.006
+/* The floor stays within this factor of the usual opening, so that a thermometer which lies cannot flood the machine. */
+#define DISCHARGE_REACH 1.4
+/* K below the limit from which it acts. A discharge that is colder than this cannot bear wet suction. */
+#define DISCHARGE_NEAR 40.0
+/* s. The trend is taken over the first. A reading that has been still for the second no longer moves the valve. */
+#define DISCHARGE_TREND_LAG 15.0
+#define DISCHARGE_FROZEN 180.0
+/* K. A broken wire or a short circuit reads beyond these. */
+#define DISCHARGE_COLDEST 220.0
+#define DISCHARGE_HOTTEST 473.0
 
 typedef struct {
     double active, cap;
@@ -51,6 +68,10 @@ typedef struct {
     double paused, settled, since_pause, defrosts, low_pressure, defrost_count, lop_count, lop_boost, lop_boost_now;
     double running;     /* out: 1 while the compressor runs and no defrost does */
     double habit[2];    /* s for which each sensor usually stays still */
+    double stands, stood_for, standstill_opening, standstill_time;
+    double T_discharge, most_discharge, too_hot, hot_discharges, hot_count;
+    double discharge_last, discharge_slow, discharge_still; /* K, K after a lag, and s */
+    Limiter hot, hot_now;                                   /* its `cap` is a floor, as a share of the usual opening */
 } Protection;
 
 /* A reading is frozen once it has not changed at all for a while, although the valve or the speed has. */
@@ -100,6 +121,23 @@ static inline double protection_boost(Protection *s, double room) {
     return exp(s->lop_boost_now > 0 ? at_least(s->lop_boost_now + lack, 0) : 0);
 }
 
+static inline double protection_discharge(const Protection *s) {
+    return s->T_discharge > DISCHARGE_COLDEST && s->T_discharge < DISCHARGE_HOTTEST ? s->T_discharge : NAN;
+}
+
+/* Returns the least opening that keeps the discharge cool enough, or 0. */
+static inline double protection_cooling(Protection *s, double u) {
+    double T = protection_discharge(s), rise = finite_or((T - s->discharge_slow) / DISCHARGE_TREND_LAG, 0);
+    double excess = DISCHARGE_GAIN * (T + DISCHARGE_FORESIGHT * rise - (s->most_discharge - DISCHARGE_MARGIN));
+    int is_near = T > s->most_discharge - DISCHARGE_NEAR;
+    if (!is_near || s->discharge_still > DISCHARGE_FROZEN || (!s->hot.active && excess <= 0)) return 0;
+    double share = at_least(s->hot.active * s->hot.cap, (excess > 0) * at_least(u / s->usual, 1));
+    double least = s->usual * at_most(share * exp(excess), DISCHARGE_REACH);
+    s->hot_now.cap = at_most(share * (1 + excess * s->dt / DISCHARGE_FORESIGHT), DISCHARGE_REACH);
+    s->hot_now.active = excess > 0 || least > u || s->T_out - s->T_evap < s->least_superheat;
+    return least;
+}
+
 KERNEL void protection_output(Protection *s) {
     double speed = finite_or(s->u_C, s->speed), superheat = s->T_out - s->T_evap, u = s->wanted;
     double usual = s->usual * at_most(speed / s->full_speed, 1);
@@ -112,10 +150,10 @@ KERNEL void protection_output(Protection *s) {
                  protection_frozen(s, 0, s->T_out, speed) ||
                  protection_frozen(s, 1, finite_or(s->p_evap, s->T_evap), speed);
     int faulty = !isfinite(s->u_C) || too_low || (is_odd && !starves);
-    s->low_now.active = s->mop_now.active = s->state = s->lop_boost_now = PROTECTION_NONE;
+    s->low_now.active = s->mop_now.active = s->hot_now.active = s->state = s->lop_boost_now = PROTECTION_NONE;
     if (speed < s->least_speed) {
         s->state = PROTECTION_STOPPED;
-        u = 0;
+        u = s->stood_for < s->standstill_time ? s->standstill_opening : 0;
     } else if (s->defrost >= 0.5) {
         s->state = PROTECTION_DEFROST;
         u = finite_or(s->defrost_opening, s->defrost_share * usual);
@@ -134,6 +172,8 @@ KERNEL void protection_output(Protection *s) {
             u = protection_limit(s, &s->low, &s->low_now, lacking, LOW_SUPERHEAT_GAIN * LOW_SUPERHEAT_RELEASE, u);
             if (u < s->wanted || lacking > 0) s->state = PROTECTION_LOW;
         }
+        double cooling = s->starting ? 0 : protection_cooling(s, u);
+        if (cooling > u) u = cooling, s->state = PROTECTION_HOT, s->low_now.active = 0;
         double uncapped = u, excess = PRESSURE_GAIN * (finite_or(s->p_evap, 0) / s->most_pressure - 1);
         u = protection_limit(s, &s->mop, &s->mop_now, excess, 0.05, u);
         if (u < uncapped || (excess > 0 && s->state == PROTECTION_NONE)) s->state = PROTECTION_MOP;
@@ -145,6 +185,9 @@ KERNEL void protection_output(Protection *s) {
     s->running = !s->paused;
     s->settled = !s->paused && s->since_pause >= PROTECTION_SETTLING;
     int stands = s->state == PROTECTION_STOPPED, stood = s->before == PROTECTION_STOPPED;
+    s->stands = stands;
+    s->too_hot = protection_discharge(s) > s->most_discharge;
+    s->hot_discharges = s->hot_count + (s->hot_now.active && !s->hot.active);
     s->stops = s->stop_count + (stands && !stood);
     s->starts = s->start_count + (stood && !stands);
     s->low_superheat = s->low_count + (s->low_now.active && !s->low.active);
@@ -166,6 +209,13 @@ KERNEL void protection_advance(Protection *s) {
         const Stillness *w = i ? &s->manometer : &s->thermometer;
         s->waited[i] = w->still_for > 0 && protection_moved(s, w, s->speed) ? s->waited[i] + s->dt : 0;
     }
+    double discharge = protection_discharge(s), slow = s->started ? s->discharge_slow : NAN;
+    s->discharge_still = discharge == s->discharge_last ? at_most(s->discharge_still + s->dt, 1e4) : 0;
+    s->discharge_slow = finite_or(lagged(slow, discharge, DISCHARGE_TREND_LAG, s->dt), discharge);
+    s->discharge_last = discharge;
+    s->stood_for = s->stands ? at_most(s->stood_for + s->dt, 1e4) : 0;
+    s->hot = s->hot_now;
+    s->hot_count = s->hot_discharges;
     s->low = s->low_now;
     s->mop = s->mop_now;
     s->before = s->state;

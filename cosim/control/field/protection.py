@@ -8,16 +8,17 @@ from cosim.slaves.base import Context, Signalled
 from cosim.slaves.kernel import Input, KernelSlave, Layout, Output, Parameter, switch
 from cosim.units import unit
 
-STOPPED, FAULT, START, LOW_SUPERHEAT, HIGH_PRESSURE, DEFROST, LOW_PRESSURE = range(1, 8)
+STOPPED, FAULT, START, LOW_SUPERHEAT, HIGH_PRESSURE, DEFROST, LOW_PRESSURE, HOT_DISCHARGE = range(1, 9)
 """The values of the output `state`, which is 0 while the controller has the valve."""
 _ACTS = {
     FAULT: ("sensor fault", "The valve takes its safe opening."),
     LOW_SUPERHEAT: ("low superheat", "The valve closes."),
     HIGH_PRESSURE: ("high pressure", "The valve closes."),
     LOW_PRESSURE: ("low pressure", "The valve opens."),
+    HOT_DISCHARGE: ("hot discharge", "The valve opens, even into wet suction."),
 }
 _COUNTS = ("stops", "starts", "low_superheat", "high_pressure", "sensor_faults")
-_RARE_COUNTS = ("defrosts", "low_pressure")
+_RARE_COUNTS = ("defrosts", "low_pressure", "hot_discharges")
 
 LAYOUT = Layout(
     "protection",
@@ -35,6 +36,7 @@ LAYOUT = Layout(
         Input("p_evap", "Pa", math.nan, about="The suction pressure, if it is measured."),
         Input("dT_d", "K", math.inf, about="The superheat's set-point."),
         switch("defrost", 0, about="On in a defrost."),
+        Input("T_discharge", "K", math.nan, about="The discharge temperature, if it is measured."),
     ],
     outputs=[
         Output("u_E", "1", about="The opening for the valve."),
@@ -44,6 +46,8 @@ LAYOUT = Layout(
         Output("paused", "1", recorded=False, about="On while the machine stands or defrosts."),
         Output("running", "1", recorded=False, about="On while it does neither."),
         Output("settled", "1", recorded=False, about="On from three minutes after a start or a defrost."),
+        Output("stands", "1", recorded=False, about="On while the compressor stands."),
+        Output("too_hot", "1", recorded=False, about="On while the discharge is above its limit all the same."),
         *(Output(name, "1", recorded=False, about="How often so far.") for name in (*_COUNTS, *_RARE_COUNTS)),
     ],
     parameters=[
@@ -78,6 +82,13 @@ LAYOUT = Layout(
         Parameter("superheat_low", "K", -10.0, least=-math.inf, about="A superheat below this is a sensor's fault."),
         Parameter("superheat_high", "K", 60.0, about="So is one above this, unless the evaporator starves."),
         Parameter("least_opening", "1", 0.0, most=1.0, about="The valve never closes further, not even at a stop."),
+        Parameter(
+            "standstill_opening", "1", 0.0, most=1.0, about="The opening after a stop, to let the pressures meet."
+        ),
+        Parameter("standstill_time", "s", 180.0, about="After this long it shuts, so that no liquid migrates."),
+        Parameter(
+            "most_discharge", "K", math.inf, least=300.0, about="The valve opens to keep the discharge below it."
+        ),
         Parameter("most_opening", "1", 1.0, most=1.0, about="The valve never opens further."),
     ],
 )

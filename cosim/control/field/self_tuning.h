@@ -33,6 +33,8 @@
 #define TUNING_UNKNOWN 0.4
 /* s in which the integral gives way to the protection from low superheat. */
 #define TUNING_GIVES_WAY 60.0
+/* s in which it follows the protection from a hot discharge. */
+#define TUNING_FOLLOWS 20.0
 /* s. The travel is averaged over the first time, and the filter follows it over the second. */
 #define TUNING_TRAVEL_TIME 1500.0
 #define TUNING_FILTER_TIME 1200.0
@@ -129,7 +131,8 @@ KERNEL void self_tuning_output(SelfTuning *s) {
     /* The learner gets no samples while the loop hunts, nor of errors that a probe or a held valve has made. */
     int teaches =
         supervisor->teaches && !s->frozen && s->stirred_for <= 0 && s->too_wet < 0.5 && !hunting_is_likely(&s->hunting);
-    s->correction = s->started && s->mode != FIELD_PAUSED && s->mode != FIELD_BLIND && now->sensed.measured
+    s->correction = s->started && s->mode != FIELD_PAUSED && s->mode != FIELD_BLIND && now->sensed.measured &&
+                            s->guard != PROTECTION_HOT
                         ? s->k_p * s->error
                         : NAN;
     s->noise = teaches ? s->k_p * hypot(TUNING_SAMPLE_NOISE, TUNING_DISTRUST * s->recent_error) : NAN;
@@ -141,6 +144,11 @@ static inline void tuning_control(SelfTuning *s, double applied) {
     const int is_ours = s->overruled < 0.5 && s->hold < 0.5;
     pid->held += s->integral - pid->integral; /* what the feed-forward has taken over */
     pid->integral = s->integral;
+    if (s->guard == PROTECTION_HOT) { /* an opening that leaves the suction dry is not too much */
+        if (s->dT_SH > SUPERVISOR_LOW) pid->integral += lagged(0, at_least(applied - usual, 0), TUNING_FOLLOWS, s->dt);
+        pid->handover = 0;
+        return;
+    }
     if (mode == FIELD_PAUSED || mode == FIELD_BLIND) {
         if (s->supervisor.passed || s->supervisor.was_well)
             pid->integral = lagged(pid->integral, pid->held, TUNING_RETURN_TIME, s->dt);
@@ -177,10 +185,8 @@ static inline void tuning_identify(SelfTuning *s, double applied, int is_calm) {
 static inline int tuning_watch(SelfTuning *s) {
     int disturbed = s->disturbed >= 3 * TUNING_CALM || s->probing || fabs(s->dT_d - s->now.setpoint) > 0.3;
     if (s->mode == FIELD_PAUSED || s->mode == FIELD_BLIND) s->hunting = (Hunting){0};
-    s->caution = lagged(s->caution, 1, HUNTING_RECOVERY, s->dt);
-    s->patience = lagged(s->patience, 1, HUNTING_RECOVERY, s->dt);
-    s->lead = lagged(s->lead, 1, TUNING_LEAD_RECOVERY, s->dt);
-    double ringing = hunting_watch(&s->ringing, s->error, s->too_wet >= 0.5, TUNING_RINGING * s->gains.critical_period / 2, s->dt);
+    double quick = TUNING_RINGING * s->gains.critical_period / 2;
+    double ringing = hunting_watch(&s->ringing, s->error, s->too_wet >= 0.5, quick, s->dt);
     if (ringing > 0 && s->sensor_lag * s->lead > 0.25 * ringing) {
         s->lead *= TUNING_LESS_LEAD;
         s->hunting = s->ringing = (Hunting){0};
@@ -236,6 +242,14 @@ static inline void tuning_judge(SelfTuning *s) {
     }
 }
 
+/* What fades over hours does so once for each design. */
+static inline void tuning_age(SelfTuning *s, int is_calm, double seconds) {
+    s->caution = lagged(s->caution, 1, HUNTING_RECOVERY, seconds);
+    s->patience = lagged(s->patience, 1, HUNTING_RECOVERY, seconds);
+    s->lead = lagged(s->lead, 1, TUNING_LEAD_RECOVERY, seconds);
+    identifier_age(&s->response, &s->probes, is_calm, seconds);
+}
+
 KERNEL void self_tuning_advance(SelfTuning *s) {
     const double opening = finite_or(s->applied, s->u_E), applied = log(at_least(opening, 1e-3));
     FieldSituation now = {.paused = s->paused >= 0.5 || s->u_C == 0,
@@ -250,7 +264,8 @@ KERNEL void self_tuning_advance(SelfTuning *s) {
                           .away = s->integral - s->pid.home,
                           .hunts_wildly = !s->frozen && tuning_watch(s),
                           .weak = s->weak >= 0.5,
-                          .drifts = s->drifts >= 0.5};
+                          .drifts = s->drifts >= 0.5,
+                          .cools = s->guard == PROTECTION_HOT};
     supervisor_step(&s->supervisor, &now, s->dt);
     if (s->frozen) s->supervisor.verdict = TRIAL_GOES_ON;
     const double mode = s->supervisor.mode;
@@ -268,5 +283,7 @@ KERNEL void self_tuning_advance(SelfTuning *s) {
     s->asked = s->dT_d;
     s->last = s->now;
     s->started = 1;
-    if ((s->since_design += s->dt) > 5) tuning_design(s);
+    if ((s->since_design += s->dt) <= 5) return;
+    if (!s->frozen) tuning_age(s, is_calm, s->since_design);
+    tuning_design(s);
 }

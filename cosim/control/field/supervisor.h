@@ -68,6 +68,7 @@ typedef struct {
     double widest;                                       /* the valve can open no further */
     double away;                                         /* the integral's distance from `home`, as a logarithm */
     double hunts_wildly, weak, drifts;                   /* switches, from the watches */
+    double cools;                                        /* the superheat is given up, to cool the discharge */
 } FieldSituation;
 
 typedef struct {
@@ -112,7 +113,7 @@ static inline void supervisor_conditions(FieldSupervisor *s, const FieldSituatio
     is[FIELD_ALARM_DRIFT] = now->drifts != 0;
     if (now->paused && now->superheat < -SUPERVISOR_IMPOSSIBLE && s->running_for < -SUPERVISOR_SHOWN / 2)
         is[FIELD_ALARM_SET_UP] = 1;
-    if (now->paused || now->blind) return;
+    if (now->paused || now->blind || now->cools) return;
     double usual = at_least(SUPERVISOR_UNUSUAL, SUPERVISOR_DEVIATIONS * sqrt(s->scatter));
     is[FIELD_ALARM_NO_ANSWER] = supervisor_unanswered(s, now);
     is[FIELD_ALARM_HIGH_SUPERHEAT] = now->error > SUPERVISOR_HIGH && (!now->overruled || now->widest);
@@ -171,12 +172,13 @@ KERNEL void supervisor_step(FieldSupervisor *s, const FieldSituation *now, doubl
     int suspects = supervisor_alarm(s, now, dt);
     s->mode = supervisor_mode(s, now);
     int is_settled = s->mode != FIELD_PAUSED && s->mode != FIELD_BLIND && s->running_for > SUPERVISOR_START;
+    is_settled = is_settled && !now->cools;
     s->holds = is_settled && fabs(now->error) < SUPERVISOR_HELD;
     if (is_settled) s->mean_away = lagged(s->mean_away, now->away, SUPERVISOR_SHOWN / 2, dt);
     /* Poor control speaks against what was stored only while the machine answers. */
     int counts = is_settled && s->inherits && !s->was_well && !s->pending[FIELD_ALARM_NO_ANSWER] && !now->widest;
     if (counts) s->poor_for = at_least(s->poor_for + (s->holds ? -SUPERVISOR_FORGIVING : 1) * dt, 0);
-    s->teaches = !suspects && !now->paused && !now->blind && !now->widest;
+    s->teaches = !suspects && !now->paused && !now->blind && !now->widest && !now->cools;
     if (s->holds && !suspects) s->scatter = lagged(s->scatter, pow(at_most(fabs(now->away), 0.12), 2), 7200, dt);
     supervisor_judge(s, !before && ((int)s->alarms & ~harmless), suspects, dt);
 }

@@ -21,21 +21,22 @@ static double seconds(void) {
 #endif
 
 static Controller controller;
+static ControllerInputs in;
+static ControllerOutputs out;
+
+#include "places.h"
 
 EXPORT void replay_start(void) { controller_init(&controller); }
 
-EXPORT void replay_set(int64_t setting, double value) {
-    double *const places[] = {
-#include "settings.h"
-        0};
-    *places[setting] = value;
-}
+EXPORT void replay_set(int64_t setting, double value) { *SETTINGS[setting] = value; }
 
 /* Each of `times` becomes the least that its step has taken so far, which leaves out the system's interruptions. */
-EXPORT void replay(int64_t count, const ControllerInputs *in, ControllerOutputs *out, double *times) {
+EXPORT void replay(int64_t count, const double *given, double *taken, double *times) {
     for (int64_t k = 0; k < count; k++) {
+        for (int i = 0; INPUTS[i]; i++) *INPUTS[i] = *given++;
         double started = seconds();
-        controller_step(&controller, in + k, out + k);
-        times[k] = at_most(seconds() - started, times[k]);
+        controller_step(&controller, &in, &out);
+        times[k] = fmin(seconds() - started, times[k]);
+        for (int i = 0; OUTPUTS[i]; i++) *taken++ = *OUTPUTS[i];
     }
 }

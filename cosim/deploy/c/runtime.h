@@ -23,7 +23,7 @@ typedef char Scratch;
 
 #include "instance.h"
 
-static inline double *place_of(Instance *m, unsigned r) { return (double *)((char *)&m->now + PORTS[r].place); }
+static inline ControllerReal *place_of(Instance *m, unsigned r) { return (ControllerReal *)((char *)&m->now + PORTS[r].place); }
 static inline double present_time(const Instance *m) { return m->now.time; }
 static bool restored(Instance *m) { return controller_relink(&m->now.controller), true; }
 
@@ -64,7 +64,7 @@ static inline bool do_step(Instance *m, double time, double step) {
     if (!allowed(m, RUNNING, "stepping")) return false;
     if (!(step > 0) || fabs(time - s->time) > 1e-6 * (step + fabs(time)))
         return fail(m, "the step of %g s starts at t = %g s, but the FMU is at %g s", step, time, s->time);
-    for (s->time = time + step; (s->controller.cycle + 1e-3) * CONTROLLER_STEP_SECONDS < s->time - s->start; s->stale = false)
+    for (s->time = time + step; (s->controller.cycle + 1e-3) * STEP < s->time - s->start; s->stale = false)
         controller_step(&s->controller, &s->in, &s->out);
     return true;
 }

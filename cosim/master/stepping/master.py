@@ -43,6 +43,7 @@ class Master:
         self.blackbox.reset()
         self.k, self.last = 0, plan.steps
         self.ended_by: str | None = None
+        self._wrecked: str | None = None
         self.threads = 1
         self._held: list[Link] = []
         self.engine_name = "fmpy" if engine == "fmpy" else "compiled"
@@ -67,6 +68,11 @@ class Master:
 
     def describe(self, error: SlaveError) -> str:
         return f"'{self.culprit}' failed at t = {self.time:g} s: {str(error).rstrip('.')}."
+
+    def crashed(self, error: OSError) -> str:
+        """Return what to say of a crash that Windows has survived. That slave is not touched again."""
+        self._wrecked = self.culprit
+        return f"'{self.culprit}' crashed ({str(error).removeprefix('exception: ')}) at t = {self.time:g} s."
 
     def _each(self) -> Iterator[Member]:
         for i, member in enumerate(self.plan.members):
@@ -250,9 +256,9 @@ class Master:
         troubles = []
         for member in self._each():
             try:
-                if which(member.slave):
+                if which(member.slave) and member.slave.name != self._wrecked:
                     member.slave.close()
-            except SlaveError as error:
+            except (SlaveError, OSError) as error:
                 troubles.append(f"'{member.slave.name}': {str(error).rstrip('.')}.")
                 logging.getLogger("cosim").warning("%s", troubles[-1])
         return troubles

@@ -212,6 +212,19 @@ class Recorder:
         for member in plan.members if stop == phase.stop <= last and self._folder else ():
             self._maps.snapshot(member.slave.name, phase.name, member.slave.maps())
 
+    def _learned(self) -> dict[str, Any]:
+        """Put the learned parameters into the summary, and return the maps."""
+        slaves = [member.slave for member in self._plan.members]
+        if retained := {slave.name: values for slave in slaves if (values := slave.learned_parameters())}:
+            self.summary["learned"] = retained
+        return {slave.name: learned[""] for slave in slaves if (learned := slave.maps())}
+
+    def keep_learned(self) -> None:
+        """Write the maps, and then the file that names them."""
+        if self._folder:
+            self._maps.final(self._learned())
+            outputs.write_learned(self._folder.path, self.summary)
+
     def finish(self, stop: Stop | None) -> Result:
         summary = self.summary
         summary |= (stop.as_summary() if stop else {"status": "done"}) | {"phases": self._tallies.summary()}
@@ -228,9 +241,7 @@ class Recorder:
         acting = [slave for slave in slaves if slave.name not in bypassed]
         if known := {slave.name: [*map(asdict, facts)] for slave in acting if (facts := slave.knowledge())}:
             summary["known"] = known
-        if retained := {slave.name: values for slave in slaves if (values := slave.learned_parameters())}:
-            summary["learned"] = retained
-        maps = {m.slave.name: learned[""] for m in self._plan.members if (learned := m.slave.maps())}
+        maps = self._learned()
         if self._folder is None:
             return Result(summary, None, np.concatenate(self._kept), maps, self._traces)
         folder = self._folder.path

@@ -1,13 +1,14 @@
 """One run from start to end. Whatever stops it, the rows, the map and the summary so far are kept."""
 
 import logging
+import math
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from cosim.errors import InputError, SlaveError
+from cosim.errors import InputError, SlaveError, is_crash
 from cosim.master.options import Options
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.breaks import Breaks
@@ -15,14 +16,18 @@ from cosim.master.stepping.master import BLOCK, Master
 from cosim.master.stepping.pacing import Pacer
 from cosim.master.stepping.recorder import Recorder
 from cosim.master.supervising.blackbox import NOBODY, Blackbox, Field
+from cosim.results.outputs import LEARNED
 from cosim.results.result import PackedMaps, Result, Stop
 from cosim.scenario.document import Document
+from cosim.scenario.loading import going_on_from
 
 LOG = logging.getLogger("cosim")
 _SLICE_SECONDS = 0.1
 """The engine returns about this often, so that progress shows and Ctrl-C acts however slow the FMU is."""
 _PACED_BLOCK = 64
 """Writing this many rows fits between two cycles."""
+_KEEP_SECONDS = 600
+"""A run by the clock writes what it has learned this often, since it may be killed or lose power."""
 
 
 def execute(
@@ -33,6 +38,8 @@ def execute(
     `announce` receives what a supervisor needs to know: first the slaves, then the recorder's state.
     """
     plan = Plan(document)
+    if options.resume and plan.paced:  # hardware has no state, so it goes on as after a power cut
+        plan, options = Plan(going_on_from(document, options.resume / LEARNED)), replace(options, resume=None)
     master = Master(plan, options.engine, blackbox)
     announce = announce or (lambda facts: None)
     announce({"slaves": plan.wiring.order, "steps": plan.steps, "step": plan.clock.step, "start": plan.clock.at(0)})
@@ -51,6 +58,10 @@ def execute(
             if breaks.saved:
                 raise InputError(f"{options.resume}: the run cannot go on. {master.describe(error)}") from None
             stop = Stop("error", master.describe(error), master.time, master.culprit)
+        except OSError as error:
+            if not is_crash(error):
+                raise
+            stop = _crash(master, error)
         recorder.start(blackbox, breaks.saved)
         announce({"salvage": recorder.salvage_facts(blackbox)})
         pacer = master.pacer() if options.realtime or plan.paced else None
@@ -64,7 +75,7 @@ def execute(
         except SlaveError as error:
             stop = Stop("error", master.describe(error), master.time, master.culprit)
         except OSError as error:
-            stop = Stop.unwritable(error, master.time)
+            stop = _crash(master, error) if is_crash(error) else Stop.unwritable(error, master.time)
         blackbox.status[Field.SLAVE] = NOBODY
         # Hardware is made safe first, since drawing the figures takes seconds.
         if (troubles := master.close(lambda slave: slave.paced > 0)) and (
@@ -81,9 +92,16 @@ def execute(
         return result
 
 
+def _crash(master: Master, error: OSError) -> Stop:
+    return Stop("crash", master.crashed(error), master.time, master.culprit)
+
+
 def _step(master: Master, recorder: Recorder, pacer: Pacer | None, breaks: Breaks) -> Stop | None:
-    status, size = master.blackbox.status, 16
+    status, size, kept_at = master.blackbox.status, 16, -math.inf
     while master.k <= master.last:
+        if pacer and master.time >= kept_at + _KEEP_SECONDS:
+            recorder.keep_learned()
+            kept_at = master.time
         most = breaks.before_block(master, recorder)
         started = time.perf_counter()
         block = master.next_block(min(_PACED_BLOCK if pacer else BLOCK, most))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 from cosim import units
-from cosim.errors import InputError, RunError, SlaveError, suggest
+from cosim.errors import InputError, RunError, SlaveError, is_crash, suggest
 from cosim.master.consent import allow_faults
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.master import Master
@@ -135,6 +135,8 @@ class Simulation:
     def _failure(self, error: BaseException) -> BaseException:
         if isinstance(error, SlaveError):
             error = RunError(self._master.describe(error))
+        elif isinstance(error, OSError) and is_crash(error):
+            error = RunError(self._master.crashed(error))
         self.close()
         return error
 

@@ -1,10 +1,12 @@
 """Ctrl-C, a closed terminal and SIGTERM as requests to stop, so that a run can close its files."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
+from cosim.master.supervising import session_end
 from cosim.results.result import STOPPING
 
 
@@ -16,7 +18,8 @@ def catching_signals(on_signal: Callable[[int], None]) -> Iterator[None]:
     numbers *= threading.current_thread() is threading.main_thread()
     previous = {number: signal.signal(number, lambda number, frame: on_signal(number)) for number in numbers}
     try:
-        yield
+        with session_end.delayed(on_signal) if sys.platform == "win32" else nullcontext():
+            yield
     finally:
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)

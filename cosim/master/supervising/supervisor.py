@@ -27,6 +27,7 @@ from cosim.scenario.document import Document
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 3.0
 """How long a slave may take to return once the run has been asked to stop."""
+_WINDOWS_CRASHES = {0xC0000005: "access violation", 0xC00000FD: "stack overflow", 0xC0000409: "abort"}
 
 
 def _receive(pipe: IO[bytes], inbox: "queue.SimpleQueue[tuple[str, Any]]") -> None:
@@ -199,4 +200,4 @@ def _draw(result: Result, folder: Path, traces: Any) -> None:
 def _cause(exit_status: int) -> str:
     with suppress(ValueError):
         return signal.Signals(-exit_status).name
-    return f"exit status {exit_status}"
+    return _WINDOWS_CRASHES.get(exit_status, f"exit status {exit_status}")

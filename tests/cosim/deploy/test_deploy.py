@@ -18,7 +18,7 @@ from rgpm.native.compiler import run_compiler
 from tests.commands import cosim as command
 from tests.commissioned import commissioned
 
-STRICT = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "-ffp-contract=off", "-Iout/c"]
+STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wdouble-promotion", "-Werror", "-pedantic", "-ffp-contract=off", "-Iout/c"]
 MAIN = """#include <stdio.h>
 #include "controller.h"
 static Controller c, again;

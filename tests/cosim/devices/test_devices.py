@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from asyncua import Server, sync, ua
+from asyncua.common.utils import ServiceError
 from asyncua.crypto.cert_gen import setup_self_signed_certificate
 from asyncua.crypto.permission_rules import User, UserRole
 from cryptography.x509.oid import ExtendedKeyUsageOID
@@ -199,9 +200,28 @@ def test_opc_ua_logs_in_over_a_secure_channel_and_keeps_the_password_out_of_the_
     with loop:
         server = loop.post(secured(url))
         assert cosim.run(scenario, out="out").frame["rig.y"].tolist() == [0, 32767, 32767]
-        with pytest.raises(cosim.RunError, match="BadUserAccessDenied"):
-            cosim.run(scenario, {"slaves.rig.parameters.password": "wrong"})
+        refusals = [
+            ({"password": "wrong"}, "refuses the user's name or password.*BadUserAccessDenied"),
+            (
+                {"policy": "Aes256Sha256RsaPss"},
+                "refuses our security policy.*offers: Basic256Sha256 with SignAndEncrypt",
+            ),
+            (dict.fromkeys(("certificate", "private_key", "server_certificate")), r"policy \(no security\)"),
+            ({"server_certificate": "client.der"}, "shows another certificate"),
+        ]
+        for changes, said in refusals:
+            with pytest.raises(cosim.RunError, match=said):
+                cosim.run(scenario, {"slaves.rig.parameters": changes})
+
+        async def distrusts(certificate, description):
+            raise ServiceError(ua.StatusCodes.BadCertificateUntrusted)
+
+        server.set_certificate_validator(distrusts)
+        with pytest.raises(cosim.RunError, match=r"refuses our certificate \(BadCertificateUntrusted\). Have the"):
+            cosim.run(scenario)
         loop.post(server.stop())
+        with pytest.raises(cosim.RunError, match="cannot be reached"):
+            cosim.run(scenario)
     assert not any(b"s3cret" in file.read_bytes() for file in Path("out").iterdir())
 
 

@@ -6,15 +6,17 @@ import random
 import signal
 import socketserver
 import struct
+import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
 
 import cosim
+import rgpm
 from cosim.scenario.loading import load
 from tests import commands
 from tests.cosim.devices.test_devices import serving
@@ -31,9 +33,14 @@ class Device(socketserver.ThreadingTCPServer):
         super().__init__(("127.0.0.1", 0), Requests)
         self.registers = dict.fromkeys(range(40), 0) | {0: 70, 1: 293}
         self.functions, self.most, self.fault, self.writes, self.reads = functions, most, None, [], 0
+        self.asked, self.busy = [], {}
 
     def answer(self, request):
         function, address, count = struct.unpack(">BHH", request[:5])
+        self.asked.append(function)
+        if self.busy.get(function):
+            self.busy[function] -= 1
+            return bytes([function | 0x80, 6])
         if function not in self.functions or self.fault == "exception" or (function == 3 and count > self.most):
             return bytes([function | 0x80, 4 if self.fault else 1 if function not in self.functions else 3])
         if function == 3:
@@ -84,6 +91,75 @@ def test_a_device_that_takes_little_at_once_and_only_single_writes_is_found_out(
         frame = cosim.run("device.yaml", {"inputs.x": "31 %", "connect": {"plant.u_E": "x"}}).frame
     assert frame["plant.p_evap"].iloc[-1] == pytest.approx(2.93) and (10, 310) in server.writes
     assert {i: server.registers[i] for i in SAFE} == SAFE
+
+
+@pytest.mark.parametrize("times", [1, 12])
+def test_a_busy_device_is_asked_again_and_no_value_is_torn(times):
+    wide = {"holding": 20, "type": "float32", "safe": 1.5}
+    with device({"write": {"u": wide}, "timeout": 0.2}) as server:
+        server.busy = {3: 1, 16: times}
+        cosim.run("device.yaml", {"duration": 1.5})
+    assert 6 not in server.asked and server.busy == {3: 0, 16: 0}
+    assert struct.pack(">2H", server.registers[20], server.registers[21]) == struct.pack(">f", 1.5)
+    assert server.asked.count(3) <= 1 + 32  # its reads were not split either
+
+
+def test_a_serial_line_has_the_bits_that_it_is_given(monkeypatch):
+    opened = []
+
+    def open_port(name, **settings):
+        opened.append(settings["bytesize"])
+        raise OSError
+
+    monkeypatch.setattr("serial.serial_for_url", open_port)
+    line = {"serial": "nowhere", "framer": "ascii", "bytesize": 7, "read": {"y": {"holding": 0, "type": "int16"}}}
+    scenario = {"step": 1, "duration": 1, "slaves": {"plant": {"type": "modbus", "parameters": line}}}
+    with pytest.raises(cosim.RunError, match="cannot be reached"):
+        cosim.run(scenario)
+    assert set(opened) == {7}
+    with pytest.raises(cosim.InputError, match="only the framer ascii"):
+        cosim.run(scenario, {"slaves.plant.parameters.framer": "rtu"})
+
+
+def test_a_run_that_is_killed_goes_on_from_what_it_had_learned():
+    def known():
+        with suppress(cosim.InputError):
+            return load("out/learned.yaml").data["slaves"]["learner"]["parameters"]
+
+    with device({"speed": 400}):
+        cosim.init("device.yaml", "loop.yaml", fluid="R134a")
+        code = "import cosim; cosim.run('loop.yaml', {'step': 1}, out='out', plots=False)"
+        with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE) as run:
+            until(lambda: (known() or {}).get("sized"), run)
+            run.kill()
+        before, samples = known(), rgpm.load("out/map.json").samples
+        again = cosim.run("loop.yaml", {"step": 1, "duration": 1}, resume="out", plots=False)
+    assert again.summary["learned"]["learner"]["size"] == pytest.approx(before["size"])
+    assert again.maps["learner"].samples == samples and known()["sized"]
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="needs Windows")
+@pytest.mark.parametrize("event", ["close", "log off"])
+def test_the_end_of_a_windows_session_waits_for_the_safe_values(event):
+    """The thread does what Windows does: it tells the process, and ends it as soon as that call returns."""
+    code = f"""if True:
+        import ctypes, os, sys, threading, cosim
+        from cosim.master.supervising import session_end
+        def windows():
+            sys.stdin.readline()
+            if {event == "close"}:
+                session_end._handler()(2)
+            else:
+                user = ctypes.windll.user32
+                user.SendMessageW(user.FindWindowW(session_end.WINDOW, None), session_end.WM_ENDSESSION, 1, 0)
+            os._exit(9)
+        import pandas, cosim.devices.modbus
+        threading.Thread(target=windows).start()
+        cosim.run("device.yaml", {{"duration": 600}})"""
+    with device() as server, subprocess.Popen([sys.executable, "-c", code], stdin=subprocess.PIPE) as run:
+        until(lambda: server.writes, run)
+        run.communicate(b"\n", timeout=60)
+    assert {i: server.registers[i] for i in SAFE} == SAFE and (10, 400) in server.writes
 
 
 def test_a_value_that_has_not_changed_is_not_written_again_if_so_asked():

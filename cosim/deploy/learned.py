@@ -1,0 +1,142 @@
+"""`cosim learned`: between the block that a unit in the field has stored, and `learned.yaml`."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.deploy.precision import TYPES, checked
+from cosim.deploy.selection import Selection
+from cosim.deploy.stored import StoredBlock
+from cosim.errors import InputError
+from cosim.master.planning.plan import Plan
+from cosim.results import outputs, page
+from cosim.results.folder import OutputFolder
+from cosim.results.tables import known_table
+from cosim.results.written import Rows, Written
+from cosim.scenario.derived import refuse_to_replace
+from cosim.scenario.document import Document
+from cosim.scenario.loading import ScenarioLike, going_on_from, load
+from rgpm.files import read_bytes, replacing
+
+_LARGEST = 2**25
+"""Bytes. A copy of a controller's whole flash is smaller."""
+
+
+def _selection(document: Document) -> Selection:
+    return Selection(Plan(document.overridden({"faults": None, "draws": None})))
+
+
+def _to_block(selection: Selection, block: StoredBlock, serial: int, out: Path) -> Written:
+    own = block.marks | {"serial_high": serial >> 16, "serial_low": serial & 0xFFFF, "sequence": 0}
+    values: dict[tuple[str | None, str], Any] = {(None, name): value for name, value in own.items()}
+    for slave in selection.slaves.values():
+        values |= {(slave.name, name): value for name, value in slave.stored().items()}
+    try:
+        with replacing(out) as draft:
+            draft.write_bytes(block.packed(values))
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written ({error.strerror}). Choose another --out.") from None
+    return Written(
+        out, [f"Wrote {out}, of {block.size:,} bytes. Put it into one slot of the unit, and erase the other."]
+    )
+
+
+def _newest(file: Path, selection: Selection, machine: str) -> tuple[dict[tuple[str | None, str], Any], list[str]]:
+    """Return the values of the newest sound block in a file, and what there is to say about it."""
+    data, blocks = read_bytes(file, _LARGEST), {name: StoredBlock(selection, name, machine) for name in TYPES}
+    found = [(name, block.unpacked(data[at:])) for name, block in blocks.items() for at in block.starts_in(data)]
+    if not found:
+        raise InputError(
+            f"{file}: holds no block of this scenario's controller. Give the unit's bytes as they are, not as text, "
+            "and the scenario that it was deployed from."
+        )
+    if not (sound := [(name, values) for name, values in found if values]):
+        raise InputError(
+            f"{file}: its block is damaged or cut off. Read it from the unit again, or take the other slot."
+        )
+    precision, values = max(sound, key=lambda pair: pair[1].get((None, "sequence"), [-1])[0])
+    own = {name: int(value[0]) for (slave, name), value in values.items() if slave is None}
+    for what in (what for what, mark in blocks[precision].marks.items() if own.get(what, mark) != mark):
+        raise InputError(
+            f"{file}: was stored for another {what}. Give the scenario, and any --machine, that the unit was deployed with."
+        )
+    told = ["The block is of an earlier release, and does not say which machine it belongs to."]
+    if own:
+        serial = own["serial_high"] << 16 | own["serial_low"]
+        told = [f"The block is in {precision} precision, and is number {own['sequence']:,} of the unit {serial}."]
+    return values, told + [f"Damaged blocks that were passed over: {len(found) - len(sound)}."] * (found != sound)
+
+
+def _from_block(file: Path, selection: Selection, machine: str, out: Path, overwrite: bool) -> Written:
+    from cosim.results.figures import learned_maps
+
+    values, told = _newest(file, selection, machine)
+    slaves = [slave for slave in selection.slaves.values() if any(owner == slave.name for owner, _ in values)]
+    for slave in slaves:
+        stored = slave.stored()
+        taken = {name: x.reshape(np.shape(stored[name])) for (owner, name), x in values.items() if owner == slave.name}
+        slave.take_stored(stored | taken)
+    summary: dict[str, Any] = {"maps": {}, "learned": {slave.name: slave.learned_parameters() for slave in slaves}}
+    maps = {slave.name: found[""] for slave in slaves if (found := slave.maps())}
+    for slave in slaves:  # the gains follow from what was learned
+        slave.open()
+        slave.output(0)
+    known = known_table({"known": {slave.name: [*map(asdict, slave.knowledge())] for slave in slaves}})
+    numbers: Rows = [
+        {"stored": f"{s}.{name}", "value": x} for s, own in summary["learned"].items() for name, x in own.items()
+    ]
+    parts = [*page.paragraphs(told), *(page.table(rows) for rows in (known, numbers) if rows)]
+    with OutputFolder(out) as folder:
+        folder.set_aside((outputs.LEARNED, *outputs.MAP_FILES, *outputs.FIGURE_FILES), quietly=overwrite)
+        outputs.MapFiles(out, summary["maps"]).final(maps)
+        outputs.write_learned(out, summary)
+        for first in list(maps.values())[:1]:
+            learned_maps(out / "map.png", {"its time in service": {"": first}})
+            parts.append(page.image(out / "map.png", "The learned map"))
+        page.write_page(out / "report.html", f"What {file.name} holds", parts)
+        if overwrite:
+            folder.drop_earlier()
+    return Written(out, [*told, known, f"Wrote {out / outputs.LEARNED} and {out / 'report.html'}."])
+
+
+def learned(
+    scenario: ScenarioLike,
+    file: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    precision: str | None = None,
+    machine: str = "",
+    serial: int = 0,
+    overwrite: bool = False,
+) -> Written:
+    """Turn the block that a deployed controller has stored into `learned.yaml` and a report, or such a file into a block.
+
+    Args:
+        scenario: The scenario that the controller was deployed from.
+        file: A `learned.yaml`, or else bytes from a unit. Of several blocks in them, the newest sound one counts.
+        out: The block or the folder to write. By default it is named after `file`.
+        overrides: Dotted keys and their values, as for `run`.
+        precision: For writing a block: "single" or "double", as the controller was deployed.
+        machine: The name that `deploy_controller` was given, if any.
+        serial: For writing a block: the one unit that may take it. With 0, any unit of this machine does.
+        overwrite: Replace what is at `out`.
+
+    Returns:
+        What was written. For a folder, its `table` shows what the unit knows.
+    """
+    path, document = Path(file), load(scenario, overrides)
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        target = Path(out or f"{path.stem}_learned")
+        return _from_block(path, _selection(document), machine, target, overwrite)
+    if precision is None:
+        raise InputError("a block is in the controller's precision. Give --precision single or --precision double.")
+    if not 0 <= serial < 2**32:
+        raise InputError(f"--serial {serial}: must be from 0 to {2**32 - 1}.")
+    refuse_to_replace(target := Path(out or f"{path.stem}.block"), overwrite)
+    selection = _selection(going_on_from(document, path))
+    return _to_block(selection, StoredBlock(selection, checked(precision), machine), serial, target)
