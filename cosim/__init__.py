@@ -59,6 +59,8 @@ keep_importable("cosim.control", {"paper": "gate iol joint_learner learner", "fi
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("rgpm-cosim")
+    if name == "gym":
+        return import_module("cosim.gym")
     if name not in _HOMES:
         raise AttributeError(f"module 'cosim' has no attribute {name!r}")
     return getattr(import_module(f"cosim.{_HOMES[name]}"), name)

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import RunError
+from cosim.master.blackbox import Blackbox, Field
 from cosim.master.consent import allow_faults
 from cosim.master.options import Options
 from cosim.master.stepping.runner import execute
 from cosim.master.stepping.state import edition_of
-from cosim.master.supervising.blackbox import Blackbox, Field
 from cosim.master.supervising.interrupts import catching_signals
 from cosim.master.supervising.supervisor import Supervisor
 from cosim.results.result import Result

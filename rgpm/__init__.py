@@ -11,9 +11,9 @@ from rgpm.moved import keep_importable
 if TYPE_CHECKING:
     from rgpm.core.constraints import Slope
     from rgpm.core.model import RGP, RGPm
+    from rgpm.core.violation import Violation, worst_violation
     from rgpm.errors import InputError
     from rgpm.extensions.joint import JointFilter
-    from rgpm.extensions.violation import Violation, worst_violation
     from rgpm.selftuning.bank import Bank
     from rgpm.selftuning.regressor import RGPmRegressor as RGPmRegressor
     from rgpm.storage import load
@@ -28,20 +28,21 @@ _HOMES = {
     "RGPm": "core.model",
     "RGPmRegressor": "selftuning.regressor",
     "Slope": "core.constraints",
-    "Violation": "extensions.violation",
+    "Violation": "core.violation",
     "load": "storage",
-    "worst_violation": "extensions.violation",
+    "worst_violation": "core.violation",
 }
 
 keep_importable(
     "rgpm",
     {
-        "core": "basis constraints maps model",
-        "extensions": "hard joint lookup projection spline violation",
+        "core": "basis constraints hard maps model projection spline violation",
+        "extensions": "joint lookup",
         "selftuning": "bank evidence regressor space",
         "cli": "commands",
     },
 )
+keep_importable("rgpm", {"core": "hard projection spline violation"}, was_in="extensions.")
 
 
 def __dir__() -> list[str]:

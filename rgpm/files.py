@@ -2,9 +2,10 @@
 
 import codecs
 import os
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rgpm.errors import InputError
@@ -15,6 +16,8 @@ def read_bytes(path: Path, limit: int | None = None) -> bytes:
     try:
         with path.open("rb") as file:
             pieces, size = [], 0
+            if limit is not None and os.fstat(file.fileno()).st_size > limit:
+                size = limit + 1
             while (limit is None or size <= limit) and (piece := file.read(2**22)):  # read(n) reserves n bytes
                 pieces.append(piece)
                 size += len(piece)
@@ -52,6 +55,11 @@ def replacing(path: Path) -> Iterator[Path]:
     draft = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name}")
     try:
         yield draft
+        for patience in (0.02, 0.1, 0.3) * (os.name == "nt"):  # there, a program that reads the file holds it
+            with suppress(PermissionError):
+                os.replace(draft, path)
+                return
+            time.sleep(patience)
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)

@@ -22,9 +22,14 @@ class _Finder:
         sys.modules[module.__name__] = import_module(self._homes[module.__name__])
 
 
-def keep_importable(package: str, folders: Mapping[str, str]) -> None:
-    """Let PACKAGE.NAME stand for PACKAGE.FOLDER.NAME, for each of the names listed under a folder."""
+def keep_importable(package: str, folders: Mapping[str, str], was_in: str = "") -> None:
+    """Let PACKAGE.NAME stand for PACKAGE.FOLDER.NAME, for each of the names listed under a folder.
+
+    `was_in` goes before NAME, if that lay in another folder.
+    """
     homes = {
-        f"{package}.{name}": f"{package}.{folder}.{name}" for folder, names in folders.items() for name in names.split()
+        f"{package}.{was_in}{name}": f"{package}.{folder}.{name}"
+        for folder, names in folders.items()
+        for name in names.split()
     }
     sys.meta_path.append(_Finder(homes))

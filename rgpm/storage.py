@@ -1,25 +1,14 @@
-"""Maps on disk: JSON with a format version, never pickle."""
+"""Reads maps from disk: JSON with a format version, never pickle."""
 
 import json
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import rgpm
+from rgpm.core.maps import FORMAT, KINDS, VERSION
+from rgpm.core.model import RGP, RGPm
 from rgpm.errors import InputError
-from rgpm.files import decode, read_bytes, write_text
-
-if TYPE_CHECKING:
-    from rgpm.core.maps import Map
-
-FORMAT = "rgpm-map"
-VERSION = 1
-_KINDS = ("RGP", "RGPm", "Bank")
-
-
-def save(model: "Map", path: Path) -> None:
-    kind = next(cls.__name__ for cls in type(model).__mro__ if cls.__name__ in _KINDS)
-    write_text(path, json.dumps({"format": FORMAT, "version": VERSION, "kind": kind, **model.to_dict()}) + "\n")
+from rgpm.files import decode, read_bytes
 
 
 def load(path: str | PathLike[str]) -> Any:
@@ -41,8 +30,12 @@ def load(path: str | PathLike[str]) -> Any:
     if isinstance(version, int) and version > VERSION:
         raise InputError(f"{file}: has format version {version}; this release reads {VERSION}. Upgrade rgpm-cosim.")
     try:
-        if version != VERSION or data["kind"] not in _KINDS:
+        if version != VERSION or data["kind"] not in KINDS:
             raise ValueError(f"version {version!r}, kind {data.get('kind')!r}")
-        return getattr(rgpm, data["kind"]).from_dict(data)
+        if data["kind"] == "Bank":
+            from rgpm.selftuning.bank import Bank  # it needs SciPy, which takes long to import
+
+            return Bank.from_dict(data)
+        return (RGP if data["kind"] == "RGP" else RGPm).from_dict(data)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{file}: the map is damaged ({error}). Restore it from a copy, or learn it again.") from None

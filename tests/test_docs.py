@@ -7,6 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from cosim import shipped
+from cosim.master.planning.plan import Plan
+from cosim.scenario.loading import load
 from tests import commands
 
 PAGES = [commands.ROOT / "README.md", *sorted((commands.ROOT / "docs").glob("*.md"))]
@@ -47,3 +50,17 @@ def test_the_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_notebook_runs():
+    import nbformat
+    from nbclient import NotebookClient
+
+    notebook = nbformat.read(commands.ROOT / "examples" / "own_controller.ipynb", 4)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": "."}}).execute()
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in data for data in shown) == 1 and Path("tuned.yaml").is_file()
+
+
+def test_no_shipped_scenario_prints_a_note():
+    assert {name: notes for name in shipped.scenarios() if (notes := Plan(load(name)).warnings)} == {}

@@ -1,6 +1,7 @@
 """A plant's ports as `init` sees them, whether the plant is an FMU or a device."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,8 @@ class PlantPort:
     is_switch: bool = False
     owner: str = "plant"
     """The slave that has it. A machine may consist of several devices."""
+    reads_as: str = ""
+    """The words to take in place of its name, if that would mislead."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class Plant:
     """The set-point, in K."""
     steps: int | None = None
     """The steps of its valve's motor, if a data sheet gives them."""
+    tables: Sequence[Any] = ()
+    """What there is to show of how it was sized."""
 
 
 def ports_of(archive: Archive) -> list[PlantPort]:

@@ -6,19 +6,24 @@ from dataclasses import replace
 from typing import Any
 
 from cosim import units
-from cosim.commissioning.naming import ROLES, counts_steps, fits_unit, is_thermometer, propose, unit_for
 from cosim.commissioning.ports import Plant, PlantPort
+from cosim.commissioning.roles import ROLES, counts_steps, fits_unit, is_thermometer, propose, unit_for
 from cosim.errors import InputError
-from cosim.fluids.table import MIDDLE, SHIPPED, bare, named_fluid, on_dew_line, shipped_name, table
+from cosim.fluids.catalogue import SHIPPED, bare, named_fluid, shipped_name
+from cosim.fluids.table import MIDDLE, on_dew_line, table
 from cosim.scenario.writer import quoted
 
+SPEED_RANGE = (0.55, 1.4)
+"""As shares of the nominal speed: what inverter-driven compressors commonly allow."""
+TRAINING = (1.0, 0.8, 1.2, 0.65, 1.1, 1.35, 0.9, 0.7, 1.3, 1.0)
+TEST = (1.0, 0.7, 1.3, 0.84, 1.16, 0.64, 1.36, 1.0)
 _SUPERHEATS = ("dh_SH", "T_out", "dT_SH")
 _SPEEDS = ("u_C", "on", "speed", "running")
 
 
 class Rig:
     def __init__(self, plant: Plant, given: Mapping[str, str], stated: Mapping[str, str], fluid: str | None) -> None:
-        self.plant = plant
+        self.plant, self._given = plant, dict(stated)
         self.doubts: list[str] = []
         """What the user has to check."""
         self.mapping = self._map(given, stated)
@@ -57,7 +62,7 @@ class Rig:
 
     def _map(self, given: Mapping[str, str], stated: Mapping[str, str]) -> dict[str, PlantPort]:
         proposal = propose(self.plant.ports, given, stated)
-        found = proposal.chosen
+        found = self.found = proposal.chosen
         self.superheat = next(
             (n for known in (given, found, proposal.ties) for n in _SUPERHEATS if n in known), "T_out"
         )
@@ -89,7 +94,11 @@ class Rig:
         return stated
 
     def unit(self, ours: str) -> units.Unit:
-        return units.unit(self.stated[ours]) if ours in self.stated else self.mapping[ours].unit or units.unit("1")
+        return (
+            units.unit(name)
+            if (name := (self._given | self.stated).get(ours))
+            else self.found[ours].unit or units.unit("1")
+        )
 
     @property
     def openings(self) -> tuple[float, float, float]:

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from cosim.control.with_fluid import WithFluid
 from cosim.fluids.table import MIDDLE
 from cosim.slaves.base import Context
 from cosim.slaves.kernel import Input, Layout, Output
+from cosim.slaves.with_fluid import WithFluid
 from cosim.units import unit
 
 LAYOUT = Layout(

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from cosim.control.with_fluid import WithFluid, fluid_of
 from cosim.fluids.table import LIQUID_MIDDLE
 from cosim.slaves.base import Context, Signalled
 from cosim.slaves.kernel import Input, Layout, Output
+from cosim.slaves.with_fluid import WithFluid, fluid_of
 from cosim.units import unit
 
 LAYOUT = Layout(

@@ -62,7 +62,7 @@ def _newest(file: Path, selection: Selection, machine: str) -> tuple[dict[tuple[
     own = {name: int(value[0]) for (slave, name), value in values.items() if slave is None}
     for what in (what for what, mark in blocks[precision].marks.items() if own.get(what, mark) != mark):
         raise InputError(
-            f"{file}: was stored for another {what}. Give the scenario, and any --machine, that the unit was deployed with."
+            f"{file}: was stored for another {what}. Give the scenario and the --machine that `deploy` had."
         )
     told = ["The block is of an earlier release, and does not say which machine it belongs to."]
     if own:
@@ -72,7 +72,8 @@ def _newest(file: Path, selection: Selection, machine: str) -> tuple[dict[tuple[
 
 
 def _from_block(file: Path, selection: Selection, machine: str, out: Path, overwrite: bool) -> Written:
-    from cosim.results.figures import learned_maps
+    from cosim.results import figures
+    from rgpm.plots import save
 
     values, told = _newest(file, selection, machine)
     slaves = [slave for slave in selection.slaves.values() if any(owner == slave.name for owner, _ in values)]
@@ -95,7 +96,10 @@ def _from_block(file: Path, selection: Selection, machine: str, out: Path, overw
         outputs.MapFiles(out, summary["maps"]).final(maps)
         outputs.write_learned(out, summary)
         for first in list(maps.values())[:1]:
-            learned_maps(out / "map.png", {"its time in service": {"": first}})
+            if openings := next(filter(None, (slave.openings() for slave in slaves)), None):
+                save(figures.openings(openings), out / "map.png")
+            else:
+                figures.learned_maps(out / "map.png", {"its time in service": {"": first}})
             parts.append(page.image(out / "map.png", "The learned map"))
         page.write_page(out / "report.html", f"What {file.name} holds", parts)
         if overwrite:
@@ -114,7 +118,7 @@ def learned(
     serial: int = 0,
     overwrite: bool = False,
 ) -> Written:
-    """Turn the block that a deployed controller has stored into `learned.yaml` and a report, or such a file into a block.
+    """Turn the block that a deployed controller has stored into `learned.yaml` and a report, or back.
 
     Args:
         scenario: The scenario that the controller was deployed from.

@@ -16,7 +16,7 @@ import numpy as np
 from cosim.control.served_map import ServedMap
 from cosim.deploy.precision import TYPES
 from cosim.deploy.selection import Selection
-from cosim.fluids.table import shipped_name
+from cosim.fluids.catalogue import shipped_name
 from rgpm.native import Floats
 
 VERSION = 3

@@ -3,8 +3,6 @@
 import tempfile
 from pathlib import Path
 
-import numpy as np
-
 from cosim.deploy.fmu import Adapter, ControllerFmu
 from cosim.fmi.archive import Archive
 from cosim.master.planning.ends import End
@@ -48,7 +46,7 @@ class _System:
     def __init__(self, plan: Plan, controller: ControllerFmu) -> None:
         self.fmus = {name: slave for name, slave in plan.wiring.slaves.items() if isinstance(slave, FmuSlave)}
         self._controller, self._signals = controller, {name: signal for signal, name in controller.variables.items()}
-        self._first = dict(zip(plan.scenario.inputs, plan.phases[0].signals, strict=True))
+        self._plan = plan
         self._inputs: dict[tuple[str, float, float, str], str] = {}
         self.adapters: list[Adapter] = []
         self.inputs: dict[str, tuple[str, float]] = {}
@@ -74,7 +72,7 @@ class _System:
             return Wire((None, self._inputs[known[0]]), wire.target, ratio, wire.offset - ratio * offset)
         key = (name, wire.gain, wire.offset, kind)
         label = self._inputs.setdefault(key, f"{name}_{len(known) + 1}" if known else name)
-        value = float(np.ravel(self._first[name][0](np.zeros(1)))[0])
+        value = float(self._plan.input_at(name)[0])
         self.inputs[label], self._units[label] = (kind, wire.gain * value + wire.offset), unit
         return Wire((None, label), wire.target, 1, 0)
 

@@ -55,7 +55,8 @@ def refusal(settings: Any, error: BaseException) -> str:
         return "asks for a login. Give `user` and `password_env`"
     if any(word in status for word in _LOGINS):
         asked = "the user's name or password" if settings.user else "a client with no login"
-        return f"refuses {asked}{', or our certificate' * bool(settings.certificate)} ({status}). Check `user` and the password"
+        asked += ", or our certificate" * bool(settings.certificate)
+        return f"refuses {asked} ({status}). Check `user` and the password"
     if settings.certificate and (not status or "Certificate" in status or "Security" in status):
         remedy = next(text for word, text in _CERTIFICATES.items() if word in status)
         return f"refuses our certificate ({status or 'it drops the secure channel'}). {remedy}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from cosim import shipped
 from cosim.errors import SettingError
-from cosim.fluids.table import CYCLES, SHIPPED, TABLES, Pieces, bare
+from cosim.fluids.catalogue import CYCLES, SHIPPED, TABLES, Pieces, bare
 from rgpm.files import write_text
 
 _MODELICA_FLUIDS = ("R134a", "R290")

@@ -1,49 +1,18 @@
 """A fluid's table, as `fluid.h` evaluates it. Each property is four polynomials, from cold to hot."""
 
 import json
-import re
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cosim.fluids.catalogue import CYCLES, TABLES, Pieces, shipped_name
 from cosim.native import LIBRARY
 from rgpm.native import Floats, Record
 
-SHIPPED = (
-    *("R134a", "R290", "R32", "R410A", "R1234yf"),
-    *("R744", "R717", "R600a", "R454B", "R454C", "R407C", "R513A", "R1234ze(E)"),
-    *("R404A", "R448A", "R449A", "R452A", "R452B"),
-)
-ALIASES = {"propane": "R290", "propan": "R290", "co2": "R744", "ammonia": "R717", "ammoniak": "R717", "nh3": "R717"}
-ALIASES |= {"isobutane": "R600a", "isobutan": "R600a", "r1234ze": "R1234ze(E)"}
-_IN_WORDS = {"propane?": "r290", "co2|carbon dioxide": "r744", "nh3|ammonia\\w*": "r717", "isobutane?": "r600a"}
-TABLES, CYCLES = Path(__file__).with_name("tables.json"), Path(__file__).with_name("cycles.json")
 MIDDLE, LIQUID_MIDDLE = 273.0, 303.0
 """A usual temperature, in K, of the evaporator and of the liquid line."""
-
-Pieces = list[dict[str, Any]]
-"""A property's polynomials, each with its `range` in K and its coefficients `c`."""
-
-
-def bare(name: str) -> str:
-    """Return a fluid's name without what its spellings differ in."""
-    return re.sub(r"[\W_]", "", name.lower())
-
-
-def shipped_name(name: str) -> str | None:
-    """Return the name under which a fluid is shipped, however it is spelt."""
-    return ({bare(fluid): fluid for fluid in SHIPPED} | ALIASES).get(bare(name).replace("₂", "2").replace("₃", "3"))
-
-
-def named_fluid(text: str) -> str | None:
-    """Return the first shipped fluid that a text mentions."""
-    text = text.lower().replace("-", "")
-    for pattern, name in _IN_WORDS.items():
-        text = re.sub(pattern, name, text)
-    return next((fluid for fluid in SHIPPED if fluid.lower().partition("(")[0] in text), None)
 
 
 def coefficients(name: str) -> dict[str, Pieces]:

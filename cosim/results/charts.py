@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cosim import units
 from cosim.errors import InputError, suggest
-from cosim.results.result import Result
 from cosim.results.traces import Floats
 from rgpm.tables import heading
+
+if TYPE_CHECKING:
+    from cosim.results.result import Result
 
 _WORDS = {
     "y2_d dT_d": ("superheat", "set-point"),
@@ -89,7 +91,7 @@ def _chart(curves: Sequence[tuple[str, Floats, Floats]], unit: str) -> Chart:
     )
 
 
-def charts(result: Result, signals: Sequence[str] = ()) -> list[Chart]:
+def charts(result: "Result", signals: Sequence[str] = ()) -> list[Chart]:
     """Return a chart for each of `signals`, or else the scenario's."""
     if result.traces and not signals:
         traces = result.traces
@@ -109,7 +111,7 @@ def charts(result: Result, signals: Sequence[str] = ()) -> list[Chart]:
     return found
 
 
-def context(result: Result, part: str, unit: str | None = None) -> tuple[Floats, Floats] | None:
+def context(result: "Result", part: str, unit: str | None = None) -> tuple[Floats, Floats] | None:
     """Return the times and values of one of `context_of`'s signals, if the run has it."""
     if (name := context_of(result.summary).get(part)) is None:
         return None
@@ -122,7 +124,7 @@ def context(result: Result, part: str, unit: str | None = None) -> tuple[Floats,
     return result.frame["time"].to_numpy(), values
 
 
-def spells(result: Result) -> dict[str, list[tuple[float, float]]]:
+def spells(result: "Result") -> dict[str, list[tuple[float, float]]]:
     """Return when a fault acted, the compressor stood, a defrost ran, or a protection had the valve."""
     found = {}
     time, states = context(result, "state") or (np.zeros(0), np.zeros(0))

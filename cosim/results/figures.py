@@ -3,7 +3,7 @@
 import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,17 +12,18 @@ from matplotlib.ticker import MaxNLocator
 from cosim import units
 from cosim.errors import InputError
 from cosim.results.charts import COLOURS, charts, spells, time_unit
-from cosim.results.result import Result
 from cosim.results.tables import columns as names_in
 from rgpm.plots import new_figure, plain, save, surface
 from rgpm.tables import heading
 
+if TYPE_CHECKING:
+    from cosim.results.result import Result
+
 _MOST_ROWS = 3
 _INPUTS = {"u_C": "compressor speed", "y2": "superheat", "dT_d": "superheat", "T_U": "heat source"}
-_INPUTS |= {"demand": "ln of the flow area needed", "pressure ratio": "ln of the pressure ratio"}
 
 
-def time_series(result: Result, signals: Sequence[str] = (), figure: Figure | None = None) -> Figure:
+def time_series(result: "Result", signals: Sequence[str] = (), figure: Figure | None = None) -> Figure:
     """Draw the scenario's panels, or one for each of `signals`."""
     panels, phases, (unit, seconds) = charts(result, signals), result.summary["phases"], time_unit(result.summary)
     figure = figure or new_figure(11, 1)
@@ -79,6 +80,21 @@ def event_figure(summary: Mapping[str, Any]) -> Figure:
         ax.set_xlim(phases[0]["start_s"] / seconds, phases[-1]["end_s"] / seconds)
     ax.grid(axis="x", alpha=0.25)
     return figure
+
+
+def openings(found: Mapping[str, Any], ax: Any = None) -> Figure:
+    """Draw what the field controller has learned, as `Slave.openings` gives it."""
+    ax = ax or new_figure(7.5, 4.2).subplots()
+    for label, curve in found["curves"].items():
+        (line,) = ax.plot(found["speeds"], curve["learned"], label=label)
+        ax.fill_between(found["speeds"], curve["low"], curve["high"], color=line.get_color(), alpha=0.15, linewidth=0)
+        ax.plot(found["speeds"], curve["law"], "--", color=line.get_color(), linewidth=0.9)
+    ax.plot([], "--", color="0.4", linewidth=0.9, label="the valve's law alone")
+    ax.set(title=found["title"], xlabel="compressor speed [Hz]", ylabel="valve opening [%]")
+    ax.margins(x=0)
+    ax.grid(alpha=0.25)
+    ax.legend()
+    return ax.figure  # type: ignore[no-any-return]
 
 
 def learned_maps(path: Path, snapshots: Mapping[str, Mapping[str, Any]]) -> None:

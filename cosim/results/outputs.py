@@ -77,8 +77,10 @@ def draw(folder: Path, result: Result, traces: Traces, maps: MapFiles) -> None:
     shown = Result(summary, maps=result.maps, traces=traces)
     if traces.panels:
         save(figures.time_series(shown), folder / "timeseries.png")
-    if maps.snapshots:
-        figures.learned_maps(folder / "map.png", next(iter(maps.snapshots.values())))
+    if "openings" in summary:
+        save(figures.openings(summary["openings"]), folder / "map.png")
+    elif snapshots := next(iter(maps.snapshots.values()), None):
+        figures.learned_maps(folder / "map.png", snapshots)
     if diagram := cycle.cycle_figure(shown):
         save(diagram, folder / "cycle.png")
     report.write(

@@ -13,7 +13,7 @@ from typing import Any
 
 from cosim.results import verdicts
 from cosim.results.charts import COLOURS, charts, spells, time_unit
-from cosim.results.figures import as_png, event_figure
+from cosim.results.figures import as_png, event_figure, openings
 from cosim.results.page import image, paragraphs, table, write_page
 from cosim.results.result import Result
 from cosim.results.tables import known_table
@@ -171,12 +171,15 @@ def write(
     parts += paragraphs(verdicts.bypassed(runs[""].summary)) if "" in runs else []
     if known := known_table(runs[""].summary) if "" in runs else None:
         parts += ["<h2>What the controller knows</h2>", table(known)]
+    for label, run in (pair for pair in runs.items() if "openings" in pair[1].summary):
+        drawn = as_png(openings(run.summary["openings"]))
+        parts += [f"<h2>The learned map{escape(label and f': {label}')}</h2>", image(drawn, "Opening over speed")]
     figures = [("Time series", series)] if (series := _time_series(runs)) else []
     for label, run in runs.items():
         figures += [
             (f"Learned map: {label or name}", _surface(learned))
             for name, learned in run.maps.items()
-            if learned.inputs > 1 and learned.samples
+            if learned.inputs > 1 and learned.samples and "openings" not in run.summary
         ]
     parts += [f"<script>{_plotly_js()}</script>"] if figures else []
     for i, (caption, figure) in enumerate(figures):

@@ -10,6 +10,7 @@ from typing import Any
 
 from cosim import shipped
 from cosim.errors import InputError, Key, SettingError, suggest
+from cosim.scenario import classes
 from cosim.scenario.kinds import SIGNAL_KINDS, declared_unit, needs_unit
 
 
@@ -39,6 +40,14 @@ class Document:
     origins: dict[Key, Origin] = field(default_factory=dict)
     edition: int = shipped.EDITION
     """That of the shipped files which it was read with."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A class that it holds in memory goes along to another process."""
+        names = [value for _, value in walk(self.data) if classes.is_in_memory(value)] if classes.KNOWN else []
+        return _arrived, (names and classes.packed(names), self.name, self.data, self.origins, self.edition)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Document":
+        return Document(self.name, copy.deepcopy(self.data, memo), dict(self.origins), self.edition)
 
     def origin(self, key: Key) -> Origin:
         return next(self.origins[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.origins)
@@ -179,6 +188,12 @@ def _mapping(value: Any) -> dict[Any, Any]:
     return value if isinstance(value, dict) else {}
 
 
+def _arrived(packed: bytes, *fields: Any) -> Document:
+    if packed:
+        classes.unpack(packed)
+    return Document(*fields)
+
+
 def plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(name): plain(item) for name, item in value.items()}
@@ -186,6 +201,8 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, type):
+        return classes.name_of(value)
     return value.tolist() if hasattr(value, "tolist") else value
 
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cosim.fluids.table import SHIPPED, at, table
-from cosim.scenario.loading import load
+from cosim import shipped
+from cosim.fluids.catalogue import SHIPPED
+from cosim.fluids.table import at, table
+from cosim.scenario.reader import parse
 from rgpm.native import Record
 
 MODEL = "FieldRig"
@@ -139,7 +141,9 @@ def draw_machine(seed: int) -> Drawn:
         steps = [int(not stands), *map(int, _SWITCHING.replace(" ", "")[1:])]
         day += f"  u_C: {{steps: {steps}, hold: 360 s, unit: '1', transition: null}}\n"
     elif stands:
-        speeds = load("rigs/working_day.yaml").data["inputs"]["u_C"]["steps"]
+        speeds = parse((shipped.SCENARIOS / "rigs/working_day.yaml").read_text("utf-8"), "")[0]["inputs"]["u_C"][
+            "steps"
+        ]
         day += f"  u_C: {{steps: {[0, *speeds[1:]]}}}\n"
     return Drawn(rig.fluid, _rounded(parameters), tuple(lacks), day)
 

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import shutil
+import textwrap
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -71,3 +72,17 @@ def write_with_files(document: Document, path: Path, subfolder: str) -> None:
         path,
         dump({key: value for key, value in ({"version": 1} | first | document.data).items() if value or key == "seed"}),
     )
+
+
+def _flow(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_flow(item)}" for key, item in value.items()) + "}"
+    return f"[{', '.join(map(_flow, value))}]" if isinstance(value, list) else str(value)
+
+
+def compact(values: dict[str, Any], indent: int) -> str:
+    """Return YAML with a line for each key, which is wrapped where it is long. Nothing is quoted."""
+    first, rest = " " * indent, " " * (indent + 2)
+    texts = (f"{key}: {_flow(value)}" for key, value in values.items())
+    wrap = textwrap.TextWrapper(120, first, rest, break_on_hyphens=False).fill
+    return "\n".join(wrap(text.replace(": ", ":\0").replace(" s", "\0s")).replace("\0", " ") for text in texts)

@@ -9,7 +9,8 @@ import numpy as np
 
 from cosim import units
 from cosim.errors import InputError, Key, SettingError
-from cosim.fluids.table import bare, cycle_parameters, shipped_name
+from cosim.fluids.catalogue import bare, shipped_name
+from cosim.fluids.table import cycle_parameters
 from cosim.scenario.document import Document
 from cosim.scenario.model import validated
 from cosim.sizing.keys import CompressorSpec, MapSpec, Polynomial, RatingSpec, SheetFile

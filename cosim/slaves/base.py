@@ -120,6 +120,8 @@ class Slave:
 
     command: str | None = None
     """The output by which it acts on what follows. A controller whose command reaches no plant has been bypassed."""
+    other_commands: tuple[str, ...] = ()
+    """Outputs that give the same command in another form."""
     is_controller = False
     is_plant = True
     """A command that arrives here has had its effect."""
@@ -255,6 +257,16 @@ class Slave:
         """Take on a state, after `start`. Raises KeyError or ValueError if it does not fit."""
         raise NotImplementedError
 
+    def why_no_snapshot(self) -> str | None:
+        return self.why_no_state()
+
+    def snapshot(self) -> Any:
+        """As `state`, but it stays in this process, and so may take any form that is quick."""
+        return self.state()
+
+    def rewind(self, kept: Any) -> None:
+        self.restore(kept)
+
     def maps(self) -> dict[str, Any]:
         """Return what the slave has learned, by label. The label "" is the map itself."""
         return {}
@@ -262,6 +274,10 @@ class Slave:
     def knowledge(self) -> list[Known]:
         """Return what the slave has found out, for people to read."""
         return []
+
+    def openings(self) -> dict[str, Any]:
+        """Return the valve's opening in % over the speed in Hz, as it has been learned, for `figures.openings`."""
+        return {}
 
     def learned_parameters(self) -> dict[str, float]:
         """Return the parameters with which a later run goes on from what this one has learned, beside its map."""

@@ -10,7 +10,7 @@ import numpy as np
 from fmpy.fmi1 import FMICallException
 from numpy.typing import NDArray
 
-from cosim import units
+from cosim import shipped, units
 from cosim.errors import SettingError, SlaveError, suggest
 from cosim.fmi import residents
 from cosim.fmi.archive import Archive
@@ -177,10 +177,13 @@ class FmuSlave(Slave):
         if any(self.passes(Port(self._first_slot[given], None), port) is not False for given in late):
             self._lagging[name] = None
             listed = ", ".join([*self._lagging][:5]) + ", ..." * (len(self._lagging) > 5)
-            self.warnings[:] = [
-                f"{self.name} is read before its inputs are set. Where its local variables ({listed}) depend directly "
-                "on an input, they lag it by one step."
-            ]
+            # What the shipped plants show of themselves is meant to be read so.
+            told = self.notes if self.archive.path.is_relative_to(shipped.FMUS) else self.warnings
+            lead = f"{self.name} is read before its inputs are set."
+            told[:] = [text for text in told if not text.startswith(lead)]
+            told.append(
+                f"{lead} Where its local variables ({listed}) depend directly on an input, they lag it by one step."
+            )
 
     def _lacks(self, kind: str, name: str, known: list[str]) -> SettingError:
         advice = "" if self.spec.names else " For a plant with names of its own, start with `cosim init --plant`."

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -266,6 +267,17 @@ class KernelSlave(Slave):
             return self.block.restore(state)
         named = {name.removeprefix(_STORED): value for name, value in state.items() if name.startswith(_STORED)}
         return self.take_stored(named or self._stored_by_fields(state))
+
+    @cached_property
+    def _changing(self) -> list[tuple[Any, Any]]:
+        return self.block.memories()
+
+    def snapshot(self) -> Any:
+        return [memory.copy() for memory, _ in self._changing]
+
+    def rewind(self, kept: Any) -> None:
+        for (memory, numbers), earlier in zip(self._changing, kept, strict=True):
+            np.copyto(memory, earlier, where=numbers)
 
     def open(self) -> None:
         self._output, self._advance = (LIBRARY.function(f"{self.layout.name}_{part}") for part in ("output", "advance"))

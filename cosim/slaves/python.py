@@ -1,5 +1,6 @@
 """A user's Python class as a slave. `docs/architecture.md` shows what the class has to offer."""
 
+import copy
 import importlib
 import importlib.util
 import inspect
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 
 from cosim import units
 from cosim.errors import EndRequested, SettingError, SlaveError, suggest
+from cosim.scenario import classes
 from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import Context, NativeCall, Port, Slave
 
@@ -29,6 +31,12 @@ def _explain(error: BaseException) -> str:
 
 def _load_class(kind: str, folder: str | None) -> Any:
     """Import a module beside the scenario afresh, since another scenario may have one of the same name."""
+    if classes.is_in_memory(kind):
+        if kind not in classes.KNOWN:
+            raise SettingError(
+                "this class was given as an object, in another program. Give it again, or a file.", "type"
+            )
+        return classes.KNOWN[kind]
     module_name, _, class_name = (part.strip() for part in kind.partition(":"))
     file = Path(folder or ".", f"{module_name.removesuffix('.py')}.py")
     if folder and folder not in sys.path:
@@ -45,8 +53,8 @@ def _load_class(kind: str, folder: str | None) -> Any:
             f"'{module_name}' cannot be imported: {_explain(error)}. Correct it, or put it beside the scenario.", "type"
         ) from None
     if not hasattr(module, class_name):
-        classes = [name for name, value in vars(module).items() if inspect.isclass(value)]
-        raise SettingError(f"'{module_name}' has no class '{class_name}'. {suggest(class_name, classes)}", "type")
+        known = [name for name, value in vars(module).items() if inspect.isclass(value)]
+        raise SettingError(f"'{module_name}' has no class '{class_name}'. {suggest(class_name, known)}", "type")
     return getattr(module, class_name)
 
 
@@ -152,6 +160,27 @@ class PythonSlave(Slave):
     def restore(self, state: Mapping[str, Any]) -> None:
         self.values[:] = state["values"]
         self._call("set_state", json.loads(str(state["own"])))
+
+    def why_no_snapshot(self) -> str | None:
+        holds_hardware = hasattr(self._object, "close")
+        return self.why_no_state() if holds_hardware else None
+
+    def snapshot(self) -> Any:
+        """Without `get_state`, the object is copied whole."""
+        return self.state() if self.why_no_state() is None else (self.values.copy(), self._copied(self._object))
+
+    def rewind(self, kept: Any) -> None:
+        if self.why_no_state() is None:
+            return self.restore(kept)
+        self.values[:], self._object = kept[0], self._copied(kept[1])
+        return None
+
+    @staticmethod
+    def _copied(given: Any) -> Any:
+        try:
+            return copy.deepcopy(given)
+        except Exception as error:
+            raise SlaveError(f"it cannot be copied ({_explain(error)}). Give it get_state and set_state") from None
 
     def close(self) -> None:
         if self._opened:

@@ -10,7 +10,7 @@ from cosim.slaves.base import Context, Slave
 BUILT_IN = {
     **{name: f"slaves.blocks:{name.title()}" for name in ("delay", "gain", "limit", "sum")},
     "gate": "control.paper.gate:Gate",
-    "log_model": "commissioning.logged.log_model:LogModel",
+    "log_model": "slaves.log_model:LogModel",
     "map_pid": "control.map_pid:MapPid",
     **{
         name: f"control.field.{name}:{name.title().replace('_', '')}"

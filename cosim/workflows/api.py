@@ -214,7 +214,7 @@ def sweep(
 
 
 def tune(
-    scenario: File,
+    scenario: File | Mapping[str, Any],
     out: File | None = None,
     *,
     variants: Sequence[str] = (),
@@ -225,8 +225,9 @@ def tune(
     """Tune each variant in the scenario's section `tuning`, by the same optimiser and budget.
 
     Args:
-        scenario: A path, or a shipped scenario's name.
-        out: The file to write. By default SCENARIO_tuned.yaml. It is saved after each variant.
+        scenario: A path, a shipped scenario's name, or a mapping.
+        out: The file to write. By default SCENARIO_tuned.yaml. It is saved after each variant. It holds the whole
+            of a mapping, so that a class in that one has to be known to the program that reads the file.
         variants: Tune only these.
         workers: How many run at once. By default one for each core.
         overwrite: Replace `out` if it exists.
@@ -238,13 +239,18 @@ def tune(
     from cosim.workflows import tune as job
 
     document = load(scenario)
-    path, extends = derived_scenario(scenario, "tuned", out, overwrite)
+    if isinstance(scenario, Mapping):
+        refuse_to_replace(path := Path(out or "scenario_tuned.yaml"), overwrite)
+        base = document
+    else:
+        path, extends = derived_scenario(scenario, "tuned", out, overwrite)
+        base = Document(document.name, {"extends": extends})
     written, rows = dict[str, Any](), list[dict[str, Any]]()
 
     def keep(name: str, tuned: job.Tuned) -> None:
         rows.append({"variant": name} | tuned.metrics)
         written[name] = Document(name, origins=document.origins).overridden(tuned.values).data
-        write_text(path, dump({"extends": extends, "variants": written}))
+        write_text(path, dump(base.merged(Document(name, {"variants": written})).data))
 
     job.tune(document, list(variants), workers, keep, progress)
     return Written(path, [rows, f"Wrote {path}. Next: cosim compare {path}"])

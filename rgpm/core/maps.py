@@ -1,5 +1,6 @@
 """What every learned map offers, however it learns."""
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from os import PathLike
@@ -9,10 +10,13 @@ from typing import Any, Literal, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rgpm import checks, storage
+from rgpm import checks
 from rgpm.core.constraints import VALUE, Limit
-from rgpm.extensions.violation import Violation, worst_violation
+from rgpm.core.violation import Violation, worst_violation
+from rgpm.files import write_text
 from rgpm.native import Floats
+
+FORMAT, VERSION, KINDS = "rgpm-map", 1, ("RGP", "RGPm", "Bank")
 
 _ROWS_AT_ONCE = 4096
 
@@ -94,7 +98,9 @@ class Map(ABC):
         Args:
             path: The file to write.
         """
-        storage.save(self, Path(path))
+        kind = next(cls.__name__ for cls in type(self).__mro__ if cls.__name__ in KINDS)
+        about = {"format": FORMAT, "version": VERSION, "kind": kind}
+        write_text(Path(path), json.dumps(about | self.to_dict()) + "\n")
 
     def _labels(self) -> dict[str, Any]:
         return {"names": self.names, "units": self.units, "output": self.output, "output_unit": self.output_unit}

@@ -14,9 +14,9 @@ from rgpm.checks import LARGEST, Interval
 from rgpm.core import constraints
 from rgpm.core.basis import Basis, even_grid
 from rgpm.core.constraints import VALUE, Slope
+from rgpm.core.hard import HardMap, cells_for
 from rgpm.core.maps import Map
 from rgpm.errors import InputError
-from rgpm.extensions.hard import HardMap, cells_for
 from rgpm.native import LIBRARY, Floats
 
 _COUNTERS = ("samples", "rejected", "rejected_in_a_row", "pseudo_updates")

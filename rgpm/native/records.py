@@ -88,6 +88,19 @@ class Block:
                 found[f"{path}.{name}"] = target
         return found
 
+    def memories(self) -> list[tuple[NDArray[Any], Any]]:
+        """Return each piece of memory that may change, and where it holds numbers and no addresses."""
+        found: list[tuple[NDArray[Any], Any]] = []
+        for part in self.reachable().values():
+            if not isinstance(part, Block):
+                found.append((part, True))
+                continue
+            marks = np.ones(len(part.memory), np.uint64)
+            for name in set(part.struct.dtype.names or ()) - set(part.struct.numbers):
+                marks.view(part.struct.dtype)[name] = 0
+            found.append((part.memory.view(np.uint64), marks.astype(bool)))
+        return found
+
     def dump(self) -> dict[str, NDArray[Any]]:
         """Return a copy of all that may change, by the names of the fields."""
         return {path: np.array(array) for path, array in self._arrays().items()}

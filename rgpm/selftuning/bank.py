@@ -11,14 +11,17 @@ from rgpm.checks import Interval
 from rgpm.core import constraints
 from rgpm.core.constraints import VALUE
 from rgpm.core.maps import Map
+from rgpm.core.projection import project
 from rgpm.errors import InputError
-from rgpm.extensions.projection import project
 from rgpm.native import Floats
 from rgpm.selftuning.evidence import Posterior, Sums, posterior
+from rgpm.selftuning.misfit import Witnesses
 from rgpm.selftuning.space import JOINT_INPUTS, Space
 
 WARM_UP = 256
 """Until this many samples have come they are kept, and the ranges are found anew from all of them."""
+_COARSE_FROM = 3
+"""From this many inputs on, the basis misses enough of a smooth function for the band to have to show that."""
 
 
 class Bank(Map):
@@ -63,7 +66,8 @@ class Bank(Map):
             raise InputError(f"bounds need at most {JOINT_INPUTS} inputs, got {self.inputs}. Leave them out.")
         self._given = None if ranges is None else checks.ranges(checks.per_input("ranges", ranges, self.inputs))
         self.samples = 0
-        self._early = np.zeros((0, self.inputs + 1))
+        self._early = np.zeros((0, self.inputs + 2))
+        self._witnesses = Witnesses(self._early)
         self._use(self._given or [(0.0, 1.0)] * self.inputs)
 
     def _use(self, ranges: Sequence[tuple[float, float]]) -> None:
@@ -73,10 +77,18 @@ class Bank(Map):
         self._sums = Sums.empty(self._space.size)
         self._solved: tuple[Posterior, Floats] | None = None
 
-    def update(self, x: ArrayLike, y: ArrayLike) -> int:
+    def update(self, x: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> int:
+        """Learn from samples, and return how many were taken.
+
+        Args:
+            x: One point, or a row for each.
+            y: The output at each.
+            sample_weight: How much each counts beside the others, such as 1 over its variance. 0 leaves one out.
+        """
         X, targets = checks.samples(x, y, self.inputs)
-        count = len(targets)
-        if count == 0:
+        new = np.column_stack([X, targets, _weights(sample_weight, len(targets))])
+        rows = new = new[new[:, -1] > 0]
+        if len(new) == 0:
             return 0
         if self._given is not None:
             low, high = np.array(self._given).T
@@ -86,16 +98,18 @@ class Bank(Map):
                     f"X[{row}, {i}] is {X[row, i]:g}, outside {self._given[i]}. Widen or leave out `ranges`."
                 )
         elif self.samples < WARM_UP:
-            seen = np.concatenate([self._early, np.column_stack([X, targets])])
-            X, targets = seen[:, :-1], seen[:, -1]
-            self._use(_padded_ranges(X))
-            self._early = seen if len(seen) < WARM_UP else seen[:0]
+            rows = np.concatenate([self._early, new])
+            self._early = rows if len(rows) < WARM_UP else rows[:0]
+            rows = _merged(rows) if len(self._early) and self.forgetting == 1 else rows
+            self._use(_padded_ranges(rows[:, :-2]))
         else:
-            self._widen_for(X)
-        for i in range(0, len(X), 4096):
-            self._sums.add(self._space.design(X[i : i + 4096]), targets[i : i + 4096], self.forgetting)
-        self.samples, self._solved = self.samples + count, None
-        return count
+            self._widen_for(new[:, :-2])
+        for part in np.split(rows, range(4096, len(rows), 4096)):
+            self._sums.add(self._space.design(part[:, :-2]), part[:, -2], part[:, -1], self.forgetting)
+        if self.inputs >= _COARSE_FROM:
+            self._witnesses.add(new, self.samples)
+        self.samples, self._solved = self.samples + len(new), None
+        return len(new)
 
     def _widen_for(self, X: Floats) -> None:
         """Double a range until it holds the samples. The new knots are among the old ones, so the sums carry over."""
@@ -113,13 +127,23 @@ class Bank(Map):
         if self.samples == 0:
             raise InputError("This map has seen no samples yet. Call update() first.")
         if self._solved is None:
-            found = posterior(self._space, self._sums)
+            found = posterior(self._space, self._sums.normalised())
             self._solved = found, project(found.mean, found.factor, self._space.edges(self.limits))
+            self._misfit: float | None = None if self.inputs >= _COARSE_FROM else 0.0
         return self._solved
+
+    def _misfit_variance(self) -> float:
+        """Keeping the limits on a coarse basis adds to the misfit, and only the witnesses show that part."""
+        left = self.noise**2
+        if self._misfit is None:
+            points = self._witnesses.rows[:, :-2]
+            predicted = self._mean(np.ascontiguousarray(points), VALUE) if len(points) else np.zeros(0)
+            self._misfit = self._witnesses.misfit(predicted, np.array(self.ranges), left)
+        return self._misfit
 
     @property
     def noise(self) -> float:
-        """The estimated standard deviation of the measurement noise."""
+        """The estimated standard deviation of the measurement noise, with whatever the basis cannot represent."""
         return self._solution()[0].noise
 
     def _mean(self, X: Floats, along: int) -> Floats:
@@ -131,6 +155,7 @@ class Bank(Map):
         found, (low, high) = self._solution()[0], np.array(self.ranges).T
         beyond = np.minimum((np.maximum(low - X, 0) + np.maximum(X - high, 0)) / (high - low), 1e6)
         inside = np.sum((self._space.design(X) @ found.factor) ** 2, axis=1)
+        inside += self._misfit_variance()
         return inside + np.sum(beyond**2, axis=1) * np.ptp(self._solution()[1]) ** 2
 
     def to_dict(self) -> dict[str, Any]:
@@ -140,7 +165,8 @@ class Bank(Map):
             "bounds": self.bounds,
             "forgetting": self.forgetting,
         }
-        state = {"samples": self.samples, "ranges": self.ranges, "early": self._early.tolist()}
+        state = {"samples": self.samples, "ranges": self.ranges, "early": self._early[:, :-1].tolist()}
+        state |= {"early_weights": self._early[:, -1].tolist(), "witnesses": self._witnesses.to_dict()}
         return {"settings": settings | self._labels(), "state": state | {"sums": self._sums.to_dict()}}
 
     @classmethod
@@ -148,9 +174,24 @@ class Bank(Map):
         model, state = cls(**data["settings"]), data["state"]
         model._use(checks.ranges(checks.per_input("ranges", state["ranges"], model.inputs)))
         model.samples = checks.count("samples", state["samples"], 0)
-        model._early = checks.finite("early", state["early"]).reshape(-1, model.inputs + 1)
+        early = checks.finite("early", state["early"]).reshape(-1, model.inputs + 1)
+        model._early = np.column_stack([early, _weights(state.get("early_weights"), len(early))])
+        model._witnesses = Witnesses.from_dict(state.get("witnesses", {}), model.inputs)
         model._sums = Sums.from_dict(state["sums"], model._space.size)
         return model
+
+
+def _merged(rows: Floats) -> Floats:
+    """A sample that is repeated exactly counts as one with more weight, and not as proof that there is no noise."""
+    distinct, places = np.unique(rows[:, :-1], axis=0, return_inverse=True)
+    return np.column_stack([distinct, np.bincount(places.ravel(), rows[:, -1])])
+
+
+def _weights(given: ArrayLike | None, count: int) -> Floats:
+    weights = np.ones(count) if given is None else checks.finite("sample_weight", given)
+    if weights.shape not in ((), (count,)) or (weights < 0).any():
+        raise InputError(f"sample_weight needs a number of at least 0 for each of the {count} samples.")
+    return np.broadcast_to(weights, count)
 
 
 def _padded_ranges(X: Floats) -> list[tuple[float, float]]:

@@ -15,7 +15,7 @@ from typing import Any, Self
 import numpy as np
 
 from rgpm import checks
-from rgpm.extensions import spline
+from rgpm.core import spline
 from rgpm.native import Floats
 from rgpm.selftuning.space import Space, kron
 
@@ -40,16 +40,20 @@ class Sums:
     y: float
     By: Floats
     yy: float
+    number: float = 0.0
+    """As `count`, but with all samples' own weights taken as 1."""
 
     @classmethod
     def empty(cls, size: int) -> Self:
         return cls(0.0, 0.0, np.zeros(size), np.zeros((size, size)), 0.0, np.zeros(size), 0.0)
 
-    def add(self, design: Floats, targets: Floats, forgetting: float) -> None:
+    def add(self, design: Floats, targets: Floats, given: Floats, forgetting: float) -> None:
+        """The variance of each sample's noise goes with 1/`given`."""
         if self.count == 0:
             self.origin = float(targets[0])
         y, kept = targets - self.origin, forgetting ** len(targets)
-        weights = forgetting ** np.arange(len(y) - 1.0, -1, -1)
+        faded = forgetting ** np.arange(len(y) - 1.0, -1, -1)
+        weights, self.number = given * faded, kept * self.number + float(faded.sum())
         weighted = design.T * weights
         self.count = kept * self.count + float(weights.sum())
         self.B, self.BB, self.By = (
@@ -60,13 +64,19 @@ class Sums:
         self.y, self.yy = kept * self.y + float(weights @ y), kept * self.yy + float(weights @ y**2)
 
     def transformed(self, T: Floats) -> "Sums":
-        return Sums(self.count, self.origin, self.B @ T, T.T @ self.BB @ T, self.y, self.By @ T, self.yy)
+        return Sums(self.count, self.origin, self.B @ T, T.T @ self.BB @ T, self.y, self.By @ T, self.yy, self.number)
+
+    def normalised(self) -> "Sums":
+        """Return the sums with the samples' own weights scaled to a mean of 1."""
+        k, number = self.number / self.count, self.number
+        return Sums(number, self.origin, k * self.B, k * self.BB, k * self.y, k * self.By, k * self.yy, number)
 
     def to_dict(self) -> dict[str, Any]:
         return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any], size: int) -> Self:
+        data = {"number": data["count"]} | data
         shapes = {name: np.shape(value) for name, value in vars(cls.empty(size)).items()}
         sums: dict[str, Any] = {name: checks.finite(name, data[name]).reshape(shapes[name])[()] for name in shapes}
         return cls(**sums)

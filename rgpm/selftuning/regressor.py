@@ -52,13 +52,15 @@ class RGPmRegressor(RegressorMixin, BaseEstimator):
         self.bounds = bounds
         self.forgetting = forgetting
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        return self._learn(X, y, fresh=True)
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Learn anew. A sample with twice the weight is taken to have half the variance, and 0 leaves one out."""
+        return self._learn(X, y, sample_weight, fresh=True)
 
-    def partial_fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        return self._learn(X, y, fresh=not hasattr(self, "map_"))
+    def partial_fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Go on learning, with the arguments of `fit`."""
+        return self._learn(X, y, sample_weight, fresh=not hasattr(self, "map_"))
 
-    def _learn(self, X: ArrayLike, y: ArrayLike, fresh: bool) -> Self:
+    def _learn(self, X: ArrayLike, y: ArrayLike, weights: ArrayLike | None, fresh: bool) -> Self:
         before = dict(vars(self))
         try:
             rows, targets = validate_data(self, X, y, reset=fresh, dtype=np.float64, y_numeric=True)
@@ -66,7 +68,9 @@ class RGPmRegressor(RegressorMixin, BaseEstimator):
                 names = list(self.feature_names_in_) if hasattr(self, "feature_names_in_") else None
                 signs = self._signs(names or [])
                 self.map_ = Bank(signs, self.ranges, bounds=self.bounds, forgetting=self.forgetting, names=names)
-            self.map_.update(rows, targets)
+            taken = self.map_.update(rows, targets, weights)
+            if fresh and not taken:
+                raise InputError("sample_weight is zero for all samples. Give at least one a weight above zero.")
         except Exception:
             self.__dict__ = before
             raise

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
+from rgpm.core import spline
 from rgpm.core.constraints import VALUE, Limit
+from rgpm.core.projection import EDGE, edges_of
 from rgpm.errors import InputError
-from rgpm.extensions import spline
-from rgpm.extensions.projection import EDGE, edges_of
 from rgpm.native import Floats
 
 JOINT_INPUTS = 4

@@ -77,3 +77,6 @@ class ChannelTable(Table):
     def times(self, column: Column) -> tuple[Floats, str]:
         self._check_order(values := self.numbers([column])[:, 0])
         return values, column.unit or "s"
+
+
+Table.of_channels = ChannelTable

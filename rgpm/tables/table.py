@@ -7,14 +7,14 @@ from dataclasses import replace
 from itertools import accumulate, chain, islice, pairwise
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rgpm.errors import InputError, suggest
 from rgpm.files import read_bytes
-from rgpm.tables import cells, clocks
+from rgpm.tables import cell_units, cells, clocks
 from rgpm.tables.clocks import CellError
 from rgpm.tables.columns import Column, loosely, read_header
 from rgpm.tables.loggers import read_channels
@@ -68,10 +68,10 @@ class Table:
     path: Path
     notes: list[str]
     time_unit = "s"
+    of_channels: ClassVar[type["Table"]]
+    """The class that a logger's file becomes. `channels.py` names it."""
 
     def __new__(cls, path: str | PathLike[str], sheet: str | None = None) -> "Table":
-        from rgpm.tables.channels import ChannelTable
-
         table = super().__new__(cls)
         table.path, table.notes = Path(path), []
         data = read_bytes(table.path, FILE_BYTES)
@@ -79,12 +79,14 @@ class Table:
             table._read_layout(data, sheet)
             if not (channels := read_readings(table)):
                 return table
-        logged = super().__new__(ChannelTable)
+        logged = super().__new__(Table.of_channels)
         logged._content, logged.time_unit, logged.notes = channels, table.time_unit, []
         return logged
 
     def _read_layout(self, data: bytes, sheet: str | None) -> None:
         self._rows, self._delimiter = open_rows(data, self.path, sheet)
+        in_cells = cell_units.found([row for _, row in islice(self._rows(), _PREVIEW)])
+        self._rows = cell_units.without(self._rows, in_cells, self.path) if in_cells else self._rows
         top = [row for _, row in islice(self._rows(), _PREVIEW)]
         widths = Counter(_filled(row) for row in top if any(map(cells.is_value, row)))
         if not widths:
@@ -107,10 +109,30 @@ class Table:
         while not self.columns[-1].header:
             self.columns.pop()
         self._read_levels(top, header)
+        self._read_lower_names(top)
         self._read_upper_names(top[:header])
+        for column in (column for column in self.columns if column.index in in_cells):
+            if column.unit and loosely(column.unit) != loosely(in_cells[column.index]):
+                raise InputError(
+                    f"{self.path}: the header gives '{column.name}' in {column.unit}, and its cells in "
+                    f"{in_cells[column.index]}. Correct one."
+                )
+            self.columns[column.index] = replace(column, unit=in_cells[column.index])
         self.mark = self._decimal_mark()
         self._scales = self._read_scales(top[: self._skip + 1], header)
         self._holds = self._records_changes()
+
+    def _read_lower_names(self, top: list[list[str]]) -> None:
+        """Of pandas' two rows, the lower is empty under a column that has only one name, such as the time."""
+        lower = [cell.strip() for cell in top[self._skip]] if self._skip < len(top) - 1 else []
+        if not _filled(lower[1:]) or any(cells.is_value(cell) or (cell and cells.is_missing(cell)) for cell in lower):
+            return
+        if len(lower) != len(self.columns) or all(lower) or not any(map(cells.is_value, top[self._skip + 1])):
+            return
+        self._skip += 1
+        for i, (upper, own) in enumerate(zip(self.columns, lower, strict=True)):
+            joined = tuple(f"{upper.name}{mark}{own}" for mark in "./ ")
+            self.columns[i] = replace(read_header(i, own, ""), aliases=joined) if own else upper
 
     def _read_upper_names(self, above: list[list[str]]) -> None:
         """Where the lowest row of names repeats itself, the nearest row above that tells the columns apart counts."""

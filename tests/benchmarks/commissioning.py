@@ -17,8 +17,8 @@ from cmaes import CMA
 
 import cosim
 from cosim import units
-from cosim.commissioning import identify, plants
-from cosim.commissioning.fixed import calibrate, design, init, measuring
+from cosim.commissioning import sources
+from cosim.commissioning.map_pid import calibrated, design, evidence, first, identify
 from cosim.commissioning.rig import Rig
 from cosim.scenario.loading import load
 
@@ -108,18 +108,18 @@ def lowest_once_dry(superheat):
 def commission(seed, with_baseline):
     with tempfile.TemporaryDirectory() as scratch:
         path, row = Path(scratch, "rig.yaml"), {"seed": seed}
-        path.write_text(init.scenario_text(Rig(plants.fmu_plant("FieldRig", path.parent, seed), {}, {}, None)))
+        path.write_text(first.scenario_text(Rig(sources.fmu_plant("FieldRig", path.parent, seed), {}, {}, None)))
         try:
-            loop = measuring.Loop(load(path))
-            watched = cosim.run(measuring.experiment(loop), {"record.signals": [TRUTH]}).frame[TRUTH].to_numpy()
+            loop = evidence.Loop(load(path))
+            watched = cosim.run(evidence.experiment(loop), {"record.signals": [TRUTH]}).frame[TRUTH].to_numpy()
             row["experiment_lowest"] = float(lowest_once_dry(watched))
-            fit = identify.identify(measuring.from_plant(loop, None).signals)
+            fit = identify.identify(evidence.from_plant(loop, None).signals)
             if objection := identify.objection(fit):
                 raise cosim.RunError(objection)
-            found = calibrate.commission(loop, fit, design.TRAVEL)
+            found = calibrated.commission(loop, fit, design.TRAVEL)
         except cosim.RunError as error:
             return row | {"refused": str(error)}
-        path.with_stem("done").write_text(calibrate.scenario_text(found, fit, "rig.yaml", None))
+        path.with_stem("done").write_text(calibrated.scenario_text(found, fit, "rig.yaml", None))
         document, hold = load(path.with_stem("done")), round(min(max(8 * found.response, 150), 450))
         scores = {arm: score(day(document, hold), arm) for arm in ARMS}
         row |= {arm: scores[arm]["true"] for arm in ARMS} | {key: scores["ours"][key] for key in ("lowest", "travel")}

@@ -5,6 +5,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import rgpm
 from rgpm import study
+from tests.benchmarks.bands import covered
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
@@ -63,3 +64,26 @@ def test_the_bank_forgets():
     x, model = np.random.default_rng(0).random(2000), rgpm.Bank([1], forgetting=0.98)
     model.update(x, x + (np.arange(2000) >= 1000))
     assert model.predict([0.5])[0] == pytest.approx(1.5, abs=0.01)
+
+
+@pytest.mark.parametrize("inputs", [2, 4, 5])
+def test_the_band_holds_the_truth_where_the_basis_is_coarse(inputs):
+    shares, widths = np.array([covered(seed, inputs, 1000, noise) for seed, noise in enumerate((0.01, 0.01, 0.1))]).T
+    assert shares.mean() > 0.85 and np.median(widths) < 2.5
+
+
+def test_a_weight_counts_as_so_many_samples_also_after_saving():
+    rng = np.random.default_rng(3)
+    X, weights = rng.random((40, 2)), rng.integers(0, 4, 40)
+    y = X.sum(axis=1) + 0.1 * rng.standard_normal(40)
+    repeated = rgpm.RGPmRegressor([1, 1]).fit(X.repeat(weights, axis=0), y.repeat(weights))
+    rgpm.RGPmRegressor([1, 1]).fit(X[:30], y[:30], weights[:30]).map_.save("part.json")
+    (weighted := rgpm.load("part.json")).update(X[30:], y[30:], weights[30:])
+    np.testing.assert_allclose(weighted.predict(X, return_std=True), repeated.predict(X, return_std=True), rtol=1e-5)
+    noise = np.where(weights < 2, 0.5, 0.01)
+    y = X.sum(axis=1) + noise * rng.standard_normal(40)
+    fits = [rgpm.RGPmRegressor([1, 1]).fit(X, y, given).predict(X) for given in (None, noise**-2, 1e-9 * noise**-2)]
+    assert np.std(fits[1] - X.sum(axis=1)) < 0.3 * np.std(fits[0] - X.sum(axis=1)) and fits[2] == pytest.approx(fits[1])
+    for wrong in (-weights, weights[1:], 0 * weights):
+        with pytest.raises(rgpm.InputError, match="sample_weight"):
+            rgpm.RGPmRegressor().fit(X, y, wrong)

@@ -1,5 +1,6 @@
 import contextlib
 import datetime
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -131,3 +132,46 @@ def test_damage_gives_finite_numbers_or_a_message(place, insertion):
 
 def test_written_text_cannot_run_as_a_formula():
     assert csv_text([["=1+1", "@a", "-2.5", -3, "a,b"]]) == "'=1+1,'@a,-2.5,-3,\"a,b\"\n"
+
+
+def test_units_in_the_cells_become_the_columns():
+    Path("t.csv").write_text(
+        "time;valve;p;T;mode\n0 s;40,3%;4,04 bar;-1,5 °C;2nd\n5 s;41%;n/a;2°C;off\n9 s;7 %;3,9 bar;1e1 °C;on\n", "utf-8"
+    )
+    table = Table("t.csv")
+    assert [column.unit for column in table.columns] == ["s", "%", "bar", "°C", ""]
+    expected = [[0, 40.3, 4.04, -1.5], [5, 41, np.nan, 2], [9, 7, 3.9, 10]]
+    np.testing.assert_array_equal(table.numbers(table.columns[:4], allow_missing=True), expected)
+    for text, said in (
+        ("p\n0,1 bar\n1,2 bar\n2,300 kPa", "row 4: '300 kPa' is not in bar"),
+        ("p [kPa]\n0,1 bar\n1,2 bar", "in kPa"),
+    ):
+        Path("t.csv").write_text(f"time,{text}\n")
+        with pytest.raises(InputError, match=said):
+            (table := Table("t.csv")).numbers(table.columns)
+
+
+@pytest.mark.parametrize("levels", [None, ["upper", "lower"]])
+@pytest.mark.parametrize("form", ["index", "column", "both"])
+@pytest.mark.parametrize("is_unit", [True, False])
+def test_the_two_rows_that_pandas_writes_for_a_multi_index(levels, form, is_unit):
+    import pandas as pd
+
+    names = [("u_C", "rpm"), ("p", "bar")] if is_unit else [("drive", "u_C"), ("coil", "p")]
+    columns = pd.MultiIndex.from_tuples(names, names=levels)
+    frame = pd.DataFrame([[3000, 4.5], [3100, 4.25]], pd.Index([0.5, 2.5], name="time"), columns)
+    (frame if form == "index" else frame.reset_index()).to_csv("t.csv", index=form != "column")
+    table = Table("t.csv")
+    assert table.numbers([table.column("u_C"), table.column("p")]).tolist() == [[3000, 4.5], [3100, 4.25]]
+    assert table.column("p").unit == "bar" * is_unit and table.times(table.time_column())[0].tolist() == [0.5, 2.5]
+
+
+def test_a_table_above_the_limit_is_refused_unread():
+    with Path("big.csv").open("wb") as file:
+        file.truncate(2**31 + 1)
+    tracemalloc.start()
+    with pytest.raises(InputError, match="larger than the limit"):
+        Table("big.csv")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**20

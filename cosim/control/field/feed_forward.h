@@ -140,6 +140,13 @@ KERNEL void feed_forward_output(FeedForward *s) {
     s->drift = expm1(s->wear.drift);
 }
 
+/* For figures: writes the demand and the pressure ratio at a share of the nominal speed and two dew points. */
+KERNEL void forward_point(const FeedForward *s, double speed, double T_evap, double T_cond, double *point) {
+    ValveLaw law = {log(speed), law_log_pressure(s->fluid, T_evap), law_log_pressure(s->fluid, T_cond), 0, 0, 0};
+    law_complete(&law, s->fluid);
+    point[0] = law.demand, point[1] = law.ratio;
+}
+
 /* Passes the features, and last the part that is not learned, through the closed loop's filter. */
 static inline void forward_filter(FeedForward *s, int rests) {
     const int64_t n = s->served->model->size;

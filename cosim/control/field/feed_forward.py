@@ -7,9 +7,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from cosim.control.served_map import OPTIONS, ServedMap
-from cosim.control.with_fluid import WithFluid, fluid_of
+from cosim.fluids.table import dew_point
+from cosim.native import LIBRARY
 from cosim.slaves.base import Context, Known
 from cosim.slaves.kernel import Input, Layout, Output, Parameter, switch
+from cosim.slaves.with_fluid import WithFluid, fluid_of
 from rgpm.core.constraints import Slope
 
 
@@ -48,6 +50,8 @@ _MAP |= {"names": ["demand", "pressure ratio"], "units": ["1", "1"], "output": "
 _TOLD: dict[str, tuple[str, float | None]] = dict.fromkeys(("correction", "noise", "integral"), ("1", None))
 _TOLD |= dict.fromkeys(("T_i", "loop_lag", "loop_delay"), ("s", None))
 _TOLD |= {"mode": ("1", 0.0), "holds": ("1", 1.0), "verdict": ("1", 0.0), "error": ("K", 0.0)}
+_CONDENSING, _BAND = (35, 50), {"learned": 0, "low": -2, "high": 2}
+"""°C at which figures show the map, and standard deviations."""
 _HEALTH = ("well_for", "healthy_opening", "healthy_demand", "healthy_ratio", "wear")
 
 
@@ -117,6 +121,22 @@ class FeedForward(ServedMap):
         self.block["copies"] = np.zeros(2 * self.model.state["size"])
         self.block["healthy_phi"] = np.zeros(self.model.basis.size)
         self["since_start"] = self["since_defrost"] = 1e4
+
+    def openings(self) -> dict[str, Any]:
+        if not self["sized"]:
+            return {}
+        suction = self["slow_suction"]
+        cold = round(float(dew_point(self.block["fluid"], np.exp([suction]))[0]) - 273.15) if suction else 0
+        shares, points, curves = np.linspace(0.4, 1.5, 23), np.zeros((23, 2)), {}
+        for warm in _CONDENSING:
+            for share, point in zip(shares, points, strict=True):
+                LIBRARY.forward_point(self.block, share, cold + 273.15, warm + 273.15, point)
+            mean, std = self.model.predict(np.clip(points, *np.transpose(self.model.ranges)), return_std=True)
+            law = 100 * np.exp(self["size"] + self["elasticity"] * points[:, 0])
+            found = {"law": law} | {name: law * np.exp(mean + k * std) for name, k in _BAND.items()}
+            curves[f"condensing at {warm} °C"] = {name: x.round(2).tolist() for name, x in found.items()}
+        speeds = (shares * self["nominal_speed"]).round(2).tolist()
+        return {"title": f"The opening that is needed, evaporating at {cold} °C", "speeds": speeds, "curves": curves}
 
     def knowledge(self) -> list[Known]:
         grid, root = self.model.basis.size, self.model.state["root"]

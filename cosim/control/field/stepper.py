@@ -11,7 +11,7 @@ from cosim.slaves.kernel import Input, KernelSlave, Layout, Output, Parameter, s
 class Stepper(KernelSlave):
     """Turns an opening into whole steps of a motor, and homes that motor by driving it against its stop."""
 
-    command = "u_E"
+    command, other_commands = "u_E", ("move", "position")
     ordered = (("backlash", "steps"), ("dead_band", "steps"))
     layout = Layout(
         "stepper",

@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from cosim.control.with_fluid import WithFluid
 from cosim.errors import SettingError
 from cosim.fluids.table import MIDDLE
 from cosim.slaves.base import Context
 from cosim.slaves.kernel import Input, Layout, Output, Parameter, switch
+from cosim.slaves.with_fluid import WithFluid
 
 _P_COND, _H_IN, _T_U, _U_C = 10.17e5, 249e3, 293.15, 50.0
 _STABLE = 2.0

@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cosim import limits, shipped, units
 from cosim.errors import Key, SettingError, suggest
@@ -20,6 +21,8 @@ from cosim.scenario.model import PhaseSpec, validate
 from cosim.scenario.second_units import with_second_units
 from cosim.scenario.signals import Signal, SignalFactory
 from cosim.slaves.base import Slave
+from cosim.slaves.kernel import KernelSlave
+from rgpm.native import Floats
 
 _MOST_PANELS, _MOST_LINES = 8, 6
 
@@ -267,6 +270,16 @@ class Plan:
 
     def link(self, c: Connection) -> Link:
         return Link(self.slot(c.source), self.slot(c.target), c.gain, c.offset)
+
+    def kernel(self, name: str) -> KernelSlave:
+        slave = self.wiring.slaves[name]
+        assert isinstance(slave, KernelSlave)
+        return slave
+
+    def input_at(self, name: str, times: ArrayLike = 0.0, phase: int = 0) -> Floats:
+        """Return one of the scenario's inputs, at times that count from its signal's start."""
+        signal = self.phases[phase].signals[list(self.scenario.inputs).index(name)][0]
+        return np.ravel(signal(np.atleast_1d(np.asarray(times, float))))
 
     def slot(self, end: End) -> int:
         return int(self._base[end.owner] + end.port.slot)

@@ -180,8 +180,8 @@ class Wiring:
         waiting, seen = [self.slaves[name]], {name}
         while waiting:
             slave = waiting.pop(0)
-            port = slave.outputs[str(slave.command)]
-            for c in (c for c in self.connections if (c.source.owner, c.source.port.slot) == (slave.name, port.slot)):
+            slots = {slave.outputs[port].slot for port in (str(slave.command), *slave.other_commands)}
+            for c in (c for c in self.connections if c.source.owner == slave.name and c.source.port.slot in slots):
                 if (reader := self.slaves[str(c.target.owner)]).is_plant:
                     return True
                 waiting += [reader] * (reader.command is not None and reader.name not in seen)

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import SlaveError
+from cosim.master.blackbox import NOBODY, Blackbox, Field
 from cosim.master.planning.plan import Link, Member, Plan
 from cosim.master.stepping.fmpy_engine import not_finite
 from cosim.master.stepping.loops import nothing
-from cosim.master.supervising.blackbox import NOBODY, Blackbox, Field
 from cosim.native import LIBRARY
 from cosim.slaves.base import CallKind, NativeCall
 from rgpm.native import Floats

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import SlaveError
+from cosim.master.blackbox import NOBODY, Blackbox, Field
 from cosim.master.planning.plan import Plan
-from cosim.master.supervising.blackbox import NOBODY, Blackbox, Field
 from cosim.results.traces import Floats
 
 

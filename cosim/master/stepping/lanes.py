@@ -4,10 +4,10 @@ import os
 import time
 from collections.abc import Callable
 
+from cosim.master.blackbox import Blackbox
 from cosim.master.options import cores
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.fmpy_engine import FmpyEngine
-from cosim.master.supervising.blackbox import Blackbox
 
 HEAVY = 20e-6
 """Seconds for a step. Handing a lighter one to another thread costs about as much as it saves."""

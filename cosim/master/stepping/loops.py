@@ -7,9 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cosim.errors import EndRequested, SlaveError
+from cosim.master.blackbox import Blackbox, Field
 from cosim.master.planning.order import Loop, Treatment
 from cosim.master.planning.plan import Link, Member, Plan
-from cosim.master.supervising.blackbox import Blackbox, Field
 from rgpm.native import Floats
 
 _EXACT, _GOOD_ENOUGH = 1e-11, 1e-6
@@ -60,7 +60,11 @@ class LoopRunner:
         self._targets = [link.target for link in self._torn]
         self._gains: Floats | None = None
         """How each delayed value answers the others, if at the start that made the delay unstable."""
-        self._seen = np.zeros((0, len(columns)))
+        self.forget()
+
+    def forget(self) -> None:
+        """Watch for divergence anew."""
+        self._seen = np.zeros((0, len(self._columns)))
         self._streak, self._growth, self._watching = 0, 1.0, True
 
     def _each(self) -> Iterator[Member]:

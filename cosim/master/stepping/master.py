@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import EndRequested, InputError, SlaveError
+from cosim.master.blackbox import NOBODY, Blackbox, Field
 from cosim.master.options import ENGINES
 from cosim.master.planning.plan import Link, Member, Phase, Plan
 from cosim.master.stepping import lanes
@@ -18,7 +19,6 @@ from cosim.master.stepping.compiled_engine import CompiledEngine
 from cosim.master.stepping.fmpy_engine import FmpyEngine
 from cosim.master.stepping.loops import LoopRunner, fixed_point
 from cosim.master.stepping.pacing import Pacer
-from cosim.master.supervising.blackbox import NOBODY, Blackbox, Field
 from cosim.results.traces import Floats
 from cosim.slaves.base import Slave
 
@@ -248,6 +248,20 @@ class Master:
         """Go on from just before cycle k."""
         for member in self._each():
             member.slave.restore(state[member.slave.name])
+        self._go_to(k)
+
+    def snapshot(self) -> tuple[Any, ...]:
+        return self.k, self.last, self.ended_by, [member.slave.snapshot() for member in self._each()]
+
+    def rewind(self, kept: tuple[Any, ...]) -> None:
+        k, self.last, self.ended_by, slaves = kept
+        for member, earlier in zip(self._each(), slaves, strict=True):
+            member.slave.rewind(earlier)
+        for loop in self._loops:
+            loop.forget()
+        self._go_to(k)
+
+    def _go_to(self, k: int) -> None:
         status, self.k = self.blackbox.status, k
         status[Field.CYCLE] = status[Field.CAPTURED] = status[Field.FIRST_ROW] = k
 

@@ -15,10 +15,10 @@ import numpy as np
 
 from cosim import units
 from cosim.errors import InputError
+from cosim.master.blackbox import Blackbox, Field
 from cosim.master.options import Options
 from cosim.master.planning.plan import Phase, Plan
 from cosim.master.stepping import state
-from cosim.master.supervising.blackbox import Blackbox, Field
 from cosim.results import outputs
 from cosim.results.charts import context_of
 from cosim.results.folder import OutputFolder
@@ -220,10 +220,13 @@ class Recorder:
         return {slave.name: learned[""] for slave in slaves if (learned := slave.maps())}
 
     def keep_learned(self) -> None:
-        """Write the maps, and then the file that names them."""
-        if self._folder:
-            self._maps.final(self._learned())
-            outputs.write_learned(self._folder.path, self.summary)
+        """Write the maps, and then the file that names them. A machine is not left alone because that fails."""
+        try:
+            if self._folder:
+                self._maps.final(self._learned())
+                outputs.write_learned(self._folder.path, self.summary)
+        except OSError as error:
+            logging.getLogger("cosim").warning("What was learned could not be written this time (%s).", error.strerror)
 
     def finish(self, stop: Stop | None) -> Result:
         summary = self.summary
@@ -241,6 +244,8 @@ class Recorder:
         acting = [slave for slave in slaves if slave.name not in bypassed]
         if known := {slave.name: [*map(asdict, facts)] for slave in acting if (facts := slave.knowledge())}:
             summary["known"] = known
+        if openings := next(filter(None, (slave.openings() for slave in slaves)), None):
+            summary["openings"] = openings
         maps = self._learned()
         if self._folder is None:
             return Result(summary, None, np.concatenate(self._kept), maps, self._traces)

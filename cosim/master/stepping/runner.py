@@ -9,13 +9,13 @@ from dataclasses import replace
 from typing import Any
 
 from cosim.errors import InputError, SlaveError, is_crash
+from cosim.master.blackbox import NOBODY, Blackbox, Field
 from cosim.master.options import Options
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.breaks import Breaks
 from cosim.master.stepping.master import BLOCK, Master
 from cosim.master.stepping.pacing import Pacer
 from cosim.master.stepping.recorder import Recorder
-from cosim.master.supervising.blackbox import NOBODY, Blackbox, Field
 from cosim.results.outputs import LEARNED
 from cosim.results.result import PackedMaps, Result, Stop
 from cosim.scenario.document import Document

@@ -1,6 +1,8 @@
 """Steps a scenario from Python: set inputs, step, read."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any, Self
 
 from cosim import units
@@ -8,7 +10,18 @@ from cosim.errors import InputError, RunError, SlaveError, is_crash, suggest
 from cosim.master.consent import allow_faults
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.master import Master
+from cosim.scenario.document import Document
 from cosim.scenario.loading import ScenarioLike, load
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A simulation's state at `time`, for `Simulation.restore`."""
+
+    time: float
+    document: Document = field(repr=False)
+    held: dict[int, float] = field(repr=False)
+    state: tuple[Any, ...] = field(repr=False)
 
 
 class Simulation:
@@ -22,6 +35,8 @@ class Simulation:
         engine: "auto", "compiled" or "fmpy".
         realtime: Start each cycle by the clock.
         yes: Inject the scenario's faults into a device without asking.
+        variant: One of the scenario's `variants`.
+        draw: Take the values of this draw from the scenario's `draws`.
     """
 
     def __init__(
@@ -32,16 +47,64 @@ class Simulation:
         engine: str = "auto",
         realtime: bool = False,
         yes: bool = False,
+        variant: str | None = None,
+        draw: int | None = None,
     ) -> None:
-        self._plan = Plan(load(scenario, overrides), interactive=True)
+        self._document = load(scenario, overrides, variant, draw)
+        self._engine, self._realtime, self._closed = engine, realtime, True
+        self._plan = Plan(self._document, interactive=True)
         allow_faults(self._plan.document, yes)
-        self._master = Master(self._plan, engine)
+        self._start()
+
+    def _start(self) -> None:
+        self._master = Master(self._plan, self._engine)
         self._held: dict[int, float] = {}
         self._closed = False
-        self.pacer = self._master.pacer() if realtime or self._plan.paced else None
+        self.pacer = self._master.pacer() if self._realtime or self._plan.paced else None
         try:
             self._master.open()
             self._master.initialise()
+            self._look_ahead()
+        except BaseException as error:
+            raise self._failure(error) from None
+
+    def reset(self) -> None:
+        """Start again from the beginning, with new slaves. This works with any FMU, and also after a failure."""
+        self.close()
+        self._plan = Plan(self._document, interactive=True)
+        self._start()
+
+    def snapshot(self) -> Snapshot:
+        """Return the present state, in memory. It includes the inputs that `set` holds.
+
+        Raises:
+            InputError: If a slave cannot give its state, as a device or some FMUs cannot.
+        """
+        slaves = [member.slave for member in self._plan.members]
+        if reasons := [f"'{slave.name}': {why}" for slave in slaves if (why := slave.why_no_snapshot())]:
+            raise InputError(
+                f"there can be no snapshot. {'; '.join(reasons)}. Use reset(), and step to that time again."
+            )
+        if self._closed:
+            raise RunError("the simulation is closed. Call reset(), or restore an earlier snapshot.")
+        try:
+            return Snapshot(self.time, self._document, dict(self._held), self._master.snapshot())
+        except SlaveError as error:
+            raise RunError(self._master.describe(error)) from None
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Go back, or forward, to a snapshot. From there the run repeats bit for bit. It also works after a failure.
+
+        Args:
+            snapshot: What `snapshot` of this simulation has returned. It can be used any number of times.
+        """
+        if not isinstance(snapshot, Snapshot) or snapshot.document.data != self._document.data:
+            raise InputError("this is no snapshot of this scenario. Give what snapshot() has returned.")
+        if self._closed:
+            self.reset()
+        try:
+            self._master.rewind(snapshot.state)
+            self._held, self.pacer = dict(snapshot.held), self.pacer and self._master.pacer()
             self._look_ahead()
         except BaseException as error:
             raise self._failure(error) from None
@@ -69,8 +132,7 @@ class Simulation:
             self._held.pop(port.slot, None)
         else:
             self._held[port.slot] = units.magnitude(value.item() if hasattr(value, "item") else value, port.unit)
-        if not self._closed:
-            self._look_ahead()
+        self._is_stale = True
 
     def get(self, name: str, unit: str | None = None) -> float:
         """Return a signal, in its own unit or in `unit`. An FMU's local variable has to be in `record.signals`.
@@ -82,17 +144,37 @@ class Simulation:
         used = self._plan.wiring.used
         if name not in used:
             raise InputError(f"there is no signal '{name}'. {suggest(name, used)}")
+        if self._is_stale and not self._closed:
+            self._look_ahead()
         value = self._plan.bus[self._plan.slot(used[name])]
-        return float(units.convert(value, used[name].port.unit, units.unit(unit) if unit else None))
+        return float(units.convert(value, used[name].port.unit, units.unit(unit)) if unit else value)
 
     __getitem__ = get
 
-    def step(self, count: int = 1) -> None:
-        """Run `count` cycles, or as many as are left.
+    def cycles(self, count: int | str) -> int:
+        """Return how many cycles a time has.
 
         Args:
-            count: The number of cycles.
+            count: A time with its unit, or a whole number of cycles, which is returned as it is.
         """
+        if isinstance(count, Integral):
+            return int(count)
+        if not isinstance(count, str) or units.split(count)[1] is None:
+            raise InputError(
+                f"{count!r} may mean cycles or seconds. Give a whole number such as 100, or a time such as '100 s'."
+            )
+        exact = units.seconds(count) / (step := self._plan.clock.step)
+        if not 0 <= exact < 2**62 or abs(exact - round(exact)) > 1e-6:
+            raise InputError(f"{count} is no whole number of steps of {step:g} s. Give one that is.")
+        return round(exact)
+
+    def step(self, count: int | str = 1) -> None:
+        """Run some cycles, or as many as are left.
+
+        Args:
+            count: The number of cycles, or a time with its unit, such as "2 min".
+        """
+        count = self.cycles(count)
         if self.finished:
             raise RunError(f"the simulation has ended at t = {self.time:g} s. Give the scenario a longer duration.")
         master, stop = self._master, self._master.k + count
@@ -122,7 +204,7 @@ class Simulation:
         return self._plan.wiring.slaves[slave].maps()
 
     def _look_ahead(self) -> None:
-        master, bus = self._master, self._plan.bus
+        master, bus, self._is_stale = self._master, self._plan.bus, False
         inputs = master.next_block(1).inputs[0]
         bus[: len(inputs)] = inputs
         for slot, value in self._held.items():

@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from cosim.errors import InputError
+from cosim.master.blackbox import Blackbox, Field
 from cosim.master.stepping.state import FILE
-from cosim.master.supervising.blackbox import Blackbox, Field
 from cosim.results.folder import OutputFolder
 from cosim.results.formats import SPOOL
 from cosim.results.outputs import MapFiles

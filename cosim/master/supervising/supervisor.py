@@ -18,8 +18,8 @@ from pathlib import Path
 from typing import IO, Any, Self
 
 from cosim.errors import InputError, RunError, SlaveError
+from cosim.master.blackbox import NOBODY, Blackbox, Field
 from cosim.master.options import Options
-from cosim.master.supervising.blackbox import NOBODY, Blackbox, Field
 from cosim.master.supervising.interrupts import catching_signals
 from cosim.results.result import SUMMARY, Result, Stop
 from cosim.scenario.document import Document
@@ -155,7 +155,8 @@ class Supervisor:
     def close(self) -> None:
         self._end_process(_GRACE_SECONDS)
         self._blackbox = Blackbox()  # unmaps the files, which Windows could not delete otherwise
-        self._scratch.cleanup()
+        with suppress(OSError):  # a child that was killed may hold them a moment longer
+            self._scratch.cleanup()
 
     def __enter__(self) -> Self:
         return self

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.master.supervising.blackbox import Blackbox, Field
+from cosim.master.blackbox import Blackbox, Field
 from cosim.master.supervising.interrupts import catching_signals
 
 _ORPHAN_SECONDS = 10

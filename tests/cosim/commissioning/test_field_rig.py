@@ -26,9 +26,9 @@ def test_the_loop_beats_the_pi_from_the_same_model_within_its_limits():
 
 
 def test_the_experiment_is_short_and_stays_dry():
-    from cosim.commissioning.fixed import measuring
+    from cosim.commissioning.map_pid import evidence
 
-    frame = cosim.run(measuring.experiment(measuring.Loop(load("rig.yaml"))), {"record.signals": [TRUTH]}).frame
+    frame = cosim.run(evidence.experiment(evidence.Loop(load("rig.yaml"))), {"record.signals": [TRUTH]}).frame
     assert frame.time.iloc[-1] <= 7200 and lowest_once_dry(frame[TRUTH].to_numpy()) > 3
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.fluids.table import dew_point, table
 from cosim.scenario.loading import load
 from tests.benchmarks.logs import first_shift
 from tests.benchmarks.machines import under_pi
@@ -73,3 +74,43 @@ def test_the_calibration_with_fixed_gains_refuses_coarse_samples_too():
     Path("log.csv").write_text("time,u_E,u_C\n" + "".join(f"{300 * i},{i % 3},{40 + i % 7}\n" for i in range(99)))
     with pytest.raises(cosim.RunError, match="300 s apart"):
         cosim.calibrate(cosim.init(out="rig.yaml", draw=3, controller="map_pid"), log="log.csv")
+
+
+def with_dew_point():
+    document, frame = machine_and_log()
+    dew = dew_point(table(fluid_of(document)), 1e5 * frame["p_suction [bar]"].to_numpy()) - 273.15
+    return frame.assign(**{"dew point [degC]": dew.round(1)})[::5]
+
+
+@pytest.mark.parametrize(
+    ("scale", "offset", "unit"), [(10, 0, "0.1 bar"), (14.5038, 0, "psi"), (100, 1.013, "0.01 barg")]
+)
+def test_a_pressure_with_no_unit_is_held_against_the_dew_point(scale, offset, unit):
+    frame = with_dew_point()
+    for name in ("p_suction", "p_discharge"):
+        frame[name] = scale * (frame.pop(f"{name} [bar]") - offset)
+    found = load(started(frame)).data["slaves"]["plant"]["units"]
+    assert (found["p_evap"], found["p_cond"]) == (unit, unit)
+
+
+def test_a_guess_that_physics_contradicts_is_refused():
+    frame = with_dew_point()
+    pressure, plain = frame["p_suction [bar]"], frame.drop(columns="dew point [degC]")
+    wrong = {
+        "usual superheat|no dew point": plain.drop(columns="p_suction [bar]").assign(p_suction=10 * pressure),
+        "does not agree with 'dew point'": frame.assign(**{"dew point [degC]": frame["dew point [degC]"] - 20}),
+        "times the suction pressure": plain.assign(**{"p_discharge [bar]": 0.9 * pressure}),
+    }
+    for said, log in wrong.items():
+        with pytest.raises(cosim.InputError, match=said):
+            started(log)
+
+
+def test_a_target_is_no_sensor_and_whole_degrees_are_named():
+    frame = with_dew_point().drop(columns="p_suction [bar]").rename(columns={"dew point [degC]": "Suction pressure(T)"})
+    frame["Evaporating temp. target"] = frame["Suction pressure(T)"] - 2
+    frame["T_suction [degC]"] = frame["T_suction [degC]"].round()
+    loop = started(frame)
+    assert load(loop).data["slaves"]["plant"]["names"]["T_evap"] == "Suction pressure" and "steps of 1 K" in repr(loop)
+    with pytest.raises(cosim.RunError, match="too coarse"):
+        cosim.calibrate(loop, plots=False)

@@ -7,11 +7,11 @@ import pytest
 
 import cosim
 from cosim.commissioning import family
-from cosim.commissioning.init import scenario_text
+from cosim.commissioning.self_tuning.first import scenario_text
 from cosim.scenario.loading import load
 from cosim.scenario.reader import parse
 from tests.benchmarks.machines import SETTLED, STROKES, WET, score
-from tests.cosim.commissioning.test_naming import rig
+from tests.cosim.commissioning.test_roles import rig
 
 
 def connections(inputs, outputs):

@@ -120,9 +120,8 @@ def test_a_write_that_is_cut_off_loses_only_itself_and_a_block_goes_to_yaml_and_
     assert load("read/learned.yaml").data["slaves"]["controller"]["parameters"]["rate"] == safe > 9
     command("learned", "working_day", "read/learned.yaml", "--precision", width, "--out", "again.bin")
     c.start()
-    assert (
-        len(again := Path("again.bin").read_bytes()) == size and c.controller_restore(c.c, again) and c.rate(0) == safe
-    )
+    again = Path("again.bin").read_bytes()
+    assert len(again) == size and c.controller_restore(c.c, again) and c.rate(0) == safe
     Path("torn.bin").write_bytes(again[:500])
     with pytest.raises(cosim.InputError, match="damaged or cut off"):
         cosim.learned("working_day", "torn.bin")
@@ -153,8 +152,8 @@ def test_lost_steps_add_up_until_a_standstill_homes_the_motor():
 
 def test_init_finds_the_steps_and_the_discharge_and_the_limit_holds():
     rating = "{source: 7 degC, sink: 35 degC, speed: 50 Hz, heat: 6 kW, COP: 4.7}"
-    sheet = f"{{fluid: R32, source: air, compressor: {{speeds: [25 Hz, 110 Hz]}}, valve: {{steps: 350}}, ratings: [{rating}]}}"
-    Path("unit.yaml").write_text(f"datasheet: {sheet}")
+    parts = "compressor: {speeds: [25 Hz, 110 Hz]}, valve: {steps: 350}"
+    Path("unit.yaml").write_text(f"datasheet: {{fluid: R32, source: air, {parts}, ratings: [{rating}]}}")
     cosim.init("unit.yaml", "loop.yaml")
     assert load("loop.yaml").data["slaves"]["stepper"]["parameters"]["steps"] == 350
     cold = {"extends": "loop.yaml", "inputs": {"T_source": "-10 degC", "T_sink": "52 degC"}, "duration": "3 h"}
@@ -174,3 +173,11 @@ def test_the_valve_opens_after_a_stop_and_then_shuts():
     rows = cosim.run("working_day", changes | {"slaves.protection.parameters.standstill_opening": 0.6}).frame
     valve = rows.set_index("time")["protection.u_E"]
     assert (valve[430:570] == 0.6).all() and (valve[620:] == 0).all()
+
+
+def test_a_motor_that_loses_steps_and_is_never_homed_raises_an_alarm():
+    slaves = {"stepper": {"type": "stepper", "parameters": {"steps": 480}}}
+    slaves["motor"] = {"type": "motor", "parameters": {"steps": 480, "loses_closing": 0.2}}
+    wiring = {"stepper.wanted": "protection.u_E", "motor.move": "stepper.move", "plant.EEV_opening": "motor.opening"}
+    summary = cosim.run("working_day", {"slaves": slaves, "connect": wiring, "duration": "3 h"}).summary
+    assert "low_superheat" in [alarm["name"] for alarm in summary["alarms"]] and "bypassed" not in summary

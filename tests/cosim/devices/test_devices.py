@@ -3,6 +3,7 @@
 import json
 import signal
 import socket
+import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -90,7 +91,7 @@ def test_the_safe_value_is_written_however_the_run_ends(protocol):
     with serving(echo(), protocol):
         commands.cosim("check", "client.yaml", *SAFE)
         assert written() == 0
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in (signal.SIGINT, signal.SIGTERM) * (sys.platform != "win32"):
             client = client_under_way(*SAFE)
             client.send_signal(number)
             commands.finish(client, 1)
@@ -135,7 +136,7 @@ def test_registers_are_scaled_clamped_and_batched(monkeypatch):
         parameters = {"host": "127.0.0.1", "port": address(), "heartbeat": {"holding": 3}}
         parameters["write"] = {"u": {"holding": 1, "type": "int16", "scale": 0.01, "unit": "%", "safe": 0}}
         parameters["read"] = {"raw": {"holding": 1, "type": "uint16"}, "beat": {"holding": 3, "type": "uint16"}}
-        scenario = {"step": 0.01, "duration": 0.04, "slaves": {"rig": {"type": "modbus", "parameters": parameters}}}
+        scenario = {"step": 0.25, "duration": 1, "slaves": {"rig": {"type": "modbus", "parameters": parameters}}}
         scenario |= {"inputs": {"x": {"steps": [0.5, -0.01, 4, -4], "unit": "1"}}, "connect": {"rig.u": "x"}}
         result = cosim.run(scenario)
         assert result.frame["rig.raw"][1:].tolist() == [5000, 65436, 32767, 32768] and len(requests) == 6

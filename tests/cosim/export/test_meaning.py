@@ -1,11 +1,7 @@
 """What a model means: by OpenModelica where it is installed, and never wrongly with pip alone."""
 
 import json
-import os
-import shutil
 import subprocess
-import sys
-import tempfile
 import zipfile
 from pathlib import Path
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import pytest
 import cosim
 import rgpm
 from cosim.results.folder import OutputFolder
+from rgpm.native.library import this_platform
 from tests import commands, mixed_fmu
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
@@ -120,3 +122,36 @@ def test_two_runs_at_once_do_not_collide():
     assert Path("results/quickstart/results.csv").read_bytes() == Path("results/quickstart-2/results.csv").read_bytes()
     with OutputFolder(Path("busy")):
         assert "another command" in commands.cosim("run", "quickstart", "--out", "busy", expect=2).stderr
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows lets a process outlive such a crash")
+@pytest.mark.parametrize("engine", ["compiled", "fmpy"])
+def test_a_crash_in_this_process_is_not_taken_for_a_full_disk(engine):
+    scenario_with(fmu("crash"))
+    code = f"import cosim\ntry: cosim.run('s.yaml', engine='{engine}')\nexcept cosim.RunError as error: print(error)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    assert "'bad' crashed (access violation" in done.stdout, done.stderr
+
+
+def test_a_result_with_an_open_file_is_not_moved_in_part(monkeypatch):
+    cosim.run("quickstart", {"duration": 1}, out="out", plots=False)
+    before, rename = sorted(Path("out").rglob("*")), Path.rename
+
+    def as_on_windows(path, target):
+        if path.name == "results.csv":
+            raise PermissionError(13, "It is in use", str(path))
+        return rename(path, target)
+
+    if sys.platform != "win32":
+        monkeypatch.setattr(Path, "rename", as_on_windows)
+    with Path("out/results.csv").open(), pytest.raises(cosim.InputError, match=r"results\.csv: cannot be moved"):
+        cosim.run("quickstart", {"duration": 1}, out="out", plots=False)
+    assert sorted(Path("out").rglob("*")) == before
+
+
+def test_on_windows_the_platform_is_that_of_the_python_process(monkeypatch):
+    monkeypatch.setattr("sys.platform", "win32")
+    monkeypatch.setattr("platform.machine", lambda: "ARM64")
+    for process, expected in (("win-amd64", "x86_64-windows"), ("win-arm64", "aarch64-windows")):
+        monkeypatch.setattr("sysconfig.get_platform", lambda process=process: process)
+        assert this_platform() == expected

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from cmaes import CMA
 
-from cosim.commissioning.identify import Fit
+from cosim.commissioning.map_pid.identify import Fit
 from cosim.errors import RunError
 from cosim.native import LIBRARY
 from rgpm.native import Floats

@@ -3,14 +3,10 @@
 import math
 
 from cosim import units
-from cosim.commissioning.naming import is_thermometer
-from cosim.commissioning.rig import Rig
+from cosim.commissioning.rig import SPEED_RANGE, TEST, TRAINING, Rig
+from cosim.commissioning.roles import is_thermometer
 from cosim.scenario.writer import quoted
 
-SPEED_RANGE = (0.55, 1.4)
-"""As shares of the nominal speed: what inverter-driven compressors commonly allow."""
-TRAINING = (1.0, 0.8, 1.2, 0.65, 1.1, 1.35, 0.9, 0.7, 1.3, 1.0)
-TEST = (1.0, 0.7, 1.3, 0.84, 1.16, 0.64, 1.36, 1.0)
 _SENSOR_LAG = "8 s"
 
 _TEMPLATE = """\

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from cosim import units
-from cosim.commissioning.calibrate import guarded
-from cosim.commissioning.paper.fit import Signals
+from cosim.commissioning.experiment import guarded
+from cosim.commissioning.partial_iol.fit import Signals
 from cosim.errors import RunError
 from cosim.master.planning.plan import Plan
 from cosim.results.result import Result
@@ -37,9 +37,7 @@ def from_plant(plan: Plan, controller: str, pool: Pool) -> Signals:
     valve, inputs = valve_of(plan, controller), plan.scenario.inputs
     for name in {"u_C", "y2_d"} - inputs.keys():
         raise plan.document.error(("inputs",), f"the experiment needs the input '{name}'. Extend a shipped rig.")
-    speed, superheat = (
-        float(np.ravel(plan.phases[0].signals[list(inputs).index(name)][0](np.zeros(1)))[0]) for name in ("u_C", "y2_d")
-    )
+    speed, superheat = (float(plan.input_at(name)[0]) for name in ("u_C", "y2_d"))
     end = plan.wiring.find(valve)
     start = float(units.convert(plan.bus[plan.slot(end)], end.port.unit, units.unit("1")))
     start = start if 0.05 < start < 0.95 else 0.4
@@ -102,11 +100,8 @@ def from_plant(plan: Plan, controller: str, pool: Pool) -> Signals:
 
 def _allowed_speeds(plan: Plan, nominal: float) -> list[float]:
     """Keep the experiment inside the speeds that the scenario's own phases use, if they vary it."""
-    column = list(plan.scenario.inputs).index("u_C")
-    used = [
-        np.ravel(phase.signals[column][0](np.linspace(0, plan.clock.time(phase.stop - phase.first), 200)))
-        for phase in plan.phases
-    ]
+    lengths = [plan.clock.time(phase.stop - phase.first) for phase in plan.phases]
+    used = [plan.input_at("u_C", np.linspace(0, length, 200), i) for i, length in enumerate(lengths)]
     low, high = min(map(np.min, used)), max(map(np.max, used))
     return [float(np.clip(share * nominal, low, high) if high > low else share * nominal) for share in _SPEEDS]
 

@@ -1,7 +1,6 @@
 """Writes the first scenario of a loop with `map_pid`."""
 
-from cosim.commissioning.init import SPEED_RANGE, TEST, TRAINING
-from cosim.commissioning.rig import Rig
+from cosim.commissioning.rig import SPEED_RANGE, TEST, TRAINING, Rig
 from cosim.scenario.writer import quoted
 
 _TEMPLATE = """\

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rgpm.core import spline
 from rgpm.core.constraints import VALUE, Limit
 from rgpm.errors import InputError
-from rgpm.extensions import spline
 from rgpm.native import LIBRARY, Block, Floats, Record
 
 EDGE = LIBRARY.structs["RgpEdge"].dtype

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from cosim.commissioning.calibrate import narrowed
-from cosim.commissioning.fixed.design import PEAK_SENSITIVITY, Design, Designer
-from cosim.commissioning.fixed.measuring import Loop
-from cosim.commissioning.identify import Fit
+from cosim.commissioning.experiment import draw_evidence, narrowed
+from cosim.commissioning.job import Job
+from cosim.commissioning.map_pid.design import PEAK_SENSITIVITY, TRAVEL, Design, Designer
+from cosim.commissioning.map_pid.evidence import Loop, from_log, from_plant
+from cosim.commissioning.map_pid.identify import Fit, identify, objection
 from cosim.control.map_pid import LAYOUT
+from cosim.errors import RunError
 from cosim.scenario.writer import dump
-from rgpm.plots import new_figure, save
 
 _SOURCE_SPAN = 10.0
 """The map reaches this many K to either side of the source temperatures that were seen."""
@@ -122,22 +123,43 @@ def scenario_text(found: Calibration, fit: Fit, extends: str, fmu: str | None) -
 
 
 def draw(path: Path, fit: Fit) -> None:
-    """Draw the model beside the measurements, with the part that it was not fitted to shaded."""
-    shown = slice(None, None, math.ceil(len(fit.samples) / 10_000))
-    time, step = np.arange(len(fit.samples))[shown] * fit.model["dt"], fit.model["dt"]
-    (opening, speed, _, dew, outlet), predicted = fit.samples[shown].T, fit.predicted[shown]
-    figure = new_figure(10, 7.5)
-    axes = figure.subplots(4, sharex=True, height_ratios=[3, 2, 1, 1])
-    pairs = ((outlet - dew, predicted[:, 1] - predicted[:, 0]), (dew - 273.15, predicted[:, 0] - 273.15))
-    for ax, (measured, modelled) in zip(axes, pairs, strict=False):
-        ax.plot(time, measured, color="0.6", linewidth=1.6, label="measured")
-        ax.plot(time, modelled, linewidth=0.8, label="model")
-    axes[2].plot(time, opening, linewidth=0.8)
-    axes[3].plot(time, speed, linewidth=0.8)
-    for ax, label in zip(axes, ("superheat [K]", "dew point [°C]", "opening", "speed [Hz]"), strict=True):
-        ax.axvspan(fit.split * step, time[-1], color="0.93", zorder=0)
-        ax.set(ylabel=label, xlim=(0, time[-1]))
-    axes[0].set_title(f"RMS error {fit.rmse:.2g} K where fitted, and {fit.check_rmse:.2g} K in the shaded check")
-    axes[1].legend()
-    axes[3].set_xlabel("time [s]")
-    save(figure, path)
+    (opening, speed, _, dew, outlet), (model_dew, model_outlet) = fit.samples.T, fit.predicted.T[:2]
+    shown = {"superheat [K]": [outlet - dew, model_outlet - model_dew], "valve opening [%]": 100 * opening}
+    shown |= {"dew point [°C]": [dew - 273.15, model_dew - 273.15], "speed [Hz]": speed}
+    title = f"RMS error {fit.rmse:.2g} K where fitted, and {fit.check_rmse:.2g} K in the shaded check"
+    draw_evidence(path, title, np.arange(len(dew)) * fit.model["dt"], shown, fit.split * fit.model["dt"])
+
+
+def calibrate(job: Job) -> str:
+    loop = Loop(job.document)
+    if job.log:
+        measured = from_log(loop, job.log)
+        job.tell([{"signal": signal, "from": source} for signal, source in measured.mapping.items()])
+    else:
+        job.announce(loop.intent())
+        measured = from_plant(loop, kept := job.beside(".csv"), job.progress)
+        job.tell(f"The experiment took {measured.duration / 60:.0f} min of plant time. Its log is {kept}.")
+    fit = identify(measured.signals)
+    if job.figure:
+        draw(job.figure, fit)
+    if cause := objection(fit):
+        raise RunError(cause + (f" See {job.figure}." if job.figure else ""))
+    found = commission(loop, fit, limit := job.travel or TRAVEL)
+    if measured.period > found.response / 2:
+        raise RunError(
+            f"The log's samples are {measured.period:.0f} s apart, and the rig responds in {found.response:.0f} s. "
+            "What lies between the samples cannot be known. Log at least every 2 s."
+        )
+    if (travel := max(found.ours.travel, found.pi.travel)) > 1.1 * limit:
+        raise RunError(
+            f"No gains keep the valve within {limit:g} strokes an hour; the calmest take {travel:.3g}. Raise --travel."
+        )
+    job.tell(
+        f"The rig responds in {found.response:.0f} s. The model misses the superheat by {fit.rmse:.2g} K RMS where it "
+        f"was fitted, and by {fit.check_rmse:.2g} K in the check.\n",
+        [
+            {"on the model": name, "strokes an hour": d.travel, "peak sensitivity": d.sensitivity}
+            for name, d in (("ours", found.ours), ("PI with lead-lag feed-forward", found.pi))
+        ],
+    )
+    return scenario_text(found, fit, job.extends, job.fmu)

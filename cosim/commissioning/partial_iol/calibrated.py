@@ -1,26 +1,26 @@
 """Fits the controller to a plant, from a short experiment on its FMU or from a log, and derives gains."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from cosim.commissioning.paper.experiment import from_log, from_plant
-from cosim.commissioning.paper.fit import Fit, Signals, identify
+from cosim.commissioning.experiment import draw_evidence
+from cosim.commissioning.job import Job
+from cosim.commissioning.partial_iol.evidence import from_log, from_plant
+from cosim.commissioning.partial_iol.fit import Fit, Signals, identify
 from cosim.control.paper.iol import LAYOUT
 from cosim.errors import RunError
 from cosim.master.planning.plan import Plan
 from cosim.scenario.document import Document
 from cosim.scenario.writer import quoted
-from cosim.slaves.kernel import KernelSlave
 from cosim.workflows.logs import Log, only_of_type
 from cosim.workflows.pool import Pool
 from cosim.workflows.tune import until_end_of
-from rgpm.plots import new_figure, save
 
 _TEST_PHASE = "test_constant"
+_POOREST_R2 = 0.5
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,10 @@ def _best_constant(document: Document, plan: Plan, key: str, pool: Pool) -> floa
     return float(minimize_scalar(rmse, bounds=(0.6, 1.5), options={"xatol": 2e-3}).x)
 
 
-def calibrate(document: Document, log: Log | None = None) -> Calibration:
+def _fitted(document: Document, log: Log | None) -> Calibration:
     plan = Plan(document, interactive=True)
     controller = only_of_type(plan, "partial_iol")
-    record = plan.wiring.slaves[controller]
-    assert isinstance(record, KernelSlave)
+    record = plan.kernel(controller)
     prefix = f"slaves.{controller}.parameters."
     with Pool(1) as pool:
         signals, mapping = from_log(plan, controller, log, pool) if log else (from_plant(plan, controller, pool), {})
@@ -92,17 +91,25 @@ def scenario_text(found: Calibration, extends: str, fmu: str | None) -> str:
 
 
 def draw(path: Path, found: Calibration) -> None:
-    signals = found.signals
-    shown = slice(None, None, math.ceil(len(signals.y2) / 30_000))
-    time = np.arange(len(signals.y2))[shown] * found.step
-    figure = new_figure(10, 6.5)
-    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 1, 1])
-    top.plot(time, signals.y2[shown], color="0.65", linewidth=0.8, label="measured")
-    top.plot(time, found.fit.predicted[shown], linewidth=1, label="the controller's model")
-    top.set(ylabel="superheat [kJ/kg]", title=f"RMS error {found.fit.rmse:.2g} kJ/kg, R² = {found.fit.r_squared:.3f}")
-    top.legend()
-    middle.plot(time, signals.u_E_given[shown], linewidth=0.8)
-    middle.set(ylabel="u_E")
-    bottom.plot(time, signals.u_C[shown], linewidth=0.8)
-    bottom.set(ylabel="u_C [Hz]", xlabel="time [s]")
-    save(figure, path)
+    signals, fit = found.signals, found.fit
+    shown = {"superheat [kJ/kg]": [signals.y2, fit.predicted], "valve opening [%]": 100 * signals.u_E_given}
+    title = f"RMS error {fit.rmse:.2g} kJ/kg, R² = {fit.r_squared:.3f}"
+    draw_evidence(path, title, np.arange(len(signals.y2)) * found.step, shown | {"speed [Hz]": signals.u_C})
+
+
+def calibrate(job: Job) -> str:
+    if not job.log:
+        job.announce("For about five minutes, calibration steps the speed, the set-point and the valve under a PI.")
+    found = _fitted(job.document, job.log)
+    fit = found.fit
+    job.tell(
+        [{"signal": signal, "from": source} for signal, source in found.mapping.items()],
+        [{"parameter": name, "value": with_unit(name, value)} for name, value in found.parameters.items()],
+        f"RMS error of the predicted superheat: {fit.rmse_before:.3g} kJ/kg before, {fit.rmse:.3g} after; "
+        f"R2 = {fit.r_squared:.3f}.",
+    )
+    if job.figure:
+        draw(job.figure, found)
+    if not fit.r_squared >= _POOREST_R2:
+        raise RunError("The paper's model does not explain this superheat. Check the mapping, the units and the fluid.")
+    return scenario_text(found, job.extends, job.fmu)

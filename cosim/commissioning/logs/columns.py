@@ -1,20 +1,20 @@
 """Describes a log as a plant, so that `init` finds its columns as it finds an FMU's ports."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cosim import units
-from cosim.commissioning.logged.recording import Recording
-from cosim.commissioning.naming import ROLES, propose, unit_for
+from cosim.commissioning.logs.physics import Physics
+from cosim.commissioning.logs.recording import Recording
 from cosim.commissioning.ports import Plant, PlantPort
 from cosim.commissioning.rig import Rig
+from cosim.commissioning.roles import ROLES, as_saturation, propose, unit_for
 from cosim.errors import InputError, SettingError
-from cosim.fluids.table import dew_point, table
 from cosim.scenario.model import LOG_MODEL
 from cosim.scenario.writer import path_from, quoted
 from rgpm.native import Floats
@@ -28,8 +28,8 @@ _SWITCHED = {"0", "1", "0.0", "1.0", "on", "off", "true", "false", "yes", "no"}
 def _unit(text: str) -> units.Unit | None:
     try:
         return units.unit(text) if text else None
-    except SettingError:
-        return units.opaque(text)
+    except SettingError:  # a sensor's tag, such as R3T, is no unit
+        return None if re.fullmatch(r"[A-Z]+\d+[A-Z]*", text) else units.opaque(text)
 
 
 def _ports(log: Table) -> list[PlantPort]:
@@ -39,10 +39,8 @@ def _ports(log: Table) -> list[PlantPort]:
             values.update([cell.strip().lower()] * (len(values) < 8))
     seen = [values - {"", "nan", "unavailable", "unknown"} for values in seen]
     return [
-        PlantPort(
-            column.name, "either", _unit(column.unit), is_switch=values <= _SWITCHED and column.unit in ("", "1", "-")
-        )
-        for column, values in zip(log.columns, seen, strict=True)
+        as_saturation(PlantPort(c.name, "either", _unit(c.unit), is_switch=values <= _SWITCHED and c.unit in "1-"))
+        for c, values in zip(log.columns, seen, strict=True)
         if values
     ]
 
@@ -50,6 +48,8 @@ def _ports(log: Table) -> list[PlantPort]:
 def _likely_unit(ours: str, port: PlantPort, values: Floats) -> str | None:
     """Guess, from the values' size, the unit of a column that states none."""
     kind, top = ROLES[ours].unit, np.nanquantile(values, 0.99)
+    if ours == "u_C" and 1 < top < 200 and "rpm" in (port.unit and port.unit.name, unit_for(ours, port)[0]):
+        return "Hz"  # whatever the column is called, no compressor turns that slowly
     if port.unit or port.is_switch or ours == "fan" or not unit_for(ours, replace(port, start=0))[1]:
         return None
     sizes = {"Pa": {150: "bar", 15_000: "kPa"}, "K": {150: "K" if ours == "dT_SH" else "degC"}, "Hz": {1: "1"}}
@@ -67,9 +67,9 @@ def find_columns(
     stated = {_COMMANDS.get(ours, ours): unit for ours, unit in stated.items()}
     as_logged = {next((k for k, v in _COMMANDS.items() if v == ours), ours): unit for ours, unit in stated.items()}
     proposal = propose(ports, {"running" if ours == "on" else ours: c.name for ours, c in named.items()}, as_logged)
-    for needed in ("u_E", "running" if "running" in proposal.chosen and "speed" not in proposal.ties else "speed"):
-        if needed not in proposal.chosen:
-            raise InputError(f"{log.path}: {proposal.question(needed)}")
+    for needed in (["u_E"], ["speed", "running"], ["T_out", "dT_SH"], ["p_evap", "T_evap"]):
+        if needed[0] in proposal.ties or not proposal.chosen.keys() & set(needed):
+            raise InputError(f"{log.path}: {proposal.question(needed[0])}")
     chosen = {
         _COMMANDS.get(ours, ours): port
         for ours, port in proposal.chosen.items()
@@ -94,63 +94,23 @@ def find_columns(
         low, usual, high = np.nanquantile(raw[ours][runs], [0.02, 0.5, 0.99]).tolist()
         limits = {"low": low, "high": high} if ours in ("u_C", "fan") else {}
         chosen[ours] = replace(port, causality="input" if is_command else "output", start=usual * is_command, **limits)
-    taken = {port.name for port in proposal.chosen.values()}
-    others = [
-        replace(port, causality="output")
-        for ours, tied in proposal.ties.items()
-        if ours not in _COMMANDS
-        for port in tied
-        if port.name not in taken
-    ]
     about = " ".join([log.path.stem, *(column.header for column in log.columns)])
-    plant = Plant(log.path.name, {"plant": slave}, [*chosen.values(), *dict.fromkeys(others)], about)
+    plant = Plant(log.path.name, {"plant": slave}, [*chosen.values()], about)
     mapped = {
         ours: port.name for ours, port in chosen.items() if ours != "dT_SH" or "T_out" not in chosen or ours in given
     }
     rig = Rig(plant, mapped, guessed | stated, fluid)
-    rig.doubts += [f"The log gives no unit for {', '.join(guessed)}. Check the guesses under `units`."] * bool(guessed)
-    if "p_evap" in rig.mapping and "p_evap" not in stated and rig.superheat == "T_out":
-        _settle_gauge(rig, raw, runs, chosen, log.path)
-    return rig, Recording.of(log, rig, raw, time)
-
-
-def _settle_gauge(
-    rig: Rig, raw: Mapping[str, Floats], runs: NDArray[np.bool_], ports: Mapping[str, PlantPort], path: Path
-) -> None:
-    """A gauge pressure that is taken as absolute makes the superheat seem higher than it is, and floods the machine."""
-    own = rig.unit("p_evap")
-    if own.offset or own.name.lower() in ("bara", "bar(a)", "bar (a)", "psia", "pa"):
-        return
-    pressure = units.convert(raw["p_evap"], own, units.unit("Pa"))
-    outlet = units.convert(raw["T_out"], rig.unit("T_out"), units.unit("K"))
-    absolute, gauge = (outlet - dew_point(table(rig.fluid), pressure + extra) for extra in (0, units.ATMOSPHERE))
-    if_absolute, if_gauge = (
-        float(np.median(np.nan_to_num(x[runs & np.isfinite(pressure + outlet)], nan=99))) for x in (absolute, gauge)
-    )
-    # While the compressor stands, the superheat comes down to about zero.
-    rest_absolute, rest_gauge = (np.nanquantile(np.append(x[~runs], 99), 0.1) for x in (absolute, gauge))
-    if "dT_SH" in raw and not (ports["dT_SH"].unit and ports["dT_SH"].unit.factor != 1):
-        logged = float(np.nanmedian(raw["dT_SH"][runs]))
-        is_gauge = abs(if_gauge - logged) < abs(if_absolute - logged)
-    elif if_gauge > 3.5 and abs(rest_gauge) < 1 < rest_absolute - 0.3:
-        is_gauge = True
-    elif if_gauge < 3.5 or rest_gauge < -1 or if_absolute < 9.5:
-        is_gauge = False
-    elif if_gauge < 12 and (abs(rest_gauge) < 1.5 or if_absolute > 20):
-        is_gauge = True
-    else:
-        raise InputError(
-            f"{path}: with {rig.fluid}, the usual superheat is {if_absolute:.1f} K if '{ports['p_evap'].name}' is "
-            f"absolute, and {if_gauge:.1f} K if it is a gauge pressure. Check --fluid, and say which with "
-            "--unit p_evap=bar or --unit p_evap=barg (or kPa, kPag, psi, psig)."
-        )
-    for ours in ("p_evap", "p_cond") if is_gauge else ():
-        if ours in rig.mapping and not (unit := rig.unit(ours)).offset:
-            rig.stated[ours] = "barg" if unit.factor == 1e5 else f"{unit.factor / 1e5:.9g} barg"
-    rig.doubts.append(
-        f"The pressure is taken to be {'gauge' if is_gauge else 'absolute'}, which gives a usual superheat of "
-        f"{if_gauge if is_gauge else if_absolute:.1f} K. If that is not what the machine holds, correct `units`."
-    )
+    rig.found |= chosen
+    rig.doubts += [
+        f"Left out: {proposal.question(ours)}" for ours in proposal.ties if ours in ("p_cond", "fan", "defrost")
+    ]
+    if unsure := [ours for ours in guessed if ours in rig.mapping]:
+        rig.doubts.append(f"The log gives no unit, or an impossible one, for {', '.join(unsure)}. Check `units`.")
+    if "p_evap" in rig.mapping and "p_evap" not in stated:
+        Physics(rig, raw, runs, log.path).settle_pressures(guessed)
+    recording = Recording.of(log, rig, raw, time)
+    Physics(rig, raw, recording.signals["u_C"] > 0, log.path).check(recording.signals)
+    return rig, recording
 
 
 def log_rig(

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cosim import units
 from cosim.commissioning.ports import PlantPort
@@ -24,7 +24,7 @@ class Role:
     """Whether the port is a switch; None if it may be one."""
 
 
-_PRESSURE, _TEMPERATURE = r"p|pt|ps|pe|po|pc|pres\w*|.*druck", r"t|tt|te|ts|to|tmp|theta|.*temp\w*"
+_PRESSURE, _TEMPERATURE = r"p|pt|ps|pe|po|pc|nd|hd|pres\w*|.*druck", r"t|tt|te|ts|to|tmp|theta|ansaug|.*temp\w*"
 _ENTHALPY = r"d?h|enthalp\w*"
 _SOURCE = (
     r"brine|water|air|glycol|secondary|sec|ambient|amb|source|src|surround\w*|room|cabin\w*|box|outdoor|oat|medium"
@@ -39,9 +39,9 @@ _VALVE, _AUXILIARY = (
     r"fans?|blower|geblaese\w*|pump\w*|.*luefter\w*|ventilator\w*",
 )
 _OTHER_VALVES = r"bypass|hotgas|defrost|injection|abtau\w*|heissgas\w*"
-_WANTED = r"set|setpoint|sp|soll\w*|ref|reference|true|wahr\w*|dbg|debug"
+_WANTED = r"set|setpoint|sp|soll\w*|ref|reference|true|wahr\w*|dbg|debug|target|ziel\w*|desired|setting|sv"
 _SPEED = r"u|n|f|speed|spd|freq\w*|rpm|rps|hz|omega|.*drehzahl|.*frequenz"
-_COMPRESSOR = r"comp\w*|cmp|cpr|c|verd|verdichter\w*|komp\w*|inverter|vfd|fu"
+_COMPRESSOR = r"comp\w*|cmp|cpr|c|verd|verdichter\w*|komp\w*|inverter|inv|vd|vfd|fu"
 _ON = r"on|ein|an|run\w*|enabled?|start|switch|state|status|active|relay|contactor|freigabe|betrieb|laeuft"
 _FAULT = r"alarm|fault|error|trip\w*|stoerung|fehler|reset|heater|heizung"
 ROLES = {
@@ -69,7 +69,7 @@ ROLES = {
         "Hz",
         _SPEED,
         f"{_COMPRESSOR}|speed|drehzahl|rps",
-        f"{_AUXILIARY}|{_VALVE}|{_WANTED}|target|mains|grid|line|netz\\w*|max\\w*|min\\w*",
+        f"{_AUXILIARY}|{_VALVE}|{_WANTED}|mains|grid|line|netz\\w*|max\\w*|min\\w*",
     ),
     "running": Role(
         "compressor's state, as reported", "output", "1", _ON, _COMPRESSOR, f"{_AUXILIARY}|{_VALVE}|{_FAULT}", True
@@ -102,7 +102,7 @@ ROLES = {
         f"{_WANTED}|{_HIGH_SIDE}",
     ),
     "p_evap": Role("suction pressure", "output", "Pa", _PRESSURE, _LOW_SIDE, f"{_HIGH_SIDE}|{_WANTED}|oil|oel\\w*"),
-    "p_cond": Role("condensation pressure", "output", "Pa", _PRESSURE, rf"{_HIGH_SIDE}|c|pc"),
+    "p_cond": Role("condensation pressure", "output", "Pa", _PRESSURE, rf"{_HIGH_SIDE}|c|pc", _WANTED),
     "T_out": Role(
         "temperature at the evaporator's outlet",
         "output",
@@ -136,7 +136,7 @@ ROLES = {
         r"dis|dsch|disch\w*|dlt|td|hotgas|heissgas\w*|druckgas\w*|verdichtungsend\w*",
         f"{_SOURCE}|{_WANTED}|sat\\w*|dew|max\\w*|limit|sh|superheat",
     ),
-    "T_liquid": Role("temperature before the valve", "output", "K", _TEMPERATURE, _LIQUID, _SOURCE),
+    "T_liquid": Role("temperature before the valve", "output", "K", _TEMPERATURE, _LIQUID, f"{_SOURCE}|{_WANTED}"),
 }
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "Ä": "Ae", "Ö": "Oe", "Ü": "Ue", "ß": "ss"})
 _UNIT_WORDS = {
@@ -188,7 +188,7 @@ def _score(ours: str, port: PlantPort) -> float:
         return 0  # a log tells what the compressor did, which is `speed` or `running`
     if port.name.lower() in (ours.lower(), {"speed": "u_c", "running": "on"}.get(ours)):
         return 100
-    name, text = _words(port.name), [word for word in _words(port.description) if len(word) > 2]
+    name, text = _words(port.reads_as or port.name), [word for word in _words(port.description) if len(word) > 2]
     named = _has(role.place, name)
     if ours == "T_evap" and _has(_PRESSURE, name) and not _has(rf"{_TEMPERATURE}|sat\w*|dew", name):
         return 0  # a pressure in K may be a dew point, or have the wrong unit
@@ -261,6 +261,15 @@ def propose(ports: Sequence[PlantPort], given: Mapping[str, str], stated: Mappin
             else:
                 ties[ours] = best
     return Proposal({ours: chosen[ours] for ours in ROLES if ours in chosen}, ties, ports)
+
+
+def as_saturation(port: PlantPort) -> PlantPort:
+    """Makers log a pressure as its saturation temperature, and mark that with the unit T."""
+    words = _words(port.name)
+    if not (port.unit and port.unit.name == "T" and _has(_PRESSURE, words)):
+        return port
+    side, wanted = "liquid" if _has(_HIGH_SIDE, words) else "dew", [word for word in words if _has(_WANTED, [word])]
+    return replace(port, unit=None, reads_as=" ".join([side, "temp", *wanted]))
 
 
 def is_thermometer(port: PlantPort) -> bool:

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
-from cosim.commissioning.identify import HELD_OUT
-from cosim.commissioning.logged.log_model import LAGS
-from cosim.commissioning.logged.recording import FLOODED, REASONS, USED, Recording
+from cosim.commissioning.logs.physics import resolution
+from cosim.commissioning.logs.recording import FLOODED, HELD_OUT, REASONS, USED, Recording
 from cosim.control.field.feed_forward import ELASTICITY, TERMS, Term
 from cosim.errors import RunError
+from cosim.slaves.log_model import LAGS
 from cosim.workflows.logs import LONGEST_PERIOD
 from rgpm.native import Floats
 
@@ -35,6 +35,7 @@ _BY_SUCTION, _BY_CONDENSER = 1.1 * ELASTICITY, -0.7 * ELASTICITY
 _STEADY = [Term(ELASTICITY, 0.2), Term(0.0, 0.2), Term(_BY_CONDENSER, 0.2), Term(0.0, 0.1)]
 """Of ln speed, its square, ln condensing pressure and ln fan."""
 _PRIORS = [*_STEADY, *list(TERMS.values())[:8]]
+_DISTURBANCES = {"p_cond": "the condensing pressure", "defrost": "any defrost", "fan": "the fan's speed, if that moves"}
 _WHAT_TO_LOG = (
     "Log valve, speed, suction pressure and outlet temperature at least every 10 s, "
     "for some hours in which the speed changes."
@@ -77,6 +78,11 @@ def refuse_unfit(log: Recording) -> None:
     if not 0.01 < np.median(used["u_E"]) <= np.quantile(used["u_E"], 0.99) < 1.02:
         raise RunError(
             f"The valve opens to {used['u_E'].max():.3g} strokes. Correct its unit or its range under `units`."
+        )
+    step = max(resolution(used[name]) for name in ("T_out", "T_evap"))
+    if step > 0.45 and (used["T_out"] - used["T_evap"]).std() < step:
+        raise RunError(
+            f"Steps of {step:.2g} K are too coarse to show this superheat's changes. Log tenths of a degree."
         )
     for name, least, what in (
         ("u_E", 2e-3, "The valve never moves"),
@@ -234,10 +240,9 @@ def objection(fit: Fit, log: Recording) -> str | None:
             if fit.measured.std() < 0.15
             else "Something else drives it"
         )
-        return (
-            f"Valve and speed explain only {max(fit.explained, 0):.0%} of the superheat's changes in the "
-            f"check. {cause}. Check the columns and the fluid, and also log fan, defrost and condensing pressure."
-        )
+        lacks = ", ".join(text for name, text in _DISTURBANCES.items() if name not in log.signals)
+        advice = f"This machine's log also needs: {lacks}." if lacks else "Check the columns and the fluid."
+        return f"The log explains only {max(fit.explained, 0):.0%} of the superheat's changes. {cause}. {advice}"
     if fit.doubt > 0.7:
         return f"The valve only ever follows the speed, so their effects cannot be told apart. {_WHAT_TO_LOG}"
     return None

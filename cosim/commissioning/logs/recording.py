@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim import units
-from cosim.commissioning.identify import LEAST_SUPERHEAT
-from cosim.commissioning.naming import ROLES
 from cosim.commissioning.rig import Rig
+from cosim.commissioning.roles import ROLES
 from cosim.fluids.table import at, dew_point, table
 from cosim.scenario.signals import seconds_of
 from rgpm.native import Floats
@@ -25,6 +24,10 @@ REASONS = (
     "just after a start, defrost or gap",
     "flooded",
 )
+LEAST_SUPERHEAT = 1.5
+"""Below this superheat, in K, a thermometer no longer tells how wet the evaporator is."""
+HELD_OUT = 0.25
+"""The last share of the evidence is kept for the check."""
 _SETTLING = 150.0
 """Seconds."""
 _NOMINAL = 50.0
@@ -53,11 +56,14 @@ class Recording:
             )
             signals[ours] = converted * (_NOMINAL if is_share else 1)
         signals["u_C"] = signals.get("u_C", _NOMINAL) * signals.get("on", np.ones(len(own)))
+        curve = np.linspace(fluid["low"][0], fluid["high"][0], 1000)
+        pressures = at(fluid, "p_sat", curve)
         if "p_evap" in signals:
             signals["T_evap"] = dew_point(fluid, signals["p_evap"])
         else:
-            curve = np.linspace(fluid["low"][0], fluid["high"][0], 1000)
-            signals["p_evap"] = np.interp(signals["T_evap"], curve, at(fluid, "p_sat", curve), np.nan, np.nan)
+            signals["p_evap"] = np.interp(signals["T_evap"], curve, pressures, np.nan, np.nan)
+        if "T_liquid" in signals:  # as the valve's law does, with 3 K of subcooling
+            signals.setdefault("p_cond", np.interp(signals["T_liquid"] + 3, curve, pressures, np.nan, np.nan))
         if "T_out" not in signals:
             signals["T_out"] = signals["T_evap"] + signals["dT_SH"]
         return cls(times[own] - times[0], signals)

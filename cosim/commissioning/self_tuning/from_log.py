@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from cosim.commissioning.calibrate import FieldLoop, HeadStart, usual_opening
-from cosim.commissioning.init import TAKERS
-from cosim.commissioning.logged.columns import find_columns
-from cosim.commissioning.logged.fit import Fit
-from cosim.commissioning.logged.recording import USED, Recording
-from cosim.commissioning.naming import ROLES
+from cosim.commissioning.logs.columns import find_columns
+from cosim.commissioning.logs.recording import USED, Recording
 from cosim.commissioning.rig import Rig
+from cosim.commissioning.roles import ROLES
+from cosim.commissioning.self_tuning.first import TAKERS
+from cosim.commissioning.self_tuning.fit import Fit
+from cosim.commissioning.self_tuning.head_start import HeadStart, usual_opening
+from cosim.commissioning.self_tuning.loop import FieldLoop
 from cosim.master.options import Options
 from cosim.master.supervising.supervisor import supervised
 from cosim.scenario.loading import load
@@ -98,6 +99,10 @@ def head_start(loop: FieldLoop, whole: Recording, fit: Fit) -> HeadStart:
     frame = raise_if_failed(result).frame
     recent = frame[frame["protection.settled"] > 0].tail(1080)
     learned = dict(result.summary["learned"]["learner"])
-    learned["size"] += math.log((recent["learner.applied"] / recent["learner.value"]).median())
+    learned["size"] += math.log(factor := (recent["learner.applied"] / recent["learner.value"]).median())
+    for curve in result.summary.get("openings", {}).get("curves", {}).values():
+        curve |= {name: np.multiply(factor, values) for name, values in curve.items()}
     opening = usual_opening(loop, *(log.signals[name][log.states == USED] for name in ("u_C", "u_E")))
-    return HeadStart({"learned": {loop.controller: known, loop.learner: learned}}, result.maps["learner"], opening)
+    return HeadStart(
+        result.summary | {"learned": {loop.controller: known, loop.learner: learned}}, result.maps["learner"], opening
+    )

@@ -1,25 +1,28 @@
-"""Describes what `init` was given: an FMU, a data sheet, or the devices of a scenario."""
+"""Describes what `init` was given: an FMU, a data sheet, the devices of a scenario, or a log."""
 
 import json
 import math
+import os
 import re
 import textwrap
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from cosim import shipped
+from cosim.commissioning.logs.columns import log_rig
 from cosim.commissioning.ports import Plant, PlantPort, ports_of
+from cosim.commissioning.rig import Rig
 from cosim.errors import InputError
-from cosim.fluids.table import bare, named_fluid
+from cosim.fluids.catalogue import bare, named_fluid
 from cosim.fmi.archive import Archive
 from cosim.master.planning.plan import Plan
-from cosim.results.written import Rows
 from cosim.scenario import family
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load
 from cosim.scenario.model import DEVICES, validate
-from cosim.scenario.writer import dump, path_from, quoted
+from cosim.scenario.writer import compact, dump, path_from, quoted
 
 
 def fmu_plant(fmu: str, folder: Path, draw: int | None = None) -> Plant:
@@ -45,27 +48,8 @@ def fmu_plant(fmu: str, folder: Path, draw: int | None = None) -> Plant:
     return Plant(archive.path.name, {"plant": slave}, ports, words, day=day, fluid=fluid)
 
 
-def is_datasheet(document: Document) -> bool:
-    """A file whose key is misspelt, or left out, counts as one too, so that it gets the right advice."""
-    return bool({"datasheet", "ratings"} & {bare(str(key)) for key in document.data})
-
-
-def _flow(value: Any) -> str:
-    """Return YAML in a line, or in several that are indented below a key of the plant."""
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_flow(item)}" for key, item in value.items()) + "}"
-    return f"[{', '.join(map(_flow, value))}]" if isinstance(value, list) else str(value)
-
-
-def _lines(values: dict[str, Any], indent: int) -> str:
-    first, rest = " " * indent, " " * (indent + 2)
-    texts = (f"{key}: {_flow(value)}" for key, value in values.items())
-    wrap = textwrap.TextWrapper(120, first, rest, break_on_hyphens=False).fill
-    return "\n".join(wrap(text.replace(": ", ":\0").replace(" s", "\0s")).replace("\0", " ") for text in texts)
-
-
-def sized_plant(document: Document, label: str) -> tuple[Plant, list[Rows]]:
-    """Describe `HeatPump`, sized to a data sheet. Also return the tables that show how."""
+def sized_plant(document: Document, label: str) -> Plant:
+    """Describe `HeatPump`, sized to a data sheet."""
     from cosim.sizing.machine import sized
 
     machine, archive = sized(document), Archive("HeatPump")
@@ -75,11 +59,11 @@ def sized_plant(document: Document, label: str) -> tuple[Plant, list[Rows]]:
         "u_C": {"start": (slowest + fastest) / 2, "low": slowest, "high": fastest},
     }
     ports = [replace(port, **changes.get(port.name, {})) for port in ports_of(archive)]  # type: ignore[arg-type]
-    slave = {"fmu": "HeatPump", "tolerance": "1.0e-4", "parameters": "\n" + _lines(machine.parameters, 6)}
-    day = _lines(machine.inputs, 2) + "\n"
+    slave = {"fmu": "HeatPump", "tolerance": "1.0e-4", "parameters": "\n" + compact(machine.parameters, 6)}
+    day = compact(machine.inputs, 2) + "\n"
     about = Plant(label, {"plant": slave}, ports, "", day=day, day_file="rigs/heat_pump.yaml")
     steps = next((round(x) for key, x in machine.parameters.items() if key.endswith("steps")), None)
-    return replace(about, superheat=machine.superheat, fluid=machine.fluid, steps=steps), [*machine.tables]
+    return replace(about, superheat=machine.superheat, fluid=machine.fluid, steps=steps, tables=machine.tables)
 
 
 def _ports_of_device(device: Any, owner: str, hint: str) -> list[PlantPort]:
@@ -118,3 +102,41 @@ def device_plant(document: Document, scenario: str) -> Plant:
         ports += _ports_of_device(devices[name], owner, name * (len(specs) > 1))
     about = " ".join([str(document.data.get("description") or ""), *(port.description for port in ports)])
     return Plant(Path(scenario).name, slaves, ports, about, document.data["step"], is_device=True)
+
+
+class Source:
+    """`kind` is "FMU", "shipped machine", "data sheet", "device" or "log"."""
+
+    def __init__(self, plant: str, draw: int | None, sheet: str | None) -> None:
+        self.name = name = plant or ("Evaporator" if draw is None else family.MODEL)
+        self._draw, self._sheet, stem, suffix = draw, sheet, Path(name).stem, Path(name).suffix.lower()
+        self.kind = "FMU" if suffix in ("", ".fmu", ".zip", ".mo", ".ssp") else "log"
+        self.default_out = f"{stem}.yaml"
+        if draw is not None and stem not in family.FAMILIES:
+            raise InputError(f"--draw picks a plant of the family {' or '.join(family.FAMILIES)}. Give one to --plant.")
+        if suffix in (
+            ".yaml",
+            ".yml",
+        ):
+            self._document, self.default_out = load(name), f"{stem}_loop.yaml"
+            keys = {bare(str(key)) for key in self._document.data}
+            self.kind = "data sheet" if keys & {"datasheet", "ratings"} else "device"  # also if misspelt
+        elif draw is not None or (stem in ("Machine", "HeatPump") and not os.path.isfile(name)):
+            self.kind = "shipped machine"
+        if sheet and self.kind != "log":
+            raise InputError(f"--sheet names a table in a log's workbook, and {name} is none. Leave it out.")
+
+    def rig(self, folder: Path, given: Mapping[str, str], stated: Mapping[str, str], fluid: str | None) -> Rig:
+        """Return its ports with their roles, for a scenario that is to be saved in `folder`."""
+        for option, value in {"--fluid": fluid, "--map": given, "--unit": stated}.items():
+            if value and self.kind in ("data sheet", "shipped machine"):
+                advice = " To choose the fluid, name it in a data sheet, and give that to --plant." * (value is fluid)
+                known = f"{self.name}, whose fluid and ports are known"
+                raise InputError(f"{option} does not apply to {known}. Leave it out.{advice}")
+        if self.kind == "log":
+            return log_rig(Path(self.name), folder, given, stated, fluid, self._sheet)
+        if self.kind == "data sheet":
+            return Rig(sized_plant(self._document, Path(self.name).name), given, stated, fluid)
+        if self.kind == "device":
+            return Rig(device_plant(self._document, self.name), given, stated, fluid)
+        return Rig(fmu_plant(self.name, folder, self._draw), given, stated, fluid)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from cosim.commissioning.logged.fit import Fit
-from cosim.commissioning.logged.recording import REASONS, USED, Recording
-from cosim.results.figures import contour
+from cosim.commissioning.logs.recording import REASONS, USED, Recording
+from cosim.commissioning.self_tuning.fit import Fit
+from cosim.results.figures import openings
 from cosim.results.page import image, table, write_page
 from rgpm.plots import new_figure, save
 
@@ -65,8 +65,8 @@ def draw(path: Path, whole: Recording, fit: Fit | None, learned: Any) -> None:
         ax.plot(fit.times[shown] / 3600, fit.predicted[shown], label="model")
         ax.set(title="Rows that the model has not seen", xlabel="time [h]", ylabel="superheat, less its drift [K]")
         ax.legend()
-    if learned is not None:
-        contour(figure.add_subplot(grid[4, 1]), learned, "The learned map")
+    if learned and "openings" in learned:
+        openings(learned["openings"], figure.add_subplot(grid[4, 1]))
     save(figure, path)
 
 

@@ -8,17 +8,15 @@ from typing import Any
 import numpy as np
 
 from cosim import units
-from cosim.commissioning.calibrate import guarded
-from cosim.commissioning.fixed.experiment import EXCITING, LONGEST, Experiment
-from cosim.commissioning.identify import Signals
-from cosim.commissioning.measuring import run_experiment
+from cosim.commissioning.experiment import guarded, run_experiment
+from cosim.commissioning.map_pid.experiment import EXCITING, LONGEST, Experiment
+from cosim.commissioning.map_pid.identify import Signals
 from cosim.errors import InputError
 from cosim.fluids.table import at
 from cosim.master.options import Options
 from cosim.master.planning.plan import Plan
 from cosim.results.result import Result
 from cosim.scenario.document import Document
-from cosim.slaves.kernel import KernelSlave
 from cosim.workflows.logs import Log, MissingColumn, Rewiring, only_of_type
 from cosim.workflows.pool import Pool, raise_if_failed
 
@@ -35,7 +33,7 @@ class Loop:
         self.controller, self.learner, self.protection, self.superheat = (
             only_of_type(plan, kind) for kind in ("map_pid", "rgpm_map", "protection", "superheat")
         )
-        self.connect = plan.scenario.connect
+        self.connect, self.slave = plan.scenario.connect, plan.kernel
         low, high = self.slave(self.learner).model.ranges[0]  # type: ignore[attr-defined]
         self.speeds = (float(low), self.slave(self.controller)["nominal_speed"], float(high))
         if not 0 < low <= self.speeds[1] <= high:
@@ -46,11 +44,6 @@ class Loop:
         if not self.valves:
             raise document.error(("connect",), f"no plant's input is fed by {self.protection}.u_E. Connect the valve.")
 
-    def slave(self, name: str) -> KernelSlave:
-        slave = self.plan.wiring.slaves[name]
-        assert isinstance(slave, KernelSlave)
-        return slave
-
     def intent(self) -> str:
         """Say what the experiment will move, how far and for how long."""
         return (
@@ -60,10 +53,9 @@ class Loop:
 
     def setpoint(self, T_evap: float | None = None) -> float:
         """Return the scenario's first set-point in K. One in kJ/kg is converted by the vapour's heat capacity."""
-        names = list(self.plan.scenario.inputs)
-        if "y2_d" not in names:
+        if "y2_d" not in self.plan.scenario.inputs:
             raise self.plan.document.error(("inputs",), "there is no input y2_d. Extend rigs/superheat.yaml.")
-        value = float(np.ravel(self.plan.phases[0].signals[names.index("y2_d")][0](np.zeros(1)))[0])
+        value = float(self.plan.input_at("y2_d")[0])
         unit = self.plan.wiring.find("y2_d").port.unit or units.unit("kJ/kg")
         if unit.matches("K"):
             return value * unit.factor

@@ -7,16 +7,13 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
-from cosim.commissioning.model import PRIORS, Model
+from cosim.commissioning.logs.recording import HELD_OUT, LEAST_SUPERHEAT
+from cosim.commissioning.map_pid.model import PRIORS, Model
 from cosim.errors import RunError
 from rgpm.native import Floats
 
-HELD_OUT = 0.25
-"""The last share of the data is kept for the check."""
 WORST_ERROR = 0.45
 """The most that the check's RMS error may be, as a share of the superheat's own standard deviation."""
-LEAST_SUPERHEAT = 1.5
-"""Below this superheat, in K, a thermometer no longer tells how wet the evaporator is."""
 _RUNNING = 0.25
 """Below this share of its median, the speed counts as a start or a stop."""
 _MOST_SAMPLES, _RESIDUALS = 20_000, 2_500

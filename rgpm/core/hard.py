@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rgpm.core import spline
 from rgpm.core.basis import Basis, grid
 from rgpm.core.constraints import Limit
-from rgpm.extensions import spline
-from rgpm.extensions.projection import edges_of, projection
+from rgpm.core.projection import edges_of, projection
 from rgpm.native import LIBRARY, Block, Floats
 
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from cosim.control.with_fluid import WithFluid
 from cosim.errors import SettingError
 from cosim.slaves.base import Context
 from cosim.slaves.kernel import Input, Layout, Output, Parameter, switch
+from cosim.slaves.with_fluid import WithFluid
 from cosim.units import unit
 
 LAGS = (2.5, 8.0, 25.0, 80.0)

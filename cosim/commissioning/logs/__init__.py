@@ -1,0 +1,1 @@
+"""Finds the columns of a log, checks them against physics, and reads them."""

@@ -1,0 +1,1 @@
+"""Commissioning of the field controller."""

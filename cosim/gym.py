@@ -1,0 +1,116 @@
+"""Any scenario as a Gymnasium environment. This needs the extra `gym`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.errors import InputError, RunError
+from cosim.master.stepping.simulation import Simulation
+from cosim.scenario.loading import ScenarioLike, load
+
+try:
+    import gymnasium
+except ImportError as error:
+    raise ImportError("cosim.gym needs Gymnasium. Install rgpm-cosim with the extra `gym`.") from error
+
+Floats = NDArray[np.float64]
+_LARGEST = float(np.finfo(np.float32).max)
+
+
+class Env(gymnasium.Env[Floats, Floats]):
+    """An episode is one run of the scenario, with its faults. If it has `draws`, each episode takes another.
+
+    An observation that is lost, as through a drop-out, keeps its last value, and `info["lost"]` names it. If a slave
+    fails, the episode is terminated, and `info["error"]` says why. At the scenario's end it is truncated.
+
+    Args:
+        scenario: A path, a shipped scenario's name, or a mapping.
+        actions: The scenario's inputs that the agent sets, each with its lowest and highest value in its own unit.
+        observations: The signals that it sees.
+        reward: Is given the observations, the actions and the `extra` signals by name, and returns the reward.
+        every: The time from one action to the next, such as "1 s", or a count of cycles.
+        overrides: Dotted keys and their values, as for `run`.
+        variant: One of the scenario's `variants`.
+        extra: Signals that only the reward may see, such as the plant's true superheat.
+
+    Example:
+        >>> env = cosim.gym.Env("quickstart", {"u_C": (30, 70)}, ["plant.dh_SH"], lambda values: 0.0, "1 s")
+        >>> observation, info = env.reset(seed=1)
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        actions: Mapping[str, tuple[float, float]],
+        observations: Sequence[str],
+        reward: Callable[[dict[str, float]], float],
+        every: str | int = 1,
+        *,
+        overrides: Mapping[str, Any] | None = None,
+        variant: str | None = None,
+        extra: Sequence[str] = (),
+    ) -> None:
+        for name in (name for name, (low, high) in actions.items() if not low < high):
+            raise InputError(f"the action '{name}' needs its lowest value first, and a higher one after it.")
+        self._actions, self._observed, self._reward = list(actions), list(observations), reward
+        self._signals = [*dict.fromkeys([*observations, *actions, *extra])]
+        self._overrides = dict(overrides or {}) | {"record.signals": self._signals}
+        self._document = load(scenario, None, variant)
+        low, high = np.array(list(actions.values()), float).reshape(-1, 2).T
+        self.action_space = gymnasium.spaces.Box(low, high, dtype=np.float64)
+        self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (len(observations),), np.float64)
+        self._limits = list(zip(low.tolist(), high.tolist(), strict=True))
+        self.simulation = Simulation(self._document, self._overrides)
+        self._cycles, self._last = self.simulation.cycles(every), np.zeros(len(observations))
+        for name in actions:
+            self.simulation.set(name, None)  # an unknown name is refused now
+
+    def _observe(self) -> tuple[dict[str, float], dict[str, Any]]:
+        values = {name: self.simulation.get(name) for name in self._signals}
+        lost = [name for name in self._observed if values[name] != values[name]]
+        self._last = np.array(
+            [x if name in lost else values[name] for name, x in zip(self._observed, self._last, strict=True)]
+        )
+        return values, {"time": self.simulation.time, "lost": lost}
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Floats, dict[str, Any]]:
+        """Begin an episode, with other noise and another draw.
+
+        Args:
+            seed: Makes this episode and all later ones repeatable.
+            options: `{"draw": 4}` chooses the draw.
+        """
+        super().reset(seed=seed)
+        noise, draw = self.np_random.integers(1, 2**31, 2).tolist()
+        draw = (options or {}).get("draw", draw if self._document.data.get("draws") else None)
+        self.simulation.close()
+        self.simulation = Simulation(self._document, {"seed": noise} | self._overrides, draw=draw)
+        self._last = np.zeros(len(self._observed))
+        info = self._observe()[1]
+        return self._last.copy(), info | {"draw": draw}
+
+    def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        """Hold an action for the time `every`.
+
+        Args:
+            action: A value for each of `actions`. One beyond its range counts as that range's end.
+        """
+        if self.simulation.finished:
+            raise RunError("the episode is over. Call reset().")
+        for name, value, (low, high) in zip(self._actions, action, self._limits, strict=True):
+            self.simulation.set(name, min(max(float(value), low), high))
+        failure = {}
+        try:
+            self.simulation.step(self._cycles)
+        except RunError as error:
+            failure = {"error": str(error)}
+        values, info = self._observe()
+        has_failed = bool(failure)
+        reward = float(self._reward(values))
+        return self._last.copy(), reward, has_failed, self.simulation.finished and not has_failed, info | failure
+
+    def close(self) -> None:
+        """Free the FMUs."""
+        self.simulation.close()

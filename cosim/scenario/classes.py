@@ -1,0 +1,29 @@
+"""Classes that a scenario holds as objects, as from a notebook. In its data, each stands as a name."""
+
+import pickle
+from collections.abc import Iterable
+from itertools import count
+
+KNOWN: dict[str, type] = {}
+_MODULE = "in memory"
+
+
+def name_of(given: type) -> str:
+    """A class that is defined anew gets a new name, so that earlier scenarios keep the earlier one."""
+    names = (f"{_MODULE}:{given.__name__}{f' {n}' * (n > 1)}" for n in count(1))
+    return next(name for name in names if KNOWN.setdefault(name, given) is given)
+
+
+def is_in_memory(name: object) -> bool:
+    return isinstance(name, str) and name.startswith(f"{_MODULE}:")
+
+
+def packed(names: Iterable[str]) -> bytes:
+    """Return these classes for another process, with their code where that cannot import them."""
+    import cloudpickle
+
+    return bytes(cloudpickle.dumps({name: KNOWN[name] for name in names if name in KNOWN}))
+
+
+def unpack(data: bytes) -> None:
+    KNOWN.update(pickle.loads(data))

@@ -1,0 +1,127 @@
+"""A simulation as a notebook uses it: rewound, with classes of its own, and as an environment."""
+
+import warnings
+
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import cosim
+from tests.tiny_fmu import STATE, system, tiny
+
+engines = pytest.mark.parametrize("engine", ["compiled", "fmpy"])
+
+
+def trace(simulation, count, names):
+    rows = []
+    for _ in range(5):
+        simulation.step(count)
+        rows.append([simulation.time, *map(simulation.get, names)])
+    return np.array(rows).tobytes()
+
+
+@engines
+@settings(max_examples=4)
+@given(st.integers(0, 3000), st.integers(1, 700))
+def test_a_restored_run_repeats_bit_for_bit(engine, before, count):
+    """The snapshot may lie on either side of a phase's end, and of a fault."""
+    fault = {"faults.noisy": {"at": "plant.dh_SH", "kind": "noise", "value": 50, "from": 10, "for": 15}}
+    names = ["plant.dh_SH", "controller.u_E", "learner.alpha"]
+    with cosim.Simulation("quickstart", fault, engine=engine) as simulation:
+        simulation.step(before)
+        kept, first = simulation.snapshot(), trace(simulation, count, names)
+        simulation.restore(kept)
+        simulation.set("u_C", 33)
+        assert trace(simulation, count, names) != first
+        simulation.reset()
+        simulation.restore(kept)
+        assert trace(simulation, count, names) == first
+        simulation.reset()
+        simulation.step(before)
+        assert trace(simulation, count, names) == first
+
+
+@engines
+@pytest.mark.parametrize("interface", ["cs", "me"])
+def test_the_field_controller_and_a_heat_pump_are_rewound(engine, interface):
+    changes = {"slaves.plant.interface": interface, "slaves.plant.fmu": "HeatPump"} if interface == "me" else {}
+    scenario = cosim.init("HeatPump", "loop.yaml") if changes else "working_day"
+    with cosim.Simulation(scenario, changes, engine=engine) as simulation:
+        simulation.step("4 min")
+        kept, first = simulation.snapshot(), trace(simulation, "40 s", ["protection.u_E", "learner.value"])
+        simulation.restore(kept)
+        assert trace(simulation, "40 s", ["protection.u_E", "learner.value"]) == first
+
+
+def test_an_fmu_without_a_state_gets_an_error_and_can_still_be_reset():
+    with cosim.Simulation(system({"p": tiny("Plain", DX="1", Y="m->x")})) as simulation:
+        simulation.step(4)
+        with pytest.raises(cosim.InputError, match=r"'p': Plain\.fmu cannot .* reset\(\)"):
+            simulation.snapshot()
+        simulation.reset()
+        assert (simulation.time, simulation["p.y"]) == (0, 0)
+    with cosim.Simulation(system({"p": tiny("Able", STATE)})) as one, cosim.Simulation("quickstart") as other:
+        kept = one.snapshot()
+        with pytest.raises(cosim.InputError, match="no snapshot of this scenario"):
+            other.restore(kept)
+
+
+@pytest.mark.parametrize(
+    ("count", "said"),
+    [(100.0, "cycles or seconds"), ("100", "cycles or seconds"), ("15 ms", "no whole number"), ("3 kg", "kg")],
+)
+def test_a_step_that_could_mean_two_things_is_refused(count, said):
+    with cosim.Simulation("quickstart") as simulation:
+        with pytest.raises(cosim.InputError, match=said):
+            simulation.step(count)
+        simulation.step("0.5 min")
+        simulation.step(np.int64(5))
+        assert simulation.time == 30.05
+
+
+def test_a_class_in_memory_is_a_slave_here_and_in_another_process():
+    def counting_by(size):
+        class Counter:
+            inputs, outputs, total = {}, {"total": "1"}, 0
+
+            def step(self, time, inputs):
+                self.total += size
+                return {"total": self.total}
+
+        return Counter
+
+    scenario = system({"a": {"type": counting_by(1)}, "b": {"type": counting_by(10)}})
+    for isolated in (False, True):
+        assert cosim.run(scenario, isolated=isolated).rows[-1].tolist() == [2, 17, 170]
+    with cosim.Simulation(scenario) as simulation:
+        kept = simulation.snapshot()
+        for _ in range(2):
+            simulation.step(3)
+            assert simulation["b.total"] == 30
+            simulation.restore(kept)
+
+
+def test_gymnasium_accepts_the_environment():
+    env = cosim.gym.Env("quickstart", {"u_C": (30, 70)}, ["plant.dh_SH"], lambda values: -values["u_C"], "1 s")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # it advises actions from -1 to 1, which its own wrapper gives
+        check_env(env, skip_render_check=True)
+    env.reset(seed=1)
+    _, reward, terminated, truncated, info = env.step(np.array([99.0]))
+    assert (reward, terminated, truncated, info["time"]) == (-70, False, False, 1)
+
+
+def test_an_episode_has_the_scenarios_draws_faults_and_end():
+    scenario = system({"p": tiny("Gain")}, {"p.u": "u"}, inputs={"u": 0})
+    scenario["slaves"]["s"], scenario["connect"]["s.u"] = {"type": "sensor", "dropouts": ["y"]}, "p.y"
+    scenario["draws"] = {"slaves.p.parameters.k": {"uniform": [2, 3]}}
+    scenario["faults"] = {"cut": {"at": "s.u", "kind": "dropout", "from": 1.2}}
+    env, gains = cosim.gym.Env(scenario, {"u": (0, 1)}, ["s.y"], lambda values: 0, "0.5 s"), []
+    for seed in (1, 1, 2):
+        env.reset(seed=seed)
+        steps = [env.step([u]) for u in (1, 1, 0, 0)]
+        assert [step[4]["lost"] for step in steps] == [[], [], ["s.y"], ["s.y"]] and steps[-1][3] and not steps[-2][3]
+        gains.append(steps[-1][0][0])
+    assert 2 < gains[0] == gains[1] != gains[2] < 3
