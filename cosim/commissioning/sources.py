@@ -63,7 +63,14 @@ def sized_plant(document: Document, label: str) -> Plant:
     day = compact(machine.inputs, 2) + "\n"
     about = Plant(label, {"plant": slave}, ports, "", day=day, day_file="rigs/heat_pump.yaml")
     steps = next((round(x) for key, x in machine.parameters.items() if key.endswith("steps")), None)
-    return replace(about, superheat=machine.superheat, fluid=machine.fluid, steps=steps, tables=machine.tables)
+    return replace(
+        about,
+        superheat=machine.superheat,
+        fluid=machine.fluid,
+        steps=steps,
+        hottest=machine.hottest,
+        tables=machine.tables,
+    )
 
 
 def _ports_of_device(device: Any, owner: str, hint: str) -> list[PlantPort]:

@@ -21,13 +21,17 @@ _DEAD_ZONE, _CURVATURE, _STEPS = 0.06, 0.3, 500
 
 @dataclass(frozen=True)
 class Machine:
-    """`parameters` are the FMU's, and `inputs` the scenario's. `tables` shows the ratings and what was assumed."""
+    """`parameters` are the FMU's, and `inputs` the scenario's. `tables` shows the ratings and what was assumed.
+
+    `hottest` is the highest temperature of the discharge at any rating, in °C.
+    """
 
     fluid: str
     is_air: bool
     superheat: float
     speeds: tuple[float, float]
     opening: float
+    hottest: float
     parameters: dict[str, Any]
     inputs: dict[str, Any]
     tables: list[list[dict[str, Any]]]
@@ -151,4 +155,7 @@ def sized(document: Document) -> Machine:
     ordered = sorted(parameters, key=lambda name: (name.startswith("fluid."), name.rpartition(".")[0]))
     parameters = {name: _rounded(name, parameters[name]) for name in ordered}
     opening, inputs = parameters["valve.stem_start"], day.inputs(sheet.is_air)
-    return Machine(sheet.fluid, sheet.is_air, sizing.superheat, sheet.speed_range, opening, parameters, inputs, tables)
+    hottest = max(_celsius(point.values["compressor.T"]) for point in sizing.points)
+    return Machine(
+        sheet.fluid, sheet.is_air, sizing.superheat, sheet.speed_range, opening, hottest, parameters, inputs, tables
+    )

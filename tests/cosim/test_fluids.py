@@ -4,7 +4,7 @@ from CoolProp.CoolProp import PropsSI
 
 import cosim
 from cosim import shipped
-from cosim.fluids import fit, table
+from cosim.fluids import catalogue, fit, table
 from tests.cycles import BLENDS
 
 
@@ -16,7 +16,7 @@ def measured(**parameters):
     return cosim.run({"step": 1, "duration": 1, "slaves": {"meter": {"type": "superheat", "parameters": parameters}}})
 
 
-@pytest.mark.parametrize("fluid", [*table.SHIPPED, "R152A"])
+@pytest.mark.parametrize("fluid", [*catalogue.SHIPPED, "R152A"])
 def test_the_tables_are_coolprops(fluid):
     record = table.table(fluid)
     T = np.linspace(record["low"][0], record["high"][0] - 12 * (fluid in BLENDS), 24)  # CoolProp fails beyond that
@@ -29,7 +29,7 @@ def test_the_tables_are_coolprops(fluid):
     assert np.abs(table.at(record, "h_l", T) - exact)[np.isfinite(exact)].max() < 300
 
 
-@pytest.mark.parametrize("fluid", table.SHIPPED)
+@pytest.mark.parametrize("fluid", catalogue.SHIPPED)
 @pytest.mark.parametrize("dew", [226.0, 275.0])
 def test_the_superheat_counts_from_the_dew_point(fluid, dew):
     p = PropsSI("P", "T", dew, "Q", 1, in_coolprop(fluid))

@@ -45,7 +45,9 @@ _SPEED_RANGE = """
 _DEFROST = """
       # defrost_opening: 40 %  # by default the valve keeps its usual opening in a defrost"""
 _HOT = """
-      most_discharge: 115 degC  # a common limit; enter your compressor's"""
+      most_discharge: {:.0f} degC  # assumed; enter your compressor's limit"""
+_COMMON_DISCHARGE, _ABOVE_RATINGS = 115.0, 15.0
+"""In °C and K. A maker's rating is a point at which the machine may run, so the limiter must not act there."""
 _PULSE = """
   pulse: {type: pulse, parameters: {period: 6 s}}"""
 _STEPPER = """
@@ -155,7 +157,7 @@ def scenario_text(rig: Rig) -> str:
         least=least,
         most=most,
         defrost=_DEFROST * ("defrost" in mapping),
-        hot=_HOT * ("T_discharge" in mapping),
+        hot=_HOT.format(max(_COMMON_DISCHARGE, rig.plant.hottest + _ABOVE_RATINGS)) * ("T_discharge" in mapping),
         driver=_PULSE if mapping["u_E"].is_switch else _STEPPER.format(rig.steps) * bool(rig.steps),
         connect="".join(f"\n  {target}: {source}" for target, source in _connections(rig).items()),
         inputs=(_inputs(rig) if day is None else day)

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -170,7 +171,9 @@ def test_whoever_is_ended_in_mid_export_no_process_is_left(victim, sign, said, o
     Path("M.mo").write_text("model M Real x[20000](each fixed=true); equation der(x) = sin(x); end M;")
     (scratch := Path("scratch").resolve()).mkdir()
     words = [sys.executable, "-m", "cosim", "export", "M.mo", "--backend", "openmodelica"]
-    with subprocess.Popen(words, env=os.environ | {"TMPDIR": str(scratch)}, stderr=subprocess.PIPE, text=True) as ours:
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's background job ignores it
+    environment = os.environ | {"TMPDIR": str(scratch)}
+    with subprocess.Popen(words, env=environment, stderr=subprocess.PIPE, text=True, preexec_fn=heeding) as ours:
         while not (omc := [pid for pid, name in working_in(scratch).items() if name == "omc"]):
             assert ours.poll() is None
             time.sleep(0.02)
