@@ -60,8 +60,8 @@ equation
   level = (M/volume - saturated.rho_v)/(saturated.rho_l - saturated.rho_v);
   glide = fluid.glide*saturated.powers;
 
-  gas.p = saturated.p;
-  liquid.p = saturated.p;
+  gas.p = saturated.p*min(max(M/(volume*saturated.rho_v), 0.1), 1) "Once it is dry, the pressure falls with the mass";
+  liquid.p = gas.p;
   gas.h = saturated.h_v + (1 - droplets)*saturated.cp*superheat - droplets*saturated.latent;
   liquid.h = cooled.h_l + min(max(1 - level/sealing, 0), 1)*saturated.latent;
   vapour = (1 - droplets)*max(-gas.m_flow, 0);

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.integrate import trapezoid
 from scipy.optimize import brentq
@@ -23,7 +23,7 @@ WATCHED = [*BALANCE, "superheat", "subcooling", "liquid", "p_evap", "p_cond", "T
 
 def open_loop(inputs, duration, parameters=None, every=1):
     plant = {"fmu": "HeatPump", "tolerance": 1e-5, "parameters": parameters or {}}
-    scenario = {"step": 1, "duration": duration, "slaves": {"p": plant}, "inputs": inputs}
+    scenario = {"step": min(every, 1), "duration": duration, "slaves": {"p": plant}, "inputs": inputs}
     scenario |= {"connect": {f"p.{name}": name for name in inputs}}
     scenario |= {"record": {"every": every, "signals": [f"p.{name}" for name in WATCHED]}}
     return cosim.run(scenario).frame.rename(columns=lambda name: name.removeprefix("p."))
@@ -73,6 +73,8 @@ SPELLS = st.tuples(st.floats(0, 1), st.sampled_from([0, 0, 20, 50, 120]), st.boo
 
 
 @settings(max_examples=12)
+@example([(0, 120, True, 250), (0, 50, True, 305), (0, 50, False, 266)], 338, 0.9)  # nearly empty, and pumped dry
+@example([(0, 0, False, 250), (0, 20, False, 250), (0, 20, True, 250)], 295, 0)  # a defrost after pumping down
 @given(st.lists(SPELLS, min_size=3, max_size=3), st.floats(295, 338), st.sampled_from([0, 0, 0.5, 0.9]))
 def test_no_treatment_breaks_the_balances(spells, sink, leak):
     spells = [(0.4, 50, False, 280), *spells]
@@ -81,10 +83,10 @@ def test_no_treatment_breaks_the_balances(spells, sink, leak):
         name: {"steps": [*map(float, x)], "transition": 10 if name == "T_source" else None}
         for name, x in inputs.items()
     }
-    f = open_loop(inputs | {"T_sink": sink}, 1600, {"leak": leak, "condenser.T_wall_start": sink})
+    f = open_loop(inputs | {"T_sink": sink}, 1600, {"leak": leak, "condenser.T_wall_start": sink}, every=0.25)
     np.testing.assert_allclose(f.mass, 0.9 * (1 - leak), rtol=1e-6)
     moved = trapezoid(f.absorbed.abs() + f.power, f.time)
-    assert imbalance(f) * trapezoid(f.heat.abs(), f.time) < 0.01 * moved  # as well as a row each second can tell
+    assert imbalance(f) * trapezoid(f.heat.abs(), f.time) < 0.01 * moved  # as well as four rows a second can tell
 
 
 def test_flooded_its_discharge_cools_and_starved_it_heats_up():
