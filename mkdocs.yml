@@ -18,18 +18,21 @@ nav:
   - Tutorial: tutorial.md
   - Guides:
       - Running and results: first-run.md
-      - Scenarios: scenarios.md
-      - Faults and requirements: bench.md
+      - Writing a scenario: scenarios.md
       - Your own machine: own-rig.md
       - Starting from a data sheet: datasheet.md
       - Starting from a log: logs.md
+      - Exporting Modelica: export.md
+      - FMUs and systems: fmus.md
+      - Faults and requirements: bench.md
+      - Compare, tune and sweep: studies.md
+      - Working from Python: python.md
       - Hardware: hardware.md
       - Firmware: firmware.md
-      - Modelica: model.md
-      - FMUs and systems: fmus.md
       - The rgpm library: rgpm.md
-  - Background:
+  - Explanations:
       - The controllers: controller.md
+      - The models: model.md
       - The paper: paper.md
       - Benchmarks: benchmarks.md
       - Architecture: architecture.md

@@ -55,7 +55,7 @@ def _described(kind: type) -> dict[str, str]:
 
 
 def keys() -> Iterator[str]:
-    yield "# Scenario keys\n\n[Scenarios](../scenarios.md) shows how they work together."
+    yield "# Scenario keys\n\n[Writing a scenario](../scenarios.md) shows how they work together."
     sections: dict[str, type[BaseModel]] = {
         "The top level": model.Scenario, "A slave": model.SlaveSpec, "A signal": model.SignalSpec,
         "A phase": model.PhaseSpec, "record": model.RecordSpec, "A metric": model.MetricSpec,

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -24,6 +25,7 @@ def blocks(page):
 )
 def test_the_examples_run(page):
     names = {}
+    shutil.copytree(commands.ROOT / "examples", "examples")
     for kind, text in blocks(page):
         if file := re.match(r"(?:#|//) (\w+\.\w+)\n", text):
             Path(file[1]).write_text(text, "utf-8")

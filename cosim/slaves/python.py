@@ -1,4 +1,4 @@
-"""A user's Python class as a slave. `docs/architecture.md` shows what the class has to offer."""
+"""A user's Python class as a slave. `docs/python.md` shows what the class has to offer."""
 
 import copy
 import importlib

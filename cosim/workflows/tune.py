@@ -92,7 +92,7 @@ def tune(
     scenario = validate(document)
     spec = scenario.tuning
     if spec is None:
-        raise document.error((), "the scenario has no `tuning` section. Add one; see docs/scenarios.md.")
+        raise document.error((), "the scenario has no `tuning` section. Add one; see docs/studies.md.")
     for name in {spec.minimise, *spec.limits} - set(scenario.metrics):
         raise document.error(("tuning",), f"there is no metric '{name}'. {suggest(name, scenario.metrics)}")
     for name in set(only) - set(spec.ranges):
