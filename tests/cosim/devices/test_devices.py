@@ -155,6 +155,7 @@ def test_registers_are_scaled_clamped_and_batched(monkeypatch):
             cosim.run(scenario, {"slaves.rig.parameters.write.u": change})
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGTERM")
 def test_init_and_calibrates_experiment_reach_a_device(tmp_path_factory):
     with serving(commissioned(tmp_path_factory) / "rig.yaml", "modbus", "--speed", 50):
         fluid = load("client.yaml").data["slaves"]["superheat"]["parameters"]["fluid"]
