@@ -40,6 +40,14 @@ PATCHES = (
         r"\0; \1)",
     ),
     Patch(
+        "it judges a guess by the scale of an earlier solution, so that after one wild trial every guess passes",
+        "simulation/solver/nonlinearSolverHomotopy.c",
+        "error_f_sqrd_scaled",
+        "no stale scale",
+        r"\|\| error_f_sqrd_scaled < homotopyData->ftol_sqrd\*1e-4",
+        "/* no stale scale */",
+    ),
+    Patch(
         "its nonlinear solver extrapolates from trial points, and keeps all of them for ever",
         "simulation/solver/nonlinearSystem.c",
         "updateInitialGuessDB",
@@ -83,6 +91,14 @@ PATCHES = (
         r"\1 void *usualSolver = nonlinsys->solverData; jmp_buf *outerJump = threadData->mmc_jumper; \2 \3 "
         r"threadData->mmc_jumper = threadData->simulationJumpBuffer; nonlinsys->solved = NLS_FAILED; \4 "
         r"nonlinsys->solverData = usualSolver; threadData->mmc_jumper = outerJump; \5",
+    ),
+    Patch(
+        "its nonlinear solvers keep the memory of each trial, so that a hard solution takes gigabytes and then hangs",
+        "simulation/solver/nonlinearSolverH*.c",
+        "->residualFunc",
+        "omc_util_restore_pool_state",
+        r"\(?[a-zA-Z]+->residualFunc\)?\([^;]*;",
+        r"{ MemPoolState pool = omc_util_get_pool_state(); \0 omc_util_restore_pool_state(pool); }",
     ),
     Patch(
         "it crashes as it reports a guess that is no number",
