@@ -99,14 +99,14 @@ def by_outputs(path, name, libraries):
         options += f"variableFilter={session.quoted('|'.join(map(re.escape, ours.columns)))}"
         for tearing in TEARINGS:
             calls = [*loading(Library(locate(str(path), name), libraries)), f'setCommandLineOptions("{tearing}")']
-            calls += [f"done := simulate({name}, {options})", 'writeFile("seconds", String(done.timeSimulation))']
-            session.run(calls, Path(folder), "simulating")
+            session.run([*calls, f"simulate({name}, {options})"], Path(folder), "simulating")
             with suppress(OSError, ValueError):
                 if len(theirs := pd.read_csv(Path(folder, "it_res.csv")).dropna()) >= ROWS:
                     break
         else:
             return "no reference", "OpenModelica cannot simulate it"
-        shares, seconds = differences(ours, theirs, 1), float(Path(folder, "seconds").read_text())
+        seconds = float(re.search(r"timeSimulation = ([\d.e-]+)", Path(folder, "printed.txt").read_text())[1])
+        shares = differences(ours, theirs, 1)
     detail = (
         f"{shares.idxmax()} is off by {shares.max():.1e}; {result.summary['stepping_s']:.3g} s beside {seconds:.3g} s"
     )
