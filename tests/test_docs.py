@@ -13,6 +13,8 @@ from cosim.master.planning.plan import Plan
 from cosim.scenario.loading import load
 from tests import commands
 
+pytestmark = pytest.mark.slow
+
 PAGES = [commands.ROOT / "README.md", *sorted((commands.ROOT / "docs").glob("*.md"))]
 
 

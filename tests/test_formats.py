@@ -46,6 +46,7 @@ def released():
     shutil.copytree(V1.with_name("947ed1d"), ".", dirs_exist_ok=True)
 
 
+@pytest.mark.slow
 def test_a_working_day_that_was_cut_on_the_earlier_machine_goes_on_with_all_that_it_had_learned(released):
     stored, maps = parse(Path("cut/learned.yaml").read_text(), "")[0]["slaves"], rgpm.load("cut/map.json")
     taken = cosim.run("day.yaml", resume="cut", out="again", until="5 h", plots=False)
@@ -59,18 +60,21 @@ def test_a_working_day_that_was_cut_on_the_earlier_machine_goes_on_with_all_that
     assert len(result.frame) == len(whole) and result.metrics.error["test"] < 0.3 and result.summary["alarms"] == []
 
 
+@pytest.mark.slow
 def test_a_state_and_a_learned_file_that_a_fault_had_spoiled_heal(released):
     assert cosim.run("spoiled.yaml", resume="spoiled", out="on", plots=False).metrics.error["later"] < 0.2
     again = cosim.run({"extends": ["day.yaml", "spoiled/learned.yaml"]}, {"inputs.seek": False, "duration": "8 h"})
     assert again.metrics.settled_error["second"] < 0.15
 
 
+@pytest.mark.slow
 def test_the_field_controller_resumes_bit_for_bit(released):
     whole = cosim.run("day.yaml", {"duration": "3 h"})
     cosim.run("day.yaml", {"duration": "3 h"}, until=5000, out="own", plots=False)
     assert cosim.run("day.yaml", {"duration": "3 h"}, resume="own", plots=False).frame.equals(whole.frame)
 
 
+@pytest.mark.slow
 def test_a_program_for_the_earlier_c_compiles_and_takes_over_its_stored_block(released):
     cosim.deploy_controller("day.yaml", "deployed", {"duration": 600}, all_platforms=False)
     run_compiler(Path(), ["-Ideployed/c", "main.c", "deployed/c/controller.c", "-lm", "-o", "main"])

@@ -1,11 +1,14 @@
 import pickle
 from importlib import import_module
 
+import pytest
+
 import cosim.native
 import rgpm.native
 from rgpm.native.library import Library
 
 
+@pytest.mark.slow
 def test_a_structs_record_has_the_size_and_the_offsets_that_the_compiler_gives_it(tmp_path):
     structs = cosim.native.LIBRARY.structs
     places = {f"sizeof({name})": struct.dtype.itemsize for name, struct in structs.items()}

@@ -16,6 +16,7 @@ def measured(**parameters):
     return cosim.run({"step": 1, "duration": 1, "slaves": {"meter": {"type": "superheat", "parameters": parameters}}})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fluid", [*catalogue.SHIPPED, "R152A"])
 def test_the_tables_are_coolprops(fluid):
     record = table.table(fluid)
@@ -46,6 +47,7 @@ def test_the_tables_reach_from_freezers_to_dryers(fluid, dew):
     assert result.frame["meter.dT_SH"].iloc[-1] == pytest.approx(7, abs=0.01) and not result.summary["alarms"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["r-22", "R 455a"])
 def test_other_fluids_come_from_coolprop_however_they_are_spelt(name):
     exact = PropsSI("P", "T", 270, "Q", 1, "R22" if name == "r-22" else "R455A.mix")

@@ -8,12 +8,14 @@ from rgpm import study
 from tests.benchmarks.bands import covered
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 def test_the_regressor_passes_scikit_learns_checks():
     outcomes = {check["check_name"]: check["status"] for check in check_estimator(rgpm.RGPmRegressor())}
     assert outcomes["check_regressors_train"] == "passed" and set(outcomes.values()) <= {"passed", "skipped"}
 
 
+@pytest.mark.slow
 def test_without_tuning_it_beats_the_papers_best_variant():
     runs, s1 = 150, dict(zip(study.CHECKPOINTS, study.curve("S1", 150).rmse, strict=True))
     for k, share in ((5, 1), (10, 1), (20, 0.5), (50, 1)):
@@ -66,12 +68,14 @@ def test_the_bank_forgets():
     assert model.predict([0.5])[0] == pytest.approx(1.5, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inputs", [2, 4, 5])
 def test_the_band_holds_the_truth_where_the_basis_is_coarse(inputs):
     shares, widths = np.array([covered(seed, inputs, 1000, noise) for seed, noise in enumerate((0.01, 0.01, 0.1))]).T
     assert shares.mean() > 0.85 and np.median(widths) < 2.5
 
 
+@pytest.mark.slow
 def test_a_weight_counts_as_so_many_samples_also_after_saving():
     rng = np.random.default_rng(3)
     X, weights = rng.random((40, 2)), rng.integers(0, 4, 40)

@@ -7,6 +7,8 @@ import pytest
 
 from tests.commands import rgpm
 
+pytestmark = pytest.mark.slow
+
 EXPECTED = {
     "S0": [1.90, 1.66, 1.17, 0.74, 0.45, 0.106],
     "S1": [1.21, 0.90, 0.50, 0.30, 0.19, 0.080],

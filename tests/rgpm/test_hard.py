@@ -44,6 +44,7 @@ def test_hard_mode_holds_against_contradicting_data(seed, monotonic, points, len
     assert model.worst_violation(refine=10) is None
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), signs, st.integers(1, 300))
 def test_the_bank_holds_against_contradicting_data(seed, monotonic, count):
     model = rgpm.Bank(monotonic, bounds=(-1, 1.5))

@@ -107,6 +107,7 @@ def test_a_sheet_is_chosen_by_name_in_new_and_old_workbooks():
             Table(file)
 
 
+@pytest.mark.slow
 def test_fit_reports_what_it_leaves_out_and_names_an_input_that_never_moves():
     Path("t.csv").write_text("x,z,y\n1,4,10\n2,4,-9999\n3,4,30\n4,4,40\n")
     done = commands.rgpm("fit", "t.csv", "--x", "x", "--y", "y", "--out", "m.json", "--no-plots")

@@ -143,6 +143,7 @@ def test_large_length_scales_agree_with_batch_regression(length_scale):
     np.testing.assert_allclose(model.predict(x), K @ np.linalg.solve(K + 0.01 * np.eye(40), y), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_ten_million_updates_keep_the_batch_answer():
     random, model = np.random.default_rng(0), rgpm.RGP([(0, 1)], 8, 300, 10, 0.1)
     counts, sums = np.zeros(8), np.zeros(8)
@@ -210,6 +211,7 @@ def test_copies_are_independent():
         np.testing.assert_array_equal(other.mean, model.mean)
 
 
+@pytest.mark.slow
 def test_rgpm_stands_alone():
     code = """
 import sys, rgpm

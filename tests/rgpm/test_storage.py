@@ -10,6 +10,7 @@ RANGES = [(0, 1), (0, 1)]
 LABELS = {"names": ["speed", "überhitzung"], "units": ["Hz", "K"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [

@@ -74,6 +74,7 @@ def test_set_overrules_the_phases_and_then_gives_their_value_back(engine):
     np.testing.assert_allclose(frame["c.y"], np.where(ACTS, 0, TRUE))
 
 
+@pytest.mark.slow
 @ENGINES
 def test_faults_reach_an_fmus_parameter_and_its_unconnected_input(engine):
     faults = {"warm": {"at": "p.T_U", "kind": "set", "value": "25 degC", "from": 1, "for": 1}}
@@ -106,6 +107,7 @@ def test_a_fault_adds_no_delay_and_changes_nothing_outside_its_window():
     assert faulty["plant.u_E"][faulty.time >= 15].nunique() == 1
 
 
+@pytest.mark.slow
 @given(st.sampled_from([*KINDS, "noise", "set"]), st.integers(1, 99))
 def test_a_run_that_is_cut_anywhere_goes_on_bit_for_bit(tmp_path_factory, kind, cut):
     fault = KINDS[kind][0] if kind in KINDS else {"kind": kind, "value": 2}
@@ -141,6 +143,7 @@ def test_a_slip_is_refused_before_anything_runs(fault, said):
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_a_fault_and_draws_every_metric():
     from cosim.results import figures
 
@@ -152,6 +155,7 @@ def test_a_sweep_varies_a_fault_and_draws_every_metric():
     assert [ax.get_ylabel() for ax in drawn.axes] == list(metrics)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="needs a pseudo-terminal")
 def test_a_device_gets_no_fault_without_consent():
     write = {"u": {"holding": 0, "type": "uint16", "safe": 0}}

@@ -32,6 +32,7 @@ def scenario(**more):
     } | more
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["compiled", "fmpy"])
 @pytest.mark.parametrize(
     ("metric", "a", "b", "whole", "only_b"),
@@ -117,6 +118,7 @@ def test_a_slip_is_refused(requirement, said):
         cosim.check(scenario(require={"r": requirement}))
 
 
+@pytest.mark.slow
 def test_an_unmet_requirement_gives_exit_3_and_a_report_that_opens_with_it():
     require = {"<short>": {"kind": "longest_above", "signal": "x", "limit": 1, "at_most": "2 s"}}
     faults = {"f": {"at": "s.u", "kind": "stuck", "from": 2, "for": 1}}
@@ -133,6 +135,7 @@ def test_an_unmet_requirement_gives_exit_3_and_a_report_that_opens_with_it():
     commands.cosim("run", "s.yaml", "--set", "require.<short>.at_most=3", "--no-plots")
 
 
+@pytest.mark.slow
 def test_null_removes_a_variant_and_plus_combines_two():
     document = load({"extends": "working_day", "variants": {"without_learning": None, "new": None}})
     assert list(document.data["variants"]) == ["ours", "without_map", "new"]
@@ -140,6 +143,7 @@ def test_null_removes_a_variant_and_plus_combines_two():
     assert both["connect"]["protection.wanted"] == "rival.u_E" and list(both["faults"]) == ["valve"]
 
 
+@pytest.mark.slow
 def test_no_gains_are_reported_of_a_controller_that_did_nothing():
     short = {"duration": 3000}
     assert "gain" in str(cosim.run("working_day", short).summary["known"])

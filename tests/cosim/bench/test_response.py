@@ -14,6 +14,7 @@ from tests import commands
 LAG = {"step": 0.01, "duration": 30, "slaves": {"s": {"type": "sensor", "parameters": {"lag": 2, "u": 1}}}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["compiled", "fmpy"])
 def test_a_first_order_lag_also_under_noise(engine):
     wanted = np.array([0.02, 0.08, 0.4])
@@ -32,6 +33,7 @@ def loop(**changes):
     return {"step": 0.02, "duration": 100, "slaves": slaves, "connect": connect}
 
 
+@pytest.mark.slow
 def test_the_margins_of_a_known_loop():
     def opened(w):
         return 1.5 * (1 + 1 / (4j * w)) * np.exp(-1j * w) / (1 + 3j * w)

@@ -32,6 +32,7 @@ variants:
 """
 
 
+@pytest.mark.slow
 def test_it_writes_a_table_junit_and_a_report_and_each_command_repeats_its_run():
     Path("my loop.yaml").write_text(SCENARIO)
     arguments = ["my loop.yaml", "--draws", 12, "--seeds", 2, "--set", "inputs.x=1.0 K", "--out", "out"]
@@ -50,6 +51,7 @@ def test_it_writes_a_table_junit_and_a_report_and_each_command_repeats_its_run()
     commands.cosim("verify", "my loop.yaml", "--variant", "fixed", "--no-plots")
 
 
+@pytest.mark.slow
 def test_a_run_that_fails_is_an_error_and_never_a_pass():
     Path("s.yaml").write_text(
         "extends: rigs/evaporator.yaml\nduration: 20 s\nrequire: {r: {kind: max, signal: u_C, at_most: 100}}\n"
@@ -60,6 +62,7 @@ def test_a_run_that_fails_is_an_error_and_never_a_pass():
     assert "failed at t" in ElementTree.parse("out/junit.xml").find(".//error").get("message")
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_verdicts():
     from distributed import LocalCluster
 
@@ -116,6 +119,7 @@ def test_a_drawn_machine_brings_its_fluid_and_yields_to_an_override():
     ]
 
 
+@pytest.mark.slow
 def test_seeds_vary_the_working_day():
     errors = {cosim.run("working_day", {"duration": 900, "seed": seed}).metrics.error.item() for seed in (1, 2, 3, 1)}
     assert len(errors) == 3

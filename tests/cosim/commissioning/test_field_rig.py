@@ -13,6 +13,8 @@ from tests.benchmarks.commissioning import LAPS, TRUTH, day, lowest_once_dry, sc
 from tests.commands import cosim as command
 from tests.commissioned import commissioned
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def files(tmp_path_factory):

@@ -13,6 +13,8 @@ from tests.benchmarks.logs import first_shift
 from tests.benchmarks.machines import under_pi
 from tests.logged import PLAIN_PI, fluid_of, logged
 
+pytestmark = pytest.mark.slow
+
 machine_and_log = cache(lambda: logged(3, hours=6))
 
 

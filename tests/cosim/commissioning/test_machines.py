@@ -46,6 +46,7 @@ def first_with(*wanted):
     return next(seed for seed in range(100) if fits(family.draw_machine(seed)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["switched", "pulsed", "p_suction"])
 def test_each_kind_of_machine_runs_as_init_wrote_it_and_calibration_gives_a_head_start(kind):
     plain = cosim.init("Machine", "machine.yaml", draw=first_with(kind))
@@ -57,6 +58,7 @@ def test_each_kind_of_machine_runs_as_init_wrote_it_and_calibration_gives_a_head
     )
 
 
+@pytest.mark.slow
 def test_a_narrowed_range_holds_in_the_experiment_and_in_the_phases():
     path = cosim.init(out="rig.yaml", draw=3).path
     path.write_text(path.read_text().replace("slowest: 27.5", "slowest: 42").replace("fastest: 70", "fastest: 55"))
@@ -69,6 +71,7 @@ def test_a_narrowed_range_holds_in_the_experiment_and_in_the_phases():
     assert errors["ours"] < errors["pi"]
 
 
+@pytest.mark.slow
 def test_a_valve_that_is_not_connected_is_refused_by_cause():
     cosim.init(out="rig.yaml", draw=3)
     Path("loose.yaml").write_text("extends: rig.yaml\nconnect: {plant.u_E: null}\n")

@@ -12,6 +12,8 @@ from cosim.scenario.loading import load
 from tests import mixed_fmu
 from tests.commands import cosim as command
 
+pytestmark = pytest.mark.slow
+
 
 def calibrated(path):
     return {

@@ -14,6 +14,8 @@ from cosim.slaves.inspection import explained
 from cosim.slaves.registry import BUILT_IN
 from tests import commands
 
+pytestmark = pytest.mark.slow
+
 HOUR = 3600
 
 

@@ -130,6 +130,7 @@ def test_the_pi_is_the_textbook_one_and_does_not_wind_up():
     assert u[[0, 2, 99, 100]].tolist() == pytest.approx([0.3, 0.5, 1, 0.8], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["paper_experiment", "propane_rig"])
 def test_the_shipped_constant_alpha_is_the_best_one(name):
     alpha = load(name).data["slaves"]["controller"]["parameters"]["alpha"]
@@ -140,6 +141,7 @@ def test_the_shipped_constant_alpha_is_the_best_one(name):
     assert best < min(low, high)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1, 6))
 def test_the_papers_experiment(seed):
     phases = cosim.run("paper_experiment", {"seed": seed}).summary["phases"]
@@ -160,6 +162,7 @@ def test_the_learner_and_its_plain_twin_equal_the_library_on_the_same_samples():
     assert last["learner.alpha"] == pytest.approx(result.maps["learner"].predict([last.u_C, last.y2_d])[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["gated", "joint"])
 def test_learning_while_applying(variant):
     result, alone = (cosim.run("learn_and_apply", variant=name) for name in (variant, "integrator_only"))
@@ -203,6 +206,7 @@ def test_the_joint_learner_needs_no_steady_state():
     np.testing.assert_allclose(joint.maps["learner"].predict([[u, 13] for u in u_C]), truth, atol=0.015)
 
 
+@pytest.mark.slow
 def test_forgetting_follows_fouling():
     forgetting, remembering = (
         cosim.run("fouling", variant=name).summary["phases"]["lap_4"] for name in ("forgetting", "remembering")
@@ -227,6 +231,7 @@ def test_two_loops_hold_both_outputs():
     np.testing.assert_allclose(settled["plant.dh_SH"] / 1e3, settled.y2_d, atol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["gated", "joint"])
 @pytest.mark.parametrize("port", ["y2", "T_evap"])
 def test_a_sensor_that_drops_out_poisons_nothing(variant, port):
@@ -242,6 +247,7 @@ def test_a_sensor_that_drops_out_poisons_nothing(variant, port):
     assert np.isfinite(result.maps["learner"].mean).all()
 
 
+@pytest.mark.slow
 def test_wrong_parameters_and_more_noise_leave_it_stable():
     from tests.benchmarks import robustness
 

@@ -45,6 +45,7 @@ def linear(rate, delay, time, **more):
     return load(scenario | {"inputs": {"u_C": "50 Hz", "factor": 1}, "duration": 4000}).overridden(more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "delay", "time"), [(8, 4, 15), (2, 12, 60), (0.8, 24, 150)])
 def test_it_identifies_a_known_plant_and_keeps_the_stated_margin_on_it(rate, delay, time):
     result = cosim.run(linear(rate, delay, time), {"duration": 4000 + 150 * delay, "record.signals": ["controller.*"]})
@@ -74,6 +75,7 @@ def test_it_backs_off_when_the_machine_changes_and_learns_nothing_from_the_hunti
     assert hunting.loc[4000:].any() and not frame["learner.samples"].diff().shift(-1)[hunting].any()
 
 
+@pytest.mark.slow
 def test_learning_pays_on_a_whole_machine_with_no_calibration():
     document = machine(3)
     ours, fixed, pi = score(document), score(document, {"inputs.learn": False}), score(under_pi(document))
@@ -81,6 +83,7 @@ def test_learning_pays_on_a_whole_machine_with_no_calibration():
     assert (ours[:, WET] < 1).all() and (ours[:, STROKES] < 9).all()
 
 
+@pytest.mark.slow
 def test_seek_comes_close_to_the_lowest_stable_superheat_and_gains_cop():
     result = cosim.run("working_day", {"inputs.seek": True})
     test, plain = result.summary["phases"]["test"], cosim.run("working_day").summary["phases"]["test"]
@@ -98,6 +101,7 @@ def test_a_defrost_holds_its_opening_pauses_learning_and_hands_over_without_a_bu
     assert result.summary["counts"]["protection"]["defrosts"] == 1
 
 
+@pytest.mark.slow
 def test_what_it_has_learned_outlasts_a_restart():
     first = cosim.run("working_day", {"duration": 28800}, out="day", plots=False).summary["phases"]["first"]
     Path("again.yaml").write_text("extends: [working_day, day/learned.yaml]\nduration: 14400\n")
@@ -112,6 +116,7 @@ def test_the_day_counts_energy_and_cop_as_the_rows_do():
     assert result.summary["phases"]["first"]["energy"] == pytest.approx(electric * 0.1 / 3.6e6)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.lists(st.tuples(st.sampled_from(["T", "p", "p_cond", "fan", "n"]), st.integers(0, 500)), max_size=6))
 def test_a_nan_never_sticks(drop_outs):
@@ -155,6 +160,7 @@ class DeadBandPlant(LinearPlant):
         super().advance(time, inputs | {"u_E": self.stem})
 
 
+@pytest.mark.slow
 def test_calibration_takes_a_valve_with_a_dead_band_and_refuses_one_that_does_nothing():
     Path("band.yaml").write_text(
         dump(

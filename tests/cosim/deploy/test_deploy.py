@@ -18,6 +18,8 @@ from rgpm.native.compiler import run_compiler
 from tests.commands import cosim as command
 from tests.commissioned import commissioned
 
+pytestmark = pytest.mark.slow
+
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Wdouble-promotion", "-Werror", "-pedantic", "-ffp-contract=off", "-Iout/c"]
 MAIN = """#include <stdio.h>
 #include "controller.h"

@@ -42,6 +42,7 @@ def unit(folder, changes=SHORT, serial=0, **options):
     return library
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["working_day", "learn_and_apply"])
 def test_single_precision_is_proven_strict_and_free_of_doubles(name):
     told = command("deploy", name, "--precision=single", "--out=out", "--platforms=native", "--set=duration=900").stdout
@@ -59,6 +60,7 @@ def test_single_precision_is_proven_strict_and_free_of_doubles(name):
     )
 
 
+@pytest.mark.slow
 def test_the_proof_of_single_precision_can_fail(monkeypatch):
     monkeypatch.setattr(
         precision, "_single", lambda token, same=precision._single: same(token).replace("273.15f", "272.15f")
@@ -75,6 +77,7 @@ def test_a_slow_lag_arrives_in_single_precision():
     assert subprocess.run(["./lag"], check=False).returncode == 0
 
 
+@pytest.mark.slow
 def test_the_header_does_not_follow_what_is_recorded_or_plotted():
     other = {"record.signals": ["controller.doubt", "learner.load"], "plot": [["controller.T_d"]], "metrics": None}
     for folder, changes in (("a", SHORT), ("b", SHORT | other)):
@@ -83,6 +86,7 @@ def test_the_header_does_not_follow_what_is_recorded_or_plotted():
     assert cosim.run("b/scenario.yaml").frame["controller.doubt"].iloc[-1] == pytest.approx(0.5, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_block_is_taken_only_by_its_own_machine_configuration_and_unit():
     own = unit("own", serial=70000)
     own.controller_store(own.c, block := ctypes.create_string_buffer(own.size()))
@@ -100,6 +104,7 @@ def test_a_block_is_taken_only_by_its_own_machine_configuration_and_unit():
         cosim.learned("working_day", "own.bin", machine="HP9")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", ["single", "double"])
 def test_a_write_that_is_cut_off_loses_only_itself_and_a_block_goes_to_yaml_and_back(width):
     c, rng = unit("out", precision=width), np.random.default_rng(1)
@@ -150,6 +155,7 @@ def test_lost_steps_add_up_until_a_standstill_homes_the_motor():
     assert off[30] == pytest.approx(15 * 0.4 * 0.02, rel=0.05) and abs(off[32]) < 1 / 480
 
 
+@pytest.mark.slow
 def test_init_finds_the_steps_and_the_discharge_and_the_limit_holds():
     rating = "{source: 7 degC, sink: 35 degC, speed: 50 Hz, heat: 6 kW, COP: 4.7}"
     parts = "compressor: {speeds: [25 Hz, 110 Hz]}, valve: {steps: 350}"
@@ -175,6 +181,7 @@ def test_the_valve_opens_after_a_stop_and_then_shuts():
     assert (valve[430:570] == 0.6).all() and (valve[620:] == 0).all()
 
 
+@pytest.mark.slow
 def test_a_motor_that_loses_steps_and_is_never_homed_raises_an_alarm():
     slaves = {"stepper": {"type": "stepper", "parameters": {"steps": 480}}}
     slaves["motor"] = {"type": "motor", "parameters": {"steps": 480, "loses_closing": 0.2}}

@@ -23,6 +23,8 @@ from tests import commands, mixed_fmu
 from tests.commissioned import commissioned
 from tests.tiny_fmu import tiny
 
+pytestmark = pytest.mark.slow
+
 protocols = pytest.mark.parametrize("protocol", ["modbus", "opcua"])
 
 

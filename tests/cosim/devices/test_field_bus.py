@@ -21,6 +21,8 @@ from cosim.scenario.loading import load
 from tests import commands
 from tests.cosim.devices.test_devices import serving
 
+pytestmark = pytest.mark.slow
+
 SAFE = {10: 70, 11: 0}
 
 

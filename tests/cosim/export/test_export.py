@@ -15,6 +15,8 @@ from cosim.fmi.archive import Archive
 from rgpm.native.compiler import run_compiler
 from tests.commands import cosim as command
 
+pytestmark = pytest.mark.slow
+
 MODEL = """model Own "A user's model"
   connector Pin
     Real v;

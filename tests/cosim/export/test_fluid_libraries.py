@@ -70,6 +70,7 @@ CONSTRUCTS = {
 }
 
 
+@pytest.mark.slow
 def test_each_construct_is_right_in_a_valid_fmu(openmodelica):
     """They share one model, since an export takes long."""
     parts = [
@@ -95,6 +96,7 @@ def test_with_pip_alone_a_record_of_two_media_is_refused():
         exported(text)
 
 
+@pytest.mark.slow
 def test_a_large_stiff_model_agrees_with_scipy_and_resumes():
     n = 40
     fmu = exported(
@@ -121,6 +123,7 @@ def test_a_large_stiff_model_agrees_with_scipy_and_resumes():
         assert cosim.run(scenario, resume=interface, plots=False).frame.equals(rows)
 
 
+@pytest.mark.slow
 def test_a_matrix_is_given_to_an_fmu_that_has_only_its_elements():
     fmu = exported("model M parameter Real k[2, 2] = fill(0, 2, 2); output Real y = {1, 10}*k*{1, 100}; end M;")
     assert last(fmu, k=[[1, 2], [3, 4]]) == 1 + 200 + 30 + 4000
@@ -163,6 +166,7 @@ def working_in(folder):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("victim", "sign", "said"),
     [("omc", signal.SIGKILL, "was killed"), ("us", signal.SIGINT, ""), ("us", signal.SIGKILL, "")],

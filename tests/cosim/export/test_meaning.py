@@ -16,6 +16,8 @@ from cosim.export.openmodelica import session
 from tests import meanings
 from tests.commands import cosim as command
 
+pytestmark = pytest.mark.slow
+
 DECAY = "model M parameter Real k = 2; output Real y(start=1, fixed=true); equation der(y) = -k*y; end M;"
 THERMOSTAT = """model M output Real y(start=20, fixed=true); output Boolean on(start=false, fixed=true);
 equation on = y < 21 or pre(on) and y < 23; der(y) = if on then 0.5 else -0.25; end M;"""

@@ -46,6 +46,7 @@ def test_what_the_front_end_would_mistake_is_refused(body, said):
         value_of(body)
 
 
+@pytest.mark.slow
 def test_two_media_and_modified_short_classes_are_right():
     body = (
         f"{BASE} {PIPE} {PART} {SCALE} package Q extends P(a = 5); end Q; package R = P(a = 8);"
@@ -78,6 +79,7 @@ def family_of_media(draw):
     return body + "output Real y = z1 + 2*z2;", total
 
 
+@pytest.mark.slow
 def test_random_families_of_packages_are_right_or_refused():
     right = 0
     for seed in range(12):

@@ -12,6 +12,8 @@ from scipy.optimize import brentq
 
 import cosim
 
+pytestmark = pytest.mark.slow
+
 Y = "output Real y(start=0, fixed=true);"
 ONE = "(start=1, fixed=true)"
 MODELS = {  # each gives y at t = 2, in steps of 1 s

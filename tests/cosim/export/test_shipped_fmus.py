@@ -26,6 +26,7 @@ RELEASED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", list(shipped.fmus()))
 def test_it_is_valid_and_complete(name):
     path = shipped.fmus()[name]
@@ -39,6 +40,7 @@ def test_a_released_fmu_never_changes_since_saved_states_depend_on_it(name):
     assert hashlib.sha256(shipped.fmus()[name].read_bytes()).hexdigest().startswith(RELEASED[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", list(shipped.fmus()))
 def test_it_does_what_its_sources_say(name):
     fresh = cosim.export_fmu(name, "fresh.fmu", backend="builtin", all_platforms=False)
@@ -111,6 +113,7 @@ def rates(time, state, u_E, u_C):
     return (m_E * 249e3 - m_C * h_out + alpha * 200 * (293.15 - T) - (m_E - m_C) * h) / (2e-3 * rho), (m_E - m_C) / 2e-3
 
 
+@pytest.mark.slow
 def test_the_evaporator_agrees_with_scipy():
     valve, speed = [0.6, 0.45, 0.75], [50, 35, 65]
     frame = open_loop(

@@ -18,6 +18,7 @@ def run(path):
     return cosim.run({"step": 0.1, "duration": 1, "slaves": {"plant": {"fmu": str(path)}}})
 
 
+@pytest.mark.slow
 def test_sources_are_compiled_once(monkeypatch):
     path = mixed_fmu.repacked(EVAPORATOR, "s.fmu", lambda name, data: None if name.startswith("binaries") else data)
     assert run(path).frame.iloc[-1].tolist() == pytest.approx(run(EVAPORATOR).frame.iloc[-1].tolist(), rel=1e-9)

@@ -24,6 +24,7 @@ def fed(slave, value, port="u", **options):
     return cosim.run(system({"a": slave}, {f"a.{port}": "x"}, inputs={"x": value}), **options).frame["a.y"].iloc[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "base", "more", "given", "right"),
     [
@@ -66,6 +67,7 @@ def test_an_integer_that_does_not_fit_is_refused(engine):
         fed(slave | {"parameters": {"n": 2**31}}, 0)
 
 
+@pytest.mark.slow
 @engines
 def test_an_fmu_that_must_be_alone_gets_a_process(engine):
     can = f'{STATE} canBeInstantiatedOnlyOncePerProcess="true"'
@@ -79,6 +81,7 @@ def test_an_fmu_that_must_be_alone_gets_a_process(engine):
     assert last["a.y"] != last["b.y"] and (last["a.x"], last["b.x"]) == (2, 4)
 
 
+@pytest.mark.slow
 def test_two_python_fmus_with_one_module_name_stay_apart():
     for name, value in (("a", 3), ("b", 4)):
         Path(name).mkdir()
@@ -193,6 +196,7 @@ def test_a_local_that_may_lag_is_named_by_the_run(caplog):
     assert "(der(x), w)" in caplog.text and "lag" in caplog.text
 
 
+@pytest.mark.slow
 def test_an_fmu_runs_by_its_default_experiment():
     tiny("My.Model", Y="m->time", experiment='startTime="1" stopTime="3" stepSize="0.5"')
     command("run", "My.Model.fmu", "--out", "out", "--no-plots")

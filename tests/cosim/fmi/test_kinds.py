@@ -19,6 +19,7 @@ KINDS = [
 every_kind = pytest.mark.parametrize(("fmi", "interface", "engine"), KINDS)
 
 
+@pytest.mark.slow
 @every_kind
 def test_types_events_and_timing(fmi, interface, engine):
     overrides = {

@@ -43,6 +43,7 @@ def kept():
     return summary, frame
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("slave", "what", "engine", "reason", "said", "last"),
     [
@@ -71,6 +72,7 @@ def test_a_slaves_fault(slave, what, engine, reason, said, last):
         assert rgpm.load("out/map.json").samples > 0
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
 def test_a_signal(name):
@@ -80,12 +82,14 @@ def test_a_signal(name):
     assert AT <= frame.time.iloc[-1] == summary["stop"]["time"] < 165 and rgpm.load("out/map.json").samples > 0
 
 
+@pytest.mark.slow
 @posix
 def test_the_run_closes_its_files_when_the_command_is_killed():
     commands.cosim("run", "s.yaml", "--out", "out", expect=-9, **scenario_with(python("SIGKILL")))
     assert kept()[0]["status"] == "interrupted"
 
 
+@pytest.mark.slow
 @posix
 def test_a_disk_that_takes_no_more():
     import resource
@@ -116,6 +120,7 @@ def test_a_rerun_keeps_earlier_results_unless_told_otherwise():
     assert Path("out/maps/mine.json").exists() and not Path("out/earlier/3").exists()
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_do_not_collide():
     for process in [commands.start("cosim", "run", "quickstart", "--no-plots") for _ in range(2)]:
         commands.finish(process)

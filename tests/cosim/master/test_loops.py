@@ -67,6 +67,7 @@ def test_a_loop_without_a_solution_is_an_error():
         cosim.run(system({"a": block("gain", offset=1), "b": block("gain")}, RING))
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 def test_random_networks_of_sums_solve_their_linear_system(seed):
     random = np.random.default_rng(seed)

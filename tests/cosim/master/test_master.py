@@ -58,6 +58,7 @@ def shipped_runs():
     ] + [("bad_days", "pi")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "variant"), shipped_runs())
 def test_the_engines_agree(name, variant):
     short = {"duration": 4000} if "day" in name else None  # past its first defrost
@@ -100,6 +101,7 @@ def test_metrics_count_every_step_whatever_is_recorded():
     assert low == pytest.approx(0.01 * (error < -1).sum()) and low > 0
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_run():
     def peak(duration):
         tracemalloc.start()
@@ -128,6 +130,7 @@ def test_stepping_from_python_gives_the_rows_of_a_run(engine):
     )
 
 
+@pytest.mark.slow
 def test_pacing_never_runs_ahead_and_counts_late_cycles():
     result = cosim.run(
         {"step": 0.05, "duration": 1, "slaves": {"s": python("Trouble", what="wait", at=0.2)}}, realtime=True
@@ -135,6 +138,7 @@ def test_pacing_never_runs_ahead_and_counts_late_cycles():
     assert result.summary["stepping_s"] >= 1 and result.summary["realtime"]["missed_deadlines"] >= 5
 
 
+@pytest.mark.slow
 def test_the_controller_and_the_learner_see_no_truth():
     hidden = ("alpha", "Q_evap", "h_evap", "rho_evap", "evaporator.")
     for name, variant in shipped_runs():

@@ -20,6 +20,7 @@ def rows(folder):
     return Path(folder, "results.csv").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["fmpy", "compiled"])
 def test_a_cut_run_gives_the_rows_of_the_whole_bit_for_bit(engine):
     options = {"engine": engine, "plots": False}
@@ -34,6 +35,7 @@ def test_a_cut_run_gives_the_rows_of_the_whole_bit_for_bit(engine):
         assert second.summary["phases"][name] == pytest.approx(metrics, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["contest_propane", "fouling"])
 def test_every_learner_goes_on_in_another_folder(name):
     variant = "learning" if "learning" in load(name).data.get("variants", {}) else None
@@ -44,6 +46,7 @@ def test_every_learner_goes_on_in_another_folder(name):
     assert cosim.load_result("a").frame.time.iloc[-1] == 77.77
 
 
+@pytest.mark.slow
 def test_model_exchange_and_the_figures_go_on():
     slave = tiny("A", STATE, Y="m->x", DX="sin(9 * m->time) - m->x") | {"interface": "me"}
     Path("s.yaml").write_text(json.dumps(system({"a": slave})))
@@ -52,6 +55,7 @@ def test_model_exchange_and_the_figures_go_on():
     assert pd.read_parquet("cut/results.parquet").equals(cosim.run("s.yaml").frame)
 
 
+@pytest.mark.slow
 def test_a_killed_run_goes_on_from_its_checkpoint():
     kill = 'if (t == 1.25 && !remove("fuse")) abort()'
     Path("s.yaml").write_text(json.dumps(system({"a": tiny("A", STATE, Y="m->x", DX="1 + m->x", STEP=kill)})))
@@ -91,6 +95,7 @@ def test_a_state_of_version_1_goes_on():
     np.testing.assert_allclose(result.frame, cosim.run(STORED / "scenario.yaml").frame, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["crash", "hang"])
 def test_metrics_and_the_latest_map_outlive_an_fmu(fault):
     def run(what):

@@ -22,6 +22,7 @@ def trace(simulation, count, names):
     return np.array(rows).tobytes()
 
 
+@pytest.mark.slow
 @engines
 @settings(max_examples=4)
 @given(st.integers(0, 3000), st.integers(1, 700))
@@ -43,6 +44,7 @@ def test_a_restored_run_repeats_bit_for_bit(engine, before, count):
         assert trace(simulation, count, names) == first
 
 
+@pytest.mark.slow
 @engines
 @pytest.mark.parametrize("interface", ["cs", "me"])
 def test_the_field_controller_and_a_heat_pump_are_rewound(engine, interface):
@@ -81,6 +83,7 @@ def test_a_step_that_could_mean_two_things_is_refused(count, said):
         assert simulation.time == 30.05
 
 
+@pytest.mark.slow
 def test_a_class_in_memory_is_a_slave_here_and_in_another_process():
     def counting_by(size):
         class Counter:
@@ -103,6 +106,7 @@ def test_a_class_in_memory_is_a_slave_here_and_in_another_process():
             simulation.restore(kept)
 
 
+@pytest.mark.slow
 def test_gymnasium_accepts_the_environment():
     env = cosim.gym.Env("quickstart", {"u_C": (30, 70)}, ["plant.dh_SH"], lambda values: -values["u_C"], "1 s")
     with warnings.catch_warnings():

@@ -26,6 +26,7 @@ def run(slaves, connect):
     return cosim.run({"step": 0.1, "duration": 1, "slaves": slaves, "connect": connect}).frame
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interface", ["cs", "me"])
 def test_they_are_solved_through_a_loop_or_found_to_have_no_solution(fmus, interface):
     slaves = {name: {"fmu": fmu, "interface": interface} for name, fmu in fmus.items()}

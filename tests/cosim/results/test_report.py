@@ -49,6 +49,7 @@ def opened():
         assert complaints == []
 
 
+@pytest.mark.slow
 def test_a_million_rows_open_offline_zoom_and_keep_a_one_step_peak(opened):
     spike = {"table": [[7000, 14], [7000, 19], [7000.01, 19], [7000.01, 14]]}
     phases = [{"name": HOSTILE, "duration": 20, "inputs": {"learn": 1}}, {"name": "long", "duration": 9980}]
@@ -77,6 +78,7 @@ def test_a_million_rows_open_offline_zoom_and_keep_a_one_step_peak(opened):
     page.wait_for_function(f"{plot}._fullLayout.xaxis3.range[0] > 5000")
 
 
+@pytest.mark.slow
 def test_a_comparison_shows_each_variant(opened):
     commands.cosim("compare", "fouling", "--set", "duration=60", "--out", "out")
     page = opened("out/report.html")

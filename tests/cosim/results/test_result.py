@@ -9,6 +9,7 @@ import cosim
 from cosim.results.cycle import cycle_figure
 
 
+@pytest.mark.slow
 def test_a_result_is_brief_and_has_a_table_and_a_figure_in_words():
     result = cosim.run("working_day", {"duration": 12000})
     assert len(repr(result)) < 600 and "<table>" in result._repr_html_()

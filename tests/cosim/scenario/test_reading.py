@@ -37,6 +37,7 @@ def frame_of(content):
     return cosim.run("sub/s.yaml").frame
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "content",
     [
@@ -58,6 +59,7 @@ def test_a_scenario_as_people_save_it_runs_the_same(content):
     assert frame_of(content).equals(frame_of(CLEAN))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "said"),
     [
@@ -148,11 +150,13 @@ values = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(st.dictionaries(st.text("abc ä", min_size=1).map(lambda key: f"k{key}k"), values))
 def test_what_is_written_is_read_back(data):
     assert reader.parse(writer.dump(data), "text")[0] == data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["quickstart", "propane_rig", "two_loops"])
 @given(data=st.data())
 def test_any_value_anywhere_gives_a_plan_or_a_message(name, data):
@@ -163,6 +167,7 @@ def test_any_value_anywhere_gives_a_plan_or_a_message(name, data):
         assert Plan(load(document.data)).steps > 0
 
 
+@pytest.mark.slow
 def test_the_schema_is_current_and_accepts_every_shipped_file():
     schema = json.loads((shipped.SCENARIOS / "scenario.schema.json").read_text())
     assert schema["properties"].keys() == json_schema()["properties"].keys()

@@ -27,6 +27,7 @@ def test_a_slip_is_named_in_the_users_own_line(text, message):
         cosim.run(scenario(text))
 
 
+@pytest.mark.slow
 def test_a_slip_is_found_in_set_and_in_grid():
     for words in (["run", "--set", "inputs.u_c=40"], ["sweep", "--grid", "inputs.u_c=40,50"]):
         assert "Did you mean 'u_C'" in commands.cosim(*words, scenario(""), expect=2).stderr

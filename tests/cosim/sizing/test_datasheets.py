@@ -10,6 +10,8 @@ from cosim.sizing.steady import Steady
 from tests import commands, cycles
 from tests.cosim.sizing.test_heat_pump import held
 
+pytestmark = pytest.mark.slow
+
 SHEET = """\
 datasheet:
   fluid: R290

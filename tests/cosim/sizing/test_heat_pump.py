@@ -52,6 +52,7 @@ def imbalance(f):
     return abs(gained - (f.energy.iloc[-1] - f.energy.iloc[0])) / trapezoid(f.heat.abs(), f.time)
 
 
+@pytest.mark.slow
 def test_a_day_with_stops_defrosts_and_faults_keeps_its_mass_and_energy():
     faults = {
         "valve": {"at": "plant.u_E", "kind": "stuck", "value": 1, "from": "1 h", "for": "20 min"},
@@ -72,6 +73,7 @@ def test_a_day_with_stops_defrosts_and_faults_keeps_its_mass_and_energy():
 SPELLS = st.tuples(st.floats(0, 1), st.sampled_from([0, 0, 20, 50, 120]), st.booleans(), st.floats(250, 305))
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @example([(0, 120, True, 250), (0, 50, True, 305), (0, 50, False, 266)], 338, 0.9)  # nearly empty, and pumped dry
 @example([(0, 0, False, 250), (0, 20, False, 250), (0, 20, True, 250)], 295, 0)  # a defrost after pumping down
@@ -89,6 +91,7 @@ def test_no_treatment_breaks_the_balances(spells, sink, leak):
     assert imbalance(f) * trapezoid(f.heat.abs(), f.time) < 0.01 * moved  # as well as four rows a second can tell
 
 
+@pytest.mark.slow
 def test_flooded_its_discharge_cools_and_starved_it_heats_up():
     starved, usual, flooded, drowned = (open_loop({"u_E": u}, 5400, every=5400).iloc[-1] for u in (0.12, 0.31, 0.6, 1))
     assert 3 < usual.superheat < 12 and usual.liquid < 1e-4
@@ -113,6 +116,7 @@ def test_at_rest_the_pressures_meet_and_the_next_start_draws_the_liquid_that_has
     assert f.liquid[300 + seconds :].max() > 0.3 and again.heat == pytest.approx(before.heat, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_subcooling_follows_the_charge_and_a_leak_costs_capacity():
     loop, signals = sized("small_propane"), ["heat", "subcooling", "mass"]
     full, low, empty = (held(loop, 7, 35, 50, signals, {"slaves.plant.parameters.leak": x}) for x in (0, 0.15, 0.6))
@@ -129,6 +133,7 @@ def test_frost_comes_from_humid_air_and_goes_in_a_defrost():
     assert humid.heat[3599] < dry.heat[3599] and humid.heat[3700] < -1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["small_propane", "split", "gliding", "freezer", "booster"])
 def test_a_steady_state_is_the_one_that_coolprop_gives(name):
     """Only the sizes are taken over. Pressures, flow, power, heat and discharge are solved anew."""
@@ -164,6 +169,7 @@ def test_a_steady_state_is_the_one_that_coolprop_gives(name):
     assert 0.85 < size["condenser.G"] * (1 - ours["condenser.flooded"] ** 2) * (condenses - sink) / heat < 1.02
 
 
+@pytest.mark.slow
 def test_the_fmu_agrees_with_openmodelicas_simulation(openmodelica):
     """A quarter of an hour holds a flood, a defrost, a stop and a start."""
     Path("Trial.mo").write_text("""model Trial

@@ -72,6 +72,7 @@ def last(top, files=()):
 FIRST = component("a", bindings(inline(u='value="3"', k='value="2"')))
 
 
+@pytest.mark.slow
 def test_a_nested_system_with_units_and_transformations_and_its_scenario():
     inner = system(
         "box",

@@ -14,6 +14,8 @@ import cosim
 from cosim import shipped
 from tests import commands, mixed_fmu
 
+pytestmark = pytest.mark.slow
+
 GAIN = "slaves.controller.parameters.k_R"
 
 
