@@ -17,7 +17,7 @@ def start(program, *arguments, **options):
 def finish(process, expect=0):
     out, err = process.communicate(timeout=400)
     assert "Traceback" not in err, err
-    assert process.returncode == expect, out + err
+    assert process.returncode in (expect if isinstance(expect, tuple) else [expect]), out + err
     return subprocess.CompletedProcess(process.args, process.returncode, out, err)
 
 

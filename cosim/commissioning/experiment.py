@@ -35,8 +35,10 @@ def run_experiment(
 
     Of an experiment that succeeded, only the rows in which the signal `only_where` is on are logged.
     """
-    result = supervised(document, Options(plots=False), progress, quiet=True)
-    if log and result.rows is not None and len(result.rows):
+
+    def keep(result: Result) -> None:
+        if not log or result.rows is None or not len(result.rows):
+            return
         frame, units = result.frame, result.summary["units"]
         frame = frame[frame[only_where] > 0] if only_where and result.succeeded else frame
         columns = {"time [s]": frame["time"]}
@@ -45,6 +47,8 @@ def run_experiment(
             columns[heading(labels[name], "%" if is_valve else units[name])] = frame[name] * (100 if is_valve else 1)
         with replacing(log) as draft:
             type(frame)(columns).to_csv(draft, index=False, float_format="%.9g")
+
+    result = supervised(document, Options(plots=False), progress, quiet=True, keep=keep)
     if slow := result.summary.get("realtime", {}).get("advice"):
         logging.getLogger("cosim").warning("Note: %s", slow)
     return raise_if_failed(result, "Calibration stopped")

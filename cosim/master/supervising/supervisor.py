@@ -45,6 +45,7 @@ class Supervisor:
 
     def __init__(self, quiet: bool = False, threads: int | None = None) -> None:
         self._quiet, self._threads = quiet, threads
+        self.stopped_by = 0
         self._scratch = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
         self.folder = Path(self._scratch.name)
         self._blackbox: Blackbox = Blackbox(self.folder)
@@ -63,7 +64,7 @@ class Supervisor:
 
     def stop(self, number: int = signal.SIGINT) -> None:
         """Ask the run to stop, as a signal would. Safe to call from a handler or another thread."""
-        self._blackbox.status[Field.STOP] = number
+        self._blackbox.status[Field.STOP] = self.stopped_by = number
 
     def run(self, document: Document, options: Options, progress: Callable[[float], None] | None = None) -> Result:
         """Return the run's result, also if it failed. Bad input raises InputError."""
@@ -171,17 +172,26 @@ def supervised(
     progress: Callable[[float], None] | None = None,
     quiet: bool = False,
     started: Supervisor | None = None,
+    keep: Callable[[Result], None] = lambda result: None,
 ) -> Result:
-    """Make one run in a child process, which may be `started` already. A signal stops it, and the result says so."""
+    """Make one run in a child process, which may be `started` already. A signal stops it, and the result says so.
+
+    No signal cuts `keep` short, which stores what must not be lost. One that came too late to stop a run that succeeded
+    takes its usual course afterwards, unless the caller still has a `started` child to close.
+    """
     with nullcontext(started) if started else Supervisor(quiet) as supervisor, catching_signals(supervisor.stop):
-        if not (options.plots and options.out):
-            return supervisor.run_in_memory(document, options, progress)
-        # This process is idle, so it gets ready to draw while the child steps.
-        threading.Thread(target=import_module, args=("cosim.results.figures",)).start()
-        result = supervisor.run(document, replace(options, draws=False), progress)
-        if result.traces and result.folder:
-            _draw(result, result.folder, result.traces)
-        return result
+        if options.plots and options.out:
+            # This process is idle, so it gets ready to draw while the child steps.
+            threading.Thread(target=import_module, args=("cosim.results.figures",)).start()
+            result = supervisor.run(document, replace(options, draws=False), progress)
+            if result.traces and result.folder:
+                _draw(result, result.folder, result.traces)
+        else:
+            result = supervisor.run_in_memory(document, options, progress)
+        keep(result)
+    if supervisor.stopped_by and result.succeeded and not started:
+        signal.raise_signal(supervisor.stopped_by)
+    return result
 
 
 def _draw(result: Result, folder: Path, traces: Any) -> None:

@@ -210,11 +210,30 @@ def test_whatever_the_faults_the_rig_ends_safe_and_the_rows_are_kept(seed):
             server.fault = fault
             time.sleep(draw.uniform(0.05, 0.5))
         server.fault = None
-        process.send_signal(draw.choice([signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT]))
-        commands.finish(process, 1)
+        number = draw.choice([signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT])
+        process.send_signal(number)
+        # These faults can end a calibration first. Once all is safe, the signal does what it does to any program.
+        commands.finish(process, (1, -number, 128 + number) if calibrates else 1)
     assert {i: server.registers[i] for i in SAFE} == SAFE
     assert len(Path("loop_calibrated.csv" if calibrates else "out/results.csv").read_text().splitlines()) > 2
     assert all(30 <= value <= 70 or not value for i, value in server.writes if i == 11)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
+def test_a_signal_that_comes_after_a_trip_has_ended_a_calibration_does_not_cost_its_log():
+    late = """if True:
+        import signal, pandas, cosim.cli
+        write = pandas.DataFrame.to_csv
+        pandas.DataFrame.to_csv = lambda *given, **named: (signal.raise_signal(signal.SIGTERM), write(*given, **named))
+        cosim.cli.main()"""
+    with device({"speed": 10}) as server:
+        cosim.init("device.yaml", "loop.yaml", fluid="R134a")
+        command = [sys.executable, "-c", late, "calibrate", "loop.yaml", "--yes", "--no-plots"]
+        process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8")
+        until(lambda: server.reads > 20, process)
+        server.fault = "trip"
+        assert "tripped" in commands.finish(process, 1).stderr
+    assert len(Path("loop_calibrated.csv").read_text().splitlines()) > 2
 
 
 @contextmanager
