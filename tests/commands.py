@@ -7,6 +7,12 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 
 
+def for_all_workers(tmp_path_factory):
+    """Return the temporary folder that the processes of one test run share."""
+    base = tmp_path_factory.getbasetemp()
+    return base.parent if base.name.startswith("popen") else base
+
+
 def start(program, *arguments, **options):
     command = [sys.executable, "-m", program, *map(str, arguments)]
     return subprocess.Popen(

@@ -12,8 +12,7 @@ STEPS = (
 
 def commissioned(tmp_path_factory):
     """Return the folder of rig.yaml and rig_calibrated.yaml."""
-    base = tmp_path_factory.getbasetemp()
-    folder = (base.parent if base.name.startswith("popen") else base) / "commissioned"
+    folder = commands.for_all_workers(tmp_path_factory) / "commissioned"
     folder.mkdir(exist_ok=True)
     with FileLock(folder.with_suffix(".lock")):
         if not (folder / "rig_calibrated.yaml").exists():

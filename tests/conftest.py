@@ -5,6 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from cosim.export.openmodelica.session import executable
+from tests.commands import for_all_workers
+from tests.compiling import use_ccache
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("CFLAGS", "-O0")  # the tests compile many small FMUs
@@ -20,6 +22,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 
 OMC = executable()
+use_ccache()
 
 
 @pytest.fixture(autouse=True)
@@ -38,6 +41,13 @@ def openmodelica(with_pip_alone, monkeypatch):
     return OMC
 
 
+@pytest.fixture
+def unproven(monkeypatch):
+    """`deploy` only writes its sources, as with no compiler. For tests that build them themselves."""
+    monkeypatch.setattr("cosim.deploy.deployment.can_compile", lambda: False)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     os.environ["COSIM_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["CCACHE_DIR"] = str(for_all_workers(tmp_path_factory) / "ccache")

@@ -31,6 +31,7 @@ from cosim.export.frontend.text import Text
 from cosim.export.openmodelica import session
 from cosim.export.openmodelica.flattening import loading
 from cosim.export.openmodelica.own_fmu import TEARINGS
+from tests.compiling import use_ccache
 
 TIGHT = 1e-9
 PATIENCE = int(os.environ.get("PATIENCE", "120"))
@@ -230,12 +231,7 @@ def main():
     os.environ["FRONTEND"] = given.frontend
     if given.judge is not by_outputs:
         os.environ.setdefault("CFLAGS", "-O0")
-    if shutil.which("ccache"):  # OpenModelica compiles its whole runtime into each FMU
-        os.environ |= {
-            "CMAKE_C_COMPILER_LAUNCHER": "ccache",
-            "CCACHE_BASEDIR": tempfile.gettempdir(),
-            "CCACHE_NOHASHDIR": "1",
-        }
+    use_ccache()
     found = [
         model for place in given.places for model in models(place, given.having) if re.search(given.only, model[1])
     ]

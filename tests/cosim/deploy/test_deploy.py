@@ -121,7 +121,7 @@ def test_the_fmu_resumes_and_the_ssp_is_valid_and_reads_back():
     assert frame["plant.dh_SH"].iloc[-1] == pytest.approx(14e3, rel=0.01) and frame.time[1] == 0.01
 
 
-def test_two_controllers_link_into_one_cpp_program():
+def test_two_controllers_link_into_one_cpp_program(unproven):
     for prefix in ("left", "right"):
         cosim.deploy_controller("working_day", prefix, {"duration": 100}, prefix=prefix, all_platforms=False)
         (source,) = Path(prefix, "c").glob("*.c")

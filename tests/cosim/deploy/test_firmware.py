@@ -78,7 +78,7 @@ def test_a_slow_lag_arrives_in_single_precision():
 
 
 @pytest.mark.slow
-def test_the_header_does_not_follow_what_is_recorded_or_plotted():
+def test_the_header_does_not_follow_what_is_recorded_or_plotted(unproven):
     other = {"record.signals": ["controller.doubt", "learner.load"], "plot": [["controller.T_d"]], "metrics": None}
     for folder, changes in (("a", SHORT), ("b", SHORT | other)):
         cosim.deploy_controller("working_day", folder, changes, all_platforms=False)
@@ -87,7 +87,7 @@ def test_the_header_does_not_follow_what_is_recorded_or_plotted():
 
 
 @pytest.mark.slow
-def test_a_block_is_taken_only_by_its_own_machine_configuration_and_unit():
+def test_a_block_is_taken_only_by_its_own_machine_configuration_and_unit(unproven):
     own = unit("own", serial=70000)
     own.controller_store(own.c, block := ctypes.create_string_buffer(own.size()))
     others = {
@@ -106,7 +106,7 @@ def test_a_block_is_taken_only_by_its_own_machine_configuration_and_unit():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("width", ["single", "double"])
-def test_a_write_that_is_cut_off_loses_only_itself_and_a_block_goes_to_yaml_and_back(width):
+def test_a_write_that_is_cut_off_loses_only_itself_and_a_block_goes_to_yaml_and_back(width, unproven):
     c, rng = unit("out", precision=width), np.random.default_rng(1)
     size = c.size()
     slots, block, safe = [ctypes.create_string_buffer(size) for _ in range(2)], ctypes.create_string_buffer(size), 8

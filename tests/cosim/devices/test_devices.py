@@ -79,10 +79,9 @@ def client_under_way(*settings):
 SAFE = ("--set", "slaves.plant.parameters.write.u.safe=-2")
 
 
-@protocols
-def test_a_commissioned_loop_holds_its_set_point(protocol, tmp_path_factory):
-    speed = 20 if protocol == "modbus" else 12  # as much as a busy machine keeps up with
-    with serving(commissioned(tmp_path_factory) / "rig_calibrated.yaml", protocol, "--speed", speed):
+def test_a_commissioned_loop_holds_its_set_point_over_opc_ua(tmp_path_factory):
+    """test_field_bus.py closes a loop over Modbus. The speed is as much as a busy machine keeps up with."""
+    with serving(commissioned(tmp_path_factory) / "rig_calibrated.yaml", "opcua", "--speed", 12):
         changes = {"phases": [{"duration": 240}, {"name": "held", "duration": 60}], "inputs.u_C": 55}
         result = cosim.run("client.yaml", changes)
     assert result.summary["phases"]["held"]["error"] < 0.3 and "realtime" in result.summary

@@ -16,6 +16,7 @@ from scipy.integrate import solve_ivp
 import cosim
 from cosim.export.openmodelica import mending
 from rgpm.native import compiler
+from tests.benchmarks import modelica as checking
 from tests.cosim.export.test_meaning import DECAY, exported, last
 from tests.tiny_fmu import system, tiny
 
@@ -152,6 +153,20 @@ def test_a_long_refusal_goes_into_a_file(monkeypatch):
     with pytest.raises(cosim.InputError, match=r"M\.log") as refused:
         exported(DECAY)
     assert len(str(refused.value).splitlines()) < 8 and "number 250" in Path("M.log").read_text()
+
+
+@pytest.mark.slow
+def test_the_check_of_a_library_times_a_model_and_tells_a_wrong_result(openmodelica, monkeypatch):
+    Path("M.mo").write_text(DECAY.replace("end M;", "annotation(experiment(StopTime=2)); end M;"))
+    monkeypatch.setenv("FRONTEND", "auto")
+    (found,) = checking.models(Path.cwd(), "")
+    verdict, detail = checking.by_outputs(*found, [])
+    assert verdict == "right" and " s beside " in detail
+    run = cosim.run
+    monkeypatch.setattr(
+        cosim, "run", lambda fmu, changes, **more: run(fmu, changes | {"slaves.M.parameters.k": 2.1}, **more)
+    )
+    assert checking.by_outputs(*found, [])[0] == "wrong"
 
 
 def working_in(folder):

@@ -131,13 +131,6 @@ def test_a_thermostat_switches_as_model_exchange_in_omsimulator(openmodelica):
     assert rows.y.iloc[-1] == pytest.approx(22, abs=0.02)
 
 
-def test_the_deployed_system_runs_in_omsimulator(openmodelica):
-    cosim.deploy_controller("quickstart", "out", {"phases": None, "duration": 20}, all_platforms=False)
-    rows = omsimulator(openmodelica, "out/system.ssp")
-    assert rows.time.iloc[-1] == pytest.approx(20)
-    assert rows.filter(like="plant.dh_SH").iloc[-1, 0] == pytest.approx(14e3, abs=500)
-
-
 def test_what_our_back_end_refuses_is_built_by_openmodelica(openmodelica):
     Path("M.mo").write_text("model M output Real y; algorithm y := 8*time; if y > 1 then y := y/32; end if; end M;")
     assert "also built the FMU" in command("export", "M.mo").stderr

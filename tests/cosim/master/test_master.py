@@ -50,12 +50,15 @@ def test_a_users_module_is_found_beside_the_scenario():
 
 
 def shipped_runs():
-    return [
-        (name, variant)
-        for name in shipped.scenarios()
-        for variant in load(name).data.get("variants", [None])
-        if variant not in ("pi", "pi_ff", "iol") and not name.endswith("_days")
-    ] + [("bad_days", "pi")]
+    """Return one run for each set of FMUs and slaves. Other parameters take the same ways through an engine."""
+    runs = {}
+    for name in ("paper_experiment", *(name for name in shipped.scenarios() if not name.endswith("_days"))):
+        for variant in load(name).data.get("variants", [None]):
+            slaves = load(name, variant=variant).data["slaves"]
+            kinds = sorted(str(spec.get("type") or spec["fmu"]) for spec in slaves.values())
+            if variant not in ("pi", "pi_ff", "iol"):
+                runs.setdefault(tuple(kinds), (name, variant))
+    return [*runs.values(), ("bad_days", "pi")]
 
 
 @pytest.mark.slow
