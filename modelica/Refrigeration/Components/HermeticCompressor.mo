@@ -48,7 +48,7 @@ equation
   s = 2*min(max((inlet.T_dew - mapLow[1])/(mapHigh[1] - mapLow[1]), 0), 1) - 1;
   d = 2*min(max((outlet.T_dew - mapLow[2])/(mapHigh[2] - mapLow[2]), 0), 1) - 1;
   n = 2*min(max((speed - mapLow[3])/(mapHigh[3] - mapLow[3]), 0), 1) - 1;
-  turns = speed*min(max((inlet.T_dew - fluid.T_low - 1)/4, 0), 1)*min(max((fluid.T_high - 1 - outlet.T_dew)/2, 0), 1);
+  turns = speed*inlet.drawable*min(max((fluid.T_high - 1 - outlet.T_dew)/2, 0), 1);
   filled = filling*max(1 - clearance*(ratio^0.9 - 1), 0)/(1 + throttling*(turns/speed_nominal)^2);
   m_flow = inlet.rho*displacement*max(turns*filled - slip*speed_nominal*(1 - 1/ratio), 0)*exp(mapFlow*terms);
 

@@ -10,8 +10,8 @@ model ReversingValve "A four-way valve, which swaps the two exchangers at the co
   output Units.Ratio reversed(start=0, fixed=true, nominal=1) "Position of the slide";
   Fluids.State at_a(p=a.p, h=a.h) "What would be drawn from a";
   Fluids.State at_b(p=b.p, h=b.h) "What would be drawn from b";
-  Units.Ratio from_a = (1 - reversed)*min(max((at_a.T_dew - fluid.T_low - 1)/4, 1e-6), 1) "Weight of a in the suction";
-  Units.Ratio from_b = reversed*min(max((at_b.T_dew - fluid.T_low - 1)/4, 1e-6), 1) "Weight of b in the suction";
+  Units.Ratio from_a = (1 - reversed)*max(at_a.drawable, 1e-6) "Weight of a in the suction";
+  Units.Ratio from_b = reversed*max(at_b.drawable, 1e-6) "Weight of b in the suction";
   Units.Ratio drawn = max(from_b, 0)/(max(from_a, 0) + max(from_b, 0)) "Share of the suction that comes from b";
 equation
   travel*der(reversed) = max(min(5*(command - reversed), 1), -1);

@@ -9,6 +9,7 @@ model State "The cycle's fluid at a pressure and an enthalpy"
   Units.TemperatureDifference superheat "Temperature above the dew point";
   Units.Ratio quality "Vapour's share of the mass";
   Units.Density rho "Density";
+  Units.Ratio drawable = min(max((T_dew - fluid.T_low - 1)/4, 0), 1) "Falls to 0 at the lower end of the fluid's range";
 equation
   T_dew = fluid.T_dew*{y^7, y^6, y^5, y^4, y^3, y^2, y, 1};
   superheat = max(h - saturated.h_v, 0)/saturated.cp;
