@@ -15,6 +15,8 @@ from cosim.slaves.base import CallKind, NativeCall, Port
 from cosim.slaves.fmu import FmuSlave
 
 _TOLERANCE = 1e-6
+_FIRST_STEP = 1e-4
+"""As a share of the communication step. One wild trial can occupy an FMU's nonlinear solver longer than the run."""
 _ENDED = 110
 _TROUBLES = {
     111: "an event does not settle. Look for a loop of discrete equations",
@@ -89,6 +91,7 @@ class ModelExchange(FmuSlave):
         )
         block.record["instance"] = instance.fmu.component
         block.record["solver"]["tolerance"] = self.spec.tolerance or _TOLERANCE
+        block.record["solver"]["h"] = _FIRST_STEP * self.step
         written = [v for v in self._first_slot if v in self._written]
         smooth = [v for v in written if v.source.causality == "input" and v.source.variability == "continuous"]
         self._smooth_writes = self._batches("Set", smooth)
