@@ -51,6 +51,8 @@ static const double forward_lags[FORWARD_LAGS] = {2.5, 8, 25, 80, 8, 50, 10, 60}
 #define FORWARD_REACH 0.5
 /* Opening too far floods the evaporator, so there the transients reach only this far. */
 #define FORWARD_MOST_OPENING 0.17
+/* The transients of the speed run ahead of it by at most this factor. */
+#define FORWARD_MOST_LEAD 3.0
 /* s. For so long after the very first start, the opening is the given one. */
 #define FORWARD_ANCHOR 30.0
 /* s. `size` takes over the feedback's integral this slowly. */
@@ -95,6 +97,22 @@ static inline double forward_transients(FeedForward *s, double *terms) {
     return prior;
 }
 
+/* Returns what has to be added to the transients, so that those of the speed at most delay what the law does. Where a
+ * compressor's own controller answers the valve, the samples show a faster compressor beside a narrower valve. A
+ * feed-forward that followed them would starve the evaporator ever further. */
+static inline double forward_unturned(const FeedForward *s, const double *terms, const double *weights) {
+    const double applies = s->apply >= 0.5;
+    double sum = 0, rise = 0, fall = 0;
+    for (int i = 0; i < FORWARD_SPEED_LAGS; i++) {
+        int more = FORWARD_LAGS + i; /* as many terms again depend on the speed and its direction */
+        sum += terms[i] * (s->priors[i] / s->scales[i] + applies * weights[i]);
+        sum += terms[more] * (s->priors[more] / s->scales[more] + applies * weights[more]);
+        rise = at_least(terms[i] / s->scales[i], rise), fall = at_most(terms[i] / s->scales[i], fall);
+    }
+    double least = FORWARD_MOST_LEAD * fall - s->elasticity * rise;
+    return clamped(sum, least, FORWARD_MOST_LEAD * rise - s->elasticity * fall) - sum;
+}
+
 /* No valve needs less than 2 % at the nominal demand, nor several times its stroke. */
 static inline double forward_size(const FeedForward *s) { return clamped(s->size, -4, 2); }
 
@@ -127,7 +145,8 @@ KERNEL void feed_forward_output(FeedForward *s) {
     double learned = dot(terms, served->weights + grid, FORWARD_TERMS);
     s->map = forward_map(served, served->phi, served->weights);
     s->steady_before = s->elasticity * s->now.demand + applies * s->map;
-    s->transient = clamped(prior + applies * learned, -FORWARD_REACH, FORWARD_MOST_OPENING);
+    double unturned = forward_unturned(s, terms, served->weights + grid);
+    s->transient = clamped(prior + applies * learned + unturned, -FORWARD_REACH, FORWARD_MOST_OPENING);
     double configured = s->opening * exp(0.3 * at_most(s->now.speed, 0));
     s->value = s->sized ? exp(forward_size(s) + s->steady_before) : configured;
     if (s->mode == FIELD_BLIND && s->wear.well_for == 0)

@@ -13,6 +13,9 @@
 #define PID_MOST_CLOSING 0.4
 /* K. From this error on the evaporator starves. A larger one counts as this for the integral. */
 #define PID_STARVING 9.0
+/* Beyond an error of the first's kelvins, an unknown machine gets at least the second gain, in 1/K. */
+#define PID_HUNGRY 4.0
+#define PID_RELIEF_GAIN 0.04
 /* However cautious the gains are, k_p/T_i is at least the first, in 1/(K s), while the evaporator starves, or once the
  * error has been above the second's kelvins for the third's seconds. */
 #define PID_LEAST_INTEGRAL_GAIN 0.00032
@@ -42,6 +45,13 @@ static inline double pid_feedback(const DesignGains *g, double error, double tre
     double large = error - clamped(error, -PID_SMALL_ERROR, PID_SMALL_ERROR);
     double firm = at_most(PID_FIRM_SHARE * g->k_p, PID_FIRM_GAIN) * large;
     return clamped(g->k_p * (error + g->T_d * trend) + firm, -PID_MOST_CLOSING, PID_MOST_OPENING);
+}
+
+/* Returns the feedback for a machine that is not known yet. Its gain is cautious and its `transient` a guess, but
+ * neither may let the evaporator starve. */
+static inline double pid_relieved(const DesignGains *g, double feedback, double error, double transient) {
+    double gain = at_least(PID_RELIEF_GAIN - g->k_p, 0) - at_most(transient, 0) / PID_STARVING;
+    return at_most(feedback + gain * clamped(error - PID_HUNGRY, 0, PID_STARVING), PID_MOST_OPENING);
 }
 
 /* `opens` and `closes` are the shares by which it may integrate in either direction. */

@@ -119,6 +119,8 @@ KERNEL void self_tuning_output(SelfTuning *s) {
     now->forward = finite_or(log(s->opening_map) + s->transient, last->forward);
     s->error = now->sensed.measured ? now->sensed.superheat - now->setpoint : 0;
     s->feedback = pid_feedback(&s->gains, s->error, now->sensed.trend);
+    if (!supervisor->was_well && supervisor->running_for > SUPERVISOR_START)
+        s->feedback = pid_relieved(&s->gains, s->feedback, s->error, finite_or(s->transient, 0));
     s->integral = s->integrate >= 0.5 ? s->pid.integral - finite_or(s->map_shift, 0) : 0;
     double law = now->forward + s->integral + s->feedback + episode_probe(&s->identifier.episode) + s->pid.handover;
     s->u_E = at_most(exp(s->hold >= 0.5 ? s->resting : law), 1);

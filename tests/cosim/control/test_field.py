@@ -11,6 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cosim
+import rgpm
+from cosim.control.field.feed_forward import TERMS
 from cosim.scenario.loading import load
 from cosim.scenario.writer import dump
 from tests.benchmarks.machines import SETTLED, STROKES, WET, machine, score, under_pi
@@ -106,6 +108,30 @@ def test_what_it_has_learned_outlasts_a_restart():
     first = cosim.run("working_day", {"duration": 28800}, out="day", plots=False).summary["phases"]["first"]
     Path("again.yaml").write_text("extends: [working_day, day/learned.yaml]\nduration: 14400\n")
     assert cosim.run("again.yaml").summary["phases"]["first"]["settled_error"] < 0.6 * first["settled_error"]
+
+
+@pytest.mark.parametrize("speeds", [(50, 70), (70, 62)])
+def test_whatever_it_has_learned_the_feed_forward_never_moves_against_the_speed(speeds):
+    """A compressor that speeds up because the valve closes teaches it such weights."""
+    learned = cosim.run(linear(8, 2, 40, duration=1)).maps["learner"].to_dict()
+    weights = np.array(learned["state"]["weights"])
+    weights[-len(TERMS) :] = [-1.5 * name.startswith("speed") for name in TERMS]
+    rgpm.RGPm.from_dict(learned | {"state": learned["state"] | {"weights": weights}}).save("turned.json")
+    changes = {"inputs.u_C": {"steps": list(speeds), "hold": 100}, "inputs.learn": False, "duration": 199}
+    changes |= {
+        "slaves.learner.parameters.map": "turned.json",
+        "record.signals": ["learner.value", "learner.transient"],
+    }
+    rows = cosim.run(linear(8, 2, 40, **changes)).frame.set_index("time")
+    opening = np.log(rows["learner.value"]) + rows["learner.transient"]
+    assert ((opening[100:] - opening[99.8]) * np.sign(speeds[1] - speeds[0])).min() > -0.02
+
+
+def test_caution_does_not_leave_an_unknown_machine_starving():
+    """It runs at twice its nominal speed, where the first gain is low, and needs far more than the first guess."""
+    changes = {"inputs.u_C": "110 Hz", "slaves.learner.parameters.opening": 0.15, "duration": 200}
+    rows = cosim.run(linear(1, 2, 20, **changes, record={"signals": ["controller.error"]})).frame.set_index("time")
+    assert rows["controller.error"][55] > 14 and 0 < rows["controller.error"][120] < 10
 
 
 def test_the_day_counts_energy_and_cop_as_the_rows_do():
