@@ -124,7 +124,7 @@ def test_whatever_it_has_learned_the_feed_forward_never_moves_against_the_speed(
     }
     rows = cosim.run(linear(8, 2, 40, **changes)).frame.set_index("time")
     opening = np.log(rows["learner.value"]) + rows["learner.transient"]
-    assert ((opening[100:] - opening[99.8]) * np.sign(speeds[1] - speeds[0])).min() > -0.02
+    assert ((opening.loc[100:] - opening.loc[99.8]) * np.sign(speeds[1] - speeds[0])).min() > -0.02
 
 
 def test_caution_does_not_leave_an_unknown_machine_starving():
