@@ -27,6 +27,8 @@
 #define TUNING_RETURN_TIME 10.0
 /* In a start the error is the feed-forward's to learn, so the integral takes only this share of it. */
 #define TUNING_STARTING_SHARE 0.1
+/* s after a pause. Until then a high superheat is still the start's, and opening against it would flood. */
+#define TUNING_START_OVER 300.0
 /* s. The integral jumps back by the error that is expected this far ahead. */
 #define TUNING_FORESIGHT 5.0
 /* Above this doubt the machine counts as unknown. */
@@ -119,7 +121,7 @@ KERNEL void self_tuning_output(SelfTuning *s) {
     now->forward = finite_or(log(s->opening_map) + s->transient, last->forward);
     s->error = now->sensed.measured ? now->sensed.superheat - now->setpoint : 0;
     s->feedback = pid_feedback(&s->gains, s->error, now->sensed.trend);
-    if (!supervisor->was_well && supervisor->running_for > SUPERVISOR_START)
+    if (!supervisor->was_well && supervisor->running_for > TUNING_START_OVER)
         s->feedback = pid_relieved(&s->gains, s->feedback, s->error, finite_or(s->transient, 0));
     s->integral = s->integrate >= 0.5 ? s->pid.integral - finite_or(s->map_shift, 0) : 0;
     double law = now->forward + s->integral + s->feedback + episode_probe(&s->identifier.episode) + s->pid.handover;

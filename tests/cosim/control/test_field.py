@@ -128,10 +128,12 @@ def test_whatever_it_has_learned_the_feed_forward_never_moves_against_the_speed(
 
 
 def test_caution_does_not_leave_an_unknown_machine_starving():
-    """It runs at twice its nominal speed, where the first gain is low, and needs far more than the first guess."""
-    changes = {"inputs.u_C": "110 Hz", "slaves.learner.parameters.opening": 0.15, "duration": 200}
-    rows = cosim.run(linear(1, 2, 20, **changes, record={"signals": ["controller.error"]})).frame.set_index("time")
-    assert rows["controller.error"][55] > 14 and 0 < rows["controller.error"][120] < 10
+    """It runs at twice its nominal speed, where the first gain is low, and suddenly needs twice the opening."""
+    changes = {"inputs.u_C": "110 Hz", "slaves.learner.parameters.opening": 0.4, "duration": 500}
+    changes |= {"faults.load": {"at": "plant.u_E", "kind": "gain", "value": 0.45, "from": 400}}
+    changes |= {"slaves.controller.parameters.sure": 1, "record": {"signals": ["controller.error"]}}
+    error = cosim.run(linear(1, 2, 20, **changes)).frame.set_index("time")["controller.error"]
+    assert abs(error.loc[399]) < 1 and 4 < error.loc[400:].max() < 11
 
 
 def test_the_day_counts_energy_and_cop_as_the_rows_do():
