@@ -37,16 +37,15 @@ def run_experiment(
     """
 
     def keep(result: Result) -> None:
-        if not log or result.rows is None or not len(result.rows):
-            return
-        frame, units = result.frame, result.summary["units"]
-        frame = frame[frame[only_where] > 0] if only_where and result.succeeded else frame
-        columns = {"time [s]": frame["time"]}
-        for name in (name for name in labels if name in frame):
-            is_valve = labels[name] == "u_E"
-            columns[heading(labels[name], "%" if is_valve else units[name])] = frame[name] * (100 if is_valve else 1)
-        with replacing(log) as draft:
-            type(frame)(columns).to_csv(draft, index=False, float_format="%.9g")
+        if log and result.rows is not None and len(result.rows):
+            frame, units = result.frame, result.summary["units"]
+            frame = frame[frame[only_where] > 0] if only_where and result.succeeded else frame
+            columns = {"time [s]": frame["time"]}
+            for name in (name for name in labels if name in frame):
+                unit, scale = ("%", 100) if labels[name] == "u_E" else (units[name], 1)
+                columns[heading(labels[name], unit)] = frame[name] * scale
+            with replacing(log) as draft:
+                type(frame)(columns).to_csv(draft, index=False, float_format="%.9g")
 
     result = supervised(document, Options(plots=False), progress, quiet=True, keep=keep)
     if slow := result.summary.get("realtime", {}).get("advice"):
