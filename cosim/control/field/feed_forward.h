@@ -53,6 +53,9 @@ static const double forward_lags[FORWARD_LAGS] = {2.5, 8, 25, 80, 8, 50, 10, 60}
 #define FORWARD_MOST_OPENING 0.17
 /* The transients of the speed run ahead of it by at most this factor. */
 #define FORWARD_MOST_LEAD 3.0
+/* Stored weights whose RMS is this many standard deviations of their prior are of no machine. The bounds above would
+ * make them mild enough to pass their trial, so they are dropped at the start. */
+#define FORWARD_ABSURD 10.0
 /* s. For so long after the very first start, the opening is the given one. */
 #define FORWARD_ANCHOR 30.0
 /* s. `size` takes over the feedback's integral this slowly. */
@@ -201,17 +204,21 @@ static inline void forward_learn(FeedForward *s, double seconds) {
     forward_publish(s);
 }
 
+static inline void forward_doubt(RgpModel *m) {
+    clear(m->root, m->size * m->size);
+    for (int64_t i = 0; i < m->size; i++) m->root[i * m->size + i] = 1;
+}
+
 static inline void forward_judge(FeedForward *s) {
     RgpModel *m = s->served->model;
     double before = s->size = forward_size(s);
+    if (!s->started && dot(m->weights, m->weights, m->size) > FORWARD_ABSURD * FORWARD_ABSURD * (double)m->size)
+        clear(m->weights, m->size), forward_doubt(m), forward_publish(s);
     if (!s->started) trial_begin(s->copies, m->weights, m->size);
     if (!s->started || !s->sized) trial_begin(s->sizes, &s->size, 1);
     if (s->verdict == TRIAL_GOES_ON) return;
     if (s->verdict == TRIAL_FAILED) clear(m->weights, m->size);
-    if (s->verdict == TRIAL_FAILED || s->verdict == TRIAL_REOPENED) {
-        clear(m->root, m->size * m->size);
-        for (int64_t i = 0; i < m->size; i++) m->root[i * m->size + i] = 1;
-    }
+    if (s->verdict == TRIAL_FAILED || s->verdict == TRIAL_REOPENED) forward_doubt(m);
     trial_judge(s->copies, m->weights, m->size, s->verdict);
     trial_judge(s->sizes, &s->size, 1, s->verdict);
     s->added += s->size - before;
