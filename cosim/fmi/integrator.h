@@ -284,6 +284,7 @@ static int ode_controlled_step(const struct Ode *o, Solver *solver, struct OdeSt
                 ode_choose_method(o, solver, s, interval);
                 return ODE_FINE;
             }
+            solver->h = ode_min(solver->h, h); /* the next step begins at a zero, where `ode_resolved` is blind */
             s->taken = solver->stiff && o->plan ? h : 0;
             status = ode_locate(o, solver, s, interval);
             int is_rough = s->taken && !aimed++ && s->h > 0.02 * h && s->h < 0.98 * h;

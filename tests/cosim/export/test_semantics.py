@@ -129,6 +129,14 @@ def test_the_value_is_right(name):
         assert run(path, **slave).frame["p.y"].iloc[-1] == pytest.approx(MODELS[name][1], rel=2e-5, abs=1e-7), slave
 
 
+def test_no_short_peak_is_missed_whatever_the_step():
+    path = exported(MODELS["peaks"][0])
+    for count in range(1, 25):
+        for slave in ({}, {"interface": "me", "tolerance": 1e-8}):
+            found = run(path, count / 10, count * (60 // count) / 10, **slave).frame["p.y"].iloc[-1]
+            assert found == pytest.approx(count * (60 // count) / 20 * MODELS["peaks"][1], rel=2e-5), (count, slave)
+
+
 def test_another_importer_finds_the_events():
     path = exported(MODELS["bounce"][0])
     for kind in ("ModelExchange", "CoSimulation"):
