@@ -8,7 +8,7 @@ _ROOT = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent
 MODELICA = _ROOT / "modelica" / "Refrigeration"
 FMUS = _ROOT / "fmus"
 SCENARIOS = _ROOT / "scenarios"
-EDITION = 2
+EDITION = 3
 """Counts up with each release that changes a shipped scenario or FMU.
 
 A saved state goes on only with the files that it was saved with. So the folder editions/N, beside the FMUs and beside
