@@ -29,7 +29,8 @@ if TYPE_CHECKING:
     from cosim.results.written import Written
     from cosim.slaves.inspection import inspect
     from cosim.workflows.api import check, compare, convert, list_scenarios, replay, schema, serve, sweep, tune
-    from cosim.workflows.bench import response, verify
+    from cosim.workflows.bench import verify
+    from cosim.workflows.response.command import response
 
 _NAMES = {
     "commissioning.api": "calibrate init",
@@ -39,7 +40,8 @@ _NAMES = {
     "export.api": "export_fmu",
     "slaves.inspection": "inspect",
     "results.response": "Response",
-    "workflows.bench": "response verify",
+    "workflows.bench": "verify",
+    "workflows.response.command": "response",
     "api": "run",
     "master.stepping.simulation": "Simulation",
     "results.result": "Result load_result",

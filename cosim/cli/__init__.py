@@ -3,7 +3,7 @@
 import atexit
 import gc
 
-from cosim.cli import bench, commissioning, hardware, models, running, studies
+from cosim.cli import bench, commissioning, hardware, models, response, running, studies
 from cosim.cli.terminal import show_log
 from cosim.errors import RunError
 from rgpm.cli.commands import application, launch
@@ -13,7 +13,7 @@ app.command()(running.run)
 app.command("list")(running.list_scenarios)
 app.command()(running.check)
 app.command()(bench.verify)
-app.command()(bench.response)
+app.command()(response.response)
 app.command()(models.inspect)
 app.command()(commissioning.init)
 app.command()(commissioning.calibrate)

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from cosim.cli import arguments as a
-from cosim.cli.running import AUTO, Engine
 from cosim.cli.studies import Variants
 from cosim.cli.terminal import UNMET, progress_bar, show_files, show_table
 from cosim.errors import RunError
@@ -57,49 +56,3 @@ def verify(
         raise RunError(f"{broken} of the runs did not finish.")
     if not found.attrs["passed"]:
         raise typer.Exit(UNMET)
-
-
-def response(
-    scenario: a.Scenario,
-    port: Annotated[str, typer.Option("--input", metavar="PORT", help="Where the sine is added.")],
-    output: Annotated[
-        str | None, typer.Option(metavar="SIGNAL", help="What answers. Without it, the loop is opened at the input.")
-    ] = None,
-    time: Annotated[str | None, typer.Option(metavar="TIME", help="When to measure.  [default: at the end]")] = None,
-    frequencies: Annotated[
-        list[str] | None, typer.Option("--frequency", metavar="HZ", help="Measure at this one; repeat for more.")
-    ] = None,
-    amplitude: Annotated[
-        str | None, typer.Option(metavar="VALUE", help="Of the sine.  [default: 5 % of the input, or 0.5 K]")
-    ] = None,
-    settings: a.Settings = None,
-    plant: a.Plant = None,
-    variant: a.Variant = None,
-    draw: a.Draw = None,
-    engine: Annotated[Engine, typer.Option(help="As for run.")] = AUTO,
-    out: a.Out = None,
-    plots: a.Plots = True,
-) -> None:
-    """Measure gain and phase on the running system, and for a loop its margins."""
-    from cosim.workflows import bench
-
-    with progress_bar("measuring") as progress:
-        found = bench.response(
-            scenario,
-            a.overrides(settings, plant),
-            input=port,
-            output=output,
-            time=time,
-            frequencies=frequencies,
-            amplitude=amplitude,
-            variant=variant,
-            draw=draw,
-            engine=engine.value,
-            out=out or a.RESULTS / f"{Path(scenario).stem}-response",
-            numbered=out is None,
-            plots=plots,
-            progress=progress,
-        )
-    print(found)
-    if found.folder:
-        show_files(found.folder)

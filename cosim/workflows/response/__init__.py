@@ -1,0 +1,1 @@
+"""Measures a frequency response on the running system, and a loop's margins."""
