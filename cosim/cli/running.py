@@ -102,12 +102,14 @@ def run(
     if summary.get("metric_units") and summary["phases"]:
         print()
         show_table(phase_table(summary))
-        print(*verdicts.metric_notes(summary), sep="\n", end="\n" * bool(summary.get("metric_notes")))
+        for note in verdicts.metric_notes(summary):
+            print(note)
     for lines in filter(None, [verdicts.bypassed(summary), verdicts.alarm_lines(summary)]):
         print("", *lines, sep="\n")
     if summary.get("requirements"):
         print()
         show_table(verdicts.requirement_table(summary))
+    if summary.get("requirements") or result.passed is False:
         print(f"\n{verdicts.headline(summary)}")
     _conclude(result)
     if result.succeeded and result.passed is False:

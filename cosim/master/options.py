@@ -29,6 +29,8 @@ class Options:
     realtime: bool = False
     keep_rows: bool = True
     """Without this only metrics, maps and traces are kept."""
+    fingerprints: bool = False
+    """Give each verdict a checksum of the signals that it rests on, which tells whether two runs differ."""
     timeout: float = 60.0
     """Seconds after which a supervised slave that does not return counts as hung."""
     until: str | float | None = None

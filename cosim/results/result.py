@@ -94,7 +94,9 @@ class Result:
 
     @property
     def passed(self) -> bool | None:
-        """Whether every requirement is met. It is None if there are none, or if the run has only paused."""
+        """Whether every fault was tried and every requirement met. It is None if there is nothing to judge yet."""
+        if self.summary.get("untried_faults"):
+            return False
         verdicts = [verdict["passed"] for verdict in self.summary.get("requirements", {}).values()]
         return None if not verdicts or None in verdicts else self.succeeded and all(verdicts)
 

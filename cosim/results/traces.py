@@ -84,6 +84,11 @@ class Traces:
             [state[n]] if n in state else [] for n in ("waiting", "cycles", "values")
         )
 
+    def gaps(self, i: int) -> NDArray[np.intp]:
+        """Return the cycles in which line i is known to be missing. A stretch that is thinned shows only as a whole."""
+        thinned = [np.repeat(np.isnan(part[::2, i]), self._width) for part in self._values]
+        return np.flatnonzero(np.concatenate([[], *thinned, *(np.isnan(part[:, i]) for part in self._waiting)]))
+
     def points(self, line: Line) -> tuple[Floats, Floats]:
         """Return a line's times and values."""
         if left := sum(map(len, self._waiting)):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 Summary = Mapping[str, Any]
+TOO_HIGH, TOO_LOW = "too high", "too low"
 
 
 def moment(seconds: float) -> str:
@@ -17,6 +18,19 @@ def moment(seconds: float) -> str:
 
 def amount(value: float | None, unit: str) -> str:
     return "none" if value is None or math.isnan(value) else f"{value:.4g}{f' {unit}' * (unit not in ('', '1'))}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.4g} %"
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}."
+
+
+def objection(verdict: Summary) -> str:
+    """Return why a requirement has no pass, unless its value and its bounds show that."""
+    return "" if verdict["reason"] in (TOO_HIGH, TOO_LOW) else str(verdict["reason"])
 
 
 def bounds(verdict: Summary) -> str:
@@ -39,9 +53,10 @@ def worst_moment(verdict: Summary) -> str:
 def requirement_table(summary: Summary) -> list[dict[str, Any]]:
     return [
         {"requirement": name, "verdict": word(verdict)}
-        | {"measured": verdict["reason"] if verdict["value"] is None else amount(verdict["value"], verdict["unit"])}
+        | {"measured": amount(verdict["value"], verdict["unit"])}
         | {"required": bounds(verdict), "in": ", ".join(verdict["phases"]) or "the whole run"}
         | {"worst moment": worst_moment(verdict)}
+        | ({"reason": objection(verdict)} if objection(verdict) else {})
         for name, verdict in summary.get("requirements", {}).items()
     ]
 
@@ -49,6 +64,8 @@ def requirement_table(summary: Summary) -> list[dict[str, Any]]:
 def headline(summary: Summary) -> str:
     verdicts = summary.get("requirements", {})
     failed = [name for name, verdict in verdicts.items() if verdict["passed"] is False]
+    if not verdicts and (untried := summary.get("untried_faults")):
+        return f"Failed: {'; '.join(untried.values())}."
     if not verdicts:
         return "No verdict: the scenario states no requirements."
     if summary["status"] == "paused":
@@ -85,8 +102,11 @@ def bypassed(summary: Summary) -> list[str]:
 
 
 def metric_notes(summary: Summary) -> list[str]:
-    """Return what the metrics cover. Those with the same description share a line."""
+    """Return what the metrics cover, and what they have missed. Those with the same note share a line."""
     names: dict[str, list[str]] = {}
     for name, text in summary.get("metric_notes", {}).items():
         names.setdefault(text, []).append(name)
+    for phase, values in summary.get("phases", {}).items():
+        for name, share in values.get("unseen_shares", {}).items():
+            names.setdefault(f"No value for {percent(share)} of the time in the phase {phase}.", []).append(name)
     return [f"{', '.join(shared)}: {text}" for text, shared in names.items()]

@@ -183,6 +183,8 @@ class MetricSpec(Section):
     """The threshold of the times, spells and counts, or the half-width of the band for `settling`."""
     unit: str | None = None
     """The unit of the result. For times and counts, that of a bare `limit`."""
+    unseen: Quantity = None
+    """It is empty for a phase in which its signal is missing for more than this share of the time (50 %)."""
     description: str = ""
     """What it covers and what it leaves out. It is shown below the tables."""
 
@@ -214,6 +216,8 @@ class RequirementSpec(Section):
     """What is required, in words, for the reports."""
     phases: list[str] | None = Field(None, min_length=1)
     """The phases that it covers. By default it covers the whole run."""
+    unseen: Quantity = None
+    """It fails if its signal is missing for more than this share of its time in any phase (5 %)."""
     at_most: Quantity = None
     """The highest value that passes."""
     at_least: Quantity = None
@@ -221,7 +225,7 @@ class RequirementSpec(Section):
 
     def in_place(self) -> dict[str, Any]:
         """Return the keys of the metric that is written here."""
-        keys = MetricSpec.model_fields.keys() - {"description"}
+        keys = MetricSpec.model_fields.keys() - {"description", "unseen"}
         return {key: value for key in keys if (value := getattr(self, key)) is not None}
 
     @model_validator(mode="after")
@@ -323,6 +327,10 @@ class Scenario(Section):
     """Named changes to this scenario, for cosim compare and --variant."""
     tuning: TuningSpec | None = None
     """What `cosim tune` may change, and what it minimises."""
+
+    def phase_names(self) -> list[str]:
+        """Return the phases as the results name them. Without any, the whole run is one."""
+        return [phase.name or f"phase_{i}" for i, phase in enumerate(self.phases, 1)] or ["run"]
 
 
 def _sections(annotation: Any) -> list[type[Section]]:

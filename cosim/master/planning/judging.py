@@ -1,11 +1,12 @@
 """Resolves a scenario's metrics and requirements to columns, units and phases."""
 
 import math
-from typing import TYPE_CHECKING
+from itertools import accumulate
+from typing import TYPE_CHECKING, Any
 
 from cosim import units
 from cosim.errors import Key, SettingError, suggest
-from cosim.results.metrics import TIMES, Metric
+from cosim.results.metrics import TIMES, UNSEEN, Metric
 from cosim.results.requirements import Requirement
 from cosim.scenario.model import MetricSpec, RequirementSpec
 
@@ -14,6 +15,14 @@ if TYPE_CHECKING:
 
 _OF_SPREAD = ("rmse", "travel", "settling")
 """These measure distances, even without a reference."""
+
+
+def _share(plan: "Plan", key: Key, given: Any, default: float) -> float:
+    with plan.document.at(*key, "unseen"):
+        share = default if given is None else units.magnitude(given, units.unit("1"))
+        if not 0 <= share <= 1:
+            raise SettingError(f"must be a share from 0 to 100 %, got {given}. A percentage needs its % sign.")
+    return share
 
 
 def metric(plan: "Plan", key: Key, spec: MetricSpec) -> Metric:
@@ -41,7 +50,16 @@ def metric(plan: "Plan", key: Key, spec: MetricSpec) -> Metric:
             raise SettingError("is the half-width of the band, and must be above 0.")
     with document.at(*key, "when"):
         gate = plan.column(spec.when) if spec.when else None
-    return Metric(str(key[-1]), spec.kind, signal, reference, limit, label, gate, result, str(unit or ""))
+    unseen = _share(plan, key, spec.unseen, Metric.unseen)
+    return Metric(str(key[-1]), spec.kind, signal, reference, limit, label, gate, result, str(unit or ""), unseen)
+
+
+def upstream(plan: "Plan", columns: list[int]) -> set[str]:
+    """Return the slaves that own these columns, and all whose outputs reach them."""
+    found, connections = {owner for column in columns if (owner := plan.columns[column].owner)}, plan.wiring.connections
+    while more := {c.source.owner for c in connections if c.source.owner and c.target.owner in found} - found:
+        found |= more
+    return found
 
 
 def requirement(plan: "Plan", name: str, spec: RequirementSpec) -> Requirement:
@@ -49,7 +67,7 @@ def requirement(plan: "Plan", name: str, spec: RequirementSpec) -> Requirement:
     if spec.metric and spec.metric not in metrics:
         raise document.error((*key, "metric"), f"there is no metric '{spec.metric}'. {suggest(spec.metric, metrics)}")
     measured = metrics[spec.metric] if spec.metric else metric(plan, key, MetricSpec(**spec.in_place()))
-    declared = [phase.name or f"phase_{i}" for i, phase in enumerate(plan.scenario.phases, 1)] or ["run"]
+    declared = plan.scenario.phase_names()
     for phase in (phase for phase in spec.phases or () if phase not in declared):
         raise document.error((*key, "phases"), f"there is no phase '{phase}'. {suggest(phase, declared)}")
     bounds = {"at_least": -math.inf, "at_most": math.inf}
@@ -58,6 +76,18 @@ def requirement(plan: "Plan", name: str, spec: RequirementSpec) -> Requirement:
             bounds[side] = units.magnitude(getattr(spec, side), measured.result_unit)
     if bounds["at_least"] > bounds["at_most"]:
         raise document.error(key, "`at_least` is above `at_most`, so nothing could pass. Correct one.")
+    # A `duration` that cuts a phase short does not shorten the time of a requirement that names this phase.
+    stops = dict(zip(declared, accumulate(plan.clock.steps_in(p.duration) for p in plan.scenario.phases), strict=False))
+    stops |= {phase.name: max(phase.stop, stops.get(phase.name, 0)) for phase in plan.phases}
+    feeding = upstream(plan, measured.columns())
     return Requirement(
-        name, measured, tuple(spec.phases or ()), bounds["at_least"], bounds["at_most"], spec.description
+        name,
+        measured,
+        phases=tuple(spec.phases or ()),
+        low=bounds["at_least"],
+        high=bounds["at_most"],
+        unseen=_share(plan, key, spec.unseen, UNSEEN),
+        due=max(stops[phase] for phase in spec.phases) if spec.phases else plan.steps,
+        causes=(*measured.columns(), *(i for i, end in enumerate(plan.columns) if end.owner in feeding)),
+        description=spec.description,
     )
