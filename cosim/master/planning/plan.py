@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from cosim import limits, shipped, units
 from cosim.errors import Key, SettingError, suggest
-from cosim.master.planning import faults, judging, typos
+from cosim.master.planning import faults, judging, trials, typos
 from cosim.master.planning.ends import Connection, End
 from cosim.master.planning.timing import Clock
 from cosim.master.planning.wiring import Wiring
@@ -129,6 +129,7 @@ class Plan:
         self.watched = [[self.column(c.target.name) for c in loop.torn] for loop in self.wiring.loops]
         """For each loop, the columns that show whether it diverges."""
         self.bypassed = self.wiring.bypassed()
+        self.trials = [trials.trial(self, name) for name in self.scenario.faults]
         self.events = [
             (slave.name, event, self.column(f"{slave.name}.{event.port}"))
             for slave in self.wiring.slaves.values()

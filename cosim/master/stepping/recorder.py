@@ -67,8 +67,9 @@ class Recorder:
         self._writer: RowWriter | None = None
         self._kinds = {"csv": options.csv, "parquet": "parquet" in options.formats or not options.csv}
         self._kept: list[Floats] = [np.zeros((0, plan.recorded + 1))]
-        self._tallies = Tallies(plan.metrics, {p.name: p.stop for p in plan.phases}, clock.step, clock.origin)
-        self._judge = Judge(plan.requirements, plan.steps + 1, clock.step, clock.at(0))
+        stops = {phase.name: phase.stop for phase in plan.phases}
+        self._tallies = Tallies(plan.metrics, stops, clock.step, clock.origin)
+        self._judge = Judge(plan.requirements, plan.trials, stops, clock.step, clock.at(0), options.fingerprints)
         self._timeline = Timeline(plan.events, clock.at)
         self._log = _FmuLog()
         archives = {m.slave.name: archive for m in plan.members if (archive := getattr(m.slave, "archive", None))}
@@ -119,7 +120,7 @@ class Recorder:
         self._status, options = blackbox.status, self._options
         table = self._tallies.table
         self._tallies.table = np.frombuffer(blackbox.area("tallies", table.size)).reshape(table.shape)
-        self._tallies.table[:] = saved.parts["/"]["tallies"] if saved else table
+        self._tallies.restore(saved.parts["/"]["tallies"] if saved else table)
         if options.out is None:
             return
         self._folder = OutputFolder(options.out, options.numbered)
@@ -230,8 +231,9 @@ class Recorder:
 
     def finish(self, stop: Stop | None) -> Result:
         summary = self.summary
-        summary |= (stop.as_summary() if stop else {"status": "done"}) | {"phases": self._tallies.summary()}
-        summary["requirements"] = self._judge.summary(summary["status"], summary["phases"])
+        summary |= stop.as_summary() if stop else {"status": "done"}
+        summary["phases"] = self._tallies.summary(has_ended=summary["status"] == "ended")
+        summary |= self._judge.summary(summary["status"])
         summary["events"] = sorted([*self._faults(), *self._timeline.events(summary["steps"])], key=itemgetter("start"))
         summary["alarms"] = [event for event in summary["events"] if event["kind"] == "alarm"]
         if self._timeline.unlisted:
