@@ -13,7 +13,7 @@ class FairPi(KernelSlave):
     """A superheat controller as the trade sells it: a PI with a feed-forward from the speed and the pressures.
 
     Its gains are shares of the opening, so they suit a valve of any size. The protections take their openings for a
-    start and a defrost from its output `usual`. `rigs/fair_pi.yaml` puts it in the place of the field controller.
+    start and a lost sensor from its output `usual`. `rigs/fair_pi.yaml` puts it in the place of the field controller.
     """
 
     command, is_controller = "u_E", True

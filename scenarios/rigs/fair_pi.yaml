@@ -4,7 +4,7 @@ version: 1
 
 slaves:
   rival: {type: fair_pi}
-  protection: {parameters: {start_share: 0.9, full_speed: 25 Hz, start_time: 40 s}}
+  seeker: {parameters: {least: 30 K}}  # the PI has no `seek`, so it is scored against the set-point that it is given
 
 connect:
   rival.dT_SH: superheat.dT_SH
@@ -18,6 +18,7 @@ connect:
   rival.state: protection.state
   protection.wanted: rival.u_E
   protection.usual: rival.usual
+  protection.dT_d: setpoint.dT_d
 
 plot:
   - [setpoint.dT_d, superheat.dT_SH]

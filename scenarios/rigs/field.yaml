@@ -13,9 +13,9 @@ slaves:
   controller: {type: self_tuning}
   protection:
     type: protection
-    parameters:  # the feed-forward already follows the speed and the start, so the usual opening holds as it is
+    parameters:  # a controller's feed-forward already follows the speed and the start, so its usual opening holds as it is
       {full_speed: 2 Hz, start_share: 1, start_time: 25 s, below_setpoint: 2 K, frozen_move: 0.08, frozen_wait: 30 s,
-       safe_share: 0.99, response_time: 15 s}
+       safe_share: 0.99, response_time: 15 s, defrost_memory: 30 s}
 
 inputs:
   y2_d: 7 K    # or in kJ/kg; with `seek`, the upper limit

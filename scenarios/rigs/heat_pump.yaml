@@ -2,6 +2,9 @@
 version: 1
 extends: working_day.yaml
 
+slaves:
+  protection: {parameters: {defrost_share: null}}
+
 inputs: {weather: null, water: null}
 
 connect:

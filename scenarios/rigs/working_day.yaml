@@ -2,6 +2,9 @@
 # a spell with a slower fan, a stop, and a defrost every hour. No two shifts are alike, so learning cannot just replay one.
 version: 1
 
+slaves:
+  protection: {parameters: {defrost_share: 1.1}}  # this coil is heated from outside, and dries out in a defrost
+
 inputs:
   u_C:
     steps: [50, 36, 58, 33, 55, 41, 62, 62, 38, 47, 64, 52, 35, 57, 44, 60, 32, 49, 63, 40, 54, 37, 59, 0, 46, 61, 43, 56, 34, 53,

@@ -43,7 +43,7 @@ _SPEED_RANGE = """
       slowest: {:g} {unit}
       fastest: {:g} {unit}"""
 _DEFROST = """
-      # defrost_opening: 40 %  # by default the valve keeps its usual opening in a defrost"""
+      # defrost_opening: 40 %  # by default a defrost holds the opening that the valve had before"""
 _HOT = """
       most_discharge: {:.0f} degC  # assumed; enter your compressor's limit"""
 _COMMON_DISCHARGE, _ABOVE_RATINGS = 115.0, 15.0

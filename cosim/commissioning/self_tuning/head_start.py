@@ -28,7 +28,9 @@ def _pi_variant(loop: FieldLoop, known: Mapping[str, float], opening: float) -> 
     }
     taken = ("T_out", "T_evap", "applied", "overruled", "too_wet")
     connect: dict[str, Any] = {f"pi.{port}": loop.connect[f"{loop.controller}.{port}"] for port in taken}
-    connect |= {"pi.dT_d": loop.connect[f"{loop.controller}.dT_d"], "pi.u_C": f"{loop.speed}.u_C"}
+    setpoint = loop.connect[f"{loop.controller}.dT_d"]
+    setpoint = loop.connect.get(f"{setpoint.partition('.')[0]}.limit", setpoint)  # the PI has no `seek`
+    connect |= {"pi.dT_d": setpoint, f"{loop.protection}.dT_d": setpoint, "pi.u_C": f"{loop.speed}.u_C"}
     connect |= {f"{loop.protection}.wanted": "pi.u_E", f"{loop.protection}.usual": "pi.usual"}
     return {"slaves": {"pi": {"type": "map_pid", "parameters": gains}}, "connect": connect}
 

@@ -1,6 +1,6 @@
 /* What stands between a superheat controller and the valve. The first four exclude each other, in this order:
  *   stopped         the valve is shut while the compressor stands, after a while for the pressures to meet
- *   defrost         a defrost opening
+ *   defrost         the opening that the valve had before, whichever controller had it and whatever that asks for now
  *   sensor fault    a safe opening while a sensor is lost, frozen or out of range
  *   start-up        a fixed share of the usual opening, until the evaporator has settled into running
  * The limiters then apply in turn, and only the last of them also in a start-up:
@@ -72,6 +72,7 @@ typedef struct {
     double T_discharge, most_discharge, too_hot, hot_discharges, hot_count;
     double discharge_last, discharge_slow, discharge_still; /* K, K after a lag, and s */
     Limiter hot, hot_now;                                   /* its `cap` is a floor, as a share of the usual opening */
+    double defrost_memory, running_opening;                 /* s, and the opening through that lag */
 } Protection;
 
 /* A reading is frozen once it has not changed at all for a while, although the valve or the speed has. */
@@ -156,7 +157,7 @@ KERNEL void protection_output(Protection *s) {
         u = s->stood_for < s->standstill_time ? s->standstill_opening : 0;
     } else if (s->defrost >= 0.5) {
         s->state = PROTECTION_DEFROST;
-        u = finite_or(s->defrost_opening, s->defrost_share * usual);
+        u = finite_or(s->defrost_opening, s->defrost_share * (s->running_opening > 0 ? s->running_opening : usual));
     } else if (faulty) {
         s->state = PROTECTION_FAULT;
         u = finite_or(s->safe_opening, s->safe_share * usual);
@@ -197,6 +198,12 @@ KERNEL void protection_output(Protection *s) {
     s->sensor_faults = s->fault_count + (s->state == PROTECTION_FAULT && s->before != PROTECTION_FAULT);
 }
 
+static inline void protection_remember(Protection *s) {
+    if (s->defrost_memory == 0) s->running_opening = 0;
+    else if (s->running_opening == 0) s->running_opening = s->stands ? 0 : s->usual;
+    else if (s->running) s->running_opening = lagged(s->running_opening, s->u_E, s->defrost_memory, s->dt);
+}
+
 KERNEL void protection_advance(Protection *s) {
     s->speed = finite_or(s->u_C, s->speed);
     s->running_for = s->paused ? 0 : s->running_for + s->dt * at_most(s->speed / s->full_speed, 1);
@@ -214,6 +221,7 @@ KERNEL void protection_advance(Protection *s) {
     s->discharge_slow = finite_or(lagged(slow, discharge, DISCHARGE_TREND_LAG, s->dt), discharge);
     s->discharge_last = discharge;
     s->stood_for = s->stands ? at_most(s->stood_for + s->dt, 1e4) : 0;
+    protection_remember(s);
     s->hot = s->hot_now;
     s->hot_count = s->hot_discharges;
     s->low = s->low_now;

@@ -67,7 +67,13 @@ LAYOUT = Layout(
         Parameter(
             "least_pressure", "Pa", 0.0, least=1e3, about="Below this suction pressure the valve opens. 0 is off."
         ),
-        Parameter("defrost_share", "1", 1.0, most=4.0, about="The opening in a defrost, as a share of the usual one."),
+        Parameter(
+            "defrost_memory",
+            "s",
+            0.0,
+            about="A defrost holds the valve's mean opening of this time before it. With 0 it follows `usual`.",
+        ),
+        Parameter("defrost_share", "1", 1.0, most=4.0, about="The opening in a defrost, as a share of that one."),
         Parameter("defrost_opening", "1", math.nan, most=1.0, about="A fixed opening to take in its place."),
         Parameter("response_time", "s", 30.0, positive=True, about="The integral time of the three limiters."),
         Parameter(

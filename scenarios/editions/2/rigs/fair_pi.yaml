@@ -1,0 +1,25 @@
+# Puts a PI, as a commercial controller has it, in the place of the field controller and behind the same protections.
+# List this file after a loop under `extends`, or let a variant extend it.
+version: 1
+
+slaves:
+  rival: {type: fair_pi}
+  protection: {parameters: {start_share: 0.9, full_speed: 25 Hz, start_time: 40 s}}
+
+connect:
+  rival.dT_SH: superheat.dT_SH
+  rival.dT_d: setpoint.dT_d
+  rival.u_C: speed.u_C
+  rival.p_cond: learner.p_cond  # the same sensors, and the same first guess, as the field controller has
+  rival.p_evap: superheat.p_evap
+  rival.opening: learner.opening
+  rival.nominal_speed: speed.nominal_speed
+  rival.applied: protection.u_E
+  rival.state: protection.state
+  protection.wanted: rival.u_E
+  protection.usual: rival.usual
+
+plot:
+  - [setpoint.dT_d, superheat.dT_SH]
+  - [speed.u_C]
+  - [protection.u_E]
