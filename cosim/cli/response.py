@@ -7,12 +7,13 @@ import typer
 
 from cosim.cli import arguments as a
 from cosim.cli.running import AUTO, Engine
-from cosim.cli.terminal import progress_bar, show_files
+from cosim.cli.terminal import UNMET, progress_bar, show_files
+from cosim.errors import RunError
 
 
 def response(
     scenario: a.Scenario,
-    port: Annotated[str, typer.Option("--input", metavar="PORT", help="Where the sine is added.")],
+    port: Annotated[str, typer.Option("--input", metavar="PORT", help="Where steps and sines are added.")],
     output: Annotated[
         str | None, typer.Option(metavar="SIGNAL", help="What answers. Without it, the loop is opened at the input.")
     ] = None,
@@ -21,7 +22,7 @@ def response(
         list[str] | None, typer.Option("--frequency", metavar="HZ", help="Measure at this one; repeat for more.")
     ] = None,
     amplitude: Annotated[
-        str | None, typer.Option(metavar="VALUE", help="Of the sine.  [default: 5 % of the input, or 0.5 K]")
+        str | None, typer.Option(metavar="VALUE", help="Of what is added.  [default: 5 % of the input, or 0.5 K]")
     ] = None,
     settings: a.Settings = None,
     plant: a.Plant = None,
@@ -31,7 +32,10 @@ def response(
     out: a.Out = None,
     plots: a.Plots = True,
 ) -> None:
-    """Measure gain and phase on the running system, and for a loop its margins."""
+    """Measure gain and phase on the running system, and for a loop its margins.
+
+    The exit status is 3 if the loop is unstable, and 1 if the measurement cannot tell.
+    """
     from cosim.workflows.response import command
 
     with progress_bar("measuring") as progress:
@@ -54,3 +58,7 @@ def response(
     print(found)
     if found.folder:
         show_files(found.folder)
+    if found.stable is False:
+        raise typer.Exit(UNMET)
+    if found.reason:
+        raise RunError("the measurement could not tell whether the loop is stable.")

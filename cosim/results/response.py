@@ -1,26 +1,31 @@
-"""A measured frequency response, its margins and its Bode plot."""
+"""A measured frequency response, what it says of the loop, and its Bode plot."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cosim.results.margins import NAMES, Margin, Margins
 from cosim.results.tables import as_text
+from cosim.results.traces import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-NOT_LINEAR, USELESS = 0.1, 0.3
-"""A point in doubt by more than the first share gets a warning. Beyond the second, margins do not rest on it."""
-_JUMP = 75.0
-"""Degrees. Between two points whose phases differ by more, a crossing may hide."""
-_CLOSE = 1.03
-"""Frequencies within this factor need no point between them."""
+NOT_LINEAR = 0.1
+"""A point that is in doubt by more than this share gets a warning."""
+COLUMNS = ("frequency", "gain", "phase", "doubt")
+_LINES = {
+    "gain_margin_up": ("Gain margin", "", "none, since the phase never reaches −180° at a gain that counts"),
+    "gain_margin_down": ("Gain margin downwards", "", ""),
+    "phase_margin": ("Phase margin", "°", "none, since the gain never passes 1"),
+    "peak_sensitivity": ("Peak sensitivity", "", ""),
+}
+"""Each margin's label and unit, and what is said of a loop that has none."""
 
 
 @dataclass(frozen=True)
@@ -29,29 +34,6 @@ class Point:
     ratio: complex
     doubt: float
     """The share by which half the amplitude, or half the time, changes the ratio."""
-
-
-def _curves(points: Sequence[Point]) -> tuple[Any, Any, Any]:
-    """Return the frequencies, the gains, and the phases in degrees, unwrapped from between −270 and 90."""
-    ratios = np.array([point.ratio for point in points], complex)
-    turned = np.angle(ratios * 1j) - math.pi / 2
-    return np.array([point.frequency for point in points]), np.abs(ratios), np.degrees(np.unwrap(turned))
-
-
-def _usable(points: Sequence[Point]) -> list[Point]:
-    return [point for point in points if point.doubt <= USELESS and point.ratio]
-
-
-def crossings(points: Sequence[Point]) -> list[float]:
-    """Return further frequencies: where the gain passes 1, the phase −180° or jumps, and at the sensitivity's peak."""
-    frequency, gain, phase = _curves(usable := _usable(points))
-    if len(usable) < 2:
-        return []
-    peak = int(np.argmin([abs(1 + point.ratio) for point in usable]))
-    gaps = {*np.flatnonzero(np.diff(gain > 1)), *np.flatnonzero(np.diff(phase > -180))[:1], peak - 1, peak}
-    gaps |= {*np.flatnonzero(np.abs(np.diff(phase)) > _JUMP)[:2]}
-    middles = [math.sqrt(a * b) for i, (a, b) in enumerate(pairwise(frequency)) if i in gaps and b / a > _CLOSE]
-    return [x for x in middles if all(max(x / p.frequency, p.frequency / x) > 1.01 for p in points)]
 
 
 @dataclass
@@ -64,6 +46,10 @@ class Response:
         unit: That of the gain.
         warnings: Sentences on why the figures may not hold.
         folder: Where its files are, if any were written.
+        stable: Whether the closed loop is stable. It is None if there is no loop, or if the measurement cannot tell.
+            An unstable loop has no rows, and only a stable one has margins.
+        reason: What was seen of a loop that is not shown to be stable.
+        delay: The dead time in seconds, by which the phase is followed from one frequency to the next.
     """
 
     title: str
@@ -72,93 +58,123 @@ class Response:
     unit: str
     warnings: list[str]
     folder: Path | None = None
+    stable: bool | None = None
+    reason: str = ""
+    delay: float = 0.0
+    step_answer: tuple[float, Floats] | None = field(default=None, repr=False)
+    _found: dict[str, Margin] = field(default_factory=dict, repr=False)
+    _withheld: dict[str, str] = field(
+        default_factory=lambda: dict.fromkeys(NAMES, "one frequency does not show it"), repr=False
+    )
+
+    def take(self, margins: Margins, frequencies: Sequence[float]) -> None:
+        """Take the loop's margins. If the user has chosen `frequencies`, take only those that lie among them."""
+        self._found, self._withheld = dict(margins.found), dict(margins.withheld)
+        for name, margin in margins.found.items():
+            if frequencies and not frequencies[0] <= margin.at <= frequencies[-1]:
+                self._withheld[name] = f"it lies at {self._found.pop(name).at:.3g} Hz, outside the chosen frequencies"
+
+    def _curves(self) -> tuple[Any, Any, Any]:
+        """Return the frequencies, gains and phases in degrees. But for the dead time, the phase starts above −270°."""
+        frequency, ratio = (
+            np.array([p.frequency for p in self.points]),
+            np.array([p.ratio for p in self.points], complex),
+        )
+        late = math.tau * frequency * self.delay
+        return frequency, np.abs(ratio), np.degrees(np.unwrap(np.angle(1j * ratio * np.exp(1j * late))) - late) - 90
 
     def rows(self) -> list[dict[str, float]]:
         """Return the rows of `frame`."""
-        columns = (*_curves(self.points), [point.doubt for point in self.points])
-        return [
-            dict(zip(("frequency", "gain", "phase", "doubt"), map(float, row), strict=True))
-            for row in zip(*columns, strict=True)
-        ]
+        columns = (*self._curves(), [point.doubt for point in self.points])
+        return [dict(zip(COLUMNS, map(float, row), strict=True)) for row in zip(*columns, strict=True)]
 
     @property
     def frame(self) -> "pd.DataFrame":
         """A row for each `frequency` in Hz, with the `gain`, the `phase` in degrees, and the relative `doubt`."""
         import pandas as pd
 
-        return pd.DataFrame(self.rows())
+        return pd.DataFrame(self.rows(), columns=list(COLUMNS))
 
     @property
     def margins(self) -> dict[str, float | None]:
         """An opened loop's `gain_margin` as a factor, its `phase_margin` in degrees, and its `peak_sensitivity`.
 
-        `NAME_at` is each one's frequency. One that does not lie within the measured frequencies is None.
+        `gain_margin` is the nearer of `gain_margin_up` and `gain_margin_down`, which is below 1. `NAME_at` is each
+        one's frequency. A margin is None if the loop has none, or if the measurement does not support it.
         """
-        if not self.opened:
-            return {}
-        found: dict[str, float | None] = dict.fromkeys(
-            f"{name}{part}" for name in ("gain_margin", "phase_margin", "peak_sensitivity") for part in ("", "_at")
-        )
-        if len(usable := _usable(self.points)) < 2:
-            return found
-        frequency, gain, phase = _curves(usable)
-        fine = np.geomspace(frequency[0], frequency[-1], 20_000)
-        gain, phase = (np.interp(np.log(fine), np.log(frequency), x) for x in (np.log(gain), phase))
-        distance = np.abs(1 + np.exp(gain + 1j * np.radians(phase)))
-        if len(at := np.flatnonzero(np.diff((phase + 180) // 360))):
-            i = at[np.abs(gain[at]).argmin()]
-            found |= {"gain_margin": math.exp(-gain[i]), "gain_margin_at": float(fine[i])}
-        if len(at := np.flatnonzero(np.diff(gain > 0))):
-            left = phase[at] % 360 - 180
-            found |= {"phase_margin": float(left[i := np.abs(left).argmin()]), "phase_margin_at": float(fine[at[i]])}
-        i = distance.argmin()
-        if i > 0 and (i < len(fine) - 1 or gain[-1] < math.log(0.2)):  # at an end, the peak may lie further out
-            found |= {"peak_sensitivity": max(1 / float(distance[i]), 1.0), "peak_sensitivity_at": float(fine[i])}
-        return found
+        margins: dict[str, float | None] = {}
+        for name in NAMES if self.opened else ():
+            margin = self._found.get(name)
+            margins |= {name: margin.value if margin else None, f"{name}_at": margin.at if margin else None}
+        return margins
 
-    def _sentences(self) -> list[str]:
-        margins = self.margins
-        return [
-            f"{name.replace('_', ' ').capitalize()}: "
-            + (
-                "not within the measured frequencies."
-                if margins[name] is None
-                else f"{margins[name]:.3g}{unit}, at {margins[f'{name}_at']:.3g} Hz."
-            )
-            for name, unit in (("gain_margin", ""), ("phase_margin", "°"), ("peak_sensitivity", ""))
-            if margins
-        ]
+    def findings(self) -> list[str]:
+        """Return sentences on whether the loop is stable, and on each margin or why it is not given."""
+        if self.stable is False:
+            return [f"The loop is unstable, and has no margin: {self.reason}."]
+        if self.reason:
+            return [f"The loop is not shown to be stable, so no margin is given: {self.reason}."]
+        lines = ["The loop is stable."] if self.stable else []
+        for name, (label, unit, lacking) in _LINES.items() if self.opened else ():
+            if margin := self._found.get(name):
+                doubt = f", in doubt by {margin.doubt:.0%}" if margin.doubt >= 0.02 else ""
+                lines.append(f"{label}: {margin.value:.3g}{unit}, at {margin.at:.3g} Hz{doubt}.")
+            elif name in self._withheld:
+                lines.append(f"{label}: not given, as {self._withheld[name]}.")
+            elif lacking:
+                lines.append(f"{label}: {lacking}.")
+        return lines
+
+    def _gain_label(self) -> str:
+        return f"gain [{self.unit}]" if self.unit else "gain"
 
     def __repr__(self) -> str:
-        names = {
-            "frequency": "frequency [Hz]",
-            "gain": f"gain{f' [{self.unit}]' * bool(self.unit)}",
-            "phase": "phase [°]",
-        }
+        names = {"frequency": "frequency [Hz]", "gain": self._gain_label(), "phase": "phase [°]"}
         rows = [
             {names.get(key, key): round(x, 3) if key == "doubt" else x for key, x in row.items()} for row in self.rows()
         ]
-        remarks = [*self._sentences(), *(f"Warning: {text}" for text in self.warnings)]
-        return "\n\n".join(filter(None, [self.title, as_text(rows), "\n".join(remarks)]))
+        remarks = [*self.findings(), *(f"Warning: {text}" for text in self.warnings)]
+        return "\n\n".join(filter(None, [self.title, as_text(rows) if rows else "", "\n".join(remarks)]))
 
     def plot(self) -> "Figure":
-        """Draw the Bode plot. A hollow point is in doubt by more than a tenth."""
+        """Draw the Bode plot, in which a hollow point is in doubt by more than a tenth.
+
+        Of a loop that is not shown to be stable, draw the answer to a step instead.
+        """
+        from textwrap import fill
+
         from rgpm.plots import new_figure, plain
 
-        frequency, gain, phase = _curves(self.points)
-        doubtful, margins = np.array([point.doubt > NOT_LINEAR for point in self.points]), self.margins
         figure = new_figure(8, 6)
+        notes = [*self.findings(), *(["See the warnings."] if self.warnings else [])]
+        figure.suptitle(plain(self.title))
+        first = self._plot_step(figure, *self.step_answer) if self.step_answer else self._plot_bode(figure)
+        first.set_title(plain("\n".join(fill(note, 110) for note in notes)), loc="left", fontsize=9)
+        return figure
+
+    def _plot_step(self, figure: "Figure", step: float, answer: Floats) -> Any:
+        ax, stride = figure.subplots(), 1 + len(answer) // 50_000
+        ax.plot(step * np.arange(0, len(answer), stride), answer[::stride], linewidth=1, color="C3")
+        ax.set(xlabel="time since the step [s]", ylabel="what comes back, in units of the step")
+        if np.abs(answer).max() > 100:
+            ax.set_yscale("symlog", linthresh=1)
+        ax.grid(alpha=0.25)
+        return ax
+
+    def _plot_bode(self, figure: "Figure") -> Any:
+        from rgpm.plots import plain
+
+        frequency, gain, phase = self._curves()
+        doubtful = np.array([point.doubt > NOT_LINEAR for point in self.points])
         top, bottom = figure.subplots(2, sharex=True)
-        for ax, values in ((top, gain), (bottom, phase)):
+        for ax, values, level in ((top, gain, 1), (bottom, phase, -180)):
             ax.semilogx(frequency, values, "o-", markersize=4, linewidth=1)
             ax.plot(frequency[doubtful], values[doubtful], "o", markersize=4, color="C0", markerfacecolor="white")
             ax.grid(alpha=0.25, which="both")
-        for ax, level, name in ((top, 1, "phase_margin_at"), (bottom, -180, "gain_margin_at")) if self.opened else ():
-            ax.axhline(level, color="0.3", linewidth=0.8)
-            for each in (top, bottom) if margins[name] else ():
-                each.axvline(margins[name], color="C3", linestyle=":", linewidth=1)
-        notes = [*self._sentences(), *["See the warnings."] * bool(self.warnings)]
-        top.text(0.02, 0.04, "\n".join(notes), transform=top.transAxes, fontsize=9)
-        top.set(yscale="log", title=plain(self.title), ylabel=plain(f"gain{f' [{self.unit}]' * bool(self.unit)}"))
+            if self.opened:
+                ax.axhline(level, color="0.3", linewidth=0.8)
+            for at in {margin.at for name, margin in self._found.items() if "margin" in name} - {0}:
+                ax.axvline(at, color="C3", linestyle=":", linewidth=1)
+        top.set(yscale="log", ylabel=plain(self._gain_label()))
         bottom.set(xlabel="frequency [Hz]", ylabel="phase [°]")
-        return figure
+        return top

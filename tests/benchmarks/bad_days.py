@@ -83,7 +83,8 @@ def margins(seed):
         phases = [{"duration": 4 * HOUR}, {"duration": 1200, "inputs": inputs, "parameters": {"plant.frostGrowth": 0}}]
         changes, frequencies = {"step": 0.25, "phases": phases}, np.geomspace(0.004, 0.1, 16)
         response = cosim.response(document, changes, input="plant.u_E", frequencies=frequencies)
-        found.append(max(1 / abs(1 + point.ratio) for point in response.points))  # doubtful points count too
+        peaks = [1 / abs(1 + point.ratio) for point in response.points]  # doubtful points count too
+        found.append(max(peaks, default=math.inf))  # an unstable loop has none
     return found
 
 

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cosim.results.folder import OutputFolder
-from cosim.results.response import Response
-from cosim.results.tables import write_table
+from cosim.results.response import COLUMNS, Response
 from cosim.results.writer import write_json
 from cosim.scenario.loading import ScenarioLike, load
 from cosim.workflows.api import File, Overrides, Progress
 from cosim.workflows.pool import refuse_devices
+from rgpm.files import write_text
+from rgpm.tables import csv_text
 
 VERSION = 1
 """Of response.json."""
@@ -32,18 +33,18 @@ def response(
     plots: bool = True,
     progress: Progress = None,
 ) -> Response:
-    """Measure gain and phase on the running system, by adding a small sine to one port.
+    """Measure gain and phase on the running system, by adding small steps and sines to one port.
 
     From `time` on, the scenario's inputs, parameters and faults stay as they are. Every loop stays closed.
 
     Args:
         scenario: A path, a shipped scenario's name, or a mapping.
         overrides: Dotted keys and their values, as for `run`.
-        input: Where the sine is added: a port, or one of the scenario's inputs.
+        input: Where they are added: a port, or one of the scenario's inputs.
         output: The signal that answers. Without one, or if it feeds `input`, the loop through `input` is measured.
         time: When to measure. By default at the end of the run.
-        frequencies: In Hz. By default three decades up to an eighth of the sampling rate.
-        amplitude: Of the sine. By default 5 % of the input's value, and 0.5 K for a temperature.
+        frequencies: In Hz. By default they follow from how the loop answers a step.
+        amplitude: Of the steps and sines. By default 5 % of the input's value, and 0.5 K for a temperature.
         variant: One of the scenario's variants.
         draw: Take the values of this draw from the scenario's `draws`.
         engine: As for `run`.
@@ -54,6 +55,7 @@ def response(
 
     Returns:
         The response from what `input` receives to `output`, with `frame`, `margins`, `warnings` and `plot()`.
+        An unstable loop raises nothing: `stable` is False, and each margin is None.
 
     Example:
         >>> cosim.response("working_day", input="plant.EEV_opening", time="9.2 h").margins
@@ -67,9 +69,12 @@ def response(
         with OutputFolder(Path(out), numbered) as folder:
             found.folder = folder.path
             folder.set_aside(["response.csv", "response.json", "bode.png"])
-            write_table(folder.path / "response.csv", found.rows())
+            write_text(folder.path / "response.csv", csv_text([COLUMNS, *([*row.values()] for row in found.rows())]))
             facts = {"version": VERSION, "title": found.title, "unit": found.unit, "warnings": found.warnings}
-            write_json(folder.path / "response.json", facts | found.margins)
+            write_json(
+                folder.path / "response.json",
+                facts | {"stable": found.stable, "findings": found.findings()} | found.margins,
+            )
             if plots:
                 from rgpm.plots import save
 

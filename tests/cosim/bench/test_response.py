@@ -1,6 +1,7 @@
 """`cosim response` on systems whose answer is known."""
 
 import json
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.optimize import brentq
 
 import cosim
 from cosim.scenario.writer import dump
-from tests import commands
+from tests import commands, drawn_loops
 
 LAG = {"step": 0.01, "duration": 30, "slaves": {"s": {"type": "sensor", "parameters": {"lag": 2, "u": 1}}}}
 
@@ -90,3 +91,117 @@ def test_a_slave_without_a_state_is_run_from_the_start_and_the_inputs_are_held()
 def test_what_cannot_be_measured_is_refused(changes, kind, said):
     with pytest.raises(kind, match=said):
         cosim.response(LAG, **{"input": "s.u", "output": "s.y", "frequencies": [1]} | changes)
+
+
+def delayed(step=0.1, time=3, **changes):
+    """The filter cancels the PI's zero, so L = k_p·exp(−time·s)/(T_i·s)."""
+    pi = {"k_p": 0.5, "T_i": 20, "y_d": 1, "low": -2, "high": 2, "start": 1} | changes
+    slaves = {"c": {"type": "pi", "parameters": {"filter": pi["T_i"]} | pi}}
+    slaves["d"] = {"type": "delay", "parameters": {"time": time, "start": 1}}
+    return {"step": step, "duration": 10, "slaves": slaves, "connect": {"c.y": "d.y", "d.u": "c.u"}}
+
+
+SLOW = delayed(0.1, 30, k_p=10, T_i=200, low=-100, high=100)
+
+
+def test_a_loop_far_slower_than_its_run_and_close_to_oscillating():
+    found = cosim.response(SLOW, input="d.u")
+    assert found.margins["gain_margin"] == pytest.approx(np.pi / 3, rel=0.005)
+    assert found.margins["gain_margin_at"] == pytest.approx(1 / 120, rel=0.005)
+    np.testing.assert_allclose(found.frame.phase, -90 - 360 * 30 * found.frame.frequency, atol=2)
+
+
+def test_chosen_frequencies_that_miss_the_first_crossing_give_no_margin():
+    found = cosim.response(SLOW, input="d.u", frequencies=np.geomspace(0.0125, 0.1, 12))
+    assert set(found.margins.values()) == {None} and "it lies at 0.0083" in str(found)
+
+
+@pytest.mark.slow
+def test_an_unstable_loop_has_no_margin_and_fails_the_command():
+    Path("loop.yaml").write_text(dump(delayed(k_p=-0.5)))
+    done = commands.cosim("response", "loop.yaml", "--input", "d.u", "--out", "out", expect=3)
+    found = json.loads(Path("out/response.json").read_text())
+    assert "unstable" in done.stdout and found["stable"] is False and found["gain_margin"] is None
+    assert Path("out/response.csv").read_text().split() == ["frequency,gain,phase,doubt"]
+
+
+def test_a_loop_that_already_swings_between_its_limits_is_unstable():
+    found = cosim.response(delayed(k_p=15, y_d=1.1) | {"duration": 600}, input="d.u")
+    assert found.stable is False and "keeps oscillating" in found.reason
+
+
+def test_an_unstable_loop_behind_a_set_point_has_no_response():
+    scenario = delayed(k_p=11) | {"inputs": {"r": 1}}
+    del scenario["slaves"]["c"]["parameters"]["y_d"]
+    found = cosim.response(scenario, {"connect": {"c.y_d": "r"}}, input="r", output="d.y", frequencies=[0.01])
+    assert found.stable is False and found.frame.empty
+
+
+def test_a_loop_at_the_edge_of_stability_is_not_called_stable(monkeypatch):
+    monkeypatch.setattr("cosim.workflows.response.steps._LONGEST", 2**16)
+    found = cosim.response(delayed(k_p=10.68), input="d.u")
+    assert found.stable is None and set(found.margins.values()) == {None} and "not come to rest" in found.reason
+
+
+@pytest.mark.parametrize("room", [0.002, 0.02])
+def test_limits_on_both_sides_do_not_flatter_a_margin(room):
+    found = cosim.response(delayed(k_p=5, low=1 - room, high=1 + room), input="d.u")
+    assert found.stable and found.margins["gain_margin"] is None and "Lower the amplitude" in found.warnings[-1]
+
+
+def proportional(gain, **more):
+    slaves = {"k": {"type": "gain", "parameters": {"k": -gain}}, "d": {"type": "delay"}}
+    slaves["s"] = {"type": "sensor", "parameters": {"lag": 10}}
+    connect = {"k.u": "s.y", "d.u": "k.y", "s.u": "d.y"}
+    return {"step": 0.1, "duration": 1, "slaves": slaves | more, "connect": connect}
+
+
+def test_a_weak_loop_has_no_phase_margin_and_positive_feedback_has_its_gain_margin_at_rest():
+    found = cosim.response(proportional(-0.8), input="d.u")
+    assert (found.margins["gain_margin"], found.margins["gain_margin_at"]) == (pytest.approx(1.25), 0)
+    assert found.margins["phase_margin"] is None and "never passes 1" in str(found)
+
+
+def test_an_unstable_plant_has_a_margin_downwards():
+    scenario = proportional(4, add={"type": "sum", "parameters": {"weights": [1, 1]}})
+    scenario["slaves"]["back"] = {"type": "gain", "parameters": {"k": 3}}
+    scenario["connect"] |= {"add.u1": "k.y", "add.u2": "back.y", "back.u": "s.y", "d.u": "add.y"}
+    margins = cosim.response(scenario, input="add.u1").margins
+    assert margins["gain_margin"] == margins["gain_margin_down"] == pytest.approx(0.5)
+
+
+def test_a_controller_with_a_slow_step_of_its_own():
+    """Sampled each 5 s, the lag behind the delay is (1 − b + (b − a)/z)/(z − a), which is negative at z = −1."""
+    scenario = proportional(2)
+    scenario["slaves"]["k"]["step"] = 5
+    found, a, b = cosim.response(scenario, input="d.u"), np.exp(-0.5), np.exp(-0.49)
+    assert found.margins["gain_margin"] == pytest.approx((1 + a) / (1 - 2 * b + a) / 2, rel=1e-3)
+
+
+class Coarse:
+    """A sensor with a resolution of 0.002."""
+
+    inputs, outputs = {"u": None}, {"y": None}
+
+    def step(self, time, inputs):
+        return {"y": round(inputs["u"] / 0.002) * 0.002}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gain", [5, 12])
+def test_a_loop_that_small_steps_do_not_pass_is_measured_with_sines(gain, monkeypatch):
+    monkeypatch.setattr("cosim.workflows.response.sines._CHEAP", 0)
+    scenario = delayed(0.5, k_p=gain, T_i=20)
+    scenario["slaves"]["s"] = {"type": f"{__name__}:Coarse"}
+    found = cosim.response(scenario, {"connect": {"s.u": "d.y", "c.y": "s.y"}}, input="d.u")
+    exact = cosim.response(delayed(0.5, k_p=gain), input="d.u")
+    assert found.stable == exact.stable == (gain < 10)
+    given, due = ({name: x for name, x in each.margins.items() if x is not None} for each in (found, exact))
+    assert given == pytest.approx(due, rel=0.05)
+
+
+@pytest.mark.slow
+def test_drawn_loops_against_the_closed_form():
+    counts = Counter(drawn_loops.verdict(drawn_loops.draw(seed)) for seed in range(30))
+    assert set(counts) <= {"stable", "unstable", "refused"}, counts
+    assert counts["refused"] <= 1 and min(counts["stable"], counts["unstable"]) >= 8, counts
