@@ -265,6 +265,10 @@ class KernelSlave(Slave):
             raise ValueError(f"'{self.name}' was saved by a later release")
         if inside == self.inside:
             return self.block.restore(state)
+        self.warnings.append(
+            f"'{self.name}' has been rebuilt since the state was saved. It keeps what it had learned, "
+            "and its filters and timers start anew."
+        )
         named = {name.removeprefix(_STORED): value for name, value in state.items() if name.startswith(_STORED)}
         return self.take_stored(named or self._stored_by_fields(state))
 

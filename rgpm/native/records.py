@@ -53,6 +53,17 @@ def structs_of(declared: Mapping[str, Sequence[Any]]) -> dict[str, Struct]:
     return structs
 
 
+def _copy_by_names(target: NDArray[Any], given: NDArray[Any], path: str) -> None:
+    """A member that `given` lacks, at any depth, keeps its value."""
+    if (given.shape, given.dtype) == (target.shape, target.dtype):
+        target[...] = given
+    elif given.shape == target.shape and given.dtype.names and target.dtype.names:
+        for name in set(given.dtype.names) & set(target.dtype.names):
+            _copy_by_names(target[name], given[name], f"{path}.{name}")
+    else:
+        raise ValueError(f"{path} does not fit")
+
+
 class Block:
     """One struct in memory, which keeps alive the arrays and the other blocks that it points at."""
 
@@ -111,12 +122,12 @@ class Block:
             given = dumped.get(path)
             if given is None and dumped and path in self._fields() and path.count(".") == 1:
                 continue  # a field that a later release has added keeps its setting
-            if given is None or (given.shape, given.dtype) != (array.shape, array.dtype):
+            if given is None:
                 raise ValueError(f"{path.lstrip('.')} does not fit")
             is_size = array.dtype == np.int64 and not path.endswith(_COUNTERS) and path in self._fields()
-            if is_size and (array != given).any():
+            if is_size and not np.array_equal(array, given):
                 raise ValueError(f"{path.lstrip('.')} differs")
-            array[...] = given
+            _copy_by_names(array, given, path.lstrip("."))
 
     def _fields(self) -> dict[str, NDArray[Any]]:
         blocks = {path: part for path, part in self.reachable().items() if isinstance(part, Block)}

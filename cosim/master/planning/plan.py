@@ -1,6 +1,6 @@
 """A scenario resolved once, into indices, gains and an order. Nothing is looked up by name while stepping."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -67,10 +67,15 @@ class Plan:
     """With `interactive`, every port is on the bus, and a scenario needs no duration.
 
     `probe` names a port that gets a sine, and a signal to capture. The last phase then has no end.
+    `columns` gives the names and the units to record in place of the scenario's, as a file already has them.
     """
 
     def __init__(
-        self, document: Document, interactive: bool = False, probe: tuple[str, str | None] | None = None
+        self,
+        document: Document,
+        interactive: bool = False,
+        probe: tuple[str, str | None] | None = None,
+        columns: Mapping[str, str] | None = None,
     ) -> None:
         self.document = document = with_second_units(document)
         self.scenario = validate(document)
@@ -111,18 +116,19 @@ class Plan:
             *(f"{s.name}.{port}" for s in self.wiring.slaves.values() for port in s.recorded()),
             *(faults.PREFIX + name for name, fault in self.scenario.faults.items() if fault.kind != "set"),
         ]
-        for i, name in enumerate(default if record.signals is None else record.signals):
-            with document.at("record", "signals", i):
-                wild = record.signals is not None and ("*" in name or "?" in name)
-                for match in self.wiring.matching(name) if wild else [name] * (name != "time"):
-                    self.column(match)
+        for name in self._wanted(default) if columns is None else columns:
+            self.column(name)
         self.recorded = len(self.columns)
         self.recorded_units = {end.name: str(end.port.unit or "") for end in self.columns}
-        self.scales = np.array([np.ones(self.recorded), np.zeros(self.recorded)]) if record.units else None
-        """The gains and the offsets that give the recorded columns the units of `record.units`."""
-        for name, text in record.units.items():
-            with document.at("record", "units", name):
-                self._record_in(name, text)
+        self.scales: Floats | None = None
+        """The gains and the offsets that give the recorded columns other units than their ports have."""
+        for pattern, text in record.units.items() if columns is None else ():
+            with document.at("record", "units", pattern):
+                self._record_in(pattern, text)
+        for name, text in (columns or {}).items():
+            if text and self.recorded_units[name] not in ("", text):
+                self._convert(name, text)
+            self.recorded_units[name] = text
         self.metrics = [judging.metric(self, ("metrics", name), spec) for name, spec in self.scenario.metrics.items()]
         self.requirements = [judging.requirement(self, name, spec) for name, spec in self.scenario.require.items()]
         self.panels = self._panels()
@@ -199,6 +205,16 @@ class Plan:
         self._parameters += [(first, ("phases", i, "parameters", name), name, x) for name, x in spec.parameters.items()]
         return Phase(spec.name or f"phase_{i + 1}", first, stop, [*signals.values()])
 
+    def _wanted(self, default: list[str]) -> list[str]:
+        signals, found = self.scenario.record.signals, []
+        for i, name in enumerate(default if signals is None else signals):
+            with self.document.at("record", "signals", i):
+                if signals is not None and ("*" in name or "?" in name):
+                    found += [self.wiring.find(match).name for match in self.wiring.matching(name)]
+                elif name != "time":
+                    found.append(self.wiring.find(name).name)
+        return found
+
     def _record_in(self, pattern: str, text: str) -> None:
         names = [name for name in self.recorded_units if name == pattern or fnmatchcase(name, pattern)]
         if not names:
@@ -206,9 +222,13 @@ class Plan:
         for name in names:
             if self.wiring.find(name).port.unit is None:
                 raise SettingError(f"{name} has no unit to convert from. Give it one under its slave's `units`.")
-            line = self.line(name, units.unit(text))
-            assert self.scales is not None
-            self.scales[:, line.column], self.recorded_units[name] = (line.gain, line.offset), text
+            self._convert(name, text)
+
+    def _convert(self, name: str, text: str) -> None:
+        line = self.line(name, units.unit(text))
+        if self.scales is None:
+            self.scales = np.array([np.ones(self.recorded), np.zeros(self.recorded)])
+        self.scales[:, line.column], self.recorded_units[name] = (line.gain, line.offset), text
 
     def column(self, name: str) -> int:
         end = self.wiring.find(name)

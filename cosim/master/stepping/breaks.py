@@ -1,5 +1,6 @@
 """Where a run stops, saves its state, and goes on from a saved one."""
 
+import logging
 import math
 from typing import Any
 
@@ -53,6 +54,10 @@ class Breaks:
             master.restore(int(self.saved.facts["k"]), slaves)
         except (KeyError, ValueError) as error:
             raise state.damaged(self._options.resume, error) from None
+        plan = master.plan
+        for warning in (text for member in plan.members for text in member.slave.warnings if text not in plan.notes):
+            plan.notes.append(warning)
+            logging.getLogger("cosim").warning("Note: %s", warning)
 
     def before_block(self, master: Master, recorder: Recorder) -> int:
         """Save the state if that is due. Return how many cycles may run until it is again."""

@@ -19,6 +19,7 @@ from cosim.master.blackbox import Blackbox, Field
 from cosim.master.options import Options
 from cosim.master.planning.plan import Phase, Plan
 from cosim.master.stepping import state
+from cosim.master.stepping.columns import rows_file
 from cosim.results import outputs
 from cosim.results.charts import context_of
 from cosim.results.folder import OutputFolder
@@ -28,7 +29,7 @@ from cosim.results.requirements import Judge
 from cosim.results.result import SUMMARY, VERSION, Result, Stop
 from cosim.results.timeline import Timeline
 from cosim.results.traces import Floats, Traces
-from cosim.results.writer import RowWriter, checksum, recorded_rows, write_for_excel, write_json, write_with_units
+from cosim.results.writer import RowWriter, recorded_rows, write_for_excel, write_json, write_with_units
 from cosim.scenario.secrets import without_secrets
 
 _FILES = (
@@ -41,6 +42,8 @@ _FILES = (
     "fmu.log",
     state.FILE,
 )
+_DERIVED = {"excel-de", "with-units"}
+"""The formats that are made from results.csv."""
 _RESERVE_BYTES = 2**18
 _MOST_LOG_LINES = 100_000
 
@@ -59,12 +62,13 @@ class Recorder:
     def __init__(self, plan: Plan, options: Options, engine: str) -> None:
         if unknown := set(options.formats) - set(FORMATS):
             raise InputError(f"there is no format '{min(unknown)}'. Choose from: {', '.join(FORMATS)}.")
-        for name in set(options.formats) & {"excel-de", "with-units"} if not options.csv else ():
+        for name in set(options.formats) & _DERIVED if not options.csv else ():
             raise InputError(f"the format {name} is made from results.csv. Leave out --no-csv.")
         self._plan, self._options, clock = plan, options, plan.clock
         self._clock = (clock.numerator, clock.denominator, clock.origin)
         self._folder: OutputFolder | None = None
         self._writer: RowWriter | None = None
+        self._formats = set(options.formats)
         self._kinds = {"csv": options.csv, "parquet": "parquet" in options.formats or not options.csv}
         self._kept: list[Floats] = [np.zeros((0, plan.recorded + 1))]
         stops = {phase.name: phase.stop for phase in plan.phases}
@@ -147,11 +151,7 @@ class Recorder:
         assert self._folder is not None
         facts, folder = saved.facts, self._folder.path
         self._kinds |= {"csv": facts["csv"], "parquet": self._kinds["parquet"] or facts["parquet"]}
-        rows = FORMATS["csv"] if facts["csv"] else SPOOL
-        if not (source / rows).is_file() or checksum(source / rows, facts["size"]) != facts["checksum"]:
-            raise InputError(
-                f"{source / rows}: has changed since the state was saved. Restore it, or run from the start."
-            )
+        self._formats |= {name for name in _DERIVED if (source / FORMATS[name]).is_file()}
         self.summary |= {"maps": facts["maps"], "stepping_s": facts["stepping_s"], "steps": facts["k"]}
         self._log.lines[:0] = facts["log"]
         self._judge.restore(saved.parts.get("/judge", {}), facts["k"])
@@ -160,17 +160,17 @@ class Recorder:
             self._traces.restore(saved.parts["/traces"], facts["k"])
         if not source.samefile(folder):
             self._folder.set_aside(_FILES, quietly=self._options.overwrite)
-            for file in (source / rows, *source.glob(outputs.MAP_FILES[1])):
+            for file in (rows_file(source, facts), *source.glob(outputs.MAP_FILES[1])):
                 (folder / file.relative_to(source)).parent.mkdir(exist_ok=True)
                 shutil.copyfile(file, folder / file.relative_to(source))
-        for name in ("parquet", "excel-de", "with-units"):  # they end where the earlier run did
+        for name in ("parquet", *_DERIVED):  # they end where the earlier run did
             (folder / FORMATS[name]).unlink(missing_ok=True)
 
     def save(self, saved: state.State) -> None:
         """Add what has been recorded to the slaves' state, and write it."""
         assert self._writer is not None and self._folder is not None
         saved.facts |= self._kinds | {"size": self._writer.size, "checksum": self._writer.checksum()}
-        saved.facts |= {"log": self._log.lines} | {key: self.summary[key] for key in ("maps", "stepping_s")}
+        saved.facts |= {"log": self._log.lines} | {key: self.summary[key] for key in ("maps", "stepping_s", "units")}
         saved.parts |= {"/": {"tallies": self._tallies.table}, "/traces": self._traces.state() if self._traces else {}}
         saved.facts |= {"edges": self._timeline.edges, "unlisted": self._timeline.unlisted}
         saved.parts["/judge"] = self._judge.state()
@@ -297,9 +297,9 @@ class Recorder:
             (folder / "fmu.log").write_text("".join(self._log.lines), encoding="utf-8")
         if self.summary["status"] == "interrupted" or result.stop_reason == "disk":
             return
-        if "excel-de" in self._options.formats and self._kinds["csv"]:
+        if "excel-de" in self._formats and self._kinds["csv"]:
             write_for_excel(folder, list(self.summary["units"]))
-        if "with-units" in self._options.formats and self._kinds["csv"]:
+        if "with-units" in self._formats and self._kinds["csv"]:
             write_with_units(folder, self.summary["units"])
         if self._traces and self._options.draws:
             outputs.draw(folder, result, self._traces, self._maps)

@@ -13,6 +13,7 @@ from cosim.master.blackbox import NOBODY, Blackbox, Field
 from cosim.master.options import Options
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.breaks import Breaks
+from cosim.master.stepping.columns import with_columns_of
 from cosim.master.stepping.master import BLOCK, Master
 from cosim.master.stepping.pacing import Pacer
 from cosim.master.stepping.recorder import Recorder
@@ -40,10 +41,12 @@ def execute(
     plan = Plan(document)
     if options.resume and plan.paced:  # hardware has no state, so it goes on as after a power cut
         plan, options = Plan(going_on_from(document, options.resume / LEARNED)), replace(options, resume=None)
+    breaks = Breaks(plan, options)
+    if breaks.saved and options.resume:
+        plan = with_columns_of(options.resume, breaks.saved.facts, plan)
     master = Master(plan, options.engine, blackbox)
     announce = announce or (lambda facts: None)
     announce({"slaves": plan.wiring.order, "steps": plan.steps, "step": plan.clock.step, "start": plan.clock.at(0)})
-    breaks = Breaks(plan, options)
     for warning in plan.warnings:
         LOG.warning("Note: %s", warning)
     with ExitStack() as stack:
