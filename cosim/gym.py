@@ -1,5 +1,6 @@
 """Any scenario as a Gymnasium environment. This needs the extra `gym`."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from cosim.errors import InputError, RunError
 from cosim.master.stepping.simulation import Simulation
 from cosim.scenario.loading import ScenarioLike, load
+from cosim.scenario.model import without_bench
 
 try:
     import gymnasium
@@ -22,8 +24,10 @@ _LARGEST = float(np.finfo(np.float32).max)
 class Env(gymnasium.Env[Floats, Floats]):
     """An episode is one run of the scenario, with its faults. If it has `draws`, each episode takes another.
 
-    An observation that is lost, as through a drop-out, keeps its last value, and `info["lost"]` names it. If a slave
-    fails, the episode is terminated, and `info["error"]` says why. At the scenario's end it is truncated.
+    The agent observes what a controller would receive. A signal that is lost, as through a drop-out, keeps its last
+    value, for the reward too, and `info["lost"]` names it. One that is lost from the start has the value that it starts
+    with in a healthy run. If a slave fails, the episode is terminated, and `info["error"]` says why. At the scenario's
+    end it is truncated.
 
     Args:
         scenario: A path, a shipped scenario's name, or a mapping.
@@ -33,7 +37,8 @@ class Env(gymnasium.Env[Floats, Floats]):
         every: The time from one action to the next, such as "1 s", or a count of cycles.
         overrides: Dotted keys and their values, as for `run`.
         variant: One of the scenario's `variants`.
-        extra: Signals that only the reward may see, such as the plant's true superheat.
+        extra: Signals that only the reward may see, such as the plant's true superheat. It gets their true values,
+            also of one that is observed as well.
 
     Example:
         >>> env = cosim.gym.Env("quickstart", {"u_C": (30, 70)}, ["plant.dh_SH"], lambda values: 0.0, "1 s")
@@ -55,25 +60,37 @@ class Env(gymnasium.Env[Floats, Floats]):
         for name in (name for name, (low, high) in actions.items() if not low < high):
             raise InputError(f"the action '{name}' needs its lowest value first, and a higher one after it.")
         self._actions, self._observed, self._reward = list(actions), list(observations), reward
-        self._signals = [*dict.fromkeys([*observations, *actions, *extra])]
-        self._overrides = dict(overrides or {}) | {"record.signals": self._signals}
+        self._true = [*actions, *extra]
+        self._overrides = dict(overrides or {}) | {"record.signals": [*dict.fromkeys([*observations, *self._true])]}
         self._document = load(scenario, None, variant)
         low, high = np.array(list(actions.values()), float).reshape(-1, 2).T
         self.action_space = gymnasium.spaces.Box(low, high, dtype=np.float64)
         self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (len(observations),), np.float64)
         self._limits = list(zip(low.tolist(), high.tolist(), strict=True))
-        self.simulation = Simulation(self._document, self._overrides)
-        self._cycles, self._last = self.simulation.cycles(every), np.zeros(len(observations))
+        self.simulation = Simulation(self._document, self._overrides, sensors=self._observed)
+        self._cycles = self.simulation.cycles(every)
+        self._begin()
         for name in actions:
             self.simulation.set(name, None)  # an unknown name is refused now
 
-    def _observe(self) -> tuple[dict[str, float], dict[str, Any]]:
-        values = {name: self.simulation.get(name) for name in self._signals}
-        lost = [name for name in self._observed if values[name] != values[name]]
-        self._last = np.array(
-            [x if name in lost else values[name] for name, x in zip(self._observed, self._last, strict=True)]
-        )
-        return values, {"time": self.simulation.time, "lost": lost}
+    def _sample(self, simulation: Simulation) -> list[float]:
+        return [*map(simulation.read, self._observed), *map(simulation.get, self._true)]
+
+    def _begin(self) -> None:
+        """Find the values that stand in for signals which are lost from the start."""
+        self._last = self._sample(self.simulation)
+        if not all(map(math.isfinite, self._last)) and self.simulation.document.data.get("faults"):
+            with Simulation(without_bench(self.simulation.document)) as healthy:
+                self._last = self._sample(healthy)
+        self._last = [x if math.isfinite(x) else 0.0 for x in self._last]
+
+    def _observe(self) -> tuple[Floats, dict[str, float], dict[str, Any]]:
+        """Return the observation, what the reward is given, and the info."""
+        names, now = [*self._observed, *self._true], self._sample(self.simulation)
+        lost = [*dict.fromkeys(name for name, x in zip(names, now, strict=True) if not math.isfinite(x))]
+        self._last = [x if math.isfinite(x) else last for x, last in zip(now, self._last, strict=True)]
+        info = {"time": self.simulation.time, "lost": lost}
+        return np.array(self._last[: len(self._observed)]), dict(zip(names, self._last, strict=True)), info
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Floats, dict[str, Any]]:
         """Begin an episode, with other noise and another draw.
@@ -86,10 +103,12 @@ class Env(gymnasium.Env[Floats, Floats]):
         noise, draw = self.np_random.integers(1, 2**31, 2).tolist()
         draw = (options or {}).get("draw", draw if self._document.data.get("draws") else None)
         self.simulation.close()
-        self.simulation = Simulation(self._document, {"seed": noise} | self._overrides, draw=draw)
-        self._last = np.zeros(len(self._observed))
-        info = self._observe()[1]
-        return self._last.copy(), info | {"draw": draw}
+        self.simulation = Simulation(
+            self._document, {"seed": noise} | self._overrides, draw=draw, sensors=self._observed
+        )
+        self._begin()
+        observation, _, info = self._observe()
+        return observation, info | {"draw": draw}
 
     def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Hold an action for the time `every`.
@@ -106,10 +125,10 @@ class Env(gymnasium.Env[Floats, Floats]):
             self.simulation.step(self._cycles)
         except RunError as error:
             failure = {"error": str(error)}
-        values, info = self._observe()
+        observation, values, info = self._observe()
         has_failed = bool(failure)
         reward = float(self._reward(values))
-        return self._last.copy(), reward, has_failed, self.simulation.finished and not has_failed, info | failure
+        return observation, reward, has_failed, self.simulation.finished and not has_failed, info | failure
 
     def close(self) -> None:
         """Free the FMUs."""

@@ -1,6 +1,6 @@
 """Steps a scenario from Python: set inputs, step, read."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, Self
@@ -8,6 +8,7 @@ from typing import Any, Self
 from cosim import units
 from cosim.errors import InputError, RunError, SlaveError, is_crash, suggest
 from cosim.master.consent import allow_faults
+from cosim.master.planning.faults import PREFIX
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.master import Master
 from cosim.scenario.document import Document
@@ -24,6 +25,16 @@ class Snapshot:
     state: tuple[Any, ...] = field(repr=False)
 
 
+def _with_readers(document: Document, sensors: Sequence[str]) -> Document:
+    """Let a slave stand for the outside reader of each sensor, so that faults are wired as for any other reader."""
+    fed = document.data.get("connect") or {}
+    readers = {f"(reader {i})": name for i, name in enumerate(sensors) if name not in fed}
+    if not (readers and document.data.get("faults")):
+        return document
+    slaves = {reader: {"type": "gain"} for reader in readers}
+    return load(document, {"slaves": slaves, "connect": {f"{reader}.u": name for reader, name in readers.items()}})
+
+
 class Simulation:
     """A running scenario. Signals are read at `time`, after the slaves' outputs and before anything advances.
 
@@ -37,6 +48,10 @@ class Simulation:
         yes: Inject the scenario's faults into a device without asking.
         variant: One of the scenario's `variants`.
         draw: Take the values of this draw from the scenario's `draws`.
+        sensors: Signals that you will `read`. A fault may act on these even if no slave reads them.
+
+    Attributes:
+        document: The scenario, with the overrides, the variant and the draw.
     """
 
     def __init__(
@@ -49,16 +64,21 @@ class Simulation:
         yes: bool = False,
         variant: str | None = None,
         draw: int | None = None,
+        sensors: Sequence[str] = (),
     ) -> None:
-        self._document = load(scenario, overrides, variant, draw)
+        self.document = _with_readers(load(scenario, overrides, variant, draw), sensors)
         self._engine, self._realtime, self._closed = engine, realtime, True
-        self._plan = Plan(self._document, interactive=True)
+        self._plan = Plan(self.document, interactive=True)
         allow_faults(self._plan.document, yes)
         self._start()
 
     def _start(self) -> None:
         self._master = Master(self._plan, self._engine)
         self._held: dict[int, float] = {}
+        wiring = self._plan.wiring
+        faults = {name: fault.at for name, fault in self._plan.scenario.faults.items() if name in wiring.splicer.slaves}
+        self._falsified = {self._plan.slot(wiring.find(at)): PREFIX + name for name, at in faults.items()}
+        """By a signal's place on the bus, what comes out of the last fault on it."""
         self._closed = False
         self.pacer = self._master.pacer() if self._realtime or self._plan.paced else None
         try:
@@ -71,7 +91,7 @@ class Simulation:
     def reset(self) -> None:
         """Start again from the beginning, with new slaves. This works with any FMU, and also after a failure."""
         self.close()
-        self._plan = Plan(self._document, interactive=True)
+        self._plan = Plan(self.document, interactive=True)
         self._start()
 
     def snapshot(self) -> Snapshot:
@@ -88,7 +108,7 @@ class Simulation:
         if self._closed:
             raise RunError("the simulation is closed. Call reset(), or restore an earlier snapshot.")
         try:
-            return Snapshot(self.time, self._document, dict(self._held), self._master.snapshot())
+            return Snapshot(self.time, self.document, dict(self._held), self._master.snapshot())
         except SlaveError as error:
             raise RunError(self._master.describe(error)) from None
 
@@ -98,7 +118,7 @@ class Simulation:
         Args:
             snapshot: What `snapshot` of this simulation has returned. It can be used any number of times.
         """
-        if not isinstance(snapshot, Snapshot) or snapshot.document.data != self._document.data:
+        if not isinstance(snapshot, Snapshot) or snapshot.document.data != self.document.data:
             raise InputError("this is no snapshot of this scenario. Give what snapshot() has returned.")
         if self._closed:
             self.reset()
@@ -135,7 +155,9 @@ class Simulation:
         self._is_stale = True
 
     def get(self, name: str, unit: str | None = None) -> float:
-        """Return a signal, in its own unit or in `unit`. An FMU's local variable has to be in `record.signals`.
+        """Return a signal as `results.csv` has it. An FMU's local variable has to be in `record.signals`.
+
+        An output stays true under a fault. In a controller's place, use `read`.
 
         Args:
             name: An input, or `slave.port`.
@@ -150,6 +172,16 @@ class Simulation:
         return float(units.convert(value, used[name].port.unit, units.unit(unit)) if unit else value)
 
     __getitem__ = get
+
+    def read(self, name: str, unit: str | None = None) -> float:
+        """Return a signal as a controller receives it, with the scenario's faults. A lost sensor is NaN.
+
+        Args:
+            name: An input, or `slave.port`.
+            unit: A unit to convert to, such as "bar".
+        """
+        end = self._plan.wiring.used.get(name)
+        return self.get(self._falsified.get(self._plan.slot(end), name) if end else name, unit)
 
     def cycles(self, count: int | str) -> int:
         """Return how many cycles a time has.

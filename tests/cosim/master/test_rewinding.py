@@ -117,6 +117,22 @@ def test_gymnasium_accepts_the_environment():
     assert (reward, terminated, truncated, info["time"]) == (-70, False, False, 1)
 
 
+@pytest.mark.parametrize("start", [0, 1])
+def test_an_agent_sees_the_faults_on_outputs_and_its_reward_stays_finite(start):
+    """No slave reads `q.y`. `s.y` is lost because `p.y` is."""
+    slaves = {name: {"type": "gain", "parameters": {"offset": 10}} for name in "pqs"}
+    faults = {"cut": {"at": "p.y", "kind": "dropout", "from": start}}
+    faults["high"] = {"at": "q.y", "kind": "offset", "value": 100, "from": start}
+    faults["twice"] = {"at": "q.y", "kind": "gain", "value": 2, "from": start}
+    connect = {"p.u": "u", "q.u": "u", "s.u": "p.y"}
+    scenario = {"step": 0.5, "duration": 3, "inputs": {"u": 1}, "slaves": slaves, "connect": connect, "faults": faults}
+    env = cosim.gym.Env(scenario, {"u": (0, 9)}, ["p.y", "q.y", "s.y"], lambda v: v["s.y"] + v["q.y"], 2, extra=["q.y"])
+    assert env.reset()[0].tolist() == [11, 11 if start else 222, 21]
+    observation, reward, _, _, info = env.step([5])
+    assert (observation.tolist(), reward, info["lost"]) == ([11, 230, 21], 21 + 15, ["p.y", "s.y"])
+    assert (env.simulation.get("q.y"), env.simulation.read("q.y")) == (15, 230)
+
+
 def test_an_episode_has_the_scenarios_draws_faults_and_end():
     scenario = system({"p": tiny("Gain")}, {"p.u": "u"}, inputs={"u": 0})
     scenario["slaves"]["s"], scenario["connect"]["s.u"] = {"type": "sensor", "dropouts": ["y"]}, "p.y"
