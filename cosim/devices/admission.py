@@ -38,7 +38,7 @@ def _is_another(given: Path, shown: bytes) -> bool:
     return not shown.startswith(uacrypto.der_from_x509(certificate) if certificate else data)
 
 
-def refusal(settings: Any, error: BaseException) -> str:
+def refusal(settings: Any, error: BaseException, timed_out: bool) -> str:
     """Return what the server has against us, with a remedy. Return nothing if it is out of reach, or may be so."""
     if not (endpoints := _endpoints(settings)):
         return ""
@@ -55,9 +55,13 @@ def refusal(settings: Any, error: BaseException) -> str:
         return "asks for a login. Give `user` and `password_env`"
     if any(word in status for word in _LOGINS):
         asked = "the user's name or password" if settings.user else "a client with no login"
-        asked += ", or our certificate" * bool(settings.certificate)
+        asked += ", or our certificate" if settings.certificate else ""
         return f"refuses {asked} ({status}). Check `user` and the password"
-    if settings.certificate and (not status or "Certificate" in status or "Security" in status):
+    if settings.certificate and ("Certificate" in status or "SecurityChecksFailed" in status):
         remedy = next(text for word, text in _CERTIFICATES.items() if word in status)
-        return f"refuses our certificate ({status or 'it drops the secure channel'}). {remedy}"
+        return f"refuses our certificate ({status}). {remedy}"
+    if timed_out:
+        return "lists its endpoints, but has not opened a session in time. Raise `timeout`, or look into its log"
+    if settings.certificate and not status:
+        return "ends the secure connection, and gives no reason. Look into its log, and check whom it trusts"
     return f"refuses the session ({status}). Look into its log" if status else ""

@@ -31,6 +31,14 @@ class Lost(Exception):
     """The device does not answer. That may pass."""
 
 
+class Unwilling(Lost):
+    """It answers, but not with what was asked."""
+
+
+class Pending(Unwilling):
+    """It has accepted a read, and needs time for it. So the request is not repeated at once."""
+
+
 class Line:
     """A connection. `read` and `write` connect if need be, and take raw numbers by the names of the points."""
 
@@ -205,7 +213,13 @@ class Device(Slave):
             claims.claim(address)
             self._claimed.append(address)
         try:
-            self._take(self._line.read())
+            try:
+                self._take(self._line.read())
+            except Pending:
+                clock.sleep(self.settings.timeout)
+                self._take(self._line.read())
+        except Unwilling as error:
+            raise SlaveError(f"{error}. Check its state, and those addresses in its manual") from None
         except Lost as error:
             raise SlaveError(f"the device cannot be reached ({error}). {self._line.advice}") from None
 
@@ -225,11 +239,14 @@ class Device(Slave):
             except Lost as error:
                 trouble = error
                 self._counts["failed_requests"] += 1
+                if isinstance(error, Pending):
+                    break
             else:
                 self._lost_since.pop(what, None)
                 return True
         if clock.monotonic() - self._lost_since.setdefault(what, clock.monotonic()) > self.settings.give_up:
-            raise SlaveError(f"the device has been out of reach for {self.settings.give_up:g} s ({trouble})")
+            state = "failing" if isinstance(trouble, Unwilling) else "out of reach"
+            raise SlaveError(f"the device has been {state} for {self.settings.give_up:g} s ({trouble})")
         return False
 
     def preview(self, time: float) -> None:

@@ -15,7 +15,7 @@ from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.exceptions import ModbusException, ModbusIOException
 
 from cosim.devices.claims import canonical
-from cosim.devices.device import Device, Line, Lost, fitted
+from cosim.devices.device import Device, Line, Lost, Pending, Unwilling, fitted
 from cosim.devices.registers import AREAS, Register, Settings
 from cosim.errors import SettingError, SlaveError
 from cosim.scenario.model import SlaveSpec
@@ -23,9 +23,8 @@ from cosim.slaves.base import Context
 
 LOG = logging.getLogger("cosim")
 Batch = dict[str, Register]
-_NO_SUCH_FUNCTION = 1
-_BUSY = (5, 6)
-"""With these exceptions a device asks for the request to be sent again later."""
+_NO_SUCH_FUNCTION, _ACCEPTED, _BUSY, _NO_PATH, _NO_TARGET = 1, 5, 6, 10, 11
+"""Exception codes. Only the busy device wants the request again, and the last two come from a gateway."""
 _REFUSALS = {1: "does not offer that function", 2: "has no such address", 3: "does not take that value"}
 _PAUSES = (0.025, 0.05, 0.1, 0.2)
 """Seconds between requests, tried in turn on a device that ignores a request which follows another too closely."""
@@ -42,12 +41,26 @@ class _Silent(Lost):
     """The line is up, but no answer came."""
 
 
-class _Unwilling(Lost):
-    """It has answered that it is busy or has trouble. That says nothing about the request."""
+class _Busy(Unwilling):
+    """That says nothing about the request."""
 
 
 class _Unreachable(Lost):
     """There is no line."""
+
+
+def _failure(code: int, place: str) -> Exception:
+    """Return what an exception code means."""
+    if code in _REFUSALS:
+        return _Refused(f"the device {_REFUSALS[code]}: {place}", code)
+    if code == _NO_PATH:
+        return _Unreachable(f"the gateway answers with exception {code}, that it has no path to the device")
+    if code == _NO_TARGET:
+        return _Silent(f"the gateway answers with exception {code}, that the device is silent")
+    kind, meaning = {_ACCEPTED: (Pending, "needs more time"), _BUSY: (_Busy, "is busy")}.get(
+        code, (Unwilling, "has failed")
+    )
+    return kind(f"the device answers with exception {code}, that it {meaning}: {place}")
 
 
 def _address(settings: Settings) -> str:
@@ -164,20 +177,17 @@ class ModbusLine(Line):
         request = partial(getattr(link.client, method), address, *arguments, device_id=first.unit_id, **options)
         patience, answer = time.monotonic() + self.settings.timeout, link.ask(request)
         for pause in chain(_PAUSES, repeat(_PAUSES[-1])):
-            if not (answer.isError() and answer.exception_code in _BUSY) or time.monotonic() + pause > patience:
+            if not (answer.isError() and answer.exception_code == _BUSY) or time.monotonic() + pause > patience:
                 break
             time.sleep(pause)
             answer = link.ask(request)
-        if answer.isError() and (code := answer.exception_code) in _REFUSALS:
+        if answer.isError() and not (answer.exception_code == _ACCEPTED and method.startswith("write")):
             names = ", ".join(name or "the heartbeat" for name in batch)
-            raise _Refused(f"the device {_REFUSALS[code]}: {first.area} {address}, for {names}", code)
-        if answer.isError():
-            busy = ", that it is busy" * (answer.exception_code in _BUSY)
-            raise _Unwilling(f"the device answers with exception {answer.exception_code}{busy}")
+            raise _failure(answer.exception_code, f"{first.area} {address}, for {names}")
         return answer
 
     def _may_be_fussy(self, error: Exception, request: tuple[str, ...]) -> bool:
-        is_untried = request not in self._proven and not isinstance(error, _Unreachable | _Unwilling)
+        is_untried = request not in self._proven and not isinstance(error, _Unreachable | _Busy | Pending)
         return is_untried or isinstance(error, _Refused)
 
     def _read_batch(self, batch: Batch, raw: dict[str, float]) -> list[Batch]:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import math
 import os
+import time
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
@@ -28,6 +29,8 @@ _MISTAKEN = ("NodeId", "Attribute", "Access", "Identity", "Certificate", "Securi
 _UNWRITABLE = (*_MISTAKEN, "Writ", "TypeMismatch", "Range")
 _SESSION_SECONDS = 30
 """A server forgets a session that could not be closed after this long. It may allow only a few."""
+_OPENING_SECONDS = 15
+"""The first session may take so long to open, since a small PLC is slow at cryptography."""
 _PATIENCE = 3
 """So many requests in a row may time out before the connection is given up."""
 logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # it would report every failed request itself
@@ -122,6 +125,8 @@ class OpcuaLine(Line):
         """Each node's id on this server, once the connection stands."""
         self._variants: dict[str, Any] = {}
         self._timeouts, self._has_read, self._was_admitted = 0, False, False
+        self._opening = max(_OPENING_SECONDS, 4 * settings.timeout)
+        """Seconds for opening a session. In a run, a lost packet must not hold up the cycle for as long as at first."""
 
     def addresses(self) -> set[str]:
         url = urlsplit(self.settings.url)
@@ -129,7 +134,7 @@ class OpcuaLine(Line):
 
     async def _connect(self) -> None:
         s = self.settings
-        self._client = client = Client(s.url, timeout=s.timeout, watchdog_intervall=3600)
+        self._client = client = Client(s.url, timeout=self._opening, watchdog_intervall=3600)
         client.session_timeout = 1000 * _SESSION_SECONDS
         client.application_uri = s.application_uri or client.application_uri
         if s.user:
@@ -157,12 +162,14 @@ class OpcuaLine(Line):
 
         async def connected() -> Any:
             if self._client is None:
-                await self._connect()
-            return await action()
+                began = time.monotonic()
+                await asyncio.wait_for(self._connect(), self._opening)
+                self._opening = 2 * (self.settings.timeout + time.monotonic() - began)
+            return await asyncio.wait_for(action(), self.settings.timeout)
 
         self._loop = self._loop or asyncio.new_event_loop()
         try:
-            answer = self._loop.run_until_complete(asyncio.wait_for(connected(), 4 * self.settings.timeout))
+            answer = self._loop.run_until_complete(connected())
         except SlaveError:
             self.close()
             raise
@@ -170,7 +177,7 @@ class OpcuaLine(Line):
             self._timeouts += 1
             if not (self._ids and _timed_out(error) and self._timeouts < _PATIENCE):
                 self.close()
-            if not self._was_admitted and (cause := admission.refusal(self.settings, error)):
+            if not self._was_admitted and (cause := admission.refusal(self.settings, error, _timed_out(error))):
                 raise SlaveError(f"the server at {without_secrets(self.settings.url)} {cause}") from None
             if isinstance(error, ua.UaStatusCodeError) and "Channel" not in type(error).__name__:
                 _check(ua.StatusCode(error.code), without_secrets(self.settings.url))

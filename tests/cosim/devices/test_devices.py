@@ -1,5 +1,6 @@
 """Modbus and OPC UA, against servers that the tests start on loopback."""
 
+import asyncio
 import json
 import signal
 import socket
@@ -172,7 +173,7 @@ def test_init_and_calibrates_experiment_reach_a_device(tmp_path_factory):
             assert client.read_holding_registers(0, count=4).registers == first
 
 
-def test_opc_ua_logs_in_over_a_secure_channel_and_keeps_the_password_out_of_the_results():
+def test_opc_ua_logs_in_over_a_secure_channel_and_keeps_the_password_out_of_the_results(monkeypatch):
     class Users:
         def get_user(self, server, username=None, password=None, certificate=None):
             return User(UserRole.User) if (username, password) == ("operator", "s3cret!") else None
@@ -215,6 +216,15 @@ def test_opc_ua_logs_in_over_a_secure_channel_and_keeps_the_password_out_of_the_
         for changes, said in refusals:
             with pytest.raises(cosim.RunError, match=said):
                 cosim.run(scenario, {"slaves.rig.parameters": changes})
+
+        async def dawdles(certificate, description):
+            await asyncio.sleep(1.2)
+
+        server.set_certificate_validator(dawdles)
+        assert len(cosim.run(scenario, {"slaves.rig.parameters.timeout": 0.25}).frame) == 3
+        with monkeypatch.context() as patch, pytest.raises(cosim.RunError, match="not opened a session in time"):
+            patch.setattr("cosim.devices.opcua._OPENING_SECONDS", 0)
+            cosim.run(scenario, {"slaves.rig.parameters.timeout": 0.25})
 
         async def distrusts(certificate, description):
             raise ServiceError(ua.StatusCodes.BadCertificateUntrusted)

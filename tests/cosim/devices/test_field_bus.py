@@ -35,11 +35,13 @@ class Device(socketserver.ThreadingTCPServer):
         super().__init__(("127.0.0.1", 0), Requests)
         self.registers = dict.fromkeys(range(40), 0) | {0: 70, 1: 293}
         self.functions, self.most, self.fault, self.writes, self.reads = functions, most, None, [], 0
-        self.asked, self.busy = [], {}
+        self.asked, self.busy, self.objection = [], {}, lambda function, address, count: None
 
     def answer(self, request):
         function, address, count = struct.unpack(">BHH", request[:5])
         self.asked.append(function)
+        if code := self.objection(function, address, count):
+            return bytes([function | 0x80, code])
         if self.busy.get(function):
             self.busy[function] -= 1
             return bytes([function | 0x80, 6])
@@ -104,6 +106,30 @@ def test_a_busy_device_is_asked_again_and_no_value_is_torn(times):
     assert 6 not in server.asked and server.busy == {3: 0, 16: 0}
     assert struct.pack(">2H", server.registers[20], server.registers[21]) == struct.pack(">f", 1.5)
     assert server.asked.count(3) <= 1 + 32  # its reads were not split either
+
+
+@pytest.mark.parametrize("code", [2, 4, 11])
+def test_a_read_across_unused_addresses_is_split(code):
+    read = {"a": {"holding": 1, "type": "int16"}, "b": {"holding": 5, "type": "int16"}}
+    with device({"read": read}) as server:
+        server.objection = lambda function, address, count: function == 3 and count > 1 and code
+        assert cosim.run("device.yaml", {"duration": 0.1}).frame["plant.a"].tolist() == [293] * 3
+
+
+def test_a_device_that_reports_a_failure_is_not_called_unreachable():
+    with device() as server, pytest.raises(cosim.RunError, match="exception 4, that it has failed: holding 0") as told:
+        server.fault = "exception"
+        cosim.run("device.yaml")
+    assert "reach" not in str(told.value)
+
+
+def test_a_request_that_was_accepted_is_not_sent_again():
+    write = {"u": {"holding": 20, "type": "uint16", "safe": 1, "start": 2, "only_changes": True}}
+    with device({"write": write}) as server:
+        server.objection = lambda function, address, count: 5 if function == 16 or server.asked.count(3) == 3 else None
+        frame = cosim.run("device.yaml", {"step": 0.1, "duration": 0.4}).frame
+    assert server.asked.count(16) == 2 + 1  # the start value, again after the lost cycle, and the safe one
+    assert frame["plant.p_evap"].isna().sum() == 1
 
 
 def test_a_serial_line_has_the_bits_that_it_is_given(monkeypatch):
