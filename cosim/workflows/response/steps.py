@@ -3,6 +3,7 @@
 A frequency response cannot tell that, since it does not show how many poles of the opened loop are unstable.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +20,8 @@ _LINEAR, _AT_REST = 2e-3, 1e-7
 """Shares of an answer's peak: that by which two steps may differ, and that by which it may still move."""
 _GROWN = 100
 """A loop is unstable if it returns so many times a step, and has not come to rest when it stops being linear."""
+_PADDED = 2**18
+"""A short answer is padded up to this length, which costs little and resolves a sharp peak."""
 _CALM_RECORDS = 3
 """A loop that is not linear has to be calm in so many records in a row, each twice as long as the last."""
 _SHORTEST, _WATCHED, _PATIENCE, _SILENCE, _LONGEST = 2**8, 2**14, 2**17, 2**21, 2**23
@@ -217,7 +220,7 @@ class Spectrum:
 
     def whole(self) -> Curve:
         """Return the response from 0 Hz to half the sampling rate, so densely that nothing lies between its points."""
-        count = self._changes.shape[1] + self._changes.shape[1] % 2
+        count = max(2 * math.ceil(self._changes.shape[1] / 2), min(8 * self._changes.shape[1], _PADDED))
         bins, skipped = np.fft.rfftfreq(count, self._step), min(32, count // 4)
         low = np.r_[0, np.geomspace(bins[1] / 10, bins[skipped], 120, endpoint=False)]
         return self._curve(
