@@ -25,19 +25,26 @@ class Tuned:
 
 
 def until_end_of(document: Document, scenario: Scenario, phase: str) -> Document:
-    """Return the scenario cut off after a phase."""
-    names = [spec.name for spec in scenario.phases]
+    """Return the scenario cut off after a phase, without the faults that would begin later."""
+    names = scenario.phase_names()
     if phase not in names:
-        raise document.error(("tuning", "phase"), f"there is no such phase. {suggest(phase, map(str, names))}")
+        raise document.error(("tuning", "phase"), f"there is no phase '{phase}'. {suggest(phase, names)}")
+    if phase == names[-1]:
+        return document
     with document.at("phases"):
         end = sum(units.seconds(spec.duration) for spec in scenario.phases[: names.index(phase) + 1])
-    return document.overridden({"duration": end})
+    with document.at("duration"):
+        if scenario.duration is not None and units.seconds(scenario.duration) <= end:
+            return document
+    with document.at("faults"):
+        faults = {name: None for name, fault in scenario.faults.items() if units.seconds(fault.start) >= end}
+    return document.overridden({"duration": end, "faults": faults})
 
 
 def _score(result: Result, spec: TuningSpec) -> tuple[float, float]:
     """Return the metric to minimise, and by what share the limits are exceeded."""
     metrics = result.summary["phases"].get(spec.phase, {})
-    if result.summary["status"] != "done" or any(metrics[name] is None for name in (spec.minimise, *spec.limits)):
+    if result.summary["status"] != "done" or any(metrics.get(name) is None for name in (spec.minimise, *spec.limits)):
         return _FAILED, _FAILED
     return metrics[spec.minimise], sum(
         max(metrics[name] - most, 0.0) / (abs(most) or 1.0) for name, most in spec.limits.items()
@@ -97,9 +104,11 @@ def tune(
         raise document.error(("tuning",), f"there is no metric '{name}'. {suggest(name, scenario.metrics)}")
     for name in set(only) - set(spec.ranges):
         raise document.error(("tuning", "ranges"), f"there is no variant '{name}'. {suggest(name, spec.ranges)}")
-    variants = {name: until_end_of(document.variant(name), scenario, spec.phase) for name in only or spec.ranges}
-    for variant in variants.values():
+    variants = {name: document.variant(name) for name in only or spec.ranges}
+    for name, variant in variants.items():
         refuse_devices(variant, "tune")
+        own = validate(variant)
+        variants[name] = until_end_of(variant, own, (own.tuning or spec).phase)
     tuned: dict[str, Tuned] = {}
 
     def shown(share: float) -> None:
