@@ -27,7 +27,7 @@ def verify(
     timeout: a.Timeout = Options.timeout,
     plots: a.Plots = True,
 ) -> None:
-    """Run all variants, seeds and draws of a scenario, and judge each run by its requirements."""
+    """Run a scenario and its variants with all seeds and draws, and judge each run by its requirements."""
     from cosim.workflows import bench
 
     with progress_bar("verifying") as progress:

@@ -4,6 +4,8 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 from xml.etree import ElementTree
 
@@ -13,6 +15,17 @@ DRAWN_FAILURES = 40
 """Only the first failures keep the signal around their worst moment, so that memory does not grow with the runs."""
 CONFIDENCE = 0.95
 EVERYTHING = "all of them"
+Verdicts = dict[str, dict[str, Any]]
+
+
+def named(variant: str) -> str:
+    return f"the variant '{variant}'" if variant else "the scenario itself"
+
+
+def _evidence(found: Verdicts, name: str = EVERYTHING) -> str:
+    """Return all that a verdict rests on, or that all of them do. Runs that agree in this are one and the same test."""
+    keys = ("fingerprint", "value", "passed", "at_least", "at_most")
+    return repr([[found[each].get(key) for key in keys] for each in ([name] if name in found else found)])
 
 
 @dataclass
@@ -26,7 +39,7 @@ class Case:
     status: str
     message: str
     seconds: float
-    verdicts: dict[str, dict[str, Any]]
+    verdicts: Verdicts
     faults: list[dict[str, Any]]
     alarms: list[str]
     drawn: dict[str, Any]
@@ -41,14 +54,27 @@ class Case:
     def label(self) -> str:
         return ", ".join(filter(None, [self.variant, self.repeat])) or "the scenario"
 
+    def meets(self, name: str) -> bool:
+        return all(verdict["passed"] for other, verdict in self.verdicts.items() if name in (other, EVERYTHING))
+
     def finding(self, name: str) -> str:
         """Say in a sentence what was found of a requirement."""
         verdict = self.verdicts[name]
+        objection = verdicts.sentence(text) if (text := verdicts.objection(verdict)) else ""
         if self.message or verdict["value"] is None:
-            return self.message or f"{verdict['reason'].capitalize()}."
+            return self.message or objection
         worst = f" The worst moment is {verdicts.worst_moment(verdict)}." * ("worst" in verdict)
         measured = verdicts.amount(verdict["value"], verdict["unit"])
-        return f"It measured {measured}, and requires {verdicts.bounds(verdict)}.{worst}"
+        return f"{objection} It measured {measured}, and requires {verdicts.bounds(verdict)}.{worst}".lstrip()
+
+
+def _samples(cases: list[Case]) -> list[list[Case]]:
+    """Group a variant's runs by their draw, or without draws by their seed."""
+    return [list(sample) for _, sample in groupby(cases, lambda case: case.draw or case.seed)]
+
+
+def _are_alike(samples: list[list[Case]], name: str) -> bool:
+    return len({tuple(_evidence(case.verdicts, name) for case in sample) for sample in samples}) == 1
 
 
 def interval(passed: int, count: int) -> tuple[float, float]:
@@ -67,6 +93,10 @@ class Verification:
     cases: list[Case] = field(default_factory=list)
     stopped: str = ""
     """Why not all runs were made."""
+    remarks: list[str] = field(default_factory=list)
+    """What was left out when the runs were planned."""
+    probes: dict[tuple[str, str], Verdicts] = field(default_factory=dict)
+    """By variant and drawn key, the verdicts of the first run if only that key takes another value."""
     _drawn: list[tuple[int, str, dict[str, Any]]] = field(default_factory=list)
 
     def add(self, case: Case) -> None:
@@ -90,19 +120,48 @@ class Verification:
         if self.stopped:
             return f"No verdict: only {len(self.cases)} of {self.planned} runs were made, and {failed} of them failed."
         if self.passed:
-            return f"Passed: {self.planned} of {self.planned} runs meet their requirements."
+            repeats = self.planned - len({(case.variant, _evidence(case.verdicts)) for case in self.cases})
+            caveat = f", but {repeats} of them only repeat another run" if repeats else ""
+            return f"Passed: {self.planned} of {self.planned} runs meet their requirements{caveat}."
         return (
             f"Failed: {failed} of {self.planned} runs miss a requirement, in {len(self.failures())} of {checks} checks."
         )
 
+    def _by_variant(self) -> dict[str, list[Case]]:
+        return {variant: list(cases) for variant, cases in groupby(self.cases, attrgetter("variant"))}
+
     def notes(self) -> list[str]:
         """Repeats that change nothing would pass for evidence."""
-        outcomes: dict[tuple[str, int | None], set[str]] = {}
-        for case in self.cases:
-            values = repr([verdict["value"] for verdict in case.verdicts.values()])
-            outcomes.setdefault((case.variant, case.draw), set()).add(values)
-        alike = len(outcomes) < len(self.cases) and all(len(seen) == 1 for seen in outcomes.values())
-        return ["All seeds gave the same values, so they are no further evidence. Add noise, or use `draws`."] * alike
+        found, same_seeds, repeated = list(self.remarks), [], 0
+        for variant, cases in self._by_variant().items():
+            first, where = cases[0], f"In {named(variant)}, "
+            if any(case.message for case in cases):
+                continue
+            alike = [name for name in first.verdicts if _are_alike(_samples(cases), name)]
+            if len({case.draw for case in cases}) > 1 and alike:
+                keys = f"the draws of {', '.join(first.drawn)}"
+                found.append(f"{where}{keys} changed nothing for {', '.join(alike)}, so they are no evidence of that.")
+            if len(alike) < len(first.verdicts):
+                found += [
+                    f"{where}another draw of {key} alone changed nothing that is judged. Check whether it is overruled."
+                    for (other, key), probed in sorted(self.probes.items())
+                    if other == variant and _evidence(probed) == _evidence(first.verdicts)
+                ]
+            if len({case.seed for case in cases}) > 1:
+                repeated += 1
+                by_draw = (list(same) for _, same in groupby(cases, attrgetter("draw")))
+                if all(_are_alike([[case] for case in same], EVERYTHING) for same in by_draw):
+                    same_seeds.append(named(variant))
+                elif alike and first.draw is None:
+                    found.append(
+                        f"{where}the seeds changed nothing for {', '.join(alike)}, so they are no evidence of that."
+                    )
+        if same_seeds:
+            where = "" if len(same_seeds) == repeated else f" in {', '.join(same_seeds)}"
+            found.append(
+                f"All seeds gave the same values{where}, so they are no further evidence. Add noise, or use `draws`."
+            )
+        return found
 
     def rows(self) -> list[dict[str, Any]]:
         """Return a row for each run and requirement."""
@@ -130,27 +189,24 @@ class Verification:
         ]
 
     def shares(self) -> list[dict[str, Any]]:
-        """Return the share that passes, for each variant that was repeated.
+        """Return the share that passes, for each variant and requirement whose repeats differ.
 
         The seeds of one draw are not independent, so a draw counts once, and passes only if all of its seeds do.
         """
-        outcomes: dict[tuple[str, str], dict[int | None, bool]] = {}
-        for case in self.cases:
-            own = {name: bool(verdict["passed"]) for name, verdict in case.verdicts.items()}
-            for name, passed in (own | ({EVERYTHING: all(own.values())} if len(own) > 1 else {})).items():
-                samples, key = outcomes.setdefault((case.variant, name), {}), case.draw or case.seed
-                samples[key] = samples.get(key, True) and passed
         rows = []
-        for (variant, name), samples in outcomes.items():
-            if (count := len(samples)) > 1:
-                low, high = interval(passed := sum(samples.values()), count)  # type: ignore[assignment]
-                counted = {"passed": passed, "of": count, "share": passed / count, "low": low, "high": high}
-                rows.append({"variant": variant, "requirement": name} | counted)
+        for variant, cases in self._by_variant().items():
+            samples, names = _samples(cases), list(cases[0].verdicts)
+            for name in names if len(names) == 1 else [*names, EVERYTHING]:
+                if not _are_alike(samples, name):
+                    passed, count = sum(all(case.meets(name) for case in sample) for sample in samples), len(samples)
+                    low, high = interval(passed, count)
+                    counted = {"passed": passed, "of": count, "share": passed / count, "low": low, "high": high}
+                    rows.append({"variant": variant, "requirement": name} | counted)
         return rows
 
     def share_table(self) -> list[dict[str, Any]]:
         return [
-            ({"variant": row["variant"]} if row["variant"] else {})
+            ({"variant": row["variant"] or "the scenario"} if any(case.variant for case in self.cases) else {})
             | {
                 "requirement": row["requirement"],
                 "passed": f"{row['passed']} of {row['of']}",

@@ -2,16 +2,19 @@
 
 import copy
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from cosim import shipped
 from cosim.errors import InputError, Key, SettingError, suggest
 from cosim.scenario import classes
-from cosim.scenario.kinds import SIGNAL_KINDS, declared_unit, needs_unit
+from cosim.scenario.kinds import DEVICES, LOG_MODEL, SIGNAL_KINDS, declared_unit, needs_unit
+
+_KIND = re.compile(r"(slaves\.[^.]+)\.(?:type|fmu)")
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,10 @@ class Origin:
 
     label: str
     folder: Path
+
+
+def _override(text: str) -> Origin:
+    return Origin(f"override '{text}'", Path.cwd())
 
 
 def dotted(key: Key) -> str:
@@ -33,6 +40,15 @@ def walk(value: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
             yield from walk(item, (*key, name))
 
 
+def leaves(value: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
+    """Yield the values that replace others when they are merged: all but the mappings."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from leaves(item, (*key, name))
+    else:
+        yield key, value
+
+
 @dataclass
 class Document:
     name: str
@@ -40,14 +56,19 @@ class Document:
     origins: dict[Key, Origin] = field(default_factory=dict)
     edition: int = shipped.EDITION
     """That of the shipped files which it was read with."""
+    stated: frozenset[Key] = frozenset()
+    """What a variant or an override has set or removed. A draw leaves that alone."""
+    dropped: frozenset[Key] = frozenset()
+    """The inherited settings that a slave has lost with its type."""
+    draw: int | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A class that it holds in memory goes along to another process."""
         names = [value for _, value in walk(self.data) if classes.is_in_memory(value)] if classes.KNOWN else []
-        return _arrived, (names and classes.packed(names), self.name, self.data, self.origins, self.edition)
+        return _arrived, (names and classes.packed(names), *vars(self).values())
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Document":
-        return Document(self.name, copy.deepcopy(self.data, memo), dict(self.origins), self.edition)
+        return replace(self, data=copy.deepcopy(self.data, memo), origins=dict(self.origins))
 
     def origin(self, key: Key) -> Origin:
         return next(self.origins[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.origins)
@@ -76,7 +97,10 @@ class Document:
 
     def merged(self, other: "Document") -> "Document":
         """Return this document with `other` laid over it: mappings merge, lists replace, and null removes."""
-        result = Document(other.name, copy.deepcopy(self.data), self.origins | other.origins, self.edition)
+        result = replace(self, name=other.name, data=copy.deepcopy(self.data), origins=self.origins | other.origins)
+        given = [key for key, _ in leaves(other.data)]
+        lost = self.dropped | other.dropped | set(self._lost_to(other))
+        result.dropped = frozenset(key for key in lost if not any(key[: len(new)] == new for new in given))
         if "phases" in other.data:
             result.data.pop("duration", None)
         _merge(result.data, copy.deepcopy(other.data), ())
@@ -93,6 +117,26 @@ class Document:
                 panel[:] = [name for name in panel if not str(name).startswith(gone)]
         return result
 
+    def _lost_to(self, other: "Document") -> Iterator[Key]:
+        """A device, or the model of a log, stands in for the same machine, so it misses nothing of a simulated one."""
+        for name, new in _mapping(other.data.get("slaves")).items():
+            old = _mapping(_mapping(self.data.get("slaves")).get(name))
+            kinds = {str(_mapping(slave).get("type")).strip() for slave in (old, new)}
+            if _changes_kind(old, _mapping(new)) and not kinds & {*DEVICES, LOG_MODEL}:
+                settings = {key: value for key, value in old.items() if key in ("parameters", "step")}
+                yield from (key[:4] for key, _ in leaves(settings, ("slaves", name)))
+
+    def notes(self) -> list[str]:
+        """Return a warning for each slave that has lost settings with its type, unless a shipped file meant that."""
+        found = []
+        for name, slave in _mapping(self.data.get("slaves")).items():
+            key = ("slaves", name, "type" if "type" in _mapping(slave) else "fmu")
+            lost = sorted(dotted(setting[2:]) for setting in self.dropped if setting[1] == name)
+            if lost and not self.is_shipped(key):
+                remedy = "State again what still applies, and set the rest to null."
+                found.append(str(self.error(key, f"the new type does not inherit {', '.join(lost)}. {remedy}")))
+        return found
+
     def variant(self, name: str) -> "Document":
         """Return this document with one of its variants applied. `A+B` applies A, and then B."""
         variants = _mapping(self.data.get("variants"))
@@ -102,17 +146,36 @@ class Document:
         if name not in variants:
             raise self.error(("variants",), f"there is no variant '{name}'. {suggest(name, variants)}")
         origins = {key[2:]: origin for key, origin in self.origins.items() if key[:2] == ("variants", name)}
-        return self.merged(Document(self.name, _mapping(variants[name]), origins))
+        changes = _mapping(variants[name])
+        own_draws = [f"{key}." for key in _mapping(changes.get("draws"))]
+        # What it draws itself is not fixed, nor is what it has from a file that the scenario extends too.
+        stated = {
+            key
+            for key, _ in leaves(changes)
+            if not any(text.startswith(f"{dotted(key)}.") for text in own_draws)
+            and not (key in origins and self.origins.get(key) == origins[key] != origins.get(()))
+        }
+        return replace(self.merged(Document(self.name, changes, origins)), stated=self.stated | stated)
+
+    def stating(self, overrides: Mapping[str, Any]) -> "Document":
+        """Return a copy with the user's overrides, which no draw may change."""
+        result = self
+        # A new type drops the slave's parameters, so those that are given with it come last.
+        retyped = tuple(f"{match[1]}.parameters" for text in overrides if (match := _KIND.fullmatch(text.strip())))
+        for text, given in sorted(overrides.items(), key=lambda item: item[0].strip().startswith(retyped)):
+            stated = {key for key, _ in leaves(plain(given), result.key_of(text))}
+            result = replace(result.overridden({text: given}), stated=result.stated | stated)
+        return result.overridden(None)
 
     def overridden(self, overrides: Mapping[str, Any] | None, source: Origin | None = None) -> "Document":
         """Return a copy with dotted keys set. A phase is addressed by its name or its index.
 
         `source` is where the values were written, if not on the command line.
         """
-        result = Document(self.name, self.data, dict(self.origins), self.edition)
+        result = replace(self, origins=dict(self.origins))
         for text, given in (overrides or {}).items():
-            origin = source or Origin(f"override '{text}'", Path.cwd())
-            key, value = result._key_of(text, origin), plain(given)
+            origin = source or _override(text)
+            key, value = result.key_of(text, origin), plain(given)
             if any(isinstance(part, int) for part in key):
                 result.data = copy.deepcopy(result.data)
                 parent = result.data
@@ -130,8 +193,8 @@ class Document:
             result.origins |= {key[:known]: origin} | {k: origin for k, _ in walk(plain(given), key)}
         return result._with_paths()
 
-    def _key_of(self, text: str, origin: Origin) -> Key:
-        parts = text.strip().split(".")
+    def key_of(self, text: str, origin: Origin | None = None) -> Key:
+        parts, origin = text.strip().split("."), origin or _override(text)
         key: Key = ()
         value: Any = self.data
         while parts:
@@ -206,6 +269,12 @@ def plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
+def _changes_kind(old: dict[str, Any], new: dict[str, Any]) -> bool:
+    return any(kind in new and kind not in old for kind in ("fmu", "type")) or new.get(
+        "type", old.get("type")
+    ) != old.get("type")
+
+
 def _merge(base: dict[str, Any], over: dict[str, Any], key: Key) -> None:
     for name, value in over.items():
         old = base.get(name)
@@ -216,12 +285,9 @@ def _merge(base: dict[str, Any], over: dict[str, Any], key: Key) -> None:
         elif key[-1:] == ("draws",):  # a distribution is one value
             base[name] = value
         elif isinstance(value, dict):
-            changes_kind = key == ("slaves",) and any(
-                kind in value and (kind not in _mapping(old) or (kind == "type" and old[kind] != value[kind]))  # type: ignore[index]
-                for kind in ("fmu", "type")
-            )
+            changes_kind = key == ("slaves",) and _changes_kind(_mapping(old), value)
             # The machine that takes the place of its log's model has the names that it wrote into the log.
-            was_log = _mapping(old).get("type") == "log_model" and "fmu" in value
+            was_log = _mapping(old).get("type") == LOG_MODEL and "fmu" in value
             kept = {"names": _mapping(_mapping(old).get("names"))} if was_log else {}
             base[name] = kept if changes_kind else _mapping(old)
             _merge(base[name], value, (*key, name))

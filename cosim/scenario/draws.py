@@ -2,12 +2,14 @@
 
 import math
 import random
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from cosim import units
-from cosim.errors import SettingError, suggest
-from cosim.scenario.document import Document, Origin, walk
+from cosim.errors import Key, SettingError, suggest
+from cosim.scenario.document import Document, Origin, leaves, walk
+from cosim.scenario.kinds import SIGNAL_KINDS
 from cosim.scenario.model import validate
 
 _BETWEEN: dict[str, Callable[[random.Random, float, float], float]] = {
@@ -16,6 +18,8 @@ _BETWEEN: dict[str, Callable[[random.Random, float, float], float]] = {
     "normal": lambda generator, mean, deviation: generator.normalvariate(mean, deviation),
 }
 _KINDS = (*_BETWEEN, "choice", "family")
+_IDENTITY = ("at", "kind", "type", "fmu")
+"""Whoever states one of these has chosen the fault or the slave, so no other is drawn in its place."""
 _WITH_FLUID = ("superheat", "setpoint", "feed_forward")
 
 
@@ -75,28 +79,84 @@ def _is_family(spec: Any) -> bool:
     return _is_distribution(spec) and "family" in spec
 
 
-def values(document: Document, draw: int, fixed: Collection[str] = ()) -> dict[str, Any]:
-    """Return what a draw takes for each key that is not `fixed`. Keys do not change each other's values."""
-    found = {}
+def _is_stated(document: Document, key: Key) -> bool:
+    """Tell whether a value at this key would change what is stated. One kind of signal replaces another."""
+    is_signal = key[0] == "inputs" and key[2:3] and key[2] in SIGNAL_KINDS
+    rivals = [key, *((*key[:2], kind) for kind in SIGNAL_KINDS if is_signal and kind != key[2])]
+    return any(rival[: len(other)] == other[: len(rival)] for rival in rivals for other in document.stated)
+
+
+def _unstated(document: Document, key: Key, value: Any) -> Any:
+    """Return a mapping without what is stated."""
+    if not isinstance(value, dict):
+        return value
+    free = [name for name in value if any(not _is_stated(document, k) for k, _ in leaves(value[name], (*key, name)))]
+    return {name: _unstated(document, (*key, name), value[name]) for name in free}
+
+
+def _why_idle(document: Document, text: str, spec: Any) -> str:
+    overruled, (section, name, *inner) = "a variant or --set states that value", [*text.strip().split("."), ""]
+    if (section,) in document.stated:
+        return overruled
+    key = document.key_of(text, document.origin(("draws", text)))
+    examples = spec.get("choice") if _is_distribution(spec) else [spec]
+    if _is_family(spec):
+        is_stated = key in document.stated
+    elif isinstance(examples, list) and any(isinstance(x, dict) and not _is_distribution(x) for x in examples):
+        chosen = [(*key, part) for part in _IDENTITY]
+        is_stated = any(whole[: len(other)] == other for whole in chosen for other in document.stated)
+    else:
+        is_stated = _is_stated(document, key)
+    if is_stated:
+        return overruled
+    variants = [variant.get(section) for variant in document.data.get("variants", {}).values() if variant]
+    is_absent = name not in document.data.get(section, {}) if section in ("faults", "slaves", "require") else False
+    is_part = len(inner) > 1 and f"{section}.{name}" not in document.data["draws"]
+    is_elsewhere = any(isinstance(entries, dict) and entries.get(name) for entries in variants)
+    return f"only another variant has {section}.{name}" if is_absent and is_part and is_elsewhere else ""
+
+
+def idle(document: Document) -> dict[str, str]:
+    """Return the keys under `draws` that are not drawn in this variant and with these overrides, each with why."""
+    specs = validate(document).draws
+    return {key: reason for key, spec in specs.items() if (reason := _why_idle(document, key, spec))}
+
+
+def values(document: Document, draw: int) -> dict[str, Any]:
+    """Return what a draw takes for each key that is not idle. Keys do not change each other's values."""
+    found, left_out = {}, idle(document)
     for key, spec in validate(document).draws.items():
         with document.at("draws", key):
             if not any(_is_distribution(part) for _, part in walk(spec)):
                 raise SettingError(
                     f"expected a distribution, such as {{uniform: [1, 2]}}. There are {', '.join(_KINDS)}."
                 )
-            if key not in fixed:
-                found[key] = spec if _is_family(spec) else _value(spec, random.Random(f"{draw} {key}"))
+            if key not in left_out and _is_family(spec):
+                found[key] = spec
+            elif key not in left_out:
+                found[key] = _unstated(document, document.key_of(key), _value(spec, random.Random(f"{draw} {key}")))
     return found
 
 
-def drawn(document: Document, draw: int, overrides: Mapping[str, Any]) -> Document:
-    """Return the scenario of one draw. A whole machine comes first, so that all other keys can change it."""
+def drawn(document: Document, draw: int, instead: Mapping[str, int] | None = None) -> Document:
+    """Return the scenario of one draw, in which the keys of `instead` have the values of another one.
+
+    A whole machine comes first, so that all other keys can change it.
+    """
     if not document.data.get("draws"):
         raise document.error((), "there is nothing to draw. Add `draws` to the scenario.")
-    result = document
-    for key, value in sorted(values(document, draw, overrides).items(), key=lambda item: not _is_family(item[1])):
-        origin = document.origin(("draws", key))
-        with document.at("draws", key):
-            changes = _machine(document, key, value["family"], draw) if _is_family(value) else {key: value}
+    result, instead = replace(document, draw=draw), instead or {}
+    taken = values(document, draw) | {key: values(document, other)[key] for key, other in instead.items()}
+    for key, value in sorted(taken.items(), key=lambda item: not _is_family(item[1])):
+        origin, changes = document.origin(("draws", key)), {key: value}
+        if _is_family(value):
+            with document.at("draws", key):
+                changes = _unstated(document, (), _machine(document, key, value["family"], instead.get(key, draw)))
         result = result.overridden(changes, Origin(f"{origin.label}, in draw {draw}", origin.folder))
-    return result.overridden(overrides)
+    return result
+
+
+def other_draw(document: Document, key: str, count: int) -> int | None:
+    """Return the first of so many draws that gives a key another value than draw 1 does."""
+    first = values(document, 1)[key]
+    return next((n for n in range(2, count + 1) if _is_family(first) or values(document, n)[key] != first), None)

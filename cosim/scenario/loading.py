@@ -88,7 +88,7 @@ def load(
 ) -> Document:
     """Read a scenario given as a path, a shipped name or a mapping, with the shipped files of an `edition`.
 
-    The variant applies first, then the overrides, and then the draw, which leaves overridden keys alone.
+    The variant applies first, then the overrides, and then the draw, which leaves alone what those two state.
     """
     if isinstance(scenario, Document):
         document = scenario
@@ -99,11 +99,14 @@ def load(
     else:
         path = Path(scenario)
         document = _read(path if os.path.isfile(path) else find(os.fspath(scenario), Path()), (), [], edition)
-    document = (document.variant(variant) if variant else document).overridden(overrides)
+    if variant:
+        to_variants = {key: x for key, x in (overrides or {}).items() if key.strip().partition(".")[0] == "variants"}
+        document = (document.overridden(to_variants) if to_variants else document).variant(variant)
+    document = document.stating(overrides or {})
     if draw is not None:
         from cosim.scenario.draws import drawn
 
-        document = drawn(document, draw, overrides or {})
+        document = drawn(document, draw)
     for key in (key for key in document.files() if key[-1] == "fmu" and edition < shipped.EDITION):
         file = shipped.fmus().get(document.get(key).strip().removesuffix(".fmu"), Path(document.get(key)))
         if (earlier := shipped.as_of(file, edition)) != file:

@@ -6,13 +6,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from cosim.errors import InputError, Key, suggest
 from cosim.scenario.document import Document
+from cosim.scenario.kinds import DEVICES as DEVICES
+from cosim.scenario.kinds import LOG_MODEL as LOG_MODEL
 from cosim.scenario.kinds import SIGNAL_KINDS
 
 Quantity = Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean"]})]
 """A number, or text with a unit such as `10 ms`."""
 Switch = Annotated[bool, WithJsonSchema({"enum": [True, False, "yes", "no", "on", "off"]})]
-LOG_MODEL = "log_model"
-DEVICES = ("modbus", "opcua")
 BENCH = ("faults", "require", "draws", "verify")
 """The keys that put a loop to the test. They have no place in a calibration."""
 
@@ -267,7 +267,7 @@ class FaultSpec(Section):
 
 class VerifySpec(Section):
     variants: list[list[str]] | None = Field(default=None, min_length=1)
-    """Lists of variants. Each run takes one from every list. By default each variant runs alone."""
+    """Lists of variants. Each run takes one from every list. A variant that no list names runs alone."""
     seeds: int | None = Field(default=None, ge=1)
     """Repeat each run with the seeds 1 to this."""
     draws: int = Field(default=20, ge=0)
@@ -275,8 +275,8 @@ class VerifySpec(Section):
 
 
 class TuningSpec(Section):
-    phase: str
-    """The phase whose metrics count."""
+    phase: str = "run"
+    """The phase whose metrics count. A scenario without phases has one, which is called `run`."""
     minimise: str = "rmse"
     limits: dict[str, float] = {}
     """The most that other metrics may be."""

@@ -32,7 +32,7 @@ def verify(
     plots: bool = True,
     progress: Progress = None,
 ) -> "pd.DataFrame":
-    """Run all variants, draws and seeds of a scenario, and judge each run by its requirements.
+    """Run a scenario and its variants with all draws and seeds, and judge each run by its requirements.
 
     Args:
         scenario: A path, a shipped scenario's name, or a mapping. It needs `require`.
@@ -51,6 +51,7 @@ def verify(
     Returns:
         A row for each run and requirement, with `passed`, `value` and the `command` that repeats the run.
         `attrs["passed"]` is the verdict, and `attrs["shares"]` has the share that passes with its confidence interval.
+        `attrs["notes"]` names the variants that were left out, and the draws and seeds that changed nothing.
 
     Example:
         >>> assert cosim.verify("bad_days", variants=["ours+stuck_valve"]).passed.all()
@@ -76,7 +77,12 @@ def verify(
     for note in found.notes():
         logging.getLogger("cosim").warning("Note: %s", note)
     frame = pd.DataFrame(found.rows())
-    frame.attrs = {"passed": found.passed, "verdict": found.headline(), "shares": found.shares()}
+    frame.attrs = {
+        "passed": found.passed,
+        "verdict": found.headline(),
+        "shares": found.shares(),
+        "notes": found.notes(),
+    }
     frame.attrs |= {"overview": found.share_table() or found.matrix(), "folder": folder and folder.path}
     frame.attrs["failures"] = [f"{c.label}: {name}. {c.finding(name)}\n  {c.command}" for c, name in found.failures()]
     return frame

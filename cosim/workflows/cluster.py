@@ -44,7 +44,7 @@ def _portable(path: str) -> str:
 
 def _relocated(document: Document, files: set[str]) -> tuple[Document, list[Any]]:
     """Return a copy whose paths start from the worker's folder, and the keys that hold them."""
-    moved = Document(document.name, copy.deepcopy(document.data), document.origins)
+    moved = copy.deepcopy(document)
     keys = [key for key in document.files() if document.get(key) in files]
     for key in keys:
         moved.get(key[:-1])[key[-1]] = _portable(document.get(key))

@@ -1,5 +1,6 @@
 """Runs many scenarios on this machine's cores, each in a supervised process."""
 
+import logging
 import queue
 import signal
 from collections.abc import Callable, Iterable, Iterator
@@ -59,11 +60,19 @@ class Pool:
         self._threads = ThreadPoolExecutor(self.workers)
         self._stopped = False
         self._shares: dict[int, float] = {}
+        self._noted: set[str] = set()
 
     def _stop(self, number: int) -> None:
         self._stopped = True
         for supervisor in self._supervisors:
             supervisor.stop(number)
+
+    def _submit(self, index: int, document: Document, options: Options) -> Future[tuple[int, Result]]:
+        """The workers are quiet, so what a scenario has lost is told here, once."""
+        for note in (note for note in document.notes() if note not in self._noted):
+            self._noted.add(note)
+            logging.getLogger("cosim").warning("Note: %s", note)
+        return self._threads.submit(self._run, index, document, options)
 
     def _run(self, index: int, document: Document, options: Options) -> tuple[int, Result]:
         try:
@@ -86,9 +95,7 @@ class Pool:
         """
         waiting, count = (job for job in jobs if not self._stopped), 0
         running: set[Future[tuple[int, Result]]] = set()
-        while running := running | {
-            self._threads.submit(self._run, *job) for job in islice(waiting, 2 * self.workers - len(running))
-        }:
+        while running := running | {self._submit(*job) for job in islice(waiting, 2 * self.workers - len(running))}:
             done, running = wait(running, timeout=0.2, return_when=FIRST_COMPLETED)
             finished = [future.result() for future in done]
             count += len(finished)

@@ -13,6 +13,7 @@ from typing import Any
 
 from cosim import limits, units
 from cosim.errors import InputError, RunError
+from cosim.results import verdicts
 from cosim.results.folder import OutputFolder
 from cosim.results.result import Result
 from cosim.results.tables import write_table
@@ -23,7 +24,7 @@ from cosim.workflows import cluster
 from cosim.workflows.pool import METRICS_ONLY, Pool, refuse_devices
 from rgpm.files import write_text
 
-VERSION = 1
+VERSION = 2
 TABLE, PLOT, JOURNAL = "sweep.csv", "sweep.png", "sweep.jsonl"
 Point = dict[str, Any]
 
@@ -69,6 +70,7 @@ def _row(index: int, point: Point, result: Result) -> dict[str, Any]:
         row |= {f"{phase}.{metric}": values[metric] for metric in summary["metric_units"]}
     if result.passed is not None:
         row["passed"] = result.passed
+        row["reason"] = row["reason"] or ("" if result.passed else verdicts.headline(summary))
         row |= {f"require.{name}": verdict["value"] for name, verdict in summary["requirements"].items()}
     return row
 

@@ -93,21 +93,26 @@ class Splicer:
 
 
 def windows(document: Document, scenario: Scenario, clock: Clock, steps: int, warnings: list[str]) -> dict[str, Window]:
+    """A fault that covers no step is refused. Where a draw has made it so, it gets no window, and the run fails."""
     found, length = {}, clock.time(steps)
     for name, spec in scenario.faults.items():
         with document.at("faults", name, "from"):
             start = units.seconds(spec.start)
-            first = math.ceil(start / clock.step - 1e-6)
-            if start < 0 or first >= steps:
-                raise SettingError(f"is {start:g} s, outside the run of {length:g} s. Move it, or lengthen the run.")
         with document.at("faults", name, "for"):
             end = math.inf if spec.lasts is None else start + units.seconds(spec.lasts)
-            stop = math.inf if spec.lasts is None else math.ceil(end / clock.step - 1e-6)
-            if stop <= first:
-                raise SettingError(f"covers no step of {clock.step:g} s, got {spec.lasts!r}. Lengthen it.")
-        if steps < stop < math.inf:
-            warnings.append(f"the fault '{name}' lasts until {end:g} s, but the run ends at {length:g} s.")
-        found[name] = Window(spec, first, stop)
+        first = math.ceil(start / clock.step - 1e-6)
+        stop = math.inf if spec.lasts is None else math.ceil(end / clock.step - 1e-6)
+        if start < 0 or first >= steps:
+            key, message = "from", f"is {start:g} s, outside the run of {length:g} s. Move it, or lengthen the run."
+        elif stop <= first:
+            key, message = "for", f"covers no step of {clock.step:g} s, got {spec.lasts!r}. Lengthen it."
+        else:
+            if steps < stop < math.inf:
+                warnings.append(f"the fault '{name}' lasts until {end:g} s, but the run ends at {length:g} s.")
+            found[name] = Window(spec, first, stop)
+            continue
+        if document.draw is None:
+            raise document.error(("faults", name, key), message)
     return found
 
 

@@ -25,11 +25,14 @@ def _is_slip(written: str, meant: str) -> bool:
 
 
 def unread_inputs(document: Document, scenario: Scenario) -> list[str]:
-    """Return a warning for each of the user's inputs that nothing reads. Raise if one is close to an input that is."""
+    """Return a warning for each of the user's inputs and inherited parameters that nothing reads.
+
+    Raise if such an input is close to one that is read.
+    """
     readers = {key: document.data.get(key) for key in ("connect", "record", "metrics", "require", "plot")}
     readers["variants"] = [variant.get("connect") for variant in document.data.get("variants", {}).values() if variant]
     named = {value.strip() for _, value in walk(readers) if isinstance(value, str)}
-    read, warnings = [name for name in scenario.inputs if name in named], []
+    read, warnings = [name for name in scenario.inputs if name in named], document.notes()
     for name in scenario.inputs:
         if name not in named and not document.is_shipped(("inputs", name)):
             for meant in (other for other in read if _is_slip(name, other)):
