@@ -124,7 +124,7 @@ class Campaign:
         elif variant:
             self._notes.append(f"The variant '{variant}' is the same as '{twin}', so it is not run again.")
 
-    def _runs(self) -> Iterator[Run]:
+    def runs(self) -> Iterator[Run]:
         for variant, series in self._series.items():
             yield from ((variant, draw, seed) for draw in series.draws for seed in series.seeds)
 
@@ -180,14 +180,14 @@ class Campaign:
         probes = dict(enumerate(self._probes(), self.count))
 
         def jobs() -> Iterator[tuple[int, Document, Any]]:
-            for index, run in enumerate(self._runs()):
+            for index, run in enumerate(self.runs()):
                 waiting[index] = run
                 yield index, self._document(*run), options
             yield from ((index, document, options) for index, (_, _, document) in probes.items())
 
         with ExitStack() as stack:
             if scheduler:
-                files = {file for run in self._runs() for file in cluster.needed_files(self._document(*run))}
+                files = {file for run in self.runs() for file in cluster.needed_files(self._document(*run))}
                 finished = cluster.completed(scheduler, jobs(), files)
             else:
                 finished = stack.enter_context(Pool(workers)).completed(jobs())
