@@ -21,6 +21,7 @@ _PRIOR_NOISE = 1e-4
 class MapLearner(ServedMap):
     """`inputs` is {name: unit}. `NAME_lag` filters an input, and `prior` gives the map's start on its grid."""
 
+    command = "value"
     options: ClassVar = OPTIONS | {
         "inputs": "The map's inputs, each with its unit.",
         "output": "The name of what it learns.",

@@ -74,6 +74,7 @@ def _recovered(data: dict[str, Any], ends: Any, memory: Floats) -> RGPm:
 
 
 class ServedMap(KernelSlave):
+    command, learns = "alpha", True
     options: ClassVar[Mapping[str, str]] = OPTIONS
     defaults: Mapping[str, Any] = _PAPER
     """The map's settings where the scenario is silent, and its labels."""

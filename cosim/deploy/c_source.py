@@ -72,6 +72,11 @@ int controller_save(const Controller *c, const ControllerLearned *slot0, const C
                     ControllerLearned *next);
 int controller_load(Controller *c, const ControllerLearned *slot0, const ControllerLearned *slot1);
 
+/* Tells why a slot cannot be used. Report all above 0, since what the unit had learned is lost with that slot.
+ *   0  it is sound, or has never been written      1  it is damaged
+ *   2  it is of another machine, configuration or unit */
+int controller_check(const Controller *c, const ControllerLearned *slot);
+
 #ifdef __cplusplus
 }
 #endif
@@ -125,16 +130,29 @@ static uint64_t checksum_of(const ControllerLearned *learned, int version) {
     return sum;
 }
 
+/* Returns the version whose layout a block has, or 0. */
+static int layout_of(const ControllerLearned *learned) {
+    int version = STORED_VERSIONS;
+    while (version && learned->layout != STORED[version - 1].layout) version--;
+    return version;
+}
+
 /* Returns a block's version, or 0 if it is damaged or not ours. */
 static int version_of(const Controller *c, const ControllerLearned *learned) {
     const double *values = learned->values;
-    int version = STORED_VERSIONS;
-    while (version && learned->layout != STORED[version - 1].layout) version--;
+    int version = layout_of(learned);
     if (!version || learned->checksum != checksum_of(learned, version)) return 0;
     if (version < 3) return version;
     uint32_t serial = (uint32_t)values[STORED_SERIAL_HIGH] << 16 | (uint32_t)values[STORED_SERIAL_LOW];
     int is_ours = values[STORED_MACHINE] == THIS_MACHINE && values[STORED_CONFIGURATION] == THIS_CONFIGURATION;
     return is_ours && (serial == c->serial || !serial) ? version : 0;
+}
+
+int controller_check(const Controller *c, const ControllerLearned *slot) {
+    int is_erased = slot->layout == slot->checksum && (slot->layout == 0 || slot->layout == UINT64_MAX);
+    int version = layout_of(slot);
+    if (is_erased || version_of(c, slot)) return 0;
+    return version && slot->checksum != checksum_of(slot, version) ? 1 : 2;
 }
 
 /* Returns -1 for a block that cannot be used. */
@@ -176,7 +194,7 @@ int controller_load(Controller *c, const ControllerLearned *slot0, const Control
 }
 """
 _PUBLIC = re.compile(
-    r"\b(?:controller(?=_(?:init|relink|step|preview|store|restore|save|load)\b|\.[ch]\b)"
+    r"\b(?:controller(?=_(?:init|relink|step|preview|store|restore|save|load|check)\b|\.[ch]\b)"
     r"|Controller(?=(?:Inputs|Outputs|Learned|Real)?\b)|CONTROLLER(?=_H\b|_STEP_SECONDS\b))"
 )
 _CODE = re.compile(r"^(?:static inline|KERNEL) (?:.*\}$|(?:.*\n)+?\}$)\n|^static const .*;\n", re.MULTILINE)

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from cosim.deploy import page, system
+from cosim.deploy.border import checked_border
 from cosim.deploy.c_source import CSource
 from cosim.deploy.fmu import ControllerFmu
 from cosim.deploy.precision import checked
 from cosim.deploy.proof import TOLERANCE, prove, prove_in_the_loop
-from cosim.deploy.selection import Selection
+from cosim.deploy.selection import Selection, plan_to_deploy
 from cosim.errors import InputError, RunError, SlaveError
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.master import Master
@@ -85,9 +86,12 @@ def _write(
         yield f"scenario.yaml leaves out the faults {', '.join(inside)}, which lie inside the controller."
     scenario.data |= {"faults": outside} if outside else {}
     write_with_files(scenario, folder / "scenario.yaml", "files")
-    if others := [name for name in system.left_over(plan) if name not in selection.slaves]:
+    # The bypassed slaves stay in the scenario for its metrics and figures, which an SSP does not have.
+    bare = dict.fromkeys(("faults", "metrics", "require", "record", "plot"))
+    bare |= dict.fromkeys(f"slaves.{name}" for name in plan.bypassed)
+    if others := [n for n in system.left_over(plan) if n not in selection.slaves and n not in plan.bypassed]:
         yield f"There is no system.ssp, since SSP cannot hold {', '.join(others)}."
-    elif system.write(Plan(load(folder / "scenario.yaml", {"faults": None})), fmu, folder / "system.ssp", platforms):
+    elif system.write(Plan(load(folder / "scenario.yaml", bare)), fmu, folder / "system.ssp", platforms):
         yield "system.ssp converts units between two plants by a LinearTransformation, which OMSimulator ignores."
 
 
@@ -104,14 +108,15 @@ def deploy(
     """Return what there is to tell. Nothing in `out` changes unless all succeeds."""
     if prefix and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,30}", prefix):
         raise InputError(f"the prefix {prefix!r} is no C name. Begin with a letter, and use letters, digits and _.")
-    plan = Plan(document.overridden({"faults": None, "draws": None}))
+    plan = plan_to_deploy(document)
     faults = Plan(document).document.data.get("faults", {})
     selection = Selection(plan, slaves)
+    told = [*checked_border(selection, bool(slaves)), *plan.warnings]
     if not plan.paced:
         _settle(plan)
     with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
         source = CSource(selection, checked(precision), machine)
-        told = list(_write(selection, source, faults, Path(scratch), all_platforms, prefix))
+        told += _write(selection, source, faults, Path(scratch), all_platforms, prefix)
         with OutputFolder(out) as folder:
             folder.set_aside(_FILES, quietly=overwrite)
             for made in Path(scratch).iterdir():

@@ -2,11 +2,12 @@
 
 import copy
 import hashlib
+import json
 import math
 import sys
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -18,6 +19,7 @@ from cosim.export.backend.literals import c_number, c_string
 from cosim.export.backend.packing import WRAPPERS, Identity, pack
 from cosim.export.frontend.source import Interfaces
 from cosim.scenario.document import Document
+from cosim.slaves.fmu import EVENTS
 from cosim.units import Unit
 
 IDENTIFIER = "controller"
@@ -136,6 +138,9 @@ class ControllerFmu:
         shared = [WRAPPERS / "instance.h", WRAPPERS / "model.h", Path(__file__).with_name("c") / "runtime.h"]
         texts |= {"ports.h": "\n".join(ports)} | {file.name: file.read_text("utf-8") for file in shared}
         files = {f"sources/{name}": text.encode() for name, text in texts.items()}
+        events = [replace(event, port=self.variables[event.port]) for event in self._selection.events]
+        offered = {port.name for port, _, _ in listed}
+        files[EVENTS] = json.dumps([asdict(event) for event in events if event.port in offered], indent=1).encode()
         files["modelDescription.xml"] = self._description(token, listed)
         pack(files, Identity(IDENTIFIER, token, 2, Interfaces.cs), path, platforms)
 

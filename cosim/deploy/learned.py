@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from cosim.deploy.precision import TYPES, checked
-from cosim.deploy.selection import Selection
+from cosim.deploy.selection import Selection, plan_to_deploy
 from cosim.deploy.stored import StoredBlock
 from cosim.errors import InputError
-from cosim.master.planning.plan import Plan
 from cosim.results import outputs, page
 from cosim.results.folder import OutputFolder
 from cosim.results.tables import known_table
@@ -27,7 +26,10 @@ _LARGEST = 2**25
 
 
 def _selection(document: Document) -> Selection:
-    return Selection(Plan(document.overridden({"faults": None, "draws": None})))
+    selection = Selection(plan_to_deploy(document))
+    if (bypassed := selection.plan.bypassed) and not any(s.learns or s.retained for s in selection.slaves.values()):
+        raise InputError(f"'{bypassed[0]}' is bypassed, so nothing is learned. Give the scenario that `deploy` had.")
+    return selection
 
 
 def _to_block(selection: Selection, block: StoredBlock, serial: int, out: Path) -> Written:
@@ -40,9 +42,8 @@ def _to_block(selection: Selection, block: StoredBlock, serial: int, out: Path) 
             draft.write_bytes(block.packed(values))
     except OSError as error:
         raise InputError(f"{out}: cannot be written ({error.strerror}). Choose another --out.") from None
-    return Written(
-        out, [f"Wrote {out}, of {block.size:,} bytes. Put it into one slot of the unit, and erase the other."]
-    )
+    wrote = f"Wrote {out}, of {block.size:,} bytes. Put it into one slot of the unit, and erase the other."
+    return Written(out, [*selection.plan.warnings, wrote])
 
 
 def _newest(file: Path, selection: Selection, machine: str) -> tuple[dict[tuple[str | None, str], Any], list[str]]:
@@ -81,6 +82,7 @@ def _from_block(file: Path, selection: Selection, machine: str, out: Path, overw
         stored = slave.stored()
         taken = {name: x.reshape(np.shape(stored[name])) for (owner, name), x in values.items() if owner == slave.name}
         slave.take_stored(stored | taken)
+        told += slave.warnings
     summary: dict[str, Any] = {"maps": {}, "learned": {slave.name: slave.learned_parameters() for slave in slaves}}
     maps = {slave.name: found[""] for slave in slaves if (found := slave.maps())}
     for slave in slaves:  # the gains follow from what was learned

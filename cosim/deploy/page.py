@@ -25,6 +25,8 @@ extern const ControllerLearned slots[2];  /* in flash, on pages of their own */
 void start(void) {{
     controller_init(&controller);
     controller_load(&controller, &slots[0], &slots[1]);  /* returns 0, and does nothing, if neither can be used */
+    for (int i = 0; i < 2; i++)
+        if (controller_check(&controller, &slots[i])) your_report_of_a_lost_block(i);
 }}
 
 void every_cycle(const ControllerInputs *in, ControllerOutputs *out) {{  /* every {step:g} s */
@@ -45,7 +47,7 @@ void now_and_then(void) {{  /* between two steps */
 
 Call `now_and_then` about once an hour. It never picks the slot that holds the newest sound block, so a write that is cut off loses
 only itself. A block is taken only by the same machine ({machine}) and configuration ({configuration}), and by the unit with the same
-`controller.serial`. `cosim learned` turns a block into a report.
+`controller.serial`. `controller_check` gives 1 for a damaged block and 2 for another's, so that you can report the loss. `cosim learned` turns a block into a report.
 
 In their order, its `values` are: the version of the format; {stored}.
 {protection}

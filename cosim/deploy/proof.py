@@ -83,7 +83,7 @@ def prove_in_the_loop(selection: Selection, deployed: Document) -> str:
     """Run the scenario, and again with the C's FMU in it. Return how the two compare, or raise RunError."""
     plan = selection.plan
     links = (c for c in plan.wiring.connections if c.source.owner in selection.slaves)
-    commands = sorted({c.target.name for c in links if c.target.owner not in selection.slaves})
+    commands = sorted({c.target.name for c in links if c.target.owner not in (*selection.slaves, *plan.bypassed)})
     ours, theirs = (_run(selection, document, commands) for document in (plan.document, deployed))
     errors = [name for name, metric in plan.scenario.metrics.items() if metric.kind == "rmse"]
     before, after = (np.sqrt((result.metrics[errors].astype(float) ** 2).mean()) for result in (ours, theirs))

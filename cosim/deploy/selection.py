@@ -1,14 +1,22 @@
 """The slaves that are deployed, and the signals that cross their border."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
+
+from cosim.control.field.seek import Seek
 from cosim.errors import InputError, suggest
+from cosim.master.planning.bypass import reached
 from cosim.master.planning.ends import End
 from cosim.master.planning.order import Treatment
 from cosim.master.planning.plan import Member, Plan
 from cosim.native import LIBRARY
+from cosim.scenario.document import Document
+from cosim.slaves.base import Slave
 from cosim.slaves.kernel import KernelSlave
 
 _RESERVED = re.compile(
@@ -27,6 +35,38 @@ def identifiers(names: Iterable[str]) -> dict[str, str]:
         plain = f"x_{plain}" if not plain[:1].isalpha() or _RESERVED.fullmatch(plain) else plain
         found[name] = next(n for i in range(1, 10**6) if (n := plain + f"_{i}" * (i > 1)) not in found.values())
     return found
+
+
+def is_block(slave: Slave) -> bool:
+    return type(slave).__module__ == "cosim.slaves.blocks"
+
+
+def _is_ever_on(plan: Plan, slave: KernelSlave, switch: str) -> bool:
+    source = plan.scenario.connect.get(f"{slave.name}.{switch}", "").strip()
+    if source not in plan.scenario.inputs:
+        return bool(source) or slave[switch] >= 0.5
+    times = np.linspace(0, plan.clock.time(plan.steps), 10_000)
+    return any(plan.input_at(source, times, i).max() >= 0.5 for i in range(len(plan.phases)))
+
+
+def plan_to_deploy(document: Document) -> Plan:
+    """Return the plan without faults. What a bypassed slave merely hands on goes straight to its reader."""
+    plan = Plan(document.overridden({"faults": None, "draws": None}))
+    changes: dict[str, Any] = {}
+    for c in plan.wiring.connections:
+        reader = plan.wiring.slaves[str(c.target.owner)]
+        if c.source.owner not in plan.bypassed or reader.name in plan.bypassed or not isinstance(reader, KernelSlave):
+            continue
+        slave, name = plan.kernel(str(c.source.owner)), c.source.name.partition(".")[2]
+        if isinstance(slave, Seek) and name == "dT_d" and not _is_ever_on(plan, slave, "seek"):
+            name = "limit"
+        if source := plan.scenario.connect.get(f"{slave.name}.{name}"):
+            changes[f"connect.{c.target.name}"] = source
+        elif name in slave.tunable() and name not in slave.retained:
+            changes[f"connect.{c.target.name}"] = None
+            if not math.isnan(value := c.gain * slave[name] + c.offset):
+                changes[f"slaves.{c.target.name.replace('.', '.parameters.', 1)}"] = value
+    return Plan(plan.document.overridden(changes)) if changes else plan
 
 
 @dataclass(frozen=True)
@@ -48,9 +88,13 @@ class Selection:
         for name in chosen:
             if name not in kernels:
                 raise InputError(f"'{name}' is no built-in slave, so it cannot become C. {suggest(name, kernels)}")
-        names = set(chosen) or self._control(kernels)
-        if not names:
+        self.control = self._control(kernels)
+        if not (chosen or self.control):
             raise InputError("the scenario has no built-in controller. Only those can be deployed, not Python classes.")
+        for name in (name for name in chosen if name in plan.bypassed):
+            raise InputError(f"'{name}' is bypassed, so it does not control the plant. Connect it, or leave it out.")
+        feeders = ((b, a) for a, b in plan.paths.edges if a not in plan.bypassed)
+        names = set(chosen) or (self.control & reached(plan.paths.plants, feeders) if plan.bypassed else self.control)
         for loop in wiring.loops:
             if loop.treatment in (Treatment.INSTANT, Treatment.STEPPED) and names & set(loop.slaves):
                 raise InputError(f"{loop}, which takes iteration, and so no fixed work. Put a `delay` into it.")
@@ -65,6 +109,12 @@ class Selection:
         shown += [wiring.find(f"{name}.state") for name in guards]
         tuners = [name for name, slave in self.slaves.items() if slave.layout.name == "self_tuning"]
         shown += [wiring.find(f"{name}.{port}") for name in tuners for port in ("mode", "alarms")]
+        self.events = [
+            replace(event, port=f"{slave.name}.{event.port}", part=slave.name)
+            for slave in self.slaves.values()
+            for event in slave.signals_of_events()
+        ]
+        """The alarms and the protections, each with the full name of its signal."""
         self.outputs: list[End] = list({end.name: end for end in shown if end.owner in names}.values())
         """What the rest of the scenario reads."""
         every = [
@@ -78,16 +128,9 @@ class Selection:
     def _control(self, kernels: dict[str, KernelSlave]) -> set[str]:
         """Sensors belong to the simulation. So does a generic block, unless it lies between two control slaves."""
         control = {name for name, slave in kernels.items() if type(slave).__module__.startswith("cosim.control.")}
-        blocks = {name for name, slave in kernels.items() if type(slave).__module__ == "cosim.slaves.blocks"}
-        pairs = [(c.source.owner, c.target.owner) for c in self.plan.wiring.connections]
-
-        def reach(edges: list[tuple[str | None, str | None]]) -> set[str | None]:
-            found: set[str | None] = set(control)
-            while more := {b for a, b in edges if a in found and b in blocks} - found:
-                found |= more
-            return found
-
-        return {name for name in reach(pairs) & reach([(b, a) for a, b in pairs]) if name}
+        blocks = {name for name, slave in kernels.items() if is_block(slave)}
+        passing = [(a, b) for a, b in self.plan.paths.edges if {a, b} <= control | blocks]
+        return reached(control, passing) & reached(control, ((b, a) for a, b in passing))
 
     def headers(self) -> list[str]:
         kinds = {slave.layout.name for slave in self.slaves.values()}

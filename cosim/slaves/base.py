@@ -65,6 +65,8 @@ class Signalled:
     port: str
     values: tuple[int, ...] = ()
     bit: int | None = None
+    part: str | None = None
+    """The slave that it comes from, if this one stands for several."""
 
 
 class CallKind(IntEnum):
@@ -122,7 +124,10 @@ class Slave:
     """The output by which it acts on what follows. A controller whose command reaches no plant has been bypassed."""
     other_commands: tuple[str, ...] = ()
     """Outputs that give the same command in another form."""
+    obeys: str | None = None
+    """The one input whose command it passes on. With None, any input may move its own."""
     is_controller = False
+    learns = False
     is_plant = True
     """A command that arrives here has had its effect."""
 

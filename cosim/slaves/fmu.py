@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from fmpy.fmi1 import FMICallException
 from numpy.typing import NDArray
+from pydantic import TypeAdapter, ValidationError
 
 from cosim import shipped, units
 from cosim.errors import SettingError, SlaveError, suggest
@@ -17,11 +18,13 @@ from cosim.fmi.archive import Archive
 from cosim.fmi.instance import Batch, Instance
 from cosim.fmi.variables import NOT_NUMBERS, Variable, Variables, flattened
 from cosim.scenario.model import SlaveSpec
-from cosim.slaves.base import CallKind, Context, NativeCall, Port, Slave
+from cosim.slaves.base import CallKind, Context, NativeCall, Port, Signalled, Slave
 from cosim.units import Unit
 
 SEED = "cosim_seed"
 """An FMU's parameter of this name gets a number that is made from the scenario's seed."""
+EVENTS = "extra/rgpm-cosim/events.json"
+"""The file in which a deployed controller says what its outputs signal, as a list of `Signalled`."""
 _TUNABLE = ("parameter", "tunable")
 _BITS = {"Integer": 32, "Boolean": 1} | {f"{sign}Int{n}": n for sign in ("", "U") for n in (8, 16, 32, 64)}
 
@@ -362,6 +365,14 @@ class FmuSlave(Slave):
         with self.calling(self.span[0]):
             self.write()
             self.instance.exit_initialisation()
+
+    def signals_of_events(self) -> list[Signalled]:
+        if EVENTS not in self.archive.entries:
+            return []
+        try:
+            return TypeAdapter(list[Signalled]).validate_json(self.archive.read(EVENTS, 2**20))
+        except ValidationError:
+            raise self.archive.error(f"has a damaged {EVENTS}. Deploy it again.") from None
 
     def why_no_state(self) -> str | None:
         able = self.can("canGetAndSetFMUstate") and self.can("canSerializeFMUstate")

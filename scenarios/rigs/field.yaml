@@ -72,6 +72,7 @@ connect:
   controller.samples: learner.samples
   controller.weak: learner.weak
   controller.drifts: learner.drifts
+  controller.dropped: learner.dropped
   protection.wanted: controller.u_E
   protection.usual: controller.usual
   protection.u_C: speed.u_C

@@ -37,6 +37,10 @@ class FieldLoop:
         self.controller, self.learner, self.protection, self.speed, self.superheat = (
             only_of_type(plan, kind) for kind in ("self_tuning", "feed_forward", "protection", "speed", "superheat")
         )
+        if self.controller in plan.bypassed:
+            raise document.error(
+                ("slaves", self.controller), "is bypassed, so it can learn nothing. Connect it to the valve."
+            )
         self.connect, self.slave = plan.scenario.connect, plan.kernel
         self.command = self.connect.get(f"{self.speed}.wanted")
         """The scenario's input that sets the compressor, if there is one."""

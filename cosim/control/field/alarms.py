@@ -22,7 +22,8 @@ ALARMS = {
     "valve's backlash, and that the set-point is high enough.",
     "set_up": "The readings do not fit a sound machine. Check the set-up: the refrigerant that is named, whether the "
     "pressure is gauge or absolute, and which sensor is which.",
-    "taken_back": "What was learned before another alarm, or did not work, has been taken back. Check any other alarm.",
+    "taken_back": "What was learned or stored has been taken back, because it did not work, fits no machine, or came "
+    "just before another alarm. Check any other alarm.",
     "unusual_opening": "The valve is told a far other opening than this machine usually needs. Check whether it "
     "sticks or is clogged, the charge, and the sensors.",
     "weak_evaporator": "The suction pressure has fallen suddenly, for no reason that is known. Check the coil for dirt "

@@ -54,7 +54,7 @@ static const double forward_lags[FORWARD_LAGS] = {2.5, 8, 25, 80, 8, 50, 10, 60}
 /* The transients of the speed run ahead of it by at most this factor. */
 #define FORWARD_MOST_LEAD 3.0
 /* Stored weights whose RMS is this many standard deviations of their prior are of no machine. The bounds above would
- * make them mild enough to pass their trial, so they are dropped at the start. */
+ * make them mild enough to pass their trial, so they are dropped at the start, with the alarm `taken_back`. */
 #define FORWARD_ABSURD 10.0
 /* s. For so long after the very first start, the opening is the given one. */
 #define FORWARD_ANCHOR 30.0
@@ -79,6 +79,7 @@ typedef struct {
     Served *served;
     double *level, *first, *second; /* each feature's three filter states */
     double *copies, *healthy_phi;   /* the weights on trial; the map's features at the healthy operating point */
+    double dropped;                 /* out */
 } FeedForward;
 
 static inline int forward_runs(const FeedForward *s) { return !(s->u_C < 0.02 * s->nominal_speed) && s->defrost < 0.5; }
@@ -132,6 +133,11 @@ static inline double forward_suction(const FeedForward *s) {
                                               : FORWARD_QUICK_SHARE * beyond);
 }
 
+KERNEL int forward_is_absurd(const FeedForward *s) {
+    const RgpModel *m = s->served->model;
+    return !(dot(m->weights, m->weights, m->size) <= FORWARD_ABSURD * FORWARD_ABSURD * (double)m->size);
+}
+
 KERNEL void feed_forward_output(FeedForward *s) {
     Served *served = s->served;
     const int64_t grid = served->model->basis->size;
@@ -160,6 +166,7 @@ KERNEL void feed_forward_output(FeedForward *s) {
     s->samples = (double)served->model->samples;
     s->assumed = prior + s->elasticity * s->now.demand;
     s->drift = expm1(s->wear.drift);
+    s->dropped = !s->started && (forward_is_absurd(s) || (s->sized && s->size != forward_size(s)));
 }
 
 /* For figures: writes the demand and the pressure ratio at a share of the nominal speed and two dew points. */
@@ -212,8 +219,7 @@ static inline void forward_doubt(RgpModel *m) {
 static inline void forward_judge(FeedForward *s) {
     RgpModel *m = s->served->model;
     double before = s->size = forward_size(s);
-    if (!s->started && dot(m->weights, m->weights, m->size) > FORWARD_ABSURD * FORWARD_ABSURD * (double)m->size)
-        clear(m->weights, m->size), forward_doubt(m), forward_publish(s);
+    if (!s->started && forward_is_absurd(s)) clear(m->weights, m->size), forward_doubt(m), forward_publish(s);
     if (!s->started) trial_begin(s->copies, m->weights, m->size);
     if (!s->started || !s->sized) trial_begin(s->sizes, &s->size, 1);
     if (s->verdict == TRIAL_GOES_ON) return;

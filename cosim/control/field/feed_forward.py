@@ -91,6 +91,7 @@ class FeedForward(ServedMap):
             Output("drift", "1", recorded=False, about="The share by which the opening exceeds the healthy one."),
             Output("drifts", "1", recorded=False, about="On while that is beyond `most_drift`."),
             Output("weak", "1", recorded=False, about="On after a fall of the suction pressure that nothing explains."),
+            Output("dropped", "1", recorded=False, about="On in the first cycle if what was stored fits no machine."),
         ],
         parameters=[
             Parameter("nominal_speed", "Hz", 50.0, positive=True, about="The speed that the law counts from."),
@@ -107,7 +108,7 @@ class FeedForward(ServedMap):
         fields={"wear": "wear.drift"},
     )
     options: ClassVar = {**OPTIONS, **WithFluid.options}
-    inside = 2
+    command, inside = "value", 2
     retained: ClassVar = {"size": 1, "sized": 1} | dict.fromkeys(_HEALTH, 2)
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
@@ -121,6 +122,17 @@ class FeedForward(ServedMap):
         self.block["copies"] = np.zeros(2 * self.model.state["size"])
         self.block["healthy_phi"] = np.zeros(self.model.basis.size)
         self["since_start"] = self["since_defrost"] = 1e4
+        self._tell_if_absurd()
+
+    def take_stored(self, stored: Mapping[str, Any]) -> None:
+        super().take_stored(stored)
+        self._tell_if_absurd()
+
+    def _tell_if_absurd(self) -> None:
+        if LIBRARY.forward_is_absurd(self.block):
+            self.warnings.append(
+                f"'{self.name}' drops its stored map at the start, since weights so large fit no machine."
+            )
 
     def openings(self) -> dict[str, Any]:
         if not self["sized"]:

@@ -109,7 +109,7 @@ class Protection(KernelSlave):
         ("least_pressure", "most_pressure"),
         ("superheat_low", "superheat_high"),
     )
-    command, is_controller = "u_E", True
+    command, obeys, is_controller = "u_E", "wanted", True
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         differences = ("dT_d", "least_superheat", "superheat_low", "superheat_high", "below_setpoint")

@@ -13,7 +13,7 @@ _LEAST_STEPS = 5
 class Pulse(KernelSlave):
     """Turns an opening into the pulses of a solenoid valve."""
 
-    command = "open"
+    command, obeys = "open", "duty"
     layout = Layout(
         "pulse",
         [Input("duty", "1", may_drop_out=False, about="The opening.")],

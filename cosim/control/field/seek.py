@@ -45,7 +45,7 @@ class Seek(ServedMap):
             Parameter("own_noise", "K", 0.0, about="Learned: the thermometer's flutter when the outlet is dry."),
         ],
     )
-    defaults = _MAP
+    command, defaults = "dT_d", _MAP
     retained: ClassVar = {"own_noise": 1}
     inside = 2
 

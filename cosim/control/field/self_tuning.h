@@ -87,6 +87,7 @@ typedef struct {
     FieldSupervisor supervisor;
     Hunting ringing;
     double lead; /* the share of the thermometers' lags that is undone */
+    double dropped;
 } SelfTuning;
 
 /* The estimate is of the nominal speed. A share of a larger flow moves the superheat faster. */
@@ -270,6 +271,7 @@ KERNEL void self_tuning_advance(SelfTuning *s) {
                           .weak = s->weak >= 0.5,
                           .drifts = s->drifts >= 0.5,
                           .cools = s->guard == PROTECTION_HOT};
+    if (s->dropped >= 0.5) s->supervisor.since_taking_back = SUPERVISOR_SHOWN;
     supervisor_step(&s->supervisor, &now, s->dt);
     if (s->frozen) s->supervisor.verdict = TRIAL_GOES_ON;
     const double mode = s->supervisor.mode;

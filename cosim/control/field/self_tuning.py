@@ -46,6 +46,7 @@ class SelfTuning(KernelSlave):
             Input("samples", "1", 0.0, direct=False, about="How many samples the learner has."),
             switch("weak", 0, direct=False, about="On while the learner finds the suction pressure fallen."),
             switch("drifts", 0, direct=False, about="On while the learner finds the opening drifted."),
+            switch("dropped", 0, direct=False, about="On when the learner drops what was stored."),
         ],
         outputs=[
             Output("u_E", "1", about="The opening that it asks for."),

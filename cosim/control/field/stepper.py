@@ -12,6 +12,7 @@ class Stepper(KernelSlave):
     """Turns an opening into whole steps of a motor, and homes that motor by driving it against its stop."""
 
     command, other_commands = "u_E", ("move", "position")
+    obeys = "wanted"
     ordered = (("backlash", "steps"), ("dead_band", "steps"))
     layout = Layout(
         "stepper",

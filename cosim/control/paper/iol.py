@@ -74,6 +74,7 @@ LAYOUT = Layout(
 
 class PartialIol(WithFluid):
     layout = LAYOUT
+    command, is_controller = "u_E", True
     ordered = (("alpha_min", "alpha_max"),)
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from cosim import limits, shipped, units
 from cosim.errors import Key, SettingError, suggest
 from cosim.master.planning import faults, judging, trials, typos
+from cosim.master.planning.bypass import Paths
 from cosim.master.planning.ends import Connection, End
 from cosim.master.planning.timing import Clock
 from cosim.master.planning.wiring import Wiring
@@ -134,10 +135,11 @@ class Plan:
         self.panels = self._panels()
         self.watched = [[self.column(c.target.name) for c in loop.torn] for loop in self.wiring.loops]
         """For each loop, the columns that show whether it diverges."""
-        self.bypassed = self.wiring.bypassed()
+        self.paths = Paths(self.wiring.slaves, self.wiring.connections)
+        self.bypassed = self.paths.bypassed
         self.trials = [trials.trial(self, name) for name in self.scenario.faults]
         self.events = [
-            (slave.name, event, self.column(f"{slave.name}.{event.port}"))
+            (event.part or slave.name, event, self.column(f"{slave.name}.{event.port}"))
             for slave in self.wiring.slaves.values()
             for event in slave.signals_of_events()
             if slave.name not in self.bypassed
@@ -153,6 +155,13 @@ class Plan:
         self.paced = max(member.slave.paced for member in self.members)
         self.warnings = [*self.wiring.warnings, *(note for member in self.members for note in member.slave.warnings)]
         self.warnings += [*unread, *self._signals.notes]
+        self.warnings += [
+            f"'{name}' serves a controller that is bypassed, so it does not go on from its saved map."
+            for name in self.bypassed
+            if "map" in self.scenario.slaves[name].parameters
+        ]
+        self.reporting = [member.slave for member in self.members if member.slave.name not in self.bypassed]
+        """The slaves whose findings say something about the plant."""
         self.notes = [
             *self.warnings,
             *self.wiring.notes,
@@ -260,6 +269,15 @@ class Plan:
                 if lines:
                     panels.append(Panel(str(unit or ""), lines))
         return panels
+
+    def drawn_panels(self) -> list[Panel]:
+        """Return the panels, but without what a shipped rig shows of bypassed slaves. A set-point stays."""
+        if not (self.scenario.plot and self.document.is_shipped(("plot",))):
+            return self.panels
+        references = {metric.reference for metric in self.scenario.metrics.values()}
+        hidden = {end.name for end in self.columns if end.owner in self.bypassed} - references
+        shown = (Panel(p.unit, [line for line in p.lines if line.name not in hidden]) for p in self.panels)
+        return [panel for panel in shown if panel.lines]
 
     def _lay_out_bus(self) -> None:
         wiring = self.wiring

@@ -169,25 +169,6 @@ class Wiring:
             )
         return Connection(source, target, gain, offset)
 
-    def bypassed(self) -> list[str]:
-        """Return the controllers whose command reaches no plant."""
-        has_plant = any(slave.is_plant for slave in self.slaves.values())  # the replay of a log has none
-        return [
-            name for name, slave in self.slaves.items() if has_plant and slave.is_controller and not self._acts(name)
-        ]
-
-    def _acts(self, name: str) -> bool:
-        waiting, seen = [self.slaves[name]], {name}
-        while waiting:
-            slave = waiting.pop(0)
-            slots = {slave.outputs[port].slot for port in (str(slave.command), *slave.other_commands)}
-            for c in (c for c in self.connections if c.source.owner == slave.name and c.source.port.slot in slots):
-                if (reader := self.slaves[str(c.target.owner)]).is_plant:
-                    return True
-                waiting += [reader] * (reader.command is not None and reader.name not in seen)
-                seen.add(reader.name)
-        return False
-
     def matching(self, pattern: str) -> list[str]:
         """Return the signals that a name with * or ? stands for."""
         names = [*self._scenario.inputs, *(f"{s.name}.{port}" for s in self.slaves.values() for port in s.names())]

@@ -106,6 +106,8 @@ class Recorder:
         needed = {"state": None, "T_evap": units.unit("K"), "dT_SH": None, "p_cond": units.unit("Pa")}
         extras = {part: plan.line(name, needed[part]) for part, name in context_of(self.summary).items()}
         self._traces = Traces(plan.panels, plan.steps + 1, clock.step, clock.at(0), extras) if options.plots else None
+        if self._traces:  # it goes on keeping all lines, as a saved state has them
+            self._traces.panels = plan.drawn_panels()
 
     def __enter__(self) -> Self:
         logger = logging.getLogger("cosim.fmu")
@@ -152,7 +154,10 @@ class Recorder:
         facts, folder = saved.facts, self._folder.path
         self._kinds |= {"csv": facts["csv"], "parquet": self._kinds["parquet"] or facts["parquet"]}
         self._formats |= {name for name in _DERIVED if (source / FORMATS[name]).is_file()}
-        self.summary |= {"maps": facts["maps"], "stepping_s": facts["stepping_s"], "steps": facts["k"]}
+        maps = {name: files for name, files in facts["maps"].items() if name not in self._plan.bypassed}
+        phases = [phase for files in maps.values() for phase in files.get("phases", {}).values()]
+        kept = {source / file for phase in phases for file in phase.values()}
+        self.summary |= {"maps": maps, "stepping_s": facts["stepping_s"], "steps": facts["k"]}
         self._log.lines[:0] = facts["log"]
         self._judge.restore(saved.parts.get("/judge", {}), facts["k"])
         self._timeline.restore(facts)
@@ -160,9 +165,14 @@ class Recorder:
             self._traces.restore(saved.parts["/traces"], facts["k"])
         if not source.samefile(folder):
             self._folder.set_aside(_FILES, quietly=self._options.overwrite)
-            for file in (rows_file(source, facts), *source.glob(outputs.MAP_FILES[1])):
+            for file in (
+                rows_file(source, facts),
+                *(file for file in source.glob(outputs.MAP_FILES[1]) if file in kept),
+            ):
                 (folder / file.relative_to(source)).parent.mkdir(exist_ok=True)
                 shutil.copyfile(file, folder / file.relative_to(source))
+        elif self._plan.bypassed and not maps:  # an earlier release wrote what bypassed learners held
+            self._folder.set_aside((outputs.LEARNED, *outputs.MAP_FILES, "map.png"))
         for name in ("parquet", *_DERIVED):  # they end where the earlier run did
             (folder / FORMATS[name]).unlink(missing_ok=True)
 
@@ -184,9 +194,9 @@ class Recorder:
             nonlocal size
             return np.frombuffer(blackbox.area(f"map-{len(learners)}", size := count))
 
-        for member in plan.members if blackbox.is_shared else ():
-            if recover := member.slave.expose_map(allocate):
-                learners[member.slave.name] = (recover, size)
+        for slave in plan.reporting if blackbox.is_shared else ():
+            if recover := slave.expose_map(allocate):
+                learners[slave.name] = (recover, size)
         facts = {"width": len(plan.columns), "stride": plan.stride, "clock": self._clock, "kinds": self._kinds}
         facts |= {"scales": plan.scales}
         facts |= {"summary": self.summary, "folder": self._folder and self._folder.path.absolute()}
@@ -210,12 +220,12 @@ class Recorder:
             else:
                 self._kept.append(kept)
         self._status[Field.FIRST_ROW] = stop
-        for member in plan.members if stop == phase.stop <= last and self._folder else ():
-            self._maps.snapshot(member.slave.name, phase.name, member.slave.maps())
+        for slave in plan.reporting if stop == phase.stop <= last and self._folder else ():
+            self._maps.snapshot(slave.name, phase.name, slave.maps())
 
     def _learned(self) -> dict[str, Any]:
         """Put the learned parameters into the summary, and return the maps."""
-        slaves = [member.slave for member in self._plan.members]
+        slaves = self._plan.reporting
         if retained := {slave.name: values for slave in slaves if (values := slave.learned_parameters())}:
             self.summary["learned"] = retained
         return {slave.name: learned[""] for slave in slaves if (learned := slave.maps())}
@@ -238,13 +248,12 @@ class Recorder:
         summary["alarms"] = [event for event in summary["events"] if event["kind"] == "alarm"]
         if self._timeline.unlisted:
             summary["events_not_listed"] = {key: (edges + 1) // 2 for key, edges in self._timeline.unlisted.items()}
-        if counts := {m.slave.name: counted for m in self._plan.members if (counted := m.slave.counts())}:
+        slaves = self._plan.reporting
+        if counts := {slave.name: counted for slave in slaves if (counted := slave.counts())}:
             summary["counts"] = counts
-        slaves = [member.slave for member in self._plan.members]
-        if bypassed := self._plan.bypassed:
+        if bypassed := [name for name in self._plan.bypassed if self._plan.wiring.slaves[name].is_controller]:
             summary["bypassed"] = bypassed
-        acting = [slave for slave in slaves if slave.name not in bypassed]
-        if known := {slave.name: [*map(asdict, facts)] for slave in acting if (facts := slave.knowledge())}:
+        if known := {slave.name: [*map(asdict, facts)] for slave in slaves if (facts := slave.knowledge())}:
             summary["known"] = known
         if openings := next(filter(None, (slave.openings() for slave in slaves)), None):
             summary["openings"] = openings

@@ -40,7 +40,9 @@ def execute(
     """
     plan = Plan(document)
     if options.resume and plan.paced:  # hardware has no state, so it goes on as after a power cut
-        plan, options = Plan(going_on_from(document, options.resume / LEARNED)), replace(options, resume=None)
+        if not plan.bypassed or any(slave.learned_parameters() for slave in plan.reporting):
+            plan = Plan(going_on_from(document, options.resume / LEARNED))
+        options = replace(options, resume=None)
     breaks = Breaks(plan, options)
     if breaks.saved and options.resume:
         plan = with_columns_of(options.resume, breaks.saved.facts, plan)
