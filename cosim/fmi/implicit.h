@@ -1,13 +1,14 @@
 /* Steps for large stiff models, by Kennedy and Carpenter's L-stable method ESDIRK4(3)6L[2]SA.
  *
- * It is a one-step method, so a new input costs no restart. Its Jacobian only guides Newton's method, so it is kept for
- * as long as that converges well. The Jacobian is found by nudging many states at once, and is decomposed as a sparse
- * matrix without row exchanges: where that goes badly, the step shrinks until the diagonal dominates. */
+ * It is a one-step method, so a new input costs no restart. Its Jacobian is kept for as long as Newton's method is seen
+ * to converge well, but for no more than 50 steps, as in CVODE. It is found by nudging many states at once, and is
+ * decomposed as a sparse matrix without row exchanges: where that goes badly, the step shrinks until the diagonal
+ * dominates. */
 #pragma once
 #include "ode.h"
 
-#define IMPLICIT_DIAGONAL 0.25
 #define IMPLICIT_ROUNDS 6
+#define IMPLICIT_OLDEST 50
 
 /* The table that sparsity.py writes begins with the number of `entries` and of `colours`, and goes on with the arrays
  * in this order. The state `order[r]` has row r, and `place` is the inverse. That row's entries are `start[r]` to
@@ -18,8 +19,8 @@ struct Sparse {
     double *jacobian, *factors;
 };
 
-/* The head of `kept`: whether the Jacobian may be used again, its time, the step of the factors, and a count. */
-enum { IMPLICIT_USABLE, IMPLICIT_TIME, IMPLICIT_STEP, IMPLICIT_COUNT, IMPLICIT_HEAD };
+/* The head of `kept`: whether the Jacobian may be used again, its time, the step of the factors, and its age. */
+enum { IMPLICIT_USABLE, IMPLICIT_TIME, IMPLICIT_STEP, IMPLICIT_AGE, IMPLICIT_HEAD };
 
 static const double IMPLICIT_NODES[6] = {0, 1.0 / 2, 83.0 / 250, 31.0 / 50, 17.0 / 20, 1};
 static const double IMPLICIT_WEIGHTS[6][6] = {
@@ -56,7 +57,7 @@ static int implicit_linearise(const struct Ode *o, const struct Sparse *a, struc
     o->kept[IMPLICIT_USABLE] = 1;
     o->kept[IMPLICIT_TIME] = s->t;
     o->kept[IMPLICIT_STEP] = 0;
-    o->kept[IMPLICIT_COUNT]++;
+    o->kept[IMPLICIT_AGE] = 1;
     return ODE_FINE;
 }
 
@@ -65,7 +66,7 @@ static int implicit_factor(const struct Ode *o, const struct Sparse *a, double h
     o->kept[IMPLICIT_STEP] = 0;
     for (int64_t r = 0; r < o->n; r++) {
         for (int64_t e = a->start[r]; e < a->start[r + 1]; e++)
-            row[a->column[e]] = (e == a->diagonal[r]) - IMPLICIT_DIAGONAL * h * a->jacobian[e];
+            row[a->column[e]] = (e == a->diagonal[r]) - ODE_DIAGONAL * h * a->jacobian[e];
         for (int64_t e = a->start[r]; e < a->diagonal[r]; e++) {
             int64_t above = a->place[a->column[e]];
             double share = row[a->column[e]] *= a->factors[a->diagonal[above]];
@@ -98,26 +99,42 @@ static inline double implicit_norm(const double *v, const double *weight, int64_
     return sqrt(sum / (double)n);
 }
 
+/* Returns by how much a state's derivative changes with the last digits of its value. */
+static inline double implicit_rounding(const struct Sparse *a, int64_t i, double value) {
+    return 8 * DBL_EPSILON * fabs(a->jacobian[a->diagonal[a->place[i]]] * value);
+}
+
 /* Solves x1 = known + h f(x1)/4 for one stage, and leaves f in k. On entry x1 is the stage before, with the slope
- * `before`, so the first round needs no evaluation. `slowest` keeps the worst rate of convergence. */
+ * `before`, so the first round needs no evaluation. `slowest` keeps the worst rate of convergence.
+ *
+ * A Jacobian that is too stiff makes every correction small, however wrong x1 is. So a small correction proves nothing
+ * until it has been seen to change the residual of each state, unless that is small by itself. */
 static int implicit_stage(const struct Ode *o, const struct Sparse *a, struct OdeStep *s, int stage, const double *before,
                           double tolerance, double *slowest) {
     const int64_t n = o->n;
-    const double gh = IMPLICIT_DIAGONAL * s->h, *known = s->order, *weight = s->jacobian;
-    double *move = s->slope, last = 0, *z = stage >= 2 && stage <= 4 ? s->inner + (stage - 2) * o->indicators : 0;
+    const double gh = ODE_DIAGONAL * s->h, *known = s->order, *weight = s->jacobian;
+    double *move = s->slope, *residual = s->k + 5 * n, last = 0;
+    double *z = stage >= 2 && stage <= 4 ? s->inner + (stage - 2) * o->indicators : 0;
     for (int round = 0; round <= IMPLICIT_ROUNDS; round++) {
         int status = round ? ode_evaluate(o, s->t + IMPLICIT_NODES[stage] * s->h, s->x1, s->dx1, z) : ODE_FINE;
         if (status) return status;
-        for (int64_t i = 0; i < n; i++) move[i] = known[i] + gh * (round ? s->dx1 : before)[i] - s->x1[i];
+        int is_proven = round > 0;
+        for (int64_t i = 0; i < n; i++) {
+            move[i] = known[i] + gh * (round ? s->dx1 : before)[i] - s->x1[i];
+            is_proven = is_proven && (fabs(move[i]) * weight[i] < ODE_NEGLIGIBLE * tolerance ||
+                                      fabs(move[i]) < gh * implicit_rounding(a, i, s->x1[i]) ||
+                                      (round > 1 && fabs(move[i] - residual[i]) > 0.3 * fabs(move[i])));
+            residual[i] = move[i];
+        }
         implicit_solve(a, move, n);
         for (int64_t i = 0; i < n; i++) s->x1[i] += move[i];
-        double size = implicit_norm(move, weight, n) / tolerance, rate = round > 1 ? size / last : ode_max(*slowest, 0.1);
+        double size = implicit_norm(move, weight, n) / tolerance, rate = round > 1 ? size / last : 0.5;
         if (round > 1) *slowest = ode_max(*slowest, size > 0.01 ? rate : 0);
-        if (round && (size < 0.02 || (rate < 1 && size * rate / (1 - rate) < 0.1))) {
+        if (is_proven && (size < 0.02 || (rate < 1 && size * rate / (1 - rate) < ODE_NEGLIGIBLE))) {
             for (int64_t i = 0; i < n; i++) s->k[(stage - 1) * n + i] = (s->x1[i] - known[i]) / gh;
             return ODE_FINE;
         }
-        if (round > 1 && !(size * pow(rate, IMPLICIT_ROUNDS - round + 1) < 0.1 * (1 - rate))) break;
+        if (round > 1 && size >= 0.02 && !(size * pow(rate, IMPLICIT_ROUNDS - round + 1) < ODE_NEGLIGIBLE * (1 - rate))) break;
         last = size;
     }
     return ODE_UNDEFINED;
@@ -146,54 +163,61 @@ static int implicit_stages(const struct Ode *o, const struct Sparse *a, struct O
     return ODE_FINE;
 }
 
+static inline int implicit_is_usable(const struct Ode *o) {
+    return o->kept[IMPLICIT_USABLE] && o->kept[IMPLICIT_AGE]++ <= IMPLICIT_OLDEST;
+}
+
 static int implicit_step(const struct Ode *o, struct OdeStep *s, double tolerance) {
     static const double errors[6] = {82889.0 / 524892 - 4586570599.0 / 29645900160, 0,
                                      15625.0 / 83664 - 178811875.0 / 945068544, 69875.0 / 102672 - 814220225.0 / 1159782912,
                                      -2260.0 / 8211 + 3700637.0 / 11593932, 0.25 - 61727.0 / 225920};
     const struct Sparse a = implicit_layout(o);
-    double *weight = s->jacobian, *error = s->slope;
+    const double *last_slope = s->k + 4 * o->n;
+    double *weight = s->jacobian;
     for (int64_t i = 0; i < o->n; i++) weight[i] = 1 / ode_size(o, i, s->x[i]);
-    int fresh = o->kept[IMPLICIT_COUNT] > 0 && o->kept[IMPLICIT_TIME] == s->t;
-    int status = fresh || o->kept[IMPLICIT_USABLE] ? implicit_stages(o, &a, s, tolerance) : ODE_UNDEFINED;
+    int fresh = o->kept[IMPLICIT_AGE] > 0 && o->kept[IMPLICIT_TIME] == s->t;
+    int status = fresh || implicit_is_usable(o) ? implicit_stages(o, &a, s, tolerance) : ODE_UNDEFINED;
     if (status == ODE_UNDEFINED && !fresh && !(status = implicit_linearise(o, &a, s)))
         status = implicit_stages(o, &a, s, tolerance);
-    if (status) return status;
-    implicit_sum(o, s, errors, 6, s->h, error);
-    implicit_solve(&a, error, o->n); /* what dies away at once is no error */
-    s->worst = 0;
-    for (int64_t i = 0; i < o->n; i++) {
-        error[i] /= ode_size(o, i, ode_max(fabs(s->x[i]), fabs(s->x1[i])));
-        s->worst = fabs(error[i]) > fabs(error[s->worst]) ? i : s->worst;
-    }
-    s->error = fabs(error[s->worst]);
+    if (status || (status = ode_evaluate(o, s->t + s->h, s->x1, s->dx1, s->z1))) return status;
+    implicit_sum(o, s, errors, 6, s->h, s->defect);
+    for (int64_t i = 0; i < o->n; i++) s->defect[i] += s->h * (s->dx1[i] - last_slope[i]);
+    s->error = 0;
     s->nodes = IMPLICIT_NODES + 2;
     s->stiffness = INFINITY; /* a large model that has been stiff once stays with this method */
-    return ode_evaluate(o, s->t + s->h, s->x1, s->dx1, s->z1);
+    return ODE_FINE;
 }
 
-/* One linearly implicit Euler step, for a model that is nearly at rest. Its error counts ten times, since it has only
- * the first order. The indicators are looked at once on the way. */
+/* A step for a model that is nearly at rest: a linearly implicit Euler step, which one evaluation on the way corrects
+ * to the second order. That correction counts as error, and so does the Euler step's defect at the end. */
 static int implicit_cheap(const struct Ode *o, struct OdeStep *s) {
     static const double nodes[3] = {0.4871, 0.4871, 0.4871};
     const struct Sparse a = implicit_layout(o);
-    const double h = s->h / IMPLICIT_DIAGONAL;
-    double *move = s->k, *bend = s->k + o->n, *defect = s->k + 2 * o->n;
-    int status = ODE_FINE;
-    if (!o->kept[IMPLICIT_USABLE]) return ODE_UNDEFINED;
+    const double h = s->h / ODE_DIAGONAL;
+    double *move = s->k, *bend = s->k + o->n, *correction = s->k + 2 * o->n;
+    int status;
+    if (!implicit_is_usable(o)) return ODE_UNDEFINED;
     if (fabs(o->kept[IMPLICIT_STEP] - h) > 1e-6 * h && !implicit_factor(o, &a, h, s->slope)) return ODE_UNDEFINED;
     for (int64_t i = 0; i < o->n; i++) move[i] = s->h * s->dx[i];
     implicit_solve(&a, move, o->n);
     for (int64_t i = 0; i < o->n; i++) s->x1[i] = s->x[i] + nodes[0] * move[i];
-    if (o->indicators && (status = ode_evaluate(o, s->t + nodes[0] * s->h, s->x1, s->dx1, s->inner))) return status;
+    if ((status = ode_evaluate(o, s->t + nodes[0] * s->h, s->x1, s->dx1, s->inner))) return status;
     for (int64_t i = o->indicators; i < 3 * o->indicators; i++) s->inner[i] = s->inner[i - o->indicators];
-    for (int64_t i = 0; i < o->n; i++) s->x1[i] = s->x[i] + move[i];
-    if ((status = ode_evaluate(o, s->t + s->h, s->x1, s->dx1, s->z1))) return status;
-    for (int64_t i = 0; i < o->n; i++) bend[i] = s->h * (s->dx1[i] - s->dx[i]) / 2, defect[i] = s->h * s->dx1[i] - move[i];
+    for (int64_t i = 0; i < o->n; i++) {
+        bend[i] = s->h * (s->dx1[i] - s->dx[i]) / (2 * nodes[0]);
+        correction[i] = s->h * s->dx[i] + 2 * bend[i] - move[i];
+    }
     implicit_solve(&a, bend, o->n);
-    implicit_solve(&a, defect, o->n);
+    for (int64_t i = 0; i < o->n; i++) correction[i] -= bend[i];
+    implicit_solve(&a, correction, o->n);
+    for (int64_t i = 0; i < o->n; i++) s->x1[i] = s->x[i] + move[i] + correction[i];
+    if ((status = ode_evaluate(o, s->t + s->h, s->x1, s->dx1, s->z1))) return status;
     s->nodes = nodes;
     s->error = 0;
-    for (int64_t i = 0; i < o->n; i++) ode_count_error(o, s, i, 10 * (fabs(bend[i]) + fabs(defect[i])));
+    for (int64_t i = 0; i < o->n; i++) {
+        ode_count_error(o, s, i, 4 * correction[i]);
+        s->defect[i] = 4 * (s->h * s->dx1[i] - move[i] - correction[i]);
+    }
     return ODE_FINE;
 }
 

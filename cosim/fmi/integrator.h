@@ -7,6 +7,10 @@
 
 #include "implicit.h"
 
+/* As a share of the communication step. One wild trial can occupy an FMU's nonlinear solver longer than the run. */
+#define ODE_FIRST_STEP 1e-4
+#define ODE_MOST_PROBES 12
+
 /* Decomposes a square matrix in place, with row exchanges. Returns 0 if it is singular. */
 static inline int ode_factor(double *a, double *order, int64_t n) {
     for (int64_t j = 0; j < n; j++) {
@@ -128,6 +132,14 @@ static int ode_linearise(const struct Ode *o, struct OdeStep *s) {
     return ODE_FINE;
 }
 
+/* Decomposes 4/h - J. Returns 0 if that is singular. */
+static inline int ode_factor_step(const struct Ode *o, const struct OdeStep *s) {
+    const int64_t n = o->n;
+    for (int64_t i = 0; i < n; i++)
+        for (int64_t j = 0; j < n; j++) s->factors[i * n + j] = (i == j) / (ODE_DIAGONAL * s->h) - s->jacobian[i * (n + 1) + j];
+    return ode_factor(s->factors, s->order, n);
+}
+
 /* The coefficients are Hairer and Wanner's. */
 static int ode_rosenbrock(const struct Ode *o, struct OdeStep *s) {
     static const double c[6] = {0, 0.386, 0.21, 0.63, 1, 1}, d[6] = {0.25, -0.1043, 0.1035, -0.0362, 0, 0};
@@ -152,11 +164,10 @@ static int ode_rosenbrock(const struct Ode *o, struct OdeStep *s) {
         s->stiffness = ode_max(s->stiffness, s->h * fabs(s->jacobian[i * (n + 1) + i]));
         for (int64_t j = 0; j < n; j++) {
             double slope = s->jacobian[i * (n + 1) + j];
-            s->factors[i * n + j] = (i == j) * 4 / s->h - slope;
             if (slope != 0) s->stiffness = ode_max(s->stiffness, s->h * sqrt(fabs(slope * s->jacobian[j * (n + 1) + i])));
         }
     }
-    if (!ode_factor(s->factors, s->order, n)) return ODE_UNDEFINED;
+    if (!ode_factor_step(o, s)) return ODE_UNDEFINED;
     for (int stage = 0; stage < 7; stage++) {
         double *k = s->k + stage * n, *z = stage >= 1 && stage <= 3 ? s->inner + (stage - 1) * o->indicators : s->z1;
         for (int64_t i = 0; i < n; i++) {
@@ -170,12 +181,12 @@ static int ode_rosenbrock(const struct Ode *o, struct OdeStep *s) {
         for (int64_t i = 0; i < n; i++) {
             k[i] = (stage ? s->dx1[i] : s->dx[i]) + s->h * d[stage] * s->jacobian[i * (n + 1) + n];
             for (int j = 0; j < stage; j++) k[i] += b[stage][j] / s->h * s->k[j * n + i];
+            s->defect[i] = ODE_DIAGONAL * s->h * k[i];
         }
         ode_solve(s->factors, s->order, k, n);
     }
     s->nodes = c + 1;
     s->error = 0;
-    for (int64_t i = 0; i < n; i++) ode_count_error(o, s, i, s->k[5 * n + i]);
     return ODE_FINE;
 }
 
@@ -184,6 +195,64 @@ static inline int ode_attempt(const struct Ode *o, const Solver *solver, struct 
     if (!solver->stiff) return ode_dormand_prince(o, s);
     if (!o->plan) return ode_rosenbrock(o, s);
     return s->taken ? implicit_between(o, s) : implicit_step(o, s, solver->tolerance);
+}
+
+/* Solves (1 - h J/4) move = defect with the factors at hand: what dies away at once is no error. */
+static inline void ode_damp(const struct Ode *o, const struct OdeStep *s, const double *defect, double *move) {
+    for (int64_t i = 0; i < o->n; i++) move[i] = o->plan ? defect[i] : defect[i] / (ODE_DIAGONAL * s->h);
+    if (o->plan) {
+        const struct Sparse a = implicit_layout(o);
+        implicit_solve(&a, move, o->n);
+    } else {
+        ode_solve(s->factors, s->order, move, o->n);
+    }
+}
+
+/* Replaces the factors by those of the Jacobian at the step's end. A small model keeps that of the start for a retry. */
+static int ode_factor_at_end(const struct Ode *o, const struct OdeStep *s, double h) {
+    struct OdeStep end = *s;
+    end.t = s->t + s->h, end.x = s->x1, end.dx = s->dx1, end.x1 = s->spare, end.dx1 = s->spare + o->n, end.z1 = 0;
+    if (!o->plan) {
+        end.jacobian = s->factors + o->n * o->n;
+        int status = ode_linearise(o, &end);
+        return status ? status : ode_factor_step(o, &end) ? ODE_FINE : ODE_UNDEFINED;
+    }
+    const struct Sparse a = implicit_layout(o);
+    int status = implicit_linearise(o, &a, &end);
+    o->kept[IMPLICIT_TIME] = -DBL_MAX; /* an event may come before the next step */
+    return status ? status : implicit_factor(o, &a, h, s->slope) ? ODE_FINE : ODE_UNDEFINED;
+}
+
+/* Adds a stiff step's defect to its error, damped as the model damps it at the step's end. The factors, which are for
+ * the step length `h`, may be from a time when the model was far stiffer. They would then hide any error, and hold the
+ * states still. So the model itself is probed along the damped defect, and what it does not undo is damped again, until
+ * the rest is negligible. If that goes slowly, a new Jacobian decides. */
+static int ode_count_defect(const struct Ode *o, struct OdeStep *s, double h, double tolerance) {
+    const int64_t n = o->n, most = (int64_t)ode_min((double)(o->plan ? o->plan[1] : n), ODE_MOST_PROBES);
+    double *x = s->spare, *dx = x + n, *rest = dx + n, *error = rest + n, *move = s->slope, last = INFINITY;
+    int status = ODE_FINE, probes = 0;
+    for (int64_t i = 0; i < n; i++) rest[i] = s->defect[i], error[i] = 0;
+    for (;; probes++) {
+        ode_damp(o, s, rest, move);
+        for (int64_t i = 0; i < n; i++) error[i] += move[i], rest[i] -= move[i];
+        const double unproven = ode_share(o, s, rest), nudge = 1e-7 / ode_share(o, s, move);
+        if (unproven <= ODE_NEGLIGIBLE * tolerance || (!probes && ode_share(o, s, error) > tolerance)) break;
+        for (int64_t i = 0; i < n; i++) x[i] = s->x1[i] + nudge * move[i];
+        status = probes < most && (probes < 2 || unproven < 0.7 * last) ? ode_evaluate(o, s->t + s->h, x, dx, 0) : ODE_UNDEFINED;
+        if (status) break;
+        for (int64_t i = 0; i < n; i++) rest[i] += ODE_DIAGONAL * h * (dx[i] - s->dx1[i]) / nudge;
+        last = unproven;
+    }
+    const int has_left_the_end = probes || status;
+    if (status == ODE_UNDEFINED && !(status = ode_factor_at_end(o, s, h))) ode_damp(o, s, s->defect, error);
+    if (status) return status;
+    for (int64_t i = 0; i < n; i++) ode_count_error(o, s, i, error[i]);
+    return has_left_the_end ? ode_evaluate(o, s->t + s->h, s->x1, s->dx1, s->z1) : ODE_FINE;
+}
+
+static inline int ode_attempt_with_error(const struct Ode *o, const Solver *solver, struct OdeStep *s, double h) {
+    int status = ode_attempt(o, solver, s, h);
+    return status || !solver->stiff ? status : ode_count_defect(o, s, o->plan ? o->kept[IMPLICIT_STEP] : h, solver->tolerance);
 }
 
 ODE_HOT int ode_crossed(const struct Ode *o, const double *before, const double *after) {
@@ -243,10 +312,10 @@ static int ode_locate(const struct Ode *o, const Solver *solver, struct OdeStep 
 static int ode_probe_noise(const struct Ode *o, const Solver *solver, struct OdeStep *s) {
     double h = s->h, error = s->error;
     int64_t worst = s->worst;
-    int status = ode_attempt(o, solver, s, h / 8);
+    int status = ode_attempt_with_error(o, solver, s, h / 8);
     if (!status && s->error > error / 32 && error > 0.01 * solver->tolerance)
         o->history[o->n + worst] = ode_min(100 * (o->history[o->n + worst] + 1e-12), 1e-2);
-    return status ? status : ode_attempt(o, solver, s, h);
+    return status ? status : ode_attempt_with_error(o, solver, s, h);
 }
 
 static inline void ode_choose_method(const struct Ode *o, Solver *solver, const struct OdeStep *s, double interval) {
@@ -261,13 +330,13 @@ static inline void ode_choose_method(const struct Ode *o, Solver *solver, const 
 /* Repeats a step, smaller each time, until its error and its indicators allow it. */
 static int ode_controlled_step(const struct Ode *o, Solver *solver, struct OdeStep *s, double left, double interval) {
     const double least = 16 * DBL_EPSILON * fabs(s->t) + 1e-30 * interval, tiny = least + 1e-11 * interval;
-    double h = solver->h > 0 ? solver->h : 0.01 * interval, growth = 8;
+    double h = solver->h > 0 ? solver->h : ODE_FIRST_STEP * interval, growth = 8;
     int status, linearised = 0, aimed = 0;
     for (int tries = 0;; tries++, growth = 1) {
         int whole = 1.01 * h >= left;
         s->h = h = whole ? left : (s->t + ode_max(ode_min(h, left / 2), least)) - s->t;
         if (solver->stiff && !o->plan && !linearised++ && (status = ode_linearise(o, s))) return status;
-        status = ode_attempt(o, solver, s, h);
+        status = ode_attempt_with_error(o, solver, s, h);
         if (!status && !whole && ++solver->short_steps >= 100) {
             solver->short_steps = 0;
             status = ode_probe_noise(o, solver, s);
@@ -317,14 +386,17 @@ static int ode_controlled_step(const struct Ode *o, Solver *solver, struct OdeSt
 ODE_HOT int solver_step(const struct Ode *o, Solver *solver, double *t, double *x, double *dx, double *z, double end,
                         double interval) {
     const int64_t n = o->n, m = o->indicators;
-    double *w = o->work, *more = w + 11 * n + 6 * m, left = end - *t, *peak = o->history + 2 * n;
-    struct OdeStep s = {*t, left, 0, 0, 0, x, dx, z, 0, w, w + n, w + 11 * n, w + 2 * n, w + 9 * n, w + 10 * n,
-                        w + 11 * n + m, more, more + n * (o->plan ? 1 : n + 1), 0};
+    double *w = o->work, *more = w + 16 * n + 6 * m, left = end - *t, *peak = o->history + 2 * n;
+    struct OdeStep s = {*t, left, 0, 0, 0, x, dx, z, 0, w, w + n, w + 16 * n, w + 2 * n, w + 9 * n, w + 10 * n,
+                        w + 11 * n, w + 12 * n, w + 16 * n + m, more, more + n * (o->plan ? 1 : n + 1), 0};
     int status = ODE_STUCK;
     if (n + m == 0) {
         status = o->evaluate(o->model, end, x, dx, z);
     } else if (solver->h >= 2 * left && (!solver->stiff || o->plan) && solver->wait-- <= 0) {
-        if ((status = solver->stiff ? implicit_cheap(o, &s) : ode_cheap(o, &s)) == ODE_FAILED) return status;
+        status = solver->stiff ? implicit_cheap(o, &s) : ode_cheap(o, &s);
+        if (!status && solver->stiff && s.error <= solver->tolerance)
+            status = ode_count_defect(o, &s, o->kept[IMPLICIT_STEP], solver->tolerance);
+        if (status == ODE_FAILED) return status;
         if (status || s.error > solver->tolerance || ode_crossed(o, z, s.z1) || !ode_resolved(o, solver, &s, 0))
             status = ODE_STUCK;
         solver->wait = status ? 4 : 0;

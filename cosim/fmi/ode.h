@@ -9,7 +9,10 @@
 enum { ODE_FINE, ODE_UNDEFINED, ODE_FAILED, ODE_CROSSED, ODE_STUCK };
 
 #define ODE_HISTORY(n, indicators) (2 * (n) + 2 * (indicators) + 1)
-#define ODE_WORK(n, indicators, sparse) (12 * (n) + ((sparse) ? (n) : 2 * (n) * (n)) + 6 * (indicators) + 1)
+#define ODE_WORK(n, indicators, sparse) (18 * (n) + ((sparse) ? 0 : 3 * (n) * (n)) + 6 * (indicators) + 1)
+
+#define ODE_DIAGONAL 0.25  /* both stiff methods solve with the matrix 1 - h J/4 */
+#define ODE_NEGLIGIBLE 0.1 /* as a share of the tolerance */
 
 /* What lasts from step to step, beside `history`. All zero at first, but for the tolerance. */
 typedef struct {
@@ -18,7 +21,7 @@ typedef struct {
 
 /* `evaluate` gives the derivatives and the event indicators. `jacobian` may be null; it gives, row by row, the
  * derivatives with respect to the states and then time at the point evaluated last, and returns 0 if it cannot.
- * A large model has a `plan` and `kept` for implicit.h instead. Its `evaluate` must take a null z. */
+ * A large model has a `plan` and `kept` for implicit.h instead. `evaluate` must take a null z. */
 struct Ode {
     int64_t n, indicators;
     void *model;
@@ -30,12 +33,13 @@ struct Ode {
     double *kept;
 };
 
-/* One step from (t, x, dx, z) to (x1, dx1, z1). `inner` holds the indicators at the three `nodes` on the way. */
+/* One step from (t, x, dx, z) to (x1, dx1, z1). `inner` holds the indicators at the three `nodes` on the way.
+ * A stiff method leaves a `defect`, from which its error is found with the four vectors of `spare`. */
 struct OdeStep {
     double t, h, error, stiffness;
     int64_t worst;
     const double *x, *dx, *z, *nodes;
-    double *x1, *dx1, *z1, *k, *slope, *order, *inner, *jacobian, *factors;
+    double *x1, *dx1, *z1, *k, *slope, *order, *defect, *spare, *inner, *jacobian, *factors;
     double taken; /* the length of an implicit step inside which an event is being looked for, or 0 */
 };
 
@@ -61,6 +65,13 @@ ODE_HOT void ode_count_error(const struct Ode *o, struct OdeStep *s, int64_t i, 
     error = fabs(error) / ode_size(o, i, ode_max(fabs(s->x[i]), fabs(s->x1[i])));
     s->worst = error > s->error ? i : s->worst;
     s->error = ode_max(error, s->error);
+}
+
+/* Returns the largest share of a state's size in a vector. */
+static inline double ode_share(const struct Ode *o, const struct OdeStep *s, const double *v) {
+    double most = 0;
+    for (int64_t i = 0; i < o->n; i++) most = ode_max(most, fabs(v[i]) / ode_size(o, i, ode_max(fabs(s->x[i]), fabs(s->x1[i]))));
+    return most;
 }
 
 ODE_HOT int ode_evaluate(const struct Ode *o, double t, const double *x, double *dx, double *z) {

@@ -56,7 +56,7 @@ def _elimination(needs: Sequence[Collection[int]]) -> tuple[list[int], list[set[
 def plan(needs: Sequence[Collection[int]]) -> list[int]:
     """Return the table that `implicit.h` describes. `needs` holds, for each derivative, the states that it depends on.
 
-    A dependency that is left out costs time but no accuracy, since the Jacobian only guides Newton's method.
+    A dependency that is left out costs time but no accuracy, since each step checks the Jacobian against the model.
     """
     needs = [{row, *columns} for row, columns in enumerate(needs)]
     colours, (order, entries) = _colours(needs), _elimination(needs)

@@ -15,8 +15,6 @@ from cosim.slaves.base import CallKind, NativeCall, Port
 from cosim.slaves.fmu import FmuSlave
 
 _TOLERANCE = 1e-6
-_FIRST_STEP = 1e-4
-"""As a share of the communication step. One wild trial can occupy an FMU's nonlinear solver longer than the run."""
 _ENDED = 110
 _TROUBLES = {
     111: "an event does not settle. Look for a loop of discrete equations",
@@ -64,12 +62,12 @@ class ModelExchange(FmuSlave):
             )
         self._names = [f"fmi{instance.fmi}{names.split()[2 - instance.fmi]}" for names in _FUNCTIONS.values()]
         slots = np.array([slot for batch in self.writes for slot in batch.slots], np.int64)
-        sizes = {"x": n, "dx": n, "z": m, "nominal": n, "history": 2 * (n + m) + 1, "work": 12 * n + 6 * m + 1}
+        sizes = {"x": n, "dx": n, "z": m, "nominal": n, "history": 2 * (n + m) + 1, "work": 18 * n + 6 * m + 1}
         large: dict[str, Any] = {}
         if n >= sparsity.LARGE_WITHOUT_JACOBIAN:
             plan = sparsity.plan(sparsity.declared(description, n))
             large = {"plan": np.array(plan, np.int64), "kept": np.zeros(sparsity.kept_size(plan))}
-        sizes["work"] += n if large else 2 * n * n
+        sizes["work"] += 0 if large else 3 * n * n
         self._block = block = LIBRARY.block(
             "Exchange",
             **dict(zip(_FUNCTIONS, map(instance.address, self._names), strict=True)),
@@ -91,7 +89,6 @@ class ModelExchange(FmuSlave):
         )
         block.record["instance"] = instance.fmu.component
         block.record["solver"]["tolerance"] = self.spec.tolerance or _TOLERANCE
-        block.record["solver"]["h"] = _FIRST_STEP * self.step
         written = [v for v in self._first_slot if v in self._written]
         smooth = [v for v in written if v.source.causality == "input" and v.source.variability == "continuous"]
         self._smooth_writes = self._batches("Set", smooth)
