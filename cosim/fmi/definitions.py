@@ -12,12 +12,22 @@ from cosim.units import Unit
 _ATTRIBUTES = (*units.BASE, "rad", "factor", "offset")
 
 
+def _has_a_zero_of_its_own(name: str, exponents: tuple[float, ...]) -> bool:
+    """Tell a name such as degC or barg. C and F may also stand for the coulomb and the farad."""
+    with suppress(InputError):
+        named = units.unit(name)
+        return bool(named.offset) and (named.exponents == exponents or len(name) > 1)
+    return False
+
+
 def defined(name: str, base: Mapping[str, Any]) -> Unit | None:
-    """Return the unit that a BaseUnit's attributes define, or None if they say nothing."""
+    """Return the unit that a BaseUnit's attributes define, or None if the name says more than they do."""
     exponents = tuple(float(base.get(symbol) or 0) for symbol in units.BASE)
     radians, factor, offset = (float(base.get(key, usual)) for key, usual in (("rad", 0), ("factor", 1), ("offset", 0)))
     if not factor or not math.isfinite(factor + offset):
         return None
+    if not offset and _has_a_zero_of_its_own(name, exponents):
+        return None  # OpenModelica defines degC as the kelvin, and degF as five ninths of a candela
     if not any(exponents) and (radians, factor, offset) == (0, 1, 0):
         with suppress(InputError):  # some tools write an empty definition for every name
             units.unit(name)

@@ -7,6 +7,7 @@ from fnmatch import fnmatch
 from xml.etree import ElementTree
 
 from cosim.errors import InputError
+from cosim.export.backend.base_units import base_unit
 from cosim.fmi.archive import PREFERS_EXCHANGE
 
 
@@ -150,7 +151,7 @@ def refuse_unmended(sources: Mapping[str, bytes]) -> None:
 
 
 def _define_units(root: ElementTree.Element) -> None:
-    """It leaves out the definition of a unit that it cannot read."""
+    """It leaves out a unit that it cannot read, and misreads others: degC has no offset, and ppm is a length."""
     used = {
         element.get("unit")
         for tag in ("ModelVariables", "TypeDefinitions")
@@ -161,6 +162,9 @@ def _define_units(root: ElementTree.Element) -> None:
         root.insert(interfaces, definitions := ElementTree.Element("UnitDefinitions"))
     for name in sorted(filter(None, used - {unit.get("name") for unit in definitions})):
         ElementTree.SubElement(definitions, "Unit", name=name)
+    for unit in definitions:
+        if (base := base_unit(unit.get("name", ""))) is not None:
+            unit[:] = [ElementTree.Element("BaseUnit", base), *unit.findall("DisplayUnit")]
     if not len(definitions):
         root.remove(definitions)
 

@@ -7,6 +7,7 @@ import sys
 import time
 from functools import partial
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -86,6 +87,13 @@ def test_each_construct_is_right_in_a_valid_fmu(openmodelica):
         row = cosim.run({"step": 0.25, "duration": 1, "slaves": slaves}).frame.iloc[-1]
         found = {name: row[f"m.y{i}"] for i, name in enumerate(CONSTRUCTS)}
         assert found == pytest.approx({name: case[2] for name, case in CONSTRUCTS.items()}, rel=1e-5)
+
+
+def test_the_units_that_openmodelica_misreads_are_defined_anew():
+    written = b"""<fmiModelDescription><UnitDefinitions><Unit name="degC"><BaseUnit K="1"/></Unit>
+    <Unit name="ppm"><BaseUnit m="1" factor="1e-24"/></Unit></UnitDefinitions><ModelStructure/></fmiModelDescription>"""
+    celsius, ppm = (unit[0].attrib for unit in ElementTree.fromstring(mending.description(written)).iter("Unit"))
+    assert (float(celsius["offset"]), float(ppm["factor"]), "m" in ppm) == (273.15, 1e-6, False)
 
 
 def test_with_pip_alone_a_record_of_two_media_is_refused():

@@ -36,12 +36,25 @@ def fed(slave, value, port="u", **options):
         ("Klafter", 'm="1" factor="1.8"', "", "2 Klafter", 2),
         ("rad/s", 's="-1"', "", "60 rpm", 2 * np.pi),
         ("bar", "", "", "300 kPa", 3),
+        ("degC", 'K="1"', "", "293.15 K", 20),  # this and the next are as OpenModelica writes them
+        ("degF", 'cd="1" factor="0.5555555555555556"', "", "100 degC", 212),
+        ("degC", 'K="1"', 'relativeQuantity="true"', "5 K", 5),
+        ("barg", 'kg="1" m="-1" s="-2" factor="1e5"', "", "3.01325 bar", 2),
+        ("C", 's="1" A="1"', "", "1 A.h", 3600),
     ],
 )
 def test_units_come_from_the_fmu(name, base, more, given, right):
     slave = tiny("A", u=f'unit="{name}" {more}', units=f'<Unit name="{name}"><BaseUnit {base}/></Unit>')
     assert fed(slave, given) == pytest.approx(right)
     assert fed(slave | {"parameters": {"k": given}}, 1) == pytest.approx(right)
+
+
+@pytest.mark.slow
+def test_a_difference_that_the_fmu_does_not_declare_is_refused_in_degrees_until_the_scenario_declares_it():
+    slave = tiny("A", u='unit="K"')  # k starts at 1 K
+    with pytest.raises(cosim.InputError, match=r"12 degC would be 285.15 K, where 1 K is usual"):
+        fed(slave | {"parameters": {"k": "12 degC"}}, 1)
+    assert fed(slave | {"parameters": {"k": "18 degF"}, "units": {"k": "delta_K"}}, 1) == pytest.approx(10)
 
 
 @engines
