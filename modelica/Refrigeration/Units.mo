@@ -15,7 +15,7 @@ package Units "SI types"
   type SpecificEnthalpy = Real(final unit="J/kg");
   type SpecificHeatCapacity = Real(final unit="J/(kg.K)");
   type Temperature = Real(final unit="K");
-  type TemperatureDifference = Real(final unit="K");
+  type TemperatureDifference = Real(final unit="K") annotation (absoluteValue=false);
   type ThermalConductance = Real(final unit="W/K");
   type Time = Real(final unit="s");
   type Volume = Real(final unit="m3");

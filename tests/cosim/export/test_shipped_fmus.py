@@ -15,14 +15,19 @@ from scipy.optimize import brentq
 
 import cosim
 from cosim import shipped
+from cosim.export.backend.packing import RUNTIME
 from cosim.fluids import table
 from cosim.fmi.archive import Archive
+from cosim.fmi.variables import Variables
 
 RELEASED = {
-    "Evaporator": "1eb493798043a877",
-    "FieldRig": "1c16e67ed9c6ddc1",
-    "PropaneRig": "65830cd57df76daa",
-    "SlowValveEvaporator": "a97b54a1a9020927",
+    ("Machine", 1): "b481525156703aec",
+    ("Machine", 2): "52eb8ebeaee026cb",
+    ("HeatPump", 2): "2bf81162a575bc7e",
+    ("Evaporator", 1): "1eb493798043a877",
+    ("FieldRig", 1): "1c16e67ed9c6ddc1",
+    ("PropaneRig", 1): "65830cd57df76daa",
+    ("SlowValveEvaporator", 1): "a97b54a1a9020927",
 }
 
 
@@ -35,9 +40,25 @@ def test_it_is_valid_and_complete(name):
     assert struct.unpack_from(">II", zipfile.ZipFile(path).read(f"binaries/darwin64/{name}.dylib")) == (0xCAFEBABE, 2)
 
 
-@pytest.mark.parametrize("name", RELEASED)
-def test_a_released_fmu_never_changes_since_saved_states_depend_on_it(name):
-    assert hashlib.sha256(shipped.fmus()[name].read_bytes()).hexdigest().startswith(RELEASED[name])
+@pytest.mark.parametrize(("name", "edition"), RELEASED)
+def test_a_released_fmu_is_kept_since_saved_states_depend_on_it(name, edition):
+    kept = shipped.as_of(shipped.fmus()[name], edition)
+    assert hashlib.sha256(kept.read_bytes()).hexdigest().startswith(RELEASED[name, edition])
+
+
+@pytest.mark.parametrize("name", list(shipped.fmus()))
+def test_it_holds_the_present_integrator(name):
+    with zipfile.ZipFile(shipped.fmus()[name]) as archive:
+        for header in (file for file in RUNTIME if file.suffix == ".h"):
+            assert archive.read(f"sources/{header.name}") == header.read_bytes(), "export the shipped FMUs anew"
+
+
+@pytest.mark.parametrize("name", list(shipped.fmus()))
+def test_it_says_which_of_its_temperatures_are_differences(name):
+    variables = Variables(Archive(name))
+    in_kelvin = {v.name: variables.unit(v).relative for v in variables.all if v.unit_name == "K"}
+    values = open_loop(name, {}, list(in_kelvin), 0.1, 1).iloc[-1, 1:]
+    assert dict(zip(in_kelvin, values.abs() < 130, strict=True)) == in_kelvin
 
 
 @pytest.mark.slow
@@ -46,11 +67,6 @@ def test_it_does_what_its_sources_say(name):
     fresh = cosim.export_fmu(name, "fresh.fmu", backend="builtin", all_platforms=False)
     rows = [cosim.run({"step": 0.1, "duration": 20, "slaves": {"p": {"fmu": fmu}}}).frame for fmu in (name, fresh)]
     pd.testing.assert_frame_equal(*rows, rtol=1e-5, atol=1e-6)
-
-
-def test_the_machine_of_the_first_edition_is_kept_for_the_states_that_were_saved_on_it():
-    kept = shipped.as_of(shipped.fmus()["Machine"], 1)
-    assert hashlib.sha256(kept.read_bytes()).hexdigest().startswith("b481525156703aec")
 
 
 def test_a_flooded_machine_boils_below_its_air_and_makes_no_heat_from_nothing():
