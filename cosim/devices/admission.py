@@ -38,8 +38,11 @@ def _is_another(given: Path, shown: bytes) -> bool:
     return not shown.startswith(uacrypto.der_from_x509(certificate) if certificate else data)
 
 
-def refusal(settings: Any, error: BaseException, timed_out: bool) -> str:
-    """Return what the server has against us, with a remedy. Return nothing if it is out of reach, or may be so."""
+def refusal(settings: Any, error: BaseException | None = None, timed_out: bool = False) -> str:
+    """Return what the server has against us, with a remedy. Return nothing if it is out of reach, or may be so.
+
+    With no `error`, return only what its endpoints rule out. A server may meet such a client with silence.
+    """
     if not (endpoints := _endpoints(settings)):
         return ""
     ours = f"{settings.policy} with {settings.mode}" if settings.certificate else "no security"
@@ -49,6 +52,8 @@ def refusal(settings: Any, error: BaseException, timed_out: bool) -> str:
         return f"refuses our security policy ({ours}). It offers: {offered}. Set {keys} to match"
     if settings.server_certificate and _is_another(settings.server_certificate, fitting[0].ServerCertificate):
         return "shows another certificate than `server_certificate`. If it has got a new one, fetch that"
+    if error is None:
+        return ""
     status = type(error).__name__ if isinstance(error, ua.UaStatusCodeError) else ""
     logins = {token.TokenType for endpoint in fitting for token in endpoint.UserIdentityTokens}
     if not settings.user and ua.UserTokenType.Anonymous not in logins:

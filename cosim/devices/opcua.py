@@ -157,6 +157,10 @@ class OpcuaLine(Line):
             self._variants[name] = await _variant_type(client.get_node(ids[point.node]), point.node)
         self._ids = ids
 
+    def _explain_refusal(self, error: BaseException | None = None) -> None:
+        if not self._was_admitted and (cause := admission.refusal(self.settings, error, _timed_out(error))):
+            raise SlaveError(f"the server at {without_secrets(self.settings.url)} {cause}") from None
+
     def _call(self, action: Callable[[], Awaitable[Any]]) -> Any:
         """A request that times out leaves the session as it is. Any other failure closes it, if that can be done."""
 
@@ -167,6 +171,8 @@ class OpcuaLine(Line):
                 self._opening = 2 * (self.settings.timeout + time.monotonic() - began)
             return await asyncio.wait_for(action(), self.settings.timeout)
 
+        if self.settings.certificate:
+            self._explain_refusal()
         self._loop = self._loop or asyncio.new_event_loop()
         try:
             answer = self._loop.run_until_complete(connected())
@@ -177,8 +183,7 @@ class OpcuaLine(Line):
             self._timeouts += 1
             if not (self._ids and _timed_out(error) and self._timeouts < _PATIENCE):
                 self.close()
-            if not self._was_admitted and (cause := admission.refusal(self.settings, error, _timed_out(error))):
-                raise SlaveError(f"the server at {without_secrets(self.settings.url)} {cause}") from None
+            self._explain_refusal(error)
             if isinstance(error, ua.UaStatusCodeError) and "Channel" not in type(error).__name__:
                 _check(ua.StatusCode(error.code), without_secrets(self.settings.url))
             cause = "no answer" if _timed_out(error) else type(error).__name__

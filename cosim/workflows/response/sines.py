@@ -13,7 +13,7 @@ _AGREES = 0.003
 """The answer has settled once a record twice as long changes it by less than this share."""
 PERIODS, _DOUBLINGS, LONGEST = 4, 3, 20_000_000
 """A record has 4 to 32 periods, and more at high frequencies, where that costs little. The last is in cycles."""
-_CHEAP = 2**15
+_CHEAP = 2**13
 """Any record may have so many cycles."""
 
 
