@@ -19,6 +19,7 @@ from cosim.results.response import NOT_LINEAR, Point, Response
 from cosim.scenario.document import Document, plain
 from cosim.workflows.response import sines, steps
 from cosim.workflows.response.held import OUTPUT, TRUE, HeldRun
+from cosim.workflows.response.spectrum import Spectrum
 
 _SINES_A_DECADE, _ROWS_A_DECADE, _MOST_REFINEMENTS = 4, 12, 32
 Measure = Callable[[float], Point]
@@ -47,7 +48,7 @@ def _usual_frequencies(held: HeldRun, settling: int, decades: int) -> list[float
 
 
 def _from_steps(held: HeldRun, finding: steps.Finding, wanted: list[float]) -> tuple[list[Point], Margins]:
-    spectrum, own = steps.Spectrum(held, finding), 1 / (finding.settling * held.step)
+    spectrum, own = Spectrum(held, finding), 1 / (finding.settling * held.step)
     margins = Margins(whole := spectrum.whole(), flat_below=whole.frequency[1])
     if not wanted:
         marked = [margin.at for margin in margins.found.values() if margin.at]

@@ -3,25 +3,21 @@
 A frequency response cannot tell that, since it does not show how many poles of the opened loop are unstable.
 """
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cosim.errors import RunError
-from cosim.results.margins import Curve
 from cosim.results.response import NOT_LINEAR
 from cosim.results.traces import Floats
 from cosim.workflows.response.held import TRUE, HeldRun, Trace
 
 _SMALL = 1e-3
 """The share of the amplitude that the small steps have. It leaves them room to grow before they meet a limit."""
-_LINEAR, _AT_REST = 2e-3, 1e-7
+_LINEAR, AT_REST = 2e-3, 1e-7
 """Shares of an answer's peak: that by which two steps may differ, and that by which it may still move."""
 _GROWN = 100
 """A loop is unstable if it returns so many times a step, and has not come to rest when it stops being linear."""
-_PADDED = 2**18
-"""A short answer is padded up to this length, which costs little and resolves a sharp peak."""
 _CALM_RECORDS = 3
 """A loop that is not linear has to be calm in so many records in a row, each twice as long as the last."""
 _SHORTEST, _WATCHED, _PATIENCE, _SILENCE, _LONGEST = 2**8, 2**14, 2**17, 2**21, 2**23
@@ -105,7 +101,7 @@ def small_steps(held: HeldRun, amplitude: float, delay: int) -> Finding:
                 return Finding(False, (grown, grown), f"{said} within {len(grown) * held.step:.3g} s")
             return Finding(None, (grown, grown))
         before, last = np.ptp(one[count // 2 :].reshape(2, -1), axis=1)
-        rests = last <= max(_AT_REST * peak, 4 * np.ptp((one - other)[-count // 4 :]))
+        rests = last <= max(AT_REST * peak, 4 * np.ptp((one - other)[-count // 4 :]))
         if count >= _LONGEST and not rests and not last < min(1e-3 * peak, before / 2):
             said = f"its answer to a step has not come to rest after {count * held.step:.3g} s"
             remedy = "It is at the edge of stability, or so slow that it needs a longer `step`"
@@ -188,41 +184,3 @@ def judge(held: HeldRun, amplitude: float, delay: int) -> Finding:
             )
         return small
     return _large_steps(held, pair, delay, has_grown=np.abs(answer).max() > 2)
-
-
-class Spectrum:
-    """The opened loop's response L = −Y/(1 + Y), where Y is the transform of the changes of the answer to a step."""
-
-    def __init__(self, held: HeldRun, finding: Finding) -> None:
-        self._step = held.step * held.port_period
-        answers = np.array([answer[:: held.port_period] for answer in finding.answers])
-        self._changes = np.diff(answers, prepend=0.0)
-        self._left_out = 10 * (float(np.ptp(answers[0, -answers.shape[1] // 8 :])) + _AT_REST)
-
-    def _curve(self, frequency: Floats, transforms: Floats) -> Curve:
-        received = np.where(transforms == -1, 1e-12, 1 + transforms)
-        one, other = -transforms / received
-        return Curve(
-            frequency, one, np.abs(one - other) / np.maximum(np.abs(one), 1e-30) + self._left_out / np.abs(received[0])
-        )
-
-    def _transforms(self, frequency: Floats) -> Floats:
-        """The sum is taken in blocks, which makes it a product of matrices."""
-        width, angle = 256, -2 * np.pi * frequency * self._step
-        blocks = np.pad(self._changes, [(0, 0), (0, -self._changes.shape[1] % width)]).reshape(2, -1, width)
-        within, starts = np.outer(np.arange(width), angle), np.outer(width * np.arange(blocks.shape[1]), angle)
-        return np.asarray(
-            ((blocks @ np.cos(within) + 1j * (blocks @ np.sin(within))) * np.exp(1j * starts)).sum(axis=1)
-        )
-
-    def at(self, frequency: Floats) -> Curve:
-        return self._curve(frequency, self._transforms(frequency))
-
-    def whole(self) -> Curve:
-        """Return the response from 0 Hz to half the sampling rate, so densely that nothing lies between its points."""
-        count = max(2 * math.ceil(self._changes.shape[1] / 2), min(8 * self._changes.shape[1], _PADDED))
-        bins, skipped = np.fft.rfftfreq(count, self._step), min(32, count // 4)
-        low = np.r_[0, np.geomspace(bins[1] / 10, bins[skipped], 120, endpoint=False)]
-        return self._curve(
-            np.r_[low, bins[skipped:]], np.c_[self._transforms(low), np.fft.rfft(self._changes, count)[:, skipped:]]
-        )

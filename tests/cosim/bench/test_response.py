@@ -178,6 +178,20 @@ def test_a_controller_with_a_slow_step_of_its_own():
     assert found.margins["gain_margin"] == pytest.approx((1 + a) / (1 - 2 * b + a) / 2, rel=1e-3)
 
 
+class Fragile(Lag):
+    def step(self, time, inputs):
+        if abs(inputs["u"]) > 3:
+            raise ValueError("out of range")
+        return super().step(time, inputs)
+
+
+@pytest.mark.slow
+def test_a_plant_that_fails_as_the_answer_grows_does_not_hide_that_the_loop_is_unstable():
+    scenario = delayed(k_p=-5, low=-9, high=9)
+    scenario["slaves"]["s"] = {"type": f"{__name__}:Fragile"}
+    assert cosim.response(scenario, {"connect": {"s.u": "d.y", "c.y": "s.y"}}, input="d.u").stable is False
+
+
 class Coarse:
     """A sensor with a resolution of 0.002."""
 
