@@ -52,7 +52,7 @@ class Case:
 
     @property
     def label(self) -> str:
-        return ", ".join(filter(None, [self.variant, self.repeat])) or "the scenario"
+        return ", ".join(filter(None, [self.variant or "the scenario", self.repeat]))
 
     def meets(self, name: str) -> bool:
         return all(verdict["passed"] for other, verdict in self.verdicts.items() if name in (other, EVERYTHING))
