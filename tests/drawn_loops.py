@@ -71,11 +71,13 @@ class Loop:
         opened[-1] = opened[-1].real
         real = 1 / -_where_zero(opened.imag, opened.real)
         passing = _where_zero(np.abs(opened) - 1, opened)
+        closest = np.abs(1 + opened).argmin()
+        around = np.divide(*self.parts(np.linspace(*angles[max(closest - 1, 0) : closest + 2][[0, -1]], 999)))
         return {
             "gain_margin_up": min(real[real > 1], default=None),
             "gain_margin_down": max(real[(real > 0) & (real < 1)], default=None),
             "phase_margin": min(np.degrees(np.angle(-passing)), key=abs, default=None),
-            "peak_sensitivity": max(1 / np.abs(1 + opened).min(), 1),
+            "peak_sensitivity": max(1 / np.abs(1 + around).min(), 1),
         }
 
     def scenario(self):

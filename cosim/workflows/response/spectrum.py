@@ -9,9 +9,6 @@ from cosim.results.traces import Floats
 from cosim.workflows.response.held import HeldRun
 from cosim.workflows.response.steps import AT_REST, Finding
 
-_PADDED = 2**18
-"""A short answer is padded up to this length, which costs little and resolves a sharp peak."""
-
 
 class Spectrum:
     """The opened loop's response L = −Y/(1 + Y), where Y is the transform of the changes of the answer to a step."""
@@ -43,7 +40,7 @@ class Spectrum:
 
     def whole(self) -> Curve:
         """Return the response from 0 Hz to half the sampling rate, so densely that nothing lies between its points."""
-        count = max(2 * math.ceil(self._changes.shape[1] / 2), min(8 * self._changes.shape[1], _PADDED))
+        count = 2 * math.ceil(self._changes.shape[1] / 2)
         bins, skipped = np.fft.rfftfreq(count, self._step), min(32, count // 4)
         low = np.r_[0, np.geomspace(bins[1] / 10, bins[skipped], 120, endpoint=False)]
         return self._curve(
