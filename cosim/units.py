@@ -29,7 +29,7 @@ _MAKERS |= {r"kpa ?\(?g\)?": "kPag", r"mpa ?\(?g\)?": "MPag", "mpa": "MPa", "psi
 """Patterns for what makers of machines write, in any case."""
 _GAUGES = {"kgf_cm2g": 98066.5, "kPag": 1e3, "MPag": 1e6}
 ATMOSPHERE = 101325.0
-_LARGEST_DIFFERENCE, _COLDEST_LEVEL, _WARMEST_LEVEL = 130, 200, 450
+LARGEST_DIFFERENCE, _COLDEST_LEVEL, _WARMEST_LEVEL = 130, 200, 450
 """In kelvin, on any plant that is not cryogenic."""
 _WORDS = {"yes": 1.0, "true": 1.0, "on": 1.0, "no": 0.0, "false": 0.0, "off": 0.0}
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
@@ -158,28 +158,28 @@ def is_standard(name: str) -> bool:
         return False
 
 
-def _is_plain_kelvin(found: Unit | None) -> bool:
+def is_plain_kelvin(found: Unit | None) -> bool:
     """Tell a unit in which both temperatures and their differences come."""
     return bool(found and found.matches("K") and (found.offset, found.factor, found.relative) == (0, 1, False))
 
 
-def mistakes_a_difference(value: Any, target: Unit | None, usual: float) -> bool:
-    """Tell a value such as `12 degC` that would become 285 K, for something whose `usual` size is a difference's."""
-    if not (_is_plain_kelvin(target) and isinstance(value, str) and abs(usual) < _LARGEST_DIFFERENCE):
+def becomes_a_temperature(value: Any, target: Unit | None) -> bool:
+    """Tell a value such as `12 degC`, which becomes 285 K for a target that may be a difference."""
+    if not (is_plain_kelvin(target) and isinstance(value, str)):
         return False
     number, given = split(value)
     return bool(given and given.offset and convert(number, given, target) > _COLDEST_LEVEL)
 
 
-def refuse_celsius(value: Any, target: Unit | None, usual: float) -> None:
+def refuse_wrong_scale(value: Any, target: Unit | None, usual: float) -> None:
     """Refuse a value for something in kelvin, if only on the other scale it is anywhere near the `usual` one."""
-    is_level = _is_plain_kelvin(target) and _COLDEST_LEVEL < usual < _WARMEST_LEVEL
-    if is_level and isinstance(value, int | float) and value < _LARGEST_DIFFERENCE:
+    is_level = is_plain_kelvin(target) and _COLDEST_LEVEL < usual < _WARMEST_LEVEL
+    if is_level and isinstance(value, int | float) and value < LARGEST_DIFFERENCE:
         raise SettingError(
             f"{value:g} has no unit, so it would be {value:g} K, where {usual:g} K is usual. Write `{value:g} degC`, "
             f"or `{value:g} K` if you mean that."
         )
-    if usual and mistakes_a_difference(value, target, usual):
+    if 0 < abs(usual) < LARGEST_DIFFERENCE and becomes_a_temperature(value, target):
         raise SettingError(
             f"{value} would be {magnitude(value, target):g} K, where {usual:g} K is usual. That looks like a "
             "difference, but the model does not say so. Write the value in K."

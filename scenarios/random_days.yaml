@@ -34,4 +34,5 @@ require:
     {kind: longest_below, signal: plant.superheat, limit: 1 K, when: plant.running, phases: [later], at_most: 2 min,
      description: "The compressor then never draws liquid for two minutes."}
 
-variants: {without_learning: null, without_map: null}
+variants: {without_learning: null, without_map: null, pi: {extends: rigs/fair_pi.yaml}}
+verify: {variants: [[ours]]}

@@ -8,11 +8,11 @@ STATE = 'canGetAndSetFMUstate="true" canSerializeFMUstate="true" canHandleVariab
 _MACROS = {"Y": "m->k * m->u", "DX": "0", "Z": "1", "EVENT": "", "STEP": "", "CREATED": "1"}
 
 
-def tiny(name, can="", u="", y="", units="", needs=None, experiment="", files=(), **macros):
+def tiny(name, can="", u="", y="", units="", needs=None, experiment="", files=(), start=0, **macros):
     """Return the slave. `needs` is the output's list of dependencies: "1" for the input, "" for none."""
     defined = "".join(f"#define {key} {text}\n" for key, text in (_MACROS | macros).items())
     variables = [
-        ("u", 'causality="input"', f'Real start="0" {u}'),
+        ("u", 'causality="input"', f'Real start="{start}" {u}'),
         ("y", 'causality="output"', f"Real {y}"),
         ("k", 'causality="parameter" variability="tunable"', f'Real start="1" {u}'),
         ("x", 'initial="exact"', 'Real start="0"'),

@@ -236,7 +236,7 @@ class FmuSlave(Slave):
             return float(items[value])
         number, unit = units.split(value, self.variables.units)
         if variable.unit_name == "K" and len(variable.start):
-            units.refuse_celsius(value, self.variables.unit(variable), float(variable.start[0]))
+            units.refuse_wrong_scale(value, self.variables.unit(variable), float(variable.start[0]))
         number = units.magnitude(value, self.variables.unit(variable), self.variables.units) if unit else number
         if items and number not in map(float, items.values()):
             raise SettingError(f"{value} is not an item of this enumeration. Choose from: {', '.join(items)}.")

@@ -1,5 +1,6 @@
 """Runs variants of a scenario, or several scenarios, over the same seeds and tabulates their metrics."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from statistics import fmean
@@ -60,13 +61,15 @@ def compare(
         raise RunError(f"Stopped by a signal.{_keep_finished(runs, results, folder)}")
     rows: list[dict[str, Any]] = []
     failed: dict[str, str] = {}
+    latest_end = max(result.summary.get("stop", {}).get("time", math.inf) for result in results.values())
     for i, (label, _) in enumerate(runs):
         summary = results[i].summary
         if results[i].stop_reason == "bad_input":
             raise_if_failed(results[i], label)
         about = {"variant": label, "seed": summary.get("scenario", {}).get("seed", 1), "status": summary["status"]}
         rows += [about | row for row in phase_table(summary) or [{}]]
-        if not results[i].succeeded:
+        ended_sooner = summary["status"] == "ended" and summary["stop"]["time"] < latest_end
+        if ended_sooner or not results[i].succeeded:  # part of a phase cannot be compared with more of it
             failed.setdefault(label, summary["stop"]["message"])
     known = list(dict.fromkeys(row["phase"] for row in rows if "phase" in row))
     for phase in set(phases) - set(known):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from cosim import units
 from cosim.errors import Key, SettingError, suggest
+from cosim.master.planning.bypass import reached
 from cosim.results.metrics import TIMES, UNSEEN, Metric
 from cosim.results.requirements import Requirement
 from cosim.scenario.model import MetricSpec, RequirementSpec
@@ -37,15 +38,24 @@ def metric(plan: "Plan", key: Key, spec: MetricSpec) -> Metric:
             label, unit = (label, unit.per_second()) if unit else (f"{own or 1}.s".removeprefix("1."), None)
             result = result if unit else result and result.times_second(label)
         unit = unit or own
+    with document.at(*key, "reference"):
+        other = wiring.find(spec.reference).port.unit if spec.reference else None
+    if any(port and port.relative for port in (own, other)):
+        unit, result = unit and unit.difference(), result and result.difference()
+    with document.at(*key, "signal"):
         signal = plan.line(spec.signal, unit)
     with document.at(*key, "reference"):
         reference = plan.line(spec.reference, unit) if spec.reference else None
+        if reference and own and own.offset:
+            plan.check_degrees((*key, "signal"), reference.name, unit)
     if spec.kind != "ratio" and (reference or spec.kind in _OF_SPREAD):
         unit, result = unit and unit.difference(), result and result.difference()
+    plan.check_degrees((*key, "unit"), spec.signal, unit)
     if spec.kind in (*TIMES, "ratio", "count"):
         label, result = ("s", units.unit("s")) if spec.kind in TIMES else ("", units.unit("1"))
     with document.at(*key, "limit"):
         limit = units.magnitude(spec.limit, unit) if spec.limit is not None and spec.kind in (*TIMES, "count") else 0.5
+        plan.check_degrees((*key, "limit"), spec.signal, unit, spec.limit)
         if spec.kind == "settling" and limit <= 0:
             raise SettingError("is the half-width of the band, and must be above 0.")
     with document.at(*key, "when"):
@@ -56,10 +66,8 @@ def metric(plan: "Plan", key: Key, spec: MetricSpec) -> Metric:
 
 def upstream(plan: "Plan", columns: list[int]) -> set[str]:
     """Return the slaves that own these columns, and all whose outputs reach them."""
-    found, connections = {owner for column in columns if (owner := plan.columns[column].owner)}, plan.wiring.connections
-    while more := {c.source.owner for c in connections if c.source.owner and c.target.owner in found} - found:
-        found |= more
-    return found
+    owners = (owner for column in columns if (owner := plan.columns[column].owner))
+    return reached(owners, ((target, source) for source, target in plan.paths.edges))
 
 
 def requirement(plan: "Plan", name: str, spec: RequirementSpec) -> Requirement:
@@ -74,6 +82,7 @@ def requirement(plan: "Plan", name: str, spec: RequirementSpec) -> Requirement:
     for side in (side for side in bounds if getattr(spec, side) is not None):
         with document.at(*key, side):
             bounds[side] = units.magnitude(getattr(spec, side), measured.result_unit)
+            plan.check_degrees((*key, side), measured.signal.name, measured.result_unit, getattr(spec, side))
     if bounds["at_least"] > bounds["at_most"]:
         raise document.error(key, "`at_least` is above `at_most`, so nothing could pass. Correct one.")
     # A `duration` that cuts a phase short does not shorten the time of a requirement that names this phase.

@@ -13,6 +13,7 @@ from cosim import limits, shipped, units
 from cosim.errors import Key, SettingError, suggest
 from cosim.master.planning import faults, judging, trials, typos
 from cosim.master.planning.bypass import Paths
+from cosim.master.planning.degrees import Degrees
 from cosim.master.planning.ends import Connection, End
 from cosim.master.planning.timing import Clock
 from cosim.master.planning.wiring import Wiring
@@ -89,7 +90,8 @@ class Plan:
         self._signals = SignalFactory(self.scenario.seed)
         self.wiring = Wiring(document, self.scenario, self.clock, self._signals, probe and probe[0])
         unread = typos.unread_inputs(document, self.scenario)
-        typos.refuse_celsius(document, self.scenario, self.wiring)
+        typos.refuse_wrong_scales(document, self.scenario, self.wiring)
+        self.degrees = Degrees(document)
         self.phases = self._phases(interactive)
         typos.refuse_too_low(document, self.wiring, self.phases, self.clock.step)
         self.steps = self.length = self.phases[-1].stop
@@ -130,12 +132,15 @@ class Plan:
             if text and self.recorded_units[name] not in ("", text):
                 self._convert(name, text)
             self.recorded_units[name] = text
+        self.paths = Paths(self.wiring.slaves, self.wiring.connections)
         self.metrics = [judging.metric(self, ("metrics", name), spec) for name, spec in self.scenario.metrics.items()]
         self.requirements = [judging.requirement(self, name, spec) for name, spec in self.scenario.require.items()]
+        for name, stated in self.scenario.faults.items():
+            if stated.kind == "stuck" and (end := self.wiring.used.get(stated.at.strip())):
+                self.check_degrees(("faults", name, "value"), end.name, end.port.unit, stated.value)
         self.panels = self._panels()
         self.watched = [[self.column(c.target.name) for c in loop.torn] for loop in self.wiring.loops]
         """For each loop, the columns that show whether it diverges."""
-        self.paths = Paths(self.wiring.slaves, self.wiring.connections)
         self.bypassed = self.paths.bypassed
         self.trials = [trials.trial(self, name) for name in self.scenario.faults]
         self.events = [
@@ -154,7 +159,7 @@ class Plan:
         self._lay_out_bus()
         self.paced = max(member.slave.paced for member in self.members)
         self.warnings = [*self.wiring.warnings, *(note for member in self.members for note in member.slave.warnings)]
-        self.warnings += [*unread, *self._signals.notes]
+        self.warnings += [*document.notes(), *unread, *self._signals.notes]
         self.warnings += [
             f"'{name}' serves a controller that is bypassed, so it does not go on from its saved map."
             for name in self.bypassed
@@ -232,6 +237,15 @@ class Plan:
             if self.wiring.find(name).port.unit is None:
                 raise SettingError(f"{name} has no unit to convert from. Give it one under its slave's `units`.")
             self._convert(name, text)
+            self.check_degrees(("record", "units", pattern), name, units.unit(text))
+
+    def check_degrees(self, key: Key, name: str, wanted: units.Unit | None, value: Any = None) -> None:
+        """Have the run check that a signal is a temperature, if the unit `wanted` or a `value` for it needs that."""
+        in_degrees = wanted and wanted.offset and not wanted.relative
+        if units.is_plain_kelvin(self.wiring.find(name).port.unit) and (
+            in_degrees or units.becomes_a_temperature(value, wanted)
+        ):
+            self.degrees.expect_temperature(key, name, self.column(name))
 
     def _convert(self, name: str, text: str) -> None:
         line = self.line(name, units.unit(text))

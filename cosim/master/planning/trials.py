@@ -24,7 +24,8 @@ def _judged(plan: "Plan") -> set[str | None]:
 def _readers(plan: "Plan", owner: str, hidden: Spans, path: tuple[str, ...] = ()) -> Iterator[tuple[str, Reader]]:
     """Follow a false value from `owner` on. A block without memory only hands it on, unless that block is judged."""
     wiring, slave = plan.wiring, plan.wiring.slaves[owner]
-    targets = [str(c.target.owner) for c in wiring.connections if c.source.owner == owner]
+    fed = {c.target.name for c in wiring.connections if c.source.owner == owner}  # an input can be read in turn
+    targets = [str(c.target.owner) for c in wiring.connections if c.source.owner == owner or c.source.name in fed]
     judged = _judged(plan)
     is_block = isinstance(slave, KernelSlave) and slave.algebraic and wiring.every[owner] == 1
     is_fault = owner.startswith(PREFIX)

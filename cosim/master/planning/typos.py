@@ -25,14 +25,11 @@ def _is_slip(written: str, meant: str) -> bool:
 
 
 def unread_inputs(document: Document, scenario: Scenario) -> list[str]:
-    """Return a warning for each of the user's inputs and inherited parameters that nothing reads.
-
-    Raise if such an input is close to one that is read.
-    """
+    """Return a warning for each of the user's inputs that nothing reads. Raise if one is close to an input that is."""
     readers = {key: document.data.get(key) for key in ("connect", "record", "metrics", "require", "plot")}
     readers["variants"] = [variant.get("connect") for variant in document.data.get("variants", {}).values() if variant]
     named = {value.strip() for _, value in walk(readers) if isinstance(value, str)}
-    read, warnings = [name for name in scenario.inputs if name in named], document.notes()
+    read, warnings = [name for name in scenario.inputs if name in named], []
     for name in scenario.inputs:
         if name not in named and not document.is_shipped(("inputs", name)):
             for meant in (other for other in read if _is_slip(name, other)):
@@ -59,13 +56,15 @@ def refuse_too_low(document: Document, wiring: Wiring, phases: Sequence[Any], st
                 )
 
 
-def refuse_celsius(document: Document, scenario: Scenario, wiring: Wiring) -> None:
-    """Refuse bare numbers for a port in kelvin that only make sense in °C."""
+def refuse_wrong_scales(document: Document, scenario: Scenario, wiring: Wiring) -> None:
+    """Refuse values for a port in kelvin that only make sense on the other scale of temperatures."""
     for c in wiring.connections:
         spec, unit = scenario.inputs.get(c.source.name), c.target.port.unit
-        if spec and not spec.unit and unit and unit.name == "K" and c.source.port.unit == unit:
+        given = c.source.port.unit
+        if spec and given and units.is_plain_kelvin(unit) and (given.offset or (given == unit and not spec.unit)):
             levels = [spec.constant, *(spec.steps or ()), *(level for _, level in spec.table or ())]
             usual = float(wiring.slaves[str(c.target.owner)].initial_values()[c.target.port.slot])
             with document.at("inputs", c.source.name):
                 for level in levels:
-                    units.refuse_celsius(level, unit, usual)
+                    is_in_degrees = given.offset and isinstance(level, int | float)
+                    units.refuse_wrong_scale(f"{level} {given}" if is_in_degrees else level, unit, usual)

@@ -124,9 +124,10 @@ def _step(master: Master, recorder: Recorder, pacer: Pacer | None, breaks: Break
                 size = max(1, min(BLOCK, int(_SLICE_SECONDS * (master.k - k) / (time.perf_counter() - before + 1e-9))))
         finally:
             recorder.summary["stepping_s"] += time.perf_counter() - started
-            recorder.take(
-                block.phase, block.first, block.rows[: max(status[Field.CAPTURED] - block.first, 0)], master.last
-            )
+            rows = block.rows[: max(status[Field.CAPTURED] - block.first, 0)]
+            recorder.take(block.phase, block.first, rows, master.last)
+        if objection := master.plan.degrees.objection(rows):
+            return Stop("bad_input", objection, master.time)
     ended = master.plan.clock.at(master.last)
     if master.ended_by is None:
         paused = Stop("until", f"Stopped at t = {ended:g} s. Go on with --resume.", ended)

@@ -233,7 +233,7 @@ class Simulation:
         """
         if slave not in self._plan.wiring.slaves:
             raise InputError(f"there is no slave '{slave}'. {suggest(slave, self._plan.wiring.slaves)}")
-        return self._plan.wiring.slaves[slave].maps()
+        return {} if slave in self._plan.bypassed else self._plan.wiring.slaves[slave].maps()
 
     def _look_ahead(self) -> None:
         master, bus, self._is_stale = self._master, self._plan.bus, False
