@@ -21,14 +21,15 @@ class KernelsHook(BuildHookInterface):
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         sys.path.insert(0, self.root)
         import cosim.native
-        import rgpm.native
-        from rgpm.native.library import this_platform
+        import cosim.refrigeration.native
+        import rgpm.support.native
+        from rgpm.support.native.library import this_platform
 
         other = os.environ.get("RGPM_PLATFORM")
         if other and other not in TAGS:
             raise SystemExit(f"RGPM_PLATFORM is {other}. Choose from: {', '.join(TAGS)}.")
         tag = TAGS[other] if other else sysconfig.get_platform().replace("-", "_").replace(".", "_")
         build_data |= {"pure_python": False, "tag": f"py3-none-{tag}"}
-        for library in (rgpm.native.LIBRARY, cosim.native.LIBRARY):
+        for library in (rgpm.support.native.LIBRARY, cosim.native.LIBRARY, cosim.refrigeration.native.LIBRARY):
             files = library.rebuild(other or this_platform())
             build_data["artifacts"] += [file.relative_to(os.path.realpath(self.root)).as_posix() for file in files]

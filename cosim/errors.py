@@ -1,11 +1,8 @@
 """The ways in which a command ends early."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 from rgpm.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    from cosim.results.result import Result
 
 __all__ = ["EndRequested", "InputError", "RunError", "SettingError", "SlaveError", "suggest"]
 
@@ -34,9 +31,9 @@ class EndRequested(Exception):
 
 
 class RunError(Exception):
-    """A run stopped early. `result` holds what it produced until then."""
+    """A run stopped early. `result` is the `Result` of what it produced until then, or None."""
 
-    def __init__(self, message: str, result: "Result | None" = None) -> None:
+    def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result
 

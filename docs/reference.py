@@ -14,16 +14,15 @@ from typer.main import get_command
 
 import cosim
 import rgpm
+from cosim import registry
 from cosim.devices import opcua, registers
 from cosim.scenario import model
-from cosim.slaves.inspection import explained
-from cosim.slaves.registry import BUILT_IN
 
 
 def python() -> Iterator[str]:
     yield "# Functions and classes\n\n`help()` shows the same text."
     for package in (cosim, rgpm):
-        for name in (name for name in dir(package) if name[0] != "_"):
+        for name in (name for name in dir(package) if name != "gym"):
             found = getattr(package, name)
             if package is cosim or name != "InputError":
                 yield f"::: {found.__module__}.{found.__name__}\n    options: {{heading: {package.__name__}.{name}, toc_label: {package.__name__}.{name}}}"  # noqa: E501
@@ -74,8 +73,9 @@ def keys() -> Iterator[str]:
 
 def slaves() -> Iterator[str]:
     yield "# Built-in slaves\n\nAn input that is not connected can be set under `parameters`."
-    for name in sorted(BUILT_IN):
-        text, fields = explained(name)
+    for name in registry.slave_types():
+        table = cosim.inspect(name)
+        text, fields = table.attrs["Description"], table.to_dict("records")
         yield f"## {name}\n\n{text}"
         rows = ["| | name | unit | default | range | meaning |\n|---|---|---|---|---|---|"]
         cells = ((field | {"name": f"`{field['name']}`"}).values() for field in fields)

@@ -7,9 +7,9 @@ import numpy as np
 
 from rgpm.core.basis import grid
 from rgpm.core.maps import Map
-from rgpm.files import replacing
-from rgpm.native import Floats
-from rgpm.tables import heading
+from rgpm.support.files import replacing
+from rgpm.support.native import Floats
+from rgpm.support.tables import heading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

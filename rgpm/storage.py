@@ -8,7 +8,7 @@ from typing import Any
 from rgpm.core.maps import FORMAT, KINDS, VERSION
 from rgpm.core.model import RGP, RGPm
 from rgpm.errors import InputError
-from rgpm.files import decode, read_bytes
+from rgpm.support.files import decode, read_bytes
 
 
 def load(path: str | PathLike[str]) -> Any:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from rgpm.core.model import RGPm
-from rgpm.files import write_text
-from rgpm.native import Floats
 from rgpm.plots import new_figure, save
+from rgpm.support.files import write_text
+from rgpm.support.native import Floats
 
 CHECKPOINTS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 SIGMA_Y = 0.1

@@ -12,7 +12,7 @@ import pytest
 import cosim
 import rgpm
 from cosim.scenario.reader import parse
-from rgpm.native.compiler import run_compiler
+from rgpm.support.native.compiler import run_compiler
 from tests.commands import ROOT
 
 V1 = ROOT / "tests" / "fixtures" / "v1"

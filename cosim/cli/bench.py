@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import cosim
 from cosim.cli import arguments as a
 from cosim.cli.studies import Variants
 from cosim.cli.terminal import UNMET, progress_bar, show_files, show_table
@@ -28,10 +29,8 @@ def verify(
     plots: a.Plots = True,
 ) -> None:
     """Run a scenario and its variants with all seeds and draws, and judge each run by its requirements."""
-    from cosim.workflows import bench
-
     with progress_bar("verifying") as progress:
-        found = bench.verify(
+        found = cosim.verify(
             scenario,
             a.overrides(settings, plant),
             variants=variants or (),

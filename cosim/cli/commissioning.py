@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+import cosim
 from cosim.cli import arguments as a
 from cosim.cli.terminal import progress_bar
 
@@ -38,11 +39,9 @@ def init(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Write a commented scenario for a machine, with a proposed mapping of its names."""
-    from cosim.commissioning import api
-
     given = {"map": a.pairs("--map", roles), "units": a.pairs("--unit", units)}
     print(
-        api.init(
+        cosim.init(
             plant, out, fluid=fluid, controller=controller.value, draw=draw, sheet=sheet, overwrite=overwrite, **given
         )
     )
@@ -65,10 +64,8 @@ def calibrate(
     yes: Annotated[bool, typer.Option("--yes", help="Move hardware without asking.")] = False,
 ) -> None:
     """Give the controller a head start, from an experiment or a log, and write that as a scenario."""
-    from cosim.commissioning import api
-
     with progress_bar("calibrating", waits=True) as progress:
-        written = api.calibrate(
+        written = cosim.calibrate(
             scenario,
             out,
             log=log,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import cosim
 from cosim.cli import arguments as a
 from cosim.cli.models import Platforms
 from cosim.cli.terminal import progress_bar, show_files
@@ -45,10 +46,8 @@ def deploy(
     machine: Machine = "",
 ) -> None:
     """Write the controller and its learner as C and as an FMU, and prove them against the simulation."""
-    from cosim.deploy.api import deploy_controller
-
     with progress_bar("deploying"):
-        written = deploy_controller(
+        written = cosim.deploy_controller(
             scenario,
             out,
             a.overrides(settings, plant),
@@ -76,11 +75,9 @@ def learned(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Turn a deployed controller's stored block into learned.yaml and a report, or back."""
-    from cosim.deploy import learned as blocks
-
     changes, width = a.overrides(settings, None), precision and precision.value
     print(
-        blocks.learned(
+        cosim.learned(
             scenario, file, out, changes, precision=width, machine=machine, serial=serial, overwrite=overwrite
         )
     )
@@ -103,9 +100,7 @@ def serve(
     ] = False,
 ) -> None:
     """Put the scenario's plant behind Modbus or OPC UA, until Ctrl-C."""
-    from cosim.workflows import api
-
-    api.serve(
+    cosim.serve(
         scenario,
         a.overrides(settings, plant),
         protocol=protocol.value,

@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
+import cosim
 from cosim.cli import arguments as a
 from cosim.cli.terminal import progress_bar, show_frame, show_table
-from cosim.export.api import Backend, Frontend, export_fmu
+from cosim.export.export_fmu import Backend, Frontend, export_fmu
 from cosim.export.frontend.source import Interfaces
 
 
@@ -24,9 +25,7 @@ def inspect(
     everything: Annotated[bool, typer.Option("--all", help="List the local variables too.")] = False,
 ) -> None:
     """Show the ports and parameters of an FMU or a built-in slave. None of an FMU's code runs."""
-    from cosim.slaves import inspection
-
-    frame = inspection.inspect(fmu, everything)
+    frame = cosim.inspect(fmu, everything)
     if name := frame.attrs.pop("File", None):
         show_table([{name: label, "": value} for label, value in frame.attrs.items()])
     else:
@@ -81,6 +80,4 @@ def convert(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Turn an SSP into a scenario, with its FMUs beside it."""
-    from cosim.workflows import api
-
-    print(api.convert(source, out, a.overrides(settings), overwrite=overwrite))
+    print(cosim.convert(source, out, a.overrides(settings), overwrite=overwrite))

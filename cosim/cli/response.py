@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import cosim
 from cosim.cli import arguments as a
 from cosim.cli.running import AUTO, Engine
 from cosim.cli.terminal import UNMET, progress_bar, show_files
@@ -36,10 +37,8 @@ def response(
 
     The exit status is 3 if the loop is unstable, and 1 if the measurement cannot tell.
     """
-    from cosim.workflows.response import command
-
     with progress_bar("measuring") as progress:
-        found = command.response(
+        found = cosim.response(
             scenario,
             a.overrides(settings, plant),
             input=port,

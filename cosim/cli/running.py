@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import cosim
 from cosim import shipped
 from cosim.cli import arguments as a
 from cosim.cli.terminal import UNMET, progress_bar, show_files, show_frame, show_table
@@ -131,10 +132,9 @@ def replay(
 ) -> None:
     """Learn a map from a log, through a scenario's learner."""
     from cosim.results.verdicts import alarm_lines
-    from cosim.workflows import api
 
     with progress_bar("replaying") as progress:
-        result = api.replay(
+        result = cosim.replay(
             log,
             scenario,
             a.overrides(settings),
@@ -157,9 +157,7 @@ def replay(
 
 def list_scenarios() -> None:
     """List the shipped scenarios and FMUs."""
-    from cosim.workflows import api
-
-    show_frame(api.list_scenarios())
+    show_frame(cosim.list_scenarios())
     print(f"\nTo extend: {', '.join(shipped.rigs())}")
     print(f"FMUs: {', '.join(shipped.fmus())}")
 
@@ -172,13 +170,9 @@ def check(
     connect: Annotated[bool, typer.Option("--connect", help="Read each device once. It never writes.")] = False,
 ) -> None:
     """Check a scenario without running it, and show its order, conversions and delays."""
-    from cosim.workflows import api
-
-    print(api.check(scenario, a.overrides(settings, plant), variant=variant, connect=connect))
+    print(cosim.check(scenario, a.overrides(settings, plant), variant=variant, connect=connect))
 
 
 def schema() -> None:
     """Print the JSON Schema of scenarios, for editors."""
-    from cosim.workflows import api
-
-    print(json.dumps(api.schema(), indent=1))
+    print(json.dumps(cosim.schema(), indent=1))

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import cosim
 from cosim.cli import arguments as a
 from cosim.cli.terminal import progress_bar, show_files, show_frame
 from cosim.errors import InputError, RunError
@@ -31,12 +32,11 @@ def compare(
     """Run the variants of a scenario, and tabulate their metrics."""
     from cosim.results.folder import OutputFolder
     from cosim.scenario.loading import load
-    from cosim.workflows import api
 
     documents = [load(scenario) for scenario in scenarios]
     folder = OutputFolder(out or a.RESULTS / f"{documents[0].name}-compare", numbered=out is None)
     with folder, progress_bar("comparing") as progress:
-        means = api.compare(
+        means = cosim.compare(
             documents,
             a.overrides(settings, plant),
             variants=variants or (),
@@ -62,10 +62,10 @@ def tune(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Tune each variant by the same optimiser and budget, and write the result as a scenario."""
-    from cosim.workflows import api
-
     with progress_bar("tuning") as progress:
-        print(api.tune(scenario, out, variants=variants or (), workers=workers, overwrite=overwrite, progress=progress))
+        print(
+            cosim.tune(scenario, out, variants=variants or (), workers=workers, overwrite=overwrite, progress=progress)
+        )
 
 
 def sweep(
@@ -87,8 +87,6 @@ def sweep(
     plots: a.Plots = True,
 ) -> None:
     """Run a grid or a random sample of scenario keys. Repeat the command to resume a stopped sweep."""
-    from cosim.workflows import api
-
     values = {key: a.value_of(f"[{text}]", f"--grid {key}") for key, text in a.pairs("--grid", grid).items()}
     ends = {}
     for key, text in a.pairs("--random", ranges).items():
@@ -96,7 +94,7 @@ def sweep(
             raise InputError(f"--random {key}={text}: expected LOW:HIGH.")
         ends[key] = (text.split(":")[0], text.split(":")[1])
     with progress_bar("sweeping") as progress:
-        runs = api.sweep(
+        runs = cosim.sweep(
             scenario,
             a.overrides(settings, plant),
             grid=values,

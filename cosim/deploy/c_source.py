@@ -4,14 +4,14 @@ import re
 from string import Template
 from typing import Any
 
-from cosim.control.served_map import ServedMap
 from cosim.deploy.memory import Memory
 from cosim.deploy.precision import in_precision
 from cosim.deploy.selection import Selection, Setting, identifiers
 from cosim.deploy.stored import Entry, StoredBlock
 from cosim.export.backend.literals import c_comment, c_number
 from cosim.master.planning.ends import Connection, End
-from cosim.native import LIBRARY
+from cosim.refrigeration.native import LIBRARY
+from cosim.slaves.served_map import ServedMap
 
 _HEADER = """\
 /* A controller from rgpm-cosim, in C99. README.md tells how to call it. */

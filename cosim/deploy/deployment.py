@@ -21,8 +21,8 @@ from cosim.results.folder import OutputFolder
 from cosim.scenario.document import Document
 from cosim.scenario.loading import load
 from cosim.scenario.writer import write_with_files
-from rgpm.files import write_text
-from rgpm.native.compiler import can_compile, can_cross_compile
+from rgpm.support.files import write_text
+from rgpm.support.native.compiler import can_compile, can_cross_compile
 
 _FILES = ("c", "controller.fmu", "scenario.yaml", "system.ssp", "README.md", "files")
 

@@ -19,7 +19,7 @@ from cosim.results.written import Rows, Written
 from cosim.scenario.derived import refuse_to_replace
 from cosim.scenario.document import Document
 from cosim.scenario.loading import ScenarioLike, going_on_from, load
-from rgpm.files import read_bytes, replacing
+from rgpm.support.files import read_bytes, replacing
 
 _LARGEST = 2**25
 """Bytes. A copy of a controller's whole flash is smaller."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cosim.export.backend.literals import c_number
-from rgpm.native import Block
+from rgpm.support.native import Block
 
 
 def _literal(value: Any, dtype: np.dtype[Any]) -> str:

@@ -2,9 +2,9 @@
 
 import re
 
-from cosim.control.field.alarms import ALARMS, MODES
 from cosim.deploy.c_source import CSource, with_prefix
 from cosim.deploy.selection import Selection
+from cosim.refrigeration.control.field.alarms import ALARMS, MODES
 
 _PAGE = """\
 # The controller of {name}

@@ -22,8 +22,8 @@ from cosim.master.planning.ends import End
 from cosim.master.supervising.supervisor import Supervisor
 from cosim.results.result import Result
 from cosim.scenario.document import Document
-from rgpm.native.compiler import build
-from rgpm.native.library import OPTIONS
+from rgpm.support.native.compiler import build
+from rgpm.support.native.library import OPTIONS
 
 TOLERANCE = 1e-9
 _MOST_CYCLES, _REPEATS = 500_000, 3

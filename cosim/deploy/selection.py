@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from cosim.control.field.seek import Seek
 from cosim.errors import InputError, suggest
 from cosim.master.planning.bypass import reached
 from cosim.master.planning.ends import End
 from cosim.master.planning.order import Treatment
 from cosim.master.planning.plan import Member, Plan
-from cosim.native import LIBRARY
+from cosim.refrigeration.control.field.seek import Seek
+from cosim.refrigeration.native import LIBRARY
 from cosim.scenario.document import Document
 from cosim.slaves.base import Slave
 from cosim.slaves.kernel import KernelSlave
@@ -38,7 +38,7 @@ def identifiers(names: Iterable[str]) -> dict[str, str]:
 
 
 def is_block(slave: Slave) -> bool:
-    return type(slave).__module__ == "cosim.slaves.blocks"
+    return isinstance(slave, KernelSlave) and slave.role == "block"
 
 
 def _is_ever_on(plan: Plan, slave: KernelSlave, switch: str) -> bool:
@@ -127,7 +127,7 @@ class Selection:
 
     def _control(self, kernels: dict[str, KernelSlave]) -> set[str]:
         """Sensors belong to the simulation. So does a generic block, unless it lies between two control slaves."""
-        control = {name for name, slave in kernels.items() if type(slave).__module__.startswith("cosim.control.")}
+        control = {name for name, slave in kernels.items() if slave.role == "control"}
         blocks = {name for name, slave in kernels.items() if is_block(slave)}
         passing = [(a, b) for a, b in self.plan.paths.edges if {a, b} <= control | blocks]
         return reached(control, passing) & reached(control, ((b, a) for a, b in passing))

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from cosim.control.served_map import ServedMap
 from cosim.deploy.precision import TYPES
 from cosim.deploy.selection import Selection
-from cosim.fluids.catalogue import shipped_name
-from rgpm.native import Floats
+from cosim.refrigeration.fluids.catalogue import shipped_name
+from cosim.slaves.served_map import ServedMap
+from rgpm.support.native import Floats
 
 VERSION = 3
 OWN = ("machine", "configuration", "serial_high", "serial_low", "sequence")

@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from cosim.errors import InputError
-from rgpm.native.compiler import cache_folder
+from rgpm.support.native.compiler import cache_folder
 
 _locks: dict[str, FileLock] = {}
 _holders = Counter[str]()

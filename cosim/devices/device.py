@@ -16,7 +16,7 @@ from cosim.devices.settings import Connection, Point, checked
 from cosim.errors import SettingError, SlaveError, suggest
 from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import Context, Port, Slave
-from rgpm.native import Floats
+from rgpm.support.native import Floats
 
 HEARTBEAT = ""
 """The name under which it is written."""

@@ -16,9 +16,9 @@ from cosim.errors import InputError, SettingError, suggest
 from cosim.fmi import platforms
 from cosim.fmi.compiler import CPP_SUFFIXES, compile_sources
 from cosim.fmi.zipped import Zipped
-from rgpm.files import replacing
-from rgpm.native.compiler import cache_folder
-from rgpm.native.library import this_platform
+from rgpm.support.files import replacing
+from rgpm.support.native.compiler import cache_folder
+from rgpm.support.native.library import this_platform
 
 _DESCRIPTION = "modelDescription.xml"
 

@@ -12,8 +12,8 @@ import fmpy
 
 from cosim.errors import InputError
 from cosim.fmi.platforms import binary_folders
-from rgpm.native.compiler import build, run_compiler
-from rgpm.native.library import this_platform
+from rgpm.support.native.compiler import build, run_compiler
+from rgpm.support.native.library import this_platform
 
 _UNPREFIXED = ["-DFMI2_OVERRIDE_FUNCTION_PREFIX", "-DFMI3_OVERRIDE_FUNCTION_PREFIX", "-DDISABLE_PREFIX"]
 _FLAGS = ["-O2", "-fno-math-errno", "-I.", f"-I{Path(fmpy.__file__).with_name('c-code')}", *_UNPREFIXED]

@@ -2,7 +2,7 @@
 
 import struct
 
-from rgpm.native.library import suffix_for, this_platform
+from rgpm.support.native.library import suffix_for, this_platform
 
 HEADER_BYTES = 4096
 _FOLDERS = {"linux": "linux64", "windows": "win64", "darwin": "darwin64"}

@@ -5,8 +5,9 @@ import logging
 import sys
 
 from cosim.errors import RunError
+from cosim.registry import DEVICES
 from cosim.scenario.document import Document
-from cosim.scenario.model import DEVICES, validate
+from cosim.scenario.model import validate
 
 
 def _has_terminal() -> bool:

@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-from rgpm import native
-from rgpm.native.library import Library
+from rgpm.support import native
+from rgpm.support.native.library import Library
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_FOLDERS = ("fluids", "fmi", "slaves", "control", "commissioning", "master/stepping")
-_HEADERS = [path for folder in _FOLDERS for path in sorted((_PACKAGE / folder).rglob("*.h"))]
-LIBRARY = Library("cosim", [*native.HEADERS, *_HEADERS], _PACKAGE / "native" / "built")
+_HEADERS = [path for folder in ("fmi", "slaves", "master") for path in (_PACKAGE / folder).rglob("*.h")]
+LIBRARY = Library("cosim", _HEADERS, _PACKAGE / "native" / "built", native.LIBRARY)

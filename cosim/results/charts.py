@@ -9,7 +9,7 @@ import numpy as np
 from cosim import units
 from cosim.errors import InputError, suggest
 from cosim.results.traces import Floats
-from rgpm.tables import heading
+from rgpm.support.tables import heading
 
 if TYPE_CHECKING:
     from cosim.results.result import Result

@@ -14,7 +14,7 @@ from cosim.errors import InputError
 from cosim.results.charts import COLOURS, charts, spells, time_unit
 from cosim.results.tables import columns as names_in
 from rgpm.plots import new_figure, plain, save, surface
-from rgpm.tables import heading
+from rgpm.support.tables import heading
 
 if TYPE_CHECKING:
     from cosim.results.result import Result

@@ -10,7 +10,7 @@ from cosim.results.result import Result
 from cosim.results.tables import phase_table
 from cosim.results.traces import Traces
 from cosim.scenario.writer import dump
-from rgpm.files import write_text
+from rgpm.support.files import write_text
 
 MAP_FILES = ("map.json", "maps/[0-9]*-*-*.json", "maps/final-[0-9]*-*.json")
 LEARNED = "learned.yaml"
@@ -70,7 +70,8 @@ def write_learned(folder: Path, summary: Mapping[str, Any]) -> None:
 
 
 def draw(folder: Path, result: Result, traces: Traces, maps: MapFiles) -> None:
-    from cosim.results import cycle, figures, report
+    from cosim.refrigeration.figures import cycle
+    from cosim.results import figures, report
     from rgpm.plots import save
 
     summary = result.summary

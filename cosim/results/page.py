@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.results.tables import cell, columns
-from rgpm.files import write_text
+from rgpm.support.files import write_text
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>{title}</title>

@@ -19,7 +19,7 @@ from cosim.results.result import Result
 from cosim.results.tables import known_table
 from cosim.results.traces import Floats
 from rgpm.plots import surface
-from rgpm.tables import heading
+from rgpm.support.tables import heading
 
 _COLOURS = (
     "#1f77b4",

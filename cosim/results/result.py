@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Self
 import rgpm
 from cosim.errors import InputError
 from cosim.results.formats import FORMATS
-from rgpm.files import decode, read_bytes
+from rgpm.support.files import decode, read_bytes
 
 if TYPE_CHECKING:
     import pandas as pd

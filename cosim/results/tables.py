@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rgpm.files import write_text
-from rgpm.tables import csv_text, heading
+from rgpm.support.files import write_text
+from rgpm.support.tables import csv_text, heading
 
 
 def columns(rows: Sequence[Mapping[str, Any]]) -> list[str]:

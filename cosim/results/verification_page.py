@@ -12,7 +12,7 @@ from cosim.results.figures import as_png
 from cosim.results.page import image, paragraphs, table, write_page
 from cosim.results.verification import Case, Verification
 from rgpm.plots import new_figure, plain
-from rgpm.tables import heading
+from rgpm.support.tables import heading
 
 _MOST_RUNS, _MOST_FAILURES = 1000, 500
 

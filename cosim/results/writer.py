@@ -13,8 +13,8 @@ import orjson
 
 from cosim.results.formats import FORMATS, SPOOL
 from cosim.results.traces import Floats
-from rgpm.files import replacing, write_text
-from rgpm.tables import csv_text
+from rgpm.support.files import replacing, write_text
+from rgpm.support.tables import csv_text
 
 _CHUNK_BYTES = 2**22
 """Of numbers in one of Parquet's row groups, and of a file that is read back."""

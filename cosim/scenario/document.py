@@ -11,8 +11,9 @@ from typing import Any
 
 from cosim import shipped
 from cosim.errors import InputError, Key, SettingError, suggest
+from cosim.registry import DEVICES, is_stand_in
 from cosim.scenario import classes
-from cosim.scenario.kinds import DEVICES, LOG_MODEL, SIGNAL_KINDS, declared_unit, needs_unit
+from cosim.scenario.kinds import SIGNAL_KINDS, declared_unit, needs_unit
 
 _KIND = re.compile(r"(slaves\.[^.]+)\.(?:type|fmu)")
 
@@ -118,11 +119,11 @@ class Document:
         return result
 
     def _lost_to(self, other: "Document") -> Iterator[Key]:
-        """A device, or the model of a log, stands in for the same machine, so it misses nothing of a simulated one."""
+        """A device or a stand-in takes the place of the same machine, so it misses nothing of a simulated one."""
         for name, new in _mapping(other.data.get("slaves")).items():
             old = _mapping(_mapping(self.data.get("slaves")).get(name))
-            kinds = {str(_mapping(slave).get("type")).strip() for slave in (old, new)}
-            if _changes_kind(old, _mapping(new)) and not kinds & {*DEVICES, LOG_MODEL}:
+            kinds = [kind.strip() for slave in (old, new) if isinstance(kind := _mapping(slave).get("type"), str)]
+            if _changes_kind(old, _mapping(new)) and not any(kind in DEVICES or is_stand_in(kind) for kind in kinds):
                 settings = {key: value for key, value in old.items() if key in ("parameters", "step")}
                 yield from (key[:4] for key, _ in leaves(settings, ("slaves", name)))
 
@@ -286,9 +287,9 @@ def _merge(base: dict[str, Any], over: dict[str, Any], key: Key) -> None:
             base[name] = value
         elif isinstance(value, dict):
             changes_kind = key == ("slaves",) and _changes_kind(_mapping(old), value)
-            # The machine that takes the place of its log's model has the names that it wrote into the log.
-            was_log = _mapping(old).get("type") == LOG_MODEL and "fmu" in value
-            kept = {"names": _mapping(_mapping(old).get("names"))} if was_log else {}
+            # A stand-in has its machine's names, so they hold for that machine's FMU too.
+            stood_in = changes_kind and "fmu" in value and is_stand_in(_mapping(old).get("type"))
+            kept = {"names": _mapping(_mapping(old).get("names"))} if stood_in else {}
             base[name] = kept if changes_kind else _mapping(old)
             _merge(base[name], value, (*key, name))
         else:

@@ -4,9 +4,10 @@ import math
 import random
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pkgutil import resolve_name
 from typing import Any
 
-from cosim import units
+from cosim import registry, units
 from cosim.errors import Key, SettingError, suggest
 from cosim.scenario.document import Document, Origin, leaves, walk
 from cosim.scenario.kinds import SIGNAL_KINDS
@@ -20,7 +21,6 @@ _BETWEEN: dict[str, Callable[[random.Random, float, float], float]] = {
 _KINDS = (*_BETWEEN, "choice", "family")
 _IDENTITY = ("at", "kind", "type", "fmu")
 """Whoever states one of these has chosen the fault or the slave, so no other is drawn in its place."""
-_WITH_FLUID = ("superheat", "setpoint", "feed_forward")
 
 
 def number(kind: str, first: Any, second: Any, generator: random.Random) -> float | str:
@@ -56,22 +56,14 @@ def _value(spec: Any, generator: random.Random) -> Any:
     return number(kind, given[0], given[1], generator)
 
 
-def _machine(document: Document, key: str, model: Any, draw: int) -> dict[str, Any]:
-    """The wiring stays, so the machine keeps the scenario's sensors, and a compressor that is switched stays so."""
-    from cosim.scenario.family import FAMILIES
-
+def _plant(document: Document, key: str, model: Any, draw: int) -> dict[str, Any]:
     slaves, name = validate(document).slaves, key.removeprefix("slaves.")
-    if str(model) not in FAMILIES:
-        raise SettingError(f"there is no family '{model}'. {suggest(str(model), FAMILIES)}")
+    families = {family: drawn for one in registry.installed().values() for family, drawn in one.families.items()}
+    if str(model) not in families:
+        raise SettingError(f"there is no family '{model}'. {suggest(str(model), families)}")
     if name == key or name not in slaves or slaves[name].fmu != model:
         raise SettingError(f"a family is drawn for a slave with `fmu: {model}`. Write `slaves.NAME` as the key.")
-    machine = FAMILIES[model](draw)
-    changes: dict[str, dict[str, Any]] = {
-        n: {"fluid": machine.fluid} for n, s in slaves.items() if s.type in _WITH_FLUID
-    }
-    for learner in (other for other in changes if slaves[other].type == "feed_forward"):
-        changes[learner]["opening"] = machine.parameters["opening_start"]
-    changes[name] = {parameter: value for parameter, value in machine.parameters.items() if parameter != "switched"}
+    changes = resolve_name(families[model])(slaves, name, draw)
     return {"slaves": {slave: {"parameters": parameters} for slave, parameters in changes.items()}}
 
 
@@ -141,7 +133,7 @@ def values(document: Document, draw: int) -> dict[str, Any]:
 def drawn(document: Document, draw: int, instead: Mapping[str, int] | None = None) -> Document:
     """Return the scenario of one draw, in which the keys of `instead` have the values of another one.
 
-    A whole machine comes first, so that all other keys can change it.
+    A whole plant comes first, so that all other keys can change it.
     """
     if not document.data.get("draws"):
         raise document.error((), "there is nothing to draw. Add `draws` to the scenario.")
@@ -151,7 +143,7 @@ def drawn(document: Document, draw: int, instead: Mapping[str, int] | None = Non
         origin, changes = document.origin(("draws", key)), {key: value}
         if _is_family(value):
             with document.at("draws", key):
-                changes = _unstated(document, (), _machine(document, key, value["family"], instead.get(key, draw)))
+                changes = _unstated(document, (), _plant(document, key, value["family"], instead.get(key, draw)))
         result = result.overridden(changes, Origin(f"{origin.label}, in draw {draw}", origin.folder))
     return result
 

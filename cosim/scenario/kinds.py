@@ -1,11 +1,9 @@
-"""The kinds of slave and signal, and the unit that a signal declares. Needed before validation, to merge files."""
+"""The kinds of signal, and the unit that one declares. Needed before validation, to merge files."""
 
 import re
 from collections.abc import Mapping
 from typing import Any
 
-LOG_MODEL = "log_model"
-DEVICES = ("modbus", "opcua")
 SIGNAL_KINDS = ("constant", "steps", "table", "ramp", "sine", "prbs", "csv")
 _LEVELS = ("from", "to", "mean", "low", "high", "amplitude")
 _UNIT = re.compile(r"\s*[-+−]?(?>\d+\.?\d*|\.\d+)(?>(?:[eE][-+]?\d+)?)\s*([^\s,].*?)\s*")

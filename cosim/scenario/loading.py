@@ -7,9 +7,9 @@ from typing import Any
 
 from cosim import limits, shipped
 from cosim.errors import InputError, Key, SettingError, suggest
-from cosim.scenario import bare, reader
+from cosim.scenario import implied, reader
 from cosim.scenario.document import Document, Origin, plain, walk
-from rgpm.files import decode, read_bytes
+from rgpm.support.files import decode, read_bytes
 
 VERSION = 1
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Document
@@ -30,8 +30,8 @@ def find(name: str, beside: Path) -> Path:
 
 
 def _read(path: Path, chain: tuple[Path, ...], visited: list[Path], edition: int) -> Document:
-    if path.suffix.lower() in bare.SUFFIXES:
-        return bare.read(path)
+    if path.suffix.lower() in implied.SUFFIXES:
+        return implied.read(path)
     label, resolved = shipped.short_name(path), path.resolve()
     content = read_bytes(shipped.as_of(resolved, edition) if edition < shipped.EDITION else path, limits.SCENARIO_BYTES)
     data, lines = reader.parse(decode(content, path), label)
@@ -111,7 +111,7 @@ def load(
         file = shipped.fmus().get(document.get(key).strip().removesuffix(".fmu"), Path(document.get(key)))
         if (earlier := shipped.as_of(file, edition)) != file:
             document.get(key[:-1])["fmu"] = str(earlier)
-    return bare.with_step(document)
+    return implied.with_step(document)
 
 
 def going_on_from(document: Document, learned: Path) -> Document:

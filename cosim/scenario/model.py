@@ -5,9 +5,8 @@ from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WithJsonSchema, model_validator
 
 from cosim.errors import InputError, Key, suggest
+from cosim.registry import DEVICES, is_stand_in
 from cosim.scenario.document import Document
-from cosim.scenario.kinds import DEVICES as DEVICES
-from cosim.scenario.kinds import LOG_MODEL as LOG_MODEL
 from cosim.scenario.kinds import SIGNAL_KINDS
 
 Quantity = Annotated[Any, WithJsonSchema({"type": ["number", "string", "boolean"]})]
@@ -138,7 +137,7 @@ class SlaveSpec(Section):
         if (self.fmu is None) == (self.type is None):
             raise ValueError("a slave has either 'fmu' or 'type'")
         only = {"interface", "tolerance", "logging", "retry", "feedthrough"}
-        only |= set() if self.type in (*DEVICES, LOG_MODEL) else {"names", "units"}
+        only |= set() if self.type in DEVICES or is_stand_in(self.type) else {"names", "units"}
         if self.type and (given := self.model_fields_set & only):
             raise ValueError(f"'{min(given)}' applies only to an FMU")
         return self

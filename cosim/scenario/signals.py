@@ -13,7 +13,7 @@ from cosim.errors import InputError, SettingError
 from cosim.scenario.kinds import declared_unit
 from cosim.scenario.model import SignalSpec
 from cosim.units import Unit
-from rgpm.tables import Table
+from rgpm.support.tables import Table
 
 Floats = NDArray[np.float64]
 Signal = Callable[[Floats], Floats | float]

@@ -16,7 +16,7 @@ from ruamel.yaml import YAML, CommentedMap, CommentedSeq
 
 from cosim.scenario.document import Document
 from cosim.scenario.secrets import without_secrets
-from rgpm.files import replacing, unused, write_text
+from rgpm.support.files import replacing, unused, write_text
 
 
 def quoted(text: str) -> str:

@@ -1,1 +1,1 @@
-"""Everything that is stepped. `base` has the protocol, and `registry` finds a slave by its type."""
+"""Everything that is stepped. `base` has the protocol, and `factory` makes a slave by its type."""

@@ -10,7 +10,8 @@ from cosim import limits, units
 from cosim.errors import SettingError
 from cosim.native import LIBRARY
 from cosim.slaves.base import Context
-from cosim.slaves.kernel import Input, KernelSlave, Layout, Output, Parameter
+from cosim.slaves.kernel import KernelSlave
+from cosim.slaves.layout import Input, Layout, Output, Parameter
 
 _MOST_TERMS = LIBRARY.structs["Sum"].dtype["u"].shape[0]
 _U, _Y = [Input("u", None, about="The input.")], [Output("y", None, may_drop_out=True, about="The output.")]
@@ -21,6 +22,7 @@ def _any(name: str, default: float, about: str) -> Parameter:
 
 
 class _Block(KernelSlave):
+    role = "block"
     command = "y"
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from cosim import limits, units
 from cosim.errors import SettingError
 from cosim.slaves.base import Context
-from cosim.slaves.kernel import Input, KernelSlave, Layout, Output
+from cosim.slaves.kernel import KernelSlave
+from cosim.slaves.layout import Input, Layout, Output
 from cosim.units import Unit
 
 KINDS = ("stuck", "offset", "gain", "drift", "noise", "lag", "delay", "dropout", "sine")
@@ -16,6 +17,7 @@ KINDS = ("stuck", "offset", "gain", "drift", "noise", "lag", "delay", "dropout",
 
 
 class Fault(KernelSlave):
+    role = "simulation"
     layout = Layout("fault", [Input("u", None, math.nan)], [Output("y", None, may_drop_out=True, recorded=False)])
     algebraic = True
     command = "y"

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from cosim import shipped, units
 from cosim.errors import SettingError, SlaveError, suggest
-from cosim.fmi import residents
+from cosim.fmi import process_sharing
 from cosim.fmi.archive import Archive
 from cosim.fmi.instance import Batch, Instance
 from cosim.fmi.variables import NOT_NUMBERS, Variable, Variables, flattened
@@ -300,8 +300,10 @@ class FmuSlave(Slave):
         return [NativeCall(kind, b.function, fmu.address(b.function), fmu.fmu.component, fmu.fmi, b) for b in batches]
 
     def hosted(self) -> Slave:
-        self.thread_safe = not self.can("needsExecutionTool") and residents.shares_nothing(self.archive, self.interface)
-        if residents.admit(self, self.archive, self.interface):
+        self.thread_safe = not self.can("needsExecutionTool") and process_sharing.shares_nothing(
+            self.archive, self.interface
+        )
+        if process_sharing.admit(self, self.archive, self.interface):
             return self
         from cosim.slaves.remote import Remote
 
@@ -395,6 +397,6 @@ class FmuSlave(Slave):
         self.pending.update({v: by_name[v.name] for v in self.variables.all if v.name in by_name} if by_name else {})
 
     def close(self) -> None:
-        residents.release(self)
+        process_sharing.release(self)
         if hasattr(self, "instance"):
             self.instance.close()

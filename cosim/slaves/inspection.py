@@ -5,17 +5,17 @@ import os
 from inspect import cleandoc, getmodule
 from typing import TYPE_CHECKING, Any
 
+from cosim import registry
 from cosim.fmi import inspection
-from cosim.slaves import registry
-from cosim.slaves.kernel import Parameter
+from cosim.slaves.factory import class_of
+from cosim.slaves.layout import Parameter
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def explained(kind: str) -> tuple[str, list[dict[str, Any]]]:
-    """Return what a built-in slave does, and a row for each of its ports and parameters."""
-    slave: Any = registry.find(registry.BUILT_IN[kind])
+def explained(slave: Any) -> tuple[str, list[dict[str, Any]]]:
+    """Return what a slave's class does, and a row for each of its ports and parameters."""
     rows, layout = [], getattr(slave, "layout", None)
     for role in ("inputs", "outputs", "parameters"):
         for field in getattr(layout, role, ()):
@@ -26,7 +26,7 @@ def explained(kind: str) -> tuple[str, list[dict[str, Any]]]:
                 | {"start": shown, "range": field.range() if isinstance(field, Parameter) else ""}
                 | {"description": field.about}
             )
-    for name, about in slave.options.items():
+    for name, about in getattr(slave, "options", {}).items():
         rows.append({"causality": "option", "name": name, "unit": "", "start": "", "range": "", "description": about})
     return cleandoc(slave.__doc__ or getmodule(slave).__doc__ or ""), rows
 
@@ -43,9 +43,9 @@ def inspect(fmu: str | os.PathLike[str], everything: bool = False) -> "pd.DataFr
     """
     import pandas as pd
 
-    if os.fspath(fmu) not in registry.BUILT_IN or os.path.isfile(fmu):
+    if os.path.isfile(fmu) or not (owner := registry.owner_of(kind := os.fspath(fmu).strip())):
         return inspection.inspect(fmu, everything)
-    text, rows = explained(os.fspath(fmu))
+    text, rows = explained(class_of(owner.slaves[kind]))
     frame = pd.DataFrame(rows)
-    frame.attrs = {"Slave": os.fspath(fmu), "Description": text}
+    frame.attrs = {"Slave": kind, "Description": text}
     return frame

@@ -1,114 +1,20 @@
 """Built-in slaves: a C struct on the bus, and two C functions that both engines, and `cosim deploy`, call."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from cosim import units
 from cosim.errors import SettingError, suggest
-from cosim.native import LIBRARY
 from cosim.slaves.base import CallKind, Context, NativeCall, Port, Slave
+from cosim.slaves.layout import Input, Layout, Parameter
 from cosim.units import Unit
-from rgpm.native import Block, Floats
+from rgpm.support.native import Block, Floats
 
-_INSIDE, _STORED = "inside", "stored "
-
-
-@dataclass(frozen=True)
-class Input:
-    """Without a default it has to be connected, or given a value under `parameters`."""
-
-    name: str
-    unit: str | None
-    default: float | None = None
-    direct: bool = True
-    may_drop_out: bool = True
-    about: str = ""
-    least: float = -math.inf
-
-
-def switch(name: str, default: float, direct: bool = True, about: str = "") -> Input:
-    """Return an input that is on from 0.5."""
-    return Input(name, "1", default, direct, may_drop_out=False, about=about)
-
-
-@dataclass(frozen=True)
-class Output:
-    name: str
-    unit: str | None
-    may_drop_out: bool = False
-    recorded: bool = True
-    """Whether it is among the columns unless the scenario chooses."""
-    about: str = ""
-
-
-@dataclass(frozen=True)
-class Parameter:
-    name: str
-    unit: str | None
-    default: float | None
-    least: float = 0.0
-    most: float = math.inf
-    positive: bool = False
-    about: str = ""
-
-    def allows(self, number: float) -> bool:
-        """The default may lie outside the range, where it means off."""
-        return number == self.default or (self.least <= number <= self.most and bool(number or not self.positive))
-
-    def range(self) -> str:
-        ends = [f"{'above' if self.positive and not self.least else 'at least'} {self.least:g}"] * (
-            self.least > -math.inf
-        )
-        return " and ".join(ends + [f"at most {self.most:g}"] * (self.most < math.inf)) or "any number"
-
-
-def _slots(dtype: np.dtype[Any], start: int = 0, only_doubles: bool = False) -> Iterator[tuple[str, int]]:
-    """Yield each field's name and place. One inside a member is `member.name`, and an element is `name[i]`."""
-    for name, (kind, offset, *_) in (dtype.fields or {}).items():
-        if kind == np.float64 or not only_doubles:
-            yield name, (start + offset) // 8
-        yield from ((f"{name}.{inner}", slot) for inner, slot in _slots(kind, start + offset, only_doubles))
-        if kind.shape and (kind.base == np.float64 or not only_doubles):
-            yield from ((f"{name}[{i}]", (start + offset) // 8 + i) for i in range(kind.shape[0]))
-
-
-class Layout:
-    """The ports and parameters of the kernel `name`, which is the header NAME.h.
-
-    That holds the struct Name, with the step `dt`, and NAME_output and NAME_advance. A port is the field of its name,
-    also inside a member, where the first counts; `fields` names any that is not.
-    """
-
-    def __init__(
-        self,
-        name: str,
-        inputs: Sequence[Input],
-        outputs: Sequence[Output],
-        parameters: Sequence[Parameter] = (),
-        fields: Mapping[str, str] | None = None,
-    ) -> None:
-        self.name, self.inputs, self.outputs, self.parameters = name, inputs, outputs, parameters
-        declared: list[Input | Output | Parameter] = [*inputs, *outputs, *parameters]
-        self.units = {field.name: field.unit for field in declared}
-        self.struct = LIBRARY.structs[name.title().replace("_", "")]
-        self._slots = dict(_slots(self.struct.dtype))
-        inner = {path.rpartition(".")[2]: path for path in reversed(self._slots) if "." in path}
-        self._fields = {name: path for name, path in inner.items() if name not in self._slots} | dict(fields or {})
-        doubles = {path for path, _ in _slots(self.struct.dtype, only_doubles=True)}
-        self.numbers = doubles | {name for name, path in self._fields.items() if path in doubles}
-        """The names of all that can be recorded."""
-
-    def field(self, name: str) -> str:
-        """Return how C names a port or a parameter."""
-        return self._fields.get(name, name)
-
-    def slot(self, name: str) -> int:
-        return self._slots[self.field(name)]
+_VERSION, _STORED = "inside", "stored "
 
 
 class KernelSlave(Slave):
@@ -116,6 +22,8 @@ class KernelSlave(Slave):
 
     layout: Layout
     is_plant = False
+    role: ClassVar[Literal["control", "block", "simulation"]] = "control"
+    """`deploy` takes what controls, and the blocks between two such slaves. It leaves out what only simulates."""
     options: ClassVar[Mapping[str, str]] = {}
     """Parameters that are not numbers in the record, with what they mean. The subclass reads them itself."""
     ordered: ClassVar[Sequence[tuple[str, str]]] = ()
@@ -123,10 +31,10 @@ class KernelSlave(Slave):
     retained: ClassVar[Mapping[str, int]] = {}
     """Parameters that the kernel improves itself, and that outlast a restart. Each has the version of the stored block
     that first held it."""
-    carried: ClassVar[Sequence[str]] = ()
+    stored_fields: ClassVar[Sequence[str]] = ()
     """Outputs and counts that a saved state keeps by name, beside the parameters."""
-    inside: ClassVar[int] = 1
-    """Counts up when the struct is rebuilt. A state that was saved with another inside is taken over by its names."""
+    struct_version: ClassVar[int] = 1
+    """Counts up when the struct is rebuilt. A state that was saved with another version is taken over by its names."""
 
     def __init__(
         self, parameters: Mapping[str, Any], context: Context, own_units: Mapping[str, Unit | None] | None = None
@@ -240,17 +148,17 @@ class KernelSlave(Slave):
 
     def stored(self) -> dict[str, Any]:
         """Return what a later release needs to go on, under names that do not depend on the struct."""
-        return {name: np.array(self[name]) for name in (*self._fields, *self.carried)}
+        return {name: np.array(self[name]) for name in (*self._fields, *self.stored_fields)}
 
     def take_stored(self, stored: Mapping[str, Any]) -> None:
         """Filters and timers start anew, as after a power cut."""
-        for name in stored.keys() & {*self._fields, *self.carried}:
+        for name in stored.keys() & {*self._fields, *self.stored_fields}:
             self[name] = stored[name]
 
     def _stored_by_fields(self, state: Mapping[str, Any]) -> dict[str, Any]:
         """Read a state from before there were names. A parameter's place in the struct is public, so it has stayed."""
         found = {}
-        for name in (*self._fields, *self.carried):
+        for name in (*self._fields, *self.stored_fields):
             member, _, inner = self.layout.field(name).partition(".")
             if (value := state.get(f".{member}")) is not None and (not inner or inner in (value.dtype.names or ())):
                 found[name] = (value[inner] if inner else value).item()
@@ -258,12 +166,12 @@ class KernelSlave(Slave):
 
     def state(self) -> dict[str, Any]:
         named = {f"{_STORED}{name}": value for name, value in self.stored().items()} if self.retained else {}
-        return self.block.dump() | named | {_INSIDE: np.array(self.inside)}
+        return self.block.dump() | named | {_VERSION: np.array(self.struct_version)}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        if (inside := int(state.get(_INSIDE, 1))) > self.inside:
+        if (version := int(state.get(_VERSION, 1))) > self.struct_version:
             raise ValueError(f"'{self.name}' was saved by a later release")
-        if inside == self.inside:
+        if version == self.struct_version:
             return self.block.restore(state)
         self.warnings.append(
             f"'{self.name}' has been rebuilt since the state was saved. It keeps what it had learned, "
@@ -284,7 +192,9 @@ class KernelSlave(Slave):
             np.copyto(memory, earlier, where=numbers)
 
     def open(self) -> None:
-        self._output, self._advance = (LIBRARY.function(f"{self.layout.name}_{part}") for part in ("output", "advance"))
+        self._output, self._advance = (
+            self.layout.library.function(f"{self.layout.name}_{part}") for part in ("output", "advance")
+        )
 
     def output(self, time: float) -> None:
         self._output(self.block.address)
@@ -294,7 +204,11 @@ class KernelSlave(Slave):
 
     def native_calls(self) -> tuple[list[NativeCall], list[NativeCall]]:
         output, advance = (
-            [NativeCall(CallKind.KERNEL, part, LIBRARY.address(f"{self.layout.name}_{part}"), self.block.address)]
+            [
+                NativeCall(
+                    CallKind.KERNEL, part, self.layout.library.address(f"{self.layout.name}_{part}"), self.block.address
+                )
+            ]
             for part in ("output", "advance")
         )
         return output, advance

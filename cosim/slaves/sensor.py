@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from cosim.slaves.base import Context
-from cosim.slaves.kernel import Input, KernelSlave, Layout, Output, Parameter, switch
+from cosim.slaves.kernel import KernelSlave
+from cosim.slaves.layout import Input, Layout, Output, Parameter, switch
 
 LAYOUT = Layout(
     "sensor",
@@ -28,6 +29,7 @@ LAYOUT = Layout(
 class Sensor(KernelSlave):
     """A sensor with a lag, seeded noise, a range and drop-outs. It has its source's unit."""
 
+    role = "simulation"
     layout = LAYOUT
     command = "y"
     ordered = (("low", "high"),)

@@ -13,7 +13,7 @@ from cosim.fmi.variables import Variables
 from cosim.fmi.zipped import Zipped
 from cosim.ssp.xml import Node, parse
 from cosim.units import Unit
-from rgpm.native.compiler import cache_folder
+from rgpm.support.native.compiler import cache_folder
 
 DEFAULT = "SystemStructure.ssd"
 _FMU, _SSD, _SSP = (f"application/x-{kind}" for kind in ("fmu-sharedlibrary", "ssp-definition", "ssp-package"))

@@ -10,7 +10,7 @@ from cosim import limits
 from cosim.errors import InputError
 from cosim.fmi.definitions import defined
 from cosim.units import Unit
-from rgpm.files import read_bytes
+from rgpm.support.files import read_bytes
 
 
 class Node(ElementTree.Element):

@@ -8,7 +8,7 @@ import typer
 
 from rgpm.cli.commands import application, launch
 from rgpm.errors import InputError
-from rgpm.files import unused, write_text
+from rgpm.support.files import unused, write_text
 
 app = application("Monotone online learning: fit a map to a table, predict from it, or repeat the paper's study.")
 
@@ -28,7 +28,7 @@ def _make_room(paths: list[Path], overwrite: bool) -> None:
 
 
 def _print_csv(rows: Any) -> None:
-    from rgpm.tables import csv_text
+    from rgpm.support.tables import csv_text
 
     sys.stdout.buffer.write(csv_text(rows).encode())
 
@@ -78,7 +78,7 @@ def fit(
 
     from rgpm.plots import fit_figure
     from rgpm.selftuning.bank import Bank
-    from rgpm.tables import Table
+    from rgpm.support.tables import Table
 
     table = Table(data, sheet)
     *inputs, output = columns = [table.column(name) for name in (*x, y)]
@@ -131,7 +131,7 @@ def predict(map_file: MapFile, data: DataFile, sheet: Sheet = None) -> None:
     import numpy as np
 
     from rgpm.storage import load
-    from rgpm.tables import Table
+    from rgpm.support.tables import Table
 
     model, table = load(map_file), Table(data, sheet)
     columns = [table.column(name) for name in model.names]
@@ -181,7 +181,7 @@ def table(
     """Write a map as a lookup table for a PLC."""
     from rgpm.extensions.lookup import lookup_table
     from rgpm.storage import load
-    from rgpm.tables import csv_text
+    from rgpm.support.tables import csv_text
 
     rows = lookup_table(load(map_file), points if points and len(points) > 1 else (points or [21])[0], matrix)
     if out is None:

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rgpm.native import LIBRARY, Floats
+from rgpm.support.native import LIBRARY, Floats
 
 _SMALLEST_EIGENVALUE = 1e-13
 

@@ -11,7 +11,7 @@ from rgpm import checks
 from rgpm.checks import Interval
 from rgpm.core.basis import Basis
 from rgpm.errors import InputError
-from rgpm.native import LIBRARY, Floats
+from rgpm.support.native import LIBRARY, Floats
 
 VALUE = -1
 """In place of an input's index: the limit is on the function's value, not on a slope."""

@@ -9,7 +9,7 @@ from rgpm.core import spline
 from rgpm.core.basis import Basis, grid
 from rgpm.core.constraints import Limit
 from rgpm.core.projection import edges_of, projection
-from rgpm.native import LIBRARY, Block, Floats
+from rgpm.support.native import LIBRARY, Block, Floats
 
 
 def cells_for(points: Sequence[int], length_scale: float) -> list[int]:

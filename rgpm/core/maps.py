@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from rgpm import checks
 from rgpm.core.constraints import VALUE, Limit
 from rgpm.core.violation import Violation, worst_violation
-from rgpm.files import write_text
-from rgpm.native import Floats
+from rgpm.support.files import write_text
+from rgpm.support.native import Floats
 
 FORMAT, VERSION, KINDS = "rgpm-map", 1, ("RGP", "RGPm", "Bank")
 

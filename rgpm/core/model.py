@@ -17,7 +17,7 @@ from rgpm.core.constraints import VALUE, Slope
 from rgpm.core.hard import HardMap, cells_for
 from rgpm.core.maps import Map
 from rgpm.errors import InputError
-from rgpm.native import LIBRARY, Floats
+from rgpm.support.native import LIBRARY, Floats
 
 _COUNTERS = ("samples", "rejected", "rejected_in_a_row", "pseudo_updates")
 MEMORY_LIMIT = 2 * 2**30

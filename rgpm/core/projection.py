@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from rgpm.core import spline
 from rgpm.core.constraints import VALUE, Limit
 from rgpm.errors import InputError
-from rgpm.native import LIBRARY, Block, Floats, Record
+from rgpm.support.native import LIBRARY, Block, Floats, Record
 
 EDGE = LIBRARY.structs["RgpEdge"].dtype
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rgpm.native import LIBRARY, Block, Floats, Record
+from rgpm.support.native import LIBRARY, Block, Floats, Record
 
 ORDER = 4
 SPAN = LIBRARY.structs["RgpSpan"].dtype

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from rgpm import checks
 from rgpm.core.model import RGPm
 from rgpm.errors import InputError
-from rgpm.native import LIBRARY, Block, Floats
+from rgpm.support.native import LIBRARY, Block, Floats
 
 
 def joint_block(model: RGPm, x: Floats, P: Floats) -> Block:

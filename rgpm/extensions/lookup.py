@@ -9,7 +9,7 @@ from rgpm import checks
 from rgpm.core.basis import grid
 from rgpm.core.maps import Map
 from rgpm.errors import InputError
-from rgpm.tables import heading
+from rgpm.support.tables import heading
 
 _MOST_ROWS = 1_000_000
 

@@ -13,10 +13,10 @@ from rgpm.core.constraints import VALUE
 from rgpm.core.maps import Map
 from rgpm.core.projection import project
 from rgpm.errors import InputError
-from rgpm.native import Floats
 from rgpm.selftuning.evidence import Posterior, Sums, posterior
 from rgpm.selftuning.misfit import Witnesses
 from rgpm.selftuning.space import JOINT_INPUTS, Space
+from rgpm.support.native import Floats
 
 WARM_UP = 256
 """Until this many samples have come they are kept, and the ranges are found anew from all of them."""

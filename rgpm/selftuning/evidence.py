@@ -16,8 +16,8 @@ import numpy as np
 
 from rgpm import checks
 from rgpm.core import spline
-from rgpm.native import Floats
 from rgpm.selftuning.space import Space, kron
+from rgpm.support.native import Floats
 
 LENGTHS = (0.04, 0.08, 0.16, 0.32, 0.64, 1.28)
 """Length scales, as shares of the range. Their prior is proportional to them."""

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from rgpm import checks
-from rgpm.native import Floats
+from rgpm.support.native import Floats
 
 _MOST = 512
 _LENGTHS = (0.1, 0.17, 0.3, 0.5)

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from rgpm import checks
 from rgpm.checks import Interval
 from rgpm.errors import InputError, suggest
-from rgpm.native import Floats
 from rgpm.selftuning.bank import Bank
+from rgpm.support.native import Floats
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin

@@ -13,7 +13,7 @@ from rgpm.core import spline
 from rgpm.core.constraints import VALUE, Limit
 from rgpm.core.projection import EDGE, edges_of
 from rgpm.errors import InputError
-from rgpm.native import Floats
+from rgpm.support.native import Floats
 
 JOINT_INPUTS = 4
 MOST_INPUTS = 200

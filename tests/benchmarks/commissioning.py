@@ -17,9 +17,9 @@ from cmaes import CMA
 
 import cosim
 from cosim import units
-from cosim.commissioning import sources
-from cosim.commissioning.map_pid import calibrated, design, evidence, first, identify
-from cosim.commissioning.rig import Rig
+from cosim.refrigeration.commissioning import sources
+from cosim.refrigeration.commissioning.map_pid import calibrated, design, evidence, first, identify
+from cosim.refrigeration.commissioning.rig import Rig
 from cosim.scenario.loading import load
 
 TRUTH = "plant.evaporator.dT_SH"

@@ -23,12 +23,12 @@ import pandas as pd
 from scipy.optimize import brentq, least_squares
 
 import cosim
-from cosim.fluids.table import cycle_parameters
+from cosim.refrigeration.fluids.table import cycle_parameters
+from cosim.refrigeration.sizing import fit
+from cosim.refrigeration.sizing.maps import follow_maps
+from cosim.refrigeration.sizing.sheet import Sheet
+from cosim.refrigeration.sizing.steady import NoSteadyState, Steady
 from cosim.scenario.loading import load
-from cosim.sizing import fit
-from cosim.sizing.maps import follow_maps
-from cosim.sizing.sheet import Sheet
-from cosim.sizing.steady import NoSteadyState, Steady
 from tests import cycles
 
 FAULTS = load("rigs/heat_pump.yaml").data["verify"]["variants"][0]

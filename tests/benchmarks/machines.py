@@ -16,7 +16,7 @@ import numpy as np
 from cmaes import CMA
 
 import cosim
-from cosim.control.fair_pi import FairPi
+from cosim.refrigeration.control.fair_pi import FairPi
 from cosim.scenario.loading import load
 
 SHIFTS = ("first", "second", "test")

@@ -10,7 +10,7 @@ import argparse
 import numpy as np
 
 from cosim.scenario.loading import load
-from cosim.workflows.pool import Pool
+from cosim.studies.pool import Pool
 
 NOMINAL = {
     "V": 2e-3,

@@ -6,8 +6,8 @@ from scipy.interpolate import BSpline
 from scipy.optimize import minimize
 
 import rgpm
+from rgpm.core import projection, spline
 from rgpm.core.basis import even_grid
-from rgpm.extensions import projection, spline
 
 signs = st.lists(st.sampled_from([1, -1]), min_size=1, max_size=2)
 

@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 import cosim
 from rgpm.errors import InputError
-from rgpm.tables import Table
+from rgpm.support.tables import Table
 
 TIMES, T, P = np.array([0, 0.5, 1, 1.5]), np.array([20.5, 21, 19.25, 18]), np.array([3.0, 3.5, 4, 4.5])
 

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rgpm import InputError
-from rgpm.tables import Table
+from rgpm.support.tables import Table
 from tests import commands
 
 NAN = np.nan
@@ -121,7 +121,7 @@ def test_fit_reports_what_it_leaves_out_and_names_an_input_that_never_moves():
 def test_a_small_table_needs_little_address_space():
     Path("t.csv").write_text("t,a\n0,1\n")
     code = (
-        "import resource; from rgpm.tables import Table; import rgpm.tables.channels;"
+        "import resource; from rgpm.support.tables import Table; import rgpm.support.tables.channels;"
         "used = int(open('/proc/self/statm').read().split()[0]) * resource.getpagesize();"
         "resource.setrlimit(resource.RLIMIT_AS, (used + 2**27,) * 2); print(len(Table('t.csv').columns))"
     )

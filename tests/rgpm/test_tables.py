@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rgpm import InputError
-from rgpm.tables import Table, csv_text
+from rgpm.support.tables import Table, csv_text
 
 CLEAN = "time,u_C,kühl\n0,3000,1.5\n0.5,3100.25,-2\n2,1200,1e-3\n"
 EXPECTED = [[0, 3000, 1.5], [0.5, 3100.25, -2], [2, 1200, 1e-3]]

@@ -10,7 +10,7 @@ from pathlib import Path
 from cosim.export.frontend.source import Interfaces
 from cosim.fmi.compiler import compile_library
 from cosim.fmi.platforms import binary_folders, native_suffix
-from rgpm.native.compiler import TARGETS
+from rgpm.support.native.compiler import TARGETS
 
 WRAPPERS = Path(__file__).with_name("c")
 RUNTIME = [*sorted(WRAPPERS.glob("*.[ch]")), *sorted((WRAPPERS.parents[2] / "fmi").glob("*.h"))]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rgpm.files import decode, read_bytes
+from rgpm.support.files import decode, read_bytes
 
 WORD = re.compile(rb"[A-Za-z_]\w*")
 _QUIET = re.compile(rb""""(?:[^"\\]+|\\.)*+"|'(?:[^'\\\n]|\\.)*'|//[^\n]*|/\*.*?\*/""", re.DOTALL)

@@ -16,7 +16,7 @@ from cosim.export.frontend.flattening import Resolved
 from cosim.export.frontend.library import STANDARD_ADVICE, Library
 from cosim.export.openmodelica import faults, session
 from cosim.export.openmodelica.session import quoted
-from rgpm.files import decode, read_bytes
+from rgpm.support.files import decode, read_bytes
 
 LOG = logging.getLogger("cosim")
 _STRING = r'"(?:[^"\\]|\\.)*"'

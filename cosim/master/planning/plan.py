@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cosim import limits, shipped, units
+from cosim import limits, registry, shipped, units
 from cosim.errors import Key, SettingError, suggest
 from cosim.master.planning import faults, judging, trials, typos
 from cosim.master.planning.bypass import Paths
@@ -20,11 +21,10 @@ from cosim.master.planning.wiring import Wiring
 from cosim.results.traces import Line, Panel
 from cosim.scenario.document import Document
 from cosim.scenario.model import PhaseSpec, validate
-from cosim.scenario.second_units import with_second_units
 from cosim.scenario.signals import Signal, SignalFactory
 from cosim.slaves.base import Slave
 from cosim.slaves.kernel import KernelSlave
-from rgpm.native import Floats
+from rgpm.support.native import Floats
 
 _MOST_PANELS, _MOST_LINES = 8, 6
 
@@ -79,8 +79,11 @@ class Plan:
         probe: tuple[str, str | None] | None = None,
         columns: Mapping[str, str] | None = None,
     ) -> None:
-        self.document = document = with_second_units(document)
         self.scenario = validate(document)
+        self.applications = registry.used_by(document.data["slaves"])
+        for rewrite in filter(None, (application.rewrite for application in self.applications)):
+            self.scenario = validate(document := resolve_name(rewrite)(document))
+        self.document = document
         with document.at("start"):
             start = units.seconds(self.scenario.start)
         with document.at("step"):

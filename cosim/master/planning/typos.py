@@ -11,7 +11,7 @@ from cosim import units
 from cosim.master.planning.wiring import Wiring
 from cosim.scenario.document import Document, walk
 from cosim.scenario.model import Scenario
-from rgpm.tables.columns import loosely
+from rgpm.support.tables.columns import loosely
 
 _SAMPLES = 2000
 

@@ -13,7 +13,7 @@ from cosim.master.planning.timing import Clock
 from cosim.scenario.document import Document
 from cosim.scenario.model import Scenario
 from cosim.scenario.signals import SignalFactory
-from cosim.slaves import registry
+from cosim.slaves import factory
 from cosim.slaves.base import Context, Port, Slave
 from cosim.units import Unit
 
@@ -111,7 +111,7 @@ class Wiring:
                 context = self.context(name, 1 if spec.step is None else self._clock.steps_in(spec.step))
             self._building.add(name)
             with self._document.at("slaves", name):
-                self._slaves[name] = slave = registry.create(spec, context)
+                self._slaves[name] = slave = factory.create(spec, context)
             self._building.remove(name)
             for port in spec.dropouts:
                 with self._document.at("slaves", name, "dropouts"):

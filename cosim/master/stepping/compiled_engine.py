@@ -17,7 +17,7 @@ from cosim.master.stepping.fmpy_engine import not_finite
 from cosim.master.stepping.loops import nothing
 from cosim.native import LIBRARY
 from cosim.slaves.base import CallKind, NativeCall
-from rgpm.native import Floats
+from rgpm.support.native import Floats
 
 _COPY = len(CallKind)
 _FLOAT64, _FLOAT32, _BOOLEAN, _SIGNED, _UNSIGNED = range(5)

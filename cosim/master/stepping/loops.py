@@ -10,7 +10,7 @@ from cosim.errors import EndRequested, SlaveError
 from cosim.master.blackbox import Blackbox, Field
 from cosim.master.planning.order import Loop, Treatment
 from cosim.master.planning.plan import Link, Member, Plan
-from rgpm.native import Floats
+from rgpm.support.native import Floats
 
 _EXACT, _GOOD_ENOUGH = 1e-11, 1e-6
 """Relative residuals: the one aimed at, and the one accepted where an FMU's own solver allows no less."""

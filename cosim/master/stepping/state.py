@@ -17,7 +17,7 @@ from cosim import shipped
 from cosim.errors import InputError
 from cosim.master.planning.plan import Plan
 from cosim.scenario.document import dotted, walk
-from rgpm.files import replacing
+from rgpm.support.files import replacing
 
 FILE, FORMAT, VERSION = "state.npz", "cosim-state", 1
 _WITHOUT_EFFECT = ("description", "variants", "tuning", "version", "draws", "verify")

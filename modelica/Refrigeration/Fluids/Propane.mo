@@ -16,5 +16,5 @@ model Propane "R290, for a whole cycle"
     cp_hot={-59171.81088, 182898.5266, -226108.9042, 136800.7462, -33055.87023, -6350.938234, 3303.853735, 2144.279945},
     cp_bend={217852.7572, -741239.5004, 1001985.703, -638269.0577, 129261.2193, 72691.84143, -50473.57364, 8972.713379},
     T_dew={-2.281929762, -4.310394795, -0.8752829845, 4.366063448, 12.72771342, 36.53045785, 96.47191087, 270.8853028});
-  annotation (Documentation(info="<html><p>From CoolProp, by <code>python -m cosim.fluids.fit</code>.</p></html>"));
+  annotation (Documentation(info="<html><p>The coefficients are fitted to CoolProp.</p></html>"));
 end Propane;

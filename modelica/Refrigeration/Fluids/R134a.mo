@@ -13,5 +13,5 @@ package R134a "Saturation properties of R134a"
       1.37941849122, 6.30233786762, 15.0594813674, 14.3527463339},
     c_cp_v={0.0165118070204, 0.0510524231844, 0.136701186889, 0.581773377015, 1.75208910907,
       5.28877498391, 23.1668060724, 133.98443701, 894.031141733});
-  annotation (Documentation(info="<html><p>From CoolProp, by <code>python -m cosim.fluids.fit</code>.</p></html>"));
+  annotation (Documentation(info="<html><p>The coefficients are fitted to CoolProp.</p></html>"));
 end R134a;

@@ -13,5 +13,5 @@ package R290 "Saturation properties of R290"
       0.606370244443, 3.19109503199, 9.12607555234, 10.3048186925},
     c_cp_v={0.0538009947866, 0.173869338714, 0.372482880751, 1.17140809429, 4.70543514744,
       15.7729054516, 54.7822405287, 266.986842512, 1735.88670032});
-  annotation (Documentation(info="<html><p>From CoolProp, by <code>python -m cosim.fluids.fit</code>.</p></html>"));
+  annotation (Documentation(info="<html><p>The coefficients are fitted to CoolProp.</p></html>"));
 end R290;

@@ -10,8 +10,8 @@ import cosim
 import rgpm
 from cosim.deploy.selection import Selection, plan_to_deploy
 from cosim.scenario.loading import load
-from rgpm.native.compiler import run_compiler
-from tests.cosim.control.test_bypassed import OWN, with_mine
+from rgpm.support.native.compiler import run_compiler
+from tests.cosim.refrigeration.control.test_bypassed import OWN, with_mine
 
 SHORT = {"step": 0.5, "duration": 1500}
 LIMITED = {"extends": "working_day", "slaves": {"mine": {"type": "limit", "parameters": {"low": 0, "high": 0.8}}}}

@@ -14,7 +14,7 @@ from fmpy.validation import validate_fmu
 import cosim
 from cosim.deploy import deployment
 from cosim.scenario.loading import load
-from rgpm.native.compiler import run_compiler
+from rgpm.support.native.compiler import run_compiler
 from tests.commands import cosim as command
 from tests.commissioned import commissioned
 

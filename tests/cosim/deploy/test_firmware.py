@@ -15,7 +15,7 @@ import cosim
 from cosim.deploy import precision
 from cosim.native import LIBRARY
 from cosim.scenario.loading import load
-from rgpm.native.compiler import build, run_compiler
+from rgpm.support.native.compiler import build, run_compiler
 from tests.commands import cosim as command
 
 STRICT = ["-std=c99", "-O2", "-Wall", "-Wextra", "-Wdouble-promotion", "-Werror"]

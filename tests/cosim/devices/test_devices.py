@@ -18,8 +18,8 @@ from cryptography.x509.oid import ExtendedKeyUsageOID
 from pymodbus.client import ModbusTcpClient
 
 import cosim
+from cosim.api.serve import ServedPlant
 from cosim.scenario.loading import load
-from cosim.workflows.serve import ServedPlant
 from tests import commands, mixed_fmu
 from tests.commissioned import commissioned
 from tests.tiny_fmu import tiny

@@ -12,7 +12,7 @@ from scipy.linalg import expm
 import cosim
 from cosim import shipped
 from cosim.fmi.archive import Archive
-from rgpm.native.compiler import run_compiler
+from rgpm.support.native.compiler import run_compiler
 from tests.commands import cosim as command
 
 pytestmark = pytest.mark.slow

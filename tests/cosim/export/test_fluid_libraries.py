@@ -16,7 +16,7 @@ from scipy.integrate import solve_ivp
 
 import cosim
 from cosim.export.openmodelica import mending
-from rgpm.native import compiler
+from rgpm.support.native import compiler
 from tests.benchmarks import modelica as checking
 from tests.cosim.export.test_meaning import DECAY, exported, last
 from tests.tiny_fmu import system, tiny

@@ -16,9 +16,9 @@ from scipy.optimize import brentq
 import cosim
 from cosim import shipped
 from cosim.export.backend.packing import RUNTIME
-from cosim.fluids import table
 from cosim.fmi.archive import Archive
 from cosim.fmi.variables import Variables
+from cosim.refrigeration.fluids import table
 
 RELEASED = {
     ("Machine", 1): "b481525156703aec",

@@ -13,7 +13,7 @@ import pytest
 import cosim
 import rgpm
 from cosim.results.folder import OutputFolder
-from rgpm.native.library import this_platform
+from rgpm.support.native.library import this_platform
 from tests import commands, mixed_fmu
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")

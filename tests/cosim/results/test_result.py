@@ -6,7 +6,7 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 
 import cosim
-from cosim.results.cycle import cycle_figure
+from cosim.refrigeration.figures.cycle import cycle_figure
 
 
 @pytest.mark.slow

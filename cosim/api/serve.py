@@ -1,0 +1,177 @@
+"""Puts a scenario's plant behind a protocol, in step with the clock, so that a client can rehearse on it."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from cosim import limits
+from cosim.api.arguments import File, Overrides
+from cosim.devices.servers import SERVERS
+from cosim.errors import InputError, suggest
+from cosim.master.planning.plan import Plan
+from cosim.master.stepping.simulation import Simulation
+from cosim.master.supervising.interrupts import catching_signals
+from cosim.results.tables import as_text
+from cosim.scenario.derived import derived_scenario
+from cosim.scenario.document import Document
+from cosim.scenario.loading import load
+from cosim.scenario.model import without_bench
+from cosim.scenario.writer import dump
+from rgpm.support.files import write_text
+
+
+class ServedPlant:
+    """The client writes the inputs that the scenario connects, and reads whatever else it uses of the plant.
+
+    A `packaged` machine takes only its valve. The scenario's inputs drive the rest of it, and the client can read them.
+    """
+
+    def __init__(self, document: Document, name: str | None, packaged: bool = False) -> None:
+        if document.data.get("faults"):
+            logging.getLogger("cosim").warning("Note: the served plant is healthy. Faults act only in a client.")
+        plan = Plan(without_bench(document), interactive=True)
+        fmus = [slave for slave, spec in plan.scenario.slaves.items() if spec.fmu]
+        self.name = name or (fmus[0] if len(fmus) == 1 else "plant")
+        if self.name not in fmus:
+            raise InputError(
+                f"there is no FMU '{self.name}' to serve. {suggest(self.name, fmus)} Name it with --slave."
+            )
+        ends = {end.name.partition(".")[2]: end for end in plan.wiring.used.values() if end.owner == self.name}
+        own = {c.target.name: c.source.name for c in plan.wiring.connections if packaged and c.source.owner is None}
+        own = {target: source for target, source in own.items() if target.startswith(f"{self.name}.")}
+        fed = {c.target.name for c in plan.wiring.connections} - own.keys()
+        self.units = {port: str(end.port.unit or "") for port, end in ends.items()}
+        self.inputs = {port: float(plan.bus[plan.slot(end)]) for port, end in ends.items() if end.name in fed}
+        self._outputs, self.step = [port for port in ends if port not in self.inputs], plan.clock.step
+        variables = plan.wiring.slaves[self.name].variables  # type: ignore[attr-defined]
+        self.switches = [port for port in ends if variables.find(port)[0].source.type == "Boolean"]
+        self._signals = {port: f"input_{i}" for i, port in enumerate(self.inputs)}
+        data = {"step": plan.scenario.step, "slaves": {self.name: plan.document.data["slaves"][self.name]}}
+        data["inputs"] = {self._signals[port]: value for port, value in self.inputs.items()}
+        data["connect"] = {f"{self.name}.{port}": signal for port, signal in self._signals.items()}
+        data["inputs"] |= {source: plan.document.data["inputs"][source] for source in own.values()}
+        data["connect"] |= own
+        data["record"] = {"signals": [f"{self.name}.{port}" for port in self._outputs]}
+        self.simulation = Simulation(Document(document.name, data, document.origins))
+
+    def outputs(self) -> dict[str, float]:
+        return {port: self.simulation[f"{self.name}.{port}"] for port in self._outputs}
+
+    def advance(self, inputs: dict[str, float], steps: int) -> None:
+        """A value that is no number is passed over."""
+        for port, value in inputs.items():
+            if value != self.inputs[port] and isinstance(value, float) and abs(value) < 1e30:
+                self.simulation.set(self._signals[port], value)
+                self.inputs[port] = value
+        self.simulation.step(steps)
+
+
+def _client(plant: ServedPlant, protocol: str, server: Any, speed: float) -> dict[str, Any]:
+    points = {port: server.places[port] | ({"unit": unit} if unit else {}) for port, unit in plant.units.items()}
+    parameters = server.address | ({"speed": speed} if speed != 1 else {})
+    parameters["read"] = {port: point for port, point in points.items() if port not in plant.inputs}
+    parameters["write"] = {port: points[port] | {"safe": start, "start": start} for port, start in plant.inputs.items()}
+    for port in plant.switches:
+        parameters["write" if port in plant.inputs else "read"][port] |= {"min": 0, "max": 1}
+    return {plant.name: {"type": "opcua" if protocol == "opcua" else "modbus", "parameters": parameters}}
+
+
+def run_server(
+    plant: ServedPlant,
+    protocol: str,
+    host: str,
+    port: int | None,
+    speed: float,
+    ready: Callable[[dict[str, Any]], None],
+    serial: str | None = None,
+) -> None:
+    """Run until Ctrl-C or SIGTERM. `ready` gets the slave with which a scenario reaches the server."""
+    stopped: list[int] = []
+
+    async def run() -> None:
+        server = SERVERS[protocol](host, port or SERVERS[protocol].PORT, plant.inputs, plant.outputs())
+        if serial:
+            server.on_line(serial)
+        try:
+            await server.start()
+        except (OSError, RuntimeError):
+            place = serial or f"{host}:{port or server.PORT}"
+            raise InputError(f"cannot listen on {place}. Choose another --port, --host or --serial.") from None
+        try:
+            ready(_client(plant, protocol, server, speed))
+            began, done, period = time.monotonic(), 0, plant.step / speed
+            while not stopped and done < limits.STEPS and not plant.simulation.finished:
+                await asyncio.sleep(min(max(began + (done + 1) * period - time.monotonic(), 0), 0.1))
+                if (due := min(math.floor((time.monotonic() - began) / period) - done, 1000)) > 0:
+                    plant.advance(await server.inputs(), due)
+                    await server.publish(plant.outputs())
+                    done += due
+        finally:
+            await server.stop()
+
+    try:
+        with plant.simulation, catching_signals(stopped.append):
+            asyncio.run(run())
+    except ModuleNotFoundError as error:
+        raise InputError(f"Serving needs {error.name}. Install rgpm-cosim with the extra `devices`.") from None
+
+
+def serve(
+    scenario: File,
+    overrides: Overrides = None,
+    *,
+    protocol: str = "modbus",
+    host: str = "127.0.0.1",
+    port: int | None = None,
+    serial: str | None = None,
+    slave: str | None = None,
+    speed: float = 1.0,
+    packaged: bool = False,
+    out: File | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Put a scenario's plant behind a protocol, until Ctrl-C. It prints where each port lies.
+
+    Args:
+        scenario: A path, or a shipped scenario's name.
+        overrides: Dotted keys and their values, as for `run`.
+        protocol: "modbus" for Modbus TCP, "rtu" for RTU over TCP, or "opcua".
+        host: The address to listen on. Anyone who can reach it can move the plant.
+        port: By default 5020, or 4840 for OPC UA.
+        serial: Serve Modbus RTU on this serial port instead.
+        slave: The FMU to serve. By default `plant`.
+        speed: Simulated seconds in one second.
+        packaged: Let the machine run the scenario's day by itself, and take only its valve from the client.
+        out: Write a scenario that reaches the server. For a packaged machine it is one to give to `init`.
+        overwrite: Replace `out` if it exists.
+    """
+    if protocol not in SERVERS or (serial and protocol == "opcua"):
+        raise InputError(
+            f"cannot serve '{protocol}'{' on a serial port' * bool(serial)}. Choose from: {', '.join(SERVERS)}."
+        )
+    extends = derived_scenario(scenario, "client", out, overwrite)[1] if out else None
+    served = ServedPlant(load(scenario, overrides), slave, packaged)
+
+    def ready(slaves: dict[str, Any]) -> None:
+        given = slaves[served.name]["parameters"]
+        print(
+            as_text(
+                [
+                    {"client": side, "port": name, **point}
+                    for side in ("read", "write")
+                    for name, point in given[side].items()
+                ]
+            )
+        )
+        if out:
+            base = {"step": served.step, "duration": 100 * served.step} if packaged else {"extends": extends}
+            write_text(Path(out), dump({"version": 1, **base, "slaves": slaves}))
+        address = given.get("url") or given.get("serial") or f"{given['host']}:{given['port']}"
+        following = f" Next: cosim {'init --plant' if packaged else 'run'} {out}" * bool(out)
+        print(f"\nServing '{served.name}' on {address}.{following}", flush=True)
+
+    run_server(served, "rtu" if serial else protocol, host, port, speed, ready, serial)

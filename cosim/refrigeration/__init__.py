@@ -1,0 +1,29 @@
+"""All that knows what an evaporator is. The toolkit finds it through `APPLICATION`, by an entry point."""
+
+from cosim.registry import Application
+
+LOG_MODEL = "log_model"
+APPLICATION = Application(
+    slaves={
+        "fair_pi": f"{__name__}.control.fair_pi:FairPi",
+        "feed_forward": f"{__name__}.control.field.feed_forward:FeedForward",
+        LOG_MODEL: f"{__name__}.simulated.log_model:LogModel",
+        "map_pid": f"{__name__}.control.map_pid:MapPid",
+        "motor": f"{__name__}.simulated.motor:Motor",
+        "partial_iol": f"{__name__}.control.paper.iol:PartialIol",
+        "protection": f"{__name__}.control.field.protection:Protection",
+        "pulse": f"{__name__}.control.field.pulse:Pulse",
+        "rgpm": f"{__name__}.control.paper.learner:Learner",
+        "rgpm_joint": f"{__name__}.control.paper.joint_learner:JointLearner",
+        "seek": f"{__name__}.control.field.seek:Seek",
+        "self_tuning": f"{__name__}.control.field.self_tuning:SelfTuning",
+        "setpoint": f"{__name__}.control.setpoint:Setpoint",
+        "speed": f"{__name__}.control.field.speed:Speed",
+        "stepper": f"{__name__}.control.field.stepper:Stepper",
+        "superheat": f"{__name__}.control.superheat:Superheat",
+    },
+    stand_ins=[LOG_MODEL],
+    plants=["Evaporator", "FieldRig", "HeatPump", "Machine", "PropaneRig", "SlowValveEvaporator"],
+    families={"FieldRig": f"{__name__}.family:rig_parameters", "Machine": f"{__name__}.family:machine_parameters"},
+    rewrite=f"{__name__}.second_units:with_second_units",
+)

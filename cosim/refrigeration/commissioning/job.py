@@ -1,0 +1,39 @@
+"""What each controller's calibration is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cosim.master import consent
+from cosim.refrigeration.replay.rewiring import Log
+from cosim.results.written import Written
+from cosim.scenario.document import Document
+
+
+@dataclass(frozen=True)
+class Job:
+    """`extends` and `fmu` are the scenario and the plant as the calibrated scenario has to name them."""
+
+    document: Document
+    log: Log | None
+    written: Written
+    extends: str
+    fmu: str | None
+    travel: float | None
+    figure: Path | None
+    overwrite: bool
+    yes: bool
+    progress: Callable[[float], None] | None
+
+    def beside(self, suffix: str) -> Path:
+        """An earlier experiment may have taken hours, so its files stay."""
+        path = self.written.path
+        names = (path.with_name(f"{path.stem}{f'-{n}' * (n > 1)}{suffix}") for n in range(1, 10**6))
+        return next(name for name in names if self.overwrite or not name.exists())
+
+    def tell(self, *parts: Any) -> None:
+        self.written.parts.extend(parts)
+
+    def announce(self, intent: str) -> None:
+        consent.announce(self.document, intent, self.yes)

@@ -1,0 +1,161 @@
+"""What `init` has understood of a plant: the ports' roles and units, the fluid, and the speeds."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from cosim import units
+from cosim.errors import InputError
+from cosim.refrigeration.commissioning.ports import Plant, PlantPort
+from cosim.refrigeration.commissioning.roles import ROLES, counts_steps, fits_unit, is_thermometer, propose, unit_for
+from cosim.refrigeration.fluids.catalogue import SHIPPED, named_fluid, normalised, shipped_name
+from cosim.refrigeration.fluids.table import MIDDLE, on_dew_line, table
+from cosim.scenario.writer import quoted
+
+SPEED_RANGE = (0.55, 1.4)
+"""As shares of the nominal speed: what inverter-driven compressors commonly allow."""
+TRAINING = (1.0, 0.8, 1.2, 0.65, 1.1, 1.35, 0.9, 0.7, 1.3, 1.0)
+TEST = (1.0, 0.7, 1.3, 0.84, 1.16, 0.64, 1.36, 1.0)
+_SUPERHEATS = ("dh_SH", "T_out", "dT_SH")
+_SPEEDS = ("u_C", "on", "speed", "running")
+
+
+class Rig:
+    def __init__(self, plant: Plant, given: Mapping[str, str], stated: Mapping[str, str], fluid: str | None) -> None:
+        self.plant, self._given = plant, dict(stated)
+        self.doubts: list[str] = []
+        """What the user has to check."""
+        self.mapping = self._map(given, stated)
+        self.stated = self._state_units(stated)
+        known = plant.fluid or fluid or named_fluid(plant.about)
+        self.fluid = shipped_name(known) or known if known else SHIPPED[0]
+        table(self.fluid)
+        if fluid and normalised(shipped_name(fluid) or fluid) != normalised(self.fluid):
+            raise InputError(
+                f"--fluid does not apply: {plant.label} holds {self.fluid}. For a plant with {fluid}, give --plant a "
+                "data sheet."
+            )
+        if not known:
+            self.doubts.append(
+                f"The plant does not name its refrigerant, so {self.fluid} is assumed. Use --fluid for another."
+            )
+        if "T_evap" in self.mapping and is_thermometer(self.mapping["T_evap"]) and not plant.fluid:
+            self._doubt_glide()
+        speed = self.mapping.get("u_C") or self.mapping.get("speed")
+        own = self.unit("u_C" if "u_C" in self.mapping else "speed") if speed else units.unit("1")
+        self.is_share = own.matches("1")
+        """The speed is a switch, or a share of the nominal one."""
+        common = self.is_share or own.name in ("Hz", "1/s", "rpm", "rev/min", "1/min", "rad/s")
+        self.speed_unit = units.unit(own.name if common else "Hz")
+        ends = (speed.start, max(speed.low, 0), speed.high) if speed else (1, 1, 1)
+        start, self._slowest, self._fastest = (units.convert(x, own, self.speed_unit) for x in ends)
+        middle = (self._slowest + self._fastest) / 2
+        self.nominal_speed = start or (middle if middle < math.inf else units.magnitude("50 Hz", self.speed_unit))
+
+    def _doubt_glide(self) -> None:
+        if (glide := on_dew_line(self.fluid, "glide", MIDDLE)) > 1:
+            self.doubts.append(
+                f"{self.fluid} glides by {glide:.1f} K, so the thermometer behind the valve reads about "
+                f"{0.75 * glide:.0f} K below the dew point. Raise y2_d by as much, or the compressor draws liquid."
+            )
+
+    def _map(self, given: Mapping[str, str], stated: Mapping[str, str]) -> dict[str, PlantPort]:
+        proposal = propose(self.plant.ports, given, stated)
+        found = self.found = proposal.chosen
+        self.superheat = next(
+            (n for known in (given, found, proposal.ties) for n in _SUPERHEATS if n in known), "T_out"
+        )
+        by_temperature = "T_evap" in found and (self.superheat == "dh_SH" or "p_evap" not in {**found, **proposal.ties})
+        speed = next((ours for ours in _SPEEDS if ours in found or ours in proposal.ties), "u_C")
+        needed = ("u_E", speed, self.superheat, "T_evap" if by_temperature else "p_evap")
+        for ours in needed:
+            if ours not in found:
+                raise InputError(f"{self.plant.label}: {proposal.question(ours)}")
+        unsure = ("T_U", "p_cond", "fan", "defrost", "speed", "T_discharge")
+        self.doubts += [f"Left out: {proposal.question(ours)}" for ours in unsure if ours in proposal.ties]
+        inlet = "T_liquid" if self.superheat != "dh_SH" and "h_in" not in found else "h_in"
+        optional = ("fan", "defrost", "p_cond", inlet, "T_U", "T_discharge")
+        return {ours: found[ours] for ours in (*needed, *_SPEEDS, *optional) if ours in found}
+
+    def _state_units(self, given: Mapping[str, str]) -> dict[str, str]:
+        stated, guessed = dict[str, str](), []
+        for ours, port in self.mapping.items():
+            name, is_guess = (given[ours], False) if ours in given else unit_for(ours, port)
+            if not fits_unit(ours, replace(port, unit=units.unit(name)) if name else port):
+                raise InputError(
+                    f"'{port.name}' is in {name or port.unit}, which is no unit of the {ROLES[ours].meaning}. "
+                    f"Name another port with --map {ours}=NAME, or correct it with --unit {ours}=UNIT."
+                )
+            stated |= {ours: name} if name else {}
+            guessed += [ours] * is_guess
+        if guessed:
+            self.doubts.append(f"The plant gives no unit for {', '.join(guessed)}. Check the guesses under `units`.")
+        return stated
+
+    def unit(self, ours: str) -> units.Unit:
+        return (
+            units.unit(name)
+            if (name := (self._given | self.stated).get(ours))
+            else self.found[ours].unit or units.unit("1")
+        )
+
+    @property
+    def openings(self) -> tuple[float, float, float]:
+        """The valve's first, least and greatest opening, from 0 to 1."""
+        valve, share = self.mapping["u_E"], units.unit("1")
+        ends = (0, 0, 1) if valve.is_switch else (valve.start, valve.low, valve.high)
+        first, least, most = (min(max(units.convert(x, self.unit("u_E"), share), 0), 1) for x in ends)
+        return first if first > least else least + (most - least) / 3, least, most
+
+    @property
+    def steps(self) -> int | None:
+        """The steps in the valve's stroke, if it is told a count of them or the plant's description gives it."""
+        valve, stroke = self.mapping["u_E"], units.convert(1, units.unit("1"), self.unit("u_E"))
+        counts = (valve.unit is None or valve.unit.is_opaque or valve.unit.matches("1")) and counts_steps(valve, stroke)
+        return self.plant.steps or (round(stroke) if counts else None)
+
+    @property
+    def table(self) -> list[dict[str, Any]]:
+        """What was taken for what."""
+        return [
+            {"ours": ours, "the plant's": port.name, "unit": self.unit(ours).name, "taken as": ROLES[ours].meaning}
+            for ours, port in self.mapping.items()
+        ]
+
+    def needs_speed(self, controller: str) -> None:
+        """Refuse a plant whose speed cannot be set, for a controller that has to set it."""
+        if len(self.plant.slaves) > 1:
+            raise InputError(f"{self.plant.label}: {controller} takes a plant of one device. Leave out --controller.")
+        if "u_C" not in self.mapping or self.is_share:
+            raise InputError(
+                f"{self.plant.label}: {controller} needs a compressor whose speed is an input. Name that with "
+                "--map u_C=NAME, or leave out --controller."
+            )
+
+    def speed(self, share: float) -> float:
+        return float(f"{min(max(share * self.nominal_speed, self._slowest), self._fastest):.4g}")
+
+    def speeds(self, shares: Sequence[float]) -> str:
+        return f"[{', '.join(f'{self.speed(share):g}' for share in shares)}]"
+
+    def port(self, ours: str) -> str:
+        """Return how the scenario names the plant's port for a role."""
+        return f"{self.mapping[ours].owner}.{ours}"
+
+    def plant_text(self) -> str:
+        """Return the plant's slaves, with the names and the units of the ports that are used."""
+        lines = []
+        for owner, keys in self.plant.slaves.items():
+            own = {ours: port for ours, port in self.mapping.items() if port.owner == owner}
+            lines += [f"  {owner}:", *(f"    {key}: {text}".replace(": \n", ":\n", 1) for key, text in keys.items())]
+            lines += ["    names:  # our name: the plant's. Units convert by themselves."] * bool(own)
+            lines += [f"      {ours}: {quoted(port.name)}  # {ROLES[ours].meaning}" for ours, port in own.items()]
+            if stated := {ours: name for ours, name in self.stated.items() if ours in own}:
+                lines += ["    units:  # such as bar, 0.1 degC, 0..480 for a valve's steps, or 4..20 = 0..10 bar"]
+                lines += [f"      {ours}: {quoted(name)}" for ours, name in stated.items()]
+        return "\n".join(lines)
+
+    def step_text(self) -> str:
+        """Return the line that keeps a device's own step."""
+        return "" if self.plant.step is None else f"step: {self.plant.step}\n"

@@ -1,0 +1,70 @@
+"""Calibrates the field controller, by an experiment or from a log."""
+
+from typing import Any
+
+from cosim.errors import RunError
+from cosim.refrigeration import LOG_MODEL
+from cosim.refrigeration.commissioning.experiment import run_experiment
+from cosim.refrigeration.commissioning.job import Job
+from cosim.refrigeration.commissioning.self_tuning import fit as fitting
+from cosim.refrigeration.commissioning.self_tuning import from_log, page
+from cosim.refrigeration.commissioning.self_tuning.head_start import HeadStart
+from cosim.refrigeration.commissioning.self_tuning.loop import FieldLoop, draw
+from cosim.refrigeration.replay.rewiring import Log
+from cosim.results.tables import known_table
+
+
+def calibrate(job: Job) -> str:
+    loop = FieldLoop(job.document)
+    changes: dict[str, Any] = {"plant": {"fmu": job.fmu}} if job.fmu else {}
+    changes |= {loop.controller: {"parameters": {"travel": job.travel}}} if job.travel else {}
+    if job.log:
+        return _from_log(job, job.log, loop, changes)
+    job.announce(loop.intent())
+    kept = job.beside(".csv")
+    labels = {f"{loop.protection}.u_E": "u_E", f"{loop.speed}.u_C": "u_C"}
+    labels |= {name: name for name in (*loop.sensors(), "fan", "defrost")}
+    result = run_experiment(loop.experiment().overridden({"slaves": changes}), labels, kept, job.progress)
+    if job.figure:
+        draw(job.figure, loop, result)
+    loop.refuse_if_unlearned(result)
+    job.tell(f"The experiment took {loop.duration / 60:.0f} min of plant time. Its log is {kept}.\n")
+    found, map_file = HeadStart.of(loop, result), job.beside(".map.json")
+    found.learned_map.save(map_file)
+    job.tell(known_table(found.summary))
+    return found.scenario_text(loop, job.extends, map_file.name, changes)
+
+
+def _from_log(job: Job, log: Log, loop: FieldLoop, changes: dict[str, Any]) -> str:
+    rig, recording, notes = from_log.read(loop, log)
+    tables = {"What was taken for what": rig.table, "What was used": page.shares(recording)}
+    tables["How the controller that wrote the log holds the superheat"] = page.today(recording)
+    fit, found, verdict = None, None, "The log could not be evaluated."
+    try:
+        fitting.refuse_unfit(recording)
+        fit = fitting.identify(recording, *(loop.slave(loop.controller)[name] for name in ("sensor_lag", "inlet_lag")))
+        if objection := fitting.objection(fit, recording):
+            raise RunError(objection)
+        found = from_log.head_start(loop, recording, fit)
+        verdict = (
+            f"The model explains {fit.explained:.0%} of the superheat's changes in rows that it was not fitted to."
+        )
+        facts = {"rise of the superheat for 1 % less opening [K/s]": fit.model["rate"] / 100}
+        facts |= {"delay [s]": fit.model["delay"], "response time [s]": fit.model["response_time"]}
+        tables["The model"] = [{"found": name, "value": float(f"{x:.2g}")} for name, x in facts.items()]
+    except RunError as error:
+        verdict = f"Refused: {error}"
+        raise RunError(
+            f"{log.path}: {error}" + f" See {job.written.path.with_suffix('.html')}." * bool(job.figure)
+        ) from None
+    finally:
+        if job.figure:
+            page.draw(job.figure, recording, fit, found and found.summary)
+            page.write(job.figure.with_suffix(".html"), log.path.name, " ".join([verdict, *notes]), tables, job.figure)
+    job.tell(
+        *notes, *tables.values(), verdict, f"{job.written.path.with_suffix('.html')} shows the log." * bool(job.figure)
+    )
+    found.learned_map.save(map_file := job.beside(".map.json"))
+    for name in (name for name, spec in loop.plan.scenario.slaves.items() if spec.type == LOG_MODEL):
+        changes[name] = {"parameters": {"log_file": None, "fluid": from_log.fluid_of(loop), **fit.model}}
+    return found.scenario_text(loop, job.extends, map_file.name, changes)

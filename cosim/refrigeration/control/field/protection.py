@@ -1,0 +1,125 @@
+"""The ports of the protections, which are in `protection.h`. They are no safety function."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from cosim.refrigeration.native import LIBRARY
+from cosim.slaves.base import Context, Signalled
+from cosim.slaves.kernel import KernelSlave
+from cosim.slaves.layout import Input, Layout, Output, Parameter, switch
+from cosim.units import unit
+
+STOPPED, FAULT, START, LOW_SUPERHEAT, HIGH_PRESSURE, DEFROST, LOW_PRESSURE, HOT_DISCHARGE = range(1, 9)
+"""The values of the output `state`, which is 0 while the controller has the valve."""
+_ACTS = {
+    FAULT: ("sensor fault", "The valve takes its safe opening."),
+    LOW_SUPERHEAT: ("low superheat", "The valve closes."),
+    HIGH_PRESSURE: ("high pressure", "The valve closes."),
+    LOW_PRESSURE: ("low pressure", "The valve opens."),
+    HOT_DISCHARGE: ("hot discharge", "The valve opens, even into wet suction."),
+}
+_COUNTS = ("stops", "starts", "low_superheat", "high_pressure", "sensor_faults")
+_RARE_COUNTS = ("defrosts", "low_pressure", "hot_discharges")
+
+LAYOUT = Layout(
+    "protection",
+    inputs=[
+        Input("wanted", "1", may_drop_out=False, about="The opening that the controller asks for."),
+        Input(
+            "usual",
+            "1",
+            may_drop_out=False,
+            about="The controller's opening with no error. Other openings are shares of it.",
+        ),
+        Input("u_C", "Hz", about="The compressor's speed."),
+        Input("T_out", "K", about="The temperature at the evaporator's outlet."),
+        Input("T_evap", "K", about="The dew point."),
+        Input("p_evap", "Pa", math.nan, about="The suction pressure, if it is measured."),
+        Input("dT_d", "K", math.inf, about="The superheat's set-point."),
+        switch("defrost", 0, about="On in a defrost."),
+        Input("T_discharge", "K", math.nan, about="The discharge temperature, if it is measured."),
+    ],
+    outputs=[
+        Output("u_E", "1", about="The opening for the valve."),
+        Output("overruled", "1", about="On while that is not what the controller asks for."),
+        Output("state", "1", about="Who has the valve; 0 is the controller."),
+        Output("too_wet", "1", recorded=False, about="On while low superheat closes the valve."),
+        Output("paused", "1", recorded=False, about="On while the machine stands or defrosts."),
+        Output("running", "1", recorded=False, about="On while it does neither."),
+        Output("settled", "1", recorded=False, about="On from three minutes after a start or a defrost."),
+        Output("stands", "1", recorded=False, about="On while the compressor stands."),
+        Output("too_hot", "1", recorded=False, about="On while the discharge is above its limit all the same."),
+        *(Output(name, "1", recorded=False, about="How often so far.") for name in (*_COUNTS, *_RARE_COUNTS)),
+    ],
+    parameters=[
+        Parameter("least_speed", "Hz", 1.0, about="Below this the compressor counts as standing."),
+        Parameter("full_speed", "Hz", 25.0, positive=True, about="Below this the usual opening falls with the speed."),
+        Parameter("start_share", "1", 0.9, most=4.0, about="The start opening, as a share of the usual one."),
+        Parameter("start_time", "s", 60.0, about="The longest time with the start opening."),
+        Parameter("least_superheat", "K", 3.0, most=50.0, about="Below this superheat the valve closes."),
+        Parameter("most_pressure", "Pa", math.inf, least=1e3, about="Above this suction pressure the valve closes."),
+        Parameter(
+            "below_setpoint",
+            "K",
+            -math.inf,
+            least=-math.inf,
+            about="`least_superheat` stays at least this far below the set-point.",
+        ),
+        Parameter(
+            "least_pressure", "Pa", 0.0, least=1e3, about="Below this suction pressure the valve opens. 0 is off."
+        ),
+        Parameter(
+            "defrost_memory",
+            "s",
+            0.0,
+            about="A defrost holds the valve's mean opening of this time before it. With 0 it follows `usual`.",
+        ),
+        Parameter("defrost_share", "1", 1.0, most=4.0, about="The opening in a defrost, as a share of that one."),
+        Parameter("defrost_opening", "1", math.nan, most=1.0, about="A fixed opening to take in its place."),
+        Parameter("response_time", "s", 30.0, positive=True, about="The integral time of the three limiters."),
+        Parameter(
+            "safe_share", "1", 0.85, most=2.0, about="The opening with a lost sensor, as a share of the usual one."
+        ),
+        Parameter("safe_opening", "1", math.nan, most=1.0, about="A fixed opening to take in its place."),
+        Parameter(
+            "frozen_time", "s", 120.0, positive=True, about="A reading may be frozen once it has been still this long."
+        ),
+        Parameter("frozen_wait", "s", 0.0, about="The time that it gets to answer a move."),
+        Parameter("frozen_move", "1", 0.15, about="The share by which the valve or the speed has to move for that."),
+        Parameter("superheat_low", "K", -10.0, least=-math.inf, about="A superheat below this is a sensor's fault."),
+        Parameter("superheat_high", "K", 60.0, about="So is one above this, unless the evaporator starves."),
+        Parameter("least_opening", "1", 0.0, most=1.0, about="The valve never closes further, not even at a stop."),
+        Parameter(
+            "standstill_opening", "1", 0.0, most=1.0, about="The opening after a stop, to let the pressures meet."
+        ),
+        Parameter("standstill_time", "s", 180.0, about="After this long it shuts, so that no liquid migrates."),
+        Parameter(
+            "most_discharge", "K", math.inf, least=300.0, about="The valve opens to keep the discharge below it."
+        ),
+        Parameter("most_opening", "1", 1.0, most=1.0, about="The valve never opens further."),
+    ],
+    library=LIBRARY,
+)
+
+
+class Protection(KernelSlave):
+    """Stands between a superheat controller and the valve. It is no safety function."""
+
+    layout = LAYOUT
+    ordered = (
+        ("least_opening", "most_opening"),
+        ("least_pressure", "most_pressure"),
+        ("superheat_low", "superheat_high"),
+    )
+    command, obeys, is_controller = "u_E", "wanted", True
+
+    def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
+        differences = ("dT_d", "least_superheat", "superheat_low", "superheat_high", "below_setpoint")
+        super().__init__(parameters, context, dict.fromkeys(differences, unit("K").difference()))
+
+    def signals_of_events(self) -> list[Signalled]:
+        return [Signalled("protection", name, advice, "state", (state,)) for state, (name, advice) in _ACTS.items()]
+
+    def counts(self) -> dict[str, int]:
+        return {name: int(self[name]) for name in (*_COUNTS, *_RARE_COUNTS) if name in _COUNTS or self[name]}

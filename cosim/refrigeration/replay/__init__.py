@@ -1,0 +1,1 @@
+"""Replays a log through the learner of a scenario."""

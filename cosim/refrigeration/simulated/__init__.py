@@ -1,0 +1,1 @@
+"""Built-in slaves that stand for hardware."""

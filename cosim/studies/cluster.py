@@ -1,0 +1,117 @@
+"""Runs scenarios on a Dask cluster. The files that they need travel with them, so workers need no shared disk."""
+
+import atexit
+import copy
+import hashlib
+import os
+import threading
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError, RunError
+from cosim.master.options import Options
+from cosim.master.supervising.supervisor import Supervisor
+from cosim.results.result import Result, Stop
+from cosim.scenario.document import Document
+from cosim.studies.pool import Job, attempt
+
+_IN_FLIGHT = 2000
+_local = threading.local()
+
+
+def needed_files(document: Document) -> set[str]:
+    """Return the FMUs, tables and maps that a scenario names, and the modules beside its Python slaves."""
+    files = {document.get(key) for key in document.files()}
+    for folder in _module_folders(document).values():
+        files |= {str(module) for module in Path(folder).glob("*.py")}
+    return {file for file in files if os.path.isabs(file) and os.path.isfile(file)}
+
+
+def _module_folders(document: Document) -> dict[str, str]:
+    slaves = document.data.get("slaves", {}).items()
+    return {name: slave["path"] for name, slave in slaves if isinstance(slave, dict) and "path" in slave}
+
+
+def _folder_for(original: str) -> str:
+    return hashlib.sha256(os.path.normpath(original).encode()).hexdigest()[:16]
+
+
+def _portable(path: str) -> str:
+    return f"{_folder_for(os.path.dirname(path))}/{os.path.basename(path)}"
+
+
+def _relocated(document: Document, files: set[str]) -> tuple[Document, list[Any]]:
+    """Return a copy whose paths start from the worker's folder, and the keys that hold them."""
+    moved = copy.deepcopy(document)
+    keys = [key for key in document.files() if document.get(key) in files]
+    for key in keys:
+        moved.get(key[:-1])[key[-1]] = _portable(document.get(key))
+    for name, folder in _module_folders(document).items():
+        moved.data["slaves"][name]["path"] = _folder_for(folder)
+        keys.append(("slaves", name, "path"))
+    return moved, keys
+
+
+def _on_worker(bundle: dict[str, bytes], name: str, job: tuple[Document, list[Any]], options: Options) -> Result:
+    if not hasattr(_local, "supervisor"):
+        _local.supervisor = Supervisor()
+        atexit.register(_local.supervisor.close)
+    folder, (document, keys) = _local.supervisor.folder / name, copy.deepcopy(job)
+    if not folder.exists():
+        for file, data in bundle.items():
+            (folder / file).parent.mkdir(parents=True, exist_ok=True)
+            (folder / file).write_bytes(data)
+    for key in keys:
+        document.get(key[:-1])[key[-1]] = str(folder / document.get(key))
+    result = attempt(_local.supervisor, document, options)
+    if result.summary["status"] == "interrupted":
+        from distributed import Reschedule
+
+        del _local.supervisor  # this worker is being shut down
+        raise Reschedule
+    return Result(result.summary)
+
+
+def completed(address: str, jobs: Iterable[Job], files: set[str]) -> Iterator[tuple[int, Result]]:
+    """Yield each job's index and result as it finishes. Dask repeats the jobs of a worker that dies."""
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install rgpm-cosim with the extra `cluster`.") from None
+    contents = {_portable(file): Path(file).read_bytes() for file in sorted(files)}
+    name = hashlib.sha256(
+        b"".join(part for file, data in contents.items() for part in (file.encode(), data))
+    ).hexdigest()[:16]
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"no Dask scheduler answers at {address}. Start one with `dask scheduler`, or correct the address."
+        ) from None
+    with client:
+        bundle = client.submit(dict, list(contents.items()), key=f"files-{name}")  # a task outlives its worker
+        waiting, indices = iter(jobs), {}
+        running = as_completed(loop=client.loop)
+
+        def submit(count: int) -> None:
+            for index, document, options in islice(waiting, count):
+                future = client.submit(_on_worker, bundle, name, _relocated(document, files), options, pure=False)
+                indices[future.key] = index
+                running.add(future)
+
+        submit(_IN_FLIGHT)
+        for future in running:
+            try:
+                result = future.result()
+            except KilledWorker:
+                result = Result(
+                    {"phases": {}, **Stop("crash", "Several workers died during this run.", 0.0).as_summary()}
+                )
+            except Exception as error:
+                raise RunError(
+                    f"The cluster failed: {error!r}. Check that each worker has this rgpm-cosim installed."
+                ) from None
+            yield indices.pop(future.key), result
+            submit(1)

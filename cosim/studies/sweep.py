@@ -1,0 +1,210 @@
+"""Runs a scenario over a grid or a random sample of its keys, with a journal from which a stopped sweep resumes."""
+
+import hashlib
+import itertools
+import json
+import math
+import random
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim import limits, units
+from cosim.api.arguments import File, Overrides, Progress
+from cosim.errors import InputError, RunError
+from cosim.results import verdicts
+from cosim.results.folder import OutputFolder
+from cosim.results.result import Result
+from cosim.results.tables import write_table
+from cosim.scenario.document import Document
+from cosim.scenario.draws import number
+from cosim.scenario.loading import ScenarioLike, load
+from cosim.scenario.model import validate
+from cosim.studies import cluster
+from cosim.studies.pool import METRICS_ONLY, Pool, refuse_devices
+from rgpm.support.files import write_text
+
+VERSION = 2
+TABLE, PLOT, JOURNAL = "sweep.csv", "sweep.png", "sweep.jsonl"
+Point = dict[str, Any]
+
+
+def design(
+    grid: Mapping[str, Sequence[Any]],
+    ranges: Mapping[str, tuple[Any, Any]],
+    samples: int,
+    seeds: Sequence[int],
+    seed: int,
+) -> list[Point]:
+    """Return the overrides of each run: the grid, times `samples` uniform draws from `ranges`, times the seeds."""
+    samples = samples if ranges else 1
+    count = math.prod(map(len, grid.values())) * samples * max(len(seeds), 1)
+    if not 0 < count <= limits.SWEEP_RUNS:
+        raise InputError(f"the sweep has {count:,} runs; it can have 1 to {limits.SWEEP_RUNS:,}. Change the grid.")
+    generator = random.Random(seed)
+
+    def draw(key: str, low: Any, high: Any) -> Any:
+        if key == "seed":  # it keeps all of its digits
+            return round(generator.uniform(units.magnitude(low, None), units.magnitude(high, None)))
+        return number("uniform", low, high, generator)
+
+    draws = [{key: draw(key, *ends) for key, ends in ranges.items()} for _ in range(samples)]
+    return [
+        dict(zip(grid, values, strict=True)) | drawn | seeded
+        for values in itertools.product(*grid.values())
+        for drawn in draws
+        for seeded in [{"seed": each} for each in seeds] or [{}]
+    ]
+
+
+def _may_name_files(key: str, value: Any) -> bool:
+    return isinstance(value, dict) or key.rpartition(".")[2] in ("fmu", "csv", "map", "type", "path")
+
+
+def _row(index: int, point: Point, result: Result) -> dict[str, Any]:
+    summary = result.summary
+    shown = {key: json.dumps(value) if isinstance(value, list | dict) else value for key, value in point.items()}
+    status = "refused" if result.stop_reason == "bad_input" else summary["status"]
+    row = {"run": index + 1, **shown, "status": status, "reason": summary.get("stop", {}).get("message", "")}
+    for phase, values in summary["phases"].items() if result.succeeded else ():
+        row |= {f"{phase}.{metric}": values[metric] for metric in summary["metric_units"]}
+    if result.passed is not None:
+        row["passed"] = result.passed
+        row["reason"] = row["reason"] or ("" if result.passed else verdicts.headline(summary))
+        row |= {f"require.{name}": verdict["value"] for name, verdict in summary["requirements"].items()}
+    return row
+
+
+def _resumed(journal: Path, header: dict[str, Any]) -> dict[int, dict[str, Any]] | None:
+    """Return the rows of this same sweep's journal. A line that a fault cut short is dropped."""
+    lines = []
+    for line in journal.read_bytes().splitlines() if journal.is_file() else ():
+        try:
+            lines.append(json.loads(line))
+        except ValueError:
+            break
+    return {row["run"] - 1: row for row in lines[1:]} if lines[:1] == [header] else None
+
+
+class Sweep:
+    def __init__(self, document: Document, points: Sequence[Point]) -> None:
+        self._document, self._points = document, points
+        first = document.overridden(points[0])
+        validate(first)
+        texts = {
+            (key, json.dumps(value)) for point in points for key, value in point.items() if _may_name_files(key, value)
+        }
+        named = [document.overridden({key: json.loads(value)}) for key, value in texts]
+        for variant in (first, *named):
+            refuse_devices(variant, "sweep")
+        self._files = set().union(*map(cluster.needed_files, [first, *named]))
+        digest = hashlib.sha256(json.dumps([document.data, points]).encode())
+        for file in sorted(self._files):
+            digest.update(Path(file).read_bytes())
+        self.fingerprint = digest.hexdigest()
+
+    def run(
+        self,
+        out: Path,
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        timeout: float = METRICS_ONLY.timeout,
+        plots: bool = True,
+        progress: Callable[[float], None] = lambda share: None,
+    ) -> list[dict[str, Any]]:
+        """Return a row per run, and write the table and the plot to `out`."""
+        header = {"version": VERSION, "fingerprint": self.fingerprint}
+        with OutputFolder(out) as folder, ExitStack() as stack:
+            rows = _resumed(out / JOURNAL, header)
+            if rows is None:
+                folder.set_aside([TABLE, PLOT, JOURNAL])
+            rows = rows or {}
+            write_text(out / JOURNAL, "".join(json.dumps(line) + "\n" for line in (header, *rows.values())))
+            options = replace(METRICS_ONLY, timeout=timeout)
+            todo = [i for i in range(len(self._points)) if i not in rows]
+            jobs = ((i, self._document.overridden(self._points[i]), options) for i in todo)
+            finished: Iterator[tuple[int, Result]] = (
+                cluster.completed(scheduler, jobs, self._files)
+                if scheduler
+                else stack.enter_context(Pool(workers)).completed(jobs)
+            )
+            try:
+                with (out / JOURNAL).open("a", encoding="utf-8", buffering=1) as journal:
+                    for index, result in finished:
+                        rows[index] = _row(index, self._points[index], result)
+                        journal.write(json.dumps(rows[index]) + "\n")
+                        progress(len(rows) / len(self._points))
+            except (RunError, KeyboardInterrupt) as error:
+                done = f"{len(rows)} of {len(self._points)} runs are in {out / TABLE}"
+                raise RunError(f"{str(error) or 'Stopped by Ctrl-C.'} {done}; repeat the command to resume.") from None
+            finally:
+                table = [rows[i] for i in sorted(rows)]
+                if table:
+                    write_table(out / TABLE, table)
+            if all(row["status"] == "refused" for row in table):
+                raise InputError(table[0]["reason"])
+            if plots:
+                from cosim.results.figures import sweep_figure
+
+                sweep_figure(out / PLOT, table, list(self._points[0]))
+            return table
+
+
+def sweep(
+    scenario: ScenarioLike,
+    overrides: Overrides = None,
+    *,
+    grid: Mapping[str, Sequence[Any]] | None = None,
+    random: Mapping[str, tuple[Any, Any]] | None = None,
+    samples: int = 20,
+    seeds: int | None = None,
+    seed: int = 1,
+    variant: str | None = None,
+    out: File | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    timeout: float = 60.0,
+    plots: bool = True,
+    progress: Progress = None,
+) -> pd.DataFrame:
+    """Run a grid or a random sample of a scenario's keys. Calling it again resumes a sweep that was stopped.
+
+    Args:
+        scenario: A path, a shipped scenario's name, or a mapping.
+        overrides: Dotted keys and their values, for all runs.
+        grid: For each dotted key, the values to try.
+        random: For each dotted key, the two ends to draw between.
+        samples: How many draws `random` makes.
+        seeds: Repeat each run with the seeds 1 to this.
+        seed: The seed of the draws.
+        variant: One of the scenario's variants.
+        out: The folder for sweep.csv and its journal. By default one in results/.
+        workers: How many run at once. By default one for each core.
+        scheduler: The address of a Dask cluster to run on.
+        timeout: Seconds after which a silent slave counts as hung.
+        plots: Draw sweep.png, with a row for each metric.
+        progress: Is called with the share that is done.
+
+    Returns:
+        A row for each run, with its keys, its status and its metrics. `attrs["folder"]` names the folder.
+
+    Example:
+        >>> cosim.sweep("quickstart", grid={"inputs.y2_d": [8, 11, 14]})
+    """
+    if not (grid or random or seeds):
+        raise InputError("there is nothing to sweep. Give --grid, --random or --seeds.")
+    document = load(scenario, overrides, variant)
+    job = Sweep(document, design(grid or {}, random or {}, samples, range(1, (seeds or 0) + 1), seed))
+    folder = Path(out or f"results/{document.name}-sweep-{job.fingerprint[:8]}")
+    shown = progress or (lambda share: None)
+    frame = pd.DataFrame(
+        job.run(folder, workers=workers, scheduler=scheduler, timeout=timeout, plots=plots, progress=shown)
+    )
+    frame.attrs |= {"folder": folder, "statuses": Counter(frame["status"])}
+    return frame

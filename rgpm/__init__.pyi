@@ -1,0 +1,10 @@
+from .core.constraints import Slope as Slope
+from .core.model import RGP as RGP
+from .core.model import RGPm as RGPm
+from .core.violation import Violation as Violation
+from .core.violation import worst_violation as worst_violation
+from .errors import InputError as InputError
+from .extensions.joint import JointFilter as JointFilter
+from .selftuning.bank import Bank as Bank
+from .selftuning.regressor import RGPmRegressor as RGPmRegressor
+from .storage import load as load

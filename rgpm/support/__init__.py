@@ -1,0 +1,1 @@
+"""What is no learning: files, tables, and the loading of C."""

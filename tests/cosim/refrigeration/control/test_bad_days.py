@@ -1,0 +1,215 @@
+"""The field controller under faults, on whole machines."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+import cosim
+import rgpm
+from cosim.registry import slave_types
+from cosim.slaves.inspection import explained
+from tests import commands
+
+pytestmark = pytest.mark.slow
+
+HOUR = 3600
+
+
+def day(*hours, step=0.5, **changes):
+    phases = [{"name": f"part_{i}", "duration": round(HOUR * length)} for i, length in enumerate(hours)]
+    return cosim.run("working_day", {"step": step, "phases": phases, "record.every": 10} | changes)
+
+
+def alarms(result):
+    return {alarm["name"] for alarm in result.summary["alarms"]}
+
+
+def test_it_passes_its_bad_days_and_notices_each_fault_that_shows():
+    runs = cosim.verify("bad_days", {"step": 0.25})
+    assert runs.passed.all() and runs.run.nunique() == 16
+    raised = runs.groupby("variant").alarms.first()
+    quiet = {name for name in raised.index if name.startswith("ours") and not raised[name]}
+    # A false reading that is plausible cannot show, nor can a coil that is fouled while the compressor stands.
+    assert quiet == {"ours+healthy", "ours+drifting_thermometer", "ours+fouled_coil"}
+
+
+FAULTS = st.one_of(
+    st.fixed_dictionaries({"at": st.just(at), "kind": st.just(kind)} | ({"value": st.floats(*size)} if size else {}))
+    for at, kind, size in [
+        ("plant.EEV_opening", "stuck", (0, 100)),
+        ("plant.EEV_opening", "delay", (60, 60)),
+        ("plant.compressor_speed", "stuck", (0, 0)),
+        ("plant.clogging", "set", (0, 0.95)),
+        ("plant.fouling", "set", (0, 0.9)),
+        ("plant.T_suction", "stuck", (-130, 900)),
+        ("plant.T_suction", "offset", (-20, 20)),
+        ("plant.T_suction", "noise", (0, 5)),
+        ("plant.T_suction", "lag", (0, 300)),
+        ("plant.T_suction", "dropout", None),
+        ("plant.p_suction", "stuck", None),
+        ("plant.p_suction", "gain", (0, 3)),
+        ("plant.p_discharge", "gain", (0, 3)),
+    ]
+)
+WINDOWS = st.fixed_dictionaries({"from": st.integers(0, HOUR), "for": st.integers(1, HOUR)})
+
+
+def anywhere(low, high):
+    return st.floats(math.log(low), math.log(high)).map(math.exp)
+
+
+SPOILED = st.fixed_dictionaries(
+    {},
+    optional={
+        **dict.fromkeys(("controller.rate", "controller.delay", "controller.response_time"), anywhere(1e-3, 1e4)),
+        **dict.fromkeys(("controller.doubt", "controller.caution"), anywhere(1e-3, 1)),
+        **dict.fromkeys(("controller.filter", "controller.patience"), anywhere(1, 1e3)),
+        **dict.fromkeys(("learner.size", "learner.healthy_opening", "learner.wear"), st.floats(-20, 20)),
+        "controller.probes": st.floats(0, 30),
+        "learner.sized": st.just(1),
+        "learner.well_for": st.floats(0, 1e6),
+    },
+)
+
+
+@pytest.fixture(scope="module")
+def learned_map():
+    return day(0.5).maps["learner"]
+
+
+@settings(max_examples=30, phases=[Phase.generate])
+@given(st.lists(st.tuples(FAULTS, WINDOWS), max_size=3), SPOILED, st.sampled_from([0, 0, 3, 30]), st.booleans())
+def test_control_returns_within_an_hour_from_any_fault_and_any_stored_state(learned_map, faults, stored, noise, seek):
+    learned_map = learned_map.to_dict()
+    weights = np.array(learned_map["state"]["weights"])
+    weights = weights + noise * np.random.default_rng(noise).normal(size=weights.shape)
+    rgpm.RGPm.from_dict(learned_map | {"state": learned_map["state"] | {"weights": weights}}).save("spoiled.json")
+    changes = {f"slaves.{name.replace('.', '.parameters.')}": value for name, value in stored.items()}
+    changes |= {f"faults.f{i}": fault | window for i, (fault, window) in enumerate(faults)}
+    changes |= {"slaves.learner.parameters.map": "spoiled.json", "inputs.seek": seek}
+    result = day(2 * bool(faults) + 1, 0.8, **changes)
+    later = result.frame[result.frame.time > result.frame.time.iloc[-1] - 0.8 * HOUR]
+    assert result.metrics.settled_error.iloc[-1] < 2.5 and (later["protection.state"] == 0).mean() > 0.7
+
+
+def test_a_stuck_valve_raises_an_alarm_meanwhile_and_leaves_nothing_behind():
+    fault = {"at": "plant.EEV_opening", "kind": "stuck", "value": 55, "from": "4 h", "for": "40 min"}
+    stuck, healthy = day(4, 1.7, 2, **{"faults.valve": fault}), day(4, 1.7, 2)
+    assert {"no_answer", "taken_back"} <= alarms(stuck) and not alarms(healthy)
+    assert all(alarm["start"] > 4 * HOUR and alarm["end"] < 5 * HOUR for alarm in stuck.summary["alarms"])
+    assert stuck.metrics.settled_error.iloc[2] < 1.3 * healthy.metrics.settled_error.iloc[2]
+
+
+def test_a_tripped_compressor_teaches_nothing_once_it_runs_again():
+    machine = cosim.init("Machine", "machine.yaml", draw=7003)
+    changes = {"step": 0.5, "record.every": 600, "phases": [{"duration": 23800}, {"duration": 2 * HOUR}]}
+    trip = {"faults.trip": {"at": "plant.on", "kind": "stuck", "value": 0, "from": 17238, "for": 2946}}
+    tripped, healthy = (cosim.run(machine, changes | more).metrics.settled_error.iloc[1] for more in (trip, {}))
+    assert tripped < 1.3 * healthy
+
+
+def test_one_absurd_reading_leaves_no_trace():
+    fault = {"at": "plant.T_suction", "kind": "offset", "value": "850 K", "from": 7400, "for": 0.5}
+    absurd, healthy = day(2, 0.3, **{"faults.probe": fault}), day(2, 0.3)
+    assert (
+        not alarms(absurd) and np.abs(absurd.frame["superheat.dT_SH"] - healthy.frame["superheat.dT_SH"]).median() < 0.1
+    )
+    assert absurd.metrics.error.iloc[1] == pytest.approx(healthy.metrics.error.iloc[1], abs=0.01)
+
+
+def test_hours_of_a_gauge_pressure_leave_nothing_behind():
+    mended = day(
+        4, 2, 3, **{"faults.gauge": {"at": "plant.p_suction", "kind": "offset", "value": -1.013, "for": "4 h"}}
+    )
+    assert alarms(mended) and mended.metrics.settled_error.iloc[2] < 0.15
+
+
+def test_a_wrong_fluid_is_named_as_a_wrong_set_up_within_the_hour():
+    wrong = {f"slaves.{name}.parameters.fluid": "R32" for name in ("superheat", "setpoint", "learner")}
+    Path("wrong.yaml").write_text("extends: working_day\nduration: 1 h\nstep: 0.5 s\n")
+    said = commands.cosim("run", "wrong.yaml", "--out", "out", *(f"--set={key}={x}" for key, x in wrong.items())).stdout
+    assert "Alarm set_up" in said and "Check the set-up" in Path("out/report.html").read_text("utf-8")
+
+
+def test_with_a_lost_thermometer_the_safe_opening_does_not_run_away():
+    blind = day(2, 2, **{"faults.probe": {"at": "plant.T_suction", "kind": "dropout", "from": "2 h"}})
+    assert "sensor" in alarms(blind) and blind.metrics.settled_error.iloc[1] < 3
+
+
+def test_quiet_sensors_that_read_in_coarse_steps_are_not_taken_for_frozen():
+    coarse = day(6, **{"slaves.plant.parameters": {"noise": 0, "T_step": 0.5, "p_step": 5000}})
+    assert coarse.summary["counts"]["protection"]["sensor_faults"] == 0 and not alarms(coarse)
+
+
+def test_a_slow_clogging_is_reported_before_the_superheat_suffers_and_also_from_the_log():
+    fault = {"at": "plant.clogging", "kind": "drift", "value": 0.3, "from": "12 h"}
+    signals = ["plant.EEV_opening", "plant.p_suction", "plant.T_suction", "plant.p_discharge", "u_C", "fan", "defrost"]
+    changes = {"step": 1, "faults.dirt": fault, "record": {"every": 4, "signals": signals}}
+    changes["phases"] = [{"duration": "24 h"}] * 4
+    result = cosim.run("working_day", changes, out="log", plots=False)
+    (alarm,) = result.summary["alarms"]
+    assert alarm["name"] == "drift" and alarm["active"] and 30 * HOUR < alarm["start"] < 80 * HOUR
+    assert result.metrics.settled_error.max() < 0.2
+    (replayed,) = cosim.replay("log/results.csv").summary["alarms"]
+    assert replayed["name"] == "drift" and replayed["start"] == pytest.approx(alarm["start"], abs=10 * HOUR)
+
+
+class Brimming:
+    """An evaporator that holds much liquid. Its superheat is that of the air, until the liquid nears the outlet."""
+
+    inputs, outputs = {"u_E": "1", "u_C": "Hz"}, {"T_out": "degC", "T_evap": "degC", "true": "K"}
+    feedthrough, level, dew, probe = False, 0.9, -12.0, -2.0
+
+    def __init__(self, hold_up, lag):
+        self.hold_up, self.lag = hold_up, lag
+
+    def step(self, time, inputs):
+        self.true = -self.dew * -math.expm1(-25 * max(1 - self.level, 0))
+        return {
+            "T_out": self.probe + 0.02 * math.sin(3 * time),
+            "T_evap": self.dew + 1e-3 * math.sin(time),
+            "true": self.true,
+        }
+
+    def advance(self, time, inputs):
+        boils, enters = min(self.level, 1) / 0.9 * -self.dew / 12, inputs["u_E"] / 0.4
+        self.level = min(self.level + (enters - boils) / self.hold_up, 1.1)
+        self.dew += 0.4 * (0.7 * boils + 0.3 * enters - inputs["u_C"] / 50 * math.exp(0.04 * (self.dew + 12)))
+        self.probe += (self.dew + self.true - self.probe) / self.lag
+
+
+@pytest.mark.parametrize(("hold_up", "lag"), [(150, 10), (260, 45)])
+def test_a_flat_stretch_of_the_plant_raises_no_gain_beyond_the_bound_and_never_floods(hold_up, lag):
+    plant = {"type": f"{__name__}:Brimming", "parameters": {"hold_up": hold_up, "lag": lag}}
+    connect = {"plant.u_E": "protection.u_E", "plant.u_C": "u_C", "speed.wanted": "u_C"}
+    connect |= {"superheat.T_out": "plant.T_out", "superheat.T_sat": "plant.T_evap"}
+    speeds = {"steps": [50, 38, 60, 35, 56, 63], "hold": 500, "transition": 25, "repeat": True, "unit": "Hz"}
+    scenario = {"extends": "rigs/field.yaml", "step": 1, "duration": "6 h", "slaves": {"plant": plant}}
+    frame = cosim.run(scenario | {"connect": connect, "inputs": {"u_C": speeds, "y2_d": "10 K"}}).frame
+    assert frame["plant.true"].min() > 0.5 and frame["controller.k_p"].max() <= 0.09
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"slaves.protection.parameters.most_pressure": 6}, "at least 1000 Pa, got 6. Write the number with its unit"),
+        ({"slaves.protection.parameters.least_pressure": 1.2}, "with its unit"),
+        ({"slaves.protection.parameters.safe_share": 85}, "at most 2, got 85. A percentage needs its % sign"),
+        ({"slaves.protection.parameters": {"least_opening": 0.8, "most_opening": 0.2}}, "least_opening.*most_opening"),
+        ({"inputs.y2_d": "-3 K"}, "inputs.y2_d: goes down to -3"),
+        ({"phases.test.inputs.y2_d": {"steps": [7, -1]}}, "phases.2.inputs.y2_d: goes down to -1"),
+    ],
+)
+def test_a_slip_in_a_parameter_is_refused(changes, said):
+    with pytest.raises(cosim.InputError, match=said):
+        cosim.check("working_day", changes)
+
+
+@pytest.mark.parametrize("kind", slave_types())
+def test_every_parameter_explains_itself(kind):
+    text, rows = explained(kind)
+    assert text and all(row["description"] for row in rows if row["causality"] in ("parameter", "option"))
