@@ -171,6 +171,12 @@ def becomes_a_temperature(value: Any, target: Unit | None) -> bool:
     return bool(given and given.offset and convert(number, given, target) > _COLDEST_LEVEL)
 
 
+def looks_like_a_difference(value: Any) -> bool:
+    """Tell a value such as `15 K`, which no plant has as a temperature."""
+    number, given = split(value) if isinstance(value, str) else (0.0, None)
+    return is_plain_kelvin(given) and 0 < abs(number) < LARGEST_DIFFERENCE
+
+
 def refuse_wrong_scale(value: Any, target: Unit | None, usual: float) -> None:
     """Refuse a value for something in kelvin, if only on the other scale it is anywhere near the `usual` one."""
     is_level = is_plain_kelvin(target) and _COLDEST_LEVEL < usual < _WARMEST_LEVEL

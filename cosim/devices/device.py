@@ -169,6 +169,8 @@ class Device(Slave):
         self._claimed: list[str] = []
         self._on_device: dict[str, float] = {}
         self._beats, self._has_control = 0, False
+        self._has_answered = True
+        """Whether the last request that failed got an answer. Such a device can still be written to."""
         self._time = self._read_at = self._waited = self._usual_wait = 0.0
 
     @staticmethod
@@ -237,7 +239,7 @@ class Device(Slave):
             try:
                 action()
             except Lost as error:
-                trouble = error
+                trouble, self._has_answered = error, isinstance(error, Unwilling)
                 self._counts["failed_requests"] += 1
                 if isinstance(error, Pending):
                     break
@@ -289,7 +291,7 @@ class Device(Slave):
         if self.missed:
             return
         started, self._beats = clock.monotonic(), (self._beats + 1) % _HEARTBEAT_PERIOD
-        if "read" in self._lost_since:
+        if "read" in self._lost_since and not self._has_answered:
             self._on_device = {}
         elif not self._line.written or self._attempt("write", write):
             self._usual_wait += 0.3 * (min(self._waited + clock.monotonic() - started, 2 * _STALE) - self._usual_wait)

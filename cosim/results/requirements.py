@@ -98,7 +98,9 @@ class Judge:
             if metric.kind == "settling" and not elapsed and entry[CARRY] == 1:
                 entry[_UNSETTLED] = 1
             if not requirement.covers(phase):
-                entry[CARRY] = math.nan  # what is not covered ends a spell
+                # That ends a spell. Travel goes on from here, so that a jump counts for the phase which it begins.
+                metric.take(tally := entry[:_BADNESS].copy(), rows, elapsed)
+                entry[CARRY] = tally[CARRY] if metric.kind == "travel" else math.nan
                 continue
             sight += metric.sight(rows)
             if (name := requirement.name) in self._fingerprints:

@@ -1,5 +1,6 @@
 """Tells whether a run has tried a fault as the scenario states it."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -9,6 +10,8 @@ class Reader:
 
     every: int
     hidden: tuple[tuple[int, float], ...] = ()
+    lag: int = 0
+    """The cycles until its outputs can show that value."""
 
     def reads(self, first: int, stop: float) -> bool:
         """Tell whether it takes the value in any cycle from `first` up to `stop`."""
@@ -25,8 +28,12 @@ class Trial:
     first: int
     stop: float
     readers: tuple[Reader, ...] = ()
+    notable: int = 0
+    """The cycle from which the false value differs enough to count."""
     due: int = 0
     """The cycle that the run has to reach."""
+    judged_until: float = math.inf
+    """The cycle from which no requirement looks."""
 
     def objection(self, last: int) -> str:
         """Return why a run that ended in the cycle `last` has not tried it, or nothing if it has."""
@@ -41,4 +48,11 @@ class Trial:
             is_hidden = any(a < self.stop and b > self.first for reader in self.readers for a, b in reader.hidden)
             cause = "a later fault hides it" if is_hidden else "it falls between the steps of the slave that reads it"
             return f"{fault} never acted, since {cause}"
-        return f"{fault} was cut short by the run's end" if last < self.due else ""
+        if last < self.due:
+            return f"{fault} was cut short by the run's end"
+        if not any(reader.reads(self.notable, self.stop) for reader in self.readers):
+            return f"{fault} was read only before it had grown to half of its value"
+        end = min(last, self.judged_until)
+        if not any(reader.reads(self.first, min(self.stop, end - reader.lag)) for reader in self.readers):
+            return f"{fault} came too late for any requirement to see it"
+        return ""

@@ -24,6 +24,7 @@ class Origin:
 
     label: str
     folder: Path
+    file: Path | None = None
 
 
 def _override(text: str) -> Origin:
@@ -62,6 +63,8 @@ class Document:
     dropped: frozenset[Key] = frozenset()
     """The inherited settings that a slave has lost with its type."""
     draw: int | None = None
+    undone: frozenset[Key] = frozenset()
+    """The values that a variant has set back to those of a file which the scenario extends too."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A class that it holds in memory goes along to another process."""
@@ -128,8 +131,18 @@ class Document:
                 yield from (key[:4] for key, _ in leaves(settings, ("slaves", name)))
 
     def notes(self) -> list[str]:
-        """Return a warning for each slave that has lost settings with its type, unless a shipped file meant that."""
-        found = []
+        """Return a warning for each setting that has been lost or overruled in a way that is easy to miss."""
+        found, phases = [], self.data.get("phases")
+        for key in sorted((key for key in self.undone if self.origin(key).file), key=dotted):
+            cause = "the variant's `extends` brings this value back, in place of the scenario's own"
+            found.append(str(self.error(key, f"{cause}. State the one that you mean in the variant.")))
+        for key in sorted({key[:2] for key in self.stated if key[:-1] and key[0] == "inputs"}, key=dotted):
+            if (
+                isinstance(phases, list)
+                and phases
+                and all(key[1] in _mapping(_mapping(p).get("inputs")) for p in phases)
+            ):
+                found.append(str(self.error(key, "has no effect, since every phase sets this input. Set it there.")))
         for name, slave in _mapping(self.data.get("slaves")).items():
             key = ("slaves", name, "type" if "type" in _mapping(slave) else "fmu")
             lost = sorted(dotted(setting[2:]) for setting in self.dropped if setting[1] == name)
@@ -156,7 +169,18 @@ class Document:
             if not any(text.startswith(f"{dotted(key)}.") for text in own_draws)
             and not (key in origins and self.origins.get(key) == origins[key] != origins.get(()))
         }
-        return replace(self.merged(Document(self.name, changes, origins)), stated=self.stated | stated)
+        # A file that the scenario extends too has given it other values as well.
+        bases = {origin.file for key, origin in self.origins.items() if key and key[0] != "variants"}
+        bases -= {None, self.origin(("variants", name)).file}
+        own = dict(leaves(self.data))
+        undone = {
+            key
+            for key, value in leaves(changes)
+            if key in origins and origins[key].file in bases and own.get(key, value) != value
+            if not self.is_shipped(key)
+        }
+        result = self.merged(Document(self.name, changes, origins))
+        return replace(result, stated=self.stated | stated, undone=self.undone | undone)
 
     def stating(self, overrides: Mapping[str, Any]) -> "Document":
         """Return a copy with the user's overrides, which no draw may change."""

@@ -37,7 +37,7 @@ def _read(path: Path, chain: tuple[Path, ...], visited: list[Path], edition: int
     data, lines = reader.parse(decode(content, path), label)
     if not isinstance(data, dict):
         raise InputError(f"{label}, line 1: a scenario is a mapping with the keys step, slaves and duration.")
-    origins = {key: Origin(f"{label}, line {line}", resolved.parent) for key, line in lines.items()}
+    origins = {key: Origin(f"{label}, line {line}", resolved.parent, resolved) for key, line in lines.items()}
     return _extended(Document(path.stem, data, origins, edition), (*chain, resolved), visited)
 
 

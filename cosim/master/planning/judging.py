@@ -48,9 +48,12 @@ def metric(plan: "Plan", key: Key, spec: MetricSpec) -> Metric:
         reference = plan.line(spec.reference, unit) if spec.reference else None
         if reference and own and own.offset:
             plan.check_degrees((*key, "signal"), reference.name, unit)
+        if other and other.offset:
+            plan.check_degrees((*key, "reference"), spec.signal, other)
+    if not reference and spec.kind != "travel":
+        plan.check_degrees((*key, "unit"), spec.signal, unit)
     if spec.kind != "ratio" and (reference or spec.kind in _OF_SPREAD):
         unit, result = unit and unit.difference(), result and result.difference()
-    plan.check_degrees((*key, "unit"), spec.signal, unit)
     if spec.kind in (*TIMES, "ratio", "count"):
         label, result = ("s", units.unit("s")) if spec.kind in TIMES else ("", units.unit("1"))
     with document.at(*key, "limit"):

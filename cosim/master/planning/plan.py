@@ -245,6 +245,12 @@ class Plan:
     def check_degrees(self, key: Key, name: str, wanted: units.Unit | None, value: Any = None) -> None:
         """Have the run check that a signal is a temperature, if the unit `wanted` or a `value` for it needs that."""
         in_degrees = wanted and wanted.offset and not wanted.relative
+        if in_degrees and units.looks_like_a_difference(value):
+            raise self.document.error(
+                key,
+                f"{value} would be {units.magnitude(value, wanted):g} {wanted}, since nothing says that {name} is a "
+                f"difference. Write the value in {wanted}.",
+            )
         if units.is_plain_kelvin(self.wiring.find(name).port.unit) and (
             in_degrees or units.becomes_a_temperature(value, wanted)
         ):

@@ -30,7 +30,7 @@ def _readers(plan: "Plan", owner: str, hidden: Spans, path: tuple[str, ...] = ()
     is_block = isinstance(slave, KernelSlave) and slave.algebraic and wiring.every[owner] == 1
     is_fault = owner.startswith(PREFIX)
     if not (is_fault or (is_block and targets and judged and owner not in judged)):
-        yield owner, Reader(wiring.every[owner], hidden)
+        yield owner, Reader(wiring.every[owner], hidden, 0 if slave.algebraic else wiring.every[owner])
         return
     window = plan.faults.get(owner.removeprefix(PREFIX)) if is_fault and path else None
     if window and window.spec.kind in _HIDING:
@@ -54,8 +54,11 @@ def trial(plan: "Plan", name: str) -> Trial:
     feeding = upstream(plan, [column for r in plan.requirements for column in r.metric.columns()])
     acting = [(owner, reader) for owner, reader in found if owner not in plan.bypassed or owner in _judged(plan)]
     readers = [reader for owner, reader in acting if owner in feeding] or [reader for _, reader in acting]
+    judged_until = max((requirement.due for requirement in plan.requirements), default=math.inf)
     if spec.kind == "drift":  # it is still nil in its first cycle
         due = plan.steps if window.stop == math.inf else int(window.stop)
-        return Trial(name, window.first + 1, window.stop, tuple(readers), due)
+        return Trial(
+            name, window.first + 1, window.stop, tuple(readers), (window.first + due + 1) // 2, due, judged_until
+        )
     due = int(window.stop) if plan.requirements and window.stop < math.inf else 0
-    return Trial(name, window.first, window.stop, tuple(readers), due)
+    return Trial(name, window.first, window.stop, tuple(readers), window.first, due, judged_until)

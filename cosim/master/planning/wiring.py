@@ -127,14 +127,19 @@ class Wiring:
             return None if owner in self._building else self._slave(owner).signal(port).unit
 
     def _infer_input_units(self, targets: dict[str, End]) -> None:
-        """Give an input without a unit that of the ports it feeds."""
-        for name in [name for name, unit in self._input_units.items() if unit is None]:
-            fed = [targets[target].port.unit for target, source in self._scenario.connect.items() if source == name]
-            known = {(unit.exponents, unit.factor, unit.offset): unit for unit in fed if unit}
-            if len(known) > 1:
+        """Give an input without a unit that of the ports it feeds. One that feeds a difference is a difference."""
+        for name, own in self._input_units.items():
+            ports = [
+                targets[target].port for target, source in self._scenario.connect.items() if source.strip() == name
+            ]
+            fed = [port.unit for port in ports if port.unit]
+            known = {(unit.exponents, unit.factor, unit.offset): unit for unit in fed}
+            if own is None and len(known) > 1:
                 listed = " and ".join(map(str, known.values()))
                 raise self._document.error(("inputs", name), f"has no unit, but feeds ports in {listed}. Give it one.")
-            self._input_units[name] = next(iter(known.values()), None)
+            own = own or next(iter(known.values()), None)
+            is_difference = any(unit.relative for unit in fed) and all(unit.relative or not unit.offset for unit in fed)
+            self._input_units[name] = own.difference() if own and is_difference else own
 
     def _use(self, end: End) -> End:
         return self.used.setdefault(end.name, end)

@@ -101,12 +101,13 @@ def small_steps(held: HeldRun, amplitude: float, delay: int) -> Finding:
                 return Finding(False, (grown, grown), f"{said} within {len(grown) * held.step:.3g} s")
             return Finding(None, (grown, grown))
         before, last = np.ptp(one[count // 2 :].reshape(2, -1), axis=1)
-        rests = last <= max(AT_REST * peak, 4 * np.ptp((one - other)[-count // 4 :]))
+        # An echo that has come back once comes back again within the second half.
+        rests = np.ptp(one[count // 2 :]) <= max(AT_REST * peak, 4 * np.ptp((one - other)[count // 2 :]))
         if count >= _LONGEST and not rests and not last < min(1e-3 * peak, before / 2):
             said = f"its answer to a step has not come to rest after {count * held.step:.3g} s"
             remedy = "It is at the edge of stability, or so slow that it needs a longer `step`"
             return Finding(None, answers, f"{said}. {remedy}", is_smooth=True)
-        if count >= _LONGEST or (rests and count >= max(_WATCHED, 16 * delay)):
+        if count >= _LONGEST or (rests and count >= max(_WATCHED, 16 * delay, held.plan.length)):
             return Finding(True, answers, is_smooth=True)
         count *= 2
 

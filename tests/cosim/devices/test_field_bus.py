@@ -128,8 +128,17 @@ def test_a_request_that_was_accepted_is_not_sent_again():
     with device({"write": write}) as server:
         server.objection = lambda function, address, count: 5 if function == 16 or server.asked.count(3) == 3 else None
         frame = cosim.run("device.yaml", {"step": 0.1, "duration": 0.4}).frame
-    assert server.asked.count(16) == 2 + 1  # the start value, again after the lost cycle, and the safe one
+    assert server.asked.count(16) == 2  # the start value and the safe one
     assert frame["plant.p_evap"].isna().sum() == 1
+
+
+@pytest.mark.parametrize("code", [4, 5])
+def test_a_device_that_refuses_a_read_still_gets_its_commands(code):
+    with device({"write": {"u": {"holding": 20, "type": "uint16", "safe": 1, "start": 2}}}) as server:
+        server.objection = lambda function, address, count: code if function != 16 and 16 in server.asked else None
+        result = cosim.run("device.yaml", {"step": 0.1, "duration": 0.5})
+    assert result.frame["plant.p_evap"][1:].isna().all()
+    assert server.asked.count(16) == 5 - result.summary["realtime"]["missed_deadlines"] + 1
 
 
 def test_a_serial_line_has_the_bits_that_it_is_given(monkeypatch):

@@ -52,3 +52,18 @@ def test_nothing_is_said_of_what_is_stated_or_removed():
 
 def test_a_parameter_that_is_given_with_the_type_holds_in_either_order():
     assert cosim.run("base.yaml", {"slaves.g.parameters.high": 3, "slaves.g.type": "limit"}).frame["g.y"].eq(3).all()
+
+
+def test_a_variant_that_brings_a_shared_file_back_says_what_it_undoes():
+    Path("rig.yaml").write_text("extends: base.yaml\ninputs: {x: 6}\n")
+    own = "extends: base.yaml\nslaves: {g: {parameters: {k: 7}}}\nvariants: {rig: {extends: rig.yaml}}\n"
+    Path("own.yaml").write_text(own)
+    (note,) = load("own.yaml", variant="rig").notes()
+    assert "base.yaml, line 5: slaves.g.parameters.k: the variant's `extends` brings this value back" in note
+    assert load("own.yaml").notes() == load("own.yaml", {"slaves.g.parameters.k": 3}, "rig").notes() == []
+
+
+def test_an_override_of_an_input_that_every_phase_sets_is_noted():
+    phases = [{"duration": 1, "inputs": {"x": 1}}, {"duration": 1, "inputs": {"x": 2}}]
+    assert "every phase sets this input" in load("base.yaml", {"phases": phases, "inputs.x": 3}).notes()[0]
+    assert load("base.yaml", {"phases": [phases[0], {"duration": 1}], "inputs.x": 3}).notes() == []

@@ -40,6 +40,7 @@ IN_DEGREES = [
     {"require": {"low": {"kind": "max", "signal": "g.y", "unit": "degC", "at_most": 12}}},
     {"require": {"low": {"kind": "time_above", "signal": "g.y", "limit": "50 degF", "at_most": 0}}},
     {"metrics": {"top": {"kind": "max", "signal": "g.y", "unit": "degC"}}},
+    {"metrics": {"spread": {"kind": "rmse", "signal": "g.y", "unit": "degC"}}},
     {"record": {"units": {"g.y": "degC"}}},
     {"faults": {"f": {"at": "x", "kind": "stuck", "value": "5 degC", "from": 3}}},
 ]
@@ -51,6 +52,30 @@ def test_degrees_for_a_signal_that_does_not_say_what_it_is(asked):
         cosim.run(passing_on(75, **asked))
     assert cosim.run(passing_on(280, **asked)).passed is not False
     assert (cosim.run(passing_on(75, "delta_K", **asked)).passed is False) == ("require" in asked)
+
+
+def test_a_reference_in_degrees_for_a_signal_that_looks_like_a_difference():
+    near = {"near": {"kind": "max", "signal": "g.y", "reference": "r", "at_most": "1 K"}}
+    with pytest.raises(cosim.RunError, match="looks like a difference"):
+        cosim.run(passing_on(10, require=near), {"inputs.r": "3 degC"})
+
+
+def test_a_limit_of_a_few_kelvin_for_a_signal_in_degrees_is_refused():
+    cold = {"cold": {"kind": "time_below", "signal": "g.y", "limit": "15 K", "at_most": 0}}
+    with pytest.raises(cosim.InputError, match=r"15 K would be -258.15 degC"):
+        cosim.run(passing_on(10, "degC", require=cold))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("levels", [["7 K", "10 degC"], ["7 degC", "10 K"], ["7 K", "18 degF"]])
+def test_an_input_that_feeds_a_difference_is_one_in_all_of_its_values(levels):
+    phases = [{"duration": 1}, {"duration": 1, "inputs": {"y2_d": levels[1]}}]
+    scenario = {"extends": "working_day", "inputs": {"y2_d": levels[0]}, "phases": phases, "record": {"every": 1}}
+    assert cosim.run(scenario).frame["y2_d"].tolist() == pytest.approx([7, 10, 10])
+    with cosim.Simulation(scenario) as simulation:
+        simulation.set("y2_d", levels[1])
+        simulation.step()
+        assert simulation["setpoint.dT_d"] == pytest.approx(10)
 
 
 @pytest.mark.slow

@@ -219,3 +219,15 @@ def test_drawn_loops_against_the_closed_form():
     counts = Counter(drawn_loops.verdict(drawn_loops.draw(seed)) for seed in range(30))
     assert set(counts) <= {"stable", "unstable", "refused"}, counts
     assert counts["refused"] <= 1 and min(counts["stable"], counts["unstable"]) >= 8, counts
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("dead_time", "duration"), [(6000, 10), (20000, 50000)])
+def test_a_late_echo_that_makes_the_loop_unstable_is_seen(dead_time, duration):
+    """Each round trip multiplies a disturbance by 0.1 · 16.5 / 1.1 = 1.5."""
+    slaves = {"lag": {"type": "delay", "parameters": {"time": 1}}, "both": {"type": "sum"}}
+    slaves |= {"late": {"type": "delay", "parameters": {"time": dead_time}}}
+    slaves |= {name: {"type": "gain", "parameters": {"k": k}} for name, k in (("p", -0.1), ("echo", 16.5))}
+    connect = {"p.u": "lag.y", "late.u": "p.y", "echo.u": "late.y", "both.u1": "p.y", "both.u2": "echo.y"}
+    scenario = {"step": 1, "duration": duration, "slaves": slaves, "connect": connect | {"lag.u": "both.y"}}
+    assert cosim.response(scenario, input="p.u").stable is False

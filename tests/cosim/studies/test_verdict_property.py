@@ -3,7 +3,7 @@
 import math
 import random
 from collections import Counter
-from itertools import groupby, pairwise
+from itertools import accumulate, groupby, pairwise
 from statistics import fmean
 
 import pytest
@@ -57,23 +57,33 @@ def was_tried(run, rows):
         if all(row[f"{block}.y"] == gain * row[SOURCES[block]] for row in sampled):
             return False
         to_the_end = sum(phase["duration"] for phase in run["phases"]) if fault["kind"] == "drift" else 0
-        if len(rows) < (fault["from"] + fault["for"] if fault["for"] else to_the_end):
+        if len(rows) < (stop := fault["from"] + fault["for"] if fault["for"] else to_the_end):
+            return False
+        false = [row["time"] for row in sampled if row[f"{block}.y"] != gain * row[SOURCES[block]]]
+        if to_the_end and false[-1] < (fault["from"] + stop) / 2:
+            return False
+        stops = dict(
+            zip((p["name"] for p in run["phases"]), accumulate(p["duration"] for p in run["phases"]), strict=True)
+        )
+        if false[0] >= max(stops[name] for wanted in run["require"].values() for name in wanted.get("phases", stops)):
             return False
     return True
 
 
 def outcome(run, rows, wanted):
-    values, first = [], 0  # None stands for a row that is not covered
+    values, path, first = [], [], 0  # None stands for a row that is not covered
     for phase in run["phases"]:
         part, first = rows[first : first + phase["duration"]], first + phase["duration"]
-        if phase["name"] not in wanted.get("phases", [phase["name"]]):
+        is_covered = phase["name"] in wanted.get("phases", [phase["name"]])
+        gates = [row["w.y"] if "when" in wanted else 1 for row in part]
+        errors = [row["g.y"] - (row["h.y"] if "reference" in wanted else 0) for row in part]
+        own = [None if gate < 0.5 else error + 0 * gate for gate, error in zip(gates, errors, strict=True)]
+        path += [(value, is_covered) for value in own if value is not None and not math.isnan(value)]
+        if not is_covered:
             values.append(None)
             continue
         if len(part) < phase["duration"]:
             return "ended"
-        gates = [row["w.y"] if "when" in wanted else 1 for row in part]
-        errors = [row["g.y"] - (row["h.y"] if "reference" in wanted else 0) for row in part]
-        own = [None if gate < 0.5 else error + 0 * gate for gate, error in zip(gates, errors, strict=True)]
         covered = [value for value in own if value is not None]
         if covered and fmean(map(math.isnan, covered)) > wanted.get("unseen", 0.05):
             return "unseen"
@@ -85,7 +95,7 @@ def outcome(run, rows, wanted):
         "max": max(seen),
         "rmse": math.sqrt(fmean(value**2 for value in seen)),
         "mean": fmean(seen),
-        "travel": sum(abs(b - a) for a, b in pairwise(seen)),
+        "travel": sum(abs(b - a) for (a, _), (b, is_covered) in pairwise(path) if is_covered),
         "longest_above": max((len(list(spell)) for is_above, spell in spells if is_above), default=0),
     }
     return "too high" if measured[wanted["kind"]] > wanted["at_most"] else "pass" if was_tried(run, rows) else "untried"

@@ -73,7 +73,7 @@ def test_six_percent_of_one_phase_are_too_much_to_miss(kind, lost):
 
 def test_what_is_missing_while_the_gate_is_shut_or_in_another_phase_does_not_count():
     given = scenario(faults={"f": fault(900, kind="dropout")})
-    assert verdict(given, {"require.r.phases": ["a"]})["passed"]
+    assert verdict(given, {"require.r.phases": ["a"], "require.other": LOW | {"signal": "h.y"}})["passed"]
     assert verdict(given, {"require.r.when": "x", "phases.b.inputs.x": 0})["passed"]
 
 
@@ -140,7 +140,7 @@ SLOW = {"slaves.g.step": 10}
         ([fault(11, 9, "h.u")], SLOW | {"connect.g.u": "h.y"}, "between the steps"),
         ([fault(10, 10, kind="drift")], SLOW, "between the steps"),
         ([fault(950)], trip(at=950) | {"require.r.phases": ["a"]}, "the run ended before it"),
-        ([fault(950)], trip(at=951) | {"require.r.phases": ["a"]}, None),
+        ([fault(950)], trip(at=951) | {"require.r.phases": ["a"]}, "too late"),
         ([fault(0, kind="drift")], trip(at=950) | {"require.r.phases": ["a"]}, "cut short"),
         ([fault(900, 101, kind="drift")], {}, "cut short"),
         ([fault(900, 100, kind="drift")], {}, None),
@@ -291,3 +291,33 @@ def test_tune_knows_the_phases_by_the_names_that_the_results_use(phases, phase):
     given["metrics"] = {"miss": {"kind": "rmse", "signal": "g.y", "reference": "x"}}
     tuned = load(cosim.tune(given, workers=1).path, variant="v")
     assert tuned.data["slaves"]["g"]["parameters"]["k"] == pytest.approx(1, abs=0.1)
+
+
+def test_travel_in_a_phase_includes_the_jump_that_begins_it():
+    calm = {"calm": {"metric": "moves", "phases": ["b"], "at_most": 1}}
+    jumping = scenario(metrics={"moves": {"kind": "travel", "signal": "g.y"}}, require=calm)
+    result = cosim.run(jumping, {"phases.b.inputs.x": 11})
+    assert result.requirements.value.tolist() == [result.metrics.moves["b"]] == [10] and result.passed is False
+
+
+@pytest.mark.parametrize(
+    ("fault", "changes", "reason"),
+    [
+        ({"kind": "drift", "from": 9, "for": 10}, {"slaves.g.step": 10}, "before it had grown to half"),
+        ({"kind": "offset", "from": 950}, {"require.low.phases": ["a"]}, "too late"),
+        ({"kind": "offset", "from": 999}, {"slaves.g": {"type": "sensor", "parameters": {"lag": 1}}}, "too late"),
+    ],
+)
+def test_a_fault_that_no_requirement_could_see_has_not_been_tried(fault, changes, reason):
+    faulty = scenario(faults={"f": {"at": "g.u", "value": 5} | fault}, require={"low": LOW})
+    assert reason in cosim.run(faulty, changes).summary["untried_faults"]["f"]
+    assert cosim.run(faulty).passed
+
+
+@pytest.mark.slow
+def test_compare_does_not_set_part_of_a_run_beside_the_whole_of_another():
+    short = {"slaves": {"trip": trip(at=5)["slaves.trip"]}}
+    table = cosim.compare(
+        scenario(metrics={"top": {"kind": "max", "signal": "g.y"}}, variants={"whole": {}, "short": short}), workers=1
+    )
+    assert table[table.failure.notna()].variant.tolist() == ["short"]
