@@ -13,7 +13,7 @@ from cosim.errors import InputError, SettingError
 from cosim.scenario.kinds import declared_unit
 from cosim.scenario.model import SignalSpec
 from cosim.units import Unit
-from rgpm.support.tables import Table
+from rgpm.support.tables import Table, read_table
 
 Floats = NDArray[np.float64]
 Signal = Callable[[Floats], Floats | float]
@@ -87,7 +87,7 @@ class SignalFactory:
 
     def _table(self, spec: SignalSpec) -> Table:
         if (key := (str(spec.csv), spec.sheet)) not in self._tables:
-            self._tables[key] = Table(*key)
+            self._tables[key] = read_table(*key)
         return self._tables[key]
 
     @property

@@ -78,9 +78,9 @@ def fit(
 
     from rgpm.plots import fit_figure
     from rgpm.selftuning.bank import Bank
-    from rgpm.support.tables import Table
+    from rgpm.support.tables import read_table
 
-    table = Table(data, sheet)
+    table = read_table(data, sheet)
     *inputs, output = columns = [table.column(name) for name in (*x, y)]
     if len(set(columns)) < len(columns):
         raise InputError("a column is given twice among --x and --y. Give each once.")
@@ -131,9 +131,9 @@ def predict(map_file: MapFile, data: DataFile, sheet: Sheet = None) -> None:
     import numpy as np
 
     from rgpm.storage import load
-    from rgpm.support.tables import Table
+    from rgpm.support.tables import read_table
 
-    model, table = load(map_file), Table(data, sheet)
+    model, table = load(map_file), read_table(data, sheet)
     columns = [table.column(name) for name in model.names]
     for column, unit in zip(columns, model.units, strict=True):
         if unit and column.unit and column.unit.replace(" ", "") != unit.replace(" ", ""):

@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 import cosim
 from rgpm.errors import InputError
-from rgpm.support.tables import Table
+from rgpm.support.tables import read_table
 
 TIMES, T, P = np.array([0, 0.5, 1, 1.5]), np.array([20.5, 21, 19.25, 18]), np.array([3.0, 3.5, 4, 4.5])
 
@@ -137,7 +137,11 @@ def test_saving_it_again_changes_nothing(name, saved):
 def test_columns_without_names_get_their_tools_own():
     Path("bare.lvm").write_text(lines(TIMES, T, P))
     Path("bare.txt").write_text(f"#1\ndouble tab(4,3)\n{lines(TIMES, T, P)}")
-    for table, name in ((Table("bare.lvm"), "Untitled 1"), (Table("bare.txt"), "3"), (Table("bare.txt"), "tab[3]")):
+    for table, name in (
+        (read_table("bare.lvm"), "Untitled 1"),
+        (read_table("bare.txt"), "3"),
+        (read_table("bare.txt"), "tab[3]"),
+    ):
         assert (table.times(table.time_column())[0] == TIMES).all() and (
             table.numbers([table.column(name)]).T == P
         ).all()
@@ -148,14 +152,14 @@ def test_what_is_ambiguous_or_damaged_is_refused():
     twincat(Path("scope.csv"))
     Path("scope.csv").write_text(re.sub("[;.]", ",", Path("scope.csv").read_text()))
     with pytest.raises(InputError, match="separator also occurs"):
-        Table("scope.csv")
+        read_table("scope.csv")
     frame(None).to_csv("counted.csv")
     with pytest.raises(InputError, match="may count rows or seconds"):
-        Table("counted.csv").time_column()
+        read_table("counted.csv").time_column()
     for name, data in (("a.mf4", b"MDF     4.10 and no more"), ("a.txt", b"#1\ndouble tab(2,2)\n0 1\n2\n")):
         Path(name).write_bytes(data)
         with pytest.raises(InputError, match=name):
-            Table(name)
+            read_table(name)
 
 
 def test_an_empty_description_is_none():

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rgpm import InputError
-from rgpm.support.tables import Table
+from rgpm.support.tables import read_table
 from tests import commands
 
 NAN = np.nan
@@ -63,7 +63,7 @@ KINDS = {
 def test_the_values_are_right(kind):
     text, times, columns = KINDS[kind]
     Path("log.txt").write_text(text)
-    table = Table("log.txt")
+    table = read_table("log.txt")
     assert table.times(table.time_column())[0].tolist() == times
     np.testing.assert_array_equal(table.numbers([*map(table.column, columns)], True).T, [*columns.values()])
     assert any("missing" in note for note in table.notes) == np.isnan([*columns.values()]).any()
@@ -71,7 +71,7 @@ def test_the_values_are_right(kind):
 
 def test_an_hour_backwards_on_an_ordinary_day_is_an_error_and_so_is_a_code_without_gaps():
     Path("log.csv").write_text("time,a\n2026-11-03 01:59:30,1\n2026-11-03 01:00:00,-9999\n")
-    table = Table("log.csv")
+    table = read_table("log.csv")
     with pytest.raises(InputError, match=r"row 3.*backwards"):
         table.times(table.time_column())
     with pytest.raises(InputError, match=r"row 3.*-9999 marks a missing value"):
@@ -82,7 +82,7 @@ def test_an_hour_backwards_on_an_ordinary_day_is_an_error_and_so_is_a_code_witho
 def test_the_order_of_readings_does_not_matter(readings, random):
     lines = [f"{time},{name},{value}\n" for time, (name, value) in enumerate(readings)]
     Path("log.csv").write_text("time,sensor,value\n" + "".join(random.sample(lines, len(lines))))
-    table = Table("log.csv")
+    table = read_table("log.csv")
     for name in {name for name, _ in readings}:
         column = table.column(name)
         assert table.numbers([column])[table.sampled(column), 0].tolist() == [v for n, v in readings if n == name]
@@ -100,11 +100,11 @@ def test_a_sheet_is_chosen_by_name_in_new_and_old_workbooks():
     new.save("log.xlsx")
     old.save("log.xls")
     for file in ("log.xlsx", "log.xls"):
-        table = Table(file, "tuesday")
+        table = read_table(file, "tuesday")
         assert table.numbers([table.column("a")]).ravel().tolist() == [10, 20]
         assert table.times(table.time_column())[0].tolist() == [0, 30]
         with pytest.raises(InputError, match="several sheets"):
-            Table(file)
+            read_table(file)
 
 
 @pytest.mark.slow
@@ -121,8 +121,8 @@ def test_fit_reports_what_it_leaves_out_and_names_an_input_that_never_moves():
 def test_a_small_table_needs_little_address_space():
     Path("t.csv").write_text("t,a\n0,1\n")
     code = (
-        "import resource; from rgpm.support.tables import Table; import rgpm.support.tables.channels;"
+        "import resource; from rgpm.support.tables import read_table;"
         "used = int(open('/proc/self/statm').read().split()[0]) * resource.getpagesize();"
-        "resource.setrlimit(resource.RLIMIT_AS, (used + 2**27,) * 2); print(len(Table('t.csv').columns))"
+        "resource.setrlimit(resource.RLIMIT_AS, (used + 2**27,) * 2); print(len(read_table('t.csv').columns))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "2\n"

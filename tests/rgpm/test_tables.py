@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rgpm import InputError
-from rgpm.support.tables import Table, csv_text
+from rgpm.support.tables import csv_text, read_table
 
 CLEAN = "time,u_C,kühl\n0,3000,1.5\n0.5,3100.25,-2\n2,1200,1e-3\n"
 EXPECTED = [[0, 3000, 1.5], [0.5, 3100.25, -2], [2, 1200, 1e-3]]
@@ -19,7 +19,7 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 def read(content):
     Path("t.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    table = Table("t.csv")
+    table = read_table("t.csv")
     values = table.numbers([table.column("u_C"), table.column("kühl")])
     return np.column_stack([table.times(table.time_column())[0], values]).tolist()
 
@@ -66,7 +66,7 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(form):
 @pytest.mark.parametrize("form", ["row of units", "row of units in brackets", "units in the header"])
 def test_units_are_kept(form):
     read(FORMS[form])
-    assert Table("t.csv").column("u_C").unit == "rpm"
+    assert read_table("t.csv").column("u_C").unit == "rpm"
 
 
 def test_a_workbook():
@@ -138,7 +138,7 @@ def test_units_in_the_cells_become_the_columns():
     Path("t.csv").write_text(
         "time;valve;p;T;mode\n0 s;40,3%;4,04 bar;-1,5 °C;2nd\n5 s;41%;n/a;2°C;off\n9 s;7 %;3,9 bar;1e1 °C;on\n", "utf-8"
     )
-    table = Table("t.csv")
+    table = read_table("t.csv")
     assert [column.unit for column in table.columns] == ["s", "%", "bar", "°C", ""]
     expected = [[0, 40.3, 4.04, -1.5], [5, 41, np.nan, 2], [9, 7, 3.9, 10]]
     np.testing.assert_array_equal(table.numbers(table.columns[:4], allow_missing=True), expected)
@@ -148,7 +148,7 @@ def test_units_in_the_cells_become_the_columns():
     ):
         Path("t.csv").write_text(f"time,{text}\n")
         with pytest.raises(InputError, match=said):
-            (table := Table("t.csv")).numbers(table.columns)
+            (table := read_table("t.csv")).numbers(table.columns)
 
 
 @pytest.mark.parametrize("levels", [None, ["upper", "lower"]])
@@ -161,7 +161,7 @@ def test_the_two_rows_that_pandas_writes_for_a_multi_index(levels, form, is_unit
     columns = pd.MultiIndex.from_tuples(names, names=levels)
     frame = pd.DataFrame([[3000, 4.5], [3100, 4.25]], pd.Index([0.5, 2.5], name="time"), columns)
     (frame if form == "index" else frame.reset_index()).to_csv("t.csv", index=form != "column")
-    table = Table("t.csv")
+    table = read_table("t.csv")
     assert table.numbers([table.column("u_C"), table.column("p")]).tolist() == [[3000, 4.5], [3100, 4.25]]
     assert table.column("p").unit == "bar" * is_unit and table.times(table.time_column())[0].tolist() == [0.5, 2.5]
 
@@ -171,7 +171,7 @@ def test_a_table_above_the_limit_is_refused_unread():
         file.truncate(2**31 + 1)
     tracemalloc.start()
     with pytest.raises(InputError, match="larger than the limit"):
-        Table("big.csv")
+        read_table("big.csv")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2**20

@@ -16,7 +16,7 @@ from cosim.refrigeration import LOG_MODEL
 from cosim.registry import DEVICES
 from cosim.scenario.document import Document
 from cosim.scenario.signals import seconds_of
-from rgpm.support.tables import Column, Table
+from rgpm.support.tables import Column, read_table
 
 _CONVERTERS = ("superheat", "setpoint", "speed")
 _SHORTEST_PAUSE, LONGEST_PERIOD = 5.0, 66.0
@@ -68,7 +68,7 @@ class Rewiring:
 
     def __init__(self, plan: Plan, log: Log) -> None:
         self._plan, self._log = plan, log
-        self._table = Table(log.path, log.sheet)
+        self._table = read_table(log.path, log.sheet)
         times = seconds_of(self._table, log.columns.get("time"))
         steps = math.floor((times[-1] - times[0]) / plan.clock.step + 1e-6)
         if steps < 1:

@@ -83,7 +83,8 @@ def numbers(cells: Sequence[str], mark: str | None, allow_missing: bool = False)
     for i, cell in enumerate(cells):
         missing = is_missing(cell)
         if missing and not allow_missing:
-            raise CellError(i, f"the value is missing{f' ({cell.strip()})' * bool(cell.strip())}. {ALLOW_GAPS}")
+            word = f" ({cell.strip()})" if cell.strip() else ""
+            raise CellError(i, f"the value is missing{word}. {ALLOW_GAPS}")
         try:
             values[i] = np.nan if missing else _number(cell, mark)
         except ValueError as error:

@@ -1,8 +1,7 @@
 """A logger's channels as a table. Where their times differ, it has a row for every time of any of them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from os import PathLike
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +10,10 @@ from numpy.typing import NDArray
 from rgpm.errors import InputError
 from rgpm.support.tables.cells import ALLOW_GAPS
 from rgpm.support.tables.columns import Column, read_header
-from rgpm.support.tables.loggers import Channel, Floats
 from rgpm.support.tables.rows import Row
 from rgpm.support.tables.table import Table
 
+Floats = NDArray[np.float64]
 _SPELLINGS = {
     "Volts": "V",
     "Amps": "A",
@@ -26,10 +25,19 @@ _SPELLINGS = {
 }
 
 
+@dataclass(frozen=True)
+class Channel:
+    """`times` are None if the file has none for this channel. The first of `names` is shown."""
+
+    names: tuple[str, ...]
+    unit: str
+    times: Floats | None
+    values: Floats
+
+
 class ChannelTable(Table):
-    def __init__(self, path: str | PathLike[str], sheet: str | None = None) -> None:
-        self.path, self.mark, self._scales = Path(path), ".", {}
-        channels: list[Channel] = self._content
+    def __init__(self, path: Path, channels: list[Channel], time_unit: str = "s") -> None:
+        super().__init__(path)
         bases = list({id(c.times): c.times for c in channels if c.times is not None}.values())
         for times in bases:
             self._check_order(times)
@@ -38,7 +46,7 @@ class ChannelTable(Table):
         self._length = max(len(c.values) for c in channels) if self._times is None else len(self._times)
         if self._times is not None:
             channels = [replace(c, times=None) if shared else c for c in channels if c.names[0].lower() != "time"]
-            channels.insert(0, Channel(("time",), self.time_unit, None, self._times))
+            channels.insert(0, Channel(("time",), time_unit, None, self._times))
         self._channels = channels
         self.columns = [
             replace(read_header(i, c.names[0], _SPELLINGS.get(c.unit, c.unit)), aliases=c.names[1:])
@@ -65,7 +73,8 @@ class ChannelTable(Table):
 
     def numbers(self, columns: Sequence[Column], allow_missing: bool = False) -> Floats:
         out = np.column_stack([self._values(column) for column in columns])
-        for row, j in np.argwhere(~np.isfinite(out))[: 0 if allow_missing else 1]:
+        if not allow_missing and not np.isfinite(out).all():
+            row, j = np.argwhere(~np.isfinite(out))[0]
             raise InputError(
                 f"{self.path}, sample {row + 1}, channel '{columns[j].name}': the value is missing. {ALLOW_GAPS}"
             )
@@ -77,6 +86,3 @@ class ChannelTable(Table):
     def times(self, column: Column) -> tuple[Floats, str]:
         self._check_order(values := self.numbers([column])[:, 0])
         return values, column.unit or "s"
-
-
-Table.of_channels = ChannelTable

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+INDEX = "index"
+"""The name of a first column that has none, as pandas writes it."""
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))|(.*\S)\s+(?:/|in)\s+(\S+)", re.DOTALL)
 
 

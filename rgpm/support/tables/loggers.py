@@ -10,28 +10,16 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rgpm.errors import InputError
 from rgpm.support.files import decode
 from rgpm.support.tables import clocks
-
-Floats = NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class Channel:
-    """`times` are in seconds, or None if the file has none for this channel. The first of `names` is shown."""
-
-    names: tuple[str, ...]
-    unit: str
-    times: Floats | None
-    values: Floats
+from rgpm.support.tables.channels import Channel, Floats
 
 
 def _reader(module: str) -> Any:
@@ -65,13 +53,11 @@ def _lvm(data: bytes, path: Path) -> Iterator[Channel]:
             parts = joined.setdefault(f"{j} {channel.names[0]}", [])
             if parts and channel.times[0] <= parts[-1].times[-1]:  # type: ignore[index]  # each segment counts anew
                 stamps = [f"{s['Date'][0]} {s['Time'][0]}" for s in (read[0], segment)]
-                channel = Channel(
-                    channel.names, channel.unit, channel.times + clocks.elapsed(stamps)[1], channel.values
-                )
+                channel = replace(channel, times=channel.times + clocks.elapsed(stamps)[1])
             parts.append(channel)
     for parts in joined.values():
         times, values = (np.concatenate([getattr(part, key) for part in parts]) for key in ("times", "values"))
-        yield Channel(parts[0].names, parts[0].unit, times, values)
+        yield replace(parts[0], times=times, values=values)
 
 
 def _twincat_as_exported(text: str) -> str:
@@ -103,9 +89,8 @@ def _twincat(data: bytes, path: Path) -> Iterator[Channel]:
     for name in scope:
         channel = scope[name]
         names = (name, channel.info.get("SymbolName") or name)
-        yield Channel(
-            names, channel.units or "", np.asarray(channel.time, float) / 1000, np.asarray(channel.values, float)
-        )
+        seconds = np.asarray(channel.time, float) / 1000
+        yield Channel(names, channel.units or "", seconds, np.asarray(channel.values, float))
 
 
 def _tdms(data: bytes, path: Path) -> Iterator[Channel]:
@@ -122,12 +107,8 @@ def _tdms(data: bytes, path: Path) -> Iterator[Channel]:
         if "wf_increment" in about:
             late = (about["wf_start_time"] - min(starts)) / np.timedelta64(1, "s") if "wf_start_time" in about else 0
             times = late + about.get("wf_start_offset", 0) + about["wf_increment"] * np.arange(len(values))
-        yield Channel(
-            (channel.name, *(f"{channel.group_name}{mark}{channel.name}" for mark in "/.")),
-            unit,
-            times,
-            values.astype(float),
-        )
+        names = (channel.name, *(f"{channel.group_name}{mark}{channel.name}" for mark in "/."))
+        yield Channel(names, unit, times, values.astype(float))
 
 
 def _open_mdf(data: bytes) -> Any:
@@ -156,8 +137,9 @@ def _mdf(data: bytes, path: Path) -> Iterator[Channel]:
 def _matrix(name: str, table: Floats, labels: list[str]) -> Iterator[Channel]:
     """As in Modelica, the first column is the time, and the others are known by their number from 2."""
     for j in range(1, table.shape[1]):
-        names = [*labels[j : j + 1] * (len(labels) == table.shape[1]), f"{name}[{j + 1}]", str(j + 1)]
-        yield Channel((*names, *[name] * (table.shape[1] == 2)), "", table[:, 0], table[:, j])
+        label = [labels[j]] if len(labels) == table.shape[1] else []
+        if_alone = [name] if table.shape[1] == 2 else []
+        yield Channel((*label, f"{name}[{j + 1}]", str(j + 1), *if_alone), "", table[:, 0], table[:, j])
 
 
 def _mat(data: bytes, path: Path) -> Iterator[Channel]:
@@ -176,12 +158,9 @@ def _mat(data: bytes, path: Path) -> Iterator[Channel]:
         if block:
             values = np.sign(column) * held[f"data_{block}"][:, abs(column) - 1].astype(float)
             unit = re.search(r"\[([^\[\]|:]*)[^\[\]]*\]$", remark)
-            yield Channel(
-                (name,),
-                unit[1] if unit else "",
-                times,
-                values if block == 2 else np.broadcast_to(values[0], len(times)),
-            )
+            if block != 2:  # a parameter
+                values = np.broadcast_to(values[0], len(times))
+            yield Channel((name,), unit[1] if unit else "", times, values)
 
 
 def _modelica_table(data: bytes, path: Path) -> Iterator[Channel]:
@@ -214,11 +193,9 @@ def _kind(data: bytes, path: Path) -> tuple[str, Callable[[bytes, Path], Iterato
         and b"Data-Type" in data[: 10**6].replace(b"\0", b"")
     ):
         return "TwinCAT Scope", _twincat
-    return (
-        ("Modelica table", _modelica_table)
-        if re.match(rb"#1\s.*^\s*(double|float)\s", head, re.DOTALL | re.MULTILINE)
-        else None
-    )
+    if re.match(rb"#1\s.*^\s*(double|float)\s", head, re.DOTALL | re.MULTILINE):
+        return "Modelica table", _modelica_table
+    return None
 
 
 def read_channels(data: bytes, path: Path) -> list[Channel] | None:

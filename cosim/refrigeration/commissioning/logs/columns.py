@@ -18,7 +18,7 @@ from cosim.refrigeration.commissioning.rig import Rig
 from cosim.refrigeration.commissioning.roles import ROLES, as_saturation, propose, unit_for
 from cosim.scenario.writer import path_from, quoted
 from rgpm.support.native import Floats
-from rgpm.support.tables import Column, Table
+from rgpm.support.tables import Column, Table, read_table
 
 _COMMANDS = {"u_E": "u_E", "speed": "u_C", "running": "on", "fan": "fan", "defrost": "defrost"}
 """What the machine was doing, and the role in which the model takes it as an input."""
@@ -121,7 +121,7 @@ def log_rig(
     settings |= {key: json.dumps(text) for key, text in (("sheet", sheet), ("time", given.get("time"))) if text}
     slave = {"type": f"{LOG_MODEL}  # `cosim calibrate` makes this model from the log", "parameters": ""}
     slave["parameters"] = "".join(f"\n      {key}: {text}" for key, text in settings.items())
-    log = Table(path, sheet)
+    log = read_table(path, sheet)
     rig, _ = find_columns(log, given, stated, fluid, slave)
     rig.doubts += log.notes
     return rig

@@ -22,7 +22,7 @@ from cosim.refrigeration.replay.rewiring import Log
 from cosim.refrigeration.replay.scenarios import replay_scenario
 from cosim.scenario.loading import load
 from cosim.studies.pool import raise_if_failed
-from rgpm.support.tables import Table
+from rgpm.support.tables import read_table
 
 _REPLAYED = 2 * 86400.0
 """Seconds of use at the log's end that the map is learned from."""
@@ -40,7 +40,7 @@ def fluid_of(loop: FieldLoop) -> str:
 
 def read(loop: FieldLoop, log: Log) -> tuple[Rig, Recording, list[str]]:
     """Find the log's columns: by `log.columns`, then by the names that the scenario gives its plant, then by guess."""
-    table, given, stated = Table(log.path, log.sheet), dict[str, str](), dict[str, str]()
+    table, given, stated = read_table(log.path, log.sheet), dict[str, str](), dict[str, str]()
     for spec in loop.plan.scenario.slaves.values():
         given |= {ours: theirs for ours, theirs in spec.names.items() if ours in ROLES and table.matching(theirs)}
         is_own = spec.parameters.get("log_file") == str(log.path)
