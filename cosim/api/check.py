@@ -68,8 +68,8 @@ def check(
     phases = [f"{phase.name} ({plan.clock.time(phase.stop - phase.first):g} s)" for phase in plan.phases]
     facts = [f"The scenario is valid: {plan.steps:,} steps of {plan.clock.step:g} s, on the compiled engine."]
     facts += [f"Order: {', '.join(plan.wiring.order)}", f"Phases: {', '.join(phases)}"]
-    facts += [f"Faults: {', '.join(plan.faults)}"] * bool(plan.faults)
-    facts += [f"Requirements: {', '.join(plan.scenario.require)}"] * bool(plan.requirements)
+    tested = {"Faults": [*plan.faults], "Requirements": [*plan.scenario.require]}
+    facts += [f"{what}: {', '.join(names)}" for what, names in tested.items() if names]
     links = [
         {"input": c.target.name, "source": c.source.name}
         | {"conversion": f"{c.source.port.unit} to {c.target.port.unit}" if (c.gain, c.offset) != (1, 0) else ""}

@@ -27,7 +27,7 @@ from rgpm.support.files import write_text
 class ServedPlant:
     """The client writes the inputs that the scenario connects, and reads whatever else it uses of the plant.
 
-    A `packaged` machine takes only its valve. The scenario's inputs drive the rest of it, and the client can read them.
+    A `packaged` machine takes only what slaves feed it. The scenario's inputs drive the rest, and the client can read them.
     """
 
     def __init__(self, document: Document, name: str | None, packaged: bool = False) -> None:
@@ -145,13 +145,13 @@ def serve(
         serial: Serve Modbus RTU on this serial port instead.
         slave: The FMU to serve. By default `plant`.
         speed: Simulated seconds in one second.
-        packaged: Let the machine run the scenario's day by itself, and take only its valve from the client.
+        packaged: Let the machine run the scenario's day by itself, and take only the commands from the client.
         out: Write a scenario that reaches the server. For a packaged machine it is one to give to `init`.
         overwrite: Replace `out` if it exists.
     """
     if protocol not in SERVERS or (serial and protocol == "opcua"):
         raise InputError(
-            f"cannot serve '{protocol}'{' on a serial port' * bool(serial)}. Choose from: {', '.join(SERVERS)}."
+            f"cannot serve '{protocol}'{' on a serial port' if serial else ''}. Choose from: {', '.join(SERVERS)}."
         )
     extends = derived_scenario(scenario, "client", out, overwrite)[1] if out else None
     served = ServedPlant(load(scenario, overrides), slave, packaged)
@@ -171,7 +171,7 @@ def serve(
             base = {"step": served.step, "duration": 100 * served.step} if packaged else {"extends": extends}
             write_text(Path(out), dump({"version": 1, **base, "slaves": slaves}))
         address = given.get("url") or given.get("serial") or f"{given['host']}:{given['port']}"
-        following = f" Next: cosim {'init --plant' if packaged else 'run'} {out}" * bool(out)
+        following = f" Next: cosim {'init --plant' if packaged else 'run'} {out}" if out else ""
         print(f"\nServing '{served.name}' on {address}.{following}", flush=True)
 
     run_server(served, "rtu" if serial else protocol, host, port, speed, ready, serial)

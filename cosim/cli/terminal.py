@@ -45,7 +45,9 @@ def show_frame(frame: Any) -> None:
 
 
 def show_files(folder: Path) -> None:
-    names = sorted(path.name + "/" * path.is_dir() for path in folder.iterdir() if not path.name.startswith("."))
+    names = sorted(
+        f"{path.name}/" if path.is_dir() else path.name for path in folder.iterdir() if not path.name.startswith(".")
+    )
     print(f"\nIn {folder}: {', '.join(names)}")
 
 

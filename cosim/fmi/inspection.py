@@ -55,7 +55,10 @@ def inspect(fmu: str | os.PathLike[str], everything: bool = False) -> "pd.DataFr
     variables = [v for v in Variables(archive).all if everything or v.source.causality in _SHOWN]
     frame = pd.DataFrame(
         [
-            {"causality": v.source.causality + " (tunable)" * (v.source.variability == "tunable"), "name": v.name}
+            {
+                "causality": v.source.causality + (" (tunable)" if v.source.variability == "tunable" else ""),
+                "name": v.name,
+            }
             | {"type": v.source.type + (str(list(v.shape)) if v.shape else ""), "unit": v.unit_name}
             | {"start": str(v.source.start or "")[:30], "description": v.source.description}
             for v in sorted(variables, key=lambda v: (*_SHOWN, v.source.causality).index(v.source.causality))

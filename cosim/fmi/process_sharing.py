@@ -22,7 +22,8 @@ def admit(owner: object, archive: Archive, interface: Any) -> bool:
     once = interface.canBeInstantiatedOnlyOncePerProcess
     if (once and _alone) or any(_modules.get(name, archive.sha256) != archive.sha256 for name in modules):
         return False
-    _alone.update([id(owner)] * once)
+    if once:
+        _alone.add(id(owner))
     _modules.update(dict.fromkeys(modules, archive.sha256))
     return True
 

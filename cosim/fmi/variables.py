@@ -23,7 +23,7 @@ def flattened(value: Any, shape: tuple[int, ...]) -> list[Any]:
     given = np.array(value, object)
     items, count = given.ravel().tolist(), math.prod(shape)
     if len(items) != count or (given.ndim > 1 and given.shape != shape) or any(isinstance(x, list) for x in items):
-        wanted = f", as {' by '.join(map(str, shape))}" * (len(shape) > 1)
+        wanted = f", as {' by '.join(map(str, shape))}" if len(shape) > 1 else ""
         raise SettingError(f"expected {count} value(s){wanted}, got {' by '.join(map(str, given.shape or (1,)))}.")
     return list(items)
 

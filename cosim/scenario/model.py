@@ -346,7 +346,9 @@ def _keys_beside(section: type[Section], key: Key) -> list[str]:
             section, named = _sections(annotation)[0], getattr(annotation, "__origin__", None) is dict
         else:
             named = False
-    return [info.alias or name for name, info in section.model_fields.items()] + ["extends"] * (section is Scenario)
+    return [info.alias or name for name, info in section.model_fields.items()] + (
+        ["extends"] if section is Scenario else []
+    )
 
 
 def validate(document: Document) -> Scenario:

@@ -206,9 +206,9 @@ class Slave:
         """Take this part of the bus, which holds the initial values."""
         self.values = values
 
-    def hosted(self) -> "Slave":
-        """Return the slave to run: this one, or one that stands for it in another process."""
-        return self
+    def joins_process(self) -> bool:
+        """Take a place in this process. An FMU that cannot share it gets one of its own."""
+        return True
 
     def prepare(self) -> None:
         """Do slow work that runs none of the user's code, and so is not timed."""

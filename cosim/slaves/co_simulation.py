@@ -14,7 +14,7 @@ from cosim.fmi.complaints import DISCARD, WARNING, Complaints
 from cosim.fmi.variables import Variable
 from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import CallKind, Context, NativeCall, Port, Retry
-from cosim.slaves.fmu import FmuSlave
+from cosim.slaves.fmu import FmuSlave, first_few
 
 _OURS = "rgpm-cosim"
 _LEAST_PART = 2**-12
@@ -43,7 +43,7 @@ class CoSimulation(FmuSlave):
         if self.spec.feedthrough:
             return bool(self.feeds_through(variable))
         if outputs := self.feeds_through(variable):
-            listed = ", ".join(outputs[:5]) + ", ..." * (len(outputs) > 5)
+            listed = first_few(outputs)
             self.notes.append(
                 f"{self.name}.{name} acts directly on {listed}. That path takes one step, because a Co-Simulation "
                 "FMU cannot be read between setting its inputs and stepping it."

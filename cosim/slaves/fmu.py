@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -30,6 +30,10 @@ _BITS = {"Integer": 32, "Boolean": 1} | {f"{sign}Int{n}": n for sign in ("", "U"
 
 
 _IS_A_DAE = "declares algebraic equations for the importer to solve, which cosim does not do."
+
+
+def first_few(names: Collection[str]) -> str:
+    return ", ".join([*names][:5]) + (", ..." if len(names) > 5 else "")
 
 
 def _together(actions: list[Callable[[], None]]) -> Callable[[], None]:
@@ -179,7 +183,7 @@ class FmuSlave(Slave):
         """Warn of a local variable that may depend on inputs which are set only after it is read."""
         if any(self.passes(Port(self._first_slot[given], None), port) is not False for given in late):
             self._lagging[name] = None
-            listed = ", ".join([*self._lagging][:5]) + ", ..." * (len(self._lagging) > 5)
+            listed = first_few(self._lagging)
             # What the shipped plants show of themselves is meant to be read so.
             told = self.notes if self.archive.path.is_relative_to(shipped.FMUS) else self.warnings
             lead = f"{self.name} is read before its inputs are set."
@@ -299,15 +303,10 @@ class FmuSlave(Slave):
         batches = self.reads if kind == CallKind.GET else self.writes
         return [NativeCall(kind, b.function, fmu.address(b.function), fmu.fmu.component, fmu.fmi, b) for b in batches]
 
-    def hosted(self) -> Slave:
-        self.thread_safe = not self.can("needsExecutionTool") and process_sharing.shares_nothing(
-            self.archive, self.interface
-        )
-        if process_sharing.admit(self, self.archive, self.interface):
-            return self
-        from cosim.slaves.remote import Remote
-
-        return Remote(self)
+    def joins_process(self) -> bool:
+        is_alone = process_sharing.shares_nothing(self.archive, self.interface)
+        self.thread_safe = is_alone and not self.can("needsExecutionTool")
+        return process_sharing.admit(self, self.archive, self.interface)
 
     def prepare(self) -> None:
         self.instance = Instance(self.archive, self.interface, self.name)

@@ -151,7 +151,7 @@ class ModelExchange(FmuSlave):
             NativeCall(CallKind.CALL, part, LIBRARY.address(f"exchange_{part}"), self._block.address)
             for part in ("begin", "settle", "advance")
         )
-        event = [begin, *self.exchanges(CallKind.SET), settle] * bool(self.writes)
+        event = [begin, *self.exchanges(CallKind.SET), settle] if self.writes else []
         return [*event, *self.exchanges(CallKind.GET)], [*event, advance]
 
     def state(self) -> dict[str, Any]:

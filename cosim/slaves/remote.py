@@ -10,13 +10,11 @@ import sys
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cosim.errors import EndRequested, InputError, SettingError, SlaveError
 from cosim.slaves.base import Slave
-
-if TYPE_CHECKING:
-    from cosim.slaves.fmu import FmuSlave
+from cosim.slaves.fmu import FmuSlave
 
 
 def _forwarded(method: str) -> Callable[..., Any]:
@@ -26,7 +24,7 @@ def _forwarded(method: str) -> Callable[..., Any]:
 class Remote(Slave):
     """Stands for a slave that is not yet open. Each call carries the slave's values there and back."""
 
-    def __init__(self, slave: "FmuSlave") -> None:
+    def __init__(self, slave: FmuSlave) -> None:
         self._slave, self._process = slave, None
         self.name, self.step, self.span, self.values = slave.name, slave.step, slave.span, slave.values
         self.delays_feed_through, self.archive = slave.delays_feed_through, slave.archive

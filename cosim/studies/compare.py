@@ -29,7 +29,8 @@ def _contestants(
     """Return the chosen variants of each scenario, else all of its variants, else the scenario itself."""
     found = {}
     for i, document in enumerate(documents, 1):
-        name = document.name + f" ({i})" * ([other.name for other in documents].count(document.name) > 1)
+        has_twin = [other.name for other in documents].count(document.name) > 1
+        name = f"{document.name} ({i})" if has_twin else document.name
         for variant in chosen or document.data.get("variants") or [""]:
             label = f"{name}: {variant}" if variant and len(documents) > 1 else variant or name
             found[label] = (document.variant(variant) if variant else document).overridden(overrides)
@@ -94,9 +95,7 @@ def _compared(
             from cosim.results import report
 
             names = dict.fromkeys(document.name for document in variants.values())
-            title = (
-                f"{', '.join(names)}: means of {len(runs) // len(variants)} run{'s' * (len(runs) > len(variants))} each"
-            )
+            title = f"{', '.join(names)}: means of {len(runs) // len(variants)} run{'s' if len(runs) > len(variants) else ''} each"
             report.write(folder.path / REPORT, title, {label: results[i] for i, label in enumerate(variants)}, means)
     return means
 

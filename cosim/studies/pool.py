@@ -46,7 +46,7 @@ def raise_if_failed(result: Result, label: str = "") -> Result:
     if not result.succeeded:
         stop = result.summary["stop"]
         raise (InputError if stop["reason"] == "bad_input" else RunError)(
-            f"{label}{': ' * bool(label)}{stop['message']}"
+            f"{label}: {stop['message']}" if label else stop["message"]
         )
     return result
 

@@ -37,6 +37,10 @@ class Paths:
         self.bypassed = [name for name, s in slaves.items() if name in idle or (s.learns and name in taught | serving)]
         """Those controllers, and each learner that one of them teaches or that serves only them."""
 
+    def upstream(self, owners: Iterable[str | None]) -> set[str]:
+        """Return these slaves, and all whose outputs reach them."""
+        return reached(filter(None, owners), ((target, source) for source, target in self.edges))
+
     def _acting(self) -> set[str]:
         return reached(self.plants, ((target, source) for source, target in self.commands)) - self.plants
 

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from cosim.slaves.base import Port
 
+PREFIX = "faults."
+"""Before a fault's name, it names the slave that falsifies the signal, and the false value."""
+
 
 @dataclass(frozen=True)
 class End:

@@ -4,22 +4,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cosim import units
 from cosim.errors import Key, SettingError, suggest
-from cosim.master.planning.ends import Connection, End
-from cosim.master.planning.timing import Clock
-from cosim.scenario.document import Document
-from cosim.scenario.model import FaultSpec, Scenario
+from cosim.master.planning.ends import PREFIX, Connection, End
+from cosim.master.planning.phases import borders
+from cosim.master.planning.wiring import Wiring
+from cosim.scenario.model import FaultSpec
 from cosim.slaves.fault import Fault
 
-if TYPE_CHECKING:
-    from cosim.master.planning.wiring import Wiring
-
 Action = Callable[[], None]
-PREFIX = "faults."
-"""Before a fault's name, it names the slave that falsifies the signal, and the false value."""
 PROBE = "(response)"
 """The name of the sine that `cosim response` adds."""
 
@@ -36,16 +31,22 @@ class Window:
 class Splicer:
     """Gives each fault a slave between the true value and those who receive it. Faults on one port act in turn."""
 
-    def __init__(self, wiring: "Wiring") -> None:
-        self._wiring = wiring
+    def __init__(self, wiring: Wiring, probe: str | None) -> None:
+        self.wiring = wiring
         self._latest: dict[tuple[str | None, int], End] = {}
         self.slaves: dict[str, Fault] = {}
         self.settings: dict[tuple[str | None, int], Fault] = {}
         """For a port that nothing feeds, the fault whose input now holds its true value."""
         self._dropping: set[str] = set()
+        for name, fault in wiring.scenario.faults.items():
+            with wiring.document.at("faults", name):
+                if fault.kind != "set":
+                    self._add(name, fault.at, fault.kind, fault.value)
+        if probe:
+            self._add(PROBE, probe, "sine", 0)
 
-    def add(self, name: str, at: str, kind: str, value: Any) -> Fault:
-        wiring = self._wiring
+    def _add(self, name: str, at: str, kind: str, value: Any) -> None:
+        wiring = self.wiring
         end = wiring.find(at)
         place, connections = (end.owner, end.port.slot), wiring.connections
         written = end.owner and wiring.slaves[end.owner].writable(at.strip().partition(".")[2])
@@ -79,23 +80,29 @@ class Splicer:
             self._latest[place] = y
         if kind == "dropout":
             self._dropping.add(y.name)
-        return fault
+
+    def schedule(self, windows: dict[str, Window], steps: int) -> None:
+        for name, fault in self.slaves.items():
+            if window := windows.get(name):
+                grown = steps if window.spec.lasts is None else window.stop
+                fault.act(window.first, window.stop, 1 / (grown - window.first))
 
     def dropped(self) -> set[str]:
         """Return the names of the inputs that a dropout reaches."""
         sources, found = set(self._dropping), set[str]()
         while more := [
-            c.target for c in self._wiring.connections if c.source.name in sources and c.target.name not in found
+            c.target for c in self.wiring.connections if c.source.name in sources and c.target.name not in found
         ]:
             found |= {end.name for end in more}
             sources |= {str(end.owner) for end in more if str(end.owner).startswith(PREFIX)}
         return found
 
 
-def windows(document: Document, scenario: Scenario, clock: Clock, steps: int, warnings: list[str]) -> dict[str, Window]:
+def windows(wiring: Wiring, steps: int, warnings: list[str]) -> dict[str, Window]:
     """A fault that covers no step is refused. Where a draw has made it so, it gets no window, and the run fails."""
+    document, clock = wiring.document, wiring.clock
     found, length = {}, clock.time(steps)
-    for name, spec in scenario.faults.items():
+    for name, spec in wiring.scenario.faults.items():
         with document.at("faults", name, "from"):
             start = units.seconds(spec.start)
         with document.at("faults", name, "for"):
@@ -116,13 +123,17 @@ def windows(document: Document, scenario: Scenario, clock: Clock, steps: int, wa
     return found
 
 
-def parameter_changes(
-    document: Document, wiring: "Wiring", phases: list[tuple[int, Key, str, Any]], faults: dict[str, Window]
-) -> dict[int, list[Action]]:
-    """Return what happens before each cycle. `phases` lists each value of a phase: its cycle, key, name and value.
+def parameter_changes(splicer: Splicer, faults: dict[str, Window]) -> dict[int, list[Action]]:
+    """Return what happens before each cycle.
 
     A fault of the kind `set` overrules the phases. Afterwards the parameter has the value that they have given it.
     """
+    wiring, starts = splicer.wiring, borders(splicer.wiring)
+    phases: list[tuple[int, Key, str, Any]] = [
+        (starts[i], ("phases", i, "parameters", name), name, value)
+        for i, spec in enumerate(wiring.scenario.phases)
+        for name, value in spec.parameters.items()
+    ]
     sets = [(w, ("faults", name), w.spec.at.strip()) for name, w in faults.items() if w.spec.kind == "set"]
     moments = [(k, name) for k, _, name, _ in phases]
     moments += [(int(k), name) for w, _, name in sets for k in (w.first, w.stop) if k < math.inf]
@@ -131,19 +142,20 @@ def parameter_changes(
         given = [(key, value) for first, key, other, value in phases if other == name and first <= k][-1:]
         given += [(key, w.spec.value) for w, key, other in sets if other == name and w.first <= k < w.stop]
         for key, value in given:  # each is checked, and the last counts
-            with document.at(*key):
-                action = _change(wiring, name, value)
-        changes.setdefault(k, []).append(action if given else _change(wiring, name, None, back=True))
+            with wiring.document.at(*key):
+                action = _change(splicer, name, value)
+        changes.setdefault(k, []).append(action if given else _change(splicer, name, None, back=True))
     return changes
 
 
-def _change(wiring: "Wiring", name: str, value: Any, back: bool = False) -> Action:
+def _change(splicer: Splicer, name: str, value: Any, back: bool = False) -> Action:
+    wiring = splicer.wiring
     owner, _, parameter = name.partition(".")
     if owner not in wiring.slaves or not parameter:
         raise SettingError(f"expected slave.parameter. {suggest(owner, wiring.slaves)}")
     slave = wiring.slaves[owner]
     action = slave.change_back(parameter) if back else slave.change(parameter, value)
     end = wiring.used.get(name)
-    if end and (fault := wiring.splicer.settings.get((owner, end.port.slot))):
+    if end and (fault := splicer.settings.get((owner, end.port.slot))):
         return partial(fault.__setitem__, "u", fault["u"] if back else units.magnitude(value, end.port.unit))
     return action

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 from difflib import SequenceMatcher
-from typing import Any
 
 import numpy as np
 
 from cosim import units
+from cosim.master.planning.phases import Phase
 from cosim.master.planning.wiring import Wiring
 from cosim.scenario.document import Document, walk
 from cosim.scenario.model import Scenario
@@ -34,14 +34,15 @@ def unread_inputs(document: Document, scenario: Scenario) -> list[str]:
         if name not in named and not document.is_shipped(("inputs", name)):
             for meant in (other for other in read if _is_slip(name, other)):
                 raise document.error(("inputs", name), f"nothing reads this input. Did you mean '{meant}'?")
-            warnings += [
+            warnings.append(
                 str(document.error(("inputs", name), "nothing reads this input. Connect it, or remove it."))
-            ] * bool(scenario.slaves)
-    return warnings
+            )
+    return warnings if scenario.slaves else []
 
 
-def refuse_too_low(document: Document, wiring: Wiring, phases: Sequence[Any], step: float) -> None:
+def refuse_too_low(wiring: Wiring, phases: Sequence[Phase]) -> None:
     """Refuse an input that goes below what its port allows, such as a negative set-point."""
+    document, step = wiring.document, wiring.clock.step
     for c in (c for c in wiring.connections if c.source.owner is None and c.target.port.least > -math.inf):
         for i, phase in enumerate(phases):
             signal, origin = phase.signals[c.source.port.slot]
@@ -56,15 +57,15 @@ def refuse_too_low(document: Document, wiring: Wiring, phases: Sequence[Any], st
                 )
 
 
-def refuse_wrong_scales(document: Document, scenario: Scenario, wiring: Wiring) -> None:
+def refuse_wrong_scales(wiring: Wiring) -> None:
     """Refuse values for a port in kelvin that only make sense on the other scale of temperatures."""
     for c in wiring.connections:
-        spec, unit = scenario.inputs.get(c.source.name), c.target.port.unit
+        spec, unit = wiring.scenario.inputs.get(c.source.name), c.target.port.unit
         given = c.source.port.unit
         if spec and given and units.is_plain_kelvin(unit) and (given.offset or (given == unit and not spec.unit)):
             levels = [spec.constant, *(spec.steps or ()), *(level for _, level in spec.table or ())]
             usual = float(wiring.slaves[str(c.target.owner)].initial_values()[c.target.port.slot])
-            with document.at("inputs", c.source.name):
+            with wiring.document.at("inputs", c.source.name):
                 for level in levels:
                     is_in_degrees = given.offset and isinstance(level, int | float)
                     units.refuse_wrong_scale(f"{level} {given}" if is_in_degrees else level, unit, usual)

@@ -6,23 +6,21 @@ from dataclasses import replace
 
 from cosim import units
 from cosim.errors import SettingError, suggest
-from cosim.master.planning.ends import Connection, End
-from cosim.master.planning.faults import PREFIX, PROBE, Splicer
+from cosim.master.planning.ends import PREFIX, Connection, End
 from cosim.master.planning.order import Order, Treatment
 from cosim.master.planning.timing import Clock
 from cosim.scenario.document import Document
-from cosim.scenario.model import Scenario
-from cosim.scenario.signals import SignalFactory
+from cosim.scenario.model import Scenario, SignalSpec
+from cosim.scenario.signals import Signal, SignalFactory
 from cosim.slaves import factory
 from cosim.slaves.base import Context, Port, Slave
 from cosim.units import Unit
 
 
 class Wiring:
-    def __init__(
-        self, document: Document, scenario: Scenario, clock: Clock, signals: SignalFactory, probe: str | None = None
-    ) -> None:
-        self._document, self._scenario, self._clock = document, scenario, clock
+    def __init__(self, document: Document, scenario: Scenario, clock: Clock) -> None:
+        self.signals = SignalFactory(scenario.seed)
+        self.document, self.scenario, self.clock = document, scenario, clock
         self._slaves: dict[str, Slave] = {}
         self._building: set[str] = set()
         self.every: dict[str, int] = {}
@@ -35,7 +33,7 @@ class Wiring:
             fed = [self._split(target)[0] for target, source in scenario.connect.items() if source.strip() == name]
             own = {k: v for fmu in fed if scenario.slaves[fmu].fmu for k, v in self._slave(fmu).own_units().items()}
             with document.at("inputs", name):
-                self._input_units[name] = signals.unit_of(name, spec, own)
+                self._input_units[name] = self.signals.unit_of(name, spec, own)
         self.slaves = {name: self._slave(name) for name in scenario.slaves}
         targets: dict[str, End] = {}
         places: dict[tuple[str, int], str] = {}
@@ -54,13 +52,9 @@ class Wiring:
         for c in self.connections:
             if c.source.owner and scenario.slaves[str(c.target.owner)].fmu:
                 self.slaves[c.source.owner].feeds(c.source.port)
-        self.splicer = Splicer(self)
-        for name, fault in scenario.faults.items():
-            with document.at("faults", name):
-                if fault.kind != "set":
-                    self.splicer.add(name, fault.at, fault.kind, fault.value)
-        if probe:
-            self.splicer.add(PROBE, probe, "sine", 0)
+
+    def arrange(self) -> None:
+        """Find the order of the slaves and their loops, once the faults have their places."""
         order = Order(self.slaves, self.every, self.connections)
         self.order, self.loops = order.names, order.loops
         for loop in self.loops:
@@ -71,26 +65,26 @@ class Wiring:
 
     def _check_names(self) -> None:
         for section in ("slaves", "inputs"):
-            for name in getattr(self._scenario, section):
+            for name in getattr(self.scenario, section):
                 if not name or name == "time" or re.search(r"[.\x00-\x1f]", name):
-                    raise self._document.error(
+                    raise self.document.error(
                         (section, name), "a name cannot be empty, be 'time' or hold a dot. Rename it."
                     )
-        for target in self._scenario.connect:
-            with self._document.at("connect", target):
+        for target in self.scenario.connect:
+            with self.document.at("connect", target):
                 self._split(target)
 
     def _split(self, name: str) -> tuple[str, str]:
         owner, dot, port = name.strip().partition(".")
         if not dot:
-            known = [*self._scenario.inputs, *(f"{slave}.{name}" for slave in self._scenario.slaves)]
-            if name in self._scenario.inputs:
+            known = [*self.scenario.inputs, *(f"{slave}.{name}" for slave in self.scenario.slaves)]
+            if name in self.scenario.inputs:
                 raise SettingError(
                     f"'{name}' is an input of the scenario, so it is a source. Write `slave.input: {name}`."
                 )
             raise SettingError(f"'{name}' is neither an input nor slave.port. {suggest(name, known)}")
-        if owner not in self._scenario.slaves:
-            raise SettingError(f"there is no slave '{owner}'. {suggest(owner, self._scenario.slaves)}")
+        if owner not in self.scenario.slaves:
+            raise SettingError(f"there is no slave '{owner}'. {suggest(owner, self.scenario.slaves)}")
         return owner, port
 
     def context(self, name: str, every: int) -> Context:
@@ -98,45 +92,43 @@ class Wiring:
         self.every[name], prefix = every, f"{name}."
         return Context(
             name=name,
-            step=float(self._clock.time(every)),
-            seed=zlib.crc32(f"{self._scenario.seed} {name}".encode()),
-            connected=frozenset(key.removeprefix(prefix) for key in self._scenario.connect if key.startswith(prefix)),
+            step=float(self.clock.time(every)),
+            seed=zlib.crc32(f"{self.scenario.seed} {name}".encode()),
+            connected=frozenset(key.removeprefix(prefix) for key in self.scenario.connect if key.startswith(prefix)),
             source_unit=lambda port: self._source_unit(prefix + port),
         )
 
     def _slave(self, name: str) -> Slave:
         if name not in self._slaves:
-            spec = self._scenario.slaves[name]
-            with self._document.at("slaves", name, "step"):
-                context = self.context(name, 1 if spec.step is None else self._clock.steps_in(spec.step))
+            spec = self.scenario.slaves[name]
+            with self.document.at("slaves", name, "step"):
+                context = self.context(name, 1 if spec.step is None else self.clock.steps_in(spec.step))
             self._building.add(name)
-            with self._document.at("slaves", name):
+            with self.document.at("slaves", name):
                 self._slaves[name] = slave = factory.create(spec, context)
             self._building.remove(name)
             for port in spec.dropouts:
-                with self._document.at("slaves", name, "dropouts"):
+                with self.document.at("slaves", name, "dropouts"):
                     slave.signal(port)
         return self._slaves[name]
 
     def _source_unit(self, target: str) -> Unit | None:
-        source = self._scenario.connect.get(target, "").strip()
+        source = self.scenario.connect.get(target, "").strip()
         if not source or source in self._input_units:
             return self._input_units.get(source)
-        with self._document.at("connect", target):
+        with self.document.at("connect", target):
             owner, port = self._split(source)
             return None if owner in self._building else self._slave(owner).signal(port).unit
 
     def _infer_input_units(self, targets: dict[str, End]) -> None:
         """Give an input without a unit that of the ports it feeds. One that feeds a difference is a difference."""
         for name, own in self._input_units.items():
-            ports = [
-                targets[target].port for target, source in self._scenario.connect.items() if source.strip() == name
-            ]
+            ports = [targets[target].port for target, source in self.scenario.connect.items() if source.strip() == name]
             fed = [port.unit for port in ports if port.unit]
             known = {(unit.exponents, unit.factor, unit.offset): unit for unit in fed}
             if own is None and len(known) > 1:
                 listed = " and ".join(map(str, known.values()))
-                raise self._document.error(("inputs", name), f"has no unit, but feeds ports in {listed}. Give it one.")
+                raise self.document.error(("inputs", name), f"has no unit, but feeds ports in {listed}. Give it one.")
             own = own or next(iter(known.values()), None)
             is_difference = any(unit.relative for unit in fed) and all(unit.relative or not unit.offset for unit in fed)
             self._input_units[name] = own.difference() if own and is_difference else own
@@ -155,17 +147,21 @@ class Wiring:
         owner, port_name = self._split(name)
         return self._use(End(name, owner, self._marked(owner, port_name, self.slaves[owner].signal(port_name))))
 
+    def signal(self, name: str, spec: SignalSpec, cycles: int) -> Signal:
+        """Return an input's values over so many cycles, in its unit."""
+        return self.signals.build(name, spec, self.find(name).port.unit, self.clock.time(cycles))
+
     def _marked(self, owner: str, name: str, port: Port) -> Port:
-        return replace(port, may_drop_out=True) if name in self._scenario.slaves[owner].dropouts else port
+        return replace(port, may_drop_out=True) if name in self.scenario.slaves[owner].dropouts else port
 
     def _connect(self, target: End, source_name: str) -> Connection:
-        with self._document.at("connect", target.name):
+        with self.document.at("connect", target.name):
             source = self.find(source_name)
             try:
                 gain, offset = units.conversion(source.port.unit, target.port.unit)
             except SettingError as error:
-                if source.owner is None and not self._document.is_shipped(("inputs", source.name)):
-                    raise self._document.error(("inputs", source.name), f"feeds {target.name}, but {error}") from None
+                if source.owner is None and not self.document.is_shipped(("inputs", source.name)):
+                    raise self.document.error(("inputs", source.name), f"feeds {target.name}, but {error}") from None
                 raise SettingError(f"from {source.name}: {error}") from None
         known = source.port.unit or target.port.unit
         if (source.port.unit is None) != (target.port.unit is None) and known and known.name != "1":
@@ -176,7 +172,7 @@ class Wiring:
 
     def matching(self, pattern: str) -> list[str]:
         """Return the signals that a name with * or ? stands for."""
-        names = [*self._scenario.inputs, *(f"{s.name}.{port}" for s in self.slaves.values() for port in s.names())]
+        names = [*self.scenario.inputs, *(f"{s.name}.{port}" for s in self.slaves.values() for port in s.names())]
         wild = re.escape(pattern.strip()).replace(r"\*", ".*").replace(r"\?", ".")
         found = [pattern] if pattern in names else [name for name in names if re.fullmatch(wild, name)]
         if not found:

@@ -13,7 +13,8 @@ import numpy as np
 from cosim.errors import EndRequested, InputError, SlaveError
 from cosim.master.blackbox import NOBODY, Blackbox, Field
 from cosim.master.options import ENGINES
-from cosim.master.planning.plan import Link, Member, Phase, Plan
+from cosim.master.planning.phases import Phase
+from cosim.master.planning.plan import Link, Member, Plan
 from cosim.master.stepping import lanes
 from cosim.master.stepping.compiled_engine import CompiledEngine
 from cosim.master.stepping.fmpy_engine import FmpyEngine
@@ -89,7 +90,10 @@ class Master:
         """Load the slaves. A binary that cannot be loaded is bad input."""
         for member in self.plan.members:
             with self._loading(member):
-                member.slave = self.plan.wiring.slaves[member.slave.name] = member.slave.hosted()
+                if not member.slave.joins_process():
+                    from cosim.slaves.remote import Remote
+
+                    member.slave = self.plan.wiring.slaves[member.slave.name] = Remote(member.slave)  # type: ignore[arg-type]
                 member.slave.prepare()
         for member in self._each():
             with self._loading(member):

@@ -17,7 +17,8 @@ from cosim import units
 from cosim.errors import InputError
 from cosim.master.blackbox import Blackbox, Field
 from cosim.master.options import Options
-from cosim.master.planning.plan import Phase, Plan
+from cosim.master.planning.phases import Phase
+from cosim.master.planning.plan import Plan
 from cosim.master.stepping import state
 from cosim.master.stepping.columns import rows_file
 from cosim.results import outputs
@@ -104,7 +105,7 @@ class Recorder:
             },
         }
         needed = {"state": None, "T_evap": units.unit("K"), "dT_SH": None, "p_cond": units.unit("Pa")}
-        extras = {part: plan.line(name, needed[part]) for part, name in context_of(self.summary).items()}
+        extras = {part: plan.columns.line(name, needed[part]) for part, name in context_of(self.summary).items()}
         self._traces = Traces(plan.panels, plan.steps + 1, clock.step, clock.at(0), extras) if options.plots else None
         if self._traces:  # it goes on keeping all lines, as a saved state has them
             self._traces.panels = plan.drawn_panels()

@@ -126,7 +126,7 @@ def _step(master: Master, recorder: Recorder, pacer: Pacer | None, breaks: Break
             recorder.summary["stepping_s"] += time.perf_counter() - started
             rows = block.rows[: max(status[Field.CAPTURED] - block.first, 0)]
             recorder.take(block.phase, block.first, rows, master.last)
-        if objection := master.plan.degrees.objection(rows):
+        if objection := master.plan.columns.objection(rows):
             return Stop("bad_input", objection, master.time)
     ended = master.plan.clock.at(master.last)
     if master.ended_by is None:

@@ -76,7 +76,9 @@ class Simulation:
         self._master = Master(self._plan, self._engine)
         self._held: dict[int, float] = {}
         wiring = self._plan.wiring
-        faults = {name: fault.at for name, fault in self._plan.scenario.faults.items() if name in wiring.splicer.slaves}
+        faults = {
+            name: fault.at for name, fault in self._plan.scenario.faults.items() if name in self._plan.splicer.slaves
+        }
         self._falsified = {self._plan.slot(wiring.find(at)): PREFIX + name for name, at in faults.items()}
         """By a signal's place on the bus, what comes out of the last fault on it."""
         self._closed = False

@@ -1,7 +1,6 @@
 """A run that is held at one time, and the ways in which it goes on from there with a step or a sine at one port."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from cosim import units
 from cosim.errors import InputError, RunError, SettingError, SlaveError
 from cosim.master.blackbox import Field
+from cosim.master.planning.bypass import reached
 from cosim.master.planning.faults import PREFIX, PROBE
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.master import BLOCK, Master
@@ -87,14 +87,12 @@ class HeldRun:
             raise RunError(f"{trace.failure} That was with a signal added at {self.port}. Lower --amplitude.")
         raise RunError("The input or the output is not finite during the measurement. Choose another time or signal.")
 
-    def _pairs(self) -> list[tuple[str | None, str | None]]:
-        return [(c.source.owner, c.target.owner) for c in self.plan.wiring.connections]
-
     def _fed_by(self, slave: str | None) -> set[str]:
-        return _reached(slave, self._pairs())
+        edges = self.plan.paths.edges
+        return reached((target for source, target in edges if source == slave), edges)
 
     def _feeding(self, slave: str | None) -> set[str]:
-        return _reached(slave, [(target, source) for source, target in self._pairs()])
+        return self.plan.paths.upstream(source for source, target in self.plan.paths.edges if target == slave)
 
     def port_in_a_loop(self) -> str | None:
         """Return an input on a loop that lies between the port and the output, preferably one of a plant."""
@@ -115,8 +113,8 @@ class HeldRun:
     @property
     def port_period(self) -> int:
         """The cycles from one value that passes the port to the next."""
-        every, pairs = self.plan.wiring.every, self._pairs()
-        written = [every[source] for source, target in pairs if source and target == _PROBE]
+        every, pairs = self.plan.wiring.every, self.plan.paths.edges
+        written = [every[source] for source, target in pairs if target == _PROBE]
         read = math.gcd(*(every[target] for source, target in pairs if source == _PROBE and target in self.loop))
         return max([*written, read])
 
@@ -143,7 +141,7 @@ class HeldRun:
         self._inputs = np.zeros((1, len(self.plan.scenario.inputs)))
         master.fill(self._inputs, master.phase_at(last), last)
         self.plan.changes = {k: actions for k, actions in self.plan.changes.items() if k <= self.first}
-        for fault in self.plan.wiring.splicer.slaves.values():
+        for fault in self.plan.splicer.slaves.values():
             fault.act(fault["first"], math.inf if fault["first"] <= last < fault["stop"] else 0, fault["rate"])
         for member in self.plan.members:
             member.slave.freeze()
@@ -160,7 +158,7 @@ class HeldRun:
             master.restore(self.first + len(trace.rows), trace.state or self._kept)
         else:
             master = self._hold()
-        probe = self.plan.wiring.splicer.slaves[PROBE]
+        probe = self.plan.splicer.slaves[PROBE]
         probe["kind"], probe["value"] = KINDS.index("sine" if trace.frequency else "offset"), trace.amplitude
         probe.act(self.first + trace.wait, math.inf, math.tau * trace.frequency * self.step)
         self._running = trace
@@ -193,10 +191,3 @@ class HeldRun:
 def _refuse_end(master: Master) -> None:
     if master.ended_by:
         raise RunError(f"'{master.ended_by}' asked to end the simulation at t = {master.time:g} s. Measure earlier.")
-
-
-def _reached(start: str | None, pairs: Iterable[tuple[str | None, str | None]]) -> set[str]:
-    found = set[str]()
-    while more := {to for source, to in pairs if to and source and (source == start or source in found)} - found:
-        found |= more
-    return found

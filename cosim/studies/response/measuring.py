@@ -31,7 +31,7 @@ def _spaced(low: float, high: float, in_a_decade: int) -> list[float]:
 
 def _checked(held: HeldRun, frequencies: Sequence[Any] | None) -> list[float]:
     lowest = sines.PERIODS / (sines.LONGEST * held.step)
-    highest = 0.5 / held.plan.wiring.splicer.slaves[PROBE].step
+    highest = 0.5 / held.plan.splicer.slaves[PROBE].step
     wanted = sorted({units.magnitude(x, units.unit("Hz")) for x in (() if frequencies is None else plain(frequencies))})
     for frequency in (x for x in wanted if not lowest <= x < highest):
         raise InputError(
