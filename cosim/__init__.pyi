@@ -11,8 +11,8 @@ from .errors import InputError as InputError
 from .errors import RunError as RunError
 from .export.export_fmu import export_fmu as export_fmu
 from .master.stepping.simulation import Simulation as Simulation
-from .refrigeration.commissioning.pipeline import calibrate as calibrate
-from .refrigeration.commissioning.pipeline import init as init
+from .refrigeration.commissioning.calibrate import calibrate as calibrate
+from .refrigeration.commissioning.init import init as init
 from .refrigeration.replay.replay import replay as replay
 from .results.response import Response as Response
 from .results.result import Result as Result

@@ -5,7 +5,7 @@ that holds only the toolkit's own slaves, and users' FMUs and classes.
 """
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import entry_points
@@ -26,6 +26,8 @@ class Application:
     """The types that take the place of a plant's FMU. Such a slave may have `names` and `units`."""
     plants: Sequence[str] = ()
     """The shipped FMUs that belong to it."""
+    retired: Sequence[str] = ()
+    """Those of its plants and families that stored scenarios still run on, but that no list offers."""
     families: Mapping[str, str] = field(default_factory=dict)
     """For each family of plants, a function of the scenario's slaves, the plant's name and a seed. It returns the
     parameters of that draw, by slave."""
@@ -64,6 +66,11 @@ def installed() -> dict[str, Application]:
 
 def slave_types() -> list[str]:
     return sorted({kind for application in (TOOLKIT, *installed().values()) for kind in application.slaves})
+
+
+def offered(names: Iterable[str]) -> list[str]:
+    """Return those of these plants or families that are not retired."""
+    return [name for name in names if not any(name in application.retired for application in installed().values())]
 
 
 def owner_of(kind: Any) -> Application | None:

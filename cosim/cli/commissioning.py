@@ -32,9 +32,7 @@ def init(
     controller: Annotated[
         Controller, typer.Option(help="auto takes the paper's only for a plant that reports superheat as an enthalpy.")
     ] = Controller.auto,
-    draw: Annotated[
-        int | None, typer.Option(min=0, metavar="SEED", help="Rehearse on a random Machine, or by default FieldRig.")
-    ] = None,
+    draw: Annotated[int | None, typer.Option(min=0, metavar="SEED", help="Rehearse on a random Machine.")] = None,
     sheet: a.Sheet = None,
     overwrite: a.Overwrite = False,
 ) -> None:

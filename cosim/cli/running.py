@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import cosim
-from cosim import shipped
+from cosim import registry, shipped
 from cosim.cli import arguments as a
 from cosim.cli.terminal import UNMET, progress_bar, show_files, show_frame, show_table
 from cosim.errors import RunError
@@ -159,7 +159,7 @@ def list_scenarios() -> None:
     """List the shipped scenarios and FMUs."""
     show_frame(cosim.list_scenarios())
     print(f"\nTo extend: {', '.join(shipped.rigs())}")
-    print(f"FMUs: {', '.join(shipped.fmus())}")
+    print(f"FMUs: {', '.join(registry.offered(shipped.fmus()))}")
 
 
 def check(

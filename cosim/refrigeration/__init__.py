@@ -24,6 +24,7 @@ APPLICATION = Application(
     },
     stand_ins=[LOG_MODEL],
     plants=["Evaporator", "FieldRig", "HeatPump", "Machine", "PropaneRig", "SlowValveEvaporator"],
+    retired=["FieldRig"],
     families={"FieldRig": f"{__name__}.family:rig_parameters", "Machine": f"{__name__}.family:machine_parameters"},
     rewrite=f"{__name__}.second_units:with_second_units",
 )

@@ -1,4 +1,7 @@
-"""Draws rigs from `FieldRig`, and whole machines from `Machine`, by seed, as plants that nobody has tuned for."""
+"""Draws members of the family `Machine` by seed, as plants that nobody has tuned for.
+
+A machine is a rig in a whole cycle. The rig alone suits the retired `FieldRig`, which stored scenarios still draw.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -16,7 +19,7 @@ from cosim.scenario.reader import parse
 from rgpm.support.native import Record
 
 Changes = dict[str, dict[str, Any]]
-MODEL = "FieldRig"
+WORKING_DAY = "rigs/working_day.yaml"
 _FLUIDS = SHIPPED[:13]
 """A seed must always draw the same machine, so later fluids are left out."""
 _SWITCHING = (
@@ -32,7 +35,7 @@ class Drawn:
     parameters: dict[str, float]
     lacks: tuple[str, ...] = ()
     """The model's ports that this machine does not have."""
-    day: str | None = None
+    day: str = ""
 
 
 def _usual_range(fluid: Record) -> tuple[float, float]:
@@ -59,7 +62,13 @@ def fluid_parameters(name: str, T_liquid: float) -> dict[str, float]:
     }
 
 
-def draw(seed: int) -> Drawn:
+def opening_for(area: float, dead_zone: float, curvature: float) -> float:
+    """Return the opening at which the shipped plants' valve has this share of its flow area."""
+    lift = 2 * area / (1 - curvature + math.sqrt((1 - curvature) ** 2 + 4 * curvature * area))
+    return dead_zone + (1 - dead_zone) * lift
+
+
+def draw_rig(seed: int) -> Drawn:
     """One rig in four starts flooded. The time constants share a factor, so that some rigs are slow throughout."""
     random = np.random.default_rng(seed)
     uniform = random.uniform
@@ -75,8 +84,6 @@ def draw(seed: int) -> Drawn:
     p_cond = at(fluid, "p_sat", warm) * math.exp(0.027 * (T_liquid - warm + 5))
     area, dead_zone, curvature = uniform(0.25, 0.5), uniform(0.02, 0.12), uniform(-0.2, 0.6)
     start = area * (uniform(1.15, 1.4) if flooded else uniform(0.75, 1.0))
-    lift = 2 * start / (1 - curvature + math.sqrt((1 - curvature) ** 2 + 4 * curvature * start))
-    opening = dead_zone + (1 - dead_zone) * lift
     parameters = {
         "capacity": spread(1e3, 50e3),
         "T_design": T_design,
@@ -101,7 +108,7 @@ def draw(seed: int) -> Drawn:
         "backlash": uniform(0.001, 0.006),
         "deadZone": dead_zone,
         "curvature": curvature,
-        "opening_start": opening,
+        "opening_start": opening_for(start, dead_zone, curvature),
         "wet_start": 1.0 if flooded else uniform(0.5, 0.7),
     }
     return Drawn(name, _rounded(parameters | fluid_parameters(name, T_liquid)))
@@ -117,7 +124,7 @@ def draw_machine(seed: int) -> Drawn:
     One machine in five is switched, one in five has a pulsed valve, one in five has two thermometers and no
     manometer, one in six has a far too large evaporator, and one in four begins its day at a standstill.
     """
-    rig, uniform = draw(seed), np.random.default_rng([seed, 1]).uniform
+    rig, uniform = draw_rig(seed), np.random.default_rng([seed, 1]).uniform
     switched, pulsed, thermometers, oversized, stands = (uniform() < share for share in (0.2, 0.2, 0.2, 0.17, 0.25))
     parameters = {key: value for key, value in rig.parameters.items() if key != "condenserRise"}
     p_design = at(table(rig.fluid), "p_sat", parameters["T_design"])
@@ -139,17 +146,15 @@ def draw_machine(seed: int) -> Drawn:
         parameters |= {"approach": uniform(8.5, 10), "dryUnits": uniform(8, 14)}
     if pulsed:
         parameters["opening_start"] = parameters["area_design"] * uniform(0.75, 1.3)
-    lacks = ["compressor_speed" if switched else "compressor_on", *["defrost"] * (not frosts)]
+    lacks = ["compressor_speed" if switched else "compressor_on", *([] if frosts else ["defrost"])]
     lacks += ["p_suction", "p_discharge"] if thermometers else ["T_evap_inlet"]
-    day = "" if frosts else "  defrost: null\n"
+    day = "" if frosts else "\n  defrost: null"
     if switched:
         steps = [int(not stands), *map(int, _SWITCHING.replace(" ", "")[1:])]
-        day += f"  u_C: {{steps: {steps}, hold: 360 s, unit: '1', transition: null}}\n"
+        day += f"\n  u_C: {{steps: {steps}, hold: 360 s, unit: '1', transition: null}}"
     elif stands:
-        speeds = parse((shipped.SCENARIOS / "rigs/working_day.yaml").read_text("utf-8"), "")[0]["inputs"]["u_C"][
-            "steps"
-        ]
-        day += f"  u_C: {{steps: {[0, *speeds[1:]]}}}\n"
+        shipped_day, _ = parse((shipped.SCENARIOS / WORKING_DAY).read_text("utf-8"), "")
+        day += f"\n  u_C: {{steps: {[0, *shipped_day['inputs']['u_C']['steps'][1:]]}}}"
     return Drawn(rig.fluid, _rounded(parameters), tuple(lacks), day)
 
 
@@ -164,5 +169,4 @@ def _for_slaves(family: Callable[[int], Drawn], slaves: Mapping[str, SlaveSpec],
     return changes | {plant: {name: value for name, value in machine.parameters.items() if name != "switched"}}
 
 
-FAMILIES = {MODEL: draw, "Machine": draw_machine}
-rig_parameters, machine_parameters = partial(_for_slaves, draw), partial(_for_slaves, draw_machine)
+rig_parameters, machine_parameters = partial(_for_slaves, draw_rig), partial(_for_slaves, draw_machine)

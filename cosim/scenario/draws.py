@@ -60,7 +60,7 @@ def _plant(document: Document, key: str, model: Any, draw: int) -> dict[str, Any
     slaves, name = validate(document).slaves, key.removeprefix("slaves.")
     families = {family: drawn for one in registry.installed().values() for family, drawn in one.families.items()}
     if str(model) not in families:
-        raise SettingError(f"there is no family '{model}'. {suggest(str(model), families)}")
+        raise SettingError(f"there is no family '{model}'. {suggest(str(model), registry.offered(families))}")
     if name == key or name not in slaves or slaves[name].fmu != model:
         raise SettingError(f"a family is drawn for a slave with `fmu: {model}`. Write `slaves.NAME` as the key.")
     changes = resolve_name(families[model])(slaves, name, draw)

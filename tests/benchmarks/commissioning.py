@@ -1,4 +1,4 @@
-"""Commissions rigs of the family FieldRig with no edit, and scores each on its true superheat.
+"""Commissions rigs of the retired family FieldRig with `map_pid`, and scores each on its true superheat.
 
     python -m tests.benchmarks.commissioning [FIRST_SEED [COUNT [EVERY]]]
 
@@ -17,10 +17,9 @@ from cmaes import CMA
 
 import cosim
 from cosim import units
-from cosim.refrigeration.commissioning import sources
-from cosim.refrigeration.commissioning.map_pid import calibrated, design, evidence, first, identify
-from cosim.refrigeration.commissioning.rig import Rig
+from cosim.refrigeration.commissioning.map_pid import calibrated, design, evidence, identify
 from cosim.scenario.loading import load
+from tests.commissioned import field_rig
 
 TRUTH = "plant.evaporator.dT_SH"
 LAPS = ([50, 40, 60, 33, 55, 67, 45, 35], [65, 47, 30, 57, 38, 67, 50, 42], [61, 34, 51, 66, 41, 32, 56, 46])
@@ -107,8 +106,7 @@ def lowest_once_dry(superheat):
 
 def commission(seed, with_baseline):
     with tempfile.TemporaryDirectory() as scratch:
-        path, row = Path(scratch, "rig.yaml"), {"seed": seed}
-        path.write_text(first.scenario_text(Rig(sources.fmu_plant("FieldRig", path.parent, seed), {}, {}, None)))
+        path, row = field_rig(Path(scratch, "rig.yaml"), seed, "map_pid"), {"seed": seed}
         try:
             loop = evidence.Loop(load(path))
             watched = cosim.run(evidence.experiment(loop), {"record.signals": [TRUTH]}).frame[TRUTH].to_numpy()

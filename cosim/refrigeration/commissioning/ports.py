@@ -28,18 +28,18 @@ class PlantPort:
 
 @dataclass(frozen=True)
 class Plant:
-    """`slaves` holds the YAML for each part of the plant, and `about` whatever may name its refrigerant."""
+    """`slaves` holds the indented YAML of each part of the plant, and `about` whatever may name its refrigerant."""
 
     label: str
-    slaves: dict[str, dict[str, str]]
+    slaves: dict[str, str]
     ports: list[PlantPort]
     about: str
     step: Any = None
     """The step that the plant needs, if it says so."""
     is_device: bool = False
-    day: str | None = None
-    """For a machine of a shipped family: the inputs in which its working day differs from the shipped one."""
-    day_file: str = "rigs/working_day.yaml"
+    day_file: str | None = None
+    day: str = ""
+    """For a shipped machine: its working day's scenario, and the inputs that differ from it, each after a newline."""
     fluid: str | None = None
     """The refrigerant, if it is certain."""
     superheat: float = 7.0

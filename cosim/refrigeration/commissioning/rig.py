@@ -1,22 +1,18 @@
 """What `init` has understood of a plant: the ports' roles and units, the fluid, and the speeds."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from cosim import units
 from cosim.errors import InputError
+from cosim.refrigeration.commissioning.guessing import counts_steps, fits_unit, is_thermometer, propose, unit_for
 from cosim.refrigeration.commissioning.ports import Plant, PlantPort
-from cosim.refrigeration.commissioning.roles import ROLES, counts_steps, fits_unit, is_thermometer, propose, unit_for
+from cosim.refrigeration.commissioning.roles import ROLES
 from cosim.refrigeration.fluids.catalogue import SHIPPED, named_fluid, normalised, shipped_name
 from cosim.refrigeration.fluids.table import MIDDLE, on_dew_line, table
-from cosim.scenario.writer import quoted
 
-SPEED_RANGE = (0.55, 1.4)
-"""As shares of the nominal speed: what inverter-driven compressors commonly allow."""
-TRAINING = (1.0, 0.8, 1.2, 0.65, 1.1, 1.35, 0.9, 0.7, 1.3, 1.0)
-TEST = (1.0, 0.7, 1.3, 0.84, 1.16, 0.64, 1.36, 1.0)
 _SUPERHEATS = ("dh_SH", "T_out", "dT_SH")
 _SPEEDS = ("u_C", "on", "speed", "running")
 
@@ -40,8 +36,12 @@ class Rig:
             self.doubts.append(
                 f"The plant does not name its refrigerant, so {self.fluid} is assumed. Use --fluid for another."
             )
-        if "T_evap" in self.mapping and is_thermometer(self.mapping["T_evap"]) and not plant.fluid:
-            self._doubt_glide()
+        self.has_coil_thermometer = "T_evap" in self.mapping and is_thermometer(self.mapping["T_evap"])
+        if self.has_coil_thermometer and not plant.fluid and (glide := on_dew_line(self.fluid, "glide", MIDDLE)) > 1:
+            self.doubts.append(
+                f"{self.fluid} glides by {glide:.1f} K, so the thermometer behind the valve reads about "
+                f"{0.75 * glide:.0f} K below the dew point. Raise y2_d by as much, or the compressor draws liquid."
+            )
         speed = self.mapping.get("u_C") or self.mapping.get("speed")
         own = self.unit("u_C" if "u_C" in self.mapping else "speed") if speed else units.unit("1")
         self.is_share = own.matches("1")
@@ -52,13 +52,6 @@ class Rig:
         start, self._slowest, self._fastest = (units.convert(x, own, self.speed_unit) for x in ends)
         middle = (self._slowest + self._fastest) / 2
         self.nominal_speed = start or (middle if middle < math.inf else units.magnitude("50 Hz", self.speed_unit))
-
-    def _doubt_glide(self) -> None:
-        if (glide := on_dew_line(self.fluid, "glide", MIDDLE)) > 1:
-            self.doubts.append(
-                f"{self.fluid} glides by {glide:.1f} K, so the thermometer behind the valve reads about "
-                f"{0.75 * glide:.0f} K below the dew point. Raise y2_d by as much, or the compressor draws liquid."
-            )
 
     def _map(self, given: Mapping[str, str], stated: Mapping[str, str]) -> dict[str, PlantPort]:
         proposal = propose(self.plant.ports, given, stated)
@@ -88,17 +81,17 @@ class Rig:
                     f"Name another port with --map {ours}=NAME, or correct it with --unit {ours}=UNIT."
                 )
             stated |= {ours: name} if name else {}
-            guessed += [ours] * is_guess
+            guessed += [ours] if is_guess else []
         if guessed:
             self.doubts.append(f"The plant gives no unit for {', '.join(guessed)}. Check the guesses under `units`.")
         return stated
 
     def unit(self, ours: str) -> units.Unit:
-        return (
-            units.unit(name)
-            if (name := (self._given | self.stated).get(ours))
-            else self.found[ours].unit or units.unit("1")
-        )
+        name = (self._given | self.stated).get(ours)
+        return units.unit(name) if name else self.found[ours].unit or units.unit("1")
+
+    def is_input(self, ours: str) -> bool:
+        return ours in self.mapping and self.mapping[ours].causality == "input"
 
     @property
     def openings(self) -> tuple[float, float, float]:
@@ -123,39 +116,9 @@ class Rig:
             for ours, port in self.mapping.items()
         ]
 
-    def needs_speed(self, controller: str) -> None:
-        """Refuse a plant whose speed cannot be set, for a controller that has to set it."""
-        if len(self.plant.slaves) > 1:
-            raise InputError(f"{self.plant.label}: {controller} takes a plant of one device. Leave out --controller.")
-        if "u_C" not in self.mapping or self.is_share:
-            raise InputError(
-                f"{self.plant.label}: {controller} needs a compressor whose speed is an input. Name that with "
-                "--map u_C=NAME, or leave out --controller."
-            )
-
     def speed(self, share: float) -> float:
         return float(f"{min(max(share * self.nominal_speed, self._slowest), self._fastest):.4g}")
-
-    def speeds(self, shares: Sequence[float]) -> str:
-        return f"[{', '.join(f'{self.speed(share):g}' for share in shares)}]"
 
     def port(self, ours: str) -> str:
         """Return how the scenario names the plant's port for a role."""
         return f"{self.mapping[ours].owner}.{ours}"
-
-    def plant_text(self) -> str:
-        """Return the plant's slaves, with the names and the units of the ports that are used."""
-        lines = []
-        for owner, keys in self.plant.slaves.items():
-            own = {ours: port for ours, port in self.mapping.items() if port.owner == owner}
-            lines += [f"  {owner}:", *(f"    {key}: {text}".replace(": \n", ":\n", 1) for key, text in keys.items())]
-            lines += ["    names:  # our name: the plant's. Units convert by themselves."] * bool(own)
-            lines += [f"      {ours}: {quoted(port.name)}  # {ROLES[ours].meaning}" for ours, port in own.items()]
-            if stated := {ours: name for ours, name in self.stated.items() if ours in own}:
-                lines += ["    units:  # such as bar, 0.1 degC, 0..480 for a valve's steps, or 4..20 = 0..10 bar"]
-                lines += [f"      {ours}: {quoted(name)}" for ours, name in stated.items()]
-        return "\n".join(lines)
-
-    def step_text(self) -> str:
-        """Return the line that keeps a device's own step."""
-        return "" if self.plant.step is None else f"step: {self.plant.step}\n"

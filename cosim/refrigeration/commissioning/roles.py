@@ -1,13 +1,6 @@
-"""Guesses which of a plant's ports play which role, from names in English or German, descriptions and units."""
+"""The roles that a machine's ports can have, and the words in English and German by which each is known."""
 
-import math
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-
-from cosim import units
-from cosim.errors import InputError, suggest
-from cosim.refrigeration.commissioning.ports import PlantPort
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -24,22 +17,21 @@ class Role:
     """Whether the port is a switch; None if it may be one."""
 
 
-_PRESSURE, _TEMPERATURE = r"p|pt|ps|pe|po|pc|nd|hd|pres\w*|.*druck", r"t|tt|te|ts|to|tmp|theta|ansaug|.*temp\w*"
+PRESSURE, TEMPERATURE = r"p|pt|ps|pe|po|pc|nd|hd|pres\w*|.*druck", r"t|tt|te|ts|to|tmp|theta|ansaug|.*temp\w*"
 _ENTHALPY = r"d?h|enthalp\w*"
 _SOURCE = (
     r"brine|water|air|glycol|secondary|sec|ambient|amb|source|src|surround\w*|room|cabin\w*|box|outdoor|oat|medium"
     r"|fluid|sole\w*|wasser\w*|.*luft\w*|quell\w*|raum\w*|umgebung\w*|aussen\w*|glykol\w*|kaeltetraeger\w*"
 )
-_HIGH_SIDE = r"cond\w*|cnd|dis|dsch|disch\w*|high|hp|hd|kond\w*|verfluessig\w*|hoch\w*|heissgas\w*"
+HIGH_SIDE = r"cond\w*|cnd|dis|dsch|disch\w*|high|hp|hd|kond\w*|verfluessig\w*|hoch\w*|heissgas\w*"
 _LOW_SIDE = r"eva?p?\w*|suc\w*|sct|low|lp|nd|ps|pe|po|0|o|e|s|.*saug\w*|verdampf\w*|nieder\w*"
 _LIQUID = r"liq\w*|subcool\w*|ll|fl|fluess\w*|unterkuehl\w*"
 _OUTLET = r"out|outlet|exit|aus|austritt\w*|.*austritt\w*"
-_VALVE, _AUXILIARY = (
-    r".*valve|vlv|eev|exv|ev|txv|xv|akv|solenoid|.*ventil|.*ventil[^a]\w*",
-    r"fans?|blower|geblaese\w*|pump\w*|.*luefter\w*|ventilator\w*",
-)
+_VALVE = r".*valve|vlv|eev|exv|ev|txv|xv|akv|solenoid|.*ventil|.*ventil[^a]\w*"
+_FAN = r"fans?|blower|geblaese\w*|.*luefter\w*|ventilator\w*"
+_AUXILIARY = rf"{_FAN}|pump\w*"
 _OTHER_VALVES = r"bypass|hotgas|defrost|injection|abtau\w*|heissgas\w*"
-_WANTED = r"set|setpoint|sp|soll\w*|ref|reference|true|wahr\w*|dbg|debug|target|ziel\w*|desired|setting|sv"
+WANTED = r"set|setpoint|sp|soll\w*|ref|reference|true|wahr\w*|dbg|debug|target|ziel\w*|desired|setting|sv"
 _SPEED = r"u|n|f|speed|spd|freq\w*|rpm|rps|hz|omega|.*drehzahl|.*frequenz"
 _COMPRESSOR = r"comp\w*|cmp|cpr|c|verd|verdichter\w*|komp\w*|inverter|inv|vd|vfd|fu"
 _ON = r"on|ein|an|run\w*|enabled?|start|switch|state|status|active|relay|contactor|freigabe|betrieb|laeuft"
@@ -54,14 +46,7 @@ ROLES = {
         f"{_AUXILIARY}|{_OTHER_VALVES}|{_SOURCE}|comp\\w*|verdichter\\w*|{_FAULT}|enabled?|reversing|four|way",
         None,
     ),
-    "u_C": Role(
-        "compressor speed",
-        "input",
-        "Hz",
-        _SPEED,
-        _COMPRESSOR,
-        f"{_AUXILIARY}|{_VALVE}",
-    ),
+    "u_C": Role("compressor speed", "input", "Hz", _SPEED, _COMPRESSOR, f"{_AUXILIARY}|{_VALVE}"),
     "on": Role("compressor switch", "input", "1", _ON, _COMPRESSOR, f"{_AUXILIARY}|{_VALVE}|{_FAULT}", True),
     "speed": Role(
         "compressor speed, as reported",
@@ -69,27 +54,19 @@ ROLES = {
         "Hz",
         _SPEED,
         f"{_COMPRESSOR}|speed|drehzahl|rps",
-        f"{_AUXILIARY}|{_VALVE}|{_WANTED}|mains|grid|line|netz\\w*|max\\w*|min\\w*",
+        f"{_AUXILIARY}|{_VALVE}|{WANTED}|mains|grid|line|netz\\w*|max\\w*|min\\w*",
     ),
     "running": Role(
         "compressor's state, as reported", "output", "1", _ON, _COMPRESSOR, f"{_AUXILIARY}|{_VALVE}|{_FAULT}", True
     ),
-    "fan": Role(
-        "evaporator's fan",
-        "either",
-        "1",
-        _SPEED,
-        r"fans?|blower|geblaese\w*|.*luefter\w*|ventilator\w*",
-        f"{_HIGH_SIDE}|{_FAULT}|power|current",
-        None,
-    ),
+    "fan": Role("evaporator's fan", "either", "1", _SPEED, _FAN, f"{HIGH_SIDE}|{_FAULT}|power|current", None),
     "defrost": Role(
         "defrost",
         "either",
         "1",
         _ON,
         r"defrost\w*|def|dfr|deic\w*|abtau\w*",
-        f"{_TEMPERATURE}|time\\w*|.*zeit|interval\\w*|count\\w*|duration|dauer|end\\w*|alarm|fault",
+        f"{TEMPERATURE}|time\\w*|.*zeit|interval\\w*|count\\w*|duration|dauer|end\\w*|alarm|fault",
         None,
     ),
     "dh_SH": Role("superheat as an enthalpy", "output", "J/kg", _ENTHALPY, r"sh|superheat\w*", "k|kelvin"),
@@ -99,218 +76,57 @@ ROLES = {
         "K",
         r"d?t|temp\w*|delta",
         r"sh|superheat|ueberhitz\w*|ue",
-        f"{_WANTED}|{_HIGH_SIDE}",
+        f"{WANTED}|{HIGH_SIDE}",
     ),
-    "p_evap": Role("suction pressure", "output", "Pa", _PRESSURE, _LOW_SIDE, f"{_HIGH_SIDE}|{_WANTED}|oil|oel\\w*"),
-    "p_cond": Role("condensation pressure", "output", "Pa", _PRESSURE, rf"{_HIGH_SIDE}|c|pc", _WANTED),
+    "p_evap": Role("suction pressure", "output", "Pa", PRESSURE, _LOW_SIDE, f"{HIGH_SIDE}|{WANTED}|oil|oel\\w*"),
+    "p_cond": Role("condensation pressure", "output", "Pa", PRESSURE, rf"{HIGH_SIDE}|c|pc", WANTED),
     "T_out": Role(
         "temperature at the evaporator's outlet",
         "output",
         "K",
-        _TEMPERATURE,
+        TEMPERATURE,
         rf"{_OUTLET}|suc\w*|sct|gas|vapou?r|s|ts|oh|.*saug\w*",
-        f"{_SOURCE}|{_HIGH_SIDE}|{_WANTED}|{_LIQUID}|sat\\w*|dew|oil",
+        f"{_SOURCE}|{HIGH_SIDE}|{WANTED}|{_LIQUID}|sat\\w*|dew|oil",
     ),
     "T_evap": Role(
         "evaporation temperature",
         "output",
         "K",
-        _TEMPERATURE,
+        TEMPERATURE,
         r"eva?p\w*|sat\w*|dew|0|coil|verdampf\w*",
-        f"{_SOURCE}|{_HIGH_SIDE}|{_OUTLET}|{_WANTED}|{_LIQUID}",
+        f"{_SOURCE}|{HIGH_SIDE}|{_OUTLET}|{WANTED}|{_LIQUID}",
     ),
     "T_U": Role(
         "temperature of the heat source",
         "output",
         "K",
-        _TEMPERATURE,
+        TEMPERATURE,
         f"{_SOURCE}|u",
-        f"{_OUTLET}|leaving|{_WANTED}|{_HIGH_SIDE}|{_LIQUID}",
+        f"{_OUTLET}|leaving|{WANTED}|{HIGH_SIDE}|{_LIQUID}",
     ),
     "h_in": Role("enthalpy at the inlet", "output", "J/kg", _ENTHALPY, r"in|inlet|liq\w*|ein\w*"),
     "T_discharge": Role(
         "discharge temperature",
         "output",
         "K",
-        _TEMPERATURE,
+        TEMPERATURE,
         r"dis|dsch|disch\w*|dlt|td|hotgas|heissgas\w*|druckgas\w*|verdichtungsend\w*",
-        f"{_SOURCE}|{_WANTED}|sat\\w*|dew|max\\w*|limit|sh|superheat",
+        f"{_SOURCE}|{WANTED}|sat\\w*|dew|max\\w*|limit|sh|superheat",
     ),
-    "T_liquid": Role("temperature before the valve", "output", "K", _TEMPERATURE, _LIQUID, f"{_SOURCE}|{_WANTED}"),
+    "T_liquid": Role("temperature before the valve", "output", "K", TEMPERATURE, _LIQUID, f"{_SOURCE}|{WANTED}"),
 }
-_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "Ä": "Ae", "Ö": "Oe", "Ü": "Ue", "ß": "ss"})
-_UNIT_WORDS = {
-    "Pa": {
-        "bar": "bar",
-        "bara": "bar",
-        "barg": "barg",
-        "kpa": "kPa",
-        "mpa": "MPa",
-        "pa": "Pa",
-        "psig": "psig",
-        "psi": "psi",
-    },
-    "K": {"degc": "degC", "celsius": "degC", "c": "degC", "degf": "degF", "kelvin": "K", "k": "K"},
-    "Hz": {"rpm": "rpm", "hz": "Hz", "rps": "Hz"},
-    "1": {"percent": "%", "pct": "%", "prozent": "%", "proz": "%"},
+TAKERS = {
+    "speed": ["speed.reported"],
+    "running": ["speed.running"],
+    "fan": ["learner.fan"],
+    "defrost": ["learner.defrost", "protection.defrost"],
+    "p_evap": ["superheat.p_evap", "protection.p_evap"],
+    "T_evap": ["superheat.T_sat"],
+    "T_out": ["superheat.T_out"],
+    "dT_SH": ["superheat.dT_in"],
+    "dh_SH": ["superheat.dh_in"],
+    "p_cond": ["learner.p_cond"],
+    "T_liquid": ["learner.T_liquid"],
+    "T_discharge": ["protection.T_discharge"],
 }
-_FASTEST_HERTZ = 300
-"""A bare speed above this is taken to be in rpm."""
-
-
-def _words(text: str) -> list[str]:
-    text = text.translate(_UMLAUTS).replace("%", " percent ").replace("°C", " degc ").replace("degC", " degc ")
-    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", text)]
-
-
-def _has(pattern: str, words: Sequence[str]) -> bool:
-    return any(re.fullmatch(pattern, word) for word in words)
-
-
-def fits_unit(ours: str, port: PlantPort) -> bool:
-    """A valve may count in anything that has a declared range, and a speed in per cent."""
-    unit, wanted = port.unit, ROLES[ours].switch
-    is_share = (port.low, port.high) == (0, 1) and (unit is None or unit.matches("1"))
-    if port.is_switch or wanted:
-        return wanted is not False and (port.is_switch or is_share)
-    if unit is None or unit.matches(ROLES[ours].unit) or (ours == "fan" and unit.matches("Hz")):
-        return True
-    if ours == "u_E":
-        return unit.is_opaque or (port.high < math.inf and any(unit.matches(other) for other in ("V", "A", "m")))
-    return ours in ("u_C", "speed") and (unit.name == "%" or is_share)
-
-
-def _score(ours: str, port: PlantPort) -> float:
-    role = ROLES[ours]
-    if "either" not in (port.causality, role.causality) and port.causality != role.causality:
-        return 0
-    if port.causality not in ("input", "output", "either") or (port.causality == "either" and ours in ("u_C", "on")):
-        return 0  # a log tells what the compressor did, which is `speed` or `running`
-    if port.name.lower() in (ours.lower(), {"speed": "u_c", "running": "on"}.get(ours)):
-        return 100
-    name, text = _words(port.reads_as or port.name), [word for word in _words(port.description) if len(word) > 2]
-    named = _has(role.place, name)
-    if ours == "T_evap" and _has(_PRESSURE, name) and not _has(rf"{_TEMPERATURE}|sat\w*|dew", name):
-        return 0  # a pressure in K may be a dew point, or have the wrong unit
-    if _has(role.never, name) or (_has(role.never, text) and not named):
-        return 0
-    place = 3 * named + 2 * _has(role.place, text) - _has(role.never, text)
-    quantity = 2 * bool(port.unit and port.unit.matches(role.unit) and role.unit != "1")
-    quantity += _has(role.quantity, name + text)
-    if role.switch is not False and ours != "u_E":  # of a command and its echo, take the command
-        return named * (place + quantity + 2 * (port.causality == "input"))
-    if ours == "u_C" and not quantity and port.high == 1:
-        return 0  # a switch
-    if ours == "u_E" and port.is_switch:
-        return 2 * named  # a valve that takes an opening goes first
-    return place + quantity if role.causality == "input" or (place and quantity) else 0
-
-
-@dataclass(frozen=True)
-class Proposal:
-    chosen: dict[str, PlantPort]
-    ties: dict[str, list[PlantPort]]
-    """Roles for which several ports fit equally well."""
-    ports: Sequence[PlantPort]
-
-    def question(self, ours: str) -> str:
-        role = ROLES[ours]
-        if ours in self.ties:
-            alike = " and ".join(f"{port.owner}.{port.name}".removeprefix("plant.") for port in self.ties[ours])
-            return f"{alike} each look like the {role.meaning}. Name it with --map {ours}=NAME."
-        names = [
-            port.name
-            for port in self.ports
-            if {role.causality, port.causality} != {"input", "output"}
-            and port.causality in ("input", "output", "either")
-        ]
-        kind = "column" if any(port.causality == "either" for port in self.ports) else role.causality
-        near = [f" '{p.name}' fits by name, but is in {p.unit}; if that is wrong, add --unit {ours}=UNIT."
-                for p in self.ports if _score(ours, p) >= 3 and not fits_unit(ours, p)]  # fmt: skip
-        return (
-            f"no {kind} looks like the {role.meaning}. Name it with --map {ours}=NAME.{''.join(near[:1])} "
-            f"The {kind}s are: {', '.join(names[:30]) or 'none'}."
-        )
-
-
-def propose(ports: Sequence[PlantPort], given: Mapping[str, str], stated: Mapping[str, str]) -> Proposal:
-    """Give each role its most plausible port, the best matches first. `given` overrules; `stated` holds units."""
-    by_name = {port.name: port for port in ports}
-    by_name |= {f"{port.owner}.{port.name}": port for port in ports if port.owner != "plant"}
-    for option, entries in (("--map", given), ("--unit", stated)):
-        for ours in entries.keys() - ROLES.keys():
-            raise InputError(f"{option} {ours}: there is no such role. {suggest(ours, ROLES)}")
-    for theirs in set(given.values()) - by_name.keys():
-        raise InputError(f"--map: the plant has no variable '{theirs}'. {suggest(theirs, by_name)}")
-    chosen = {ours: by_name[theirs] for ours, theirs in given.items()}
-    if port := chosen.pop("u_C", None):
-        reports = port.causality != "input"
-        chosen[("running" if reports else "on") if port.is_switch else "speed" if reports else "u_C"] = port
-    ties: dict[str, list[PlantPort]] = {}
-    scored = [
-        (score, ours, port)
-        for ours in ROLES
-        for port in ports
-        if (score := _score(ours, port)) >= 1 + (ours != "u_C") and (fits_unit(ours, port) or ours in stated)
-    ]
-    for score, ours, _ in sorted(scored, key=lambda entry: -entry[0]):
-        best = [port for s, role, port in scored if (s, role) == (score, ours) and port not in chosen.values()]
-        if best and ours not in chosen and ours not in ties:
-            if len(best) == 1:
-                chosen[ours] = best[0]
-            else:
-                ties[ours] = best
-    return Proposal({ours: chosen[ours] for ours in ROLES if ours in chosen}, ties, ports)
-
-
-def as_saturation(port: PlantPort) -> PlantPort:
-    """Makers log a pressure as its saturation temperature, and mark that with the unit T."""
-    words = _words(port.name)
-    if not (port.unit and port.unit.name == "T" and _has(_PRESSURE, words)):
-        return port
-    side, wanted = "liquid" if _has(_HIGH_SIDE, words) else "dew", [word for word in words if _has(_WANTED, [word])]
-    return replace(port, unit=None, reads_as=" ".join([side, "temp", *wanted]))
-
-
-def is_thermometer(port: PlantPort) -> bool:
-    """Tell a thermometer on the coil from a dew point that was worked out of a pressure."""
-    words = _words(port.name) + _words(port.description)
-    return _has(r"in|inlet|coil|mid\w*|pipe|behind|ein|eintritt\w*|.*eintritt\w*|s1", words) and not _has(
-        r"sat\w*|dew", words
-    )
-
-
-def counts_steps(port: PlantPort, stroke: float) -> bool:
-    """Tell a motor's steps from a scaled share, such as tenths of a per cent. `stroke` is the open valve's value."""
-    words = _words(f"{port.name} {port.description} {port.unit or ''}")
-    is_named = _has(r"steps?|.*schritte?|pulses|pls", words)
-    return 10 <= stroke <= 1e5 and (is_named or round(stroke) not in (10, 100, 255, 1000, 10000, 27648, 32767, 65535))
-
-
-def unit_for(ours: str, port: PlantPort) -> tuple[str | None, bool]:
-    """Return the unit that the scenario has to state for a port, if any, and whether that is a guess."""
-    unit, kind = port.unit, ROLES[ours].unit
-    words = _words(port.name)[1:][-1:] + [word for word in _words(port.description) if len(word) > 1]
-    hinted = next((_UNIT_WORDS[kind][word] for word in words if word in _UNIT_WORDS.get(kind, ())), None)
-    if port.is_switch or ROLES[ours].switch or ours == "defrost":
-        return None, False
-    if ours == "fan":  # only its relative changes count
-        is_share = unit.matches("1") if unit else port.high <= 1
-        top = port.high if port.high < math.inf else port.start or (100 if not unit else 1000 / (60 * unit.factor))
-        return (None if unit else "1", False) if is_share else (f"0..{top:g}", False)
-    if ours == "u_E" and (unit is None or not unit.matches("1") or unit.factor == 1):
-        if 1 < port.high < math.inf:
-            electrical = unit is not None and not unit.is_opaque and not unit.matches("1")
-            return f"{max(port.low, 0) if electrical else 0:g}..{port.high:g}", False
-        if not hinted and (port.start > 1 or (unit is not None and not unit.matches("1"))):
-            raise InputError(f"the valve '{port.name}' declares no range. State it, such as --unit u_E=0..480.")
-        return (None, False) if unit and not hinted else (hinted or "1", not hinted and port.high != 1)
-    if ours in ("u_C", "speed") and unit and unit.name == "%":
-        return "0..100 = 0..100 Hz", False
-    if unit is not None:
-        return None, False
-    if ours in ("u_C", "speed") and not hinted and port.high == 1:
-        return "1", False
-    if ours in ("u_C", "speed") and not hinted and port.start > _FASTEST_HERTZ:
-        return "rpm", True
-    return hinted or str(units.unit(kind)), not hinted
+"""Where each of the machine's signals goes in the field controller's loop."""

@@ -1,12 +1,12 @@
 """A sized machine, ready for a scenario: its valve, its start, its working day, and what there is to say about it."""
 
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 import numpy as np
 
+from cosim.refrigeration.family import WORKING_DAY, opening_for
 from cosim.refrigeration.sizing.fit import Point, Sizing
 from cosim.refrigeration.sizing.sheet import LEAST_APPROACH, Sheet
 from cosim.refrigeration.sizing.steady import NoSteadyState, Steady
@@ -19,24 +19,6 @@ _VALVE_RESERVE = 1.3
 _DEAD_ZONE, _CURVATURE, _STEPS = 0.06, 0.3, 500
 
 
-@dataclass(frozen=True)
-class Machine:
-    """`parameters` are the FMU's, and `inputs` the scenario's. `tables` shows the ratings and what was assumed.
-
-    `hottest` is the highest temperature of the discharge at any rating, in °C.
-    """
-
-    fluid: str
-    is_air: bool
-    superheat: float
-    speeds: tuple[float, float]
-    opening: float
-    hottest: float
-    parameters: dict[str, Any]
-    inputs: dict[str, Any]
-    tables: list[list[dict[str, Any]]]
-
-
 def _celsius(T: float) -> float:
     return round(float(T) - 273.15, 1) + 0.0
 
@@ -45,7 +27,7 @@ class _Day:
     """The shipped working day, moved to this machine's temperatures and stretched over its speeds."""
 
     def __init__(self, sheet: Sheet) -> None:
-        self._shipped = load("rigs/working_day.yaml").data["inputs"]
+        self._shipped = load(WORKING_DAY).data["inputs"]
         speeds, water = (np.array(self._shipped[name]["steps"], float) for name in ("u_C", "water"))
         running = speeds[speeds > 0]
         self.speeds = (speeds > 0) * np.interp(speeds, (running.min(), running.max()), sheet.speed_range)
@@ -77,11 +59,10 @@ def _widest(sizing: Sizing, day: _Day) -> float:
 
 def _start(point: Point, charge: float, area: float) -> dict[str, float]:
     """Return the parameters with which a run begins near a steady state. `area` is the valve's share there."""
-    lift = 2 * area / (1 - _CURVATURE + np.sqrt((1 - _CURVATURE) ** 2 + 4 * _CURVATURE * area))
     warm = ("evaporator.T", "evaporator.T_wall", "condenser.T", "condenser.T_wall", "compressor.T")
     return {f"{name}_start": point.values[name] for name in warm} | {
         "lowShare": point.values["evaporator.M"] / charge,
-        "valve.stem_start": _DEAD_ZONE + (1 - _DEAD_ZONE) * lift,
+        "valve.stem_start": opening_for(area, _DEAD_ZONE, _CURVATURE),
     }
 
 
@@ -106,9 +87,9 @@ def _ratings(sizing: Sizing) -> list[dict[str, Any]]:
 def _assumed(sizing: Sizing, parameters: dict[str, Any]) -> list[dict[str, Any]]:
     sheet, fitted, rule = sizing.sheet, "fitted to the ratings", "rule of thumb"
     rows = [(name, value, "not given") for name, value in sheet.assumed.items()]
-    rows += [("charge", f"{parameters['charge']:g} kg", rule)] * (sheet.charge is None)
-    rows += [("superheat at the ratings", f"{sizing.superheat:g} K", rule)] * (sheet.superheat is None)
-    rows += [("valve's steps", str(_STEPS), rule)] * (sheet.steps is None)
+    rows += [] if sheet.charge else [("charge", f"{parameters['charge']:g} kg", rule)]
+    rows += [] if sheet.superheat else [("superheat at the ratings", f"{sizing.superheat:g} K", rule)]
+    rows += [] if sheet.steps else [("valve's steps", str(_STEPS), rule)]
     if sizing.map_error is not None:
         rows += [("compressor", f"its maps, to {100 * sizing.map_error:.1f} %", "followed, and then scaled")]
         flow, power = (100 * (ratio - 1) for ratio in sizing.against_maps())
@@ -116,15 +97,15 @@ def _assumed(sizing: Sizing, parameters: dict[str, Any]) -> list[dict[str, Any]]
     elif sheet.displacement is None:
         rows += [("displacement", f"{1e6 * parameters['compressor.displacement']:.3g} cm3", fitted)]
     for name, value in sizing.efficiencies(sizing.points[0], sheet.ratings[0].speed).items():
-        row = (f"{name.replace('_', ' ')} at the first rating", f"{value:.2f}", fitted)
-        rows += [row] * (name not in sheet.efficiencies and not sheet.maps)
+        if name not in sheet.efficiencies and not sheet.maps:
+            rows += [(f"{name.replace('_', ' ')} at the first rating", f"{value:.2f}", fitted)]
     for side in ("evaporator", "condenser"):
         rows += [(f"{side}'s conductance", f"{parameters[f'{side}.G']:.0f} W/K", fitted)]
         rows += [(f"{side}'s volume", f"{1e3 * parameters[f'{side}.volume']:.2g} l", "from the charge")]
     rows += [("fan's power" if sheet.is_air else "pump's power", f"{parameters['auxiliary']:.0f} W", fitted)]
     rows += [("subcooling at the first rating", f"{sizing.points[0].values['subcooling']:.1f} K", "from the volumes")]
     rows += [("valve's flow area", f"{1e6 * parameters['valveArea']:.2g} mm2", "30 % above the greatest need")]
-    rows += [("humidity", "0.8", rule)] * sheet.is_air
+    rows += [("humidity", "0.8", rule)] if sheet.is_air else []
     rows += [("lags of walls and sensors", "4 to 20 s", "rule of thumb; no rating tells them")]
     return [dict(zip(("assumed", "value", "why"), row, strict=True)) for row in rows]
 
@@ -135,27 +116,27 @@ def _rounded(name: str, value: Any) -> Any:
     return [_rounded(name, item) for item in value] if isinstance(value, list) else float(f"{value:.5g}")
 
 
-def sized(document: Document) -> Machine:
-    """Size a machine to a data sheet. Raises InputError, with the line, for one that cannot be met."""
-    sheet = Sheet(document)
-    with Steady() as steady:
-        sizing, day = Sizing(sheet, steady), _Day(sheet)
-        parameters, valve = dict(sizing.parameters), _VALVE_RESERVE * _widest(sizing, day)
-        first = sizing.points[0]
-        with suppress(NoSteadyState):
-            first = sizing.at(day.source, day.sinks[0], day.speeds[0])
-        parameters["valveArea"] *= valve
-        parameters |= _start(first, parameters["charge"], first.values["valve.stem"] / valve)
-        parameters |= {
-            "valve.steps": sheet.steps or _STEPS,
-            "valve.deadZone": _DEAD_ZONE,
-            "valve.curvature": _CURVATURE,
-        }
-        tables = [_assumed(sizing, parameters), _ratings(sizing)]
-    ordered = sorted(parameters, key=lambda name: (name.startswith("fluid."), name.rpartition(".")[0]))
-    parameters = {name: _rounded(name, parameters[name]) for name in ordered}
-    opening, inputs = parameters["valve.stem_start"], day.inputs(sheet.is_air)
-    hottest = max(_celsius(point.values["compressor.T"]) for point in sizing.points)
-    return Machine(
-        sheet.fluid, sheet.is_air, sizing.superheat, sheet.speed_range, opening, hottest, parameters, inputs, tables
-    )
+class SizedMachine:
+    """`parameters` are the FMU's, and `inputs` the scenario's. `tables` shows the ratings and what was assumed.
+
+    `hottest` is the highest temperature of the discharge at any rating, in °C.
+    """
+
+    def __init__(self, document: Document) -> None:
+        """Size it to a data sheet. Raises InputError, with the line, for one that cannot be met."""
+        self.sheet = sheet = Sheet(document)
+        with Steady() as steady:
+            sizing, day = Sizing(sheet, steady), _Day(sheet)
+            parameters, valve = dict(sizing.parameters), _VALVE_RESERVE * _widest(sizing, day)
+            first = sizing.points[0]
+            with suppress(NoSteadyState):
+                first = sizing.at(day.source, day.sinks[0], day.speeds[0])
+            parameters["valveArea"] *= valve
+            parameters |= _start(first, parameters["charge"], first.values["valve.stem"] / valve)
+            parameters["valve.steps"] = sheet.steps or _STEPS
+            parameters |= {"valve.deadZone": _DEAD_ZONE, "valve.curvature": _CURVATURE}
+            self.tables = [_assumed(sizing, parameters), _ratings(sizing)]
+        ordered = sorted(parameters, key=lambda name: (name.startswith("fluid."), name.rpartition(".")[0]))
+        self.parameters = {name: _rounded(name, parameters[name]) for name in ordered}
+        self.inputs, self.superheat = day.inputs(sheet.is_air), sizing.superheat
+        self.hottest = max(_celsius(point.values["compressor.T"]) for point in sizing.points)

@@ -11,11 +11,12 @@ import numpy as np
 from cosim import units
 from cosim.errors import InputError, SettingError
 from cosim.refrigeration import LOG_MODEL
+from cosim.refrigeration.commissioning.guessing import as_saturation, propose, unit_for
 from cosim.refrigeration.commissioning.logs.physics import Physics
 from cosim.refrigeration.commissioning.logs.recording import Recording
 from cosim.refrigeration.commissioning.ports import Plant, PlantPort
 from cosim.refrigeration.commissioning.rig import Rig
-from cosim.refrigeration.commissioning.roles import ROLES, as_saturation, propose, unit_for
+from cosim.refrigeration.commissioning.roles import ROLES
 from cosim.scenario.writer import path_from, quoted
 from rgpm.support.native import Floats
 from rgpm.support.tables import Column, Table, read_table
@@ -36,7 +37,8 @@ def _ports(log: Table) -> list[PlantPort]:
     seen: list[set[str]] = [set() for _ in log.columns]
     for number, (_, row) in enumerate(log.rows()):
         for values, cell in zip(seen, row, strict=True) if number < 500 or number % 23 == 0 else ():
-            values.update([cell.strip().lower()] * (len(values) < 8))
+            if len(values) < 8:
+                values.add(cell.strip().lower())
     seen = [values - {"", "nan", "unavailable", "unknown"} for values in seen]
     return [
         as_saturation(PlantPort(c.name, "either", _unit(c.unit), is_switch=values <= _SWITCHED and c.unit in "1-"))
@@ -57,7 +59,7 @@ def _likely_unit(ours: str, port: PlantPort, values: Floats) -> str | None:
 
 
 def find_columns(
-    log: Table, given: Mapping[str, str], stated: Mapping[str, str], fluid: str | None, slave: dict[str, str]
+    log: Table, given: Mapping[str, str], stated: Mapping[str, str], fluid: str | None, slave: str = ""
 ) -> tuple[Rig, Recording]:
     """Return which column is what, and their values. `given` and `stated` overrule, and `slave` is the plant's YAML."""
     time, stated = given.get("time"), dict(stated)
@@ -119,8 +121,8 @@ def log_rig(
     """Describe a log for a scenario that is to be saved in `folder`."""
     settings = {"log_file": quoted(path_from(folder, path))}
     settings |= {key: json.dumps(text) for key, text in (("sheet", sheet), ("time", given.get("time"))) if text}
-    slave = {"type": f"{LOG_MODEL}  # `cosim calibrate` makes this model from the log", "parameters": ""}
-    slave["parameters"] = "".join(f"\n      {key}: {text}" for key, text in settings.items())
+    slave = f"    type: {LOG_MODEL}  # `cosim calibrate` makes this model from the log\n    parameters:"
+    slave += "".join(f"\n      {key}: {text}" for key, text in settings.items())
     log = read_table(path, sheet)
     rig, _ = find_columns(log, given, stated, fluid, slave)
     rig.doubts += log.notes

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from cosim import units
 from cosim.errors import InputError
+from cosim.refrigeration.commissioning.guessing import is_thermometer
 from cosim.refrigeration.commissioning.rig import Rig
-from cosim.refrigeration.commissioning.roles import ROLES, is_thermometer
+from cosim.refrigeration.commissioning.roles import ROLES
 from cosim.refrigeration.fluids.table import dew_point, table
 from rgpm.support.native import Floats
 

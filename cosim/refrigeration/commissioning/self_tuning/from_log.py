@@ -13,8 +13,7 @@ from cosim.master.supervising.supervisor import supervised
 from cosim.refrigeration.commissioning.logs.columns import find_columns
 from cosim.refrigeration.commissioning.logs.recording import USED, Recording
 from cosim.refrigeration.commissioning.rig import Rig
-from cosim.refrigeration.commissioning.roles import ROLES
-from cosim.refrigeration.commissioning.self_tuning.first import TAKERS
+from cosim.refrigeration.commissioning.roles import ROLES, TAKERS
 from cosim.refrigeration.commissioning.self_tuning.fit import Fit
 from cosim.refrigeration.commissioning.self_tuning.head_start import HeadStart, usual_opening
 from cosim.refrigeration.commissioning.self_tuning.loop import FieldLoop
@@ -52,7 +51,7 @@ def read(loop: FieldLoop, log: Log) -> tuple[Rig, Recording, list[str]]:
         if is_own and "p_evap" in given:  # `init` has settled whether it is gauge
             stated.setdefault("p_evap", table.column(given["p_evap"]).unit or "Pa")
     stated = {ours: unit for ours, unit in stated.items() if ours not in log.columns}
-    rig, recording = find_columns(table, given | dict(log.columns), stated, fluid_of(loop), {})
+    rig, recording = find_columns(table, given | dict(log.columns), stated, fluid_of(loop))
     return rig, recording, [*rig.doubts, *table.notes]
 
 

@@ -1,4 +1,4 @@
-"""Commissions one rig of the shipped family, and scores it on the true superheat, which only the test reads."""
+"""Commissions one FieldRig with `map_pid`, and scores it on the true superheat, which only the test reads."""
 
 import shutil
 
@@ -8,10 +8,11 @@ import pytest
 
 import cosim
 from cosim import units
+from cosim.refrigeration.commissioning.map_pid import evidence
 from cosim.scenario.loading import load
 from tests.benchmarks.commissioning import LAPS, TRUTH, day, lowest_once_dry, score, upsets
 from tests.commands import cosim as command
-from tests.commissioned import commissioned
+from tests.commissioned import commissioned, field_rig
 
 pytestmark = pytest.mark.slow
 
@@ -28,8 +29,6 @@ def test_the_loop_beats_the_pi_from_the_same_model_within_its_limits():
 
 
 def test_the_experiment_is_short_and_stays_dry():
-    from cosim.refrigeration.commissioning.map_pid import evidence
-
     frame = cosim.run(evidence.experiment(evidence.Loop(load("rig.yaml"))), {"record.signals": [TRUTH]}).frame
     assert frame.time.iloc[-1] <= 7200 and lowest_once_dry(frame[TRUTH].to_numpy()) > 3
 
@@ -53,7 +52,7 @@ def test_a_lower_setpoint_does_not_flood_and_the_loop_recovers_from_upsets():
 
 
 def test_gains_that_outrun_the_valve_do_not_swing_the_loop_for_good():
-    command("init", "--draw", "2029", "--controller", "map_pid", "--out", "fast.yaml")
+    field_rig("fast.yaml", 2029, "map_pid")
     gains = {"k_p": 0.25, "T_i": 19, "T_d": 3.7, "k_dew": 0.47, "filter": 9.7, "smoothing": 0.8, "sensor_lag": 4.1}
     gains |= {"valve_rate": 0.067, "handover_time": 8.6, "dwell": 34}
 

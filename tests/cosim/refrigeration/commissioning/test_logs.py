@@ -75,7 +75,7 @@ def test_a_log_that_cannot_carry_a_design_is_refused_by_its_cause(spoil, cause):
 def test_the_calibration_with_fixed_gains_refuses_coarse_samples_too():
     Path("log.csv").write_text("time,u_E,u_C\n" + "".join(f"{300 * i},{i % 3},{40 + i % 7}\n" for i in range(99)))
     with pytest.raises(cosim.RunError, match="300 s apart"):
-        cosim.calibrate(cosim.init(out="rig.yaml", draw=3, controller="map_pid"), log="log.csv")
+        cosim.calibrate(cosim.init("PropaneRig", controller="map_pid"), log="log.csv")
 
 
 def with_dew_point():

@@ -6,17 +6,21 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim import shipped
 from cosim.refrigeration import family
-from cosim.refrigeration.commissioning.self_tuning.first import scenario_text
+from cosim.refrigeration.commissioning.first_scenario import scenario_text
 from cosim.scenario.loading import load
 from cosim.scenario.reader import parse
 from tests.benchmarks.machines import SETTLED, STROKES, WET, score
+from tests.commands import cosim as command
+from tests.commissioned import field_rig
 from tests.cosim.refrigeration.commissioning.test_roles import rig
 
 
 def connections(inputs, outputs):
     found = rig(inputs, outputs)
-    return {ours: port.name for ours, port in found.mapping.items()}, parse(scenario_text(found), "")[0]["connect"]
+    scenario, _ = parse(scenario_text(found, "self_tuning"), "")
+    return {ours: port.name for ours, port in found.mapping.items()}, scenario["connect"]
 
 
 def test_a_switched_machine_with_a_solenoid_and_two_thermometers():
@@ -37,6 +41,30 @@ def test_what_the_machine_only_reports_is_followed():
     _, connect = connections("eev % 40 100", "comp_speed rpm, defrost_active switch, t_suc degC, p_suc bar")
     assert (connect["speed.reported"], connect["protection.defrost"]) == ("plant.speed", "plant.defrost")
     assert [target for target in connect if target.startswith("plant.")] == ["plant.u_E"]
+
+
+def test_a_draw_alone_is_a_machine():
+    assert cosim.init(draw=3).path.read_text() == cosim.init("Machine", "named.yaml", draw=3).path.read_text()
+
+
+@pytest.mark.slow
+def test_the_retired_rig_is_not_offered():
+    assert "Leave out --plant" in command("init", "--plant", "FieldRig", "--draw", "3", expect=2).stderr
+    listed = command("list").stdout
+    assert "Machine" in listed and "FieldRig" not in listed + command("init", "--help").stdout
+
+
+def test_a_stored_scenario_still_draws_the_retired_rig():
+    field_rig("rig.yaml", 3, "self_tuning")
+    slaves = load("rig.yaml", {"draws": {"slaves.plant": {"family": "FieldRig"}}}, draw=4).data["slaves"]
+    assert slaves["plant"]["parameters"] == family.draw_rig(4).parameters != family.draw_rig(3).parameters
+
+
+@pytest.mark.parametrize("controller", ["self_tuning", "map_pid", "partial_iol"])
+def test_a_file_name_stays_text_in_the_scenario(controller):
+    name = "{{ rig }} #1, 'a' & [b].fmu"
+    Path(name).write_bytes(shipped.fmus()["PropaneRig"].read_bytes())
+    assert Path(load(cosim.init(name, "rig.yaml", controller=controller)).data["slaves"]["plant"]["fmu"]).name == name
 
 
 def first_with(*wanted):
@@ -60,7 +88,7 @@ def test_each_kind_of_machine_runs_as_init_wrote_it_and_calibration_gives_a_head
 
 @pytest.mark.slow
 def test_a_narrowed_range_holds_in_the_experiment_and_in_the_phases():
-    path = cosim.init(out="rig.yaml", draw=3).path
+    path = field_rig("rig.yaml", 3, "self_tuning")
     path.write_text(path.read_text().replace("slowest: 27.5", "slowest: 42").replace("fastest: 70", "fastest: 55"))
     calibrated = cosim.calibrate(path, plots=False)
     logged = np.loadtxt("rig_calibrated.csv", delimiter=",", skiprows=1, usecols=2)
@@ -73,7 +101,7 @@ def test_a_narrowed_range_holds_in_the_experiment_and_in_the_phases():
 
 @pytest.mark.slow
 def test_a_valve_that_is_not_connected_is_refused_by_cause():
-    cosim.init(out="rig.yaml", draw=3)
+    field_rig("rig.yaml", 3, "self_tuning")
     Path("loose.yaml").write_text("extends: rig.yaml\nconnect: {plant.u_E: null}\n")
     with pytest.raises(cosim.RunError, match="no clear answer to the valve"):
         cosim.calibrate("loose.yaml", plots=False)

@@ -1,0 +1,72 @@
+"""From a plant to a scenario with a controller."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from cosim.api.arguments import File
+from cosim.errors import InputError
+from cosim.refrigeration.commissioning.first_scenario import CONTROLLERS, scenario_text
+from cosim.refrigeration.commissioning.sources import Source
+from cosim.results.written import Written
+from cosim.scenario.derived import refuse_to_replace
+from rgpm.support.files import write_text
+
+
+def init(
+    plant: File | None = None,
+    out: File | None = None,
+    *,
+    fluid: str | None = None,
+    map: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    controller: str = "auto",
+    draw: int | None = None,
+    sheet: str | None = None,
+    overwrite: bool = False,
+) -> Written:
+    """Write a scenario that puts a controller on your machine. It runs as it stands.
+
+    From a log, `calibrate` has to make the model of the machine first.
+
+    Args:
+        plant: An FMU, a data sheet, a scenario that describes a Modbus or OPC UA device, or a log. By default the
+            paper's evaporator.
+        out: The file to write. By default it is named after the plant.
+        fluid: The refrigerant, such as "R290", if the plant does not name it.
+        map: Overrules the guess for a role, such as `{"u_E": "ValveCmd"}`.
+        units: States the unit of a role, such as `{"u_E": "0..480"}`.
+        controller: "self_tuning" for the field controller, "partial_iol" for the paper's, or "map_pid" for one whose
+            gains a calibration fixes. "auto" takes the paper's only if the plant reports superheat as an enthalpy.
+        draw: A seed, which picks one plant of the shipped family "Machine".
+        sheet: The sheet, if the plant is a log in a workbook with several tables.
+        overwrite: Replace `out` if it exists.
+
+    Returns:
+        The scenario's path. Its `table` shows which port was taken for what, or for a data sheet each rating beside
+        the model's value.
+
+    Raises:
+        InputError: If an option does not apply to this plant, or a data sheet cannot be met.
+
+    Example:
+        >>> result = cosim.run(cosim.init(out="machine.yaml", draw=3))
+    """
+    if controller not in ("auto", *CONTROLLERS):
+        raise InputError(f"there is no controller '{controller}'. Choose from: auto, {', '.join(CONTROLLERS)}.")
+    source = Source(os.fspath(plant or ""), draw, sheet)
+    path = Path(out or source.default_out)
+    if path.resolve() == Path(source.name).resolve():
+        raise InputError(f"{path}: describes the plant. Choose another --out.")
+    refuse_to_replace(path, overwrite)
+    if source.kind in ("log", "data sheet") and controller not in ("auto", "self_tuning"):
+        raise InputError(f"only the field controller starts from a {source.kind} alone. Leave out --controller.")
+    rig = source.rig(path.parent, map or {}, units or {}, fluid)
+    if controller == "auto":
+        controller = "partial_iol" if rig.superheat == "dh_SH" else "self_tuning"
+    write_text(path, scenario_text(rig, controller))
+    if source.kind == "data sheet":
+        following = f"Next: cosim run {path}, and for the bad days: cosim verify {path}"
+        return Written(path, [*rig.plant.tables, f"Wrote {path}. {following}"])
+    following = f"cosim {'run' if controller == 'self_tuning' and source.kind != 'log' else 'calibrate'} {path}"
+    return Written(path, [rig.table, *rig.doubts, f"Wrote {path}. Check its mapping, then run: {following}"])
