@@ -1,7 +1,8 @@
 """Reading text as people save it, and writing files so that a fault never leaves half of one."""
 
-import codecs
+import math
 import os
+import re
 import time
 import uuid
 from collections.abc import Iterator
@@ -10,40 +11,38 @@ from pathlib import Path
 
 from rgpm.errors import InputError
 
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_WAITS = (0.02, 0.1, 0.3) if os.name == "nt" else ()
+"""Seconds between tries to replace a file. On Windows, a program that reads the file holds it."""
 
-def read_bytes(path: Path, limit: int | None = None) -> bytes:
+
+def read_bytes(path: Path, limit: float = math.inf) -> bytes:
     """Return a user's file, refusing one of more than `limit` bytes."""
+    pieces = []
     try:
         with path.open("rb") as file:
-            pieces, size = [], 0
-            if limit is not None and os.fstat(file.fileno()).st_size > limit:
-                size = limit + 1
-            while (limit is None or size <= limit) and (piece := file.read(2**22)):  # read(n) reserves n bytes
+            is_too_large = os.fstat(file.fileno()).st_size > limit
+            while not is_too_large and (piece := file.read(2**22)):  # read(n) reserves n bytes
                 pieces.append(piece)
-                size += len(piece)
+                is_too_large = sum(map(len, pieces)) > limit
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check the path.") from None
-    if limit is not None and size > limit:
+    if is_too_large:
         raise InputError(f"{path}: is larger than the limit of {limit:,} bytes. Check that this is the right file.")
     return b"".join(pieces)
 
 
 def decode(data: bytes, path: Path) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, with or without a mark, else Windows-1252. Line ends become LF."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif 0 in data[:4]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
+    """Decode UTF-8, UTF-16, UTF-32 or Windows-1252. Line ends become LF.
+
+    charset-normalizer ranks its matches as prose, which a short table is not: it would take the µ of UTF-8 for Âµ, and
+    Windows-1252 for Chinese in UTF-16. So UTF-8 comes first, and a match must hold some ASCII and no NUL.
+    """
+    from charset_normalizer import from_bytes  # the build and `--help` do without it
+
+    matches = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    for text in map(str, sorted(matches, key=lambda match: "utf_8" not in match.could_be_from_charset)):
+        if "\0" not in text and re.search(r"[\t-~]|\A\Z", text):
             return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
@@ -55,11 +54,11 @@ def replacing(path: Path) -> Iterator[Path]:
     draft = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name}")
     try:
         yield draft
-        for patience in (0.02, 0.1, 0.3) * (os.name == "nt"):  # there, a program that reads the file holds it
+        for seconds in _WAITS:
             with suppress(PermissionError):
                 os.replace(draft, path)
                 return
-            time.sleep(patience)
+            time.sleep(seconds)
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
