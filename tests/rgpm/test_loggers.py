@@ -137,11 +137,8 @@ def test_saving_it_again_changes_nothing(name, saved):
 def test_columns_without_names_get_their_tools_own():
     Path("bare.lvm").write_text(lines(TIMES, T, P))
     Path("bare.txt").write_text(f"#1\ndouble tab(4,3)\n{lines(TIMES, T, P)}")
-    for table, name in (
-        (read_table("bare.lvm"), "Untitled 1"),
-        (read_table("bare.txt"), "3"),
-        (read_table("bare.txt"), "tab[3]"),
-    ):
+    for file, name in (("bare.lvm", "Untitled 1"), ("bare.txt", "3"), ("bare.txt", "tab[3]")):
+        table = read_table(file)
         assert (table.times(table.time_column())[0] == TIMES).all() and (
             table.numbers([table.column(name)]).T == P
         ).all()

@@ -42,6 +42,9 @@ FORMS = {
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "titles": "Rig 3, run 7\nexported 2026-03-01\n\n" + CLEAN,
     "padded title": "Rig 3;;\nOperator;B;\n;;\n" + GERMAN,
+    "a code fence": f"```csv\n{CLEAN}```\n",
+    "totals": CLEAN + "Total,7300.25,-0.499\nAverage:,2433.4,-0.166\n",
+    "full-width brackets": CLEAN.replace("u_C", "u_C（rpm）"),
     "sep line": "sep=;\n" + GERMAN,
     "row of units": CLEAN.replace("\n", "\ns,rpm,°C\n", 1),
     "row of units in brackets": CLEAN.replace("\n", "\n[s],[rpm],[-]\n", 1),
@@ -63,10 +66,22 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(form):
     assert read(FORMS[form]) == EXPECTED
 
 
-@pytest.mark.parametrize("form", ["row of units", "row of units in brackets", "units in the header"])
+@pytest.mark.parametrize(
+    "form", ["row of units", "row of units in brackets", "units in the header", "full-width brackets"]
+)
 def test_units_are_kept(form):
     read(FORMS[form])
     assert read_table("t.csv").column("u_C").unit == "rpm"
+
+
+@pytest.mark.parametrize(
+    ("labels", "values"), [("a b Total", [0, 1]), ("a total b", [0, 1, 2]), ("total a total", [0, 1, 2])]
+)
+def test_totals_are_left_out_with_a_note_but_a_category_is_not(labels, values):
+    Path("t.csv").write_text("kind,y\n" + "".join(f"{label},{i}\n" for i, label in enumerate(labels.split())))
+    table = read_table("t.csv")
+    assert table.numbers([table.column("y")]).ravel().tolist() == values
+    assert any("row 4, 'Total'" in note for note in table.notes) == (len(values) == 2)
 
 
 def test_a_workbook():

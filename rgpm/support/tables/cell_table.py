@@ -19,6 +19,7 @@ from rgpm.support.tables.table import Table
 
 _SCALES = re.compile(r"(?i)#? ?(?:(divisors?|teiler)|factors?|faktor(?:en)?|multipliers?):?")
 _COMMENT_MARKS = ("#", "```")
+_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean", "mittelwert"}
 _PREVIEW = 200
 
 
@@ -85,6 +86,24 @@ class CellTable(Table):
         return is_whole and len(sparse) >= max(len(filled) / 2, 2) and repeats <= 0.05 * sum(map(len, sparse))
 
     def rows(self) -> Iterator[Row]:
+        """Totals below the data are left out. A label that occurs twice names a category, and marks no total."""
+        labels, footer = [], []
+        for number, row in self._below_header():
+            if (label := row[0].strip(" :").lower()) in _TOTALS:
+                labels.append(label)
+                footer.append((number, row))
+                continue
+            if footer:
+                yield from footer
+                footer = []
+            yield number, row
+        if len(set(labels)) < len(labels):
+            yield from footer
+        else:
+            for number, row in footer:
+                self.note(f"row {number}, '{row[0].strip()}', sums up the data and is left out.")
+
+    def _below_header(self) -> Iterator[Row]:
         """Comments and repeats of the header are left out."""
         width = len(self.columns)
         for number, row in islice(self._rows(), self._header.length, None):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 INDEX = "index"
 """The name of a first column that has none, as pandas writes it."""
+_FULL_WIDTH = str.maketrans("（）［］", "()[]")
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))|(.*\S)\s+(?:/|in)\s+(\S+)", re.DOTALL)
 
 
@@ -29,7 +30,7 @@ class Column:
 def read_header(index: int, header: str, unit: str) -> Column:
     header = re.sub(r"^(?:'(?=[=+@-])|#\s*)", "", header.strip())
     unit = re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", unit.strip())
-    match = _WITH_UNIT.fullmatch(header)
+    match = _WITH_UNIT.fullmatch(header.translate(_FULL_WIDTH))
     if match is None or re.search(r"\S\[[\d,]+\]$|^der\(", header):  # x[1] and der(x) are names
         return Column(index, header, header, unit)
     own = (match[2] or match[3] or match[5] or "").strip()
