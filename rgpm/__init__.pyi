@@ -1,8 +1,8 @@
 from .core.constraints import Slope as Slope
+from .core.maps import worst_violation as worst_violation
 from .core.model import RGP as RGP
 from .core.model import RGPm as RGPm
 from .core.violation import Violation as Violation
-from .core.violation import worst_violation as worst_violation
 from .errors import InputError as InputError
 from .extensions.joint import JointFilter as JointFilter
 from .selftuning.bank import Bank as Bank

@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rgpm import checks
+from rgpm.checks import Interval
+from rgpm.core import constraints
 from rgpm.core.constraints import VALUE, Limit
-from rgpm.core.violation import Violation, worst_violation
+from rgpm.core.violation import Violation, find_worst
 from rgpm.support.files import write_text
 from rgpm.support.native import Floats
 
@@ -72,7 +74,7 @@ class Map(ABC):
             return_std: Return the mean and the standard deviation.
         """
         rows = checks.points(X, self.inputs)
-        mean = _in_blocks(lambda block: self._mean(block, VALUE), rows)
+        mean = self._mean_in_blocks(rows, VALUE)
         return (mean, np.sqrt(_in_blocks(self._variance, rows))) if return_std else mean
 
     def gradient(self, X: ArrayLike) -> Floats:
@@ -82,7 +84,10 @@ class Map(ABC):
             X: A row for each point, and a column for each input.
         """
         rows = checks.points(X, self.inputs)
-        return _in_blocks(lambda block: np.column_stack([self._mean(block, i) for i in range(self.inputs)]), rows)
+        return np.column_stack([self._mean_in_blocks(rows, i) for i in range(self.inputs)])
+
+    def _mean_in_blocks(self, X: Floats, along: int) -> Floats:
+        return _in_blocks(lambda block: self._mean(block, along), X)
 
     def worst_violation(self, refine: int = 50) -> Violation | None:
         """Return the worst breach of this map's limits on a grid `refine` times finer, or None.
@@ -108,6 +113,28 @@ class Map(ABC):
     def __reduce__(self) -> tuple[Any, ...]:
         # Kernels hold raw addresses, so a copy has to be built anew.
         return type(self).from_dict, (self.to_dict(),)
+
+
+def worst_violation(
+    model: Map, *, monotonic: Sequence[int] | None = None, bounds: Interval | None = None, refine: int = 50
+) -> Violation | None:
+    """Return the worst breach of the map's own limits, or of those given; None if there is none beyond rounding.
+
+    Slopes are ranked against bounds by their effect over the input's whole range. If the fine grid would have more
+    than half a million points, as many seeded random points are used.
+
+    Args:
+        model: The map.
+        monotonic: Signs to check in place of the map's own limits.
+        bounds: (low, high) of the output to check.
+        refine: How many points to check in each cell of the grid, along each input.
+    """
+    limits = model.limits
+    if monotonic is not None or bounds is not None:
+        signs = checks.signs("monotonic", monotonic, model.inputs)
+        limits = constraints.limits(model.ranges, signs, [0.0] * model.inputs, [], checks.interval("bounds", bounds))
+    counts = [(n - 1) * checks.count("refine", refine, 1) + 1 for n in model.points]
+    return find_worst(model._mean_in_blocks, limits, np.ptp(model.ranges, axis=1), counts)
 
 
 def _in_blocks(function: Callable[[Floats], Floats], rows: Floats) -> Floats:
