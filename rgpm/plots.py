@@ -31,10 +31,6 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def axis_label(model: Map, i: int) -> str:
-    return plain(heading(model.names[i], model.units[i]))
-
-
 def surface(model: Map, points: int = 33) -> tuple[Floats, Floats, Floats, Floats]:
     """Return a map's first two axes, and its mean and standard deviation with a row per second input.
 
@@ -48,17 +44,19 @@ def surface(model: Map, points: int = 33) -> tuple[Floats, Floats, Floats, Float
 
 def fit_figure(path: Path, model: Map, X: Floats, y: Floats) -> None:
     """Draw the map along each input, the others at their medians, with the samples moved onto that slice."""
-    figure = new_figure(4.5 * min(model.inputs, 3) + 1, 3.8 * -(-model.inputs // 3))
+    rows, columns = (model.inputs + 2) // 3, min(model.inputs, 3)
+    figure = new_figure(4.5 * columns + 1, 3.8 * rows)
     shown = slice(None, None, max(len(y) // 2000, 1))
     centre, residuals = np.median(X, axis=0), (y - model.predict(X))[shown]
     for i in range(model.inputs):
-        ax: Any = figure.add_subplot(-(-model.inputs // 3), min(model.inputs, 3), i + 1)
+        ax: Any = figure.add_subplot(rows, columns, i + 1)
         line, samples = np.tile(centre, (200, 1)), np.tile(centre, (len(residuals), 1))
         line[:, i], samples[:, i] = np.linspace(*model.ranges[i], 200), X[shown, i]
         mean, std = model.predict(line, return_std=True)
         ax.fill_between(line[:, i], mean - 1.96 * std, mean + 1.96 * std, alpha=0.2, label="95 % band")
         ax.plot(line[:, i], mean, label="map" if model.inputs == 1 else "map, other inputs at their medians")
         ax.plot(samples[:, i], model.predict(samples) + residuals, "k.", markersize=4, label="samples")
-        ax.set(xlabel=axis_label(model, i), ylabel=plain(heading(model.output, model.output_unit)))
+        ax.set_xlabel(plain(heading(model.names[i], model.units[i])))
+        ax.set_ylabel(plain(heading(model.output, model.output_unit)))
     figure.axes[0].legend(fontsize=8)
     save(figure, path)

@@ -10,10 +10,9 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from cosim.fmi.archive import Archive
 from cosim.fmi.variables import Variables
-from cosim.ssp.structure import DEFAULT
+from cosim.ssp.structure import DEFAULT, FMU
 
 _SPACES = {"ssd": "Description", "ssc": "Common", "ssv": "ParameterValues"}
-_FMU = "application/x-fmu-sharedlibrary"
 _OMSIMULATOR = {"xmlns:oms": "https://raw.githubusercontent.com/OpenModelica/OMSimulator/master/schema/oms.xsd"}
 _TYPES = {"Boolean": "Boolean", "String": "String", "Real": "Real", "Float32": "Real", "Float64": "Real"}
 Place = tuple[str | None, str]
@@ -80,7 +79,7 @@ def write_ssp(
         file, variables = f"resources/{number}_{component.archive.path.name}", Variables(component.archive)
         files[file] = component.archive.path
         kind = "ModelExchange" if component.exchange else "CoSimulation"
-        element = SubElement(elements, "ssd:Component", name=label, source=quote(file), implementation=kind, type=_FMU)
+        element = SubElement(elements, "ssd:Component", name=label, source=quote(file), implementation=kind, type=FMU)
         used = [port for wire in wires for owner, port in (wire.source, wire.target) if owner == label]
         found = {port: variables.find(port)[0].source for port in (*used, *component.values)}
         types = {port: connector_type(source.type) for port, source in found.items()}

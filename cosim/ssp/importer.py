@@ -23,6 +23,15 @@ def slave_name(text: str) -> str:
     return name if name not in ("", "time") else f"{name}_"
 
 
+def _refuse_shared_solver(system: Part) -> None:
+    solver = system.nodes[0].one("Annotations/Annotation//VariableStepSolver")
+    if solver is not None and sum(bool(part.archive) for part in system.parts.values()) > 1:
+        raise solver.error(
+            "the system asks for one solver that all its FMUs share, which cosim does not have. Run it in "
+            "OMSimulator, or export it as a weakly coupled system and choose a step that is short enough."
+        )
+
+
 @dataclass(frozen=True)
 class _Edge:
     source: Spot
@@ -34,7 +43,7 @@ class Imported:
 
     def __init__(self, path: Path) -> None:
         top = open_description(path)
-        self._root = root = Tree(top).root
+        root = Tree(top).root
         self.components = [part for part in root.walk() if part.archive]
         if not self.components:
             raise top.error("the system has no FMU. Add one.")
@@ -49,19 +58,11 @@ class Imported:
         self.places: dict[Key, str] = {(): top.place}
         self._read_experiment(top)
         for system in root.walk():
-            coupled = [part for part in system.parts.values() if part.archive]
-            if (
-                len(coupled) > 1
-                and (solver := system.nodes[0].one("Annotations/Annotation//VariableStepSolver")) is not None
-            ):
-                raise solver.error(
-                    "the system asks for one solver that all its FMUs share, which cosim does not have. Run it in "
-                    "OMSimulator, or export it as a weakly coupled system and choose a step that is short enough."
-                )
+            _refuse_shared_solver(system)
         unmatched: list[str] = []
         self._values = bound_values(root, unmatched)
         if unmatched:
-            listed = ", ".join(unmatched[:5]) + ", ..." * (len(unmatched) > 5)
+            listed = ", ".join(unmatched[:5]) + (", ..." if len(unmatched) > 5 else "")
             logging.getLogger("cosim").warning("Note: %s binds parameters that match nothing: %s.", path.name, listed)
         self._edges: dict[Spot, _Edge] = {}
         for system in root.walk():
@@ -129,9 +130,8 @@ class Imported:
 
     def _set(self, spot: Spot, value: Value) -> None:
         part, name = spot
-        self.data["slaves"][self._names[part]].setdefault("parameters", {})[name] = value.converted(
-            part.own_unit(name)
-        ).value
+        parameters = self.data["slaves"][self._names[part]].setdefault("parameters", {})
+        parameters[name] = value.converted(part.own_unit(name)).value
         self.places["slaves", self._names[part], "parameters", name] = value.node.place
 
     def _trace(self, target: Spot) -> tuple[Spot, float, float]:
@@ -162,31 +162,29 @@ class Imported:
 
     def _feed(self, target: Spot) -> None:
         origin, gain, offset = self._trace(target)
-        (part, port), node = target, self._edges[target].node
+        (part, port), (sender, output), node = target, origin, self._edges[target].node
         assert part.variables is not None
         variable = part.variables.find(port)[0]
-        if origin in self._values and (not origin[0].variables or origin[0].variables.find(origin[1])[0].settable):
-            value = self._values[origin].converted(origin[0].own_unit(origin[1]))
+        if origin in self._values and (not sender.variables or sender.variables.find(output)[0].settable):
+            value = self._values[origin].converted(sender.own_unit(output))
             return self._set(target, value.mapped(gain, offset, None))
-        if not origin[0].variables:  # an open connector of a system: the FMU keeps its own value
+        if not sender.variables:  # an open connector of a system: the FMU keeps its own value
             return self._set(target, self._values[target]) if target in self._values else None
         if variable.source.causality != "input" and variable.source.variability != "tunable":
             raise node.unsupported(f"a connection from an FMU to the fixed parameter '{port}'")
-        sources = origin[0].variables.find(origin[1])[0].elements if variable.name == port else [origin[1]]
-        targets = variable.elements if variable.shape and variable.name == port else [port]
-        sources = sources if len(targets) > 1 or variable.shape else [origin[1]]
+        sources, targets = [output], [port]
+        if variable.shape and variable.name == port:
+            sources, targets = sender.variables.find(output)[0].elements, variable.elements
         if len(sources) != len(targets):
             raise node.error(f"connects {len(sources)} values to {len(targets)}. Give both ends one size.")
-        own, theirs = part.own_unit(port), origin[0].own_unit(origin[1])
+        own, theirs = part.own_unit(port), sender.own_unit(output)
         usual = units.conversion(theirs, own) if not (own and theirs) or own.matches(theirs) else (0.0, 1.0)
         for source, name in zip(sources, targets, strict=True):
-            source, name = f"{self._names[origin[0]]}.{source}", f"{self._names[part]}.{name}"
+            source, name = f"{self._names[sender]}.{source}", f"{self._names[part]}.{name}"
             if abs(gain - usual[0]) > 1e-14 * abs(gain) or abs(offset - usual[1]) > 1e-12 * abs(offset):
                 block = self._free(f"to_{name}")
-                self.data["slaves"][block] = {
-                    "type": "gain",
-                    "parameters": {"k": gain, "offset": offset, "unit": "none"},
-                }
+                line = {"k": gain, "offset": offset, "unit": "none"}
+                self.data["slaves"][block] = {"type": "gain", "parameters": line}
                 self.data["connect"][f"{block}.u"], source = source, f"{block}.y"
             self.data["connect"][name], self.places["connect", name] = source, node.place
         return None

@@ -16,7 +16,7 @@ from cosim.units import Unit
 from rgpm.support.native.compiler import cache_folder
 
 DEFAULT = "SystemStructure.ssd"
-_FMU, _SSD, _SSP = (f"application/x-{kind}" for kind in ("fmu-sharedlibrary", "ssp-definition", "ssp-package"))
+FMU, _SSD, _SSP = (f"application/x-{kind}" for kind in ("fmu-sharedlibrary", "ssp-definition", "ssp-package"))
 
 
 @dataclass(eq=False)
@@ -116,7 +116,7 @@ class Tree:
         return part
 
     def _component(self, path: tuple[str, ...], node: Node) -> Part:
-        kind = node.get("type", _FMU)
+        kind = node.get("type", FMU)
         if not node.get("source"):
             raise node.error(f"the component '{path[-1]}' has no source. Give it an FMU.")
         if kind in (_SSD, _SSP):
@@ -124,7 +124,7 @@ class Tree:
             inner = self._part(path, self._system_of(top))
             inner.nodes.append(node)
             return inner
-        if kind != _FMU:
+        if kind != FMU:
             raise node.unsupported(f"components of the type {kind}")
         if node.get("implementation") == "ScheduledExecution":
             raise node.unsupported("Scheduled Execution")

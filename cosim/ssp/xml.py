@@ -47,12 +47,11 @@ class Node(ElementTree.Element):
         return self.get(attribute, "").strip() in ("true", "1")
 
     def number(self, attribute: str, default: float | None = None) -> float:
+        text = self.need(attribute) if default is None else self.get(attribute, default)
         try:
-            return float(self.need(attribute)) if default is None or attribute in self.attrib else default
-        except ValueError as error:
-            if isinstance(error, InputError):
-                raise
-            raise self.error(f"{attribute} must be a number, got '{self.get(attribute)}'.") from None
+            return float(text)
+        except ValueError:
+            raise self.error(f"{attribute} must be a number, got '{text}'.") from None
 
     def source(self) -> Path:
         """Return the file that `source` refers to."""

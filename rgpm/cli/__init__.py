@@ -99,8 +99,10 @@ def fit(
     )
     values = table.numbers(columns, allow_missing=True)
     whole = ~np.isnan(values).any(axis=1)
-    for note in table.notes + [f"{(~whole).sum()} of {len(values)} rows are left out."] * (not whole.all()):
+    for note in table.notes:
         print(f"Note: {note}", file=sys.stderr)
+    if not whole.all():
+        print(f"Note: {(~whole).sum()} of {len(values)} rows are left out.", file=sys.stderr)
     if not len(values := values[whole]):
         raise InputError(f"{data}: no row has a value in each of these columns. Check the columns.")
     for column, own in zip(inputs, values.T, strict=False):
@@ -112,13 +114,14 @@ def fit(
     X, targets = values[:, :-1], values[:, -1]
     model.update(X, targets)
     rmse = float(((model.predict(X) - targets) ** 2).mean() ** 0.5)
-    files = [out, out.with_name(f"{out.stem}{'.plot' * (out.suffix == '.png')}.png")][: 1 + plot]
+    figure = out.with_suffix(".plot.png" if out.suffix == ".png" else ".png")
+    files = [out, figure] if plot else [out]
     if out.resolve() == data.resolve():
         raise InputError(f"{out}: is the data file. Choose another --out.")
     _make_room(files, overwrite)
     model.save(out)
     if plot:
-        fit_figure(files[1], model, X, targets)
+        fit_figure(figure, model, X, targets)
     print(f"Learned {output.name} from {len(X)} rows: RMSE {rmse:.4g} on them, noise about {model.noise:.3g}.")
     if rmse > 1.5 * model.noise + 1e-3 * targets.std():
         print("The data contradict the limits. Check --increasing, --decreasing, --low and --high.", file=sys.stderr)
@@ -147,12 +150,8 @@ def predict(map_file: MapFile, data: DataFile, sheet: Sheet = None) -> None:
         print(f"{outside} of {len(X)} rows lie outside the map's ranges, where it knows little.", file=sys.stderr)
     taken = [column.header for column in table.columns]
     added = [f"{model.output}_{name}" if name in taken else name for name in ("mean", "std")]
-    _print_csv(
-        [
-            taken + added,
-            *([*row, *values] for row, *values in zip(table.cleaned(), mean.tolist(), std.tolist(), strict=True)),
-        ]
-    )
+    rows = ([*row, *values] for row, *values in zip(table.cleaned(), mean.tolist(), std.tolist(), strict=True))
+    _print_csv([taken + added, *rows])
 
 
 @app.command()

@@ -106,7 +106,7 @@ def pseudo_measurements(
         on_value = limit.along == VALUE
         cap = sum(cap or len(X) for cap in (caps if on_value else [caps[limit.along]]))
         rows.append(limit.sign * basis(X, limit.along))
-        bounds.append(np.full(len(X), limit.sign * (limit.bound - prior_mean * on_value)))
+        bounds.append(np.full(len(X), limit.sign * (limit.bound - prior_mean if on_value else limit.bound)))
         groups.append((start, start + len(X), min(cap, len(X))))
         start += len(X)
     return np.concatenate(rows), np.concatenate(bounds), np.array(groups, GROUP)

@@ -285,9 +285,8 @@ class RGPm(Map):
         model = cls.__new__(cls)
         RGPm.__init__(model, **settings | {"slopes": [Slope(**slope) for slope in settings["slopes"]]})
         transforms = [checks.finite("transforms", transform) for transform in state["transforms"]]
-        if [t.shape[1:] for t in transforms] != [(n,) for n in model.points] or any(
-            len(t) > len(t.T) for t in transforms
-        ):
+        have_the_points = [t.shape[1:] for t in transforms] == [(n,) for n in model.points]
+        if not have_the_points or any(len(t) > len(t.T) for t in transforms):
             raise InputError("its transforms do not fit its grid")
         model._build(transforms)
         for name in ("weights", "root"):

@@ -45,7 +45,8 @@ def edges_of(limits: Sequence[Limit], spans: Record) -> NDArray[Any]:
             widths[limit.along] = np.diff(spline.greville(spans[limit.along]))[touched[limit.along]]
             step = reduce(np.multiply.outer, widths)
         part = np.zeros(here.size, EDGE)
-        part["upper"], part["lower"] = (there.ravel(), here.ravel())[:: limit.sign]
+        upper, lower = (there, here) if limit.sign > 0 else (here, there)
+        part["upper"], part["lower"] = upper.ravel(), lower.ravel()
         part["gap"] = limit.sign * limit.bound * step.ravel()
         parts.append(part)
     return np.concatenate(parts)

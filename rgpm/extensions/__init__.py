@@ -1,1 +1,1 @@
-"""What goes beyond the paper: the hard mode, the joint filter, checks of the limits, and look-up tables."""
+"""What is built on a map: the joint filter, and lookup tables."""

@@ -57,10 +57,8 @@ class Bank(Map):
         if not isinstance(monotonic, list | tuple | np.ndarray) or len(monotonic) == 0:
             raise InputError(f"monotonic must be a list with +1, -1 or 0 for each input, got {monotonic!r}.")
         super().__init__(len(monotonic), names, units, output, output_unit)
-        self.monotonic, self.bounds = (
-            checks.signs("monotonic", monotonic, self.inputs),
-            checks.interval("bounds", bounds),
-        )
+        self.monotonic = checks.signs("monotonic", monotonic, self.inputs)
+        self.bounds = checks.interval("bounds", bounds)
         self.forgetting = checks.share("forgetting", forgetting)
         if self.inputs > JOINT_INPUTS and self.bounds != (None, None):
             raise InputError(f"bounds need at most {JOINT_INPUTS} inputs, got {self.inputs}. Leave them out.")

@@ -8,7 +8,7 @@ b = VᵀFᵀBᵀy, one eigendecomposition serves every ρ:
     log evidence = −½ Σ log(1 + ρ λ_i) − ½ (n − 1)·log(yᵀy − Σ b_i²/(λ_i + 1/ρ))
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Self
 
@@ -56,15 +56,13 @@ class Sums:
         weights, self.number = given * faded, kept * self.number + float(faded.sum())
         weighted = design.T * weights
         self.count = kept * self.count + float(weights.sum())
-        self.B, self.BB, self.By = (
-            kept * self.B + weighted.sum(axis=1),
-            kept * self.BB + weighted @ design,
-            kept * self.By + weighted @ y,
-        )
+        self.B = kept * self.B + weighted.sum(axis=1)
+        self.BB = kept * self.BB + weighted @ design
+        self.By = kept * self.By + weighted @ y
         self.y, self.yy = kept * self.y + float(weights @ y), kept * self.yy + float(weights @ y**2)
 
     def transformed(self, T: Floats) -> "Sums":
-        return Sums(self.count, self.origin, self.B @ T, T.T @ self.BB @ T, self.y, self.By @ T, self.yy, self.number)
+        return replace(self, B=self.B @ T, BB=T.T @ self.BB @ T, By=self.By @ T)
 
     def normalised(self) -> "Sums":
         """Return the sums with the samples' own weights scaled to a mean of 1."""
@@ -107,9 +105,8 @@ def _members(inputs: int) -> list[tuple[float, Floats]]:
     def summed(axis: Floats) -> Floats:
         if space.additive:
             return np.kron(np.eye(inputs), axis) / np.sqrt(inputs)
-        return np.hstack([kron([axis if j == i else one for j in range(inputs)]) for i in range(inputs)]) / np.sqrt(
-            inputs
-        )
+        along_each = [kron([axis if j == i else one for j in range(inputs)]) for i in range(inputs)]
+        return np.hstack(along_each) / np.sqrt(inputs)
 
     members = []
     for length in (length for length in LENGTHS if length >= 0.6 / space.cells):
@@ -134,7 +131,7 @@ def posterior(space: Space, sums: Sums) -> Posterior:
     BB, By = sums.BB - n * np.outer(centre, centre), sums.By - centre * sums.y
     yy, mean_y = max(sums.yy - sums.y**2 / n, 0.0), sums.origin + sums.y / n
     if yy <= 1e-14 * sums.yy:  # one value only: there is no scale to go by but that value's own size
-        spread = (abs(mean_y) or 1.0) * (n < 1.5)
+        spread = (abs(mean_y) or 1.0) if n < 1.5 else 0.0
         return Posterior(level * mean_y, spread * level[:, None], spread)
     ratios = 10.0 ** LOG_RATIOS[:, None]
     ratio_prior = -2.5 * np.log1p(((LOG_RATIOS - RATIO_CENTRE) / RATIO_SPREAD) ** 2 / 4)
@@ -144,9 +141,8 @@ def posterior(space: Space, sums: Sums) -> Posterior:
         values, b = np.maximum(values, 0.0), vectors.T @ (F.T @ By)
         variances = 1 / (values + 1 / ratios)
         residual = np.maximum(yy - variances @ b**2, 1e-11 * yy)
-        scores.append(
-            prior + ratio_prior - 0.5 * np.log1p(ratios * values).sum(axis=1) - 0.5 * (n - 1) * np.log(residual)
-        )
+        log_determinant = np.log1p(ratios * values).sum(axis=1)
+        scores.append(prior + ratio_prior - 0.5 * log_determinant - 0.5 * (n - 1) * np.log(residual))
         fits.append((F, vectors, variances, variances * b, residual / max(n - 3, 1.0)))
     weights = np.exp(np.array(scores) - np.max(scores))
     weights[weights < _NEGLIGIBLE] = 0.0

@@ -51,8 +51,7 @@ class Space:
 
     def evaluate(self, coefficients: Floats, X: Floats, along: int) -> Floats:
         if not self.additive:
-            whole = spline.block(self.spans)
-            return spline.evaluate_rows(whole, coefficients, X, along)
+            return spline.evaluate_rows(spline.block(self.spans), coefficients, X, along)
         total = np.zeros(len(X))
         for i, part in enumerate(coefficients.reshape(self.inputs, -1)):
             if along in (VALUE, i):

@@ -21,6 +21,7 @@ TARGETS = {
     "aarch64-darwin": ("aarch64-macos", ".dylib"),
 }
 """For each platform, as FMI 3 names it: Zig's name, and a library's suffix."""
+_C, _CPP = ("cc", "gcc", "clang"), ("c++", "g++", "clang++")
 
 
 def cache_folder() -> Path:
@@ -34,7 +35,7 @@ def can_cross_compile() -> bool:
 
 
 def can_compile() -> bool:
-    return can_cross_compile() or any(map(_works, filter(None, map(shutil.which, ("cc", "gcc", "clang")))))
+    return can_cross_compile() or bool(_system_compiler(_C))
 
 
 @cache
@@ -43,20 +44,21 @@ def _works(compiler: str) -> bool:
     with tempfile.TemporaryDirectory(prefix="rgpm-") as scratch, suppress(OSError, subprocess.TimeoutExpired):
         Path(scratch, "probe.c").write_text("#include <math.h>\ndouble probe(double x) { return exp(x); }\n")
         command = [compiler, "-shared", "-fPIC", "probe.c", "-o", "probe.so", "-lm"]
-        done = subprocess.run(
-            command, cwd=scratch, stdin=subprocess.DEVNULL, capture_output=True, timeout=60, check=False
-        )
+        done = subprocess.run(command, cwd=scratch, stdin=subprocess.DEVNULL, capture_output=True, timeout=60)
         return done.returncode == 0 and Path(scratch, "probe.so").is_file()
     return False
 
 
+def _system_compiler(names: Sequence[str]) -> str | None:
+    return next((path for path in map(shutil.which, names) if path and _works(path)), None)
+
+
 def _compiler(target: str | None, plus: bool) -> list[str]:
-    names = ("c++", "g++", "clang++") if plus else ("cc", "gcc", "clang")
-    system = None if target else next(filter(_works, filter(None, map(shutil.which, names))), None)
-    if can_cross_compile() and (target or not system):
-        return [sys.executable, "-m", "ziglang", names[0], *(["-target", target] if target else [])]
-    if system and not target:
+    names = _CPP if plus else _C
+    if not target and (system := _system_compiler(names)):
         return [system]
+    if can_cross_compile():
+        return [sys.executable, "-m", "ziglang", names[0], *(["-target", target] if target else [])]
     raise InputError("no C compiler that works was found. Install one with `pip install ziglang`.")
 
 

@@ -41,12 +41,9 @@ def structs_of(declared: Mapping[str, Sequence[Any]]) -> dict[str, Struct]:
     """Make the records of what `declarations.declared` has found. One that is held by value comes before its holder."""
     structs: dict[str, Struct] = {}
     for name, members in declared.items():
+        kinds = _NUMBERS | {known.name: known.dtype for known in structs.values()}
         fields = [
-            (
-                field,
-                np.uint64 if points else _NUMBERS[kind] if kind in _NUMBERS else structs[kind].dtype,
-                (length,) * bool(length),
-            )
+            (field, np.uint64 if points else kinds[kind], (length,) if length else ())
             for field, kind, length, points in members
         ]
         structs[name] = Struct(name, np.dtype(fields), {field: kind for field, kind, _, points in members if points})
