@@ -43,7 +43,7 @@ FORMS = {
     "titles": "Rig 3, run 7\nexported 2026-03-01\n\n" + CLEAN,
     "padded title": "Rig 3;;\nOperator;B;\n;;\n" + GERMAN,
     "a code fence": f"```csv\n{CLEAN}```\n",
-    "totals": CLEAN + "Total,7300.25,-0.499\nAverage:,2433.4,-0.166\n",
+    "totals": CLEAN + "Total,7300.25,-0.499\nGrand total:,7300.25,-0.499\n",
     "full-width brackets": CLEAN.replace("u_C", "u_C（rpm）"),
     "sep line": "sep=;\n" + GERMAN,
     "row of units": CLEAN.replace("\n", "\ns,rpm,°C\n", 1),

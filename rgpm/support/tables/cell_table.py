@@ -19,7 +19,7 @@ from rgpm.support.tables.table import Table
 
 _SCALES = re.compile(r"(?i)#? ?(?:(divisors?|teiler)|factors?|faktor(?:en)?|multipliers?):?")
 _COMMENT_MARKS = ("#", "```")
-_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean", "mittelwert"}
+_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
 _PREVIEW = 200
 
 
