@@ -11,7 +11,7 @@ from pathlib import Path
 
 from rgpm.errors import InputError
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_ENCODINGS = ["utf_8", "cp1252", "utf_32", "utf_16", "utf_16_le", "utf_16_be"]
 _WAITS = (0.02, 0.1, 0.3) if os.name == "nt" else ()
 """Seconds between tries to replace a file. On Windows, a program that reads the file holds it."""
 
@@ -36,14 +36,15 @@ def decode(data: bytes, path: Path) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Windows-1252. Line ends become LF.
 
     charset-normalizer ranks its matches as prose, which a short table is not: it would take the µ of UTF-8 for Âµ, and
-    Windows-1252 for Chinese in UTF-16. So UTF-8 comes first, and a match must hold some ASCII and no NUL.
+    Windows-1252 for Chinese in UTF-16. So the first match in `_ENCODINGS` counts that has a separator and no NUL.
     """
     from charset_normalizer import from_bytes  # the build and `--help` do without it
 
     matches = from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
-    for text in map(str, sorted(matches, key=lambda match: "utf_8" not in match.could_be_from_charset)):
-        if "\0" not in text and re.search(r"[\t-~]|\A\Z", text):
-            return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    for encoding in sorted((name for match in matches for name in match.could_be_from_charset), key=_ENCODINGS.index):
+        text = data.decode(encoding).lstrip("\ufeff")  # the encodings of one match may give different texts
+        if "\0" not in text and (text.isascii() or re.search(r"[\t\n\r ,:;]", text)):
+            return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 

@@ -14,7 +14,16 @@ FILE = Path("t.csv")
 @pytest.mark.parametrize("encoding", ENCODINGS)
 @pytest.mark.parametrize(
     "text",
-    ["", "t,T°C\n0,1\n", "t,TµC\n0,1\n", "# °\nstep: 1\n", "ÄÖÜ;°°°\n0;1\n", "a: 1", "# coding: cp1252\nä: 1\n"],
+    [
+        "",
+        "t,T°C\n0,1\n",
+        "t,TµC\n0,1\n",
+        "# °\nstep: 1\n",
+        "ÄÖÜ;°°°\n0;1\n",
+        "t;T²",
+        "a: 1",
+        "# coding: cp1252\nä: 1\n",
+    ],
 )
 def test_a_short_file_is_read_as_it_was_written(text, encoding):
     assert decode(text.encode(encoding), FILE) == text
