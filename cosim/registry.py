@@ -17,6 +17,34 @@ from cosim.errors import SettingError
 
 
 @dataclass(frozen=True)
+class Label:
+    """What figures call a signal: the `quantity` on the axis, and in the `legend` what tells it from others."""
+
+    quantity: str
+    legend: str
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The unit to show it in, by its own."""
+
+
+@dataclass(frozen=True)
+class Spell:
+    """Is shaded while `signal`, a key of the application's `extra_signals`, has one of `values`."""
+
+    name: str
+    colour: str
+    signal: str
+    values: Sequence[int]
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A figure under `heading` in a run's report. `function` takes the `Result`, and returns a `Figure` or None."""
+
+    heading: str
+    function: str
+
+
+@dataclass(frozen=True)
 class Application:
     """Code is named as "module:name", and imported when a scenario needs it."""
 
@@ -33,6 +61,18 @@ class Application:
     parameters of that draw, by slave."""
     rewrite: str | None = None
     """A function that returns a scenario's `Document` as it is to be planned."""
+    labels: Mapping[str, Label] = field(default_factory=dict)
+    """By a signal's name, or by its port."""
+    spells: Sequence[Spell] = ()
+    extra_signals: str | None = None
+    """A function of the summary's `scenario`. It returns a signal and a unit for each key that the spells name, or that
+    the figures give to `cosim.results.charts.extra_signal`."""
+    figures: Mapping[str, Drawing] = field(default_factory=dict)
+    """By the name of the PNG file in a run's folder."""
+    map_labels: Mapping[str, str] = field(default_factory=dict)
+    """What map.png calls the inputs of a map."""
+    map_figure: str | None = None
+    """A function of the summary. It returns a `Figure` to show in place of the learned map, or None."""
 
 
 TOOLKIT = Application(

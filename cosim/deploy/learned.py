@@ -12,8 +12,10 @@ from cosim.deploy.precision import TYPES, checked
 from cosim.deploy.selection import Selection, plan_to_deploy
 from cosim.deploy.stored import StoredBlock
 from cosim.errors import InputError
-from cosim.results import outputs, page
 from cosim.results.folder import OutputFolder
+from cosim.results.formats import LEARNED, LEARNED_FILES, MAP_FIGURE, REPORT, TIME_SERIES
+from cosim.results.learned import MapFiles, write_learned
+from cosim.results.page import write_page
 from cosim.results.tables import known_table
 from cosim.results.written import Rows, Written
 from cosim.scenario.derived import refuse_to_replace
@@ -73,7 +75,7 @@ def _newest(file: Path, selection: Selection, machine: str) -> tuple[dict[tuple[
 
 
 def _from_block(file: Path, selection: Selection, machine: str, out: Path, overwrite: bool) -> Written:
-    from cosim.results import figures
+    from cosim.results.figures.maps import applications_map, learned_maps
     from rgpm.plots import save
 
     values, told = _newest(file, selection, machine)
@@ -92,21 +94,21 @@ def _from_block(file: Path, selection: Selection, machine: str, out: Path, overw
     numbers: Rows = [
         {"stored": f"{s}.{name}", "value": x} for s, own in summary["learned"].items() for name, x in own.items()
     ]
-    parts = [*page.paragraphs(told), *(page.table(rows) for rows in (known, numbers) if rows)]
+    applications, picture = selection.plan.applications, out / MAP_FIGURE if maps else None
     with OutputFolder(out) as folder:
-        folder.set_aside((outputs.LEARNED, *outputs.MAP_FILES, *outputs.FIGURE_FILES), quietly=overwrite)
-        outputs.MapFiles(out, summary["maps"]).final(maps)
-        outputs.write_learned(out, summary)
-        for first in list(maps.values())[:1]:
-            if openings := next(filter(None, (slave.openings() for slave in slaves)), None):
-                save(figures.openings(openings), out / "map.png")
-            else:
-                figures.learned_maps(out / "map.png", {"its time in service": {"": first}})
-            parts.append(page.image(out / "map.png", "The learned map"))
-        page.write_page(out / "report.html", f"What {file.name} holds", parts)
+        figures = [file for application in applications for file in application.figures]
+        folder.set_aside((*LEARNED_FILES, REPORT, TIME_SERIES, *figures), quietly=overwrite)
+        MapFiles(out, summary["maps"]).final(maps)
+        write_learned(out, summary)
+        if picture:
+            entries = {key: value for slave in reversed(slaves) for key, value in slave.summary_entries().items()}
+            snapshots = {"its time in service": {"map": next(iter(maps.values()))}}
+            save(applications_map(applications, entries) or learned_maps(applications, snapshots), picture)
+        shown = {"told": told, "tables": [known, numbers], "picture": picture}
+        write_page(out / REPORT, "results/templates/learned.html", f"What {file.name} holds", **shown)
         if overwrite:
             folder.drop_earlier()
-    return Written(out, [*told, known, f"Wrote {out / outputs.LEARNED} and {out / 'report.html'}."])
+    return Written(out, [*told, known, f"Wrote {out / LEARNED} and {out / REPORT}."])
 
 
 def learned(

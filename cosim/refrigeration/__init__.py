@@ -1,6 +1,7 @@
 """All that knows what an evaporator is. The toolkit finds it through `APPLICATION`, by an entry point."""
 
-from cosim.registry import Application
+from cosim.refrigeration.figures.signals import LABELS, MAP_LABELS, SPELLS
+from cosim.registry import Application, Drawing
 
 LOG_MODEL = "log_model"
 APPLICATION = Application(
@@ -27,4 +28,10 @@ APPLICATION = Application(
     retired=["FieldRig"],
     families={"FieldRig": f"{__name__}.family:rig_parameters", "Machine": f"{__name__}.family:machine_parameters"},
     rewrite=f"{__name__}.second_units:with_second_units",
+    labels=LABELS,
+    spells=SPELLS,
+    extra_signals=f"{__name__}.figures.signals:extra_signals",
+    figures={"cycle.png": Drawing("The cycle", f"{__name__}.figures.cycle:cycle_figure")},
+    map_labels=MAP_LABELS,
+    map_figure=f"{__name__}.figures.openings:openings_figure",
 )

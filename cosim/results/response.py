@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from cosim.results.margins import NAMES, Margin, Margins
 from cosim.results.tables import as_text
 from cosim.results.traces import Floats
+from rgpm.plots import new_figure, plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,10 +78,8 @@ class Response:
 
     def _curves(self) -> tuple[Any, Any, Any]:
         """Return the frequencies, gains and phases in degrees. But for the dead time, the phase starts above −270°."""
-        frequency, ratio = (
-            np.array([p.frequency for p in self.points]),
-            np.array([p.ratio for p in self.points], complex),
-        )
+        frequency = np.array([point.frequency for point in self.points])
+        ratio = np.array([point.ratio for point in self.points], complex)
         late = math.tau * frequency * self.delay
         return frequency, np.abs(ratio), np.degrees(np.unwrap(np.angle(1j * ratio * np.exp(1j * late))) - late) - 90
 
@@ -141,10 +141,6 @@ class Response:
 
         Of a loop that is not shown to be stable, draw the answer to a step instead.
         """
-        from textwrap import fill
-
-        from rgpm.plots import new_figure, plain
-
         figure = new_figure(8, 6)
         notes = [*self.findings(), *(["See the warnings."] if self.warnings else [])]
         figure.suptitle(plain(self.title))
@@ -162,8 +158,6 @@ class Response:
         return ax
 
     def _plot_bode(self, figure: "Figure") -> Any:
-        from rgpm.plots import plain
-
         frequency, gain, phase = self._curves()
         doubtful = np.array([point.doubt > NOT_LINEAR for point in self.points])
         top, bottom = figure.subplots(2, sharex=True)

@@ -6,25 +6,23 @@ import signal
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import rgpm
 from cosim.errors import InputError
-from cosim.results.formats import FORMATS
+from cosim.results.formats import FORMATS, ROWS, SUMMARY
+from cosim.results.tables import as_text, phase_table
+from cosim.results.traces import Traces
 from rgpm.support.files import decode, read_bytes
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from cosim.results.traces import Traces
-
 VERSION = 1
 _SHOWN_PHASES = 8
-ROWS, SUMMARY = FORMATS["csv"], "summary.json"
 STOPPING = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
 _STATUSES = {"end_requested": "ended", "until": "paused"} | dict.fromkeys(STOPPING, "interrupted")
 
@@ -85,8 +83,7 @@ class Result:
     rows: Any = field(default=None, repr=False)
     """The recorded values of a run without a folder."""
     maps: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    """The final map of each learner, by the slave's name."""
-    traces: "Traces | None" = field(default=None, repr=False)
+    traces: Traces | None = field(default=None, repr=False)
 
     @property
     def succeeded(self) -> bool:
@@ -123,17 +120,17 @@ class Result:
         return found.rename_axis("phase")
 
     def plot(self, *signals: str) -> "Figure":
-        """Draw the run over time, with its faults, stops, defrosts and protections shaded.
+        """Draw the run over time, with its faults shaded, and spells such as those in which a protection acts.
 
         Args:
-            *signals: Recorded signals, such as "plant.u_E", to draw in place of the scenario's `plot`.
+            *signals: Recorded signals, such as "plant.T", to draw in place of the scenario's `plot`.
 
         Returns:
             A Matplotlib figure. A notebook shows it; in a script, call its `savefig` or `matplotlib.pyplot.show`.
         """
         from matplotlib import pyplot
 
-        from cosim.results.figures import time_series
+        from cosim.results.figures.time_series import time_series
 
         figure = time_series(self, signals, pyplot.figure())
         if "inline" in pyplot.get_backend():
@@ -144,22 +141,18 @@ class Result:
     def _headline(self) -> str:
         where = f", in {self.folder}" if self.folder else ""
         name, steps = self.summary.get("name", "run"), self.summary.get("steps", 0)
-        return f"{name}: {self.summary['status']} after {steps:,} steps{where}" + {
-            True: ", passed",
-            False: ", FAILED",
-        }.get(self.passed, "")  # type: ignore[arg-type]
+        verdict = {True: ", passed", False: ", FAILED", None: ""}[self.passed]
+        return f"{name}: {self.summary['status']} after {steps:,} steps{where}{verdict}"
 
     def __repr__(self) -> str:
-        from cosim.results.tables import as_text, phase_table
-
         rows = phase_table(self.summary) if self.summary.get("metric_units") else []
         return f"<Result {self._headline}>" + (f"\n{as_text(rows[-_SHOWN_PHASES:])}" if rows else "")
 
     def _repr_html_(self) -> str:
-        from cosim.results.page import table
-        from cosim.results.tables import phase_table
+        from cosim.results.page import TEMPLATES
 
-        return f"<p>{escape(self._headline)}</p>{table(phase_table(self.summary))}"
+        template = TEMPLATES.get_template("results/templates/result.html")
+        return template.render(headline=self._headline, metrics=phase_table(self.summary))
 
     @cached_property
     def frame(self) -> "pd.DataFrame":

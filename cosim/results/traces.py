@@ -44,7 +44,7 @@ class Traces:
     ) -> None:
         self.panels, self._step, self._start = panels, step, start
         self.extras = dict(extras or {})
-        """Lines that have no panel, for the shading and the log p-h diagram."""
+        """Lines that have no panel, by a key."""
         self._lines = [*(line for panel in panels for line in panel.lines), *self.extras.values()]
         self._width = math.ceil(cycles / BUCKETS)
         self._waiting: list[Floats] = []
@@ -80,8 +80,8 @@ class Traces:
         if (width := next((state[n].shape[1] for n in ("waiting", "values") if n in state), None)) is not None:
             self._lines = self._lines[:width]  # a state may be from a release that kept no extras
             self.extras = {part: line for part, line in self.extras.items() if line in self._lines}
-        self._waiting, self._cycles, self._values = (
-            [state[n]] if n in state else [] for n in ("waiting", "cycles", "values")
+        self._waiting, self._cycles, self._values = (  # or from one that kept more of them
+            [state[n][:, : len(self._lines)]] if n in state else [] for n in ("waiting", "cycles", "values")
         )
 
     def gaps(self, i: int) -> NDArray[np.intp]:

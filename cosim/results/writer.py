@@ -1,41 +1,48 @@
 """Writes the rows block by block, so that memory stays flat and results.csv is a valid file at any time."""
 
-import codecs
 import json
 import shutil
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import orjson
 
-from cosim.results.formats import FORMATS, SPOOL
+from cosim.results.formats import DERIVED, FORMATS, ROWS, SPOOL, STATE
 from cosim.results.traces import Floats
 from rgpm.support.files import replacing, write_text
 from rgpm.support.tables import csv_text
 
 _CHUNK_BYTES = 2**22
 """Of numbers in one of Parquet's row groups, and of a file that is read back."""
+_DECIMAL_COMMA = bytes.maketrans(b",.", b";,")
 
 
 def write_json(path: Path, data: Mapping[str, Any]) -> None:
     write_text(path, json.dumps(data, indent=1, default=str) + "\n")
 
 
-def recorded_rows(
-    first: int, rows: Floats, stride: int, last: int, clock: tuple[float, float, float], scales: Floats | None = None
-) -> Floats:
-    """Return every `stride`-th cycle and the last one, with the time in front. `scales` holds gains and offsets."""
-    cycles = np.arange(first, first + len(rows))
-    keep = slice(None) if stride == 1 else (cycles % stride == 0) | (cycles == last)
-    return np.column_stack(
-        [
-            (clock[2] + cycles[keep]) * clock[0] / clock[1],
-            rows[keep] if scales is None else rows[keep] * scales[0] + scales[1],
-        ]
-    )
+@dataclass(frozen=True)
+class RowPicker:
+    """What is recorded of the captured rows: the first `columns`, in every `stride`-th cycle and the last one."""
+
+    columns: int
+    stride: int
+    time_of: Callable[[Any], Floats]
+    scales: Floats | None
+    """The columns' gains and offsets."""
+
+    def pick(self, first: int, rows: Floats, last: int) -> Floats:
+        """Return the rows to record of the cycles from `first`, with the time in front."""
+        cycles = np.arange(first, first + len(rows))
+        keep = slice(None) if self.stride == 1 else (cycles % self.stride == 0) | (cycles == last)
+        values = rows[keep, : self.columns]
+        if self.scales is not None:
+            values = values * self.scales[0] + self.scales[1]
+        return np.column_stack([self.time_of(cycles[keep]), values])
 
 
 def _lines(rows: Floats) -> bytes | bytearray:
@@ -50,18 +57,17 @@ def _lines(rows: Floats) -> bytes | bytearray:
 
 
 class RowWriter:
-    """Appends to results.csv, or to the spool, after its first `size` bytes. With `parquet` it streams that too."""
+    """Appends to results.csv, or to the spool, after its first `size` bytes. It streams Parquet beside that."""
 
-    def __init__(
-        self, folder: Path, units: Mapping[str, str], csv: bool, parquet: bool, size: int | None = None
-    ) -> None:
-        self.path, self._units, self._csv = folder / (FORMATS["csv"] if csv else SPOOL), units, csv
+    def __init__(self, folder: Path, units: Mapping[str, str], formats: set[str], size: int | None) -> None:
+        self._units, self._csv = units, "csv" in formats
+        self.path = folder / (ROWS if self._csv else SPOOL)
         self._file = self.path.open("wb" if size is None else "r+b", buffering=0)
         self._file.truncate(size or 0)
         self.size, self._checked = self._file.seek(size or 0), (0, 0)
-        if size is None and csv:
+        if size is None and self._csv:
             self._append(csv_text([list(units)]).encode())
-        self._parquet = _Parquet(folder / FORMATS["parquet"], units) if parquet else None
+        self._parquet = _Parquet(folder / FORMATS["parquet"], units) if "parquet" in formats else None
         if self._parquet and size:
             for rows in self._read_back():
                 self._parquet.write(rows)
@@ -91,17 +97,21 @@ class RowWriter:
     def _read_back(self) -> Iterator[Floats]:
         width = len(self._units)
         with self.path.open("rb") as file:
-            file.read(len(csv_text([list(self._units)]).encode()) * self._csv)
-            while self._csv and (lines := file.readlines(_CHUNK_BYTES)):
-                yield np.loadtxt(lines, delimiter=",", ndmin=2)
-            while data := file.read(_CHUNK_BYTES // width * width):
-                yield np.frombuffer(data + file.read(-len(data) % (8 * width))).reshape(-1, width)
+            if self._csv:
+                file.seek(len(csv_text([list(self._units)]).encode()))
+                while lines := file.readlines(_CHUNK_BYTES):
+                    yield np.loadtxt(lines, delimiter=",", ndmin=2)
+            while data := file.read(8 * width * (1 + _CHUNK_BYTES // (8 * width))):
+                yield np.frombuffer(data).reshape(-1, width)
 
     def close(self) -> None:
-        self._file.close()
-        parquet, self._parquet = self._parquet, None
-        if parquet:
-            parquet.close()
+        """The spool stays only if a state needs it, or if the Parquet file could not be completed."""
+        if not self._file.closed:
+            self._file.close()
+            if self._parquet:
+                self._parquet.close()
+            if not self.path.with_name(STATE).exists():
+                self.path.with_name(SPOOL).unlink(missing_ok=True)
 
 
 def checksum(path: Path, size: int, start: int = 0, value: int = 0) -> int:
@@ -142,26 +152,15 @@ class _Parquet:
         self._draft.replace(self._path)
 
 
-def write_with_units(folder: Path, units: Mapping[str, str]) -> None:
-    """Write results.csv again, with each column headed `name [unit]`."""
-    with (
-        replacing(folder / FORMATS["with-units"]) as draft,
-        (folder / FORMATS["csv"]).open("rb") as rows,
-        draft.open("wb") as out,
-    ):
-        rows.readline()
-        out.write(csv_text([[f"{name} [{unit}]" if unit else name for name, unit in units.items()]]).encode())
-        shutil.copyfileobj(rows, out)
-
-
-def write_for_excel(folder: Path, names: list[str]) -> None:
-    """Write results.csv again, with semicolons and decimal commas."""
-    with (
-        replacing(folder / FORMATS["excel-de"]) as draft,
-        (folder / FORMATS["csv"]).open("rb") as rows,
-        draft.open("wb") as out,
-    ):
-        rows.readline()
-        out.write(codecs.BOM_UTF8 + csv_text([names], ";", "\r\n").encode())
-        while lines := b"".join(rows.readlines(2**20)):
-            out.write(lines.translate(bytes.maketrans(b",.", b";,")).replace(b"nan", b"").replace(b"\n", b"\r\n"))
+def write_derived(folder: Path, units: Mapping[str, str], formats: set[str]) -> None:
+    """Write results.csv again: with each column headed `name [unit]`, or with semicolons and decimal commas."""
+    for name in formats & DERIVED.keys() if "csv" in formats else ():
+        with replacing(folder / DERIVED[name]) as draft, (folder / ROWS).open("rb") as rows, draft.open("wb") as out:
+            rows.readline()
+            if name == "with-units":
+                out.write(csv_text([[f"{name} [{unit}]" if unit else name for name, unit in units.items()]]).encode())
+                shutil.copyfileobj(rows, out)
+            else:
+                out.write(csv_text([list(units)], ";", "\r\n").encode("utf-8-sig"))
+                while lines := b"".join(rows.readlines(2**20)):
+                    out.write(lines.translate(_DECIMAL_COMMA).replace(b"nan", b"").replace(b"\n", b"\r\n"))

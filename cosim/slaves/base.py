@@ -280,8 +280,8 @@ class Slave:
         """Return what the slave has found out, for people to read."""
         return []
 
-    def openings(self) -> dict[str, Any]:
-        """Return the valve's opening in % over the speed in Hz, as it has been learned, for `figures.openings`."""
+    def summary_entries(self) -> dict[str, Any]:
+        """Return further keys for summary.json, which an application draws. The first slave to give a key has it."""
         return {}
 
     def learned_parameters(self) -> dict[str, float]:

@@ -96,7 +96,8 @@ def _compared(
 
             names = dict.fromkeys(document.name for document in variants.values())
             title = f"{', '.join(names)}: means of {len(runs) // len(variants)} run{'s' if len(runs) > len(variants) else ''} each"
-            report.write(folder.path / REPORT, title, {label: results[i] for i, label in enumerate(variants)}, means)
+            shown = {label: results[i] for i, label in enumerate(variants)}
+            report.write_comparison(folder.path / REPORT, title, shown, means)
     return means
 
 

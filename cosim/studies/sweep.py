@@ -150,7 +150,7 @@ class Sweep:
             if all(row["status"] == "refused" for row in table):
                 raise InputError(table[0]["reason"])
             if plots:
-                from cosim.results.figures import sweep_figure
+                from cosim.results.figures.sweep import sweep_figure
 
                 sweep_figure(out / PLOT, table, list(self._points[0]))
             return table

@@ -9,7 +9,10 @@ import pandas as pd
 
 from cosim.api.arguments import File, Overrides, Progress
 from cosim.errors import RunError
+from cosim.results import repeats
 from cosim.results.folder import OutputFolder
+from cosim.results.junit import junit
+from cosim.results.page import write_page
 from cosim.results.tables import write_table
 from cosim.scenario.loading import ScenarioLike
 from cosim.studies.campaign import Campaign
@@ -60,24 +63,21 @@ def verify(
         if folder:  # at once, so that a CI cannot take an earlier verdict for this one
             folder.set_aside(["verify.csv", "junit.xml", "report.html"])
         found = campaign.run(workers, scheduler, timeout, progress)
+        notes, shares = repeats.notes(found), repeats.share_table(found)
         if folder:
             write_table(folder.path / "verify.csv", found.rows())
-            write_text(folder.path / "junit.xml", found.junit())
+            write_text(folder.path / "junit.xml", junit(found))
         if folder and plots:
-            from cosim.results import verification_page
+            from cosim.results.figures.events import worst_moment
 
-            verification_page.write(folder.path / "report.html", found)
+            shown = {"found": found, "notes": notes, "shares": shares, "worst_moment": worst_moment}
+            write_page(folder.path / "report.html", "results/templates/verification.html", found.name, **shown)
     if found.stopped:
         raise RunError(f"{found.stopped} {found.headline()}")
-    for note in found.notes():
+    for note in notes:
         logging.getLogger("cosim").warning("Note: %s", note)
     frame = pd.DataFrame(found.rows())
-    frame.attrs = {
-        "passed": found.passed,
-        "verdict": found.headline(),
-        "shares": found.shares(),
-        "notes": found.notes(),
-    }
-    frame.attrs |= {"overview": found.share_table() or found.matrix(), "folder": folder and folder.path}
+    frame.attrs = {"passed": found.passed, "verdict": found.headline(), "shares": repeats.shares(found), "notes": notes}
+    frame.attrs |= {"overview": shares or found.matrix(), "folder": folder and folder.path}
     frame.attrs["failures"] = [f"{c.label}: {name}. {c.finding(name)}\n  {c.command}" for c, name in found.failures()]
     return frame

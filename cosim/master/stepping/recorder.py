@@ -1,15 +1,10 @@
-"""Receives a run's rows block by block, and writes its files."""
+"""Receives a run's rows block by block, hands them to the summary, the figures and the files, and gives the result."""
 
 import logging
 import pickle
-import shutil
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import asdict
-from importlib.metadata import version
-from operator import itemgetter
-from pathlib import Path
-from typing import Any, Self
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,32 +14,18 @@ from cosim.master.blackbox import Blackbox, Field
 from cosim.master.options import Options
 from cosim.master.planning.phases import Phase
 from cosim.master.planning.plan import Plan
-from cosim.master.stepping import state
-from cosim.master.stepping.columns import rows_file
-from cosim.results import outputs
-from cosim.results.charts import context_of
+from cosim.master.stepping import resuming
+from cosim.master.stepping.salvage import Remains, exposed_maps
+from cosim.master.stepping.state import State
+from cosim.master.stepping.summary import Summariser
+from cosim.results.charts import extra_signals
 from cosim.results.folder import OutputFolder
-from cosim.results.formats import FORMATS, SPOOL
-from cosim.results.metrics import Tallies
-from cosim.results.requirements import Judge
-from cosim.results.result import SUMMARY, VERSION, Result, Stop
-from cosim.results.timeline import Timeline
+from cosim.results.formats import FMU_LOG, RUN_FILES, SUMMARY, chosen_formats
+from cosim.results.learned import MapFiles, write_learned
+from cosim.results.result import Result, Stop
 from cosim.results.traces import Floats, Traces
-from cosim.results.writer import RowWriter, recorded_rows, write_for_excel, write_json, write_with_units
-from cosim.scenario.secrets import without_secrets
+from cosim.results.writer import RowPicker, RowWriter, write_derived, write_json
 
-_FILES = (
-    outputs.LEARNED,
-    SUMMARY,
-    *FORMATS.values(),
-    SPOOL,
-    *outputs.MAP_FILES,
-    *outputs.FIGURE_FILES,
-    "fmu.log",
-    state.FILE,
-)
-_DERIVED = {"excel-de", "with-units"}
-"""The formats that are made from results.csv."""
 _RESERVE_BYTES = 2**18
 _MOST_LOG_LINES = 100_000
 
@@ -59,206 +40,111 @@ class _FmuLog(logging.Handler):
             self.lines.append(f"{record.levelname} {record.getMessage()}\n")
 
 
-class Recorder:
-    def __init__(self, plan: Plan, options: Options, engine: str) -> None:
-        if unknown := set(options.formats) - set(FORMATS):
-            raise InputError(f"there is no format '{min(unknown)}'. Choose from: {', '.join(FORMATS)}.")
-        for name in set(options.formats) & _DERIVED if not options.csv else ():
-            raise InputError(f"the format {name} is made from results.csv. Leave out --no-csv.")
-        self._plan, self._options, clock = plan, options, plan.clock
-        self._clock = (clock.numerator, clock.denominator, clock.origin)
-        self._folder: OutputFolder | None = None
-        self._writer: RowWriter | None = None
-        self._formats = set(options.formats)
-        self._kinds = {"csv": options.csv, "parquet": "parquet" in options.formats or not options.csv}
-        self._kept: list[Floats] = [np.zeros((0, plan.recorded + 1))]
-        stops = {phase.name: phase.stop for phase in plan.phases}
-        self._tallies = Tallies(plan.metrics, stops, clock.step, clock.origin)
-        self._judge = Judge(plan.requirements, plan.trials, stops, clock.step, clock.at(0), options.fingerprints)
-        self._timeline = Timeline(plan.events, clock.at)
-        self._log = _FmuLog()
-        archives = {m.slave.name: archive for m in plan.members if (archive := getattr(m.slave, "archive", None))}
-        self.summary: dict[str, Any] = {
-            "version": VERSION,
-            "release": version("rgpm-cosim"),
-            "name": plan.document.name,
-            "status": "running",
-            "engine": engine,
-            "steps": 0,
-            "stepping_s": 0.0,
-            "requirements": {requirement.name: requirement.stated() for requirement in plan.requirements},
-            "alarms": [],
-            "events": [],
-            "phases": {},
-            "metric_notes": {
-                name: spec.description for name, spec in plan.scenario.metrics.items() if spec.description
-            },
-            "metric_units": {metric.name: metric.unit for metric in plan.metrics},
-            "units": {"time": "s"} | plan.recorded_units,
-            "fmus": {name: {"file": archive.path.name, "sha256": archive.sha256} for name, archive in archives.items()},
-            "maps": {},
-            "notes": plan.notes,
-            "scenario": {
-                key: value
-                for key, value in without_secrets(plan.document.data).items()
-                if key not in ("variants", "tuning")
-            },
-        }
-        needed = {"state": None, "T_evap": units.unit("K"), "dT_SH": None, "p_cond": units.unit("Pa")}
-        extras = {part: plan.columns.line(name, needed[part]) for part, name in context_of(self.summary).items()}
-        self._traces = Traces(plan.panels, plan.steps + 1, clock.step, clock.at(0), extras) if options.plots else None
-        if self._traces:  # it goes on keeping all lines, as a saved state has them
-            self._traces.panels = plan.drawn_panels()
+def _traces(plan: Plan, summary: dict[str, Any]) -> Traces:
+    extras = {key: plan.columns.line(name, units.unit(unit)) for key, (name, unit) in extra_signals(summary).items()}
+    traces = Traces(plan.panels, plan.steps + 1, plan.clock.step, plan.clock.at(0), extras)
+    traces.panels = plan.drawn_panels()  # it goes on keeping all lines, as a saved state has them
+    return traces
 
-    def __enter__(self) -> Self:
-        logger = logging.getLogger("cosim.fmu")
+
+class Recorder(ExitStack):
+    """Use it in a `with` block, whose end closes the files and frees the folder."""
+
+    def __init__(self, plan: Plan, options: Options, engine: str) -> None:
+        super().__init__()
+        self._plan, self._options = plan, options
+        self._formats = chosen_formats(options.formats, options.csv)
+        self._summariser = Summariser(plan, engine, options.fingerprints)
+        self.summary = self._summariser.summary
+        self._traces = _traces(plan, self.summary) if options.plots else None
+        self._picker = RowPicker(plan.recorded, plan.stride, plan.clock.at, plan.scales)
+        self._kept: list[Floats] = [np.zeros((0, plan.recorded + 1))]
+        self._folder: OutputFolder | None = None
+        self._log, logger = _FmuLog(), logging.getLogger("cosim.fmu")
         logger.setLevel(logging.INFO)
         logger.addHandler(self._log)
-        return self
+        self.callback(logger.removeHandler, self._log)
 
-    def __exit__(self, *exception: object) -> None:
-        logging.getLogger("cosim.fmu").removeHandler(self._log)
-        with suppress(OSError):  # `finish` has reported it
-            self._close_rows()
-        if self._folder:
-            self._folder.close()
-
-    def start(self, blackbox: Blackbox, saved: state.State | None = None) -> None:
-        self._status, options = blackbox.status, self._options
-        table = self._tallies.table
-        self._tallies.table = np.frombuffer(blackbox.area("tallies", table.size)).reshape(table.shape)
-        self._tallies.restore(saved.parts["/"]["tallies"] if saved else table)
+    def start(self, blackbox: Blackbox, saved: State | None = None) -> None:
+        self._status, options, tallies = blackbox.status, self._options, self._summariser.tallies
+        table = tallies.table
+        tallies.table = np.frombuffer(blackbox.area("tallies", table.size)).reshape(table.shape)
+        tallies.restore(table)
+        if saved:
+            self._summariser.restore(saved)
+            self._log.lines[:0] = saved.facts["log"]
+        if saved and self._traces:
+            self._traces.restore(saved.parts["/traces"], saved.facts["k"])
         if options.out is None:
             return
-        self._folder = OutputFolder(options.out, options.numbered)
-        folder = self._folder.path
+        self._folder = folder = self.enter_context(OutputFolder(options.out, options.numbered))
         try:
+            if not (options.resume and options.resume.samefile(folder.path)):
+                figures = [file for application in self._plan.applications for file in application.figures]
+                folder.set_aside([*RUN_FILES, *figures], quietly=options.overwrite)
             if saved and options.resume:
-                self._take_over(options.resume, saved)
-            else:
-                self._folder.set_aside(_FILES, quietly=options.overwrite)
-            write_json(folder / SUMMARY, self.summary)
-            self._writer = RowWriter(
-                folder, self.summary["units"], size=saved.facts["size"] if saved else None, **self._kinds
-            )
+                self._formats = resuming.formats_of(options.resume, saved.facts, self._formats)
+                resuming.take_over(options.resume, saved.facts, folder, self._plan, self.summary["maps"])
+            write_json(folder.path / SUMMARY, self.summary)
+            size = saved.facts["size"] if saved else None
+            self._writer = RowWriter(folder.path, self.summary["units"], self._formats, size)
         except OSError as error:
             raise InputError(
                 f"{options.out}: cannot be written ({error.strerror}). Free space, or choose another --out."
             ) from None
-        self._maps = outputs.MapFiles(folder, self.summary["maps"])
-        self._folder.reserve(_RESERVE_BYTES)
+        self.callback(self._close_quietly)
+        self._maps = MapFiles(folder.path, self.summary["maps"])
+        folder.reserve(_RESERVE_BYTES)
         self._status[Field.WRITTEN] = self._writer.size
 
-    def _take_over(self, source: Path, saved: state.State) -> None:
-        """Go on with the rows and maps of the run that left the state."""
-        assert self._folder is not None
-        facts, folder = saved.facts, self._folder.path
-        self._kinds |= {"csv": facts["csv"], "parquet": self._kinds["parquet"] or facts["parquet"]}
-        self._formats |= {name for name in _DERIVED if (source / FORMATS[name]).is_file()}
-        maps = {name: files for name, files in facts["maps"].items() if name not in self._plan.bypassed}
-        phases = [phase for files in maps.values() for phase in files.get("phases", {}).values()]
-        kept = {source / file for phase in phases for file in phase.values()}
-        self.summary |= {"maps": maps, "stepping_s": facts["stepping_s"], "steps": facts["k"]}
-        self._log.lines[:0] = facts["log"]
-        self._judge.restore(saved.parts.get("/judge", {}), facts["k"])
-        self._timeline.restore(facts)
-        if self._traces:
-            self._traces.restore(saved.parts["/traces"], facts["k"])
-        if not source.samefile(folder):
-            self._folder.set_aside(_FILES, quietly=self._options.overwrite)
-            for file in (
-                rows_file(source, facts),
-                *(file for file in source.glob(outputs.MAP_FILES[1]) if file in kept),
-            ):
-                (folder / file.relative_to(source)).parent.mkdir(exist_ok=True)
-                shutil.copyfile(file, folder / file.relative_to(source))
-        elif self._plan.bypassed and not maps:  # an earlier release wrote what bypassed learners held
-            self._folder.set_aside((outputs.LEARNED, *outputs.MAP_FILES, "map.png"))
-        for name in ("parquet", *_DERIVED):  # they end where the earlier run did
-            (folder / FORMATS[name]).unlink(missing_ok=True)
+    def _close_quietly(self) -> None:
+        with suppress(OSError):  # `finish` has reported it
+            self._writer.close()
 
-    def save(self, saved: state.State) -> None:
+    def save(self, saved: State) -> None:
         """Add what has been recorded to the slaves' state, and write it."""
-        assert self._writer is not None and self._folder is not None
-        saved.facts |= self._kinds | {"size": self._writer.size, "checksum": self._writer.checksum()}
-        saved.facts |= {"log": self._log.lines} | {key: self.summary[key] for key in ("maps", "stepping_s", "units")}
-        saved.parts |= {"/": {"tallies": self._tallies.table}, "/traces": self._traces.state() if self._traces else {}}
-        saved.facts |= {"edges": self._timeline.edges, "unlisted": self._timeline.unlisted}
-        saved.parts["/judge"] = self._judge.state()
+        assert self._folder is not None
+        self._summariser.save(saved)
+        saved.facts |= {name: name in self._formats for name in ("csv", "parquet")}
+        saved.facts |= {"size": self._writer.size, "checksum": self._writer.checksum(), "log": self._log.lines}
+        saved.parts["/traces"] = self._traces.state() if self._traces else {}
         saved.save(self._folder.path)
 
     def salvage_facts(self, blackbox: Blackbox) -> bytes:
         """Return what `salvage` needs if this process dies. It stays packed until then."""
-        plan, learners, size = self._plan, dict[str, Any](), 0
-
-        def allocate(count: int) -> Floats:
-            nonlocal size
-            return np.frombuffer(blackbox.area(f"map-{len(learners)}", size := count))
-
-        for slave in plan.reporting if blackbox.is_shared else ():
-            if recover := slave.expose_map(allocate):
-                learners[slave.name] = (recover, size)
-        facts = {"width": len(plan.columns), "stride": plan.stride, "clock": self._clock, "kinds": self._kinds}
-        facts |= {"scales": plan.scales}
-        facts |= {"summary": self.summary, "folder": self._folder and self._folder.path.absolute()}
-        return pickle.dumps(facts | {"tallies": self._tallies, "learners": learners, "steps": plan.steps})
+        plan, folder = self._plan, self._folder.path.absolute() if self._folder else None
+        maps, tallies = exposed_maps(plan.reporting, blackbox), self._summariser.tallies
+        return pickle.dumps(
+            Remains(self.summary, tallies, maps, folder, self._formats, self._picker, len(plan.columns), plan.steps)
+        )
 
     def take(self, phase: Phase, first: int, rows: Floats, last: int) -> None:
-        """Take the rows of the cycles from `first`. The run's last row is in no phase's metrics."""
-        plan, stop = self._plan, first + len(rows)
-        self.summary["steps"] = max(stop - 1, 0)
-        judged = rows[: max(last - first, 0)]
-        self._tallies.take(first, judged)
-        self._judge.take(phase.name, first - phase.first, first, judged)
-        self._timeline.take(first, judged)
+        """Take the rows of the cycles from `first`, in a run that ends with the cycle `last`."""
+        self._summariser.take(phase, first, rows, last)
         if self._traces:
             self._traces.take(rows)
-        if self._options.keep_rows:
-            kept = recorded_rows(first, rows[:, : plan.recorded], plan.stride, last, self._clock, plan.scales)
-            if self._writer:
-                self._writer.write(kept)
-                self._status[Field.WRITTEN] = self._writer.size
-            else:
-                self._kept.append(kept)
-        self._status[Field.FIRST_ROW] = stop
-        for slave in plan.reporting if stop == phase.stop <= last and self._folder else ():
-            self._maps.snapshot(slave.name, phase.name, slave.maps())
-
-    def _learned(self) -> dict[str, Any]:
-        """Put the learned parameters into the summary, and return the maps."""
-        slaves = self._plan.reporting
-        if retained := {slave.name: values for slave in slaves if (values := slave.learned_parameters())}:
-            self.summary["learned"] = retained
-        return {slave.name: learned[""] for slave in slaves if (learned := slave.maps())}
+        if self._options.keep_rows and self._folder:
+            self._writer.write(self._picker.pick(first, rows, last))
+            self._status[Field.WRITTEN] = self._writer.size
+        elif self._options.keep_rows:
+            self._kept.append(self._picker.pick(first, rows, last))
+        self._status[Field.FIRST_ROW] = stop = first + len(rows)
+        if self._folder and stop == phase.stop <= last:
+            for slave in self._plan.reporting:
+                self._maps.snapshot(slave.name, phase.name, slave.maps())
 
     def keep_learned(self) -> None:
         """Write the maps, and then the file that names them. A machine is not left alone because that fails."""
         try:
             if self._folder:
-                self._maps.final(self._learned())
-                outputs.write_learned(self._folder.path, self.summary)
+                self._maps.final(self._summariser.add_learned())
+                write_learned(self._folder.path, self.summary)
         except OSError as error:
             logging.getLogger("cosim").warning("What was learned could not be written this time (%s).", error.strerror)
 
     def finish(self, stop: Stop | None) -> Result:
-        summary = self.summary
-        summary |= stop.as_summary() if stop else {"status": "done"}
-        summary["phases"] = self._tallies.summary(has_ended=summary["status"] == "ended")
-        summary |= self._judge.summary(summary["status"])
-        summary["events"] = sorted([*self._faults(), *self._timeline.events(summary["steps"])], key=itemgetter("start"))
-        summary["alarms"] = [event for event in summary["events"] if event["kind"] == "alarm"]
-        if self._timeline.unlisted:
-            summary["events_not_listed"] = {key: (edges + 1) // 2 for key, edges in self._timeline.unlisted.items()}
-        slaves = self._plan.reporting
-        if counts := {slave.name: counted for slave in slaves if (counted := slave.counts())}:
-            summary["counts"] = counts
-        if bypassed := [name for name in self._plan.bypassed if self._plan.wiring.slaves[name].is_controller]:
-            summary["bypassed"] = bypassed
-        if known := {slave.name: [*map(asdict, facts)] for slave in slaves if (facts := slave.knowledge())}:
-            summary["known"] = known
-        if openings := next(filter(None, (slave.openings() for slave in slaves)), None):
-            summary["openings"] = openings
-        maps = self._learned()
+        self._summariser.finish(stop)
+        summary, maps = self.summary, self._summariser.add_learned()
         if self._folder is None:
             return Result(summary, None, np.concatenate(self._kept), maps, self._traces)
         folder = self._folder.path
@@ -267,9 +153,9 @@ class Recorder:
         for write in (
             lambda: write_json(folder / SUMMARY, summary),
             lambda: self._maps.final(maps),
-            lambda: outputs.write_learned(folder, summary),
-            self._close_rows,
-            lambda: self._write_extras(folder, result),
+            lambda: write_learned(folder, summary),
+            self._writer.close,
+            lambda: self._write_extras(result),
             lambda: write_json(folder / SUMMARY, summary),
         ):
             try:
@@ -281,37 +167,16 @@ class Recorder:
             self._folder.drop_earlier()
         return result
 
-    def _faults(self) -> Iterator[dict[str, Any]]:
-        last = self.summary["steps"]
-        for name, window in (pair for pair in self._plan.faults.items() if pair[1].first <= last):
-            start, end = (float(self._plan.clock.at(k)) for k in (window.first, min(window.stop, last)))
-            text = f"{window.spec.at}: {window.spec.kind}" + f", {window.spec.value}" * (window.spec.value is not None)
-            yield {
-                "name": name,
-                "start": start,
-                "end": end,
-                "active": window.stop > last,
-                "kind": "fault",
-                "text": text,
-            }
-
-    def _close_rows(self) -> None:
-        writer, self._writer = self._writer, None
-        if writer:
-            writer.close()
-            if not writer.path.with_name(state.FILE).exists():
-                writer.path.with_name(SPOOL).unlink(missing_ok=True)
-
-    def _write_extras(self, folder: Path, result: Result) -> None:
+    def _write_extras(self, result: Result) -> None:
+        assert result.folder is not None
         if self._log.lines:
-            (folder / "fmu.log").write_text("".join(self._log.lines), encoding="utf-8")
+            (result.folder / FMU_LOG).write_text("".join(self._log.lines), encoding="utf-8")
         if self.summary["status"] == "interrupted" or result.stop_reason == "disk":
             return
-        if "excel-de" in self._formats and self._kinds["csv"]:
-            write_for_excel(folder, list(self.summary["units"]))
-        if "with-units" in self._formats and self._kinds["csv"]:
-            write_with_units(folder, self.summary["units"])
+        write_derived(result.folder, self.summary["units"], self._formats)
         if self._traces and self._options.draws:
-            outputs.draw(folder, result, self._traces, self._maps)
+            from cosim.results.report import draw
+
+            draw(replace(result, traces=self._traces), result.folder)
         else:
             result.traces = self._traces

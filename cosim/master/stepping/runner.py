@@ -13,11 +13,11 @@ from cosim.master.blackbox import NOBODY, Blackbox, Field
 from cosim.master.options import Options
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.breaks import Breaks
-from cosim.master.stepping.columns import with_columns_of
 from cosim.master.stepping.master import BLOCK, Master
 from cosim.master.stepping.pacing import Pacer
 from cosim.master.stepping.recorder import Recorder
-from cosim.results.outputs import LEARNED
+from cosim.master.stepping.resuming import with_columns_of
+from cosim.results.formats import LEARNED
 from cosim.results.result import PackedMaps, Result, Stop
 from cosim.scenario.document import Document
 from cosim.scenario.loading import going_on_from

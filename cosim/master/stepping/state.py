@@ -16,10 +16,11 @@ import numpy as np
 from cosim import shipped
 from cosim.errors import InputError
 from cosim.master.planning.plan import Plan
+from cosim.results.formats import STATE
 from cosim.scenario.document import dotted, walk
 from rgpm.support.files import replacing
 
-FILE, FORMAT, VERSION = "state.npz", "cosim-state", 1
+FORMAT, VERSION = "cosim-state", 1
 _WITHOUT_EFFECT = ("description", "variants", "tuning", "version", "draws", "verify")
 
 
@@ -58,25 +59,25 @@ class State:
     def save(self, folder: Path) -> None:
         about = {"format": FORMAT, "version": VERSION, "parts": list(self.parts), **self.facts}
         arrays = {f"{i}/{name}": array for i, part in enumerate(self.parts.values()) for name, array in part.items()}
-        with replacing(folder / FILE) as draft, draft.open("wb") as file:
+        with replacing(folder / STATE) as draft, draft.open("wb") as file:
             np.savez(file, about=np.frombuffer(json.dumps(about, default=str).encode(), np.uint8), **arrays)
 
 
 def damaged(folder: Path, cause: object) -> InputError:
-    return InputError(f"{folder / FILE}: is damaged ({cause}). Restore it from a copy, or run from the start.")
+    return InputError(f"{folder / STATE}: is damaged ({cause}). Restore it from a copy, or run from the start.")
 
 
 def edition_of(folder: Path | None) -> int:
     """Return the edition of the shipped files that the state in a folder was saved with. `load` reports any trouble."""
-    with suppress(Exception), np.load(Path(folder or os.devnull, FILE), allow_pickle=False) as arrays:
+    with suppress(Exception), np.load(Path(folder or os.devnull, STATE), allow_pickle=False) as arrays:
         return int(json.loads(arrays["about"].tobytes()).get("edition", 1))
     return shipped.EDITION
 
 
 def load(folder: Path, scenario: dict[str, str]) -> State:
-    path = folder / FILE
+    path = folder / STATE
     if not path.is_file():
-        raise InputError(f"{folder}: holds no {FILE}. Give the folder of a run with --until or --checkpoint.")
+        raise InputError(f"{folder}: holds no {STATE}. Give the folder of a run with --until or --checkpoint.")
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             about = json.loads(arrays["about"].tobytes())

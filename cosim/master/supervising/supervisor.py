@@ -21,7 +21,8 @@ from cosim.errors import InputError, RunError, SlaveError
 from cosim.master.blackbox import NOBODY, Blackbox, Field
 from cosim.master.options import Options
 from cosim.master.supervising.interrupts import catching_signals
-from cosim.results.result import SUMMARY, Result, Stop
+from cosim.results.formats import SUMMARY
+from cosim.results.result import Result, Stop
 from cosim.scenario.document import Document
 
 _POLL_SECONDS = 0.1
@@ -120,7 +121,7 @@ class Supervisor:
         )
 
     def _lost(self, facts: dict[str, Any], reason: str, what: str) -> Result:
-        from cosim.master.supervising.salvage import salvage
+        from cosim.master.stepping.salvage import salvage
 
         for rescue in facts.get("last_resorts", ()):
             try:
@@ -182,10 +183,10 @@ def supervised(
     with nullcontext(started) if started else Supervisor(quiet) as supervisor, catching_signals(supervisor.stop):
         if options.plots and options.out:
             # This process is idle, so it gets ready to draw while the child steps.
-            threading.Thread(target=import_module, args=("cosim.results.figures",)).start()
+            threading.Thread(target=import_module, args=("cosim.results.report",)).start()
             result = supervisor.run(document, replace(options, draws=False), progress)
             if result.traces and result.folder:
-                _draw(result, result.folder, result.traces)
+                _draw(result, result.folder)
         else:
             result = supervisor.run_in_memory(document, options, progress)
         keep(result)
@@ -194,12 +195,12 @@ def supervised(
     return result
 
 
-def _draw(result: Result, folder: Path, traces: Any) -> None:
-    from cosim.results import outputs
+def _draw(result: Result, folder: Path) -> None:
+    from cosim.results.report import draw
     from cosim.results.writer import write_json
 
     try:
-        outputs.draw(folder, result, traces, outputs.MapFiles(folder, result.summary["maps"]))
+        draw(result, folder)
     except OSError as error:
         if result.succeeded:
             end = max((phase["end_s"] for phase in result.summary["phases"].values()), default=0.0)

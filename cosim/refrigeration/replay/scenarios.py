@@ -8,7 +8,8 @@ from cosim.master.planning.plan import Plan
 from cosim.refrigeration import LOG_MODEL
 from cosim.refrigeration.replay.rewiring import Log, Rewiring, only_of_type, valve_of
 from cosim.registry import DEVICES
-from cosim.results.result import ROWS, SUMMARY, Result, load_result
+from cosim.results.formats import ROWS, SUMMARY
+from cosim.results.result import Result, load_result
 from cosim.scenario.document import Document
 from cosim.scenario.loading import ScenarioLike
 

@@ -145,13 +145,13 @@ def test_a_slip_is_refused_before_anything_runs(fault, said):
 
 @pytest.mark.slow
 def test_a_sweep_varies_a_fault_and_draws_every_metric():
-    from cosim.results import figures
+    from cosim.results.figures.sweep import sweep_figure
 
     metrics = {f"m{i}": {"kind": "max", "signal": "b.y", "reference": "x"} for i in range(8)}
     scenario = chain({"f": {"at": "a.y", "kind": "offset", "value": 0}}, metrics=metrics)
     runs = cosim.sweep(scenario, grid={"faults.f.value": [1, 3]}, out="swept", workers=1, plots=False)
     assert runs["run.m7"].tolist() == pytest.approx([1, 3])
-    drawn = figures.sweep_figure(Path("sweep.png"), runs.to_dict("records"), ["faults.f.value"])
+    drawn = sweep_figure(Path("sweep.png"), runs.to_dict("records"), ["faults.f.value"])
     assert [ax.get_ylabel() for ax in drawn.axes] == list(metrics)
 
 

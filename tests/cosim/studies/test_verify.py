@@ -11,7 +11,7 @@ from scipy import stats
 
 import cosim
 from cosim.refrigeration import family
-from cosim.results.verification import interval
+from cosim.results.repeats import interval
 from cosim.scenario import draws
 from cosim.scenario.loading import load
 from tests import commands

@@ -11,6 +11,7 @@ from cosim.refrigeration.commissioning.self_tuning import from_log, page
 from cosim.refrigeration.commissioning.self_tuning.head_start import HeadStart
 from cosim.refrigeration.commissioning.self_tuning.loop import FieldLoop, draw
 from cosim.refrigeration.replay.rewiring import Log
+from cosim.results.page import write_page
 from cosim.results.tables import known_table
 
 
@@ -60,7 +61,8 @@ def _from_log(job: Job, log: Log, loop: FieldLoop, changes: dict[str, Any]) -> s
     finally:
         if job.figure:
             page.draw(job.figure, recording, fit, found and found.summary)
-            page.write(job.figure.with_suffix(".html"), log.path.name, " ".join([verdict, *notes]), tables, job.figure)
+            shown = {"verdict": " ".join([verdict, *notes]), "tables": tables, "figure": job.figure}
+            write_page(job.figure.with_suffix(".html"), page.TEMPLATE, log.path.name, **shown)
     job.tell(
         *notes, *tables.values(), verdict, f"{job.written.path.with_suffix('.html')} shows the log." * bool(job.figure)
     )

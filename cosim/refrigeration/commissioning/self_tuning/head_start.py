@@ -8,7 +8,7 @@ import numpy as np
 
 from cosim.refrigeration.commissioning.experiment import narrowed
 from cosim.refrigeration.commissioning.self_tuning.loop import FieldLoop
-from cosim.results.outputs import learned_slaves
+from cosim.results.learned import learned_slaves
 from cosim.results.result import Result
 from cosim.scenario.writer import dump
 

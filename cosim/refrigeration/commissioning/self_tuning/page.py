@@ -1,7 +1,5 @@
 """One page that shows a log: what was taken for what, what was used, today's controller, the model and the map."""
 
-from collections.abc import Mapping, Sequence
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +7,10 @@ import numpy as np
 
 from cosim.refrigeration.commissioning.logs.recording import REASONS, USED, Recording
 from cosim.refrigeration.commissioning.self_tuning.fit import Fit
-from cosim.results.figures import openings
-from cosim.results.page import image, table, write_page
+from cosim.refrigeration.figures.openings import openings_figure
 from rgpm.plots import new_figure, save
 
+TEMPLATE = "refrigeration/commissioning/self_tuning/page.html"
 _COLOURS = ("", "0.8", "tab:orange", "tab:red", "0.92", "tab:cyan")
 _SHOWN = 12 * 3600.0
 """Seconds of use at the log's end that are drawn."""
@@ -39,15 +37,15 @@ def today(log: Recording) -> list[dict[str, Any]]:
 
 def draw(path: Path, whole: Recording, fit: Fit | None, learned: Any) -> None:
     log = whole.latest(_SHOWN)
-    figure = new_figure(11, 7 + 3 * bool(fit))
-    grid = figure.add_gridspec(4 + bool(fit), 2, height_ratios=[1.5, 1, 1, 1, 2][: 4 + bool(fit)])
+    figure, heights = new_figure(11, 10 if fit else 7), [1.5, 1, 1, 1, 2] if fit else [1.5, 1, 1, 1]
+    grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
     signals, hours = log.signals, log.times / 3600
     panels = {
         "superheat [K]": log.superheat,
         "valve opening [%]": 100 * signals["u_E"],
         "compressor [Hz]": signals["u_C"],
+        "suction pressure\n[bar, absolute]": signals["p_evap"] / 1e5,
     }
-    panels["suction pressure\n[bar, absolute]"] = signals["p_evap"] / 1e5
     pauses = np.diff(log.times, prepend=log.times[0]) > log.longest_pause
     for i, (label, values) in enumerate(panels.items()):
         ax = figure.add_subplot(grid[i, :])
@@ -55,7 +53,7 @@ def draw(path: Path, whole: Recording, fit: Fit | None, learned: Any) -> None:
         for state in np.unique(log.states[log.states != USED]):
             shade: dict[str, Any] = {"color": _COLOURS[state], "alpha": 0.5, "linewidth": 0, "label": REASONS[state]}
             ax.fill_between(hours, 0, 1, log.states == state, transform=ax.get_xaxis_transform(), **shade)
-        ax.set(ylabel=label, xlabel="time [h]" * (i == 3))
+        ax.set(ylabel=label, xlabel="time [h]" if i == 3 else "")
         ax.margins(x=0)
     if figure.axes[0].get_legend_handles_labels()[0]:
         figure.axes[0].legend(title="left out", ncols=5, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
@@ -66,12 +64,5 @@ def draw(path: Path, whole: Recording, fit: Fit | None, learned: Any) -> None:
         ax.set(title="Rows that the model has not seen", xlabel="time [h]", ylabel="superheat, less its drift [K]")
         ax.legend()
     if learned and "openings" in learned:
-        openings(learned["openings"], figure.add_subplot(grid[4, 1]))
+        openings_figure(learned, figure.add_subplot(grid[4, 1]))
     save(figure, path)
-
-
-def write(
-    path: Path, title: str, verdict: str, tables: Mapping[str, Sequence[Mapping[str, Any]]], figure: Path
-) -> None:
-    parts = [f"<p>{escape(verdict)}</p>", image(figure, "The end of the log")]
-    write_page(path, title, parts + [f"<h2>{escape(name)}</h2>{table(rows)}" for name, rows in tables.items() if rows])

@@ -135,7 +135,8 @@ class FeedForward(ServedMap):
                 f"'{self.name}' drops its stored map at the start, since weights so large fit no machine."
             )
 
-    def openings(self) -> dict[str, Any]:
+    def summary_entries(self) -> dict[str, Any]:
+        """Return the valve's opening in % over the speed in Hz, as it has been learned."""
         if not self["sized"]:
             return {}
         suction = self["slow_suction"]
@@ -149,7 +150,8 @@ class FeedForward(ServedMap):
             found = {"law": law} | {name: law * np.exp(mean + k * std) for name, k in _BAND.items()}
             curves[f"condensing at {warm} °C"] = {name: x.round(2).tolist() for name, x in found.items()}
         speeds = (shares * self["nominal_speed"]).round(2).tolist()
-        return {"title": f"The opening that is needed, evaporating at {cold} °C", "speeds": speeds, "curves": curves}
+        title = f"The opening that is needed, evaporating at {cold} °C"
+        return {"openings": {"title": title, "speeds": speeds, "curves": curves}}
 
     def knowledge(self) -> list[Known]:
         grid, root = self.model.basis.size, self.model.state["root"]

@@ -1,24 +1,46 @@
-"""A resumed run keeps the columns of its file, whatever this release would record."""
+"""A resumed run goes on with the files of the earlier one, and with their columns, whatever this release records."""
 
 import csv
 import json
 import math
+import shutil
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError, SettingError
 from cosim.master.planning.plan import Plan
-from cosim.results.formats import FORMATS, SPOOL
-from cosim.results.result import SUMMARY
+from cosim.results.folder import OutputFolder
+from cosim.results.formats import DERIVED, FORMATS, LEARNED_FILES, ROWS, SNAPSHOTS, SPOOL, SUMMARY
 from cosim.results.writer import checksum
 
 _LONGEST_NUMBER = 32
 """Bytes in the CSV, with its comma."""
 
 
-def rows_file(folder: Path, facts: dict[str, Any]) -> Path:
-    return folder / (FORMATS["csv"] if facts["csv"] else SPOOL)
+def _rows_file(folder: Path, facts: dict[str, Any]) -> Path:
+    return folder / (ROWS if facts["csv"] else SPOOL)
+
+
+def formats_of(source: Path, facts: dict[str, Any], asked: set[str]) -> set[str]:
+    """Return the formats that the earlier run had, and those that are `asked` for. A CSV cannot be added."""
+    derived = {name for name, file in DERIVED.items() if (source / file).is_file()}
+    return asked - {"csv"} | derived | {name for name in ("csv", "parquet") if facts[name]}
+
+
+def take_over(source: Path, facts: dict[str, Any], folder: OutputFolder, plan: Plan, maps: dict[str, Any]) -> None:
+    """Make `folder` hold the rows in `source`, and the snapshots that the summary's entry `maps` names."""
+    if not source.samefile(folder.path):
+        phases = [phase for files in maps.values() for phase in files.get("phases", {}).values()]
+        snapshots = {source / file for phase in phases for file in phase.values()} & set(source.glob(SNAPSHOTS))
+        for file in (_rows_file(source, facts), *snapshots):
+            copy = folder.path / file.relative_to(source)
+            copy.parent.mkdir(exist_ok=True)
+            shutil.copyfile(file, copy)
+    elif plan.bypassed and not maps:  # an earlier release wrote what bypassed learners held
+        folder.set_aside(LEARNED_FILES)
+    for name in ("parquet", *DERIVED):  # they end where the earlier run did
+        (folder.path / FORMATS[name]).unlink(missing_ok=True)
 
 
 def _stated_units(folder: Path, facts: dict[str, Any]) -> dict[str, str]:
@@ -38,7 +60,7 @@ def _header_and_last_width(path: Path, size: int) -> tuple[list[str], int]:
 
 def with_columns_of(folder: Path, facts: dict[str, Any], plan: Plan) -> Plan:
     """Return a plan that records what the rows in `folder` hold. `facts` are those of the state beside them."""
-    path, size = rows_file(folder, facts), facts["size"]
+    path, size = _rows_file(folder, facts), facts["size"]
     if not path.is_file() or checksum(path, size) != facts["checksum"]:
         raise InputError(f"{path}: has changed since the state was saved. Restore it, or run from the start.")
     stated, today = _stated_units(folder, facts), plan.recorded_units

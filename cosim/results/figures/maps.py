@@ -1,0 +1,72 @@
+"""The learned map."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+import rgpm
+from cosim.registry import Application
+from rgpm.plots import new_figure, plain, surface
+from rgpm.support.tables import heading
+
+_MOST_PHASES = 3
+Snapshots = Mapping[str, Mapping[str, Any]]
+"""A learner's maps by phase and label. The label "map" is the map itself."""
+
+
+def applications_map(applications: Sequence[Application], summary: Mapping[str, Any]) -> Figure | None:
+    """Return an application's own figure of what has been learned, if there is one."""
+    figures = (resolve_name(application.map_figure)(summary) for application in applications if application.map_figure)
+    return next(filter(None, figures), None)
+
+
+def saved_snapshots(folder: Path, summary: Mapping[str, Any]) -> Snapshots:
+    """Read back the first learner's maps after the last phases in which it learned."""
+    phases: Snapshots = next((entry["phases"] for entry in summary["maps"].values() if "phases" in entry), {})
+    return {
+        phase: {label: rgpm.load(folder / file) for label, file in files.items()}
+        for phase, files in list(phases.items())[-_MOST_PHASES:]
+    }
+
+
+def learned_maps(applications: Sequence[Application], snapshots: Snapshots) -> Figure:
+    """Draw the map after each phase, above plain RGP on the same samples if there is one."""
+    last = list(snapshots.values())[-1]
+    learned, words = last["map"], {name: word for each in applications for name, word in each.map_labels.items()}
+    labels = [plain(heading(words.get(n, n), unit)) for n, unit in zip(learned.names, learned.units, strict=True)]
+    if learned.inputs == 1:
+        figure, x = new_figure(7, 4), np.linspace(learned.ranges[0][0], learned.ranges[0][1], 200)
+        ax = figure.subplots()
+        for phase, maps in snapshots.items():
+            ax.plot(x, maps["map"].predict(x[:, None]), label=plain(f"after {phase}"))
+        ax.set(xlabel=labels[0], ylabel=plain(learned.output))
+        ax.legend()
+        return figure
+    figure = new_figure(width := 4.2 * len(snapshots) + 0.6, height := 3.2 * len(last) + 0.4)
+    figure.set_layout_engine("none")
+    margins = {"left": 0.8 / width, "right": 1 - 0.5 / width, "bottom": 0.55 / height, "top": 1 - 0.35 / height}
+    spacing = margins | {"hspace": 0.35, "wspace": 0.42}
+    axes = figure.subplots(len(last), len(snapshots), squeeze=False, gridspec_kw=spacing)
+    for column, (phase, maps) in enumerate(snapshots.items()):
+        for ax, (label, learned) in zip(axes[:, column], maps.items(), strict=False):
+            _contour(ax, learned)
+            title = f"{'RGPm' if label == 'map' else 'plain RGP'} after {phase}"
+            ax.set(title=plain(title), xlabel=labels[0], ylabel=labels[1])
+    return figure
+
+
+def _contour(ax: Any, learned: Any) -> None:
+    """Draw a map of two inputs. It fades where it has seen no data."""
+    x, y, mean, std = surface(learned, 61)
+    reach = float(np.abs(mean).max()) or 1.0
+    colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if mean.min() < 0 < mean.max() else {}
+    label = plain(heading(learned.output, learned.output_unit))
+    ax.figure.colorbar(ax.contourf(x, y, mean, 12, **colours), ticks=MaxNLocator(4), label=label)
+    ax.locator_params(nbins=5)
+    if std.max() > 3 * std.min():
+        ax.contourf(x, y, std, [0.9 * std.max() + 0.1 * std.min(), np.inf], colors="white", alpha=0.5)
