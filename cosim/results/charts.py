@@ -86,7 +86,7 @@ def charts(run: Run, signals: Sequence[str] = ()) -> list[Chart]:
 
 def extra_signals(summary: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
     """Return those of the applications' `extra_signals` that are recorded."""
-    found = {}
+    found: dict[str, tuple[str, str]] = {}
     for function in filter(None, (application.extra_signals for application in applications_of(summary))):
         found |= resolve_name(function)(summary["scenario"])
     return {key: (name, unit) for key, (name, unit) in found.items() if name in summary.get("units", ())}
@@ -100,7 +100,7 @@ def extra_signal(run: Run, key: str) -> tuple[Floats, Floats] | None:
     return _recorded(run, *wanted) if wanted else None
 
 
-def spells(run: Run) -> dict[tuple[str, str], list[tuple[float, float]]]:
+def spells(run: Run) -> dict[tuple[str, str], list[list[float]]]:
     """Return the times to shade, by name and colour: the applications' spells, and the faults."""
     found = {}
     for spell in (spell for application in applications_of(run.summary) for spell in application.spells):
@@ -108,7 +108,7 @@ def spells(run: Run) -> dict[tuple[str, str], list[tuple[float, float]]]:
         edges = np.flatnonzero(np.diff(np.isin(values, spell.values), prepend=False, append=False))
         if 0 < len(edges) <= 2 * _MOST_SPELLS:
             found[spell.name, spell.colour] = time[np.minimum(edges, len(time) - 1)].reshape(-1, 2).tolist()
-    faults = [(event["start"], event["end"]) for event in run.summary.get("events", ()) if event["kind"] == "fault"]
+    faults = [[event["start"], event["end"]] for event in run.summary.get("events", ()) if event["kind"] == "fault"]
     return found | ({("fault", COLOURS["fault"]): faults} if faults else {})
 
 

@@ -74,10 +74,8 @@ def time_series(runs: Mapping[str, Result]) -> dict[str, Any] | None:
                 })  # fmt: skip
             title, domain = {"text": _text(chart.axis), "font": {"size": 12}}, [1 - (row + 0.88) / rows, 1 - row / rows]
             layout[f"yaxis{n}"] = {"title": title, "domain": domain, "zeroline": False}
-            layout[f"xaxis{n}"] = {"anchor": f"y{n}", "showticklabels": is_lowest, "zeroline": False}
-            layout[f"xaxis{n}"]["title"] = {"text": f"time [{unit}]" if is_lowest else ""}
-            if row:
-                layout[f"xaxis{n}"]["matches"] = "x"
+            ticks = {"showticklabels": is_lowest, "title": {"text": f"time [{unit}]" if is_lowest else ""}}
+            layout[f"xaxis{n}"] = {"anchor": f"y{n}", "zeroline": False} | ticks | ({"matches": "x"} if row else {})
     return {"data": data, "layout": layout, "config": _CONFIG}
 
 

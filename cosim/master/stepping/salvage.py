@@ -55,7 +55,7 @@ def exposed_maps(slaves: Sequence[Slave], blackbox: Blackbox) -> ExposedMaps:
 def salvage(packed: bytes | None, blackbox: Blackbox, stop: Stop) -> Result:
     """Take the last rows, the metrics and the maps out of the black box. `packed` holds the pickled `Remains`."""
     status = blackbox.status
-    ending = stop.as_summary() | {"steps": max(status[Field.CAPTURED] - 1, 0)}
+    ending: dict[str, Any] = stop.as_summary() | {"steps": max(status[Field.CAPTURED] - 1, 0)}
     if packed is None:
         return Result({"version": VERSION, "phases": {}, **ending})
     remains: Remains = pickle.loads(packed)
