@@ -64,7 +64,8 @@ def salvage(packed: bytes | None, blackbox: Blackbox, stop: Stop) -> Result:
     rows = np.frombuffer(blackbox.area("rows", count * remains.width)).reshape(count, remains.width)
     tallies.table = np.array(blackbox.area("tallies", tallies.table.size).cast("d")).reshape(tallies.table.shape)
     tallies.take(first, rows[: max(remains.steps - first, 0)])
-    summary, maps = remains.summary | ending | {"phases": tallies.summary()}, {}
+    summary, maps = remains.summary | ending, {}
+    summary["phases"] = tallies.summary()
     for i, (name, (recover, size)) in enumerate(remains.maps.items()):
         with suppress(InputError):  # a crash may have overwritten anything
             maps[name] = recover(np.array(blackbox.area(f"map-{i}", size).cast("d")))
