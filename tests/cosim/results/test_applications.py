@@ -33,7 +33,7 @@ def test_a_water_heater_keeps_its_own_names_and_loads_no_refrigeration():
         description = archive.read("modelDescription.xml").decode().replace('name="y"', 'name="T_out"')
     heater = tiny("Heater", Y="m->x", DX="m->u - m->x", files={"modelDescription.xml": description})
     scenario = system(
-        {"heater": heater, "pi": {"type": "pi"}},
+        {"heater": heater, "pi": {"type": "pi", "parameters": {"k_p": 1, "T_i": 1}}},
         {"pi.y_d": "wanted", "pi.y": "heater.T_out", "heater.u": "pi.u"},
         inputs={"wanted": 1},
         plot=[["heater.T_out"]],
