@@ -95,7 +95,8 @@ def _compared(
             from cosim.results import report
 
             names = dict.fromkeys(document.name for document in variants.values())
-            title = f"{', '.join(names)}: means of {len(runs) // len(variants)} run{'s' if len(runs) > len(variants) else ''} each"
+            each = len(runs) // len(variants)
+            title = f"{', '.join(names)}: means of {each} {'runs' if each > 1 else 'run'} each"
             shown = {label: results[i] for i, label in enumerate(variants)}
             report.write_comparison(folder.path / REPORT, title, shown, means)
     return means
