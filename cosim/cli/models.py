@@ -9,8 +9,7 @@ import typer
 import cosim
 from cosim.cli import arguments as a
 from cosim.cli.terminal import progress_bar, show_frame, show_table
-from cosim.export.export_fmu import Backend, Frontend, export_fmu
-from cosim.export.frontend.source import Interfaces
+from cosim.export.choices import Backend, Frontend, Interfaces
 
 
 class Platforms(StrEnum):
@@ -59,7 +58,7 @@ def export(
 ) -> None:
     """Export a Modelica model as an FMU."""
     with progress_bar("exporting"):
-        path = export_fmu(
+        path = cosim.export_fmu(
             model,
             out,
             model=name,

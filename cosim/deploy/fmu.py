@@ -17,7 +17,7 @@ from cosim.deploy.selection import Selection
 from cosim.export.backend.base_units import attributes
 from cosim.export.backend.literals import c_number, c_string
 from cosim.export.backend.packing import WRAPPERS, Identity, pack
-from cosim.export.frontend.source import Interfaces
+from cosim.export.choices import Interfaces
 from cosim.scenario.document import Document
 from cosim.slaves.fmu import EVENTS
 from cosim.units import Unit

@@ -2,8 +2,6 @@
 
 import re
 import tempfile
-from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 from cosim.errors import InputError
@@ -11,6 +9,7 @@ from cosim.export.backend.codegen import equations_source
 from cosim.export.backend.compilation import compile_model
 from cosim.export.backend.description import build_description, model_description
 from cosim.export.backend.packing import RUNTIME, Identity, pack
+from cosim.export.choices import Job
 from cosim.export.frontend.flattening import Flat
 from cosim.export.frontend.library import Library
 from cosim.export.frontend.rewriting import rewrite
@@ -20,14 +19,14 @@ from cosim.export.openmodelica.flattening import Flattened
 from cosim.export.refusals import Unsupported
 
 
-def as_written(library: Library) -> Flat:
+def _as_written(library: Library) -> Flat:
     """Flatten the user's own text with rumoca alone."""
     refuse_mistaken_names(library)
     rewrite(library)
     return Flat(library)
 
 
-def as_flattened(flattened: Flattened) -> Flat:
+def _as_flattened(flattened: Flattened) -> Flat:
     """Read what OpenModelica has flattened. No name is left in it that rumoca could mistake."""
     if not flattened.model:
         raise Unsupported("this model, which OpenModelica cannot print as Base Modelica")
@@ -36,7 +35,7 @@ def as_flattened(flattened: Flattened) -> Flat:
     with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
         file = Path(scratch, "flattened.mo")
         file.write_text(flattened.text, "utf-8")
-        library = Library(locate(str(file), flattened.model), alone=True)
+        library = Library(locate(str(file), flattened.model), {flattened.model.partition(".")[0]: file.resolve()})
         try:
             rewrite(library)
         except Unsupported as error:  # the user knows neither the flat text's lines nor its names
@@ -49,9 +48,9 @@ def as_flattened(flattened: Flattened) -> Flat:
     return flat
 
 
-def export(read: Callable[[], Flat], identity: Identity, out: Path, all_platforms: bool) -> None:
-    flat = read()
-    identity = replace(identity, token=flat.library.token(*RUNTIME))
+def export(job: Job, flattened: Flattened | None = None) -> None:
+    flat = _as_flattened(flattened) if flattened else _as_written(job.library)
+    identity = Identity(job.library.source.identifier, flat.library.token(*RUNTIME), job.fmi, job.interfaces)
     try:
         compiled = compile_model(flat)
         files = {"sources/equations.h": equations_source(compiled, identity.token).encode()}
@@ -66,4 +65,4 @@ def export(read: Callable[[], Flat], identity: Identity, out: Path, all_platform
     files |= {f"sources/{file.name}": file.read_bytes() for file in RUNTIME if file.suffix == ".h"}
     if identity.fmi == 3:
         files["sources/buildDescription.xml"] = build_description(identity)
-    pack(files | {"modelDescription.xml": model_description(compiled, identity)}, identity, out, all_platforms)
+    pack(files | {"modelDescription.xml": model_description(compiled, identity)}, identity, job.out, job.all_platforms)

@@ -11,19 +11,21 @@ GET_OPENMODELICA = (
 class Unsupported(InputError):
     """Modelica that may well be legal. Whoever knows the `place` adds it."""
 
+    _SENTENCE = "the built-in exporter does not support {}."
+
     def __init__(self, construct: str, place: str = "") -> None:
         super().__init__(construct)
         self.construct, self.place = construct, place
 
     def __str__(self) -> str:
-        return f"{self.place}{': ' * bool(self.place)}the built-in exporter does not support {self.construct}."
+        sentence = self._SENTENCE.format(self.construct)
+        return f"{self.place}: {sentence}" if self.place else sentence
 
 
 class Wrong(Unsupported):
     """Modelica that does not seem to be legal. Only a full compiler can be sure of that."""
 
-    def __str__(self) -> str:
-        return f"{self.place}{': ' * bool(self.place)}{self.construct}."
+    _SENTENCE = "{}."
 
 
 class NoValue(Wrong):

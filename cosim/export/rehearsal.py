@@ -6,7 +6,10 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
+
+from cosim.export.processes import guarded
 
 _NUMERICAL = re.compile(r"(?:the equations have no|\S+ is not a finite|the integrator is stuck|the solver cannot).*")
 """The failures that another compiler's FMU may not have. A failed assertion or range is the model's own."""
@@ -17,25 +20,16 @@ def _run(fmu: Path, seconds: float, *options: str) -> tuple[int | None, str]:
     with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
         shutil.copyfile(fmu, Path(scratch, "model.fmu"))
         words = [sys.executable, "-P", "-m", "cosim", "run", "model.fmu", "--no-plots", *options]
-        environment = os.environ | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), scratch)
-        environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(path) for path in sys.path)
-        with subprocess.Popen(
-            words,
-            cwd=scratch,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.PIPE,
-        ) as process:
-            try:
-                said = process.communicate(timeout=seconds)[1]
-            except subprocess.TimeoutExpired:
-                return None, ""
-            finally:
-                if process.poll() is None:
-                    process.terminate()
-                    process.communicate()
-    return process.returncode, said.decode(errors="replace")
+        path = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+        with (
+            open(Path(scratch, "said"), "w+", encoding="utf-8", errors="replace") as said,
+            guarded(words, Path(scratch), path, stdout=subprocess.DEVNULL, stderr=said) as process,
+            suppress(subprocess.TimeoutExpired),
+        ):
+            process.wait(seconds)
+            said.seek(0)
+            return process.returncode, said.read()
+    return None, ""
 
 
 def numerical_failure(fmu: Path) -> str:

@@ -62,15 +62,14 @@ class Archive(Zipped):
     @cached_property
     def relative(self) -> dict[str, bool]:
         """The variables that say themselves whether they are differences. FMPy reads that only from types."""
-        found = {}
-        for variable in ElementTree.fromstring(self._xml).findall("ModelVariables/*") if self._says_relative() else ():
-            for element in (variable, *variable):
-                if "relativeQuantity" in element.attrib:
-                    found[variable.get("name", "")] = element.get("relativeQuantity", "").strip() in ("true", "1")
-        return found
-
-    def _says_relative(self) -> bool:
-        return b"relativeQuantity" in self._xml.replace(b"\0", b"")
+        if b"relativeQuantity" not in self._xml.replace(b"\0", b""):
+            return {}
+        return {
+            variable.get("name", ""): element.attrib["relativeQuantity"].strip() in ("true", "1")
+            for variable in ElementTree.fromstring(self._xml).findall("ModelVariables/*")
+            for element in (variable, *variable)
+            if "relativeQuantity" in element.attrib
+        }
 
     @property
     def platforms(self) -> list[str]:

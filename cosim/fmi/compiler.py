@@ -43,8 +43,9 @@ def _options(file_set: ElementTree.Element) -> list[str]:
         if definition.get("optional") not in ("true", "1"):
             value = definition.get("value")
             options.append(f"-D{definition.get('name')}{'' if value is None else f'={value}'}")
-    given = shlex.split(file_set.get("compilerOptions", "")) * (file_set.get("compiler", "").lower() in _COMPILERS)
-    return options + [option for option in given if not option.startswith("/")]
+    if file_set.get("compiler", "").lower() in _COMPILERS:
+        options += [option for option in shlex.split(file_set.get("compilerOptions", "")) if not option.startswith("/")]
+    return options
 
 
 def _described(sources: Path, identifier: str) -> _Recipe:
@@ -60,13 +61,13 @@ def _described(sources: Path, identifier: str) -> _Recipe:
     for file_set in chosen.iter("SourceFileSet"):
         recipe.files += [(file.get("name", ""), _options(file_set)) for file in file_set.iter("SourceFile")]
     for name in (library.get("name", "") for library in chosen.iter("Library")):
-        carried = [
+        packed = [
             path
             for folder in (sources, *(sources.parent / "binaries" / folder for folder in binary_folders(2)))
             for path in (folder / name, folder / f"lib{name}.a")
             if path.is_file()
         ]
-        recipe.libraries.append(str(carried[0]) if carried else f"-l{name}")
+        recipe.libraries.append(str(packed[0]) if packed else f"-l{name}")
     return recipe
 
 
@@ -84,11 +85,6 @@ def compile_sources(sources: Path, description: Any, identifier: str, out: Path)
     for (file, options), made in zip(files, objects, strict=True):
         arguments = ["-c", "-fPIC", *options, *_FLAGS, f"./{file}", "-o", made]
         run_compiler(sources, arguments, plus=file.endswith(CPP_SUFFIXES))
-    own_symbols = ["-Wl,-Bsymbolic"] * this_platform().endswith("linux")
-    build(
-        sources,
-        objects,
-        out,
-        options=[*recipe.libraries, *own_symbols],
-        plus=any(file.endswith(CPP_SUFFIXES) for file, _ in files),
-    )
+    own_symbols = ["-Wl,-Bsymbolic"] if this_platform().endswith("linux") else []
+    has_cpp = any(file.endswith(CPP_SUFFIXES) for file, _ in files)
+    build(sources, objects, out, options=[*recipe.libraries, *own_symbols], plus=has_cpp)

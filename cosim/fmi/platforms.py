@@ -5,7 +5,7 @@ import struct
 from rgpm.support.native.library import suffix_for, this_platform
 
 HEADER_BYTES = 4096
-_FOLDERS = {"linux": "linux64", "windows": "win64", "darwin": "darwin64"}
+FMI2_FOLDERS = {"linux": "linux64", "windows": "win64", "darwin": "darwin64"}
 _ELF = {3: "x86", 40: "aarch32", 62: "x86_64", 183: "aarch64"}
 _PE = {0x14C: "x86", 0x8664: "x86_64", 0xAA64: "aarch64"}
 _MACH = {0x01000007: "x86_64", 0x0100000C: "aarch64"}
@@ -14,7 +14,7 @@ _MACH = {0x01000007: "x86_64", 0x0100000C: "aarch64"}
 def binary_folders(fmi: int) -> list[str]:
     """Return the folders to look in, the usual one last."""
     system = this_platform().partition("-")[2]
-    return [this_platform(), _FOLDERS.get(system, f"{system}64")] if fmi == 2 else [this_platform()]
+    return [this_platform(), FMI2_FOLDERS.get(system, f"{system}64")] if fmi == 2 else [this_platform()]
 
 
 def native_suffix() -> str:

@@ -25,7 +25,7 @@ import numpy as np
 import pandas as pd
 
 import cosim
-from cosim.export.frontend.library import Library
+from cosim.export.frontend.library import Library, search_path
 from cosim.export.frontend.source import locate
 from cosim.export.frontend.text import Text
 from cosim.export.openmodelica import session
@@ -44,6 +44,11 @@ def exported(path, name, libraries, folder):
     return cosim.export_fmu(
         path, folder, model=name, all_platforms=False, libraries=libraries, frontend=os.environ["FRONTEND"]
     )
+
+
+def loaded(path, name, libraries):
+    source = locate(str(path), name)
+    return loading(Library(source, search_path(source, libraries)))
 
 
 def simulated(fmu, tolerance=None, rows=ROWS):
@@ -99,14 +104,15 @@ def by_outputs(path, name, libraries):
         options = f'numberOfIntervals={ROWS}, outputFormat="csv", fileNamePrefix="it", cflags="-O1", '
         options += f"variableFilter={session.quoted('|'.join(map(re.escape, ours.columns)))}"
         for tearing in TEARINGS:
-            calls = [*loading(Library(locate(str(path), name), libraries)), f'setCommandLineOptions("{tearing}")']
-            session.run([*calls, f"simulate({name}, {options})"], Path(folder), "simulating")
+            calls = [*loaded(path, name, libraries), f'setCommandLineOptions("{tearing}")']
+            calls += [f"done := simulate({name}, {options})", "seconds := done.timeSimulation"]
+            session.run([*calls, 'writeFile("seconds", String(seconds))'], Path(folder), "simulating")
             with suppress(OSError, ValueError):
                 if len(theirs := pd.read_csv(Path(folder, "it_res.csv")).dropna()) >= ROWS:
                     break
         else:
             return "no reference", "OpenModelica cannot simulate it"
-        seconds = float(re.search(r"timeSimulation = ([\d.e-]+)", Path(folder, "printed.txt").read_text())[1])
+        seconds = float(Path(folder, "seconds").read_text())
         shares = differences(ours, theirs, 1)
     detail = (
         f"{shares.idxmax()} is off by {shares.max():.1e}; {result.summary['stepping_s']:.3g} s beside {seconds:.3g} s"
@@ -119,7 +125,7 @@ def by_openmodelica(path, name, libraries, folder, tolerance, rows=ROWS):
     if not kept.exists():
         options = f'numberOfIntervals={rows}, tolerance={tolerance}, outputFormat="csv", fileNamePrefix="it"'
         options += f', cflags="-O0", simflags="-alarm={PATIENCE}"'
-        calls = [*loading(Library(locate(str(path), name), libraries)), f"simulate({name}, {options})"]
+        calls = [*loaded(path, name, libraries), f"simulate({name}, {options})"]
         session.run(calls, Path(folder), "simulating")
         shutil.move(Path(folder, "it_res.csv"), kept)
     return pd.read_csv(kept).dropna(subset="time")

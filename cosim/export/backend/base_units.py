@@ -42,7 +42,7 @@ def _powers(text: str) -> tuple[float, Counter[str]]:
     """Raises KeyError for what is no unit expression of Modelica."""
     factor, powers = 1.0, Counter[str]()
     over, slash, under = text.partition("/")
-    for sign, side in ((1, over), (-1, under))[: 1 + bool(slash)]:
+    for sign, side in ((1, over), (-1, under if slash else "1")):
         for part in [] if side == "1" else side.removeprefix("(").removesuffix(")").split("."):
             if not (match := re.fullmatch(r"([A-Za-z]+)([-+]?\d+)?", part)):
                 raise KeyError(part)

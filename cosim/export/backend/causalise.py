@@ -212,10 +212,8 @@ def initialisation(model: FlatModel, dynamics: System) -> tuple[System, list[Equ
     sorter, members, equations = _Sorter(model), set(unknowns), _at(model, True)
     matching = Matching(lambda equation: [x for x in sorter.used(equation) if x in members])
     spare = [equation for equation in (*equations, *wanted) if not matching.add(equation)]
-    equations = [e for e in (*equations, *wanted) if e not in spare] + list(
-        filter(matching.add, _fallbacks(model, dynamics))
-    )
+    equations = [e for e in (*equations, *wanted) if e not in spare]
+    equations += filter(matching.add, _fallbacks(model, dynamics))
     if model.simplifications:  # only now, so that they have no say in which conditions count
         equations = [Equation(substituted(e.residual, model.simplifications), e.place) for e in equations]
-    system = sorter.solve(equations, unknowns)
-    return system, spare
+    return sorter.solve(equations, unknowns), spare

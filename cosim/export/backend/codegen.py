@@ -6,9 +6,8 @@ from typing import Any
 
 import casadi as ca
 
-from cosim.export.backend import compilation
 from cosim.export.backend.causalise import System
-from cosim.export.backend.compilation import Compiled, expanded
+from cosim.export.backend.compilation import Compiled, expanded, jacobian, needs
 from cosim.export.backend.literals import c_number, c_string
 from cosim.export.backend.model import Role, Variable, substituted
 from cosim.export.refusals import Unsupported
@@ -43,11 +42,8 @@ class _Writer:
         symbols = ca.symvar(values)
         function, work, stores = ca.Function("f", symbols, [values]), dict[int, str](), []
         for k in range(function.n_instructions()):
-            operation, inputs, outputs = (
-                function.instruction_id(k),
-                function.instruction_input(k),
-                function.instruction_output(k),
-            )
+            operation = function.instruction_id(k)
+            inputs, outputs = function.instruction_input(k), function.instruction_output(k)
             if operation == ca.OP_OUTPUT:
                 stores.append(f"{results[outputs[1]][0]} = {work[inputs[0]]};")
                 continue
@@ -125,8 +121,8 @@ def equations_source(compiled: Compiled, token: str) -> str:
         for i, x in enumerate(compiled.layout)
         for key, value in x.limits.items()
     ]
-    plan = sparsity.plan(compilation.needs(compiled)) if len(model.states) >= sparsity.LARGE else []
-    matrix = ca.SX(0, 0) if plan else compilation.jacobian(compiled)
+    plan = sparsity.plan(needs(compiled)) if len(model.states) >= sparsity.LARGE else []
+    matrix = ca.SX(0, 0) if plan else jacobian(compiled)
     rows, columns = matrix.sparsity().get_triplet()
     variables = ",".join(_variable_row(x, defaults[x.name]) for x in compiled.layout)
     largest = max((len(block.torn) for system in systems.values() for block in system.blocks), default=0)

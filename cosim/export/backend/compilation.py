@@ -7,6 +7,7 @@ import casadi as ca
 
 from cosim.export.backend import causalise, flat
 from cosim.export.backend.causalise import Block, System
+from cosim.export.backend.events import failure_text
 from cosim.export.backend.model import FlatModel, Relation, Role, Variable, substituted
 from cosim.export.backend.reduction import choose_states
 from cosim.export.frontend.flattening import Flat
@@ -69,7 +70,7 @@ def _compile(model: FlatModel) -> Compiled:
     dynamics = causalise.dynamics(model)
     start, spare = causalise.initialisation(model, dynamics)
     for equation in spare:
-        text = f"the initial conditions contradict each other ({equation.place})"
+        text = failure_text("the initial conditions contradict each other", equation.place)
         holds = model.internal("assert", Role.FLAG, start=1.0, description=text)
         size = 1 + sum(ca.fabs(x.symbol) for x in model.used_in(equation.residual))
         start.blocks.append(Block([(holds, ca.fabs(equation.residual) <= _AGREEMENT * size)]))

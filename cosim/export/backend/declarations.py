@@ -22,6 +22,10 @@ def _tag(value: Any) -> str:
     return str(value if isinstance(value, str) else next(iter(value)))
 
 
+def _element_name(name: str, index: tuple[int, ...]) -> str:
+    return f"{name}[{','.join(str(i + 1) for i in index)}]" if index else name
+
+
 def _assigned_in_when(node: Any, inside: bool) -> Iterator[str]:
     if isinstance(node, dict):
         if inside and "Assign" in node:
@@ -90,11 +94,8 @@ class Declarations(Statements):
 
     def _declare(self, name: str) -> Any:
         declared = self.declared[name]
-        place, variability, kind = (
-            self.flat.place(declared["source_span"]),
-            _tag(declared["variability"]),
-            self._type(declared),
-        )
+        place = self.flat.place(declared["source_span"])
+        variability, kind = _tag(declared["variability"]), self._type(declared)
         try:
             if 0 in declared["dims"]:
                 return np.empty(declared["dims"], object)
@@ -128,7 +129,7 @@ class Declarations(Statements):
         about["preference"] = _PREFERENCES[_tag(declared["state_select"])]
         symbols, self._made[name] = np.empty(declared["dims"], object), []
         for index in np.ndindex(symbols.shape):
-            element = name + (f"[{','.join(str(i + 1) for i in index)}]" if index else "")
+            element = _element_name(name, index)
             discrete = kind != "Real" or variability == "Discrete" or bool({name, element} & self._in_when)
             self._made[name].append(self.model.add(element, role, discrete=discrete, **about))
             symbols[index] = self._made[name][-1].symbol
@@ -148,7 +149,7 @@ class Declarations(Statements):
         """Return a parameter's value, which is built in. The FMU still lists it, as one that is fixed."""
         value = self._folded(declared)
         for index in np.ndindex(*declared["dims"]) if kind != "String" else ():
-            name = declared["name"] + (f"[{','.join(str(i + 1) for i in index)}]" if index else "")
+            name = _element_name(declared["name"], index)
             start = value[index] if index else value
             if ca.SX(start).is_constant():
                 about = {key: declared[key] for key in ("unit", "description")}

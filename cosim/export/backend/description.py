@@ -8,7 +8,7 @@ from cosim.export.backend.base_units import base_unit
 from cosim.export.backend.compilation import Compiled
 from cosim.export.backend.model import Role, Variable, names_in, substituted
 from cosim.export.backend.packing import Identity
-from cosim.export.frontend.source import Interfaces
+from cosim.export.choices import Interfaces
 
 _CAUSALITY = {
     Role.TIME: "independent",
@@ -27,12 +27,12 @@ def _xml(root: Element) -> bytes:
 
 
 def model_description(compiled: Compiled, identity: Identity) -> bytes:
-    model, three = compiled.model, identity.fmi == 3
+    model, fmi3 = compiled.model, identity.fmi == 3
     indicators = sum(len(relation.indicators) for relation in model.relations)
     root = Element(
         "fmiModelDescription",
         {"instantiationToken": identity.token}
-        if three
+        if fmi3
         else {"guid": identity.token, "numberOfEventIndicators": str(indicators)},
         fmiVersion=f"{identity.fmi}.0",
         modelName=model.name,
@@ -40,23 +40,23 @@ def model_description(compiled: Compiled, identity: Identity) -> bytes:
         generationTool="rgpm-cosim",
         variableNamingConvention="structured",
     )
-    state = "FMUState" if three else "FMUstate"
+    state = "FMUState" if fmi3 else "FMUstate"
     shared = {"modelIdentifier": identity.identifier, f"canGetAndSet{state}": "true", f"canSerialize{state}": "true"}
     interfaces = []
     if identity.interfaces != Interfaces.cs:
         interfaces.append(SubElement(root, "ModelExchange", shared))
     if identity.interfaces != Interfaces.me:
         interfaces.append(SubElement(root, "CoSimulation", shared, canHandleVariableCommunicationStepSize="true"))
-    for interface in [] if three else interfaces:
+    for interface in [] if fmi3 else interfaces:
         interface.set("canNotUseMemoryManagementFunctions", "true")
         SubElement(SubElement(interface, "SourceFiles"), "File", name=identity.source_file)
 
-    # A state and its derivative are always listed. A variable's value reference is its place in the layout.
+    # A state and its derivative are always listed.
     count = len(model.states)
     listed = {x: i for i, x in enumerate(compiled.layout) if not x.hidden or 3 <= i < 3 + 2 * count}
     # FMI 2 refers to a variable by its position from 1, FMI 3 by its value reference.
-    reference = {x.name: str(listed[x] if three else position) for position, x in enumerate(listed, 1)}
-    add_units(root, sorted({variable.unit for variable in listed if variable.unit}))
+    reference = {x.name: str(listed[x] if fmi3 else position) for position, x in enumerate(listed, 1)}
+    _add_units(root, sorted({variable.unit for variable in listed if variable.unit}))
     SubElement(SubElement(root, "LogCategories"), "Category", name="logStatusError")
     experiment = {"startTime": 0.0} | (model.experiment or {"stopTime": 10.0, "stepSize": 0.01})
     SubElement(root, "DefaultExperiment", {key: f"{value:.15g}" for key, value in experiment.items()})
@@ -69,13 +69,13 @@ def model_description(compiled: Compiled, identity: Identity) -> bytes:
             typed["derivative"] = derivative_of[variable]
         if variable in model.reinits and identity.interfaces != Interfaces.cs:
             typed["reinit"] = "true"
-        if three:
+        if fmi3:
             SubElement(variables, _FMI3_TYPES[variable.type], general | typed)
         else:
             SubElement(SubElement(variables, "ScalarVariable", general), variable.type, typed)
     structure = SubElement(root, "ModelStructure")
-    _add_structure(structure, list(listed), compiled, reference, three)
-    for i in range(len(compiled.layout), len(compiled.layout) + indicators * three):
+    _add_structure(structure, list(listed), compiled, reference, fmi3)
+    for i in range(len(compiled.layout), len(compiled.layout) + (indicators if fmi3 else 0)):
         SubElement(variables, "Float64", name=f"_indicator{i}", valueReference=str(i))
         SubElement(structure, "EventIndicator", valueReference=str(i))
     return _xml(root)
@@ -88,7 +88,7 @@ def _literal(variable: Variable, value: float) -> str:
 
 
 def _attributes(variable: Variable, defaults: dict[str, float]) -> tuple[dict[str, str], dict[str, str]]:
-    name = re.sub(r"(?:der\()?(\w+).* #(\d+).*", r"_\1\2" + "_rate" * bool(variable.integral), variable.name)
+    name = re.sub(r"(?:der\()?(\w+).* #(\d+).*", r"_\1\2_rate" if variable.integral else r"_\1\2", variable.name)
     if variable.integral and name.startswith("der(der("):
         name = f"der({name.replace('der(', '').rstrip(')')},{name.count('der(')})"
     general = {"name": name, "causality": _CAUSALITY.get(variable.role, "output" if variable.output else "local")}
@@ -114,7 +114,7 @@ def _attributes(variable: Variable, defaults: dict[str, float]) -> tuple[dict[st
     return general, typed
 
 
-def add_units(root: Element, names: list[str]) -> None:
+def _add_units(root: Element, names: list[str]) -> None:
     """A unit that is not Modelica's, and unknown here, keeps just its name."""
     definitions = SubElement(root, "UnitDefinitions") if names else root
     for name in names:
@@ -124,10 +124,10 @@ def add_units(root: Element, names: list[str]) -> None:
 
 
 def _add_structure(
-    structure: Element, listed: list[Variable], compiled: Compiled, reference: dict[str, str], three: bool
+    structure: Element, listed: list[Variable], compiled: Compiled, reference: dict[str, str], fmi3: bool
 ) -> None:
     model, dynamics = compiled.model, compiled.dynamics
-    changing = [v.name for v in listed if v.is_state or v.role == Role.INPUT or (three and v.role == Role.PARAMETER)]
+    changing = [v.name for v in listed if v.is_state or v.role == Role.INPUT or (fmi3 and v.role == Role.PARAMETER)]
     outputs = [v for v in listed if v.output and v.role == Role.UNKNOWN]
     derivatives = [v.derivative for v in model.states if v.derivative]
     computed = {*outputs, *derivatives, *model.states, *model.having(Role.DERIVED_PARAMETER, Role.FREE_PARAMETER)}
@@ -142,10 +142,10 @@ def _add_structure(
         ("Derivatives", "ContinuousStateDerivative", derivatives),
         ("InitialUnknowns", "InitialUnknown", initial),
     ):
-        parent = structure if three or not members else SubElement(structure, tag_2)
+        parent = structure if fmi3 or not members else SubElement(structure, tag_2)
         for variable in members:
-            key = {"valueReference" if three else "index": reference[variable.name]}
-            element = SubElement(parent, tag_3 if three else "Unknown", key)
+            key = {"valueReference" if fmi3 else "index": reference[variable.name]}
+            element = SubElement(parent, tag_3 if fmi3 else "Unknown", key)
             if variable.role == Role.DERIVED_PARAMETER:  # so that an importer can name the one to set
                 needs = compiled.parameters.knowns(variable.symbol)
                 sources = [reference[x.name] for x in listed if x.name in needs and x.role == Role.PARAMETER]

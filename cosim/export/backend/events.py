@@ -1,6 +1,7 @@
 """Turns relations, `floor`, `sample`, `when` conditions and assertions into variables that change only at events."""
 
 import operator
+import re
 from typing import Any
 
 import casadi as ca
@@ -11,6 +12,12 @@ from cosim.export.backend.values import FALSE, TRUE, both, choose, either, negat
 COMPARISONS = {"Lt": operator.lt, "Le": operator.le, "Gt": operator.gt, "Ge": operator.ge}
 _ROUNDING, _JUST_AFTER = 1e-14, 1e-13
 """Shares of a time: events within the first are simultaneous, and `time > t` turns true the second after t."""
+
+
+def failure_text(message: str, place: str) -> str:
+    """Return what the FMU says of a failed assertion. A file's name is enough there, unless it is package.mo."""
+    short = re.sub(r"^.*?((?:[^/]+/package\.mo|[^/]+), line \d+)$", r"\1", place)
+    return f"{message} ({short})" if place else message
 
 
 class Events:
@@ -100,7 +107,7 @@ class Events:
         """A failure inside a `when` is remembered, since the event is over by the time it is looked at."""
         if not condition.is_one():
             variable = self.defined("assert", lambda pre: both(pre, condition) if in_when else condition, place, 1.0)
-            variable.description = f"{message} ({place})" if place else message
+            variable.description = failure_text(message, place)
             self._model.assertions.append(variable)
 
     def terminate(self, condition: Any, place: str) -> None:

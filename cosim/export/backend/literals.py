@@ -1,28 +1,15 @@
 """Numbers and users' text as C."""
 
-import math
 import re
 
 
 def c_string(text: str) -> str:
-    plain = " _.,:;()[]<>=+-"
-    return (
-        '"'
-        + "".join(chr(b) if b < 128 and (chr(b).isalnum() or chr(b) in plain) else f"\\{b:03o}" for b in text.encode())
-        + '"'
-    )
+    escaped = re.sub(rb"[^\w .,:;()\[\]<>=+-]", lambda byte: b"\\%03o" % ord(byte[0]), text.encode())
+    return f'"{escaped.decode()}"'
 
 
 def c_number(value: float) -> str:
-    return (
-        repr(value)
-        if math.isfinite(value)
-        else "NAN"
-        if math.isnan(value)
-        else "INFINITY"
-        if value > 0
-        else "-INFINITY"
-    )
+    return {"nan": "NAN", "inf": "INFINITY", "-inf": "-INFINITY"}.get(str(value), repr(value))
 
 
 def c_comment(text: str) -> str:

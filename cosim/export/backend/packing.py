@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from cosim.export.frontend.source import Interfaces
+from cosim.export.choices import Interfaces
 from cosim.fmi.compiler import compile_library
-from cosim.fmi.platforms import binary_folders, native_suffix
+from cosim.fmi.platforms import FMI2_FOLDERS, binary_folders, native_suffix
 from rgpm.support.native.compiler import TARGETS
 
 WRAPPERS = Path(__file__).with_name("c")
@@ -59,17 +59,15 @@ def _binaries(sources: dict[str, bytes], identity: Identity, all_platforms: bool
             name = f"binaries/{binary_folders(identity.fmi)[-1]}/{identity.identifier}{native_suffix()}"
             return {name: build(None, native_suffix())}
         with ThreadPoolExecutor(2) as pool:
-            built = dict(
-                zip(TARGETS, pool.map(lambda target: (build(*target), target[1]), TARGETS.values()), strict=True)
-            )
+            built = dict(zip(TARGETS, pool.map(lambda target: build(*target), TARGETS.values()), strict=True))
+    folders = {}
     if identity.fmi == 2:
-        both = _universal([built.pop("x86_64-darwin")[0], built.pop("aarch64-darwin")[0]])
-        built |= {
-            "linux64": built.pop("x86_64-linux"),
-            "win64": built.pop("x86_64-windows"),
-            "darwin64": (both, ".dylib"),
-        }
-    return {f"binaries/{platform}/{identity.identifier}{suffix}": data for platform, (data, suffix) in built.items()}
+        built["x86_64-darwin"] = _universal([built["x86_64-darwin"], built.pop("aarch64-darwin")])
+        folders = {f"x86_64-{system}": folder for system, folder in FMI2_FOLDERS.items()}
+    return {
+        f"binaries/{folders.get(platform, platform)}/{identity.identifier}{TARGETS[platform][1]}": data
+        for platform, data in built.items()
+    }
 
 
 def _universal(libraries: list[bytes]) -> bytes:

@@ -81,10 +81,8 @@ class Statements(Expressions):
             ]
         if scope.depth == _DEEPEST_CALL:
             raise Unsupported(f"the recursive function {name}")
-        frame, declarations = (
-            Frame(dict(given)),
-            inputs | {d["name"]: d for d in (*function["outputs"], *function["locals"])},
-        )
+        frame = Frame(dict(given))
+        declarations = inputs | {d["name"]: d for d in (*function["outputs"], *function["locals"])}
 
         def lookup(key: str) -> Any:
             head, _, rest = key.partition(".")

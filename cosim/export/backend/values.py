@@ -15,6 +15,7 @@ from cosim.export.backend.model import names_in
 from cosim.export.refusals import Unsupported, Wrong
 
 TRUE, FALSE = ca.SX(1), ca.SX(0)
+negation = ca.logic_not
 _MOST_ELEMENTS = 1_000_000
 
 
@@ -57,11 +58,7 @@ def numbers(array: Any) -> Any:
 
 def elementwise(function: Callable[..., Any], *values: Any) -> Any:
     if records := [value for value in values if isinstance(value, dict)]:
-        fields = ({k: v[k] if isinstance(v, dict) else v for k in records[0]} for v in values)
-        return {
-            key: elementwise(function, *parts)
-            for key, *parts in zip(records[0], *map(dict.values, fields), strict=True)
-        }
+        return {k: elementwise(function, *(v[k] if isinstance(v, dict) else v for v in values)) for k in records[0]}
     shapes = {value.shape for value in values if isinstance(value, np.ndarray) and value.shape}
     if len(shapes) > 1 and any(map(np.prod, shapes)):
         raise Wrong(f"arrays of the sizes {' and '.join(str(list(shape)) for shape in shapes)} do not fit together")
@@ -79,10 +76,6 @@ def scalars(value: Any) -> list[Any]:
         parts = value.values() if isinstance(value, dict) else value.flat if isinstance(value, np.ndarray) else value
         return [scalar for part in parts for scalar in scalars(part)]
     return [value]
-
-
-def negation(a: Any) -> Any:
-    return ca.logic_not(a)
 
 
 def both(a: Any, b: Any) -> Any:

@@ -79,30 +79,30 @@ def refuse_dropped_modifiers(flat: Flat) -> None:
     """A value that was applied leaves its place in the flat model. rumoca drops many beside `redeclare`."""
     applied, name = _traces(flat), flat.library.source.identifier.encode()
     classes = [
-        (c, t, code)
+        (t, code)
         for c, t, code in flat.library.classes()
         if not t.is_standard or c.name == name or applied(t, c.start, c.stop)
     ]
-    marks = [
-        (text, code, m)
-        for _, text, code in classes
-        for m in re.finditer(rb"\b(redeclare|constrainedby|replaceable)\b", code)
+    declared = [
+        (text, code, word[1], word.end(), _declaration_end(code, word.end()))
+        for text, code in classes
+        for word in re.finditer(rb"\b(redeclare|constrainedby|replaceable)\b", code)
     ]
-    declared = [(text, code, m[1], m.end(), _declaration_end(code, m.end())) for text, code, m in marks]
 
     def element(code: bytes, start: int, stop: int) -> bytes:
         return b"".join(re.split(rb"[(=]", re.sub(rb"\[.*?\]", b"", code[start:stop]))[0].split()[-1:])
 
-    again = {
+    redeclared = {
         (element(code, start, stop), setting)
         for _, code, word, start, stop in declared
-        for setting in [b"", *(found[0] for found in _values(code, start, stop))] * (word == b"redeclare")
+        if word == b"redeclare"
+        for setting in [b"", *(found[0] for found in _values(code, start, stop))]
     }
     for text, code, word, start, stop in declared:
         own = element(code, start, stop)
         for setting, *where in _values(code, start, stop):
             relevant = word != b"replaceable" or (
-                (own, b"") in again and (own, setting) not in again and setting != own
+                (own, b"") in redeclared and (own, setting) not in redeclared and setting != own
             )
             # What a redeclared component sets in its members is applied, though often without its place.
             is_class = re.match(rb"(\s|\w)*?\b(%s)\b" % KINDS, code[start:stop])

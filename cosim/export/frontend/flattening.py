@@ -141,7 +141,7 @@ class Flat:
         located = re.search(r"\[([^\[\]]*):(\d+):\d+\]", " ".join([*syntax, message]))
         text = located and next((t for copy, t in self._copies.items() if copy.endswith(located[1])), None)
         if located and text:
-            place = text.place(0).removesuffix("1") + located[2]
+            place = f"{text.label}, line {located[2]}"
             cause = "the syntax is wrong here" if syntax else cause
         else:
             names = [name.rpartition(".")[2] for name in re.findall(r"[`']([A-Za-z_][\w.]*)[`']", cause)]

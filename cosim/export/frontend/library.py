@@ -49,17 +49,18 @@ def search_path(source: Source, libraries: Sequence[str | PathLike[str]]) -> dic
         alone = library.is_file() or (library / "package.mo").is_file()
         units += [library, *_units_in(library.parent)] if alone else _units_in(library)
     found = {_name(unit): unit for unit in reversed([*units, shipped.MODELICA])}
-    return {name: unit for name, unit in found.items() if unit != source.root} | {
-        source.model.split(".")[0]: source.root
-    }
+    others = {name: unit for name, unit in found.items() if unit != source.root}
+    return others | {source.model.split(".")[0]: source.root}
 
 
 class Library:
-    """`files` holds each text by the path that its copy gets, and `taken` the classes that may be used."""
+    """`path` holds the top-level files and packages by name. `amendments` are calls that change what `omc` has loaded.
 
-    def __init__(self, source: Source, libraries: Sequence[str | PathLike[str]] = (), alone: bool = False) -> None:
-        self.source = source
-        self.path = {source.model.split(".")[0]: source.root} if alone else search_path(source, libraries)
+    `files` holds each text by the path that its copy gets, and `taken` the classes that may be used.
+    """
+
+    def __init__(self, source: Source, path: dict[str, Path], amendments: Sequence[str] = ()) -> None:
+        self.source, self.path, self.amendments = source, path, amendments
         self.files: dict[Path, Text] = {}
         self._words = {part.encode() for part in source.model.split(".")}
         self._unopened = {Path(name): unit for name, unit in self.path.items()}
@@ -88,12 +89,11 @@ class Library:
                 self._take(found, self._left.pop(found))
             for copy in copies:
                 unit = self._unopened.pop(copy)
+                name, file = copy.with_name(f"{copy.name}.mo"), unit
                 if unit.is_dir():
                     self._unopened |= {copy / inner.name.removesuffix(".mo"): inner for inner in _units_in(unit)}
-                name = copy / "package.mo" if unit.is_dir() else copy.with_name(f"{copy.name}.mo")
-                text = self.files[name] = Text(
-                    unit / "package.mo" if unit.is_dir() else unit, copy.parts[0] == "Modelica"
-                )
+                    name, file = copy / "package.mo", unit / "package.mo"
+                text = self.files[name] = Text(file, self.source.label(file), copy.parts[0] == "Modelica")
                 self._take(text.top, text)
 
     def token(self, *runtime: Path) -> str:

@@ -135,7 +135,8 @@ class Outline:
                     if used == known.name and not re.search(rb"\bpackage\s+%s\b" % name, code):
                         if used not in user.bases:
                             return True
-                        waiting += [user] * (user not in waiting)
+                        if user not in waiting:
+                            waiting.append(user)
         return False
 
     @cached_property

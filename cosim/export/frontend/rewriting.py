@@ -1,7 +1,7 @@
 """Rewrites, in the copy that rumoca reads, what it would drop or refuse into Modelica of the same meaning."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from cosim.export.frontend.library import Library
@@ -55,9 +55,10 @@ def _lifted(text: Text, code: bytes, start: int, stop: int) -> Iterator[Edit]:
             if b"if" in kinds and not call[1].endswith(b"print"):
                 first, *more = (_one_line(text, *item) for item in items(code, call.end(), after - 1))
                 taken = b" and ".join(
-                    b"not " * (condition is not conditions[-1]) + b"(" + condition + b")"
+                    (b"(%s)" if condition is conditions[-1] else b"not (%s)") % condition
                     for kind, conditions in nest
-                    for condition in conditions * (kind == b"if")
+                    if kind == b"if"
+                    for condition in conditions
                 )
                 moved = b"when {initial() and %s, %s} then terminate(%s); end when;" % (taken, taken, first)
                 if call[1] == b"assert":
@@ -179,13 +180,7 @@ def _dotted_modifiers(text: Text, code: bytes) -> Iterator[Edit]:
 
 
 def rewrite(library: Library) -> None:
-    finders: list[Callable[[Text, bytes], Iterator[Edit]]] = [
-        _dotted_modifiers,
-        _conditional_calls,
-        _derivatives,
-        _real_ranges,
-    ]
-    for finder in finders:
+    for finder in (_dotted_modifiers, _conditional_calls, _derivatives, _real_ranges):
         edits: dict[Text, list[Edit]] = {}
         for _, text, code in library.classes():
             for edit in finder(text, code):

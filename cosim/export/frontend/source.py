@@ -1,9 +1,9 @@
 """Finds the model that `cosim export` was asked for."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import StrEnum
 from pathlib import Path
 
 from cosim import shipped
@@ -11,12 +11,6 @@ from cosim.errors import InputError, suggest
 from cosim.export.frontend.text import Class, Text
 
 _CLASS_NAME = re.compile(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)*", re.ASCII)
-
-
-class Interfaces(StrEnum):
-    cs = "cs"
-    me = "me"
-    both = "both"
 
 
 @dataclass(frozen=True)
@@ -30,6 +24,13 @@ class Source:
     @property
     def identifier(self) -> str:
         return self.model.rpartition(".")[2]
+
+    def label(self, file: Path) -> str:
+        """Return how messages name a file. Any but the model's own has its folder, or all those of its library."""
+        if file == self.file and file.name != "package.mo":
+            return file.name
+        packages = itertools.takewhile(lambda folder: (folder / "package.mo").is_file(), file.parents)
+        return "/".join(file.parts[-1 - max(len(list(packages)), 1) :])
 
 
 def _first_model(holder: Class, text: Text) -> list[str]:
@@ -53,7 +54,7 @@ def locate(target: str, model: str | None = None) -> Source:
     A class of that file may be named by the end of its name, if no other ends so.
     """
     rigs = {name: shipped.MODELICA / "Rigs" / f"{name}.mo" for name in shipped.fmus()}
-    file = Path(target) if Path(target).exists() else rigs.get(target.removeprefix("Refrigeration.Rigs."))
+    file = Path(target) if Path(target).exists() else rigs.get(target.removeprefix(f"{shipped.MODELICA.name}.Rigs."))
     if file is None:
         raise InputError(f"{target}: is neither a Modelica file nor a shipped rig. {suggest(target, rigs)}")
     file = (file / "package.mo" if file.is_dir() else file).resolve()

@@ -68,8 +68,8 @@ class Class:
 class Text:
     """`code` is `raw` without strings, comments and graphics. `top` stands for the file and holds its classes."""
 
-    def __init__(self, path: Path, is_standard: bool = False) -> None:
-        self.path, self.is_standard = path, is_standard
+    def __init__(self, path: Path, label: str = "", is_standard: bool = False) -> None:
+        self.path, self.label, self.is_standard = path, label, is_standard
         self.read(decode(read_bytes(path), path).encode())
 
     def read(self, raw: bytes) -> None:
@@ -93,13 +93,12 @@ class Text:
 
     def own_code(self, holder: Class) -> bytes:
         """Return the file's code with all but one class blanked, and its inner classes too."""
-        parts, at = [bytes(holder.start).replace(b"\0", b" ")], holder.start
+        parts, at = [b" " * holder.start], holder.start
         for inner in holder.inner:
             parts += [self.code[at : inner.start], b" " * (inner.stop - inner.start)]
             at = inner.stop
         return b"".join([*parts, self.code[at : holder.stop]])
 
     def place(self, offset: int) -> str:
-        name = "/".join(self.path.parts[-2:]) if self.path.name == "package.mo" else self.path.name
         line = self.raw.count(b"\n", 0, offset) + 1
-        return f"{name}, line {line}"
+        return f"{self.label}, line {line}"

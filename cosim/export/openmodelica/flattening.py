@@ -19,8 +19,12 @@ from cosim.export.openmodelica.session import quoted
 from rgpm.support.files import decode, read_bytes
 
 LOG = logging.getLogger("cosim")
-_STRING = r'"(?:[^"\\]|\\.)*"'
-_TOKENS = re.compile(rf"{_STRING}|//[^\n]*|'((?:[^'\\]|\\.)*)'", re.DOTALL)
+_AS_LISTING = "--showAnnotations --evaluateStructuralParameters=strictlyNecessary"  # the rest can be set
+_AS_BASE_MODELICA = "--showAnnotations=false -f --frontendInline"
+_PLACE = re.compile(r"\[((?:[^\[\]\n]|\[[^\[\]\n]*\])+):(\d+):\d+-\d+:\d+:\w+\] ")
+SUBSCRIPTS = re.compile(r"\[[^\]]*\]")
+STRING = r'"(?:[^"\\]|\\.)*"'
+_TOKENS = re.compile(rf"{STRING}|//[^\n]*|'((?:[^'\\]|\\.)*)'", re.DOTALL)
 _DECLARATION = re.compile(
     r"^  ((?:(?:protected|final|parameter|constant|input|output|discrete) )*)(?:enumeration\([^)]*\)|[\w.]+) "
     r"((?:'(?:[^'\\]|\\.)*'|\[[^\]]*\]|[\w.])+)(.*);$",
@@ -56,31 +60,34 @@ def loading(library: Library) -> list[str]:
     """Return the calls that load the model and the libraries that it uses."""
     tops = {name.parts[0].removesuffix(".mo") for name in library.files}
     tops |= {"Complex", "ModelicaServices"} if "Modelica" in tops else set()
-    calls = ["loadModel(Modelica)"] * library.lacks_standard()
+    calls = ["loadModel(Modelica)"] if library.lacks_standard() else []
     for name, unit in library.path.items():
         if name in tops and unit.is_dir():
             calls.append(f"loadFile({quoted(unit / 'package.mo')}, uses=false)")
         elif name in tops:  # as text, since OpenModelica reads only UTF-8
             calls.append(f"loadString({quoted(decode(read_bytes(unit), unit))}, {quoted(unit)}, uses=false)")
-    return calls + [f"loadString({quoted(_RESOURCES)})"] * ("ModelicaServices" in tops & library.path.keys())
+    if "ModelicaServices" in tops & library.path.keys():
+        calls.append(f"loadString({quoted(_RESOURCES)})")
+    return [*calls, *library.amendments]
 
 
 def complaint(messages: str, library: Library) -> str:
     """Return the compiler's whole error, with places as our other messages give them."""
-    text = re.sub(r"\[(?:[^\[\]\n]*[/\\])?([^\[\]/\\\n]+):(\d+):\d+-\d+:\d+:\w+\] ", r"\1, line \2: ", messages)
+    text = _PLACE.sub(lambda place: f"{library.source.label(Path(place[1]))}, line {place[2]}: ", messages)
     entries = re.split(r"\n(?=(?:[^\n]*, line \d+: )?(?:Error|Warning|Notification): )", text)
     errors = [entry for entry in entries if not re.match(r"([^\n]*, line \d+: )?(Warning|Notification): ", entry)]
-    advice = f"\nThe model needs the Modelica Standard Library. {STANDARD_ADVICE}"
-    return "\n".join(dict.fromkeys(errors or entries)) + advice * (
-        library.lacks_standard() and "package Modelica" in messages
-    )
+    lines = list(dict.fromkeys(errors or entries))
+    if library.lacks_standard() and "package Modelica" in messages:
+        lines.append(f"The model needs the Modelica Standard Library. {STANDARD_ADVICE}")
+    return "\n".join(lines)
 
 
 def _with_protected(function: re.Match[str]) -> str:
     """Base Modelica tells a function's own variables only by their lack of `input` or `output`."""
     lines = function[2].splitlines(keepends=True)
     own = [line for line in lines if not re.match(r"\s*(?:input|output)\b|\s*$", line)]
-    return "".join([function[1], *(line for line in lines if line not in own), "  protected\n" * bool(own), *own])
+    public = [line for line in lines if line not in own]
+    return "".join([function[1], *public, "  protected\n", *own]) if own else function[0]
 
 
 def _plain(base: str) -> tuple[str, dict[str, str]]:
@@ -96,41 +103,50 @@ def _plain(base: str) -> tuple[str, dict[str, str]]:
     return text, {new: old for old, new in plain.items()}
 
 
-def flatten(library: Library) -> Flattened:
-    """Raises InputError, with all that OpenModelica says, if it refuses the model."""
-    source = library.source
+def instantiated(library: Library, *options: str) -> list[str]:
+    """Return the flat model as it is printed after each of these options.
+
+    Raises InputError, with all that OpenModelica says, if it refuses the model.
+    """
     with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
-        folder = Path(scratch).resolve()
-        calls = [*loading(library), 'setCommandLineOptions("--showAnnotations")']
-        calls += ['setCommandLineOptions("--evaluateStructuralParameters=strictlyNecessary")']  # the rest can be set
-        calls += [f'writeFile("listing.mo", instantiateModel({source.model}))']
-        calls += ['setCommandLineOptions("--showAnnotations=false -f --frontendInline")']
-        calls += [f'writeFile("base.mo", instantiateModel({source.model}))']
+        folder, calls = Path(scratch).resolve(), loading(library)
+        files = [folder / f"flat{i}.mo" for i in range(len(options))]
+        for option, file in zip(options, files, strict=True):
+            calls.append(f'setCommandLineOptions("{option}")')
+            calls.append(f'writeFile("{file.name}", instantiateModel({library.source.model}))')
         messages = session.run(calls, folder, "flattening the model")
-        listing, base = (
-            (folder / name).read_text("utf-8", "replace") if (folder / name).exists() else ""
-            for name in ("listing.mo", "base.mo")
-        )
-    if not listing.strip():
+        texts = [file.read_text("utf-8", "replace") if file.exists() else "" for file in files]
+    if not texts[0].strip():
         said = complaint(messages, library)
         if said.count("Error: ") == said.count("Error: Internal error") > 0:
             raise session.Crashed(f"OpenModelica failed: {said}")
         raise InputError(f"OpenModelica refuses the model:\n{said}")
+    return texts
+
+
+def declarations(listing: str, model: str) -> list[tuple[str, str, str]]:
+    """Return each scalar's prefixes, its name, and the rest of its declaration."""
+    body = listing[max(listing.rfind(f"class {model}"), 0) :]
+    return _DECLARATION.findall(re.split(r"(?m)^(?:initial )?(?:equation|algorithm)$", body, maxsplit=1)[0])
+
+
+def flatten(library: Library) -> Flattened:
+    listing, base = instantiated(library, _AS_LISTING, _AS_BASE_MODELICA)
+    source, declared = library.source, declarations(listing, library.source.model)
+    faults.refuse_dropped_modifiers(library, [SUBSCRIPTS.sub("", element) for _, element, _ in declared])
     fixed, differences, files, variables = set(), set(), dict[str, Path](), list[str]()
-    body = listing[max(listing.rfind(f"class {source.model}"), 0) :]
-    declarations = _DECLARATION.findall(
-        re.split(r"^(?:initial )?(?:equation|algorithm)$", body, maxsplit=1, flags=re.MULTILINE)[0]
-    )
-    faults.refuse_dropped_modifiers(library, [re.sub(r"\[[^\]]*\]", "", element) for _, element, _ in declarations])
-    for prefixes, element, rest in declarations:
+    for prefixes, element, rest in declared:
         name = re.sub(r"\[[^\]]*\]$", "", element)
-        variables += [name] * (not re.search(r"parameter|constant", prefixes) and "'" not in name)
-        fixed |= {name} if "final parameter" in prefixes else set()
-        differences |= {name} if "absoluteValue = false" in rest else set()
+        if not re.search(r"parameter|constant", prefixes) and "'" not in name:
+            variables.append(name)
+        if "absoluteValue = false" in rest:
+            differences.add(name)
+        if "final parameter" in prefixes:
+            fixed.add(name)
         if "parameter" in prefixes and "final" not in prefixes and (path := re.match(r' = "([^"\\]+\.\w+)"', rest)):
-            found = [place / path[1] for place in (source.file.parent, Path.cwd()) if (place / path[1]).is_file()]
-            files |= {element: found[0]} if found else {}
-            if not found and "file" in name.rpartition(".")[2].lower():
+            if found := [place / path[1] for place in (source.file.parent, Path.cwd()) if (place / path[1]).is_file()]:
+                files[element] = found[0]
+            elif "file" in name.rpartition(".")[2].lower():
                 LOG.warning(
                     "%s names %s, which does not exist here, and so is not packed into the FMU.", element, path[1]
                 )

@@ -179,9 +179,10 @@ def _list_unknowns(root: ElementTree.Element) -> None:
     for i, variable in enumerate(variables, 1):
         causality, is_constant = variable.get("causality"), variable.get("variability") == "constant"
         is_computed = variable.get("initial", "exact" if is_constant else "calculated") != "exact"
-        wanted["Outputs"] += [i] * (causality == "output")
-        is_unknown = causality == "calculatedParameter" or (is_computed and (causality == "output" or i in moving))
-        wanted["InitialUnknowns"] += [i] * is_unknown
+        if causality == "output":
+            wanted["Outputs"].append(i)
+        if causality == "calculatedParameter" or (is_computed and (causality == "output" or i in moving)):
+            wanted["InitialUnknowns"].append(i)
     for tag, indices in wanted.items():
         listed = {int(known.attrib["index"]): known for known in structure.iterfind(f"{tag}/Unknown")}
         for old in structure.findall(tag):

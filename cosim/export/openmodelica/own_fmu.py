@@ -11,8 +11,8 @@ from pathlib import Path
 
 from cosim.errors import InputError
 from cosim.export import rehearsal
+from cosim.export.choices import Interfaces, Job
 from cosim.export.frontend.library import Library
-from cosim.export.frontend.source import Interfaces
 from cosim.export.openmodelica import faults, mending, session
 from cosim.export.openmodelica.flattening import Flattened, complaint, loading
 from cosim.export.openmodelica.session import quoted
@@ -46,13 +46,11 @@ def _built(
     source, calls = library.source, [_cmake_settings(folder), *loading(library)]
     model = source.model
     if files:  # OpenModelica packs only the files that are named as resources
-        given = ", ".join(
-            f"{name} = OpenModelica.Scripting.uriToFilename({quoted(file)})" for name, file in files.items()
-        )
-        model = "WithItsFiles"
-        calls.append(f"loadString({quoted(f'model {model} = {source.model}({given});')})")
-    options = ["--fmuRuntimeDepends=modelica", "--fmiFlags=s:cvode" * (kind != "me"), tearing]
-    calls.append(f"setCommandLineOptions({quoted(' '.join(filter(None, options)))})")
+        given = (f"{name} = OpenModelica.Scripting.uriToFilename({quoted(file)})" for name, file in files.items())
+        model, modifiers = "WithItsFiles", ", ".join(given)
+        calls.append(f"loadString({quoted(f'model {model} = {source.model}({modifiers});')})")
+    options = f"--fmuRuntimeDepends=modelica {'' if kind == 'me' else '--fmiFlags=s:cvode'} {tearing}"
+    calls.append(f"setCommandLineOptions({quoted(' '.join(options.split()))})")
     calls.append(f'buildModelFMU({model}, version="2.0", fmuType="{kind}", fileNamePrefix="{source.identifier}")')
     messages = session.run(calls, folder, "building the FMU")
     return next(folder.glob("*.fmu"), None), messages
@@ -69,38 +67,39 @@ def _mended(built: Path, out: Path) -> None:
             target.writestr(entry, mending.description(data) if entry.filename == "modelDescription.xml" else data)
 
 
-def export(library: Library, out: Path, interfaces: Interfaces, flattened: Flattened) -> str:
+def export(job: Job, flattened: Flattened) -> str:
     """Write the FMU, and return a sentence on what it offers.
 
     A Co-Simulation FMU also gets Model Exchange, and is marked so that cosim takes that. OpenModelica's own stepping
     sees an event only at the end of a step.
     """
     faults.refuse_shadowing_iterators(flattened.text)
-    kinds, trouble = ["me"] if interfaces == Interfaces.me else ["me_cs", "me"], ""
+    kinds, trouble = ["me"] if job.interfaces == Interfaces.me else ["me_cs", "me"], ""
     with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
         for attempt, tearing in enumerate(TEARINGS):
             for kind in kinds:
                 folder = Path(scratch, f"{kind}{attempt}").resolve()
-                built, messages = _built(library, kind, flattened.files, folder, tearing)
+                built, messages = _built(job.library, kind, flattened.files, folder, tearing)
                 if built or not re.search(r"(?i)cmake|cvode|sundials|error building", messages):
                     break
             if built is None and attempt:
                 continue
             if built is None:
-                raise InputError(f"OpenModelica wrote no FMU:\n{complaint(messages, library)}")
+                raise InputError(f"OpenModelica wrote no FMU:\n{complaint(messages, job.library)}")
             kinds = [kind]
             _mended(built, mended := folder / "mended.zip")
             failure = rehearsal.finds_no_start(mended) if _iterates(built) else ""
-            if not attempt or not failure:
-                shutil.copyfile(mended, out)
-                trouble = f" It finds no start: {failure}. Give the model better start values." * bool(failure)
             if not failure:
-                trouble = f" It found a start only with {tearing}." * bool(attempt)
+                shutil.copyfile(mended, job.out)
+                trouble = f" It found a start only with {tearing}." if attempt else ""
                 break
+            if not attempt:
+                shutil.copyfile(mended, job.out)
+                trouble = f" It finds no start: {failure}. Give the model better start values."
             LOG.info("The FMU finds no start with %s.", tearing or "OpenModelica's usual settings")
-    if kinds == ["me"] and interfaces != Interfaces.me:
+    if kinds == ["me"] and job.interfaces != Interfaces.me:
         return f"Its Co-Simulation could not be built, so it offers Model Exchange only, which cosim runs.{trouble}"
-    return "It offers Model Exchange" + " and Co-Simulation" * (kinds != ["me"]) + f".{trouble}"
+    return f"It offers Model Exchange{'' if kinds == ['me'] else ' and Co-Simulation'}.{trouble}"
 
 
 def _iterates(fmu: Path) -> bool:

@@ -1,36 +1,38 @@
-"""Finds OpenModelica, and has it carry out a script. The calls leave their answers in files.
+"""Finds OpenModelica, and has it carry out calls. They leave their answers in files.
 
-No server is started, so there is nothing that could outlive the export, or that it could wait for in vain.
+OMPython carries the calls to an `omc` that listens on loopback, and ends with the last of them. `omc` declines to serve
+root. So there, and where the extra `modelica` is missing, the same calls go into a script.
 """
 
+import importlib.util
 import itertools
 import logging
 import os
+import re
 import shutil
-import signal
 import subprocess
 import sys
 import time
+import uuid
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from cosim.errors import InputError
+from cosim.export.processes import guarded
+from cosim.export.refusals import GET_OPENMODELICA
 
 LOG = logging.getLogger("cosim")
-_MESSAGES = "messages.txt"
+_MESSAGES, _PRINTED = "messages.txt", "printed.txt"
 _PATIENCE, _SIGN_OF_LIFE = 7200, 15
 """Seconds: for all calls together, and between two notes that the compiler is still at work."""
-_GUARD = 'exec 3<&0; (cat <&3; kill -KILL 0) >/dev/null 2>&1 & exec "$@" </dev/null 3<&-'
-"""Runs a command, and kills its whole group once its input closes. That also happens if we are killed ourselves."""
+_GREETING = re.compile(r"Created ZeroMQ Server\.\n.*port.*?cosim-\w{32}")
+_PLACE_IN_CALLS = re.compile(r"\[(?:<interactive>|.*calls\.mos):[\d:-]+:\w+\] ")
+"""What tells the server from the script, and means nothing to the user."""
 
 
 class Crashed(InputError):
     """OpenModelica ended without an answer."""
-
-
-class Killed(InputError):
-    """OpenModelica was ended from outside."""
 
 
 def executable() -> Path | None:
@@ -58,43 +60,42 @@ def _wait(process: "subprocess.Popen[bytes]", doing: str) -> int | None:
     return None
 
 
-def _run_script(omc: Path, folder: Path, doing: str) -> int | None:
-    """Whatever ends this, `omc` and the compilers that it has started end too."""
-    command = [*([] if os.name == "nt" else ["/bin/sh", "-c", _GUARD, "sh"]), os.fspath(omc), "calls.mos"]
-    with (
-        (folder / "printed.txt").open("wb") as printed,
-        subprocess.Popen(
-            command, cwd=folder, stdin=subprocess.PIPE, stdout=printed, stderr=printed, start_new_session=True
-        ) as process,
-    ):
-        try:
+def _carry_out(calls: str, folder: Path, doing: str) -> int | None:
+    """Return the exit status of `omc`, or None if patience runs out."""
+    if (omc := executable()) is None:
+        raise InputError(f"OpenModelica was not found. {GET_OPENMODELICA}")
+    path = {"PATH": os.pathsep.join([str(omc.parent), os.environ.get("PATH", os.defpath)])}  # it brings its compilers
+    is_root = os.name != "nt" and os.geteuid() == 0
+    with (folder / _PRINTED).open("wb", buffering=0) as printed:
+        if is_root or not importlib.util.find_spec("OMPython"):
+            (folder / "calls.mos").write_text(calls, "utf-8")
+            with guarded([str(omc), "calls.mos"], folder, path, stdout=printed, stderr=printed) as process:
+                return _wait(process, doing)
+        from cosim.export.openmodelica.client import sending
+
+        suffix = f"cosim-{uuid.uuid4().hex}"  # of the file in which it leaves its address
+        command = [str(omc), "--interactive=zmq", f"-z={suffix}"]
+        with (
+            guarded(command, folder, path, stdout=printed, stderr=printed) as process,
+            sending(calls, lambda: "".join(file.read_text() for file in folder.glob(f"*{suffix}")), printed),
+        ):
             return _wait(process, doing)
-        finally:
-            if os.name == "nt":
-                subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True, check=False)
-            else:
-                with suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGKILL)
 
 
 def run(calls: Sequence[str], folder: Path, doing: str) -> str:
     """Carry out the calls in `folder`, and return all of the compiler's messages. `doing` is for the progress notes."""
-    omc = executable()
-    assert omc is not None
-    path = os.pathsep.join([os.fspath(omc.parent), os.environ.get("PATH", os.defpath)])  # it brings its own compilers
-    prepared = [f"cd({quoted(folder)})", f'setEnvironmentVar("PATH", {quoted(path)})', *calls]
     logged = f"; said := getErrorString(); writeFile({quoted(folder / _MESSAGES)}, said, append=true);\n"
-    (folder / "calls.mos").write_text("".join(call + logged for call in prepared), "utf-8")
-    status = _run_script(omc, folder, doing)
+    status = _carry_out("echo(false);\n" + "".join(call + logged for call in calls) + "exit(0);\n", folder, doing)
     if status in (-9, -15):
-        raise Killed(
+        raise InputError(
             f"OpenModelica was killed while it was {doing}. If nobody did that, the system ran out of memory. "
             "Try again, with more of it free."
         )
     file = folder / _MESSAGES
     messages = file.read_text(sys.getfilesystemencoding(), "replace").strip() if file.exists() else ""
+    messages = _PLACE_IN_CALLS.sub("", messages)
     if status != 0 and "Error" not in messages:
-        printed = " ".join((folder / "printed.txt").read_text("utf-8", "replace")[-400:].split())
+        printed = " ".join(_GREETING.sub("", (folder / _PRINTED).read_text("utf-8", "replace"))[-400:].split())
         cause = f"no answer within {_PATIENCE} s" if status is None else f"exit status {status}. {printed}"
         raise Crashed(f"OpenModelica stopped while it was {doing}: {cause}")
     return messages

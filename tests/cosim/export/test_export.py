@@ -147,6 +147,16 @@ def test_libraries_beside_the_model_on_the_path_and_our_own(monkeypatch):
     assert "built-in back end" in command("export", "Mine.mo", "--platforms", "native").stderr
 
 
+def test_an_error_in_a_library_names_its_folder():
+    Path("Parts/Valves").mkdir(parents=True)
+    Path("Parts/package.mo").write_text("package Parts end Parts;")
+    Path("Parts/Valves/package.mo").write_text("within Parts; package Valves end Valves;")
+    Path("Parts/Valves/Base.mo").write_text("within Parts.Valves;\nmodel Base Real x = delay(time, 1.0); end Base;")
+    Path("Mine.mo").write_text("model Mine Parts.Valves.Base valve; end Mine;")
+    with pytest.raises(cosim.InputError, match=r"Parts/Valves/Base\.mo, line 2: .*delay"):
+        export("Mine.mo")
+
+
 def test_units_limits_and_differences_reach_the_description():
     Path("U.mo").write_text("""model U
       type Difference = Real(unit="K") annotation(absoluteValue=false);
@@ -176,19 +186,3 @@ def test_an_fmus_sources_define_no_symbol_but_the_standards_functions():
     symbols = subprocess.check_output(["nm", "-g", "--defined-only", "-j", "m.o"], text=True).split()
     assert "fmi2DoStep" in symbols and all("fmi2" in symbol for symbol in symbols)
     assert Path("sources/fmi2.c").read_text().startswith("#define FMI2_FUNCTION_PREFIX Evaporator_")
-
-
-LOOPING = """model Looping
-  function halved
-    input Real u;
-    output Real y;
-  algorithm
-    y := u;
-    while y > 1 loop y := y/2; end while;
-  end halved;
-  output Real x(start=1, fixed=true);
-  output Real y = halved(time);
-equation
-  der(x) = -x;
-end Looping;
-"""

@@ -189,13 +189,24 @@ def working_in(folder):
     return found
 
 
+def nothing_works_in(folder):
+    for _ in range(100):
+        if not working_in(folder):
+            return True
+        time.sleep(0.05)
+    return False
+
+
+ENDLESS = "model M Real x[20000](each fixed=true); equation der(x) = sin(x); end M;"
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("victim", "sign", "said"),
     [("omc", signal.SIGKILL, "was killed"), ("us", signal.SIGINT, ""), ("us", signal.SIGKILL, "")],
 )
 def test_whoever_is_ended_in_mid_export_no_process_is_left(victim, sign, said, openmodelica):
-    Path("M.mo").write_text("model M Real x[20000](each fixed=true); equation der(x) = sin(x); end M;")
+    Path("M.mo").write_text(ENDLESS)
     (scratch := Path("scratch").resolve()).mkdir()
     words = [sys.executable, "-m", "cosim", "export", "M.mo", "--backend", "openmodelica"]
     heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's background job ignores it
@@ -207,9 +218,7 @@ def test_whoever_is_ended_in_mid_export_no_process_is_left(victim, sign, said, o
         os.kill(omc[0] if victim == "omc" else ours.pid, sign)
         printed = ours.communicate(timeout=20)[1]
     assert ours.returncode and said in printed and "Traceback" not in printed
-    for _ in range(100):
-        time.sleep(0.05 * bool(left := working_in(scratch)))
-    assert not left
+    assert nothing_works_in(scratch)
 
 
 def test_a_patch_that_finds_nothing_to_mend_stops_the_export():
