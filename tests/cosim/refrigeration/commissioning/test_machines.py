@@ -100,9 +100,12 @@ def test_a_narrowed_range_holds_in_the_experiment_and_in_the_phases():
 
 
 @pytest.mark.slow
-def test_a_valve_that_is_not_connected_is_refused_by_cause():
+def test_a_valve_that_is_not_connected_or_sticks_is_refused_by_cause():
     field_rig("rig.yaml", 3, "self_tuning")
     Path("loose.yaml").write_text("extends: rig.yaml\nconnect: {plant.u_E: null}\n")
-    with pytest.raises(cosim.RunError, match="no clear answer to the valve"):
+    with pytest.raises(cosim.InputError, match="Connect it to the valve"):
         cosim.calibrate("loose.yaml", plots=False)
-    assert Path("loose_calibrated.csv").exists() and not Path("loose_calibrated.yaml").exists()
+    Path("stuck.yaml").write_text("extends: rig.yaml\nfaults: {valve: {at: plant.u_E, kind: stuck, value: 20 %}}\n")
+    with pytest.raises(cosim.RunError, match="no clear answer to the valve"):
+        cosim.calibrate("stuck.yaml", plots=False)
+    assert Path("stuck_calibrated.csv").exists() and not Path("stuck_calibrated.yaml").exists()
