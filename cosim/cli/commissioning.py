@@ -10,12 +10,7 @@ import cosim
 from cosim.cli import arguments as a
 from cosim.cli.terminal import progress_bar
 
-
-class Controller(StrEnum):
-    auto = "auto"
-    self_tuning = "self_tuning"
-    map_pid = "map_pid"
-    partial_iol = "partial_iol"
+Controller = StrEnum("Controller", ["auto", "self_tuning", "map_pid", "partial_iol"])
 
 
 def init(

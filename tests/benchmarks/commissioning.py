@@ -111,7 +111,7 @@ def commission(seed, with_baseline):
             loop = evidence.Loop(load(path))
             watched = cosim.run(evidence.experiment(loop), {"record.signals": [TRUTH]}).frame[TRUTH].to_numpy()
             row["experiment_lowest"] = float(lowest_once_dry(watched))
-            fit = identify.identify(evidence.from_plant(loop, None).signals)
+            fit = identify.identify(evidence.from_plant(loop, None)[0])
             if objection := identify.objection(fit):
                 raise cosim.RunError(objection)
             found = calibrated.commission(loop, fit, design.TRAVEL)

@@ -1,22 +1,18 @@
-"""Runs an experiment on the machine, under a guard and within its speeds, and keeps its log whatever ends it."""
+"""Runs an experiment on the machine, under a guard, and keeps its log whatever ends it."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
-import numpy as np
-
-from cosim import units
+from cosim.api.arguments import Progress
 from cosim.errors import SlaveError
 from cosim.master.options import Options
-from cosim.master.planning.plan import Plan
 from cosim.master.supervising.supervisor import supervised
 from cosim.refrigeration.control.field.protection import FAULT
 from cosim.results.result import Result
 from cosim.scenario.document import Document
 from cosim.studies.pool import raise_if_failed
-from rgpm.plots import new_figure, save
 from rgpm.support.files import replacing
 from rgpm.support.tables import heading
 
@@ -25,11 +21,7 @@ _LOST_FOR = 10.0
 
 
 def run_experiment(
-    document: Document,
-    labels: Mapping[str, str],
-    log: Path | None,
-    progress: Callable[[float], None] | None = None,
-    only_where: str | None = None,
+    document: Document, labels: Mapping[str, str], log: Path | None, progress: Progress, only_where: str | None = None
 ) -> Result:
     """Run it, and write the columns that have `labels` to `log`. Raises RunError if it failed.
 
@@ -72,60 +64,13 @@ class Guard:
         return {"faulty_for": time - self._sound_at}
 
 
-def guarded(protection: str, tripped: str | None) -> dict[str, Any]:
-    """Return the keys that add a `Guard` to a scenario. `tripped` names that signal, if there is one."""
-    connect = {"guard.state": f"{protection}.state", "guard.tripped": tripped or "never"}
-    slaves = {"guard": {"type": f"{Guard.__module__}:Guard"}}
-    return {"slaves": slaves, "connect": connect} | ({} if tripped else {"inputs": {"never": 0}})
+def guarded(document: Document, protection: str, tripped: str | None = None) -> Document:
+    """Return the scenario with a `Guard`. `tripped` names that signal, if there is one."""
+    changes: dict[str, Any] = {"slaves": {"guard": {"type": f"{Guard.__module__}:Guard"}}}
+    changes["connect"] = {"guard.state": f"{protection}.state", "guard.tripped": tripped or "never"}
+    return document.overridden(changes if tripped else changes | {"inputs": {"never": 0}})
 
 
-def within(signal: Any, unit: units.Unit | None, slowest: float, fastest: float) -> Any:
-    """Return a scenario's speed signal, with each of its levels kept between two speeds in Hz. A stop stays a stop."""
-    if isinstance(signal, list):
-        return [within(level, unit, slowest, fastest) for level in signal]
-    if isinstance(signal, dict):
-        own = units.unit(signal["unit"]) if "unit" in signal else unit
-        kept = {
-            key: within(signal[key], own, slowest, fastest)
-            for key in ("constant", "steps", "ramp", "prbs", "from", "to", "low", "high")
-            if key in signal
-        }
-        if "table" in signal:
-            kept["table"] = [[time, within(level, own, slowest, fastest)] for time, level in signal["table"]]
-        return signal | kept
-    number, given = units.split(signal)
-    speed = units.convert(number, given or unit, units.unit("Hz"))
-    return signal if speed <= 0 or slowest <= speed <= fastest else f"{min(max(speed, slowest), fastest):.5g} Hz"
-
-
-def narrowed(plan: Plan, name: str | None, slowest: float, fastest: float) -> dict[str, Any]:
-    """Return the scenario's `inputs` and `phases` with the speed `name` in its range, as far as that changes them."""
-    data = plan.document.data
-    if name not in plan.scenario.inputs or not slowest <= fastest:
-        return {}
-    unit = plan.wiring.find(str(name)).port.unit
-
-    def limited(part: dict[str, Any]) -> dict[str, Any]:
-        inputs = part.get("inputs", {})
-        return (
-            part | {"inputs": inputs | {name: within(inputs[name], unit, slowest, fastest)}} if name in inputs else part
-        )
-
-    speed, phases = limited(data)["inputs"][name], [limited(phase) for phase in data.get("phases", [])]
-    changed: dict[str, Any] = {"inputs": {name: speed}} if speed != data["inputs"][name] else {}
-    return changed | ({"phases": phases} if phases != data.get("phases", []) else {})
-
-
-def draw_evidence(path: Path, title: str, times: Any, panels: Mapping[str, Any], checked_from: float = 0) -> None:
-    """Draw a panel for each signal, or for each pair of a measured and a modelled one. The check is shaded."""
-    figure, shown = new_figure(10, 1 + 1.8 * len(panels)), slice(None, None, -(-len(times) // 20_000))
-    axes = figure.subplots(len(panels), sharex=True, height_ratios=[2] + [1] * (len(panels) - 1))
-    for ax, (label, values) in zip(axes, panels.items(), strict=True):
-        for name, line in zip(("measured", "model"), np.atleast_2d(values), strict=False):
-            ax.plot(times[shown] / 60, line[shown], linewidth=0.8, label=name)
-        ax.axvspan((checked_from or max(times)) / 60, max(times) / 60, color="0.93", zorder=0)
-        ax.set(ylabel=label, xlim=(0, max(times) / 60))
-    axes[0].legend().set_visible(len(axes[0].lines) > 1)
-    axes[0].set_title(title)
-    axes[-1].set_xlabel("time [min]")
-    save(figure, path)
+def wiring_only(document: Document) -> Document:
+    """Return the scenario without its own course, and without what it wants to be shown."""
+    return document.overridden(dict.fromkeys(("phases", "metrics", "plot", "variants", "record")))

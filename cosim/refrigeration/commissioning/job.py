@@ -1,10 +1,11 @@
 """What each controller's calibration is given."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any
 
+from cosim.api.arguments import Progress
 from cosim.master import consent
 from cosim.refrigeration.replay.rewiring import Log
 from cosim.results.written import Written
@@ -24,12 +25,12 @@ class Job:
     figure: Path | None
     overwrite: bool
     yes: bool
-    progress: Callable[[float], None] | None
+    progress: Progress
 
     def beside(self, suffix: str) -> Path:
         """An earlier experiment may have taken hours, so its files stay."""
         path = self.written.path
-        names = (path.with_name(f"{path.stem}{f'-{n}' * (n > 1)}{suffix}") for n in range(1, 10**6))
+        names = (path.with_name(f"{path.stem}{f'-{n}' if n > 1 else ''}{suffix}") for n in count(1))
         return next(name for name in names if self.overwrite or not name.exists())
 
     def tell(self, *parts: Any) -> None:

@@ -12,6 +12,7 @@ from cosim.refrigeration.commissioning.ports import Plant, PlantPort
 from cosim.refrigeration.commissioning.roles import ROLES
 from cosim.refrigeration.fluids.catalogue import SHIPPED, named_fluid, normalised, shipped_name
 from cosim.refrigeration.fluids.table import MIDDLE, on_dew_line, table
+from rgpm.support.native import Floats
 
 _SUPERHEATS = ("dh_SH", "T_out", "dT_SH")
 _SPEEDS = ("u_C", "on", "speed", "running")
@@ -89,6 +90,11 @@ class Rig:
     def unit(self, ours: str) -> units.Unit:
         name = (self._given | self.stated).get(ours)
         return units.unit(name) if name else self.found[ours].unit or units.unit("1")
+
+    def converted(self, ours: str, values: Floats) -> Floats:
+        """Return the plant's values in the role's unit. A speed that is a share stays one."""
+        wanted = units.unit("1" if ours == "u_C" and self.is_share else ROLES[ours].unit)
+        return units.convert(values, self.unit(ours), wanted.difference() if ours == "dT_SH" else wanted)
 
     def is_input(self, ours: str) -> bool:
         return ours in self.mapping and self.mapping[ours].causality == "input"

@@ -156,27 +156,24 @@ def fit_cycle(fluid: str) -> dict[str, Any]:
     return _from_coolprop(fluid, compute)
 
 
-def modelica_source(fluid: str, table: dict[str, Pieces]) -> str:
-    def modifier(name: str) -> str:
-        numbers = [repr(c) for c in table[name][2]["c"]]
-        return f"    c_{name}={{{', '.join(numbers[:5])},\n      {', '.join(numbers[5:])}}}"
-
+def _modelica_class(kind: str, name: str, about: str, base: str, values: dict[str, str]) -> str:
     return (
-        f'within Refrigeration.Fluids;\npackage {fluid} "Saturation properties of {fluid}"\n  extends PartialFluid(\n'
-        + ",\n".join(modifier(name) for name in _MODELICA_PROPERTIES)
-        + ');\n  annotation (Documentation(info="<html><p>The coefficients are fitted to CoolProp.'
-        + f'</p></html>"));\nend {fluid};\n'
+        f'within Refrigeration.Fluids;\n{kind} {name} "{about}"\n  extends {base}(\n'
+        + ",\n".join(f"    {key}={text.replace('[', '{').replace(']', '}')}" for key, text in values.items())
+        + ');\n  annotation (Documentation(info="<html><p>The coefficients are fitted to CoolProp.</p></html>"));\n'
+        + f"end {name};\n"
     )
+
+
+def modelica_source(fluid: str, table: dict[str, Pieces]) -> str:
+    curves = {f"c_{name}": table[name][2]["c"] for name in _MODELICA_PROPERTIES}
+    values = {name: f"{str(c[:5])[:-1]},\n      {str(c[5:])[1:]}" for name, c in curves.items()}
+    return _modelica_class("package", fluid, f"Saturation properties of {fluid}", "PartialFluid", values)
 
 
 def propane_source(parameters: dict[str, Any]) -> str:
-    modifiers = (f"    {name}={json.dumps(x).replace('[', '{').replace(']', '}')}" for name, x in parameters.items())
-    return (
-        'within Refrigeration.Fluids;\nmodel Propane "R290, for a whole cycle"\n  extends Refrigerant(\n'
-        + ",\n".join(modifiers)
-        + ');\n  annotation (Documentation(info="<html><p>The coefficients are fitted to CoolProp.'
-        + '</p></html>"));\nend Propane;\n'
-    )
+    values = {name: json.dumps(value) for name, value in parameters.items()}
+    return _modelica_class("model", "Propane", "R290, for a whole cycle", "Refrigerant", values)
 
 
 def _as_json(tables: dict[str, dict[str, Any]]) -> str:

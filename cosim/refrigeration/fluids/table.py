@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cosim.refrigeration.fluids.catalogue import CYCLES, TABLES, Pieces, shipped_name
+from cosim.refrigeration.fluids.fit import fit, fit_cycle
 from cosim.refrigeration.native import LIBRARY
 from rgpm.support.native import Floats, Record
 
@@ -17,21 +18,13 @@ MIDDLE, LIQUID_MIDDLE = 273.0, 303.0
 
 def coefficients(name: str) -> dict[str, Pieces]:
     """Return a shipped fluid's polynomials, or fit them through CoolProp."""
-    if known := shipped_name(name):
-        return json.loads(TABLES.read_text())[known]  # type: ignore[no-any-return]
-    from cosim.refrigeration.fluids.fit import fit
-
-    return fit(name)
+    return json.loads(TABLES.read_text())[known] if (known := shipped_name(name)) else fit(name)
 
 
 @cache
 def cycle_parameters(name: str) -> dict[str, Any]:
     """Return a fluid as the plant `HeatPump` takes it: the parameters of `Fluids.Refrigerant`."""
-    if known := shipped_name(name):
-        return json.loads(CYCLES.read_text())[known]  # type: ignore[no-any-return]
-    from cosim.refrigeration.fluids.fit import fit_cycle
-
-    return fit_cycle(name)
+    return json.loads(CYCLES.read_text())[known] if (known := shipped_name(name)) else fit_cycle(name)
 
 
 def on_dew_line(name: str, curve: str, T: ArrayLike) -> Any:

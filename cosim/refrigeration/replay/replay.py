@@ -8,10 +8,18 @@ from cosim.errors import InputError, RunError
 from cosim.master.options import Options
 from cosim.master.supervising.supervisor import supervised
 from cosim.refrigeration.replay.rewiring import Log
-from cosim.refrigeration.replay.scenarios import objection, replay_scenario, scenario_for
-from cosim.results.result import Result
+from cosim.refrigeration.replay.scenarios import replay_scenario
+from cosim.results.formats import ROWS, SUMMARY
+from cosim.results.result import Result, load_result
 from cosim.scenario.loading import ScenarioLike, load
 from cosim.scenario.model import without_bench
+
+
+def _scenario_for(log: Path) -> ScenarioLike:
+    """Return the scenario of the run that wrote this log, else the paper's rig."""
+    if log.name.startswith(Path(ROWS).stem) and log.with_name(SUMMARY).is_file():
+        return load_result(log.parent).summary["scenario"]
+    return "rigs/evaporator.yaml"
 
 
 def replay(
@@ -52,10 +60,13 @@ def replay(
     file, folder = Path(log), Path(out) if out else None
     if folder and folder.resolve() == file.resolve().parent and file.name.startswith("results."):
         raise InputError(f"{out}: holds the log, which the new results would displace. Choose another --out.")
-    rig = without_bench(load(scenario or scenario_for(file), overrides))
+    rig = without_bench(load(scenario or _scenario_for(file), overrides))
     document, mapping = replay_scenario(rig, Log(file, columns or {}, gaps, sheet))
     result = supervised(document, Options(folder, numbered, overwrite, plots=plots and bool(folder)), progress)
     result.summary["columns"] = mapping
-    if message := objection(result):
-        raise RunError(message, result)
+    if not result.succeeded:
+        raise RunError(result.summary["stop"]["message"], result)
+    if not any(learned.samples for learned in result.maps.values()):
+        advice = "Check the set-point, the units, and that the machine runs."
+        raise RunError(f"The log gave no sample to learn from. {advice}", result)
     return result

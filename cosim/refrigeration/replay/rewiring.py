@@ -18,6 +18,8 @@ from cosim.scenario.document import Document
 from cosim.scenario.signals import seconds_of
 from rgpm.support.tables import Column, read_table
 
+PLANT_TYPES = (None, LOG_MODEL, *DEVICES)
+"""An FMU has no type."""
 _CONVERTERS = ("superheat", "setpoint", "speed")
 _SHORTEST_PAUSE, LONGEST_PERIOD = 5.0, 66.0
 
@@ -50,14 +52,10 @@ def valve_of(plan: Plan, controller: str) -> str:
     guards = [name for name, spec in plan.scenario.slaves.items() if spec.type == "protection"]
     sources = [f"{name}.u_E" for name in (controller, *guards)]
     driven = [target for target, source in plan.scenario.connect.items() if source in sources]
-    fmus = [
-        target
-        for target in driven
-        if plan.scenario.slaves[target.partition(".")[0]].type in (None, LOG_MODEL, *DEVICES)
-    ]
-    if not fmus:
+    valves = [target for target in driven if plan.scenario.slaves[target.partition(".")[0]].type in PLANT_TYPES]
+    if not valves:
         raise plan.document.error(("connect",), f"no FMU's input is connected to {controller}.u_E. Connect the valve.")
-    return fmus[0]
+    return valves[0]
 
 
 class Rewiring:
@@ -92,12 +90,8 @@ class Rewiring:
         self.data |= {"slaves": {}, "inputs": {}, "connect": {}}
 
     def sources(self, slave: str) -> dict[str, str]:
-        prefix = f"{slave}."
-        return {
-            key.removeprefix(prefix): source
-            for key, source in self._plan.scenario.connect.items()
-            if key.startswith(prefix)
-        }
+        prefix, connect = f"{slave}.", self._plan.scenario.connect
+        return {key.removeprefix(prefix): source for key, source in connect.items() if key.startswith(prefix)}
 
     def keep(self, slave: str, ports: Sequence[str] | None = None) -> dict[str, Any]:
         """Keep a slave, feed its connected inputs (or only `ports`), and return its parameters."""
@@ -107,7 +101,7 @@ class Rewiring:
             for port, source in self.sources(slave).items():
                 if ports is None or port in ports:
                     self.feed(f"{slave}.{port}", source)
-        return self.data["slaves"][slave]["parameters"]  # type: ignore[no-any-return]
+        return self.data["slaves"][slave]["parameters"]
 
     def feed(self, target: str, source: str) -> None:
         """Connect `target` to what stands for `source` now."""
@@ -120,13 +114,13 @@ class Rewiring:
                 return self.feed(target, self.sources(owner)["u"])
             if spec and spec.type in _CONVERTERS:
                 self.keep(owner, self._needed_by(owner, port))
-            elif spec or source not in ("y2_d", "learn"):
-                raise self._missing(source)
+            elif source == "learn":
+                self.data["inputs"][source], self.mapping[source] = 1, "not in the log: always on"
+            elif source == "y2_d":
+                self.data["inputs"][source] = self._plan.document.data["inputs"][source]
+                self.mapping[source] = "not in the log: the scenario's value"
             else:
-                self.data["inputs"][source] = 1 if source == "learn" else self._plan.document.data["inputs"][source]
-                self.mapping[source] = "not in the log: " + (
-                    "always on" if source == "learn" else "the scenario's value"
-                )
+                raise self._missing(source)
             found = source
         self.data["connect"][target] = found
         return None
@@ -208,15 +202,13 @@ class Rewiring:
         spec: dict[str, Any] = {"csv": str(self._log.path.absolute()), "rebase": True}
         spec["column"] = f"{column.header} [{given}]" if given else column.header
         spec["interpolate"] = self.interpolate if measured else "hold"
-        spec |= {"sheet": self._log.sheet} if self._log.sheet else {}
-        spec |= {key: value for key, value in (("unit", unit), ("time", self._log.columns.get("time"))) if value}
-        self.data["inputs"].setdefault(
-            name, spec | ({"gaps": self._log.gaps, "max_gap": self._longest_pause} if measured else {})
-        )
-        stated = column.unit or given or unit in ("", "1")
-        self.mapping[signal] = (
-            f"column '{column.name}'" + (f" in {unit}" if unit not in ("", "1") else "") + " (assumed)" * (not stated)
-        )
+        optional = {"sheet": self._log.sheet, "unit": unit, "time": self._log.columns.get("time")}
+        spec |= {key: value for key, value in optional.items() if value}
+        spec |= {"gaps": self._log.gaps, "max_gap": self._longest_pause} if measured else {}
+        self.data["inputs"].setdefault(name, spec)
+        self.mapping[signal] = f"column '{column.name}'"
+        if unit not in ("", "1"):
+            self.mapping[signal] += f" in {unit}" if column.unit or given else f" in {unit} (assumed)"
         return name
 
     def document(self, **more: Any) -> Document:

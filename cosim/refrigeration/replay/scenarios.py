@@ -1,35 +1,16 @@
 """Feeds a rig's log through the gate and the learner."""
 
 import logging
-from pathlib import Path
 from typing import Any
 
 from cosim.master.planning.plan import Plan
-from cosim.refrigeration import LOG_MODEL
-from cosim.refrigeration.replay.rewiring import Log, Rewiring, only_of_type, valve_of
-from cosim.registry import DEVICES
-from cosim.results.formats import ROWS, SUMMARY
-from cosim.results.result import Result, load_result
+from cosim.refrigeration.replay.rewiring import PLANT_TYPES, Log, Rewiring, only_of_type, valve_of
 from cosim.scenario.document import Document
-from cosim.scenario.loading import ScenarioLike
 
 _OBSERVER = "3 1/s"
-
-
-def scenario_for(log: Path) -> ScenarioLike:
-    """Return the scenario of the run that wrote this log, else the paper's rig."""
-    if log.name.startswith(Path(ROWS).stem) and log.with_name(SUMMARY).is_file():
-        return load_result(log.parent).summary["scenario"]  # type: ignore[no-any-return]
-    return "rigs/evaporator.yaml"
-
-
-def objection(result: Result) -> str | None:
-    """Return why a replay has failed, if it has."""
-    if not result.succeeded:
-        return str(result.summary["stop"]["message"])
-    if not any(learned.samples for learned in result.maps.values()):
-        return "The log gave no sample to learn from. Check the set-point, the units, and that the machine runs."
-    return None
+_SENSED = ("u_C", "T_evap", "p_cond", "T_liquid", "fan", "defrost")
+_TUNING = ("correction", "noise", "T_i", "loop_lag", "loop_delay")
+"""The field learner's inputs from the machine, and those that tell it how the feedback is tuned."""
 
 
 def _field_scenario(plan: Plan, log: Log) -> tuple[Rewiring, dict[str, Any]]:
@@ -38,50 +19,25 @@ def _field_scenario(plan: Plan, log: Log) -> tuple[Rewiring, dict[str, Any]]:
     wired = Rewiring(plan, log)
     wired.interpolate = "linear"
     wired.keep(superheat := only_of_type(plan, "superheat"))
-    wired.computed = {
-        source
-        for source in plan.scenario.connect.values()
-        if source.partition(".")[0] in (learner, controller, superheat)
-    }
-    wired.keep(
-        learner,
-        [
-            "u_C",
-            "T_evap",
-            "p_cond",
-            "T_liquid",
-            "fan",
-            "defrost",
-            "correction",
-            "noise",
-            "T_i",
-            "loop_lag",
-            "loop_delay",
-        ],
-    ).update(integral=0)
-    wired.keep(controller, ["T_out", "T_evap", "u_C", "opening_map", "transient", "disturbed"]).update(
-        overruled=1, integrate=0
-    )
+    recomputed = (learner, controller, superheat)
+    wired.computed = {source for source in plan.scenario.connect.values() if source.partition(".")[0] in recomputed}
+    wired.keep(learner, [*_SENSED, *_TUNING]).update(integral=0)
+    watched = ["T_out", "T_evap", "u_C", "opening_map", "transient", "disturbed"]
+    wired.keep(controller, watched).update(overruled=1, integrate=0)
     wired.keep(guard, ["u_C", "T_out", "T_evap", "defrost"]).update(wanted=0.5, usual=0.5, dT_d=7)
     wired.feed(f"{controller}.dT_d", f"{only_of_type(plan, 'setpoint')}.dT_d")
-    plants = [name for name, spec in plan.scenario.slaves.items() if spec.type in (None, LOG_MODEL, *DEVICES)]
-    if plants and not wired.logged(f"{guard}.u_E", f"{learner}.applied"):
+    has_plant = any(spec.type in PLANT_TYPES for spec in plan.scenario.slaves.values())
+    if has_plant and not wired.logged(f"{guard}.u_E", f"{learner}.applied"):
         wired.feed(f"{learner}.applied", valve_of(plan, controller))
     else:
         wired.feed(f"{learner}.applied", f"{guard}.u_E")
-    wired.data["connect"] |= {f"{controller}.paused": f"{guard}.paused", f"{learner}.learn": "sampled"}
-    wired.data["connect"] |= {
-        f"{learner}.{port}": f"{controller}.{port}" for port in ("mode", "holds", "verdict", "error")
-    }
-    wired.data["connect"] |= {
-        f"{controller}.{port}": f"{learner}.{port}" for port in ("weak", "drifts", "pace", "applied")
-    }
+    connect = wired.data["connect"]
+    connect |= {f"{controller}.paused": f"{guard}.paused", f"{learner}.learn": "sampled"}
+    connect |= {f"{learner}.{port}": f"{controller}.{port}" for port in ("mode", "holds", "verdict", "error")}
+    connect |= {f"{controller}.{port}": f"{learner}.{port}" for port in ("weak", "drifts", "pace", "applied")}
     # The learner takes a sample every two seconds. It gets no more of them than the log has rows.
-    wired.data["inputs"]["sampled"] = {
-        "steps": [1] + [0] * max(round(wired.period / 2) - 1, 0),
-        "hold": 2,
-        "repeat": True,
-    }
+    skipped = max(round(wired.period / 2) - 1, 0)
+    wired.data["inputs"]["sampled"] = {"steps": [1] + [0] * skipped, "hold": 2, "repeat": True}
     panels = [[f"{controller}.dT_SH"], [f"{learner}.u_C"], [f"{learner}.applied", f"{learner}.value"]]
     return wired, {"plot": [*panels, [f"{learner}.drift"]]}
 
@@ -130,15 +86,10 @@ def _paper_scenario(plan: Plan, log: Log) -> tuple[Rewiring, dict[str, Any]]:
     wired.mapping |= dict.fromkeys(estimated, "computed by the controller's model")
     for name in (*gates, learner):
         wired.keep(name)
-    phases = [
-        {"name": spec.name, "duration": spec.duration}
-        | {
-            "parameters": {
-                key: value for key, value in spec.parameters.items() if key.partition(".")[0] in wired.data["slaves"]
-            }
-        }
-        for spec in plan.scenario.phases
-    ]
+    phases = []
+    for spec in plan.scenario.phases:
+        kept = {key: value for key, value in spec.parameters.items() if key.partition(".")[0] in wired.data["slaves"]}
+        phases.append({"name": spec.name, "duration": spec.duration, "parameters": kept})
     fed = wired.data["connect"]
     panels = [[f"{learner}.y2_d", f"{learner}.y2"], [f"{learner}.u_C"], *([f"{gate}.open"] for gate in gates)]
     panels.append([f"{learner}.alpha", *([f"{learner}.target"] if f"{learner}.target" in fed else [])])

@@ -14,15 +14,14 @@ from cosim.units import unit
 LAGS = (2.5, 8.0, 25.0, 80.0)
 _BY_LAG = {f"{name}_{i + 1}": f"{name}[{i}]" for name in ("transient", "pressure") for i in range(len(LAGS))}
 _FREE = ("by_suction", "slope", "curve", "drying", *_BY_LAG)
-_POSITIVE = {"opening": "1", "speed": "Hz", "suction": "Pa", "rate": "K/s", "delay": "s", "response_time": "s"}
-_ABOUT = {
-    "opening": "The log's usual opening.",
-    "speed": "Its usual speed.",
-    "suction": "Its usual suction pressure.",
-    "rate": "How fast the superheat answers ln(opening).",
-    "delay": "How late it answers.",
-    "response_time": "The time in which it levels off.",
-}
+_ESSENTIAL = [
+    Parameter("opening", "1", math.nan, positive=True, about="The log's usual opening."),
+    Parameter("speed", "Hz", math.nan, positive=True, about="Its usual speed."),
+    Parameter("suction", "Pa", math.nan, positive=True, about="Its usual suction pressure."),
+    Parameter("rate", "K/s", math.nan, positive=True, about="How fast the superheat answers ln(opening)."),
+    Parameter("delay", "s", math.nan, positive=True, about="How late it answers."),
+    Parameter("response_time", "s", math.nan, positive=True, about="The time in which it levels off."),
+]
 
 
 class LogModel(WithFluid):
@@ -44,7 +43,7 @@ class LogModel(WithFluid):
             *(Output(name, "K", may_drop_out=True) for name in ("T_evap", "T_out", "dT_SH", "T_liquid")),
         ],
         parameters=[
-            *(Parameter(name, text, math.nan, positive=True, about=_ABOUT[name]) for name, text in _POSITIVE.items()),
+            *_ESSENTIAL,
             Parameter("superheat", "K", 7.0, about="The log's usual superheat."),
             Parameter("condenser", "Pa", math.nan, about="Its usual condensation pressure."),
             Parameter("liquid", "K", math.nan, about="Its usual temperature of the liquid line."),
@@ -75,6 +74,6 @@ class LogModel(WithFluid):
         )
 
     def open(self) -> None:
-        if any(math.isnan(self[name]) for name in _POSITIVE):
+        if any(math.isnan(self[parameter.name]) for parameter in _ESSENTIAL):
             raise SettingError("there is no model of the log yet. Run `cosim calibrate` on this scenario first.")
         super().open()

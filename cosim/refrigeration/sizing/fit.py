@@ -184,7 +184,7 @@ class Sizing:
                 try:
                     ratios += self._misses(rating, self.at(rating.source, rating.sink, rating.speed)).values()
                 except NoSteadyState:
-                    ratios += [0.1] * (2 + len(self.sheet.efficiencies) * (rating is self.sheet.ratings[0]))
+                    ratios += [0.1] * (2 + len(self.sheet.efficiencies) if rating is self.sheet.ratings[0] else 2)
             return np.append(np.log(np.maximum(ratios, 0.01)) / ACCURACY, moves)
 
         def slopes(moves: Floats) -> Floats:
@@ -211,9 +211,9 @@ class Sizing:
     def _refuse_misses(self) -> None:
         sheet, (i, name, miss) = self.sheet, self._worst_miss()
         if abs(miss) > sheet.tolerance:
-            others = "the other ratings, the speeds" + " and the compressor's data" * bool(
-                sheet.maps or sheet.displacement or sheet.efficiencies
-            )
+            others = "the other ratings, the speeds"
+            if sheet.maps or sheet.displacement or sheet.efficiencies:
+                others += " and the compressor's data"
             raise sheet.error(
                 ("compressor", name) if name in sheet.efficiencies else ("ratings", i),
                 f"no machine of this kind meets this: the nearest one's {name.replace('_', ' ')} is "

@@ -130,7 +130,8 @@ class Sheet:
             for name in ("volumetric_efficiency", "isentropic_efficiency")
             if (given := getattr(spec, name)) is not None
         }
-        for name in (*self.efficiencies, *["displacement"] * bool(self.displacement)) if spec.maps else ():
+        if spec.maps and (self.efficiencies or self.displacement):
+            name = next(iter(self.efficiencies), "displacement")
             raise self.error(("compressor", name), "follows from the maps. Remove it, or them.")
 
     def _speed(self, key: Key) -> float:

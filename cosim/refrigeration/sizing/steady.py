@@ -111,7 +111,8 @@ class Steady:
             self._fmu.getDerivatives(self._pointers[1], len(self._x))
             return np.append(self._rates[unknowns[:-1]] * weights, self._fmu.getReal([reference])[0] - superheat)
 
-        for guess in [near] * bool(len(near)) + [*self._guesses(source, sink, superheat, charge)]:
+        guesses = self._guesses(source, sink, superheat, charge)
+        for guess in [near, *guesses] if len(near) else guesses:
             with suppress(FMICallException):
                 # The shift keeps the steps of the finite differences from vanishing with a state that is near 0.
                 found = root(lambda y: residuals(y - 500), np.array(guess) / scales + 500, tol=1e-11).x - 500

@@ -10,7 +10,6 @@ from cosim import units
 from cosim.errors import InputError
 from cosim.refrigeration.commissioning.guessing import is_thermometer
 from cosim.refrigeration.commissioning.rig import Rig
-from cosim.refrigeration.commissioning.roles import ROLES
 from cosim.refrigeration.fluids.table import dew_point, table
 from rgpm.support.native import Floats
 
@@ -31,8 +30,7 @@ class Physics:
         return f"'{self._rig.found[ours].name}'"
 
     def _in_si(self, ours: str) -> Floats:
-        wanted = units.unit(ROLES[ours].unit)
-        return units.convert(self._raw[ours], self._rig.unit(ours), wanted.difference() if ours == "dT_SH" else wanted)
+        return self._rig.converted(ours, self._raw[ours])
 
     def _usual(self, values: Floats) -> float:
         known = values[self._runs & np.isfinite(values)]

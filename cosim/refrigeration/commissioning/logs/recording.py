@@ -7,9 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim import units
 from cosim.refrigeration.commissioning.rig import Rig
-from cosim.refrigeration.commissioning.roles import ROLES
 from cosim.refrigeration.fluids.table import at, dew_point, table
 from cosim.scenario.signals import seconds_of
 from rgpm.support.native import Floats
@@ -47,15 +45,9 @@ class Recording:
         times = seconds_of(log, time)
         own = np.arange(len(times))[log.sampled(log.column(rig.mapping[rig.superheat].name))]
         own = own[np.diff(times[own], append=np.inf) > 0]
-        signals, fluid = {}, table(rig.fluid)
-        for ours in (ours for ours in rig.mapping if ours in raw):
-            is_share = ours == "u_C" and rig.is_share
-            wanted = units.unit("1" if is_share else ROLES[ours].unit)
-            converted = units.convert(
-                raw[ours][own], rig.unit(ours), wanted.difference() if ours == "dT_SH" else wanted
-            )
-            signals[ours] = converted * (_NOMINAL if is_share else 1)
-        signals["u_C"] = signals.get("u_C", _NOMINAL) * signals.get("on", np.ones(len(own)))
+        signals = {ours: rig.converted(ours, raw[ours][own]) for ours in rig.mapping if ours in raw}
+        speed = signals.get("u_C", 1) * (_NOMINAL if rig.is_share else 1)
+        signals["u_C"], fluid = speed * signals.get("on", np.ones(len(own))), table(rig.fluid)
         curve = np.linspace(fluid["low"][0], fluid["high"][0], 1000)
         pressures = at(fluid, "p_sat", curve)
         if "p_evap" in signals:

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import RunError
-from cosim.refrigeration.commissioning.experiment import draw_evidence, narrowed
+from cosim.refrigeration.commissioning.figure import draw_evidence
 from cosim.refrigeration.commissioning.job import Job
 from cosim.refrigeration.commissioning.map_pid.design import PEAK_SENSITIVITY, TRAVEL, Design, Designer
 from cosim.refrigeration.commissioning.map_pid.evidence import Loop, from_log, from_plant
-from cosim.refrigeration.commissioning.map_pid.identify import Fit, identify, objection
+from cosim.refrigeration.commissioning.map_pid.identify import DEW, OUTLET, SOURCE, Fit, identify, objection
+from cosim.refrigeration.commissioning.speed_range import narrowed
 from cosim.refrigeration.control.map_pid import LAYOUT
 from cosim.scenario.writer import dump
 
@@ -49,7 +50,7 @@ def _map(loop: Loop, fit: Fit, response: float) -> dict[str, Any]:
     ranges = [[float(low), float(high)] for low, high in learned.ranges]
     settings: dict[str, Any] = {"average": f"{max(response / 2, 2):.3g} s", "dT_d_lag": f"{response:.4g} s"}
     if loop.source:
-        sources = fit.samples[:, 2]
+        sources = fit.samples[:, SOURCE]
         ranges[2] = [round(float(np.nanmin(sources)) - _SOURCE_SPAN), round(float(np.nanmax(sources)) + _SOURCE_SPAN)]
         settings["T_U_lag"] = f"{min(max(model['wall_time'], 5), 2 * response):.3g} s"
     axes = [np.linspace(ends[0], ends[1], n) for ends, n in zip(ranges, learned.settings["points"], strict=True)]
@@ -64,6 +65,21 @@ def _longest_still(values: Any) -> int:
     return int(np.diff(changes).max())
 
 
+def _variants(loop: Loop, pi: Design) -> dict[str, Any]:
+    def variant(slave: str, gains: dict[str, Any], **switches: str) -> dict[str, Any]:
+        """A switch is cut off from the scenario's input, so that no phase can turn it."""
+        slaves = {loop.controller: {"parameters": {}}, slave: {"parameters": gains | switches}}
+        return {"slaves": slaves, "connect": {f"{slave}.{name}": None for name in switches}}
+
+    plain = dict.fromkeys(_PI_HAS_NO, 0) | {"authority": None} | _with_units(pi.gains)
+    return {
+        "ours": {},
+        "without_learning": variant(loop.learner, {}, learn="no"),
+        "without_map": variant(loop.controller, {}, apply="no"),
+        "pi": variant(loop.controller, plain, apply="no", integrate="yes"),
+    }
+
+
 def commission(loop: Loop, fit: Fit, travel: float) -> Calibration:
     step, setpoint = loop.plan.clock.step, loop.setpoint(fit.model["dew"])
     designer = Designer(fit, step, loop.speeds, setpoint, travel)
@@ -74,10 +90,10 @@ def commission(loop: Loop, fit: Fit, travel: float) -> Calibration:
         "setpoint_lag": response,
         "longest_step": max(2 * step, 0.01 * response),
     }
-    calm = timing["dwell"] / 30  # the lag through which map_pid.h watches for swings
-    noise = math.hypot(*fit.noise) * math.sqrt(step / (2 * calm)) * math.hypot(1, fit.model["sensor_lag"] / calm)
+    lag = timing["dwell"] / 30  # through which map_pid.h watches for swings
+    noise = math.hypot(*fit.noise) * math.sqrt(step / (2 * lag)) * math.hypot(1, fit.model["sensor_lag"] / lag)
     timing["hunting"] = _LEAST_SWING + 3 * noise
-    still = fit.model["dt"] * max(_longest_still(fit.samples[:, column]) for column in (3, 4))
+    still = fit.model["dt"] * max(_longest_still(fit.samples[:, column]) for column in (DEW, OUTLET))
     protection = {
         "least_speed": f"{0.04 * loop.speeds[1]:.3g} Hz",
         "full_speed": f"{loop.speeds[0]:.4g} Hz",
@@ -87,28 +103,13 @@ def commission(loop: Loop, fit: Fit, travel: float) -> Calibration:
         "frozen_time": f"{max(3 * still, response, 10):.3g} s",
     }
 
-    def variant(gains: Mapping[str, Any], **switches: str) -> dict[str, Any]:
-        """A switch is cut off from the scenario's input, so that no phase can turn it."""
-        owners = {name: loop.learner if name == "learn" else loop.controller for name in switches}
-        slaves: dict[str, Any] = {loop.controller: {"parameters": dict(gains)}}
-        for name, owner in owners.items():
-            slaves.setdefault(owner, {"parameters": {}})["parameters"][name] = switches[name]
-        return {"slaves": slaves, "connect": {f"{owner}.{name}": None for name, owner in owners.items()}}
-
     slaves: dict[str, Any] = {
         loop.controller: {"parameters": _with_units(ours.gains | timing)},
         loop.protection: {"parameters": protection},
         loop.learner: {"parameters": _map(loop, fit, response)},
     }
-    plain = dict.fromkeys(_PI_HAS_NO, 0) | {"authority": None} | _with_units(pi.gains)
-    variants: dict[str, Any] = {
-        "ours": {},
-        "without_learning": variant({}, learn="no"),
-        "without_map": variant({}, apply="no"),
-    }
-    variants["pi"] = variant(plain, apply="no", integrate="yes")
     phases = narrowed(loop.plan, loop.connect.get(f"{loop.controller}.u_C"), loop.speeds[0], loop.speeds[2])
-    return Calibration(ours, pi, response, {"slaves": slaves, **phases, "variants": variants})
+    return Calibration(ours, pi, response, {"slaves": slaves, **phases, "variants": _variants(loop, pi)})
 
 
 def scenario_text(found: Calibration, fit: Fit, extends: str, fmu: str | None) -> str:
@@ -122,7 +123,7 @@ def scenario_text(found: Calibration, fit: Fit, extends: str, fmu: str | None) -
     ) + dump(data)
 
 
-def draw(path: Path, fit: Fit) -> None:
+def _draw(path: Path, fit: Fit) -> None:
     (opening, speed, _, dew, outlet), (model_dew, model_outlet) = fit.samples.T, fit.predicted.T[:2]
     shown = {"superheat [K]": [outlet - dew, model_outlet - model_dew], "valve opening [%]": 100 * opening}
     shown |= {"dew point [°C]": [dew - 273.15, model_dew - 273.15], "speed [Hz]": speed}
@@ -131,23 +132,24 @@ def draw(path: Path, fit: Fit) -> None:
 
 
 def calibrate(job: Job) -> str:
-    loop = Loop(job.document)
+    loop, period = Loop(job.document), 0.0
     if job.log:
-        measured = from_log(loop, job.log)
-        job.tell([{"signal": signal, "from": source} for signal, source in measured.mapping.items()])
+        signals, wired = from_log(loop, job.log)
+        period = wired.period
+        job.tell([{"signal": signal, "from": source} for signal, source in wired.mapping.items()])
     else:
         job.announce(loop.intent())
-        measured = from_plant(loop, kept := job.beside(".csv"), job.progress)
-        job.tell(f"The experiment took {measured.duration / 60:.0f} min of plant time. Its log is {kept}.")
-    fit = identify(measured.signals)
+        signals, duration = from_plant(loop, kept := job.beside(".csv"), job.progress)
+        job.tell(f"The experiment took {duration / 60:.0f} min of plant time. Its log is {kept}.")
+    fit = identify(signals)
     if job.figure:
-        draw(job.figure, fit)
+        _draw(job.figure, fit)
     if cause := objection(fit):
         raise RunError(cause + (f" See {job.figure}." if job.figure else ""))
     found = commission(loop, fit, limit := job.travel or TRAVEL)
-    if measured.period > found.response / 2:
+    if period > found.response / 2:
         raise RunError(
-            f"The log's samples are {measured.period:.0f} s apart, and the rig responds in {found.response:.0f} s. "
+            f"The log's samples are {period:.0f} s apart, and the rig responds in {found.response:.0f} s. "
             "What lies between the samples cannot be known. Log at least every 2 s."
         )
     if (travel := max(found.ours.travel, found.pi.travel)) > 1.1 * limit:

@@ -1,17 +1,16 @@
 """Gets the signals that calibration needs, from the experiment on the plant or from a log."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cosim import units
+from cosim.api.arguments import Progress
 from cosim.errors import InputError
 from cosim.master.options import Options
 from cosim.master.planning.plan import Plan
-from cosim.refrigeration.commissioning.experiment import guarded, run_experiment
+from cosim.refrigeration.commissioning.experiment import guarded, run_experiment, wiring_only
 from cosim.refrigeration.commissioning.map_pid.experiment import EXCITING, LONGEST, Experiment
 from cosim.refrigeration.commissioning.map_pid.identify import Signals
 from cosim.refrigeration.fluids.table import at
@@ -43,6 +42,7 @@ class Loop:
         self.valves = [name for name in driven if name.partition(".")[0] not in (self.controller, self.learner)]
         if not self.valves:
             raise document.error(("connect",), f"no plant's input is fed by {self.protection}.u_E. Connect the valve.")
+        self.plant = self.valves[0].partition(".")[0]
 
     def intent(self) -> str:
         """Say what the experiment will move, how far and for how long."""
@@ -61,16 +61,6 @@ class Loop:
             return value * unit.factor
         fluid = self.slave(self.superheat).block["fluid"]
         return value * unit.factor / float(at(fluid, "cp_v", T_evap or _USUAL_DEW_POINT))
-
-
-@dataclass(frozen=True)
-class Measured:
-    signals: Signals
-    mapping: dict[str, str]
-    """For people: where a log's signals come from."""
-    duration: float
-    period: float = 0.0
-    """Seconds between a log's rows."""
 
 
 def _signals(result: Result, names: dict[str, str | None], loop: Loop, rows: Any = slice(None)) -> Signals:
@@ -92,60 +82,47 @@ def _roles(loop: Loop) -> dict[str, str | None]:
 
 
 def _sensors(loop: Loop) -> list[str]:
-    plant = loop.valves[0].partition(".")[0]
-    return [source for source in dict.fromkeys(loop.connect.values()) if source.startswith(f"{plant}.")]
+    return [source for source in dict.fromkeys(loop.connect.values()) if source.startswith(f"{loop.plant}.")]
 
 
 def experiment(loop: Loop) -> Document:
     """Return the scenario in which the experiment takes the controller's place, behind the protections."""
     plan, protection = loop.plan, loop.slave(loop.protection)
-    plant = loop.valves[0].partition(".")[0]
     speed = loop.connect[f"{loop.controller}.u_C"]
-    driven = [target for target, source in loop.connect.items() if source == speed and target.startswith(f"{plant}.")]
+    driven = [port for port, source in loop.connect.items() if source == speed and port.startswith(f"{loop.plant}.")]
     if not driven:
         raise InputError("the experiment has to set the compressor's speed. Connect it, or calibrate from a --log.")
     parameters = {"opening": loop.slave(loop.controller)["opening"], "speeds": list(loop.speeds)}
     parameters |= {"setpoint": loop.setpoint(), "openings": [protection["least_opening"], protection["most_opening"]]}
-    changes: dict[str, Any] = dict.fromkeys(("phases", "metrics", "plot", "variants", "record"))
-    return (
-        plan.document.overridden(changes)
-        .overridden(guarded(loop.protection, None))
-        .overridden(
-            {
-                "slaves": dict.fromkeys((loop.controller, loop.learner))
-                | {"experiment": {"type": f"{Experiment.__module__}:Experiment", "parameters": parameters}},
-                "connect": {f"{loop.protection}.{port}": "experiment.u_E" for port in ("wanted", "usual")}
-                | dict.fromkeys([*driven, f"{loop.protection}.u_C"], "experiment.u_C")
-                | {"experiment.dT_SH": f"{loop.superheat}.dT_SH"},
-                "duration": plan.clock.time(int(LONGEST / plan.clock.step)),
-                "record": {"signals": [*filter(None, _roles(loop).values()), *_sensors(loop), "experiment.stage"]},
-            }
-        )
-    )
+    slaves: dict[str, Any] = dict.fromkeys((loop.controller, loop.learner))
+    slaves["experiment"] = {"type": f"{Experiment.__module__}:Experiment", "parameters": parameters}
+    connect = {f"{loop.protection}.{port}": "experiment.u_E" for port in ("wanted", "usual")}
+    connect |= dict.fromkeys([*driven, f"{loop.protection}.u_C"], "experiment.u_C")
+    connect["experiment.dT_SH"] = f"{loop.superheat}.dT_SH"
+    record = {"signals": [*filter(None, _roles(loop).values()), *_sensors(loop), "experiment.stage"]}
+    duration = plan.clock.time(int(LONGEST / plan.clock.step))
+    changes = {"slaves": slaves, "connect": connect, "duration": duration, "record": record}
+    return guarded(wiring_only(plan.document), loop.protection).overridden(changes)
 
 
-def from_plant(loop: Loop, log: Path | None, progress: Callable[[float], None] | None = None) -> Measured:
-    """Run the experiment. What the plant's sensors showed is kept in `log`, also if it fails."""
+def from_plant(loop: Loop, log: Path | None, progress: Progress = None) -> tuple[Signals, float]:
+    """Run the experiment, and also return its seconds. What the sensors showed is kept in `log`, even if it fails."""
     names = _roles(loop)
     labels = {str(names[role]): role for role in ("u_E", "u_C")} | {name: name for name in _sensors(loop)}
     result = run_experiment(experiment(loop), labels, log, progress, "experiment.stage")
     fitted = result.frame["experiment.stage"].to_numpy() == EXCITING
-    return Measured(_signals(result, names, loop, fitted), {}, result.summary["steps"] * loop.plan.clock.step)
+    return _signals(result, names, loop, fitted), result.summary["steps"] * loop.plan.clock.step
 
 
-def from_log(loop: Loop, log: Log) -> Measured:
+def from_log(loop: Loop, log: Log) -> tuple[Signals, Rewiring]:
     wired = Rewiring(loop.plan, log)
     wired.keep(loop.controller, ["T_out", "T_evap", "u_C"])["dT_d"] = 7
     wired.feed(f"{loop.controller}.applied", loop.valves[0])
     names: dict[str, str | None] = {"u_E": f"{loop.controller}.applied", "source": None}
     names |= {port: f"{loop.controller}.{port}" for port in ("u_C", "T_evap", "T_out")}
-    if loop.source and not (found := wired.logged(loop.source, f"{loop.learner}.T_U")):
+    names["source"] = loop.source and wired.logged(loop.source, f"{loop.learner}.T_U")
+    if loop.source and not names["source"]:
         raise MissingColumn(f"{log.path}: has no column for {loop.source}. Name it with --column T_U=COLUMN.")
-    if loop.source:
-        names["source"] = found
     with Pool(1) as pool:
         (result,) = pool.results([wired.document(record={"signals": [*filter(None, names.values())]})], _IN_MEMORY)
-    step = loop.plan.clock.step
-    return Measured(
-        _signals(raise_if_failed(result), names, loop), wired.mapping, result.summary["steps"] * step, wired.period
-    )
+    return _signals(raise_if_failed(result), names, loop), wired

@@ -12,7 +12,9 @@ from cosim.refrigeration.commissioning.logs.recording import HELD_OUT, LEAST_SUP
 from cosim.refrigeration.commissioning.map_pid.model import PRIORS, Model
 from rgpm.support.native import Floats
 
-WORST_ERROR = 0.45
+OPENING, SPEED, SOURCE, DEW, OUTLET = range(5)
+"""The columns of the samples."""
+_WORST_ERROR = 0.45
 """The most that the check's RMS error may be, as a share of the superheat's own standard deviation."""
 _RUNNING = 0.25
 """Below this share of its median, the speed counts as a start or a stop."""
@@ -47,7 +49,7 @@ class Signals:
 class Fit:
     model: Model
     samples: Floats
-    """Rows of opening, speed, source, dew point and outlet, at the model's step; NaN where they are of no use."""
+    """A row for each of the model's steps; NaN where it is of no use."""
     predicted: Floats
     split: int
     """The first sample of the check."""
@@ -57,10 +59,6 @@ class Fit:
     has_source: bool
     noise: tuple[float, float]
     """The standard deviations of the dew point and of the outlet's temperature."""
-
-    @property
-    def speeds(self) -> tuple[float, float]:
-        return float(np.nanmin(self.samples[:, 1])), float(np.nanmax(self.samples[:, 1]))
 
 
 def _usable(signals: Signals) -> Floats:
@@ -76,21 +74,21 @@ def _usable(signals: Signals) -> Floats:
         raise RunError(f"The valve opens to {np.nanmax(signals.u_E):.3g} strokes. Correct its unit or range.")
     running = signals.u_C > _RUNNING * np.median(signals.u_C[signals.u_C > 0])
     rows[~(running & (signals.T_out - signals.T_evap > LEAST_SUPERHEAT) & np.isfinite(rows).all(axis=1))] = np.nan
-    if np.isfinite(rows[:, 0]).sum() * signals.step < 120:
+    if np.isfinite(rows[:, OPENING]).sum() * signals.step < 120:
         raise RunError(
             f"Less than two minutes have the compressor running and more than {LEAST_SUPERHEAT:g} K of superheat. "
             "Record for longer, and check the fluid and the sensors' units."
         )
     spreads = np.nanstd(rows, axis=0)
     for spread, least, what in (
-        (spreads[0], 2e-3, "The valve hardly moved"),
-        (spreads[1], 0.02 * np.nanmean(rows[:, 1]), "The speed hardly changed"),
-        (spreads[3], 0.05, "The pressure hardly changed; its sensor may be frozen"),
-        (spreads[4], 0.05, "The outlet's temperature hardly changed; its sensor may be frozen"),
+        (spreads[OPENING], 2e-3, "The valve hardly moved"),
+        (spreads[SPEED], 0.02 * np.nanmean(rows[:, SPEED]), "The speed hardly changed"),
+        (spreads[DEW], 0.05, "The pressure hardly changed; its sensor may be frozen"),
+        (spreads[OUTLET], 0.05, "The outlet's temperature hardly changed; its sensor may be frozen"),
     ):
         if spread < least:
             raise RunError(f"{what}, so its part in the superheat cannot be found. Give data in which it moves.")
-    if signals.has_source and np.nanmean(rows[:, 2] - rows[:, 4]) < -1.5:
+    if signals.has_source and np.nanmean(rows[:, SOURCE] - rows[:, OUTLET]) < -1.5:
         raise RunError("The heat source is colder than the outlet. Check which port is T_U, and its unit.")
     return rows
 
@@ -133,8 +131,8 @@ class _Problem:
     def residuals(self, x: Floats) -> Floats:
         model = self.model(x)
         if self._fits_source:
-            self._samples[:, 2] = model.source
-        errors = np.where(self._weights, model.predict(self._samples)[:, :2] - self._samples[:, 3:], 0.0)
+            self._samples[:, SOURCE] = model.source
+        errors = np.where(self._weights, model.predict(self._samples)[:, :2] - self._samples[:, DEW:], 0.0)
         means = errors[: len(errors) // self._width * self._width].reshape(-1, self._width, 2).mean(axis=1)
         means = np.clip(np.nan_to_num(means, nan=20.0), -20, 20)
         means -= (1 - _SLOW_WEIGHT) * lfilter([1 - self._keep], [1, -self._keep], means, axis=0)
@@ -144,13 +142,13 @@ class _Problem:
 def settled(samples: Floats, count: int) -> Floats:
     """Tell for each sample whether `count` usable ones lead up to it, so that the model has forgotten its start."""
     index = np.arange(len(samples))
-    return np.asarray(index - np.maximum.accumulate(np.where(np.isnan(samples[:, 0]), index, -1)) > count)
+    return np.asarray(index - np.maximum.accumulate(np.where(np.isnan(samples[:, OPENING]), index, -1)) > count)
 
 
 def _pace(samples: Floats, step: float) -> float:
     """Return a first guess of the response time: the lag by which valve and speed explain the superheat best."""
-    rows = samples[np.isfinite(samples[:, 0])]
-    causes, superheat = np.log(np.maximum(rows[:, :2], 1e-3)), rows[:, 4] - rows[:, 3]
+    rows = samples[np.isfinite(samples[:, OPENING])]
+    causes, superheat = np.log(np.maximum(rows[:, :SOURCE], 1e-3)), rows[:, OUTLET] - rows[:, DEW]
 
     def misfit(lag: float) -> float:
         keep, lagged = math.exp(-2 * step / lag), causes - causes[0]
@@ -164,12 +162,12 @@ def _pace(samples: Floats, step: float) -> float:
 
 def identify(signals: Signals) -> Fit:
     rows = _usable(signals)
-    noise = (_noise(rows[:, 3], signals.step), _noise(rows[:, 4], signals.step))
+    noise = (_noise(rows[:, DEW], signals.step), _noise(rows[:, OUTLET], signals.step))
     width = min(math.ceil(len(rows) / _MOST_SAMPLES), max(int(0.5 / signals.step), 1))
     samples = rows[: len(rows) // width * width].reshape(-1, width, 5).mean(axis=1)
     # The sensors' means belong to the middle of each stretch, the model's outputs to its start.
-    samples[1:, 3:] += (width - 1) / (2 * width) * np.nan_to_num(samples[:-1, 3:] - samples[1:, 3:])
-    step, usable = width * signals.step, np.flatnonzero(np.isfinite(samples[:, 0]))
+    samples[1:, DEW:] += (width - 1) / (2 * width) * np.nan_to_num(samples[:-1, DEW:] - samples[1:, DEW:])
+    step, usable = width * signals.step, np.flatnonzero(np.isfinite(samples[:, OPENING]))
     split = int(usable[int((1 - HELD_OUT) * len(usable))])
     opening, speed, source, dew, outlet = np.nanmean(samples[:split], axis=0)
     approach = (source if signals.has_source else outlet + _USUAL_APPROACH) - dew
@@ -187,9 +185,9 @@ def identify(signals: Signals) -> Fit:
     tried = [descend(np.clip(start, *problem.bounds), 20) for start in starts]
     model = problem.model(descend(min(tried, key=lambda pair: pair[0])[1], 60)[1])
     if not signals.has_source:
-        samples[usable, 2] = model.source
+        samples[usable, SOURCE] = model.source
     predicted = model.predict(samples)
-    superheat = samples[:, 4] - samples[:, 3]
+    superheat = samples[:, OUTLET] - samples[:, DEW]
     counted = settled(samples, round(2 * pace / step))
     errors = np.where(counted, predicted[:, 1] - predicted[:, 0] - superheat, np.nan)
     if not (counted[:split].any() and counted[split:].any()):
@@ -197,22 +195,13 @@ def identify(signals: Signals) -> Fit:
             f"No stretch of the data is long against the rig's response time of {pace:.0f} s. Record longer."
         )
     rmse, check_rmse = (float(np.sqrt(np.nanmean(part**2))) for part in (errors[:split], errors[split:]))
-    return Fit(
-        model,
-        samples,
-        predicted,
-        split,
-        rmse,
-        check_rmse,
-        float(np.nanstd(superheat[split:])),
-        signals.has_source,
-        noise,
-    )
+    spread = float(np.nanstd(superheat[split:]))
+    return Fit(model, samples, predicted, split, rmse, check_rmse, spread, signals.has_source, noise)
 
 
 def objection(fit: Fit) -> str | None:
     """Return why the model cannot be relied on, if so."""
-    if fit.check_rmse <= WORST_ERROR * fit.check_spread:
+    if fit.check_rmse <= _WORST_ERROR * fit.check_spread:
         return None
     figures = (
         f"The model misses the data that it was not fitted to by {fit.check_rmse:.2g} K, "

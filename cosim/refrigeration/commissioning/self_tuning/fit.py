@@ -69,9 +69,8 @@ def refuse_unfit(log: Recording) -> None:
     seconds = np.bincount(log.states, log.durations, len(REASONS))
     if seconds[USED] < _LEAST_SECONDS:
         lost = int(np.argmax(seconds[1:])) + 1
-        cause = f", and {seconds[lost] / 60:.0f} min are left out as '{REASONS[lost]}'" * bool(
-            seconds[lost] > seconds[USED]
-        )
+        left_out = f", and {seconds[lost] / 60:.0f} min are left out as '{REASONS[lost]}'"
+        cause = left_out if seconds[lost] > seconds[USED] else ""
         advice = "Check the fluid, and whether the pressure is gauge." if cause and lost == FLOODED else _WHAT_TO_LOG
         raise RunError(f"Only {seconds[USED] / 60:.0f} min of the log are of use, where 30 are needed{cause}. {advice}")
     used = {name: values[log.states == USED] for name, values in log.signals.items()}
@@ -106,9 +105,8 @@ class _Problem:
         self._lengths = []
         for own in log.stretches:
             used = own[log.states[own] == USED]
-            used = (
-                used[np.unique(log.times[used] // self.step, return_index=True)[1]] if log.period < self.step else used
-            )
+            if log.period < self.step:
+                used = used[np.unique(log.times[used] // self.step, return_index=True)[1]]
             if len(used) * max(log.row_period, self.step) < _DRIFT / 2:
                 continue
             grid = np.arange(log.times[own[0]], log.times[own[-1]] + self.step, self.step)
@@ -127,9 +125,10 @@ class _Problem:
             raise RunError(f"The machine never runs for six minutes without a stop, a defrost or a gap. {_WHAT_TO_LOG}")
         self._grid, self._places, self.rows = np.concatenate(blocks), np.concatenate(places), np.concatenate(rows)
         self.spacing = max(log.row_period, self.step)
-        at_rows = self._grid[self._places]
-        self.superheat = self.levelled(log.superheat[self.rows] + at_rows[:, 0])
-        self.suction, self.slow_speeds = self.levelled(at_rows[:, 1]), self.levelled(at_rows[:, [3]] - at_rows[:, 7:11])
+        lead, suction, _, *terms = self._grid[self._places].T
+        speed, transients = terms[0], terms[len(_STEADY) :][: len(LAGS)]
+        self.superheat, self.suction = self.levelled(log.superheat[self.rows] + lead), self.levelled(suction)
+        self.slow_speeds = self.levelled(np.column_stack([speed - transient for transient in transients]))
 
     def _features(self, signals: Floats, usual_speed: float, inlet_lag: float) -> Floats:
         """Return the dew point's lead over a thermometer, the suction, the opening beyond the law, and the terms."""
@@ -166,12 +165,8 @@ def identify(whole: Recording, sensor_lag: float, inlet_lag: float) -> Fit:
         delayed = problem.delayed(delay)
         for time in _TIMES:
             X = problem.design(delayed, time)
-            gram, moment, rate, variance = (
-                X[:split].T @ X[:split] / split,
-                X[:split].T @ y[:split] / split,
-                3.0,
-                y.var(),
-            )
+            gram, moment = X[:split].T @ X[:split] / split, X[:split].T @ y[:split] / split
+            rate, variance = 3.0, y.var()
             for _ in range(4):
                 prior = np.concatenate([[0], 1 / (rate * spreads) ** 2])
                 precision = count / variance * gram + np.diag(prior + 1e-9)

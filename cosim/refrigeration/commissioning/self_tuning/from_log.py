@@ -86,8 +86,8 @@ def head_start(loop: FieldLoop, whole: Recording, fit: Fit) -> HeadStart:
         "rate": math.sqrt(strength * _USUAL_STRENGTH) / delay,
         "delay": delay,
         "doubt": min(max(fit.doubt, _DOUBT), 0.6),
+        "response_time": max(fit.model["response_time"], 8 * delay),
     }
-    known["response_time"] = max(fit.model["response_time"], 8 * delay)
     with tempfile.TemporaryDirectory(prefix="cosim-") as folder:
         path = Path(folder, "log.csv")
         document, _ = replay_scenario(load(_plain_loop(loop, log, known, path)), Log(path, {}, gaps=True))

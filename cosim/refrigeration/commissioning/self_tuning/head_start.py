@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cosim.refrigeration.commissioning.experiment import narrowed
+from cosim.refrigeration.commissioning.job import Job
 from cosim.refrigeration.commissioning.self_tuning.loop import FieldLoop
+from cosim.refrigeration.commissioning.speed_range import narrowed
 from cosim.results.learned import learned_slaves
-from cosim.results.result import Result
 from cosim.scenario.writer import dump
 
 
@@ -19,8 +19,6 @@ def _pi_variant(loop: FieldLoop, known: Mapping[str, float], opening: float) -> 
     gains = {
         "k_p": round(opening / (2 * known["rate"] * delay), 5),
         "T_i": round(min(known["response_time"] + delay, 8 * delay), 1),
-    }
-    gains |= {
         "opening": round(opening, 4),
         "slope": round(0.4 * opening, 4),
         "nominal_speed": loop.speeds[1],
@@ -49,27 +47,21 @@ class HeadStart:
     learned_map: Any
     opening: float
 
-    @classmethod
-    def of(cls, loop: FieldLoop, result: Result) -> "HeadStart":
-        frame = result.frame
-        opening = usual_opening(loop, frame[f"{loop.speed}.u_C"], frame[f"{loop.protection}.u_E"])
-        return cls(result.summary, result.maps[loop.learner], opening)
-
-    def scenario_text(self, loop: FieldLoop, extends: str, map_file: str, changes: Mapping[str, Any]) -> str:
-        """Return the calibrated scenario. `changes` holds further keys for its slaves."""
-        slaves = learned_slaves(self.summary, {loop.learner: map_file})
+    def saved(self, job: Job, loop: FieldLoop, changes: Mapping[str, Any]) -> str:
+        """Save the map, and return the calibrated scenario. `changes` holds further keys for its slaves."""
+        self.learned_map.save(map_file := job.beside(".map.json"))
+        slaves = learned_slaves(self.summary, {loop.learner: map_file.name})
         slaves = {name: slaves[name] for name in (loop.controller, loop.learner)}
         if (known := slaves[loop.controller]["parameters"])["doubt"] > loop.slave(loop.controller)["sure"]:
-            slaves[loop.controller]["parameters"] = known | {
-                "probes": 0
-            }  # it is still unsure, so it probes on in service
+            slaves[loop.controller]["parameters"] = known | {"probes": 0}  # so that it probes on in service
         for name, slave in slaves.items():
             rounded = {key: float(f"{x:.5g}") if isinstance(x, float) else x for key, x in slave["parameters"].items()}
             slave["parameters"] = rounded | changes.get(name, {}).get("parameters", {})
-        data = {"version": 1, "extends": extends, "slaves": dict(changes) | slaves}
+        data = {"version": 1, "extends": job.extends, "slaves": dict(changes) | slaves}
         data |= narrowed(loop.plan, loop.command, loop.speeds[0], loop.speeds[2])
         data["variants"] = {"pi": _pi_variant(loop, slaves[loop.controller]["parameters"], self.opening)}
         return (
-            f"# What calibration has learned; the controller goes on from here. Keep {map_file} beside this file.\n"
+            "# What calibration has learned; the controller goes on from here. "
+            f"Keep {map_file.name} beside this file.\n"
             "# `cosim compare` shows on a simulated plant what that is worth, beside a plain PI.\n"
         ) + dump(data)

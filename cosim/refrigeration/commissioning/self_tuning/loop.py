@@ -2,14 +2,13 @@
 
 import logging
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cosim.errors import RunError
 from cosim.master.planning.plan import Plan
-from cosim.refrigeration.commissioning.experiment import draw_evidence, guarded
+from cosim.refrigeration.commissioning.experiment import guarded, wiring_only
 from cosim.refrigeration.replay.rewiring import only_of_type
 from cosim.results.result import Result
 from cosim.scenario.document import Document
@@ -103,21 +102,14 @@ class FieldLoop:
         watchful = {f"{self.protection}.{name}": value for name, value in _WATCHFUL.items()}
         as_ever = {f"{self.protection}.{name}": self.slave(self.protection)[name] for name in _WATCHFUL}
         phases: list[Any] = [{"name": "probes", "duration": lengths[0], "parameters": watchful}]
-        phases += [
-            {"name": "tour", "duration": lengths[1], "parameters": as_ever | {f"{self.controller}.sure": 1}}
-        ] * self.tours
-        shown = [f"{self.protection}.u_E", f"{self.speed}.u_C", f"{self.controller}.dT_SH", f"{self.controller}.k_p"]
-        shown += [f"{self.controller}.dT_d"]
+        if self.tours:
+            phases += [{"name": "tour", "duration": lengths[1], "parameters": as_ever | {f"{self.controller}.sure": 1}}]
+        shown = [f"{self.protection}.u_E", f"{self.speed}.u_C"]
+        shown += [f"{self.controller}.{name}" for name in ("dT_SH", "k_p", "dT_d")]
         shown += [name for name in ("fan", "defrost") if name in self.plan.scenario.inputs]
-        return (
-            document.overridden(dict.fromkeys(("phases", "metrics", "plot", "variants", "record")))
-            .overridden({"inputs": inputs, f"slaves.{self.controller}.parameters": _EAGER})
-            .overridden(guarded(self.protection, f"{self.speed}.tripped"))
-            .overridden({"phases": phases})
-            .overridden(
-                {"record": {"every": clock.time(max(round(0.5 / clock.step), 1)), "signals": [*shown, *self.sensors()]}}
-            )
-        )
+        record = {"every": clock.time(max(round(0.5 / clock.step), 1)), "signals": [*shown, *self.sensors()]}
+        changes = {"inputs": inputs, f"slaves.{self.controller}.parameters": _EAGER, "phases": phases, "record": record}
+        return guarded(wiring_only(document), self.protection, f"{self.speed}.tripped").overridden(changes)
 
     def refuse_if_unlearned(self, result: Result) -> None:
         """Raise RunError, with the cause, if the experiment has identified nothing."""
@@ -125,12 +117,11 @@ class FieldLoop:
         if result.summary["learned"][self.controller]["episodes"] > self.slave(self.controller)["episodes"]:
             return
         running = frame[frame[f"{self.speed}.u_C"] > 0.02 * self.speeds[1]]
-        superheat, opening = running[f"{self.controller}.dT_SH"].median(), running[f"{self.protection}.u_E"].median()
+        superheats, openings = running[f"{self.controller}.dT_SH"], running[f"{self.protection}.u_E"]
         if len(running) < 0.1 * len(frame):
             raise RunError("The compressor hardly ran, so nothing was learned. Calibrate while the machine has a load.")
         # A valve with a dead band swallows the probes, and yet holds the superheat.
-        errors = (running[f"{self.controller}.dT_SH"] - running[f"{self.controller}.dT_d"]).abs()
-        openings = running[f"{self.protection}.u_E"]
+        errors = (superheats - running[f"{self.controller}.dT_d"]).abs()
         if errors.median() < 2 and 0.02 < openings.quantile(0.05) < openings.quantile(0.95) < 0.98:
             logging.getLogger("cosim").warning(
                 "Note: the superheat did not answer the small probes, so the gains stay cautious. "
@@ -138,14 +129,7 @@ class FieldLoop:
             )
             return
         raise RunError(
-            f"The superheat showed no clear answer to the valve. It was about {superheat:.1f} K, with the valve at "
-            f"{opening:.0%}. Check the valve's port, its range and its direction, the sensors and the fluid."
+            f"The superheat showed no clear answer to the valve. It was about {superheats.median():.1f} K, with the "
+            f"valve at {openings.median():.0%}. Check the valve's port, its range and its direction, the sensors and "
+            "the fluid."
         )
-
-
-def draw(path: Path, loop: FieldLoop, result: Result) -> None:
-    frame, controller = result.frame, loop.controller
-    shown = {"superheat [K]": frame[f"{controller}.dT_SH"], "valve opening [%]": 100 * frame[f"{loop.protection}.u_E"]}
-    shown |= {"speed [Hz]": frame[f"{loop.speed}.u_C"], "gain [%/K]": 100 * frame[f"{controller}.k_p"]}
-    title = "Calibration: small moves of the valve show the machine's answer, and the gain follows"
-    draw_evidence(path, title, frame["time"], shown)

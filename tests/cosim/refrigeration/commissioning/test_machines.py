@@ -105,7 +105,11 @@ def test_a_valve_that_is_not_connected_or_sticks_is_refused_by_cause():
     Path("loose.yaml").write_text("extends: rig.yaml\nconnect: {plant.u_E: null}\n")
     with pytest.raises(cosim.InputError, match="Connect it to the valve"):
         cosim.calibrate("loose.yaml", plots=False)
-    Path("stuck.yaml").write_text("extends: rig.yaml\nfaults: {valve: {at: plant.u_E, kind: stuck, value: 20 %}}\n")
+    Path("stuck.yaml").write_text(
+        "extends: rig.yaml\n"
+        "slaves: {stuck: {type: limit, parameters: {low: 0.2, high: 0.2}}}\n"
+        "connect: {stuck.u: protection.u_E, plant.u_E: stuck.y}\n"
+    )
     with pytest.raises(cosim.RunError, match="no clear answer to the valve"):
         cosim.calibrate("stuck.yaml", plots=False)
     assert Path("stuck_calibrated.csv").exists() and not Path("stuck_calibrated.yaml").exists()
