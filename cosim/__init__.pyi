@@ -5,7 +5,7 @@ from .api.check import check as check
 from .api.convert import convert as convert
 from .api.run import run as run
 from .api.serve import serve as serve
-from .deploy.deploy_controller import deploy_controller as deploy_controller
+from .deploy.deployment import deploy_controller as deploy_controller
 from .deploy.learned import learned as learned
 from .errors import InputError as InputError
 from .errors import RunError as RunError

@@ -49,10 +49,10 @@ def checked_border(selection: Selection, is_chosen: bool) -> list[str]:
             f"If that is a part of the machine, or you will write it yourself, give {options}. "
             "Add a --slave for each built-in block that belongs in the C."
         )
-    for c in (c for c in selection.connections if c.source.owner in plan.bypassed and not is_chosen):
-        raise plan.document.error(
-            ("connect", c.target.name), f"'{c.source.owner}' is bypassed, and so is not deployed. Give another source."
-        )
+    for c in selection.connections:
+        if c.source.owner in plan.bypassed and not is_chosen:
+            message = f"'{c.source.owner}' is bypassed, and so is not deployed. Give another source."
+            raise plan.document.error(("connect", c.target.name), message)
     told = []
     if left_out:
         told.append(f"The C lacks {listed}. Your program has to do that work, unless the machine does.")

@@ -1,9 +1,10 @@
 """Writes all that `cosim deploy` gives into one folder."""
 
+import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,15 @@ from cosim.deploy import page, system
 from cosim.deploy.border import checked_border
 from cosim.deploy.c_source import CSource
 from cosim.deploy.fmu import ControllerFmu
-from cosim.deploy.precision import checked
 from cosim.deploy.proof import TOLERANCE, prove, prove_in_the_loop
+from cosim.deploy.scenario import scenario_with
 from cosim.deploy.selection import Selection, plan_to_deploy
 from cosim.errors import InputError, RunError, SlaveError
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.master import Master
 from cosim.results.folder import OutputFolder
-from cosim.scenario.document import Document
-from cosim.scenario.loading import load
+from cosim.results.written import Written
+from cosim.scenario.loading import ScenarioLike, load
 from cosim.scenario.writer import write_with_files
 from rgpm.support.files import write_text
 from rgpm.support.native.compiler import can_compile, can_cross_compile
@@ -39,13 +40,14 @@ def _settle(plan: Plan) -> None:
         master.close()
 
 
-def _proof(selection: Selection, source: CSource, fmu: ControllerFmu) -> str:
+def _proof(source: CSource, fmu: ControllerFmu) -> str:
     """Return how the C was proven, or why it was not. Raise RunError if it fails."""
+    selection = source.selection
     if selection.plan.paced:
         return "The C has not been proven, as that would run the hardware. Give an FMU in its place with --plant."
     if not can_compile():
         return "The C has not been proven, as no compiler was found. Run `pip install ziglang`."
-    proof = prove(selection, source)
+    proof = prove(source)
     times = (
         f"On this computer a step takes {proof.mean_seconds * 1e6:.2g} µs on average, and "
         f"{proof.worst_seconds * 1e6:.3g} µs at worst."
@@ -53,7 +55,7 @@ def _proof(selection: Selection, source: CSource, fmu: ControllerFmu) -> str:
     if source.precision == "single":
         with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
             fmu.write(path := Path(scratch, "controller.fmu"), False)
-            return f"{prove_in_the_loop(selection, fmu.scenario(str(path)))} {times}"
+            return f"{prove_in_the_loop(selection, scenario_with(fmu, str(path)))} {times}"
     if not proof.difference <= TOLERANCE:
         raise RunError(
             f"The C differs from the simulation by {proof.difference:.1e} in {proof.worst_output}. Please report this."
@@ -62,14 +64,12 @@ def _proof(selection: Selection, source: CSource, fmu: ControllerFmu) -> str:
     return f"{replayed} The largest difference is {proof.difference:.2g}. {times}"
 
 
-def _write(
-    selection: Selection, source: CSource, faults: dict[str, Any], folder: Path, all_platforms: bool, prefix: str
-) -> Iterator[str]:
-    plan, fmu = selection.plan, ControllerFmu(selection, source)
-    yield (proof := _proof(selection, source, fmu))
+def _write(source: CSource, faults: dict[str, Any], folder: Path, all_platforms: bool, prefix: str) -> Iterator[str]:
+    selection, plan, fmu = source.selection, source.selection.plan, ControllerFmu(source)
+    yield (proof := _proof(source, fmu))
     for name, text in source.files(prefix).items():
         write_text(folder / "c" / name, text)
-    write_text(folder / "README.md", page.page(selection, source, proof, prefix))
+    write_text(folder / "README.md", page.page(source, proof, prefix))
     if all_platforms and can_cross_compile():
         yield "Building controller.fmu for every platform. The first time, that takes about two minutes."
     platforms = (all_platforms and can_cross_compile()) if can_compile() else None
@@ -78,34 +78,64 @@ def _write(
         yield "controller.fmu holds only sources. For binaries, run `pip install ziglang`."
     elif all_platforms and not can_cross_compile():
         yield "controller.fmu has no binaries for other systems. For those, run `pip install ziglang`."
-    scenario = fmu.scenario("controller.fmu")
+    scenario = scenario_with(fmu, "controller.fmu")
     outside = {
         name: spec for name, spec in faults.items() if spec["at"].strip().partition(".")[0] not in selection.slaves
     }
-    if inside := [name for name in faults if name not in outside]:
-        yield f"scenario.yaml leaves out the faults {', '.join(inside)}, which lie inside the controller."
+    if lost := [name for name in faults if name not in outside]:
+        yield f"scenario.yaml leaves out the faults {', '.join(lost)}, which lie inside the controller."
     scenario.data |= {"faults": outside} if outside else {}
     write_with_files(scenario, folder / "scenario.yaml", "files")
     # The bypassed slaves stay in the scenario for its metrics and figures, which an SSP does not have.
-    bare = dict.fromkeys(("faults", "metrics", "require", "record", "plot"))
-    bare |= dict.fromkeys(f"slaves.{name}" for name in plan.bypassed)
-    if others := [n for n in system.left_over(plan) if n not in selection.slaves and n not in plan.bypassed]:
+    left_out = dict.fromkeys(("faults", "metrics", "require", "record", "plot"))
+    left_out |= dict.fromkeys(f"slaves.{name}" for name in plan.bypassed)
+    if others := [n for n in system.unsupported(plan) if n not in selection.slaves and n not in plan.bypassed]:
         yield f"There is no system.ssp, since SSP cannot hold {', '.join(others)}."
-    elif system.write(Plan(load(folder / "scenario.yaml", bare)), fmu, folder / "system.ssp", platforms):
+    elif system.write(Plan(load(folder / "scenario.yaml", left_out)), fmu, folder / "system.ssp", platforms):
         yield "system.ssp converts units between two plants by a LinearTransformation, which OMSimulator ignores."
 
 
-def deploy(
-    document: Document,
-    out: Path,
-    slaves: Sequence[str],
-    all_platforms: bool,
-    overwrite: bool,
+def deploy_controller(
+    scenario: ScenarioLike,
+    out: str | os.PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    slaves: Sequence[str] = (),
+    map: str | os.PathLike[str] | None = None,
+    variant: str | None = None,
     prefix: str = "",
+    all_platforms: bool = True,
+    overwrite: bool = False,
     precision: str = "double",
     machine: str = "",
-) -> list[str]:
-    """Return what there is to tell. Nothing in `out` changes unless all succeeds."""
+) -> Written:
+    """Write the controller and its learner as C and as an FMU, and prove the C against the simulation.
+
+    Nothing in `out` changes unless all succeeds.
+
+    Args:
+        scenario: A path, a shipped scenario's name, or a mapping.
+        out: The folder to write. By default deployed/NAME.
+        overrides: Dotted keys and their values, as for `run`.
+        slaves: Deploy these. By default the controller, its learners and its protections.
+        map: A saved map for the learner to start from.
+        variant: One of the scenario's variants.
+        prefix: Goes before each public name in the C, so that two controllers can share one program.
+        all_platforms: Build the FMU for Windows, macOS and Linux. The first time, that takes about two minutes.
+        overwrite: Replace what is in `out`.
+        precision: "double", or "single" for a microcontroller that computes in float.
+        machine: Names the type of machine, to which a stored block is tied. By default the scenario's plant, with
+            its parameters, stands for it.
+
+    Returns:
+        The folder. It holds c/, controller.fmu, scenario.yaml, and a README.md for the PLC's programmer.
+
+    Example:
+        >>> cosim.deploy_controller("working_day", "deployed", all_platforms=False)
+    """
+    changes = dict(overrides or {}) | ({"slaves.learner.parameters.map": os.fspath(map)} if map else {})
+    document = load(scenario, changes, variant)
+    out = Path(out or Path("deployed", document.name))
     if prefix and not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,30}", prefix):
         raise InputError(f"the prefix {prefix!r} is no C name. Begin with a letter, and use letters, digits and _.")
     plan = plan_to_deploy(document)
@@ -115,12 +145,12 @@ def deploy(
     if not plan.paced:
         _settle(plan)
     with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
-        source = CSource(selection, checked(precision), machine)
-        told += _write(selection, source, faults, Path(scratch), all_platforms, prefix)
+        source = CSource(selection, precision, machine)
+        told += _write(source, faults, Path(scratch), all_platforms, prefix)
         with OutputFolder(out) as folder:
             folder.set_aside(_FILES, quietly=overwrite)
             for made in Path(scratch).iterdir():
                 shutil.move(made, out / made.name)
             if overwrite:
                 folder.drop_earlier()
-    return told
+    return Written(out, [*told])

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from cosim.deploy.precision import TYPES, checked
 from cosim.deploy.selection import Selection, plan_to_deploy
-from cosim.deploy.stored import StoredBlock
+from cosim.deploy.stored import TYPES, StoredBlock
 from cosim.errors import InputError
 from cosim.results.folder import OutputFolder
 from cosim.results.formats import LEARNED, LEARNED_FILES, MAP_FIGURE, REPORT, TIME_SERIES
@@ -63,15 +62,17 @@ def _newest(file: Path, selection: Selection, machine: str) -> tuple[dict[tuple[
         )
     precision, values = max(sound, key=lambda pair: pair[1].get((None, "sequence"), [-1])[0])
     own = {name: int(value[0]) for (slave, name), value in values.items() if slave is None}
-    for what in (what for what, mark in blocks[precision].marks.items() if own.get(what, mark) != mark):
+    if others := [what for what, mark in blocks[precision].marks.items() if own.get(what, mark) != mark]:
         raise InputError(
-            f"{file}: was stored for another {what}. Give the scenario and the --machine that `deploy` had."
+            f"{file}: was stored for another {others[0]}. Give the scenario and the --machine that `deploy` had."
         )
     told = ["The block is of an earlier release, and does not say which machine it belongs to."]
     if own:
         serial = own["serial_high"] << 16 | own["serial_low"]
         told = [f"The block is in {precision} precision, and is number {own['sequence']:,} of the unit {serial}."]
-    return values, told + [f"Damaged blocks that were passed over: {len(found) - len(sound)}."] * (found != sound)
+    if damaged := len(found) - len(sound):
+        told.append(f"Damaged blocks that were passed over: {damaged}.")
+    return values, told
 
 
 def _from_block(file: Path, selection: Selection, machine: str, out: Path, overwrite: bool) -> Written:
@@ -147,4 +148,4 @@ def learned(
         raise InputError(f"--serial {serial}: must be from 0 to {2**32 - 1}.")
     refuse_to_replace(target := Path(out or f"{path.stem}.block"), overwrite)
     selection = _selection(going_on_from(document, path))
-    return _to_block(selection, StoredBlock(selection, checked(precision), machine), serial, target)
+    return _to_block(selection, StoredBlock(selection, precision, machine), serial, target)

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.export.backend.literals import c_number
+from cosim.deploy.rendering import c_real
 from rgpm.support.native import Block
 
 
@@ -15,7 +15,9 @@ def _literal(value: Any, dtype: np.dtype[Any]) -> str:
         return "{" + ", ".join(_literal(item, dtype.base) for item in value) + "}"
     if dtype.names:
         return "{" + ", ".join(_literal(value[name], dtype[name]) for name in dtype.names) + "}"
-    return c_number(float(value)) if dtype.kind == "f" else f"{'U' * (dtype.kind == 'u')}INT64_C({int(value)})"
+    if dtype.kind == "f":
+        return c_real(float(value))
+    return f"UINT64_C({value})" if dtype.kind == "u" else str(value)
 
 
 def _leaves(value: Any, dtype: np.dtype[Any], path: str) -> Iterator[tuple[str, Any, np.dtype[Any]]]:
@@ -29,12 +31,18 @@ def _leaves(value: Any, dtype: np.dtype[Any], path: str) -> Iterator[tuple[str, 
         yield path, value, dtype
 
 
+class Table(NamedTuple):
+    kind: str
+    name: str
+    literals: list[str]
+
+
 class Memory:
     """`starts` and `links` are statements on `c`: the first set what is not zero, the second the pointers."""
 
     def __init__(self) -> None:
         self.members: list[str] = []
-        self.tables: list[str] = []
+        self.tables: list[Table] = []
         self.starts: list[str] = []
         self.links: list[str] = []
         self.ram = self.rom = 0
@@ -52,23 +60,20 @@ class Memory:
                 if value != 0 or math.copysign(1, value) < 0:
                     self.starts.append(f"{path} = {_literal(value, dtype)};")
         for field, target in block.pointed.items():
-            if id(target) not in self._names:
-                inner = f"{name}_{field}"
-                self.add(target, inner) if isinstance(target, Block) else self._array(
-                    target, inner, block.struct.pointers[field]
-                )
-            self.links.append(f"c->{name}.{field} = {'&' * isinstance(target, Block)}{self.name_of(target)};")
+            is_block, is_new = isinstance(target, Block), id(target) not in self._names
+            if is_new and isinstance(target, Block):
+                self.add(target, f"{name}_{field}")
+            elif is_new:
+                self._array(target, f"{name}_{field}", block.struct.pointers[field])
+            self.links.append(f"c->{name}.{field} = {'&' if is_block else ''}{self.name_of(target)};")
 
     def _array(self, array: Any, name: str, kind: str) -> None:
         is_constant, kind, size = kind.startswith("const"), kind.removeprefix("const "), max(array.size, 1)
         self._names[id(array)] = name.upper() if is_constant else f"c->{name}"
         is_identity = not is_constant and array.ndim == 2 and array.size and np.array_equal(array, np.eye(len(array)))
         if is_constant or (array.any() and not is_identity):
-            items = [
-                _literal(item, array.dtype) for item in (array.ravel() if array.size else np.zeros(1, array.dtype))
-            ]
-            lines = "".join(f"    {', '.join(items[i : i + 4])},\n" for i in range(0, size, 4))
-            self.tables.append(f"static const {kind} {name.upper()}[{size}] = {{\n{lines}}};")
+            items = array.ravel() if array.size else np.zeros(1, array.dtype)
+            self.tables.append(Table(kind, name.upper(), [_literal(item, array.dtype) for item in items]))
             self.rom += array.nbytes
         if not is_constant:
             self.members.append(f"{kind} {name}[{size}];")

@@ -14,11 +14,11 @@ import numpy as np
 
 from cosim import units
 from cosim.deploy.c_source import CSource
+from cosim.deploy.rendering import render
 from cosim.deploy.selection import Selection
 from cosim.errors import RunError
 from cosim.fmi.platforms import native_suffix
 from cosim.master.options import Options
-from cosim.master.planning.ends import End
 from cosim.master.supervising.supervisor import Supervisor
 from cosim.results.result import Result
 from cosim.scenario.document import Document
@@ -45,22 +45,13 @@ class Proof:
     worst_seconds: float
 
 
-def _compared(selection: Selection, source: CSource) -> list[End]:
-    return [end for end in selection.outputs if end.name in source.outputs]
-
-
-def _compiled(selection: Selection, source: CSource, folder: Path) -> ctypes.CDLL:
+def _compiled(source: CSource, outputs: list[str], folder: Path) -> ctypes.CDLL:
     lists = {
-        "SETTINGS": [f"controller.{source.setting(setting)}" for setting in selection.settings],
+        "SETTINGS": [f"controller.{source.field(setting.name)}" for setting in source.selection.settings],
         "INPUTS": [f"in.{name}" for name in source.inputs.values()],
-        "OUTPUTS": [f"out.{source.outputs[end.name]}" for end in _compared(selection, source)],
+        "OUTPUTS": [f"out.{source.outputs[name]}" for name in outputs],
     }
-    places = "".join(
-        f"static ControllerReal *const {name}[] = {{{''.join(f'&{place}, ' for place in found)}0}};\n"
-        for name, found in lists.items()
-    )
-    harness = (Path(__file__).with_name("c") / "replay.c").read_text("utf-8")
-    for name, text in (source.files() | {"places.h": places, "replay.c": harness}).items():
+    for name, text in (source.files() | {"replay.c": render("replay.c.jinja", lists=lists)}).items():
         (folder / name).write_text(text, "utf-8")
     build(folder, ["replay.c"], folder / f"replay{native_suffix()}", options=OPTIONS)
     library = ctypes.CDLL(str(folder / f"replay{native_suffix()}"))
@@ -92,17 +83,18 @@ def prove_in_the_loop(selection: Selection, deployed: Document) -> str:
     apart = np.sqrt(((sent[0] - sent[1]) ** 2).mean()) / sent[0].abs().max()
     share = float(apart.fillna(0).max()) if commands else 0.0
     found = f"its commands differ by {100 * share:.2g} % as an RMS"
-    found += f", and its RMS errors are at most {ratio:.3f} times those in double precision" * bool(before.any())
+    if before.any():
+        found += f", and its RMS errors are at most {ratio:.3f} times those in double precision"
     if not (ratio <= _WORSE and share <= _APART):
         raise RunError(f"This controller does not bear single precision: {found}. Deploy it in double precision.")
     return f"The C has controlled the plant for {len(theirs.rows):,} cycles: {found}."
 
 
-def prove(selection: Selection, source: CSource) -> Proof:
-    plan = selection.plan
-    inputs, outputs = ([end.name for end in ends] for ends in (selection.inputs, _compared(selection, source)))
+def prove(source: CSource) -> Proof:
+    selection, plan = source.selection, source.selection.plan
+    inputs, outputs = list(source.inputs), [end.name for end in selection.outputs if end.name in source.outputs]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        library = _compiled(selection, source, Path(scratch))
+        library = _compiled(source, outputs, Path(scratch))
     result = _run(selection, plan.document, [*inputs, *outputs])
     given, recorded = (np.zeros((len(result.rows), max(len(names), 1))) for names in (inputs, outputs))
     given[:, : len(inputs)], recorded[:, : len(outputs)] = np.split(result.rows[:, 1:], [len(inputs)], axis=1)
@@ -114,7 +106,7 @@ def prove(selection: Selection, source: CSource) -> Proof:
             for name, value in plan.scenario.phases[i].parameters.items() if plan.scenario.phases else ():
                 if name in settings:
                     index, setting = settings[name]
-                    library.replay_set(index, units.magnitude(value, setting.slave.unit_of(setting.parameter)))
+                    library.replay_set(index, units.magnitude(value, setting.unit))
             rows = slice(phase.first, None if phase is plan.phases[-1] else phase.stop)
             library.replay(len(times[rows]), *(array[rows].ctypes.data for array in (given, replayed, times)))
     same = (replayed == recorded) | (np.isnan(replayed) & np.isnan(recorded))

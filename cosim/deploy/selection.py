@@ -1,8 +1,7 @@
 """The slaves that are deployed, and the signals that cross their border."""
 
 import math
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,28 +12,10 @@ from cosim.master.planning.bypass import reached
 from cosim.master.planning.ends import End
 from cosim.master.planning.order import Treatment
 from cosim.master.planning.plan import Member, Plan
-from cosim.refrigeration.control.field.seek import Seek
-from cosim.refrigeration.native import LIBRARY
 from cosim.scenario.document import Document
 from cosim.slaves.base import Slave
 from cosim.slaves.kernel import KernelSlave
-
-_RESERVED = re.compile(
-    r"auto|break|case|char|const|continue|default|do|double|else|enum|extern|float|for|goto|if|inline|int|long|register"
-    r"|restrict|return|short|signed|sizeof|static|struct|switch|typedef|union|unsigned|void|volatile|while|asm|typeof"
-    r"|bool|true|false|new|delete|class|this|template|operator|private|public|protected|virtual|and|or|not|xor|try"
-    r"|linux|unix|i386|errno|std\w+|math_\w+|[A-Z]{3}[A-Z\d_]*|(M|FP|L|P|NL)_[A-Z\d_]{2,}\w*|M_E\w*"
-)
-
-
-def identifiers(names: Iterable[str]) -> dict[str, str]:
-    """Return a C name for each, which is no keyword or macro and differs from all others."""
-    found: dict[str, str] = {}
-    for name in names:
-        plain = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:48]
-        plain = f"x_{plain}" if not plain[:1].isalpha() or _RESERVED.fullmatch(plain) else plain
-        found[name] = next(n for i in range(1, 10**6) if (n := plain + f"_{i}" * (i > 1)) not in found.values())
-    return found
+from cosim.units import Unit
 
 
 def is_block(slave: Slave) -> bool:
@@ -58,8 +39,8 @@ def plan_to_deploy(document: Document) -> Plan:
         if c.source.owner not in plan.bypassed or reader.name in plan.bypassed or not isinstance(reader, KernelSlave):
             continue
         slave, name = plan.kernel(str(c.source.owner)), c.source.name.partition(".")[2]
-        if isinstance(slave, Seek) and name == "dT_d" and not _is_ever_on(plan, slave, "seek"):
-            name = "limit"
+        if name in slave.hands_on and not _is_ever_on(plan, slave, slave.hands_on[name][1]):
+            name = slave.hands_on[name][0]
         if source := plan.scenario.connect.get(f"{slave.name}.{name}"):
             changes[f"connect.{c.target.name}"] = source
         elif name in slave.tunable() and name not in slave.retained:
@@ -73,12 +54,9 @@ def plan_to_deploy(document: Document) -> Plan:
 class Setting:
     """A parameter that can be changed while the controller runs."""
 
-    slave: KernelSlave
-    parameter: str
-
-    @property
-    def name(self) -> str:
-        return f"{self.slave.name}.{self.parameter}"
+    name: str
+    value: float
+    unit: Unit | None
 
 
 class Selection:
@@ -88,11 +66,11 @@ class Selection:
         for name in chosen:
             if name not in kernels:
                 raise InputError(f"'{name}' is no built-in slave, so it cannot become C. {suggest(name, kernels)}")
+        if idle := [name for name in chosen if name in plan.bypassed]:
+            raise InputError(f"'{idle[0]}' is bypassed, so it does not control the plant. Connect it, or leave it out.")
         self.control = self._control(kernels)
         if not (chosen or self.control):
             raise InputError("the scenario has no built-in controller. Only those can be deployed, not Python classes.")
-        for name in (name for name in chosen if name in plan.bypassed):
-            raise InputError(f"'{name}' is bypassed, so it does not control the plant. Connect it, or leave it out.")
         feeders = ((b, a) for a, b in plan.paths.edges if a not in plan.bypassed)
         names = set(chosen) or (self.control & reached(plan.paths.plants, feeders) if plan.bypassed else self.control)
         for loop in wiring.loops:
@@ -105,10 +83,7 @@ class Selection:
             {c.source.name: c.source for c in self.connections if c.source.owner not in names}.values()
         )
         shown = [*(c.source for c in wiring.connections if c.target.owner not in names), *plan.columns]
-        guards = [name for name, slave in self.slaves.items() if slave.layout.name == "protection"]
-        shown += [wiring.find(f"{name}.state") for name in guards]
-        tuners = [name for name, slave in self.slaves.items() if slave.layout.name == "self_tuning"]
-        shown += [wiring.find(f"{name}.{port}") for name in tuners for port in ("mode", "alarms")]
+        shown += [wiring.find(f"{name}.{port}") for name, slave in self.slaves.items() for port in slave.status_outputs]
         self.events = [
             replace(event, port=f"{slave.name}.{event.port}", part=slave.name)
             for slave in self.slaves.values()
@@ -117,13 +92,14 @@ class Selection:
         """The alarms and the protections, each with the full name of its signal."""
         self.outputs: list[End] = list({end.name: end for end in shown if end.owner in names}.values())
         """What the rest of the scenario reads."""
-        every = [
+        self.all_outputs = [
             End(f"{s.name}.{name}", s.name, port) for s in self.slaves.values() for name, port in s.outputs.items()
         ]
-        echoed = [end for end in self.outputs if end.name.partition(".")[2] in self.slaves[str(end.owner)].inputs]
-        self.interface = [*every, *echoed]
-        """The C's outputs. An input that the scenario records is among them only because earlier releases had it."""
-        self.settings = [Setting(slave, name) for slave in self.slaves.values() for name in slave.tunable()]
+
+    @property
+    def settings(self) -> list[Setting]:
+        slaves = self.slaves.values()
+        return [Setting(f"{s.name}.{name}", s[name], s.unit_of(name)) for s in slaves for name in s.tunable()]
 
     def _control(self, kernels: dict[str, KernelSlave]) -> set[str]:
         """Sensors belong to the simulation. So does a generic block, unless it lies between two control slaves."""
@@ -131,8 +107,3 @@ class Selection:
         blocks = {name for name, slave in kernels.items() if is_block(slave)}
         passing = [(a, b) for a, b in self.plan.paths.edges if {a, b} <= control | blocks]
         return reached(control, passing) & reached(control, ((b, a) for a, b in passing))
-
-    def headers(self) -> list[str]:
-        kinds = {slave.layout.name for slave in self.slaves.values()}
-        own = [name for kind in sorted(kinds) for name, text in LIBRARY.headers.items() if f" {kind}_output(" in text]
-        return LIBRARY.needed_by(*own)

@@ -13,17 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from cosim.deploy.precision import TYPES
 from cosim.deploy.selection import Selection
-from cosim.refrigeration.fluids.catalogue import shipped_name
-from cosim.slaves.served_map import ServedMap
+from cosim.errors import InputError
+from cosim.slaves.served_map import FIXED_BY_A_MAP, STORED, ServedMap
 from rgpm.support.native import Floats
 
 VERSION = 3
 OWN = ("machine", "configuration", "serial_high", "serial_low", "sequence")
 """What version 3 says about the block itself."""
-_MEANING = ("nominal_speed", "steps")
-"""With the fluid, these parameters give a learned number its meaning. All others may be tuned without losing it."""
+TYPES: dict[str, Any] = {"double": np.float64, "single": np.float32}
 
 
 @dataclass(frozen=True)
@@ -67,37 +65,33 @@ def _plant(selection: Selection) -> list[Any]:
 
 
 def _configuration(selection: Selection) -> list[Any]:
-    specs = selection.plan.scenario.slaves
-    fluids = {str(given) for name in selection.slaves if (given := specs[name].parameters.get("fluid"))}
-    numbers = {
-        (name, f"{slave[name]:.4g}")
-        for slave in selection.slaves.values()
-        for name in _MEANING
-        if name in slave.tunable()
-    }
-    return [sorted({shipped_name(fluid) or fluid for fluid in fluids}), sorted(numbers)]
+    """A text counts by itself, and a number with its name and four digits."""
+    pairs = {pair for slave in selection.slaves.values() for pair in slave.configuration().items()}
+    numbers = {(name, f"{value:.4g}") for name, value in pairs if not isinstance(value, str)}
+    return [sorted({value for _, value in pairs if isinstance(value, str)}), sorted(numbers)]
 
 
 class StoredBlock:
     """`versions` has each version's `layout` word and its count of numbers. `machine` names the type of machine."""
 
-    def __init__(self, selection: Selection, precision: str = "double", machine: str = "") -> None:
+    def __init__(self, selection: Selection, precision: str, machine: str) -> None:
+        if precision not in TYPES:
+            raise InputError(f"there is no precision '{precision}'. Choose from: {', '.join(TYPES)}.")
         self.dtype = np.dtype(TYPES[precision]).newbyteorder("<")
         self.marks = {"machine": _mark(machine or _plant(selection)), "configuration": _mark(_configuration(selection))}
         self.entries: list[Entry] = []
         self.versions: list[tuple[int, int]] = []
-        self.count, layout = 1, hashlib.sha256(b"single" * (precision == "single"))
+        self.count, layout = 1, hashlib.sha256(b"single" if precision == "single" else b"")
         for version in range(1, VERSION + 1):
             for slave in selection.slaves.values():
                 if isinstance(slave, ServedMap) and version == 1:
-                    keys = ("ranges", "points", "length_scale", "sigma_k", "prior_mean")
-                    layout.update(repr([slave.model.settings[key] for key in keys]).encode())
-                    for part in ("samples", "weights", "root"):
+                    layout.update(repr([slave.model.settings[key] for key in FIXED_BY_A_MAP]).encode())
+                    for part in STORED:
                         self._add(slave.name, f"map {part}", np.size(slave.model.state[part]), version)
                 for name in (name for name, since in slave.retained.items() if since == version):
                     layout.update(name.encode())
                     self._add(slave.name, name, 1, version)
-            for name in OWN * (version == 3):
+            for name in OWN if version == 3 else ():
                 layout.update(name.encode())
                 self._add(None, name, 1, version)
             self.versions.append((int(layout.hexdigest()[:16], 16), self.count))

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from cosim.deploy.fmu import Adapter, ControllerFmu
+from cosim.deploy.fmu import ControllerFmu, Variable
 from cosim.fmi.archive import Archive
 from cosim.master.planning.ends import End
 from cosim.master.planning.plan import Plan
@@ -12,7 +12,7 @@ from cosim.ssp.exporter import Component, Place, Wire, connector_type, write_ssp
 from cosim.units import Unit
 
 
-def left_over(plan: Plan) -> list[str]:
+def unsupported(plan: Plan) -> list[str]:
     """Return the slaves that an SSP cannot hold."""
     return [name for name, spec in plan.scenario.slaves.items() if spec.type not in (None, "sensor")]
 
@@ -48,7 +48,7 @@ class _System:
         self._controller, self._signals = controller, {name: signal for signal, name in controller.variables.items()}
         self._plan = plan
         self._inputs: dict[tuple[str, float, float, str], str] = {}
-        self.adapters: list[Adapter] = []
+        self.adapters: list[Variable] = []
         self.inputs: dict[str, tuple[str, float]] = {}
         self._units: dict[str, Unit | None] = {}
         wires = sorted(_wires(plan, self.fmus), key=lambda wire: wire.target[0] == controller.slave)
@@ -80,13 +80,13 @@ class _System:
         wire, slave = self._from_input(wire) if wire.source[0] is None else wire, self._controller.slave
         if wire.target[0] == slave and wire.gain:
             name, about = wire.target[1], self._about(wire.source)
-            self.adapters.append(Adapter(self._signals[name], name, "input", wire.gain, wire.offset, *about))
+            self.adapters.append(Variable(self._signals[name], name, "input", wire.gain, wire.offset, *about))
             return Wire(wire.source, wire.target, 1, 0)
         if wire.source[0] == slave and wire.gain:
             signal, about = self._signals[wire.source[1]], self._about(wire.target)
             earlier = sum((adapter.signal, adapter.causality) == (signal, "output") for adapter in self.adapters)
-            name = wire.source[1] + f"_{earlier + 1}" * bool(earlier)
-            self.adapters.append(Adapter(signal, name, "output", 1 / wire.gain, -wire.offset / wire.gain, *about))
+            name = f"{wire.source[1]}_{earlier + 1}" if earlier else wire.source[1]
+            self.adapters.append(Variable(signal, name, "output", 1 / wire.gain, -wire.offset / wire.gain, *about))
             return Wire((slave, name), wire.target, 1, 0)
         return wire
 

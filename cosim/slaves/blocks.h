@@ -5,21 +5,21 @@
 #define SUM_MOST_INPUTS 16
 
 typedef struct {
-    double u, y, dt, k, offset;
+    real u, y, dt, k, offset;
 } Gain;
 
 KERNEL void gain_output(Gain *s) { s->y = s->k * s->u + s->offset; }
 KERNEL void gain_advance(Gain *s) { (void)s; }
 
 typedef struct {
-    double u[SUM_MOST_INPUTS], y, dt, weights[SUM_MOST_INPUTS];
+    real u[SUM_MOST_INPUTS], y, dt, weights[SUM_MOST_INPUTS];
 } Sum;
 
 KERNEL void sum_output(Sum *s) { s->y = dot(s->u, s->weights, SUM_MOST_INPUTS); }
 KERNEL void sum_advance(Sum *s) { (void)s; }
 
 typedef struct {
-    double u, y, dt, low, high;
+    real u, y, dt, low, high;
 } Limit;
 
 KERNEL void limit_output(Limit *s) { s->y = clamped(s->u, s->low, s->high); }
@@ -27,12 +27,14 @@ KERNEL void limit_advance(Limit *s) { (void)s; }
 
 /* `past` is a ring of `steps` values. */
 typedef struct {
-    double u, y, dt, start, steps, count;
-    double *past;
+    real u, y, dt, start, steps, count;
+    real *past;
 } Delay;
 
-KERNEL void delay_output(Delay *s) { s->y = s->count < s->steps ? s->start : s->past[(int64_t)fmod(s->count, s->steps)]; }
+KERNEL void delay_output(Delay *s) {
+    s->y = s->count < s->steps ? s->start : s->past[(integer)real_fmod(s->count, s->steps)];
+}
 KERNEL void delay_advance(Delay *s) {
-    s->past[(int64_t)fmod(s->count++, s->steps)] = s->u;
+    s->past[(integer)real_fmod(s->count++, s->steps)] = s->u;
     if (s->count >= 2 * s->steps) s->count -= s->steps;
 }

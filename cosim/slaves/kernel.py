@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from cosim import units
 from cosim.errors import SettingError, suggest
+from cosim.slaves import migration
 from cosim.slaves.base import CallKind, Context, NativeCall, Port, Slave
 from cosim.slaves.layout import Input, Layout, Parameter
 from cosim.units import Unit
 from rgpm.support.native import Block, Floats
-
-_VERSION, _STORED = "inside", "stored "
 
 
 class KernelSlave(Slave):
@@ -22,10 +21,10 @@ class KernelSlave(Slave):
 
     layout: Layout
     is_plant = False
-    role: ClassVar[Literal["control", "block", "simulation"]] = "control"
-    """`deploy` takes what controls, and the blocks between two such slaves. It leaves out what only simulates."""
     options: ClassVar[Mapping[str, str]] = {}
     """Parameters that are not numbers in the record, with what they mean. The subclass reads them itself."""
+    differences: ClassVar[Sequence[str]] = ()
+    """Ports and parameters that are differences of their unit, and so are converted without an offset."""
     ordered: ClassVar[Sequence[tuple[str, str]]] = ()
     """Pairs of parameters of which the first must not be above the second."""
     retained: ClassVar[Mapping[str, int]] = {}
@@ -36,12 +35,24 @@ class KernelSlave(Slave):
     struct_version: ClassVar[int] = 1
     """Counts up when the struct is rebuilt. A state that was saved with another version is taken over by its names."""
 
+    role: ClassVar[Literal["control", "block", "simulation"]] = "control"
+    """`deploy` takes what controls, and the blocks between two such slaves. It leaves out what only simulates."""
+    configured_by: ClassVar[Sequence[str]] = ()
+    """Parameters that give learned numbers their meaning. A stored block is refused once one of them differs."""
+    status_outputs: ClassVar[Sequence[str]] = ()
+    """Outputs that the deployed FMU has even if the scenario does not read them."""
+    hands_on: ClassVar[Mapping[str, tuple[str, str]]] = {}
+    """For an output that merely repeats an input while a switch is off: that input, and the switch."""
+    readme_section: ClassVar[Path | None] = None
+    """A Jinja2 template of its part of the deployed README. It gets `slave`, and the outputs' names in C as `out`."""
+
     def __init__(
         self, parameters: Mapping[str, Any], context: Context, own_units: Mapping[str, Unit | None] | None = None
     ) -> None:
         super().__init__(context)
-        layout = self.layout
+        layout, self.parameters, self.connected = self.layout, parameters, context.connected
         self._units = {name: units.unit(unit) if unit else None for name, unit in layout.units.items()}
+        self._units |= {name: units.unit(str(layout.units[name])).difference() for name in self.differences}
         self._units |= own_units or {}
         self.inputs = {
             f.name: Port(layout.slot(f.name), self._units[f.name], f.direct, f.may_drop_out, f.least)
@@ -53,30 +64,21 @@ class KernelSlave(Slave):
         self.block = Block(layout.struct)
         self.values = self.block.memory
         self._fields: dict[str, Input | Parameter] = {f.name: f for f in layout.parameters}
-        self._fields |= {f.name: f for f in layout.inputs if f.name not in context.connected}
+        self._fields |= {f.name: f for f in layout.inputs if f.name not in self.connected}
         self["dt"] = context.step
-        for field in layout.inputs:
+        for field in (*layout.inputs, *self._fields.values()):
             self[field.name] = math.nan if field.default is None else field.default
-        for name, value in parameters.items():
-            if name not in self.options:
-                try:
-                    self[name] = self._checked(name, value)
-                except SettingError as error:
-                    raise SettingError(str(error), "parameters", name) from None
-        for name in context.connected:
+        for name in (name for name in parameters if name not in self.options):
             try:
-                self.input(name)
-            except SettingError:
-                return  # the plan reports the misspelt connection, which explains whatever is missing here
-        for name, setting in self._fields.items():
-            if name not in parameters and setting.default is None:
-                remedy = "Connect it" if isinstance(setting, Input) else "Set it under `parameters`"
-                raise SettingError(f"'{self.name}.{name}' has no value. {remedy}.")
-            if name not in parameters:
-                self[name] = setting.default
-        for low, high in (pair for pair in self.ordered if self[pair[0]] > self[pair[1]]):
-            message = f"`{low}` ({self[low]:g}) is above `{high}` ({self[high]:g}). Swap them, or correct one."
-            raise SettingError(message, "parameters", low if low in parameters else high)
+                self[name] = self._checked(name, parameters[name])
+            except SettingError as error:
+                raise SettingError(str(error), "parameters", name) from None
+        if self.connected <= self.inputs.keys():  # else the plan reports the misspelt one, which explains any gap
+            self._check_together()
+        self.complete()
+
+    def complete(self) -> None:
+        """Read the `options`, check what else has to fit, and fill the rest of the struct. The numbers are set."""
 
     def __getitem__(self, name: str) -> float:
         return float(self.values[self.layout.slot(name)])
@@ -114,20 +116,17 @@ class KernelSlave(Slave):
             if name in self.inputs:
                 raise SettingError(f"'{name}' is a connected input. Change its source, or remove the connection.")
             raise SettingError(f"'{self.name}' has no such parameter. {suggest(name, [*self._fields, *self.options])}")
-        number, field = units.magnitude(value, self._units[name]), self._fields[name]
-        if isinstance(field, Input) and number < field.least:
-            raise SettingError(f"must be at least {field.least:g}, got {value}.")
-        if isinstance(field, Parameter) and not field.allows(number):
-            unit = self._units[name]
-            advice = " Write the number with its unit." * bool(
-                unit and unit.name != "1" and units.split(value)[1] is None
-            )
-            unit_name = f" {unit}" * bool(unit and unit.name != "1")
-            advice += " A percentage needs its % sign." * bool(
-                unit and unit.name == "1" and field.most < number <= 100 * field.most
-            )
-            raise SettingError(f"must be {field.range()}{unit_name}, got {value}.{advice}")
-        return number
+        return self._fields[name].checked(value, self._units[name])
+
+    def _check_together(self) -> None:
+        for name, field in self._fields.items():
+            if name not in self.parameters and field.default is None:
+                remedy = "Connect it" if isinstance(field, Input) else "Set it under `parameters`"
+                raise SettingError(f"'{self.name}.{name}' has no value. {remedy}.")
+        for low, high in self.ordered:
+            if self[low] > self[high]:
+                message = f"`{low}` ({self[low]:g}) is above `{high}` ({self[high]:g}). Swap them, or correct one."
+                raise SettingError(message, "parameters", low if low in self.parameters else high)
 
     def change(self, name: str, value: Any) -> Callable[[], None]:
         if name in self.options:
@@ -155,21 +154,15 @@ class KernelSlave(Slave):
         for name in stored.keys() & {*self._fields, *self.stored_fields}:
             self[name] = stored[name]
 
-    def _stored_by_fields(self, state: Mapping[str, Any]) -> dict[str, Any]:
-        """Read a state from before there were names. A parameter's place in the struct is public, so it has stayed."""
-        found = {}
-        for name in (*self._fields, *self.stored_fields):
-            member, _, inner = self.layout.field(name).partition(".")
-            if (value := state.get(f".{member}")) is not None and (not inner or inner in (value.dtype.names or ())):
-                found[name] = (value[inner] if inner else value).item()
-        return found
+    def configuration(self) -> dict[str, float | str]:
+        """Return the values of `configured_by`. A subclass adds such options as text."""
+        return {name: self[name] for name in self.configured_by if name in self._fields}
 
     def state(self) -> dict[str, Any]:
-        named = {f"{_STORED}{name}": value for name, value in self.stored().items()} if self.retained else {}
-        return self.block.dump() | named | {_VERSION: np.array(self.struct_version)}
+        return self.block.dump() | migration.labels(self.struct_version, self.stored() if self.retained else {})
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        if (version := int(state.get(_VERSION, 1))) > self.struct_version:
+        if (version := migration.version_of(state)) > self.struct_version:
             raise ValueError(f"'{self.name}' was saved by a later release")
         if version == self.struct_version:
             return self.block.restore(state)
@@ -177,24 +170,17 @@ class KernelSlave(Slave):
             f"'{self.name}' has been rebuilt since the state was saved. It keeps what it had learned, "
             "and its filters and timers start anew."
         )
-        named = {name.removeprefix(_STORED): value for name, value in state.items() if name.startswith(_STORED)}
-        return self.take_stored(named or self._stored_by_fields(state))
-
-    @cached_property
-    def _changing(self) -> list[tuple[Any, Any]]:
-        return self.block.memories()
+        return self.take_stored(migration.stored_in(state, self.layout, self.stored()))
 
     def snapshot(self) -> Any:
-        return [memory.copy() for memory, _ in self._changing]
+        return self.block.snapshot()
 
     def rewind(self, kept: Any) -> None:
-        for (memory, numbers), earlier in zip(self._changing, kept, strict=True):
-            np.copyto(memory, earlier, where=numbers)
+        self.block.rewind(kept)
 
     def open(self) -> None:
-        self._output, self._advance = (
-            self.layout.library.function(f"{self.layout.name}_{part}") for part in ("output", "advance")
-        )
+        self._output = self.layout.library.function(self.layout.kernel("output"))
+        self._advance = self.layout.library.function(self.layout.kernel("advance"))
 
     def output(self, time: float) -> None:
         self._output(self.block.address)
@@ -203,12 +189,8 @@ class KernelSlave(Slave):
         self._advance(self.block.address)
 
     def native_calls(self) -> tuple[list[NativeCall], list[NativeCall]]:
-        output, advance = (
-            [
-                NativeCall(
-                    CallKind.KERNEL, part, self.layout.library.address(f"{self.layout.name}_{part}"), self.block.address
-                )
-            ]
-            for part in ("output", "advance")
-        )
-        return output, advance
+        def call(part: str) -> NativeCall:
+            address = self.layout.library.address(self.layout.kernel(part))
+            return NativeCall(CallKind.KERNEL, part, address, self.block.address)
+
+        return [call("output")], [call("advance")]

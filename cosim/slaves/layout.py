@@ -1,4 +1,4 @@
-"""Declares the ports and parameters of a kernel, and finds their places in its C struct."""
+"""A kernel's ports and parameters: what values they take, and where they lie in its C struct."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from cosim.errors import SettingError
 from cosim.native import LIBRARY
+from cosim.units import Unit, magnitude, split
 from rgpm.support.native.library import Library
 
 
@@ -22,6 +24,11 @@ class Input:
     may_drop_out: bool = True
     about: str = ""
     least: float = -math.inf
+
+    def checked(self, value: Any, unit: Unit | None) -> float:
+        if (number := magnitude(value, unit)) < self.least:
+            raise SettingError(f"must be at least {self.least:g}, got {value}.")
+        return number
 
 
 def switch(name: str, default: float, direct: bool = True, about: str = "") -> Input:
@@ -49,15 +56,21 @@ class Parameter:
     positive: bool = False
     about: str = ""
 
-    def allows(self, number: float) -> bool:
+    def checked(self, value: Any, unit: Unit | None) -> float:
         """The default may lie outside the range, where it means off."""
-        return number == self.default or (self.least <= number <= self.most and bool(number or not self.positive))
+        number = magnitude(value, unit)
+        if number == self.default or (self.least <= number <= self.most and (number or not self.positive)):
+            return number
+        if unit and unit.name != "1":
+            advice = " Write the number with its unit." if split(value)[1] is None else ""
+            raise SettingError(f"must be {self.range()} {unit}, got {value}.{advice}")
+        advice = " A percentage needs its % sign." if unit and self.most < number <= 100 * self.most else ""
+        raise SettingError(f"must be {self.range()}, got {value}.{advice}")
 
     def range(self) -> str:
-        ends = [f"{'above' if self.positive and not self.least else 'at least'} {self.least:g}"] * (
-            self.least > -math.inf
-        )
-        return " and ".join(ends + [f"at most {self.most:g}"] * (self.most < math.inf)) or "any number"
+        low = "above" if self.positive and not self.least else "at least"
+        ends = {low: self.least, "at most": self.most}
+        return " and ".join(f"{word} {end:g}" for word, end in ends.items() if math.isfinite(end)) or "any number"
 
 
 def _slots(dtype: np.dtype[Any], start: int = 0, only_doubles: bool = False) -> Iterator[tuple[str, int]]:
@@ -100,6 +113,10 @@ class Layout:
     def field(self, name: str) -> str:
         """Return how C names a port or a parameter."""
         return self._fields.get(name, name)
+
+    def kernel(self, part: str) -> str:
+        """Return the name of the C function for "output" or "advance"."""
+        return f"{self.name}_{part}"
 
     def slot(self, name: str) -> int:
         return self._slots[self.field(name)]

@@ -5,28 +5,28 @@
 #define MAP_MOST_INPUTS 12
 
 typedef struct {
-    double x[MAP_MOST_INPUTS], target, gate, learn, pause;
-    double value, shift, samples;
-    double dt, average, lag[MAP_MOST_INPUTS];
-    double started, count, sum_target, sum[MAP_MOST_INPUTS], point[MAP_MOST_INPUTS], lagged[MAP_MOST_INPUTS];
+    real x[MAP_MOST_INPUTS], target, gate, learn, pause;
+    real value, shift, samples;
+    real dt, average, lag[MAP_MOST_INPUTS];
+    real started, count, sum_target, sum[MAP_MOST_INPUTS], point[MAP_MOST_INPUTS], lagged[MAP_MOST_INPUTS];
     Served *served;
 } MapLearner;
 
 KERNEL void map_learner_output(MapLearner *s) {
-    for (int64_t i = 0; i < s->served->model->basis->inputs; i++) {
-        double before = s->started ? finite_or(s->lagged[i], s->x[i]) : s->x[i];
-        s->point[i] = finite_or(before + (s->x[i] - before) * s->dt / (s->lag[i] + s->dt), before);
+    for (integer i = 0; i < s->served->model->basis->inputs; i++) {
+        real before = s->started ? finite_or(s->lagged[i], s->x[i]) : s->x[i];
+        s->point[i] = finite_or(plain_lagged(before, s->x[i], s->lag[i], s->dt), before);
     }
     s->value = served_at(s->served, s->point);
     s->shift = s->served->shift;
-    s->samples = (double)s->served->model->samples;
+    s->samples = (real)s->served->model->samples;
 }
 
 /* A sample outside the map's ranges is left out: it would teach the edge a value from beyond it. */
 KERNEL void map_learner_advance(MapLearner *s) {
     const RgpBasis *basis = s->served->model->basis;
-    int usable = s->learn >= 0.5 && s->gate >= 0.5 && s->pause < 0.5 && isfinite(s->target);
-    for (int64_t i = 0; i < basis->inputs; i++)
+    int usable = is_on(s->learn) && is_on(s->gate) && is_off(s->pause) && isfinite(s->target);
+    for (integer i = 0; i < basis->inputs; i++)
         usable &= s->x[i] >= basis->axes[i].low && s->x[i] <= basis->axes[i].high;
     assign(s->lagged, s->point, basis->inputs);
     s->served->shift = 0;
@@ -35,8 +35,8 @@ KERNEL void map_learner_advance(MapLearner *s) {
         s->count += 1;
         s->sum_target += s->target;
         add_scaled(s->sum, 1, s->point, basis->inputs);
-        if ((s->count + 0.5) * s->dt < s->average) return;
-        for (int64_t i = 0; i < basis->inputs; i++) s->sum[i] /= s->count;
+        if ((s->count + REAL(0.5)) * s->dt < s->average) return;
+        for (integer i = 0; i < basis->inputs; i++) s->sum[i] /= s->count;
         if (rgp_learn(s->served->model, s->sum, s->sum_target / s->count)) served_publish(s->served);
     }
     s->count = s->sum_target = 0;

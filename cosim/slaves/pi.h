@@ -3,20 +3,16 @@
 #include "kernel.h"
 
 typedef struct {
-    double y, y_d, ff, bias, u;
-    double dt, k_p, T_i, filter, k_ff, ff_lead, ff_lag, low, high, start;
-    double started, integral, filtered, filtered_now, ff_start, ff_lagged, ff_now, error, wanted;
+    real y, y_d, ff, bias, u;
+    real dt, k_p, T_i, filter, k_ff, ff_lead, ff_lag, low, high, start;
+    real started, integral, filtered, filtered_now, ff_start, ff_lagged, ff_now, error, wanted;
 } Pi;
 
-static inline double pi_lagged(double state, double value, double lag, double dt) {
-    return state + (value - state) * dt / (lag + dt);
-}
-
 KERNEL void pi_output(Pi *s) {
-    s->filtered_now = s->started && isfinite(s->filtered) ? pi_lagged(s->filtered, s->y, s->filter, s->dt) : s->y;
+    s->filtered_now = s->started && isfinite(s->filtered) ? plain_lagged(s->filtered, s->y, s->filter, s->dt) : s->y;
     s->error = isfinite(s->y) ? s->y_d - s->filtered_now : 0;
-    s->ff_now = pi_lagged(s->ff_lagged, s->started ? s->ff - s->ff_start : 0, s->ff_lag, s->dt);
-    double forward = s->ff_now + s->ff_lead * (s->ff_now - s->ff_lagged) / s->dt;
+    s->ff_now = plain_lagged(s->ff_lagged, s->started ? s->ff - s->ff_start : 0, s->ff_lag, s->dt);
+    real forward = s->ff_now + s->ff_lead * (s->ff_now - s->ff_lagged) / s->dt;
     s->wanted = s->start + s->bias + s->integral + s->k_p * s->error + s->k_ff * forward;
     s->u = clamped(s->wanted, s->low, s->high);
 }
@@ -26,6 +22,6 @@ KERNEL void pi_advance(Pi *s) {
     s->started = 1;
     s->filtered = s->filtered_now;
     s->ff_lagged = s->ff_now;
-    double growth = s->k_p * s->error * s->dt / s->T_i;
+    real growth = s->k_p * s->error * s->dt / s->T_i;
     if (growth * (s->wanted - s->u) <= 0) s->integral += growth;
 }

@@ -3,27 +3,27 @@
 #include "kernel.h"
 
 typedef struct {
-    double u, dropout, y;
-    double dt, noise, lag, low, high;
-    double lagged, started, draw, spare, has_spare;
+    real u, dropout, y;
+    real dt, noise, lag, low, high;
+    real lagged, started, draw, spare, has_spare;
     uint64_t random;
 } Sensor;
 
 /* The next number of SplitMix64, in [-1, 1). */
-static inline double sensor_uniform(Sensor *s) {
+static inline real sensor_uniform(Sensor *s) {
     uint64_t z = s->random += UINT64_C(0x9E3779B97F4A7C15);
     z = (z ^ (z >> 30)) * UINT64_C(0xBF58476D1CE4E5B9);
     z = (z ^ (z >> 27)) * UINT64_C(0x94D049BB133111EB);
-    return (double)((z ^ (z >> 31)) >> 11) * 0x1p-52 - 1;
+    return (real)((z ^ (z >> 31)) >> 11) * REAL(0x1p-52) - 1;
 }
 
 /* Marsaglia's polar method, which gives two numbers at a time. */
-static inline double sensor_normal(Sensor *s) {
+static inline real sensor_normal(Sensor *s) {
     s->has_spare = 1 - s->has_spare;
     while (s->has_spare) {
-        double a = sensor_uniform(s), b = sensor_uniform(s), square = a * a + b * b;
+        real a = sensor_uniform(s), b = sensor_uniform(s), square = a * a + b * b;
         if (square > 0 && square < 1) {
-            double scale = sqrt(-2 * log(square) / square);
+            real scale = real_sqrt(-2 * real_log(square) / square);
             s->spare = b * scale;
             return a * scale;
         }
@@ -32,13 +32,13 @@ static inline double sensor_normal(Sensor *s) {
 }
 
 KERNEL void sensor_output(Sensor *s) {
-    double reading = (s->lag > 0 && s->started ? s->lagged : s->u) + s->noise * s->draw;
-    s->y = s->dropout < 0.5 && isfinite(s->u) && s->low <= reading && reading <= s->high ? reading : NAN;
+    real reading = (s->lag > 0 && s->started ? s->lagged : s->u) + s->noise * s->draw;
+    s->y = is_off(s->dropout) && isfinite(s->u) && s->low <= reading && reading <= s->high ? reading : REAL(NAN);
 }
 
 KERNEL void sensor_advance(Sensor *s) {
     if (isfinite(s->u)) {
-        s->lagged = s->lag > 0 && s->started ? s->u + (s->lagged - s->u) * exp(-s->dt / s->lag) : s->u;
+        s->lagged = s->lag > 0 && s->started ? s->u + (s->lagged - s->u) * real_exp(-s->dt / s->lag) : s->u;
         s->started = 1;
     }
     if (s->noise > 0) s->draw = sensor_normal(s);

@@ -5,21 +5,21 @@
 typedef struct {
     RgpModel *model;
     RgpHard *hard; /* null unless in hard mode */
-    double *weights, *at, *phi;
-    double value, shift, low, high;
+    real *weights, *at, *phi;
+    real value, shift, low, high;
 } Served;
 
-static inline double served_evaluate(const Served *s) {
+static inline real served_evaluate(const Served *s) {
     if (s->hard) return clamped(rgp_spline(s->hard->spline, s->hard->coefficients, s->at, -1), s->low, s->high);
     return s->model->prior_mean + dot(s->phi, s->weights, s->model->size);
 }
 
 /* The map holds its edge's value outside. Returns whether the point has moved. */
-static inline int served_place(Served *s, const double *point) {
+static inline int served_place(Served *s, const real *point) {
     const RgpBasis *basis = s->model->basis;
     int moved = isnan(s->value);
-    for (int64_t i = 0; i < basis->inputs; i++) {
-        double x = isfinite(point[i]) ? clamped(point[i], basis->axes[i].low, basis->axes[i].high) : s->at[i];
+    for (integer i = 0; i < basis->inputs; i++) {
+        real x = isfinite(point[i]) ? clamped(point[i], basis->axes[i].low, basis->axes[i].high) : s->at[i];
         moved |= x != s->at[i];
         s->at[i] = x;
     }
@@ -27,7 +27,7 @@ static inline int served_place(Served *s, const double *point) {
     return moved;
 }
 
-static inline double served_at(Served *s, const double *point) {
+static inline real served_at(Served *s, const real *point) {
     if (served_place(s, point)) s->value = served_evaluate(s);
     return s->value;
 }
@@ -37,7 +37,7 @@ static inline void served_publish(Served *s) {
     assign(s->weights, s->model->weights, s->model->size);
     if (s->hard) rgp_certify(s->hard, s->model);
     if (isnan(s->value)) return;
-    double value = served_evaluate(s);
+    real value = served_evaluate(s);
     s->shift = value - s->value;
     s->value = value;
 }

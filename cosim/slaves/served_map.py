@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
@@ -11,15 +11,14 @@ import numpy as np
 from cosim import units
 from cosim.errors import InputError, SettingError
 from cosim.native import LIBRARY
-from cosim.slaves.base import Context
 from cosim.slaves.kernel import KernelSlave
-from cosim.units import Unit
 from rgpm.core.model import RGPm
 from rgpm.storage import load
 from rgpm.support.native import Floats
 
-_STORED = ("weights", "root", "samples")
-_FIXED_BY_A_MAP = ("ranges", "points", "length_scale", "sigma_k", "prior_mean")
+STORED = ("samples", "weights", "root")
+FIXED_BY_A_MAP = ("ranges", "points", "length_scale", "sigma_k", "prior_mean")
+"""Both are in the order of the firmware's stored block, which must not change."""
 OPTIONS = {
     "ranges": "The lowest and the highest value of each of the map's inputs.",
     "points": "The number of grid points along each input.",
@@ -56,12 +55,12 @@ class ServedMap(KernelSlave):
     options: ClassVar[Mapping[str, str]] = OPTIONS
     defaults: Mapping[str, Any]
     """The map's settings where the scenario is silent, and its labels."""
+    followers: Sequence[Floats] = ()
+    """Further arrays that start from the map's weights when firmware restores those."""
 
-    def __init__(
-        self, parameters: Mapping[str, Any], context: Context, own_units: Mapping[str, Unit | None] | None = None
-    ) -> None:
-        super().__init__(parameters, context, own_units)
-        settings, name = {}, ""
+    def complete(self) -> None:
+        super().complete()
+        parameters, settings, name = self.parameters, {}, ""
         try:
             for name in (name for name in parameters if name in OPTIONS and name != "map"):
                 settings[name] = self._setting(name, parameters[name])
@@ -106,10 +105,10 @@ class ServedMap(KernelSlave):
         if not isinstance(saved, RGPm) or saved.units not in (wanted, [""] * len(wanted)):
             over = " and ".join(f"{name} in {unit}" for name, unit in zip(self.defaults["names"], wanted, strict=True))
             raise InputError(f"{path} is not an RGPm over {over}. Use a map from a run or a replay.")
-        if ignored := [name for name in _FIXED_BY_A_MAP if name in settings]:
+        if ignored := [name for name in FIXED_BY_A_MAP if name in settings]:
             self.notes.append(f"{self.name} takes {', '.join(ignored)} from its saved map, not from the scenario.")
         data = saved.to_dict()
-        data["settings"] |= {name: value for name, value in settings.items() if name not in _FIXED_BY_A_MAP}
+        data["settings"] |= {name: value for name, value in settings.items() if name not in FIXED_BY_A_MAP}
         if len(saved.terms) != len(self.defaults.get("terms", ())):
             raise InputError(f"{path} was learned by another kind of slave. Use a map from a run of this one.")
         return RGPm.from_dict(data)
@@ -124,15 +123,12 @@ class ServedMap(KernelSlave):
 
     def stored(self) -> dict[str, Any]:
         state = self.model.state
-        return super().stored() | {f"map {name}": np.array(state[name]) for name in _STORED}
-
-    def _stored_by_fields(self, state: Mapping[str, Any]) -> dict[str, Any]:
-        return super()._stored_by_fields(state) | {f"map {name}": state[f".served.model.{name}"] for name in _STORED}
+        return super().stored() | {f"map {name}": np.array(state[name]) for name in STORED}
 
     def take_stored(self, stored: Mapping[str, Any]) -> None:
         super().take_stored(stored)
         state, served = self.model.state, self.block["served"]
-        weights, root, samples = (stored[f"map {name}"] for name in _STORED)
+        samples, weights, root = (stored[f"map {name}"] for name in STORED)
         state["weights"][:], state["root"][:], state["samples"] = weights, root, samples.item()
         served["weights"][:], served["value"] = state["weights"], math.nan
 

@@ -7,17 +7,17 @@
 typedef struct {
     RgpSpline *spline;
     RgpProjection *projection;
-    const double *from_weights;
-    double *coefficients, *factor;
+    const real *from_weights;
+    real *coefficients, *factor;
 } RgpHard;
 
 /* Brings the coefficients up to date with the model. */
 KERNEL void rgp_certify(const RgpHard *hard, const RgpModel *m) {
-    const int64_t n = m->size;
-    for (int64_t i = 0; i < hard->projection->size - 1; i++) {
-        const double *row = hard->from_weights + i * n;
+    const integer n = m->size;
+    for (integer i = 0; i < hard->projection->size - 1; i++) {
+        const real *row = hard->from_weights + i * n;
         hard->coefficients[i] = m->prior_mean + dot(row, m->weights, n);
-        for (int64_t j = 0; j < n; j++) hard->factor[i * n + j] = dot(row, m->root + j * n, n);
+        for (integer j = 0; j < n; j++) hard->factor[i * n + j] = dot(row, m->root + j * n, n);
     }
     rgp_project(hard->projection, hard->coefficients, hard->factor);
     rgp_enforce(hard->projection, hard->coefficients);

@@ -1,14 +1,10 @@
 """The ports of `fair_pi.h`."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 from cosim.refrigeration.native import LIBRARY
-from cosim.slaves.base import Context
 from cosim.slaves.kernel import KernelSlave
 from cosim.slaves.layout import Input, Layout, Output, Parameter
-from cosim.units import unit
 
 
 class FairPi(KernelSlave):
@@ -19,6 +15,8 @@ class FairPi(KernelSlave):
     """
 
     command, is_controller = "u_E", True
+    differences = ("dT_SH", "dT_d")
+    configured_by = ("nominal_speed",)
     layout = Layout(
         "fair_pi",
         inputs=[
@@ -56,6 +54,3 @@ class FairPi(KernelSlave):
         ],
         library=LIBRARY,
     )
-
-    def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
-        super().__init__(parameters, context, dict.fromkeys(("dT_SH", "dT_d"), unit("K").difference()))

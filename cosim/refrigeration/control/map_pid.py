@@ -1,15 +1,11 @@
 """The ports of the controller that commissioning sets up. Its law is in `map_pid.h`."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 from cosim.errors import SettingError
 from cosim.refrigeration.native import LIBRARY
-from cosim.slaves.base import Context
 from cosim.slaves.kernel import KernelSlave
 from cosim.slaves.layout import Input, Layout, Output, Parameter, switch
-from cosim.units import unit
 
 LAYOUT = Layout(
     "map_pid",
@@ -77,11 +73,10 @@ LAYOUT = Layout(
 class MapPid(KernelSlave):
     layout = LAYOUT
     command, is_controller = "u_E", True
+    differences = ("dT_d", "dT_SH", "band", "hunting")
+    configured_by = ("nominal_speed",)
 
-    def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
-        super().__init__(
-            parameters, context, dict.fromkeys(("dT_d", "dT_SH", "band", "hunting"), unit("K").difference())
-        )
+    def complete(self) -> None:
         if self.step > self["longest_step"]:
             raise SettingError(
                 f"these gains keep their margin up to a step of {self['longest_step']:g} s, not at {self.step:g} s. "

@@ -3,14 +3,14 @@
 #include "fluid.h"
 
 typedef struct {
-    double value, other, T_evap, p_evap, y2_d, dT_d;
-    double dt, in_kelvin, T_now, T_last;
+    real value, other, T_evap, p_evap, y2_d, dT_d;
+    real dt, in_kelvin, T_now, T_last;
     const Fluid *fluid;
 } Setpoint;
 
 KERNEL void setpoint_output(Setpoint *s) {
-    double T = isfinite(s->T_evap) ? s->T_evap : saturation_temperature(s->fluid, s->p_evap, s->T_last);
-    double given = s->other != 0 ? s->other : s->value;
+    real T = isfinite(s->T_evap) ? s->T_evap : saturation_temperature(s->fluid, s->p_evap, s->T_last);
+    real given = s->other != 0 ? s->other : s->value;
     int in_kelvin = (s->in_kelvin != 0) != (s->other != 0);
     s->T_now = isfinite(T) ? clamped(T, s->fluid->low, s->fluid->high) : s->T_last;
     s->y2_d = in_kelvin ? superheat_enthalpy(s->fluid, s->T_now, given) : given;

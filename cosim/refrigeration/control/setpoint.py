@@ -31,13 +31,14 @@ class Setpoint(WithFluid):
     """While `other` is not zero it is the set-point, in the unit that `value` does not have."""
 
     layout = LAYOUT
+    differences = ("dT_d",)
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         given = context.source_unit("value")
         in_kelvin = given is not None and given.matches("K")
         kelvin = unit("K").difference()
         own = {"value": kelvin, "other": unit("kJ/kg")} if in_kelvin else {"other": kelvin}
-        super().__init__(parameters, context, own | {"dT_d": kelvin})
+        super().__init__(parameters, context, own)
         if in_kelvin or "other" in context.connected:
             self.need_one_of("p_evap", "T_evap")
         self["in_kelvin"], self["T_last"] = in_kelvin, MIDDLE

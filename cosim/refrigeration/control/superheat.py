@@ -1,15 +1,12 @@
 """Turns what a test bench measures into what the controller needs."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
-from cosim.refrigeration.control.with_fluid import WithFluid, fluid_of
+from cosim.refrigeration.control.with_fluid import WithFluid
 from cosim.refrigeration.fluids.table import LIQUID_MIDDLE
 from cosim.refrigeration.native import LIBRARY
-from cosim.slaves.base import Context, Signalled
+from cosim.slaves.base import Signalled
 from cosim.slaves.layout import Input, Layout, Output
-from cosim.units import unit
 
 LAYOUT = Layout(
     "superheat",
@@ -44,15 +41,15 @@ class Superheat(WithFluid):
     """
 
     layout = LAYOUT
+    differences = ("dT_in", "dT_SH")
 
-    def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
-        super().__init__(parameters, context, dict.fromkeys(("dT_in", "dT_SH"), unit("K").difference()))
+    def complete(self) -> None:
+        super().complete()
         self.need_one_of("T_out", "dT_in", "dh_in")
         self.need_one_of("p_evap", "T_sat")
-        self._fluid = fluid_of(parameters)
 
     def signals_of_events(self) -> list[Signalled]:
-        low, high, liquid = (self._fluid[name][0] for name in ("low", "high", "liquid_high"))
+        low, high, liquid = (self.block["fluid"][name][0] for name in ("low", "high", "liquid_high"))
         dew_point = (
             f"The dew point is outside the fluid's table, {low:g} to {high:g} K, so the superheat is missing. "
             "Check the fluid, the pressure's unit and the sensor."
@@ -62,5 +59,6 @@ class Superheat(WithFluid):
             "In a transcritical cycle, give the controller that enthalpy yourself."
         )
         events = [Signalled("alarm", "dew_point_outside_table", dew_point, "outside", bit=0)]
-        uses_liquid = bool(self._given & {"T_liquid", "p_cond"})
-        return events + [Signalled("alarm", "liquid_outside_table", enthalpy, "outside", bit=1)] * uses_liquid
+        if self.is_given("T_liquid", "p_cond"):
+            events.append(Signalled("alarm", "liquid_outside_table", enthalpy, "outside", bit=1))
+        return events

@@ -7,24 +7,24 @@
 #include "fluid.h"
 
 #define LOG_LAGS 4
-static const double log_lags[LOG_LAGS] = {2.5, 8, 25, 80};
-#define LOG_SUCTION_LAG 6.0
+static const real log_lags[LOG_LAGS] = {REAL(2.5), 8, 25, 80};
+#define LOG_SUCTION_LAG REAL(6.0)
 
 typedef struct {
-    double u_E, u_C, on, fan, defrost;                     /* in; the fan has no effect, and in a defrost the model rests */
-    double p_evap, T_evap, T_out, dT_SH, p_cond, T_liquid; /* out */
-    double dt, speed_scale, opening, speed, suction, superheat, condenser, liquid, sensor_lag, inlet_lag;
-    double rate, delay, response_time, by_suction, slope, curve, drying, transient[LOG_LAGS], pressure[LOG_LAGS];
-    double started, slow[LOG_LAGS], delayed[4], excess, drawn, dew, outlet, inlet;
+    real u_E, u_C, on, fan, defrost; /* in; the fan has no effect, and in a defrost the model rests */
+    real p_evap, T_evap, T_out, dT_SH, p_cond, T_liquid; /* out */
+    real dt, speed_scale, opening, speed, suction, superheat, condenser, liquid, sensor_lag, inlet_lag;
+    real rate, delay, response_time, by_suction, slope, curve, drying, transient[LOG_LAGS], pressure[LOG_LAGS];
+    real started, slow[LOG_LAGS], delayed[4], excess, drawn, dew, outlet, inlet;
     const Fluid *fluid;
 } LogModel;
 
-static inline double log_model_suction(const LogModel *s) {
+static inline real log_model_suction(const LogModel *s) {
     return dot(s->pressure, s->slow, LOG_LAGS) + s->drying * s->excess;
 }
 
 KERNEL void log_model_output(LogModel *s) {
-    s->p_evap = s->suction * exp(log_model_suction(s));
+    s->p_evap = s->suction * real_exp(log_model_suction(s));
     s->dew = saturation_temperature(s->fluid, s->p_evap, s->dew);
     s->T_evap = s->started ? s->inlet : s->dew;
     s->T_out = s->started ? s->outlet : s->dew + s->superheat;
@@ -34,13 +34,16 @@ KERNEL void log_model_output(LogModel *s) {
 
 KERNEL void log_model_advance(LogModel *s) {
     if (!s->started) s->inlet = s->T_evap, s->outlet = s->T_out, s->started = 1;
-    double speed = s->on < 0.5 ? 0 : finite_or(s->u_C * s->speed_scale / s->speed, 1), x = log(at_least(speed, 0.3));
-    double need = x * (s->slope + s->curve * x) + s->by_suction * s->drawn;
+    real speed = is_off(s->on) ? 0 : finite_or(s->u_C * s->speed_scale / s->speed, 1),
+         x = real_log(at_least(speed, REAL(0.3)));
+    real need = x * (s->slope + s->curve * x) + s->by_suction * s->drawn;
     for (int i = 0; i < LOG_LAGS; i++) {
         s->slow[i] = lagged(s->slow[i], x, log_lags[i], s->dt);
         need += s->transient[i] * (x - s->slow[i]);
     }
-    double surplus = speed < 0.1 || s->defrost >= 0.5 ? 0 : clamped(log(at_least(s->u_E, 1e-3) / s->opening) - need, -1, 1);
+    real surplus = speed < REAL(0.1) || is_on(s->defrost)
+                       ? 0
+                       : clamped(real_log(at_least(s->u_E, REAL(1e-3)) / s->opening) - need, -1, 1);
     for (int i = 0; i < 4; i++) surplus = s->delayed[i] = lagged(s->delayed[i], surplus, s->delay / 4, s->dt);
     s->excess = lagged(s->excess, -s->rate * s->response_time * surplus, s->response_time, s->dt);
     s->excess = clamped(s->excess, -s->superheat, 15);

@@ -4,9 +4,9 @@
 
 /* motor.py describes the ports and the parameters. */
 typedef struct {
-    double move, opening;
-    double dt, steps, backlash, loses_opening, loses_closing, start;
-    double started, rotor, stem; /* a switch, and steps */
+    real move, opening;
+    real dt, steps, backlash, loses_opening, loses_closing, start;
+    real started, rotor, stem; /* a switch, and steps */
 } Motor;
 
 KERNEL void motor_output(Motor *s) { s->opening = s->started ? s->stem / s->steps : s->start; }

@@ -10,6 +10,7 @@ class Motor(KernelSlave):
 
     command = "opening"
     role = "simulation"
+    configured_by = ("steps",)
     layout = Layout(
         "motor",
         [Input("move", "1", direct=False, may_drop_out=False, about="The steps to make in this cycle.")],

@@ -3,6 +3,9 @@
 import re
 from typing import Any
 
+_TYPEDEFS = "typedef double real; typedef int64_t integer; typedef void (*Function)(void);"
+"""Those of kernel.h, as a library is compiled."""
+
 
 def declared(source: str) -> dict[str, Any]:
     """Return each struct's fields as (name, C type, length, whether it is a pointer), and each kernel's C types."""
@@ -13,13 +16,13 @@ def declared(source: str) -> dict[str, Any]:
     kernels = re.findall(r"^KERNEL (\w+) (\w+)(\([^)]*\))", source, re.MULTILINE)
     sizes = re.findall(r"^#define \w+ \d+ *$", source, re.MULTILINE)
     ffi = FFI()
-    ffi.cdef("\n".join([*sizes, "typedef void (*Function)(void);", *structs.values()]))
+    ffi.cdef("\n".join([*sizes, _TYPEDEFS, *structs.values()]))
     ffi.cdef("\n".join(f"typedef {result} (*type_of_{name}){arguments};" for result, name, arguments in kernels))
 
     def field(struct: str, name: str, kind: Any) -> tuple[str, str, int, bool]:
         if kind.kind == "pointer":
-            is_const = re.search(rf"const \w+ [^;]*\*{name}\b", structs[struct])  # cffi drops qualifiers
-            return name, "const " * bool(is_const) + kind.item.cname, 0, True
+            # cffi drops `const`, and resolves `real`.
+            return name, re.findall(rf"((?:const )?\w+) [^;{{]*\*{name}\b", structs[struct])[0], 0, True
         item, length = (kind.item, kind.length) if kind.kind == "array" else (kind, 0)
         if item.kind != "struct" and ffi.sizeof(item) != 8:
             raise TypeError(f"{struct}.{name} is not eight bytes wide")

@@ -56,17 +56,23 @@ class Library:
         self._own = {path.name: path.read_text("utf-8") for path in sorted(headers, key=lambda path: path.name)}
         self.headers: dict[str, str] = (base.headers if base else {}) | self._own
 
-    def needed_by(self, *names: str) -> list[str]:
+    def _needed_by(self, *names: str) -> list[str]:
         """Return headers and all that they include, each after what it needs."""
         order: list[str] = []
         for name in names:
-            order += [*self.needed_by(*_INCLUDE.findall(self.headers[name])), name]
+            order += [*self._needed_by(*_INCLUDE.findall(self.headers[name])), name]
         return list(dict.fromkeys(order))
+
+    def headers_for(self, kernel: str) -> dict[str, str]:
+        """Return the text of the header that defines a kernel, after all that it includes."""
+        defines = re.compile(rf"^KERNEL \w+ {kernel}\(", re.MULTILINE).search
+        own = [name for name, text in self.headers.items() if defines(text)]
+        return {name: self.headers[name] for name in self._needed_by(*own)}
 
     @cached_property
     def _source(self) -> str:
         return "#define KERNEL_LIBRARY\n" + "".join(
-            _INCLUDE.sub("", self.headers[name]).replace("#pragma once", "") for name in self.needed_by(*self._own)
+            _INCLUDE.sub("", self.headers[name]).replace("#pragma once", "") for name in self._needed_by(*self._own)
         )
 
     @cached_property

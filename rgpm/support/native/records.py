@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -96,8 +97,17 @@ class Block:
                 found[f"{path}.{name}"] = target
         return found
 
-    def memories(self) -> list[tuple[NDArray[Any], Any]]:
-        """Return each piece of memory that may change, and where it holds numbers and no addresses."""
+    def snapshot(self) -> list[NDArray[Any]]:
+        """As `dump`, but quick and without names. Nothing may be moved after the first call."""
+        return [memory.copy() for memory, _ in self._memories]
+
+    def rewind(self, kept: Sequence[NDArray[Any]]) -> None:
+        for (memory, numbers), earlier in zip(self._memories, kept, strict=True):
+            np.copyto(memory, earlier, where=numbers)
+
+    @cached_property
+    def _memories(self) -> list[tuple[NDArray[Any], Any]]:
+        """Each piece of memory that may change, and where it holds numbers and no addresses."""
         found: list[tuple[NDArray[Any], Any]] = []
         for part in self.reachable().values():
             if not isinstance(part, Block):

@@ -13,7 +13,6 @@ from fmpy.validation import validate_fmu
 
 import cosim
 from cosim.deploy import deployment
-from cosim.scenario.loading import load
 from rgpm.support.native.compiler import run_compiler
 from tests.commands import cosim as command
 from tests.commissioned import commissioned
@@ -105,10 +104,10 @@ def test_the_proof_can_fail_and_then_writes_nothing(monkeypatch):
     monkeypatch.setattr(
         deployment.CSource,
         "files",
-        lambda self: {n: t.replace(".dt = 0.01", ".dt = 0.0101") for n, t in files(self).items()},
+        lambda self: {n: t.replace(".dt = REAL(0.01)", ".dt = REAL(0.0101)") for n, t in files(self).items()},
     )
     with pytest.raises(cosim.RunError, match="differs from the simulation"):
-        deployment.deploy(load("quickstart", {"duration": 20}), Path("out"), (), False, False)
+        cosim.deploy_controller("quickstart", "out", {"duration": 20}, all_platforms=False)
     assert not Path("out").exists()
 
 

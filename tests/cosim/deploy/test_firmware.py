@@ -12,14 +12,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cosim
-from cosim.deploy import precision
-from cosim.native import LIBRARY
+from cosim.deploy.c_source import CSource
+from cosim.deploy.selection import Selection, plan_to_deploy
+from cosim.deploy.stored import StoredBlock
+from cosim.refrigeration import APPLICATION
+from cosim.refrigeration.native import LIBRARY
+from cosim.registry import TOOLKIT
 from cosim.scenario.loading import load
+from cosim.slaves.factory import class_of
 from rgpm.support.native.compiler import build, run_compiler
 from tests.commands import cosim as command
 
 STRICT = ["-std=c99", "-O2", "-Wall", "-Wextra", "-Wdouble-promotion", "-Werror"]
 SHORT = {"duration": 20}
+STEPPER = {"type": "stepper", "parameters": {"steps": 480, "wanted": 0}}
 
 
 def unit(folder, changes=SHORT, serial=0, **options):
@@ -62,15 +68,16 @@ def test_single_precision_is_proven_strict_and_free_of_doubles(name):
 
 @pytest.mark.slow
 def test_the_proof_of_single_precision_can_fail(monkeypatch):
+    files = CSource.files
     monkeypatch.setattr(
-        precision, "_single", lambda token, same=precision._single: same(token).replace("273.15f", "272.15f")
+        CSource, "files", lambda self: {n: t.replace("REAL(273.15)", "REAL(272.15)") for n, t in files(self).items()}
     )
     with pytest.raises(cosim.RunError, match="does not bear single precision"):
         cosim.deploy_controller("working_day", "out", {"duration": 900}, all_platforms=False, precision="single")
 
 
 def test_a_slow_lag_arrives_in_single_precision():
-    text = precision.in_precision(LIBRARY.headers["kernel.h"].replace("#pragma once", ""), "single")
+    text = LIBRARY.headers["kernel.h"].replace("#pragma once", "#define KERNEL_SINGLE")
     loop = "float x = 13; for (long k = 0; k < 200000; k++) x = lagged(x, 13.002f, 600, 0.1f); return x != 13.002f;"
     Path("lag.c").write_text(f"{text} int main(void) {{ {loop} }}")
     run_compiler(Path(), ["lag.c", "-o", "lag", "-lm"])
@@ -79,11 +86,37 @@ def test_a_slow_lag_arrives_in_single_precision():
 
 @pytest.mark.slow
 def test_the_header_does_not_follow_what_is_recorded_or_plotted(unproven):
-    other = {"record.signals": ["controller.doubt", "learner.load"], "plot": [["controller.T_d"]], "metrics": None}
+    other = {"record.signals": ["controller.doubt", "learner.load", "controller.applied", "protection.u_E"]}
+    other |= {"plot": [["controller.T_d"], ["protection.wanted"]], "metrics": None}
     for folder, changes in (("a", SHORT), ("b", SHORT | other)):
         cosim.deploy_controller("working_day", folder, changes, all_platforms=False)
     assert Path("a/c/controller.h").read_text() == Path("b/c/controller.h").read_text()
-    assert cosim.run("b/scenario.yaml").frame["controller.doubt"].iloc[-1] == pytest.approx(0.5, abs=0.01)
+    rows = cosim.run("b/scenario.yaml").frame
+    assert rows["controller.doubt"].iloc[-1] == pytest.approx(0.5, abs=0.01)
+    assert rows["controller.applied"].iloc[-1] == pytest.approx(rows["controller.protection.u_E"].iloc[-1], rel=0.01)
+
+
+@pytest.mark.slow
+def test_no_kernel_that_can_be_deployed_computes_in_double():
+    kinds = [kind for application in (TOOLKIT, APPLICATION) for kind in application.slaves.values()]
+    layouts = [layout.name for kind in kinds if (layout := getattr(class_of(kind), "layout", None))]
+    for name in (*layouts, "map_learner"):
+        for header, text in LIBRARY.headers_for(f"{name}_output").items():
+            Path(header).write_text(text)
+    Path("all.c").write_text("".join(f'#include "{header}"\n' for header in Path().glob("*.h")))
+    assert len(layouts) > 20
+    options = [*STRICT, "-Wfloat-conversion", "-DKERNEL_SINGLE", "-DKERNEL_LIBRARY"]
+    run_compiler(Path(), [*options, "-c", "all.c", "-o", "all.o"])
+    assert Path("all.o").stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("changes", "mark"),
+    [({}, 13067236), ({"slaves.learner.parameters.fluid": "r-32", "slaves.stepper": STEPPER}, 14524528)],
+)
+def test_the_mark_of_a_configuration_stays_as_units_have_stored_it(changes, mark):
+    selection = Selection(plan_to_deploy(load("working_day", changes)))
+    assert StoredBlock(selection, "double", "").marks["configuration"] == mark
 
 
 @pytest.mark.slow

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from cosim.refrigeration.control.with_fluid import WithFluid, fluid_of
+from cosim.refrigeration.control.with_fluid import WithFluid
 from cosim.refrigeration.fluids.table import dew_point
 from cosim.refrigeration.native import LIBRARY
-from cosim.slaves.base import Context, Known
+from cosim.slaves.base import Known
 from cosim.slaves.layout import Input, Layout, Output, Parameter, switch
 from cosim.slaves.served_map import OPTIONS, ServedMap
 from rgpm.core.constraints import Slope
@@ -59,7 +59,7 @@ def _learned(name: str, about: str) -> Parameter:
     return Parameter(name, "1", 0.0, least=-math.inf, about=f"Learned: {about}")
 
 
-class FeedForward(ServedMap):
+class FeedForward(ServedMap, WithFluid):
     """Gives the opening that the machine needs: the valve's law, and what RGPm has learned beyond it."""
 
     layout = Layout(
@@ -109,13 +109,14 @@ class FeedForward(ServedMap):
         library=LIBRARY,
     )
     options: ClassVar = {**OPTIONS, **WithFluid.options}
+    defaults = _MAP | {"terms": [term.spread for term in TERMS.values()]}
+    configured_by = ("nominal_speed",)
     struct_version = 2
     retained: ClassVar = {"size": 1, "sized": 1} | dict.fromkeys(_HEALTH, 2)
 
-    def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
-        self.defaults = _MAP | {"terms": [term.spread for term in TERMS.values()]}
-        super().__init__(parameters, context)
-        self.block["fluid"], self["elasticity"], self["applies"] = fluid_of(parameters), ELASTICITY, math.nan
+    def complete(self) -> None:
+        super().complete()
+        self["elasticity"], self["applies"] = ELASTICITY, math.nan
         self.block["scales"] = np.array(self.model.terms)
         self.block["priors"] = np.array([term.prior for term in TERMS.values()])
         for name in ("level", "first", "second"):
@@ -159,7 +160,8 @@ class FeedForward(ServedMap):
         found = [Known("samples learned", self.model.samples)]
         for cause in ("speed", "condenser", "fan", "start", "defrost"):
             known = 1 - min(variance for name, variance in zip(TERMS, left, strict=True) if name.startswith(cause))
-            found += [Known(f"transient of the {cause}: doubt removed", 100 * float(known), "%")] * bool(known > 0.01)
-        return found + [Known("opening, above that of the healthy machine", 100 * self["drift"], "%")] * (
-            self["well_for"] > 3600
-        )
+            if known > 0.01:
+                found.append(Known(f"transient of the {cause}: doubt removed", 100 * float(known), "%"))
+        if self["well_for"] > 3600:
+            found.append(Known("opening, above that of the healthy machine", 100 * self["drift"], "%"))
+        return found

@@ -1,14 +1,12 @@
 """The ports of the protections, which are in `protection.h`. They are no safety function."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from pathlib import Path
 
 from cosim.refrigeration.native import LIBRARY
-from cosim.slaves.base import Context, Signalled
+from cosim.slaves.base import Signalled
 from cosim.slaves.kernel import KernelSlave
 from cosim.slaves.layout import Input, Layout, Output, Parameter, switch
-from cosim.units import unit
 
 STOPPED, FAULT, START, LOW_SUPERHEAT, HIGH_PRESSURE, DEFROST, LOW_PRESSURE, HOT_DISCHARGE = range(1, 9)
 """The values of the output `state`, which is 0 while the controller has the valve."""
@@ -113,10 +111,9 @@ class Protection(KernelSlave):
         ("superheat_low", "superheat_high"),
     )
     command, obeys, is_controller = "u_E", "wanted", True
-
-    def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
-        differences = ("dT_d", "least_superheat", "superheat_low", "superheat_high", "below_setpoint")
-        super().__init__(parameters, context, dict.fromkeys(differences, unit("K").difference()))
+    differences = ("dT_d", "least_superheat", "superheat_low", "superheat_high", "below_setpoint")
+    status_outputs = ("state",)
+    readme_section = Path(__file__).with_name("protection.md.jinja")
 
     def signals_of_events(self) -> list[Signalled]:
         return [Signalled("protection", name, advice, "state", (state,)) for state, (name, advice) in _ACTS.items()]

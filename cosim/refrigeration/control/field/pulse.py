@@ -1,11 +1,7 @@
 """The ports of `pulse.h`."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from cosim.errors import SettingError
 from cosim.refrigeration.native import LIBRARY
-from cosim.slaves.base import Context
 from cosim.slaves.kernel import KernelSlave
 from cosim.slaves.layout import Input, Layout, Output, Parameter
 
@@ -24,8 +20,7 @@ class Pulse(KernelSlave):
         library=LIBRARY,
     )
 
-    def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
-        super().__init__(parameters, context)
+    def complete(self) -> None:
         if self["period"] < _LEAST_STEPS * self.step:
             raise SettingError(f"must be at least {_LEAST_STEPS} steps of {self.step:g} s.", "parameters", "period")
         self["period"] = round(self["period"] / self.step) * self.step

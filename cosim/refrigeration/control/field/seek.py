@@ -1,15 +1,13 @@
 """The ports of `seek.h`."""
 
-from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 
 from cosim.refrigeration.native import LIBRARY
-from cosim.slaves.base import Context, Known
+from cosim.slaves.base import Known
 from cosim.slaves.layout import Input, Layout, Output, Parameter, switch
 from cosim.slaves.served_map import ServedMap
-from cosim.units import unit
 
 _MAP: dict[str, Any] = {"ranges": [(-2.2, 1.3)], "points": [8], "monotonic": [1], "length_scale": 3.0}
 _MAP |= {"prior_mean": 4.0, "sigma_k": 2.5, "sigma_y": 0.3, "forgetting": 0.999}
@@ -48,12 +46,13 @@ class Seek(ServedMap):
         library=LIBRARY,
     )
     command, defaults = "dT_d", _MAP
+    differences = ("limit", "dT_SH", "dT_d", "lowest", "doubt", "margin", "least", "own_noise")
+    hands_on: ClassVar = {"dT_d": ("limit", "seek")}
     retained: ClassVar = {"own_noise": 1}
     struct_version = 2
 
-    def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
-        differences = ("limit", "dT_SH", "dT_d", "lowest", "doubt", "margin", "least", "own_noise")
-        super().__init__(parameters, context, dict.fromkeys(differences, unit("K").difference()))
+    def complete(self) -> None:
+        super().complete()
         size = self.model.state["size"]
         self.block["weights"], self.block["roots"] = np.zeros(2 * size), np.zeros(2 * size * size)
 

@@ -11,43 +11,43 @@
 #include "supervisor.h"
 
 /* The two lags by which the learner sees the closed loop, as shares of its time constant and of its delay. */
-#define TUNING_LOOP_LAG 0.6
-#define TUNING_LOOP_DELAY 1.8
+#define TUNING_LOOP_LAG REAL(0.6)
+#define TUNING_LOOP_DELAY REAL(1.8)
 /* K. A sample for the learner is taken to be off by this much, and by a multiple of the error that it comes with. */
-#define TUNING_SAMPLE_NOISE 0.55
-#define TUNING_DISTRUST 2.8
+#define TUNING_SAMPLE_NOISE REAL(0.55)
+#define TUNING_DISTRUST REAL(2.8)
 /* The machine answers more strongly in step with the speed, between these logarithms of its nominal one. */
-#define TUNING_SLOWEST_PACE (-0.3)
-#define TUNING_FASTEST_PACE 0.8
+#define TUNING_SLOWEST_PACE REAL(-0.3)
+#define TUNING_FASTEST_PACE REAL(0.8)
 /* The machine is calm while the feed-forward's transients are below this. */
-#define TUNING_CALM 0.01
+#define TUNING_CALM REAL(0.01)
 /* s: how slowly `held` and `home` follow the integral, and how quickly it returns to `held` while the loop is open. */
-#define TUNING_HELD_TIME 120.0
-#define TUNING_HOME_TIME 900.0
-#define TUNING_RETURN_TIME 10.0
+#define TUNING_HELD_TIME REAL(120.0)
+#define TUNING_HOME_TIME REAL(900.0)
+#define TUNING_RETURN_TIME REAL(10.0)
 /* In a start the error is the feed-forward's to learn, so the integral takes only this share of it. */
-#define TUNING_STARTING_SHARE 0.1
+#define TUNING_STARTING_SHARE REAL(0.1)
 /* s after a pause. Until then a high superheat is still the start's, and opening against it would flood. */
-#define TUNING_START_OVER 300.0
+#define TUNING_START_OVER REAL(300.0)
 /* s. The integral jumps back by the error that is expected this far ahead. */
-#define TUNING_FORESIGHT 5.0
+#define TUNING_FORESIGHT REAL(5.0)
 /* Above this doubt the machine counts as unknown. */
-#define TUNING_UNKNOWN 0.4
+#define TUNING_UNKNOWN REAL(0.4)
 /* s in which the integral gives way to the protection from low superheat. */
-#define TUNING_GIVES_WAY 60.0
+#define TUNING_GIVES_WAY REAL(60.0)
 /* s in which it follows the protection from a hot discharge. */
-#define TUNING_FOLLOWS 20.0
+#define TUNING_FOLLOWS REAL(20.0)
 /* s. The travel is averaged over the first time, and the filter follows it over the second. */
-#define TUNING_TRAVEL_TIME 1500.0
-#define TUNING_FILTER_TIME 1200.0
-#define TUNING_FIRST_FILTER 1.8
-#define TUNING_SHORTEST_FILTER 0.3
-#define TUNING_LONGEST_FILTER 6.0
+#define TUNING_TRAVEL_TIME REAL(1500.0)
+#define TUNING_FILTER_TIME REAL(1200.0)
+#define TUNING_FIRST_FILTER REAL(1.8)
+#define TUNING_SHORTEST_FILTER REAL(0.3)
+#define TUNING_LONGEST_FILTER REAL(6.0)
 /* Swings of less than this many critical periods come from undoing a lag that the thermometer does not have. Then the
  * second share of it is kept, and it comes back over the third's seconds. */
-#define TUNING_RINGING 0.5
-#define TUNING_LESS_LEAD 0.7
-#define TUNING_LEAD_RECOVERY 86400.0
+#define TUNING_RINGING REAL(0.5)
+#define TUNING_LESS_LEAD REAL(0.7)
+#define TUNING_LEAD_RECOVERY REAL(86400.0)
 /* With this count of probes, the next one comes within minutes. */
 #define TUNING_EAGER_PROBES 3
 /* The estimate's five values and `home` are on trial. */
@@ -57,42 +57,39 @@
 typedef struct {
     Readings read;
     Sensing sensed;
-    double setpoint, forward; /* K, and a logarithm */
+    real setpoint, forward; /* K, and a logarithm */
 } TuningCycle;
 
 typedef struct {
-    double all, own, opening, feedback; /* strokes an hour, twice; the last opening, and the last feedback */
+    real all, own, opening, feedback; /* strokes an hour, twice; the last opening, and the last feedback */
 } TuningTravel;
 
 /* self_tuning.py describes the ports and the parameters. */
 typedef struct {
-    double T_out, T_evap, dT_d, u_C, opening_map, transient, map_shift, integrate, hold;
-    double disturbed, applied, overruled, too_wet, paused, guard, weak, drifts, pace, samples;
-    double u_E, usual, dT_SH, steady, k_p, T_i, T_d, gain_margin, probing, mode, alarms;
-    double correction, noise, integral, loop_lag, loop_delay, holds, verdict, error, feedback;
-    double dt, sensor_lag, inlet_lag, margin, sensitivity, most_gain, travel, probe_pause, sure;
-    double filter, caution, patience, probes, back_offs;
+    real T_out, T_evap, dT_d, u_C, opening_map, transient, map_shift, integrate, hold;
+    real disturbed, applied, overruled, too_wet, paused, guard, weak, drifts, dropped, pace, samples;
+    real u_E, usual, dT_SH, steady, k_p, T_i, T_d, gain_margin, probing, mode, alarms;
+    real correction, noise, integral, loop_lag, loop_delay, holds, verdict, error, feedback;
+    real dt, sensor_lag, inlet_lag, margin, sensitivity, most_gain, travel, probe_pause, sure;
+    real filter, caution, patience, probes, lead, back_offs;
     Response response;
-    double started, frozen;                     /* switches; while it is frozen, nothing adapts */
-    double calm_for, stirred_for, since_design; /* s */
-    double recent_error, asked;                 /* K; the last set-point */
-    double resting, shifted;                    /* logarithms: a held valve; what learning has added in this episode */
-    double copies[12];
+    real started, frozen;                     /* switches; while it is frozen, nothing adapts */
+    real calm_for, stirred_for, since_design; /* s */
+    real recent_error, asked;                 /* K; the last set-point */
+    real resting, shifted;                    /* logarithms: a held valve; what learning has added in this episode */
+    real copies[12];
     TuningCycle now, last;
     TuningTravel travelled;
     DesignGains gains;
     FieldPid pid;
     Identifier identifier;
-    Hunting hunting;
+    Hunting hunting, ringing;
     FieldSupervisor supervisor;
-    Hunting ringing;
-    double lead; /* the share of the thermometers' lags that is undone */
-    double dropped;
 } SelfTuning;
 
 /* The estimate is of the nominal speed. A share of a larger flow moves the superheat faster. */
-static inline double tuning_strength(const SelfTuning *s) {
-    return exp(clamped(finite_or(s->pace, 0), TUNING_SLOWEST_PACE, TUNING_FASTEST_PACE));
+static inline real tuning_strength(const SelfTuning *s) {
+    return real_exp(clamped(finite_or(s->pace, 0), TUNING_SLOWEST_PACE, TUNING_FASTEST_PACE));
 }
 
 static inline void tuning_design(SelfTuning *s) {
@@ -116,37 +113,37 @@ KERNEL void self_tuning_output(SelfTuning *s) {
     int goes_on = sensing_screen(&now->read, &last->read, s->T_out, s->T_evap, s->dt);
     now->sensed = sensing_step(&last->sensed, &now->read, goes_on, s->lead * s->sensor_lag, s->lead * s->inlet_lag,
                                s->filter, s->dt);
-    double setpoint = finite_or(s->dT_d, last->setpoint);
+    real setpoint = finite_or(s->dT_d, last->setpoint);
     now->setpoint =
         s->started ? lagged(last->setpoint, setpoint, at_most(s->loop_lag + s->loop_delay, 60), s->dt) : setpoint;
-    now->forward = finite_or(log(s->opening_map) + s->transient, last->forward);
+    now->forward = finite_or(real_log(s->opening_map) + s->transient, last->forward);
     s->error = now->sensed.measured ? now->sensed.superheat - now->setpoint : 0;
     s->feedback = pid_feedback(&s->gains, s->error, now->sensed.trend);
     if (!supervisor->was_well && supervisor->running_for > TUNING_START_OVER)
         s->feedback = pid_relieved(&s->gains, s->feedback, s->error, finite_or(s->transient, 0));
-    s->integral = s->integrate >= 0.5 ? s->pid.integral - finite_or(s->map_shift, 0) : 0;
-    double law = now->forward + s->integral + s->feedback + episode_probe(&s->identifier.episode) + s->pid.handover;
-    s->u_E = at_most(exp(s->hold >= 0.5 ? s->resting : law), 1);
-    s->usual = at_most(exp(now->forward + s->integral), 1);
+    s->integral = is_on(s->integrate) ? s->pid.integral - finite_or(s->map_shift, 0) : 0;
+    real law = now->forward + s->integral + s->feedback + episode_probe(&s->identifier.episode) + s->pid.handover;
+    s->u_E = at_most(real_exp(is_on(s->hold) ? s->resting : law), 1);
+    s->usual = at_most(real_exp(now->forward + s->integral), 1);
     s->dT_SH = now->sensed.superheat;
     s->mode = supervisor->mode, s->alarms = supervisor->alarms, s->holds = supervisor->holds;
     s->verdict = supervisor->verdict;
     s->probing = s->identifier.episode.stage == EPISODE_RECORDING;
     s->steady = s->calm_for > s->T_i && s->identifier.episode.stage == EPISODE_NONE && s->recent_error < 1;
     /* The learner gets no samples while the loop hunts, nor of errors that a probe or a held valve has made. */
-    int teaches =
-        supervisor->teaches && !s->frozen && s->stirred_for <= 0 && s->too_wet < 0.5 && !hunting_is_likely(&s->hunting);
+    int teaches = supervisor->teaches && !s->frozen && s->stirred_for <= 0 && is_off(s->too_wet) &&
+                  !hunting_is_likely(&s->hunting);
     s->correction = s->started && s->mode != FIELD_PAUSED && s->mode != FIELD_BLIND && now->sensed.measured &&
                             s->guard != PROTECTION_HOT
                         ? s->k_p * s->error
-                        : NAN;
-    s->noise = teaches ? s->k_p * hypot(TUNING_SAMPLE_NOISE, TUNING_DISTRUST * s->recent_error) : NAN;
+                        : REAL(NAN);
+    s->noise = teaches ? s->k_p * real_hypot(TUNING_SAMPLE_NOISE, TUNING_DISTRUST * s->recent_error) : REAL(NAN);
 }
 
-static inline void tuning_control(SelfTuning *s, double applied) {
+static inline void tuning_control(SelfTuning *s, real applied) {
     FieldPid *pid = &s->pid;
-    const double mode = s->supervisor.mode, usual = s->now.forward + s->integral;
-    const int is_ours = s->overruled < 0.5 && s->hold < 0.5;
+    const real mode = s->supervisor.mode, usual = s->now.forward + s->integral;
+    const int is_ours = is_off(s->overruled) && is_off(s->hold);
     pid->held += s->integral - pid->integral; /* what the feed-forward has taken over */
     pid->integral = s->integral;
     if (s->guard == PROTECTION_HOT) { /* an opening that leaves the suction dry is not too much */
@@ -161,47 +158,47 @@ static inline void tuning_control(SelfTuning *s, double applied) {
         return;
     }
     /* While the valve is not ours, the integral may only fall: with a flood, or from a valve that is fully open. */
-    double share = mode == FIELD_STARTING && s->supervisor.was_well ? TUNING_STARTING_SHARE : 1;
-    double opens = is_ours * share * (s->u_E < 1 || s->error > PID_STARVING);
-    double closes = is_ours ? share : s->too_wet >= 0.5 || (applied > -1e-9 && s->hold < 0.5);
-    if (s->too_wet >= 0.5)
-        pid->integral += lagged(0, clamped(applied - usual - s->feedback, -0.3, 0), TUNING_GIVES_WAY, s->dt);
+    real share = mode == FIELD_STARTING && s->supervisor.was_well ? TUNING_STARTING_SHARE : 1;
+    real opens = is_ours * share * (s->u_E < 1 || s->error > PID_STARVING);
+    real closes = is_ours ? share : is_on(s->too_wet) || (applied > -REAL(1e-9) && is_off(s->hold));
+    if (is_on(s->too_wet))
+        pid->integral += lagged(0, clamped(applied - usual - s->feedback, REAL(-0.3), 0), TUNING_GIVES_WAY, s->dt);
     pid_integrate(pid, &s->gains, s->now.forward, s->error, opens, closes, s->dt);
-    pid_track(pid, is_ours, s->too_wet >= 0.5, applied - (usual + s->feedback), s->dt);
+    pid_track(pid, is_ours, is_on(s->too_wet), applied - (usual + s->feedback), s->dt);
     if (s->supervisor.was_well)
         pid_jump_back(pid, s->error + TUNING_FORESIGHT * s->now.sensed.trend, mode == FIELD_NO_ANSWER);
     if (s->supervisor.holds) pid->held = lagged(pid->held, pid->integral, TUNING_HELD_TIME, s->dt);
     if (s->supervisor.holds && s->supervisor.teaches)
         pid->home = lagged(pid->home, pid->integral, TUNING_HOME_TIME, s->dt);
-    if (s->integrate < 0.5) pid->integral = pid->held = pid->home = 0;
+    if (is_off(s->integrate)) pid->integral = pid->held = pid->home = 0;
 }
 
-static inline void tuning_identify(SelfTuning *s, double applied, int is_calm) {
+static inline void tuning_identify(SelfTuning *s, real applied, int is_calm) {
     s->shifted = s->probing ? s->shifted + s->map_shift : 0;
     IdentifierCycle cycle = {.superheat = s->dT_SH, .calm = is_calm, .pause = s->probe_pause};
     cycle.opening = tuning_strength(s) * (applied - s->now.forward + s->shifted);
     cycle.invited = is_calm && s->response.doubt > s->sure && s->calm_for > at_most(s->T_i, 60) && s->supervisor.holds;
-    cycle.jumps = fabs(s->dT_d - s->asked) > 1.5; /* K; the steps of `seek` are too small to tell anything */
+    cycle.jumps = real_fabs(s->dT_d - s->asked) > REAL(1.5); /* K; the steps of `seek` are too small to tell anything */
     cycle.known_delay = 2 * s->filter;
     identifier_step(&s->identifier, &s->response, &s->probes, &cycle, s->dt);
 }
 
 /* Returns whether the loop hunts wildly. */
 static inline int tuning_watch(SelfTuning *s) {
-    int disturbed = s->disturbed >= 3 * TUNING_CALM || s->probing || fabs(s->dT_d - s->now.setpoint) > 0.3;
+    int disturbed = s->disturbed >= 3 * TUNING_CALM || s->probing || real_fabs(s->dT_d - s->now.setpoint) > REAL(0.3);
     if (s->mode == FIELD_PAUSED || s->mode == FIELD_BLIND) s->hunting = (Hunting){0};
-    double quick = TUNING_RINGING * s->gains.critical_period / 2;
-    double ringing = hunting_watch(&s->ringing, s->error, s->too_wet >= 0.5, quick, s->dt);
-    if (ringing > 0 && s->sensor_lag * s->lead > 0.25 * ringing) {
+    real quick = TUNING_RINGING * s->gains.critical_period / 2;
+    real ringing = hunting_watch(&s->ringing, s->error, is_on(s->too_wet), quick, s->dt);
+    if (ringing > 0 && s->sensor_lag * s->lead > REAL(0.25) * ringing) {
         s->lead *= TUNING_LESS_LEAD;
         s->hunting = s->ringing = (Hunting){0};
         s->identifier.episode.stage = EPISODE_NONE;
     }
-    double period = hunting_watch(&s->hunting, s->error, disturbed, at_least(4 * s->T_i, 300), s->dt);
+    real period = hunting_watch(&s->hunting, s->error, disturbed, at_least(4 * s->T_i, 300), s->dt);
     if (period == 0) return 0;
     /* Swings about an opening that is far from the proven one may well be those of a fault. */
-    int is_shifted = s->supervisor.was_well && fabs(s->supervisor.mean_away) > 0.75 * SUPERVISOR_UNUSUAL;
-    double certainty = hunting_is_wild(&s->hunting) ? (is_shifted ? 0.1 : 1) : 0;
+    int is_shifted = s->supervisor.was_well && real_fabs(s->supervisor.mean_away) > REAL(0.75) * SUPERVISOR_UNUSUAL;
+    real certainty = hunting_is_wild(&s->hunting) ? (is_shifted ? REAL(0.1) : 1) : 0;
     if (hunting_back_off(period / s->gains.critical_period, certainty, &s->caution, &s->patience))
         s->response.doubt = at_least(s->response.doubt, RESPONSE_REOPENED);
     s->back_offs += 1;
@@ -210,13 +207,13 @@ static inline int tuning_watch(SelfTuning *s) {
 }
 
 /* A longer filter cannot save travel that stops and the feed-forward cause, so the feedback may always use a third. */
-static inline void tuning_spare_valve(SelfTuning *s, double opening) {
+static inline void tuning_spare_valve(SelfTuning *s, real opening) {
     TuningTravel *t = &s->travelled;
-    double per_hour = s->started * 3600 / s->dt;
-    double own = s->mode == FIELD_PAUSED ? 0 : opening * fabs(s->feedback - t->feedback);
-    t->all = lagged(t->all, per_hour * fabs(opening - t->opening), TUNING_TRAVEL_TIME, s->dt);
+    real per_hour = s->started * 3600 / s->dt;
+    real own = s->mode == FIELD_PAUSED ? 0 : opening * real_fabs(s->feedback - t->feedback);
+    t->all = lagged(t->all, per_hour * real_fabs(opening - t->opening), TUNING_TRAVEL_TIME, s->dt);
     t->own = lagged(t->own, per_hour * own, TUNING_TRAVEL_TIME, s->dt);
-    double excess = clamped(at_most(t->all, 3 * t->own) / s->travel - 1, -0.5, 2);
+    real excess = clamped(at_most(t->all, 3 * t->own) / s->travel - 1, REAL(-0.5), 2);
     /* A shorter filter allows more gain, so that too has to wait for evidence. */
     if (s->mode == FIELD_CONTROL && s->supervisor.teaches && (excess > 0 || s->response.doubt < TUNING_UNKNOWN))
         s->filter *= 1 + excess * s->dt / TUNING_FILTER_TIME;
@@ -233,7 +230,7 @@ static inline void tuning_judge(SelfTuning *s) {
         s->caution = at_least(s->caution, HUNTING_MILD_CAUTION);
         s->patience = at_most(s->patience, HUNTING_MOST_PATIENCE);
     }
-    double now[TUNING_ON_TRIAL] = {r->rate, r->delay, r->response_time, r->doubt, r->episodes, s->pid.home};
+    real now[TUNING_ON_TRIAL] = {r->rate, r->delay, r->response_time, r->doubt, r->episodes, s->pid.home};
     if (!s->started) trial_begin(s->copies, now, TUNING_ON_TRIAL);
     trial_judge(s->copies, now, TUNING_ON_TRIAL, s->supervisor.verdict);
     *r = (Response){now[0], now[1], now[2], now[3], now[4]};
@@ -241,14 +238,14 @@ static inline void tuning_judge(SelfTuning *s) {
     if (s->supervisor.verdict == TRIAL_FAILED)
         *r = RESPONSE_FIRST_GUESS, s->filter = TUNING_FIRST_FILTER, s->caution = s->patience = 1;
     if (s->supervisor.verdict < TRIAL_GOES_ON) {
-        r->doubt = at_least(r->doubt, (s->supervisor.verdict == TRIAL_REOPENED ? 1.5 : 1) * RESPONSE_REOPENED);
+        r->doubt = at_least(r->doubt, (s->supervisor.verdict == TRIAL_REOPENED ? REAL(1.5) : 1) * RESPONSE_REOPENED);
         s->probes = at_most(s->probes, TUNING_EAGER_PROBES);
         s->identifier.episode.stage = EPISODE_NONE;
     }
 }
 
 /* What fades over hours does so once for each design. */
-static inline void tuning_age(SelfTuning *s, int is_calm, double seconds) {
+static inline void tuning_age(SelfTuning *s, int is_calm, real seconds) {
     s->caution = lagged(s->caution, 1, HUNTING_RECOVERY, seconds);
     s->patience = lagged(s->patience, 1, HUNTING_RECOVERY, seconds);
     s->lead = lagged(s->lead, 1, TUNING_LEAD_RECOVERY, seconds);
@@ -256,36 +253,36 @@ static inline void tuning_age(SelfTuning *s, int is_calm, double seconds) {
 }
 
 KERNEL void self_tuning_advance(SelfTuning *s) {
-    const double opening = finite_or(s->applied, s->u_E), applied = log(at_least(opening, 1e-3));
-    FieldSituation now = {.paused = s->paused >= 0.5 || s->u_C == 0,
+    const real opening = finite_or(s->applied, s->u_E), applied = real_log(at_least(opening, REAL(1e-3)));
+    FieldSituation now = {.paused = is_on(s->paused) || s->u_C == 0,
                           .blind = !s->now.sensed.measured || s->guard == PROTECTION_FAULT,
-                          .overruled = s->overruled >= 0.5,
-                          .listening = s->hold >= 0.5,
+                          .overruled = is_on(s->overruled),
+                          .listening = is_on(s->hold),
                           .probing = s->probing,
                           .superheat = s->dT_SH,
                           .error = s->error,
-                          .widest = opening > 0.99 ||
-                                    (s->overruled >= 0.5 && s->guard == PROTECTION_NONE && s->u_E > opening),
+                          .widest = opening > REAL(0.99) ||
+                                    (is_on(s->overruled) && s->guard == PROTECTION_NONE && s->u_E > opening),
                           .away = s->integral - s->pid.home,
                           .hunts_wildly = !s->frozen && tuning_watch(s),
-                          .weak = s->weak >= 0.5,
-                          .drifts = s->drifts >= 0.5,
+                          .weak = is_on(s->weak),
+                          .drifts = is_on(s->drifts),
                           .cools = s->guard == PROTECTION_HOT};
-    if (s->dropped >= 0.5) s->supervisor.since_taking_back = SUPERVISOR_SHOWN;
+    if (is_on(s->dropped)) s->supervisor.since_taking_back = SUPERVISOR_SHOWN;
     supervisor_step(&s->supervisor, &now, s->dt);
     if (s->frozen) s->supervisor.verdict = TRIAL_GOES_ON;
-    const double mode = s->supervisor.mode;
+    const real mode = s->supervisor.mode;
     const int is_calm =
         (mode == FIELD_CONTROL || mode == FIELD_PROBING) && s->supervisor.teaches && s->disturbed < TUNING_CALM;
     tuning_control(s, applied);
     tuning_judge(s);
     if (!s->frozen) tuning_identify(s, applied, is_calm), tuning_spare_valve(s, opening);
     s->calm_for = is_calm ? s->calm_for + s->dt : 0;
-    s->recent_error = at_least(lagged(s->recent_error, 0, s->T_i, s->dt), fabs(s->error));
-    s->stirred_for = s->probing || s->hold >= 0.5 ? 2 * s->T_i
+    s->recent_error = at_least(lagged(s->recent_error, 0, s->T_i, s->dt), real_fabs(s->error));
+    s->stirred_for = s->probing || is_on(s->hold) ? 2 * s->T_i
                      : s->disturbed < TUNING_CALM ? s->stirred_for - s->dt
                                                   : 0;
-    if (s->hold < 0.5) s->resting = s->now.forward + s->pid.integral;
+    if (is_off(s->hold)) s->resting = s->now.forward + s->pid.integral;
     s->asked = s->dT_d;
     s->last = s->now;
     s->started = 1;

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, ClassVar
 
-from cosim.refrigeration.control.field.alarms import ALARMS
+from cosim.refrigeration.control.field.alarms import ALARMS, MODES
 from cosim.refrigeration.native import LIBRARY
-from cosim.slaves.base import Context, Known, Signalled
+from cosim.slaves.base import Known, Signalled
 from cosim.slaves.kernel import KernelSlave
 from cosim.slaves.layout import Input, Layout, Output, Parameter, switch
-from cosim.units import unit
 
 _FOR_THE_LEARNER = {
     "correction": ("1", "The proportional part; NaN while the loop is open."),
@@ -97,9 +97,10 @@ class SelfTuning(KernelSlave):
     ) | {"lead": 3}
     stored_fields = ("integral", "back_offs")
     struct_version = 2
-
-    def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
-        super().__init__(parameters, context, dict.fromkeys(("dT_d", "dT_SH", "error"), unit("K").difference()))
+    differences = ("dT_d", "dT_SH", "error")
+    status_outputs = ("mode", "alarms")
+    readme_section = Path(__file__).with_name("self_tuning.md.jinja")
+    alarms, modes = ALARMS, MODES
 
     def take_stored(self, stored: Mapping[str, Any]) -> None:
         super().take_stored(stored)

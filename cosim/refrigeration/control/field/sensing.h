@@ -5,54 +5,54 @@
 #include "kernel.h"
 
 /* The trend is filtered for this many times as long again. */
-#define SENSING_TREND_LAG 0.9
+#define SENSING_TREND_LAG REAL(0.9)
 /* What undoes the lags is the noisiest part, so it is filtered for this many times as long again. */
-#define SENSING_LEAD_LAG 1.7
+#define SENSING_LEAD_LAG REAL(1.7)
 /* K, and K/s: a reading moves by no more than the first in one step, beside the second. */
-#define SENSING_JUMP 3.0
-#define SENSING_FASTEST 6.0
+#define SENSING_JUMP REAL(3.0)
+#define SENSING_FASTEST REAL(6.0)
 /* s for which a jump is doubted. */
-#define SENSING_DOUBT 3.0
+#define SENSING_DOUBT REAL(3.0)
 /* K. A broken wire or a short circuit reads beyond these. */
-#define SENSING_COLDEST 170.0
-#define SENSING_HOTTEST 393.0
+#define SENSING_COLDEST REAL(170.0)
+#define SENSING_HOTTEST REAL(393.0)
 
 typedef struct {
-    double measured;                /* 0 while a sensor is lost */
-    double outlet[2], dew[2];       /* K, after the first and the second lag */
-    double superheat, later, trend; /* K, K after a third lag, and K/s */
-    double lead;                    /* K by which the thermometers are behind */
+    real measured;                /* 0 while a sensor is lost */
+    real outlet[2], dew[2];       /* K, after the first and the second lag */
+    real superheat, later, trend; /* K, K after a third lag, and K/s */
+    real lead;                    /* K by which the thermometers are behind */
 } Sensing;
 
 /* The last readings that were believed, in K, and for how many seconds the present ones have been doubted. */
 typedef struct {
-    double T_out, T_evap, doubted_for;
+    real T_out, T_evap, doubted_for;
 } Readings;
 
 /* Lets only plausible readings through. A jump that no thermometer can make is bridged with the last reading. If it
  * lasts, it is believed, unless it is out of range. Returns 0 where the filters have to start anew. */
-KERNEL int sensing_screen(Readings *now, const Readings *last, double T_out, double T_evap, double dt) {
-    double jump = at_least(fabs(T_out - last->T_out), fabs(T_evap - last->T_evap));
+KERNEL int sensing_screen(Readings *now, const Readings *last, real T_out, real T_evap, real dt) {
+    real jump = at_least(real_fabs(T_out - last->T_out), real_fabs(T_evap - last->T_evap));
     int is_steady = jump <= SENSING_JUMP + SENSING_FASTEST * dt, is_known = last->T_out > 0 && last->T_evap > 0;
     if (!is_steady && is_known && isfinite(T_out + T_evap) && last->doubted_for < SENSING_DOUBT) {
         *now = (Readings){last->T_out, last->T_evap, last->doubted_for + dt};
         return 1;
     }
     int is_plausible = T_out > SENSING_COLDEST && T_out < SENSING_HOTTEST && T_evap > SENSING_COLDEST;
-    *now = is_plausible ? (Readings){T_out, T_evap, 0} : (Readings){NAN, NAN, 0};
+    *now = is_plausible ? (Readings){T_out, T_evap, 0} : (Readings){REAL(NAN), REAL(NAN), 0};
     return is_steady;
 }
 
-static inline Sensing sensing_step(const Sensing *last, const Readings *read, int goes_on, double sensor_lag,
-                                   double inlet_lag, double filter, double dt) {
-    const double T_out = read->T_out, T_evap = read->T_evap;
+static inline Sensing sensing_step(const Sensing *last, const Readings *read, int goes_on, real sensor_lag,
+                                   real inlet_lag, real filter, real dt) {
+    const real T_out = read->T_out, T_evap = read->T_evap;
     Sensing now = {isfinite(T_out + T_evap), {T_out, T_out}, {T_evap, T_evap}, T_out - T_evap, T_out - T_evap, 0, 0};
     if (!now.measured || !last->measured || !goes_on) return now;
     for (int i = 0; i < 2; i++) {
         now.outlet[i] = lagged(last->outlet[i], i ? now.outlet[0] : T_out, filter, dt);
         now.dew[i] = lagged(last->dew[i], i ? now.dew[0] : T_evap, filter, dt);
     }
-    double lead = (sensor_lag * (now.outlet[1] - last->outlet[1]) - inlet_lag * (now.dew[1] - last->dew[1])) / dt;
+    real lead = (sensor_lag * (now.outlet[1] - last->outlet[1]) - inlet_lag * (now.dew[1] - last->dew[1])) / dt;
     now.lead = lagged(last->lead, lead, SENSING_LEAD_LAG * filter, dt);
     now.superheat = now.outlet[1] - now.dew[1] + now.lead;
     now.later = lagged(last->later, now.superheat, SENSING_TREND_LAG * filter, dt);

@@ -19,6 +19,7 @@ class Speed(KernelSlave):
     `wanted` and `reported` are speeds, or plain shares of `nominal_speed` such as a switch or a percentage.
     """
 
+    configured_by = ("nominal_speed",)
     layout = Layout(
         "speed",
         [Input(name, None, math.nan) for name in (*_SPEEDS, "running")],

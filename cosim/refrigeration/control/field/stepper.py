@@ -1,11 +1,7 @@
 """The ports of `stepper.h`."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from cosim.errors import SettingError
 from cosim.refrigeration.native import LIBRARY
-from cosim.slaves.base import Context
 from cosim.slaves.kernel import KernelSlave
 from cosim.slaves.layout import Input, Layout, Output, Parameter, switch
 
@@ -15,6 +11,7 @@ class Stepper(KernelSlave):
 
     command, other_commands = "u_E", ("move", "position")
     obeys = "wanted"
+    configured_by = ("steps",)
     ordered = (("backlash", "steps"), ("dead_band", "steps"))
     layout = Layout(
         "stepper",
@@ -40,7 +37,7 @@ class Stepper(KernelSlave):
         library=LIBRARY,
     )
 
-    def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
-        super().__init__(parameters, context)
-        for name in (name for name in ("steps", "backlash") if not self[name].is_integer()):
-            raise SettingError("must be a whole number of steps.", "parameters", name)
+    def complete(self) -> None:
+        for name in ("steps", "backlash"):
+            if not self[name].is_integer():
+                raise SettingError("must be a whole number of steps.", "parameters", name)

@@ -14,12 +14,12 @@ enum {
 };
 
 /* `copies` has room for twice `n` values. */
-static inline void trial_begin(double *copies, const double *now, int64_t n) {
+static inline void trial_begin(real *copies, const real *now, integer n) {
     assign(copies, now, n);
     assign(copies + n, now, n);
 }
 
-KERNEL void trial_judge(double *copies, double *now, int64_t n, double verdict) {
+KERNEL void trial_judge(real *copies, real *now, integer n, real verdict) {
     if (verdict == TRIAL_PASSED) assign(copies, copies + n, n);
     if (verdict == TRIAL_TAKEN_BACK) assign(now, copies, n);
     if (verdict != TRIAL_GOES_ON) assign(copies + n, now, n);

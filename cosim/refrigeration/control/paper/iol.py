@@ -1,14 +1,11 @@
 """The ports of the partial input-output linearising controller. The paper's law is in `paper_law.h`."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 from cosim.errors import SettingError
 from cosim.refrigeration.control.with_fluid import WithFluid
 from cosim.refrigeration.fluids.table import MIDDLE
 from cosim.refrigeration.native import LIBRARY
-from cosim.slaves.base import Context
 from cosim.slaves.layout import Input, Layout, Output, Parameter, switch
 
 _P_COND, _H_IN, _T_U, _U_C = 10.17e5, 249e3, 293.15, 50.0
@@ -79,8 +76,8 @@ class PartialIol(WithFluid):
     command, is_controller = "u_E", True
     ordered = (("alpha_min", "alpha_max"),)
 
-    def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
-        super().__init__(parameters, context)
+    def complete(self) -> None:
+        super().complete()
         self.need_one_of("T_evap", "p_evap")
         if self["sensor_lag"] > 0 and self["observer"] == 0:
             raise SettingError(
@@ -88,7 +85,7 @@ class PartialIol(WithFluid):
             )
         for name, value in {"T": MIDDLE, "u_C": _U_C, "p_cond": _P_COND, "h_in": _H_IN, "T_U": _T_U}.items():
             self[f"last.{name}"] = value
-        if "u_E_given" not in self._given:
+        if not self.is_given("u_E_given"):
             self._check_step(self["k_R"])
 
     def _check_step(self, k_R: float) -> None:

@@ -4,23 +4,23 @@
 #include "served_map.h"
 
 /* The superheat's variance, in (kJ/kg)^2, when the filter starts or resumes. */
-#define UNKNOWN_SUPERHEAT 100.0
+#define UNKNOWN_SUPERHEAT REAL(100.0)
 
 typedef struct {
-    double u_C, y2_d, y2, learn, drift, sensitivity;
-    double alpha, shift, samples;
-    double dt, noise, model_error, sensor_lag, interval, tracking, count;
+    real u_C, y2_d, y2, learn, drift, sensitivity;
+    real alpha, shift, samples;
+    real dt, noise, model_error, sensor_lag, interval, tracking, count;
     Served *served;
     RgpJoint *filter;
 } JointLearner;
 
 static inline void joint_learner_predict(JointLearner *s, RgpJoint *f, RgpModel *m) {
-    const double point[2] = {s->u_C, f->x[0]}, follows = lag_share(s->dt, s->sensor_lag);
-    const double F[4] = {1, 0, follows, 1 - follows};
-    const double G[2] = {s->dt * s->sensitivity, follows * s->dt * s->sensitivity};
+    const real point[2] = {s->u_C, f->x[0]}, follows = lag_share(s->dt, s->sensor_lag);
+    const real F[4] = {1, 0, follows, 1 - follows};
+    const real G[2] = {s->dt * s->sensitivity, follows * s->dt * s->sensitivity};
     /* `model_error` is the error of alpha, averaged over one second, that the model's other faults amount to. */
-    const double q = s->model_error * s->model_error / s->dt;
-    const double Q[4] = {q * G[0] * G[0], q * G[0] * G[1], q * G[0] * G[1], q * G[1] * G[1]};
+    const real q = s->model_error * s->model_error / s->dt;
+    const real Q[4] = {q * G[0] * G[0], q * G[0] * G[1], q * G[0] * G[1], q * G[1] * G[1]};
     rgp_features(m->basis, point, -1, m->phi);
     f->x[0] += s->dt * (s->drift + s->sensitivity * (m->prior_mean + dot(m->phi, m->weights, m->size)));
     f->x[1] += follows * (f->x[0] - f->x[1]);
@@ -28,17 +28,17 @@ static inline void joint_learner_predict(JointLearner *s, RgpJoint *f, RgpModel 
 }
 
 KERNEL void joint_learner_output(JointLearner *s) {
-    const double point[2] = {s->u_C, s->y2_d};
+    const real point[2] = {s->u_C, s->y2_d};
     s->alpha = served_at(s->served, point);
     s->shift = s->served->shift;
-    s->samples = (double)s->served->model->samples;
+    s->samples = (real)s->served->model->samples;
 }
 
 KERNEL void joint_learner_advance(JointLearner *s) {
     RgpJoint *f = s->filter;
     RgpModel *m = s->served->model;
-    const double reading[2] = {0, 1};
-    int usable = s->learn >= 0.5 && isfinite(s->u_C + s->y2 + s->drift + s->sensitivity);
+    const real reading[2] = {0, 1};
+    int usable = is_on(s->learn) && isfinite(s->u_C + s->y2 + s->drift + s->sensitivity);
     s->served->shift = 0;
     if (usable && !s->tracking) {
         f->x[0] = f->x[1] = s->y2;
@@ -52,7 +52,7 @@ KERNEL void joint_learner_advance(JointLearner *s) {
         s->count += 1;
     }
     s->tracking = usable;
-    if (s->count > 0 && (!usable || (s->count + 0.5) * s->dt >= s->interval)) {
+    if (s->count > 0 && (!usable || (s->count + REAL(0.5)) * s->dt >= s->interval)) {
         rgp_forget(m);
         rgp_constrain(m);
         rgp_follow_weights(f, m);

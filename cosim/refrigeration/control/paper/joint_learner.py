@@ -6,13 +6,9 @@ The controller's model supplies drift and sensitivity. Forgetting and the limits
 anew, once per `interval`.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from cosim.refrigeration.control.paper import paper_map
-from cosim.slaves.base import Context
 from cosim.slaves.layout import Input, Parameter
 from cosim.slaves.served_map import ServedMap
 from rgpm.extensions.joint import joint_block
@@ -37,6 +33,7 @@ LAYOUT = paper_map.layout(
 class JointLearner(ServedMap):
     layout, defaults, command = LAYOUT, paper_map.DEFAULTS, "alpha"
 
-    def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
-        super().__init__(parameters, context)
+    def complete(self) -> None:
+        super().complete()
         self.block["filter"] = joint_block(self.model, np.zeros(2), np.eye(2))
+        self.followers = [self.block["filter"]["anchor"]]

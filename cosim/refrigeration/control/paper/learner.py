@@ -1,10 +1,8 @@
 """The paper's learner: it trains on (u_C, measured y₂) → α̂ while the steady-state gate is open."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from cosim.refrigeration.control.paper import paper_map
-from cosim.slaves.base import Context
 from cosim.slaves.layout import Input, Parameter, switch
 from cosim.slaves.served_map import ServedMap
 from rgpm.core.model import RGP
@@ -22,9 +20,10 @@ LAYOUT = paper_map.layout(
 class Learner(ServedMap):
     layout, defaults, command = LAYOUT, paper_map.DEFAULTS, "alpha"
 
-    def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
-        super().__init__(parameters, context)
+    def complete(self) -> None:
+        super().complete()
         self.block["plain"] = self.model.state["weights"].copy()
+        self.followers = [self.block["plain"]]
 
     def maps(self) -> dict[str, Any]:
         data = self.model.to_dict()
