@@ -51,7 +51,8 @@ class Application:
     slaves: Mapping[str, str] = field(default_factory=dict)
     """The class of each slave type. It is a `KernelSlave`, or a class such as `type: module:Class` takes."""
     stand_ins: Sequence[str] = ()
-    """The types that take the place of a plant's FMU. Such a slave may have `names` and `units`."""
+    """The types that take the place of a plant's FMU. Such a slave may have `names` and `units`, and the report
+    repeats the notes that begin with its name in quotes."""
     plants: Sequence[str] = ()
     """The shipped FMUs that belong to it."""
     retired: Sequence[str] = ()

@@ -5,9 +5,8 @@ import logging
 import os
 import shutil
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from typing import Self
 
 from filelock import FileLock, Timeout
 
@@ -16,7 +15,7 @@ from cosim.errors import InputError
 LOCK, RESERVE = ".cosim-lock", ".cosim-reserve"
 
 
-class OutputFolder:
+class OutputFolder(AbstractContextManager["OutputFolder"]):
     """Claims `path`, or with `numbered` the first of PATH, PATH-2, ... that does not exist."""
 
     def __init__(self, path: Path, numbered: bool = False) -> None:
@@ -80,14 +79,8 @@ class OutputFolder:
     def use_reserve(self) -> None:
         (self.path / RESERVE).unlink(missing_ok=True)
 
-    def close(self) -> None:
+    def __exit__(self, *exception: object) -> None:
         self.use_reserve()
         with suppress(OSError):  # Windows deletes it on release instead
             (self.path / LOCK).unlink()
         self._lock.release()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()

@@ -54,9 +54,10 @@ def _write(
     """A single run has the label "". `maps` has the pictures that take the place of a run's surfaces, by label."""
     single, summary = runs.get(""), next(iter(runs.values())).summary
     events = verdicts.event_table(summary) if single else []
-    unlisted = set([i for i, row in enumerate(events) if row["kind"] == "protection"][_LISTED_PROTECTIONS:])
+    protections = [i for i, row in enumerate(events) if row["kind"] == "protection"]
+    unlisted = set(protections[_LISTED_PROTECTIONS:])
     slaves = summary.get("scenario", {}).get("slaves", {})
-    stand_ins = tuple(f"'{name}' is a " for name, slave in slaves.items() if registry.is_stand_in(slave.get("type")))
+    stand_ins = tuple(f"'{name}' " for name, slave in slaves.items() if registry.is_stand_in(slave.get("type")))
     plots = [("Time series", series)] if (series := interactive.time_series(runs)) else []
     plots += [
         (f"Learned map: {label or name}", interactive.map_surface(learned))

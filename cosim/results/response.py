@@ -13,6 +13,7 @@ from cosim.results.margins import NAMES, Margin, Margins
 from cosim.results.tables import as_text
 from cosim.results.traces import Floats
 from rgpm.plots import new_figure, plain
+from rgpm.support.tables import heading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -125,11 +126,8 @@ class Response:
                 lines.append(f"{label}: {lacking}.")
         return lines
 
-    def _gain_label(self) -> str:
-        return f"gain [{self.unit}]" if self.unit else "gain"
-
     def __repr__(self) -> str:
-        names = {"frequency": "frequency [Hz]", "gain": self._gain_label(), "phase": "phase [°]"}
+        names = {"frequency": "frequency [Hz]", "gain": heading("gain", self.unit), "phase": "phase [°]"}
         rows = [
             {names.get(key, key): round(x, 3) if key == "doubt" else x for key, x in row.items()} for row in self.rows()
         ]
@@ -169,6 +167,6 @@ class Response:
                 ax.axhline(level, color="0.3", linewidth=0.8)
             for at in {margin.at for name, margin in self._found.items() if "margin" in name} - {0}:
                 ax.axvline(at, color="C3", linestyle=":", linewidth=1)
-        top.set(yscale="log", ylabel=plain(self._gain_label()))
+        top.set(yscale="log", ylabel=plain(heading("gain", self.unit)))
         bottom.set(xlabel="frequency [Hz]", ylabel="phase [°]")
         return top
