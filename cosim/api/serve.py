@@ -27,7 +27,7 @@ from rgpm.support.files import write_text
 class ServedPlant:
     """The client writes the inputs that the scenario connects, and reads whatever else it uses of the plant.
 
-    A `packaged` machine takes only what slaves feed it. The scenario's inputs drive the rest, and the client can read them.
+    A `packaged` machine takes only commands. The scenario's inputs drive the rest, and the client can read them.
     """
 
     def __init__(self, document: Document, name: str | None, packaged: bool = False) -> None:
