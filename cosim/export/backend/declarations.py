@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import casadi as ca
@@ -11,7 +12,7 @@ from cosim.export.backend import values as v
 from cosim.export.backend.expressions import Scope
 from cosim.export.backend.model import Equation, FlatModel, Role, Variable
 from cosim.export.backend.statements import Statements, name_of
-from cosim.export.frontend.audit import Differences
+from cosim.export.frontend.differences import Differences
 from cosim.export.frontend.flattening import Flat, Node
 from cosim.export.refusals import NoValue, Unsupported, Wrong
 
@@ -41,7 +42,7 @@ class Declarations(Statements):
     def __init__(self, flat: Flat, model: FlatModel, structural: set[str]) -> None:
         super().__init__(flat, model)
         self.declared: dict[str, Node] = flat.data["variables"]
-        self._structural, self._is_difference = structural, Differences(flat)
+        self._structural, self._is_difference = structural, partial(Differences(flat.library).has, flat)
         self._values: dict[str, Any] = {"time": model.time.symbol}
         self._reading: set[str] = set()
         self._made: dict[str, list[Variable]] = {}

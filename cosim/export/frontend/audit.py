@@ -111,38 +111,6 @@ def refuse_dropped_modifiers(flat: Flat) -> None:
                 raise Unsupported(f"the value of `{setting.decode()}` in this `{word.decode()}`", text.place(where[0]))
 
 
-class Differences:
-    """Tells which variables have absoluteValue=false, by their own annotation or by that of their type."""
-
-    def __init__(self, flat: Flat) -> None:
-        self._flat, self._bases = flat, {}
-        self._types: dict[bytes, bool] = {}
-        for _, _, code in flat.library.classes():
-            for match in re.finditer(rb"\b(?:type|connector)\s+(\w+)\s*=\s*(?:input|output)?\s*([\w.]+)[^;]*", code):
-                self._bases[match[1]] = match[2].rpartition(b".")[2]
-                if (said := self._said(match[0])) is not None:
-                    self._types[match[1]] = said
-
-    @staticmethod
-    def _said(code: bytes) -> bool | None:
-        match = re.search(rb"\babsoluteValue\s*=\s*(\w+)", code)
-        return match[1] == b"false" if match else None
-
-    def __call__(self, declared: dict[str, Any]) -> bool:
-        if self._flat.resolved:
-            return declared["name"] in self._flat.resolved.differences
-        if (found := self._flat.locate(declared["source_span"])) is None:
-            return False
-        code, start = found[0].code, found[1]
-        own = next(items(code, declared["source_span"]["end"], code.find(b";", start)))
-        if (said := self._said(code[slice(*own)])) is not None:
-            return said
-        name = re.split(rb"[\s\[]", code[start : start + 200], maxsplit=1)[0].rpartition(b".")[2]
-        for _ in range(20):
-            name = name if name in self._types else self._bases.get(name, name)
-        return self._types.get(name, False)
-
-
 def experiment(library: Library) -> dict[str, float]:
     """Return the model's annotation `experiment`, in FMI's words."""
     name, found = library.source.identifier.encode(), {}

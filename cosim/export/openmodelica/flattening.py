@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cosim.errors import InputError
+from cosim.export.frontend.differences import Differences
 from cosim.export.frontend.flattening import Resolved
 from cosim.export.frontend.library import STANDARD_ADVICE, Library
 from cosim.export.openmodelica import faults, session
@@ -68,6 +69,10 @@ def loading(library: Library) -> list[str]:
             calls.append(f"loadString({quoted(decode(read_bytes(unit), unit))}, {quoted(unit)}, uses=false)")
     if "ModelicaServices" in tops & library.path.keys():
         calls.append(f"loadString({quoted(_RESOURCES)})")
+    # OpenModelica does not hand this annotation down to a derived type.
+    calls += [
+        f"addClassAnnotation({name}, annotate=absoluteValue(false))" for name in Differences(library).derived_types
+    ]
     return [*calls, *library.amendments]
 
 

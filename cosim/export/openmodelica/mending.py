@@ -23,6 +23,7 @@ class Patch:
     new: str
 
 
+_COUNT = "#define NUMBER_OF_EVENT_INDICATORS"
 PATCHES = (
     Patch(
         "its event indicators are computed from stale values, so that events come a step late",
@@ -31,6 +32,26 @@ PATCHES = (
         "function_ZeroCrossingsEquations",
         r"([a-zA-Z>-]+function_ZeroCrossings)(\([^,]+,[^,]+),",
         r"\1Equations\2), \0",
+    ),
+    *(
+        Patch("`a and b` has one event indicator, so that it misses a window between two steps", *parts)
+        for parts in (  # each relation gets an indicator of its own, behind the others
+            (
+                "*_05evt*.c",
+                r"storedRelations\[[0-9]+\]\);",
+                "->nZeroCrossings",
+                r"(tmp[0-9]+) = [A-Za-z]+ZC\([^;]*storedRelations\[([0-9]+)\]\);",
+                r"\0 data->simulationInfo->zeroCrossings[data->modelData->nZeroCrossings + \2] = \1 ? 1 : -1;",
+            ),
+            (
+                "simulation/solver/model_help.c",
+                "zeroCrossings = ",
+                r"nZeroCrossings \+",
+                r"->zeroCrossings = [^;]*nZeroCrossings",
+                r"\0 + data->modelData->nRelations",
+            ),
+            ("*_FMU.h", _COUNT, rf"{_COUNT} \(", rf"{_COUNT} ([0-9]+)", rf"{_COUNT} (\1 + @relations@)"),
+        )
     ),
     Patch(
         "where its guess solves a nonlinear system, it returns what it held before instead",
@@ -119,7 +140,15 @@ PATCHES = (
     ),
 )
 _MEND = """
+file(GLOB sources "${CMAKE_SOURCE_DIR}/*.c")
+foreach(file IN LISTS sources)
+  file(STRINGS "${file}" line REGEX "modelData->nRelations = ")
+  if(line MATCHES "([0-9]+)")
+    set(relations "${CMAKE_MATCH_1}")
+  endif()
+endforeach()
 function(mend pattern done old new)
+  string(CONFIGURE "${new}" new @ONLY)
   file(GLOB found "${CMAKE_SOURCE_DIR}/${pattern}")
   foreach(file IN LISTS found)
     file(READ "${file}" code)
@@ -192,9 +221,12 @@ def _list_unknowns(root: ElementTree.Element) -> None:
             new.extend(listed[i] if i in listed else ElementTree.Element("Unknown", index=str(i)) for i in indices)
 
 
-def description(text: bytes) -> bytes:
-    """Return a valid model description, marked so that cosim takes Model Exchange."""
-    root = ElementTree.fromstring(text)
+def description(files: Mapping[str, bytes]) -> bytes:
+    """Return a valid model description for an FMU's mended files, marked so that cosim takes Model Exchange."""
+    root = ElementTree.fromstring(files["modelDescription.xml"])
+    header = next(data for name, data in files.items() if name.endswith("_FMU.h")).decode("latin-1")
+    own, added = re.findall(rf"{_COUNT} \((\d+) \+ (\d+)\)", header)[0]
+    root.set("numberOfEventIndicators", str(int(own) + int(added)))
     root.set("generationTool", root.get("generationTool", "") + PREFERS_EXCHANGE)
     _define_units(root)
     _list_unknowns(root)

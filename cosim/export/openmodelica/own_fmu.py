@@ -64,7 +64,7 @@ def _mended(built: Path, out: Path) -> None:
             data = files[entry.filename]
             if re.fullmatch(r"sources/\w+\.c", entry.filename):
                 faults.refuse_faulty_code(data)
-            target.writestr(entry, mending.description(data) if entry.filename == "modelDescription.xml" else data)
+            target.writestr(entry, mending.description(files) if entry.filename == "modelDescription.xml" else data)
 
 
 def export(job: Job, flattened: Flattened) -> str:

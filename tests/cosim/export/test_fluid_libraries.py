@@ -92,7 +92,8 @@ def test_each_construct_is_right_in_a_valid_fmu(openmodelica):
 def test_the_units_that_openmodelica_misreads_are_defined_anew():
     written = b"""<fmiModelDescription><UnitDefinitions><Unit name="degC"><BaseUnit K="1"/></Unit>
     <Unit name="ppm"><BaseUnit m="1" factor="1e-24"/></Unit></UnitDefinitions><ModelStructure/></fmiModelDescription>"""
-    celsius, ppm = (unit[0].attrib for unit in ElementTree.fromstring(mending.description(written)).iter("Unit"))
+    files = {"modelDescription.xml": written, "sources/M_FMU.h": b"#define NUMBER_OF_EVENT_INDICATORS (0 + 0)"}
+    celsius, ppm = (unit[0].attrib for unit in ElementTree.fromstring(mending.description(files)).iter("Unit"))
     assert (float(celsius["offset"]), float(ppm["factor"]), "m" in ppm) == (273.15, 1e-6, False)
 
 

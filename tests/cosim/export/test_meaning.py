@@ -13,6 +13,7 @@ import pytest
 import cosim
 from cosim import shipped
 from cosim.export.openmodelica import session
+from cosim.fmi.archive import Archive
 from tests import meanings
 from tests.commands import cosim as command
 
@@ -284,3 +285,15 @@ def test_each_shipped_rig_passes_openmodelicas_check_and_agrees_with_its_simulat
     )
     compared = {column[2:]: x for column, x in ours.frame.iloc[-1].items() if column[2:] in theirs}
     assert len(compared) > 5 and compared == pytest.approx(theirs[list(compared)].to_dict(), rel=1e-3, abs=1e-4)
+
+
+def test_openmodelicas_fmu_sees_windows_that_lie_between_two_steps_and_keeps_derived_differences(openmodelica):
+    text = """model M output Real y(start=0, fixed=true); Real x(start=0, fixed=true);
+    type Difference = Real(unit="K") annotation(absoluteValue=false); type Rise = Difference(min=-1); output Rise r = x;
+    equation der(x) = 2;
+    der(y) = if time >= 0.3 and time < 0.35 or time >= 0.6 and time < 0.7
+      then 20 elseif x > 1.6 and x < 1.8 then 40 else 0;
+    end M;"""
+    fmu = exported(text, backend="openmodelica", interfaces="me")
+    assert last(fmu) == pytest.approx(1 + 2 + 4, rel=1e-5)
+    assert Archive(str(fmu)).relative["r"] and Archive(str(exported(text))).relative["r"]
