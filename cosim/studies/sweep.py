@@ -195,7 +195,7 @@ def sweep(
         A row for each run, with its keys, its status and its metrics. `attrs["folder"]` names the folder.
 
     Example:
-        >>> cosim.sweep("quickstart", grid={"inputs.y2_d": [8, 11, 14]})
+        >>> cosim.sweep("quickstart", grid={"step": ["10 ms", "20 ms"]})
     """
     if not (grid or random or seeds):
         raise InputError("there is nothing to sweep. Give --grid, --random or --seeds.")
