@@ -3,7 +3,7 @@
 import atexit
 import gc
 
-from cosim.cli import bench, commissioning, hardware, models, response, running, studies
+from cosim.cli import commissioning, hardware, models, running, studies
 from cosim.cli.terminal import show_log
 from cosim.errors import RunError
 from rgpm.cli.commands import application, launch
@@ -12,8 +12,8 @@ app = application("Co-simulate an FMU with a controller and a monotone learner, 
 app.command()(running.run)
 app.command("list")(running.list_scenarios)
 app.command()(running.check)
-app.command()(bench.verify)
-app.command()(response.response)
+app.command()(studies.verify)
+app.command()(studies.response)
 app.command()(models.inspect)
 app.command()(commissioning.init)
 app.command()(commissioning.calibrate)

@@ -1,4 +1,4 @@
-"""Arguments that several commands take."""
+"""Flags that several commands take, and how they become the arguments of a function."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -28,11 +28,8 @@ Columns = Annotated[
 ]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a log in a workbook.")]
 Gaps = Annotated[bool, typer.Option("--gaps", help="Read a log's empty cells as sensors that dropped out.")]
-
 Draw = Annotated[int | None, typer.Option(min=0, metavar="N", help="Take this draw from the scenario's `draws`.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
-
-RESULTS = Path("results")
 
 
 def pairs(option: str, given: Sequence[str] | None) -> dict[str, str]:
@@ -54,3 +51,19 @@ def value_of(text: str, source: str) -> Any:
 def overrides(settings: Sequence[str] | None, plant: str | None = None, seed: int | None = None) -> dict[str, Any]:
     found = {key: value_of(text, f"--set {key}") for key, text in pairs("--set", settings).items()}
     return found | {key: value for key, value in (("slaves.plant.fmu", plant), ("seed", seed)) if value is not None}
+
+
+def flags(context: typer.Context, **converted: Any) -> dict[str, Any]:
+    """Return a command's flags for its function, whose arguments have the same names.
+
+    --set becomes `overrides`, and takes --plant along. What is `converted` stands in place of the flag of its name.
+    """
+    given = {name: value for name, value in context.params.items() if value is not None}
+    if "settings" in context.params:
+        given["overrides"] = overrides(given.pop("settings", None), given.pop("plant", None))
+    return given | converted
+
+
+def folder(out: Path | None, name: str, overwrite: bool = False) -> dict[str, Any]:
+    """Return the arguments `out` and `numbered`. Without --out, each call gets a new folder in results/."""
+    return {"out": out or Path("results", name), "numbered": out is None and not overwrite}

@@ -1,8 +1,7 @@
 """Commands that lead from a plant to a working loop."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -10,37 +9,34 @@ import cosim
 from cosim.cli import arguments as a
 from cosim.cli.terminal import progress_bar
 
-Controller = StrEnum("Controller", ["auto", "self_tuning", "map_pid", "partial_iol"])
+Controller = Literal["auto", "self_tuning", "map_pid", "partial_iol"]
 
 
 def init(
+    context: typer.Context,
     plant: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="An FMU, a data sheet, a device or a log.  [default: Evaporator]"),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: the FMU's name, with .yaml]")] = None,
-    roles: Annotated[list[str] | None, typer.Option("--map", metavar="OURS=THEIRS", help="Overrule the guess.")] = None,
+    map: Annotated[list[str] | None, typer.Option("--map", metavar="OURS=THEIRS", help="Overrule the guess.")] = None,
     units: Annotated[
         list[str] | None, typer.Option("--unit", metavar="OURS=UNIT", help="State a unit, such as u_E=0..480.")
     ] = None,
     fluid: Annotated[str | None, typer.Option(help="The refrigerant, if the FMU does not name it.")] = None,
     controller: Annotated[
         Controller, typer.Option(help="auto takes the paper's only for a plant that reports superheat as an enthalpy.")
-    ] = Controller.auto,
+    ] = "auto",
     draw: Annotated[int | None, typer.Option(min=0, metavar="SEED", help="Rehearse on a random Machine.")] = None,
     sheet: a.Sheet = None,
     overwrite: a.Overwrite = False,
 ) -> None:
     """Write a commented scenario for a machine, with a proposed mapping of its names."""
-    given = {"map": a.pairs("--map", roles), "units": a.pairs("--unit", units)}
-    print(
-        cosim.init(
-            plant, out, fluid=fluid, controller=controller.value, draw=draw, sheet=sheet, overwrite=overwrite, **given
-        )
-    )
+    print(cosim.init(**a.flags(context, map=a.pairs("--map", map), units=a.pairs("--unit", units))))
 
 
 def calibrate(
+    context: typer.Context,
     scenario: a.Scenario,
     log: Annotated[Path | None, typer.Option(metavar="FILE", help="Fit to this log instead of an experiment.")] = None,
     columns: a.Columns = None,
@@ -58,18 +54,5 @@ def calibrate(
 ) -> None:
     """Give the controller a head start, from an experiment or a log, and write that as a scenario."""
     with progress_bar("calibrating", waits=True) as progress:
-        written = cosim.calibrate(
-            scenario,
-            out,
-            log=log,
-            columns=a.pairs("--column", columns),
-            gaps=gaps,
-            sheet=sheet,
-            plant=plant,
-            travel=travel,
-            plots=plots,
-            overwrite=overwrite,
-            yes=yes,
-            progress=progress,
-        )
+        written = cosim.calibrate(**a.flags(context, columns=a.pairs("--column", columns)), progress=progress)
     print(written)

@@ -1,8 +1,7 @@
 """Commands on the way to a real rig."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -10,61 +9,39 @@ import cosim
 from cosim.cli import arguments as a
 from cosim.cli.models import Platforms
 from cosim.cli.terminal import progress_bar, show_files
-from cosim.devices.servers import SERVERS
 
-if TYPE_CHECKING:
-    Protocol = StrEnum
-else:
-    Protocol = StrEnum("Protocol", list(SERVERS))
-_MODBUS = Protocol("modbus")
-
-
-class Precision(StrEnum):
-    double = "double"
-    single = "single"
-
-
+Precision = Literal["double", "single"]
 Machine = Annotated[str, typer.Option(metavar="NAME", help="Ties stored blocks to this name, and not to the plant.")]
 
 
 def deploy(
+    context: typer.Context,
     scenario: a.Scenario,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="[default: deployed/NAME]")] = None,
     slaves: Annotated[
         list[str] | None, typer.Option("--slave", metavar="NAME", help="Deploy these.  [default: the control slaves]")
     ] = None,
-    saved: Annotated[
-        Path | None, typer.Option("--map", metavar="FILE", help="Let the learner start from this.")
-    ] = None,
+    map: Annotated[Path | None, typer.Option(metavar="FILE", help="Let the learner start from this.")] = None,
     plant: a.Plant = None,
     settings: a.Settings = None,
     variant: a.Variant = None,
     platforms: Annotated[Platforms, typer.Option(help="The first build for all takes two minutes.")] = Platforms.all,
     overwrite: a.Overwrite = False,
     prefix: Annotated[str, typer.Option(metavar="NAME", help="Goes before each public name in the C.")] = "",
-    precision: Annotated[Precision, typer.Option(help="single is float throughout.")] = Precision.double,
+    precision: Annotated[Precision, typer.Option(help="single is float throughout.")] = "double",
     machine: Machine = "",
 ) -> None:
     """Write the controller and its learner as C and as an FMU, and prove them against the simulation."""
+    given = a.flags(context)
+    given["all_platforms"] = given.pop("platforms") == Platforms.all
     with progress_bar("deploying"):
-        written = cosim.deploy_controller(
-            scenario,
-            out,
-            a.overrides(settings, plant),
-            slaves=slaves or (),
-            map=saved,
-            variant=variant,
-            prefix=prefix,
-            all_platforms=platforms == Platforms.all,
-            overwrite=overwrite,
-            precision=precision.value,
-            machine=machine,
-        )
+        written = cosim.deploy_controller(**given)
     print(written)
     show_files(written.path)
 
 
 def learned(
+    context: typer.Context,
     scenario: a.Scenario,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Bytes read from a unit, or a learned.yaml.")],
     out: Annotated[Path | None, typer.Option(metavar="PATH", help="[default: named after FILE]")] = None,
@@ -75,17 +52,13 @@ def learned(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Turn a deployed controller's stored block into learned.yaml and a report, or back."""
-    changes, width = a.overrides(settings, None), precision and precision.value
-    print(
-        cosim.learned(
-            scenario, file, out, changes, precision=width, machine=machine, serial=serial, overwrite=overwrite
-        )
-    )
+    print(cosim.learned(**a.flags(context)))
 
 
 def serve(
+    context: typer.Context,
     scenario: a.Scenario,
-    protocol: Protocol = _MODBUS,
+    protocol: Literal["modbus", "rtu", "opcua"] = "modbus",
     host: Annotated[str, typer.Option(help="Anyone who can reach this address can move the plant.")] = "127.0.0.1",
     port: Annotated[int | None, typer.Option(min=1, max=65535, help="[default: 5020, or 4840 for opcua]")] = None,
     slave: Annotated[str | None, typer.Option(metavar="NAME", help="The FMU to serve.  [default: plant]")] = None,
@@ -100,16 +73,4 @@ def serve(
     ] = False,
 ) -> None:
     """Put the scenario's plant behind Modbus or OPC UA, until Ctrl-C."""
-    cosim.serve(
-        scenario,
-        a.overrides(settings, plant),
-        protocol=protocol.value,
-        host=host,
-        port=port,
-        serial=serial,
-        slave=slave,
-        speed=speed,
-        packaged=packaged,
-        out=out,
-        overwrite=overwrite,
-    )
+    cosim.serve(**a.flags(context))

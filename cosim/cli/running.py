@@ -12,20 +12,14 @@ from cosim import registry, shipped
 from cosim.cli import arguments as a
 from cosim.cli.terminal import UNMET, progress_bar, show_files, show_frame, show_table
 from cosim.errors import RunError
-from cosim.master.options import ENGINES, Options
+from cosim.master.options import Engine, Options
+from cosim.results import verdicts
 from cosim.results.formats import FORMATS
 
 if TYPE_CHECKING:
     from cosim.results.result import Result
 
-
-if TYPE_CHECKING:
-    Engine = StrEnum
-    Format = StrEnum
-else:
-    Engine, Format = StrEnum("Engine", ENGINES), StrEnum("Format", list(FORMATS))
-
-AUTO = Engine(Options.engine)
+Format = StrEnum("Format", list(FORMATS))  # type: ignore[misc]
 
 
 def _conclude(result: "Result") -> None:
@@ -42,7 +36,7 @@ def run(
     settings: a.Settings = None,
     seed: Annotated[int | None, typer.Option(min=0, metavar="N")] = None,
     variant: a.Variant = None,
-    engine: Annotated[Engine, typer.Option(help="auto is compiled; fmpy is the plain Python reference.")] = AUTO,
+    engine: Annotated[Engine, typer.Option(help="auto is compiled; fmpy is the plain Python reference.")] = "auto",
     formats: Annotated[
         list[Format] | None, typer.Option("--format", help="Also write the rows in this format.")
     ] = None,
@@ -63,18 +57,15 @@ def run(
     with Supervisor() as child:  # it imports while this process does
         from cosim.master.consent import allow_faults
         from cosim.master.stepping.state import edition_of
-        from cosim.results import verdicts
         from cosim.results.tables import known_table, phase_table
         from cosim.scenario.loading import load
 
         document = load(scenario, a.overrides(settings, plant, seed), variant, draw, edition_of(resume))
         allow_faults(document, yes)
-        out = out or resume
         options = Options(
-            out=out or a.RESULTS / document.name,
-            numbered=out is None and not overwrite,
+            **a.folder(out or resume, document.name, overwrite),
             overwrite=overwrite,
-            engine=engine.value,
+            engine=engine,
             plots=plots,
             formats=tuple(kind.value for kind in formats or ()),
             realtime=realtime,
@@ -118,6 +109,7 @@ def run(
 
 
 def replay(
+    context: typer.Context,
     log: Annotated[Path, typer.Argument(metavar="LOG", help="A rig's log, or a run's results.csv.")],
     scenario: Annotated[
         str | None, typer.Option(help="The rig and its learner.  [default: the run's, or the paper's]")
@@ -131,26 +123,13 @@ def replay(
     overwrite: a.Overwrite = False,
 ) -> None:
     """Learn a map from a log, through a scenario's learner."""
-    from cosim.results.verdicts import alarm_lines
-
+    given = a.flags(context, columns=a.pairs("--column", columns), **a.folder(out, f"{log.stem}-replay", overwrite))
     with progress_bar("replaying") as progress:
-        result = cosim.replay(
-            log,
-            scenario,
-            a.overrides(settings),
-            columns=a.pairs("--column", columns),
-            gaps=gaps,
-            sheet=sheet,
-            out=out or a.RESULTS / f"{log.stem}-replay",
-            numbered=out is None and not overwrite,
-            plots=plots,
-            overwrite=overwrite,
-            progress=progress,
-        )
+        result = cosim.replay(**given, progress=progress)
     show_table([{"signal": signal, "from": source} for signal, source in result.summary["columns"].items()])
     for learned in result.maps.values():
         print(f"\nLearned from {learned.samples:,} samples.")
-    for line in alarm_lines(result.summary):
+    for line in verdicts.alarm_lines(result.summary):
         print(line)
     _conclude(result)
 

@@ -7,16 +7,18 @@ import typer
 
 import cosim
 from cosim.cli import arguments as a
-from cosim.cli.terminal import progress_bar, show_files, show_frame
+from cosim.cli.terminal import UNMET, progress_bar, show_files, show_frame, show_table
 from cosim.errors import InputError, RunError
-from cosim.master.options import Options
+from cosim.master.options import Engine, Options
 
+_SHOWN_FAILURES = 10
 Variants = Annotated[
     list[str] | None, typer.Option("--variant", metavar="NAME", help="Only this variant; repeat for more.")
 ]
 
 
 def compare(
+    context: typer.Context,
     scenarios: Annotated[list[str], typer.Argument(metavar="SCENARIO...", help="One with variants, or several.")],
     variants: Variants = None,
     phases: Annotated[
@@ -30,31 +32,21 @@ def compare(
     plots: a.Plots = True,
 ) -> None:
     """Run the variants of a scenario, and tabulate their metrics."""
-    from cosim.results.folder import OutputFolder
     from cosim.scenario.loading import load
 
     documents = [load(scenario) for scenario in scenarios]
-    folder = OutputFolder(out or a.RESULTS / f"{documents[0].name}-compare", numbered=out is None)
-    with folder, progress_bar("comparing") as progress:
-        means = cosim.compare(
-            documents,
-            a.overrides(settings, plant),
-            variants=variants or (),
-            phases=phases or (),
-            seeds=seeds,
-            out=folder,
-            workers=workers,
-            plots=plots,
-            progress=progress,
-        )
+    given = a.flags(context, scenarios=documents, **a.folder(out, f"{documents[0].name}-compare"))
+    with progress_bar("comparing") as progress:
+        means = cosim.compare(**given, progress=progress)
     failed = means.pop("failure").dropna() if "failure" in means else {}
     show_frame(means.drop(index=list(failed.keys())))
-    show_files(folder.path)
+    show_files(means.attrs["folder"])
     if len(failed):
         raise RunError("\n".join(f"{means['variant'][row]}: {message}" for row, message in failed.items()))
 
 
 def tune(
+    context: typer.Context,
     scenario: a.Scenario,
     variants: Variants = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: SCENARIO_tuned.yaml]")] = None,
@@ -63,17 +55,14 @@ def tune(
 ) -> None:
     """Tune each variant by the same optimiser and budget, and write the result as a scenario."""
     with progress_bar("tuning") as progress:
-        print(
-            cosim.tune(scenario, out, variants=variants or (), workers=workers, overwrite=overwrite, progress=progress)
-        )
+        print(cosim.tune(**a.flags(context), progress=progress))
 
 
 def sweep(
+    context: typer.Context,
     scenario: a.Scenario,
     grid: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,...", help="Try each of these values.")] = None,
-    ranges: Annotated[
-        list[str] | None, typer.Option("--random", metavar="KEY=LOW:HIGH", help="Draw uniformly.")
-    ] = None,
+    random: Annotated[list[str] | None, typer.Option(metavar="KEY=LOW:HIGH", help="Draw uniformly.")] = None,
     samples: Annotated[int, typer.Option(min=1, help="How many draws --random makes.")] = 20,
     seeds: a.Seeds = None,
     seed: Annotated[int, typer.Option(help="The seed of the draws.")] = 1,
@@ -89,26 +78,79 @@ def sweep(
     """Run a grid or a random sample of scenario keys. Repeat the command to resume a stopped sweep."""
     values = {key: a.value_of(f"[{text}]", f"--grid {key}") for key, text in a.pairs("--grid", grid).items()}
     ends = {}
-    for key, text in a.pairs("--random", ranges).items():
+    for key, text in a.pairs("--random", random).items():
         if text.count(":") != 1:
             raise InputError(f"--random {key}={text}: expected LOW:HIGH.")
         ends[key] = (text.split(":")[0], text.split(":")[1])
     with progress_bar("sweeping") as progress:
-        runs = cosim.sweep(
-            scenario,
-            a.overrides(settings, plant),
-            grid=values,
-            random=ends,
-            samples=samples,
-            seeds=seeds,
-            seed=seed,
-            variant=variant,
-            out=out,
-            workers=workers,
-            scheduler=scheduler,
-            timeout=timeout,
-            plots=plots,
-            progress=progress,
-        )
+        runs = cosim.sweep(**a.flags(context, grid=values, random=ends), progress=progress)
     print(f"{len(runs)} runs: {', '.join(f'{count} {status}' for status, count in runs.attrs['statuses'].items())}.")
     show_files(runs.attrs["folder"])
+
+
+def verify(
+    context: typer.Context,
+    scenario: a.Scenario,
+    out: a.Out = None,
+    variants: Variants = None,
+    seeds: a.Seeds = None,
+    draws: Annotated[int | None, typer.Option(min=0, metavar="N", help="Make the draws 1 to N.")] = None,
+    settings: a.Settings = None,
+    plant: a.Plant = None,
+    workers: a.Workers = None,
+    scheduler: a.Scheduler = None,
+    timeout: a.Timeout = Options.timeout,
+    plots: a.Plots = True,
+) -> None:
+    """Run a scenario and its variants with all seeds and draws, and judge each run by its requirements."""
+    with progress_bar("verifying") as progress:
+        found = cosim.verify(**a.flags(context, **a.folder(out, f"{Path(scenario).stem}-verify")), progress=progress)
+    show_table(found.attrs["overview"])
+    for text in found.attrs["failures"][:_SHOWN_FAILURES]:
+        print(f"\n{text}")
+    if (more := len(found.attrs["failures"]) - _SHOWN_FAILURES) > 0:
+        print(f"\nverify.csv lists {more} more failures.")
+    print(f"\n{found.attrs['verdict']}")
+    show_files(found.attrs["folder"])
+    if broken := found[~found["status"].isin(["done", "ended"])]["run"].nunique():
+        raise RunError(f"{broken} of the runs did not finish.")
+    if not found.attrs["passed"]:
+        raise typer.Exit(UNMET)
+
+
+def response(
+    context: typer.Context,
+    scenario: a.Scenario,
+    input: Annotated[str, typer.Option(metavar="PORT", help="Where steps and sines are added.")],
+    output: Annotated[
+        str | None, typer.Option(metavar="SIGNAL", help="What answers. Without it, the loop is opened at the input.")
+    ] = None,
+    time: Annotated[str | None, typer.Option(metavar="TIME", help="When to measure.  [default: at the end]")] = None,
+    frequencies: Annotated[
+        list[str] | None, typer.Option("--frequency", metavar="HZ", help="Measure at this one; repeat for more.")
+    ] = None,
+    amplitude: Annotated[
+        str | None, typer.Option(metavar="VALUE", help="Of what is added.  [default: 5 % of the input, or 0.5 K]")
+    ] = None,
+    settings: a.Settings = None,
+    plant: a.Plant = None,
+    variant: a.Variant = None,
+    draw: a.Draw = None,
+    engine: Annotated[Engine, typer.Option(help="As for run.")] = "auto",
+    out: a.Out = None,
+    plots: a.Plots = True,
+) -> None:
+    """Measure gain and phase on the running system, and for a loop its margins.
+
+    The exit status is 3 if the loop is unstable, and 1 if the measurement cannot tell.
+    """
+    given = a.flags(context, **a.folder(out, f"{Path(scenario).stem}-response"))
+    with progress_bar("measuring") as progress:
+        found = cosim.response(**given, progress=progress)
+    print(found)
+    if found.folder:
+        show_files(found.folder)
+    if found.stable is False:
+        raise typer.Exit(UNMET)
+    if found.reason:
+        raise RunError("the measurement could not tell whether the loop is stable.")

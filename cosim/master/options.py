@@ -3,8 +3,10 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal, get_args
 
-ENGINES = ("auto", "fmpy", "compiled")
+Engine = Literal["auto", "fmpy", "compiled"]
+ENGINES = get_args(Engine)
 
 
 def cores() -> int:

@@ -5,7 +5,6 @@ import os
 import shlex
 import subprocess
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -22,7 +21,7 @@ from cosim.scenario.document import Document, plain
 from cosim.scenario.loading import ScenarioLike, load
 from cosim.scenario.model import Scenario, validate
 from cosim.studies import cluster
-from cosim.studies.pool import METRICS_ONLY, Pool, refuse_devices
+from cosim.studies.pool import METRICS_ONLY, refuse_devices
 
 _WITHOUT_EFFECT = {"description", "variants", "tuning", "draws", "verify", "record", "plot"}
 
@@ -185,12 +184,8 @@ class Campaign:
                 yield index, self._document(*run), options
             yield from ((index, document, options) for index, (_, _, document) in probes.items())
 
-        with ExitStack() as stack:
-            if scheduler:
-                files = {file for run in self.runs() for file in cluster.needed_files(self._document(*run))}
-                finished = cluster.completed(scheduler, jobs(), files)
-            else:
-                finished = stack.enter_context(Pool(workers)).completed(jobs())
+        files = (file for run in self.runs() for file in cluster.needed_files(self._document(*run)))
+        with cluster.running(jobs(), workers, scheduler, files) as finished:
             try:
                 for done, (index, result) in enumerate(finished, 1):
                     if index in probes:

@@ -6,6 +6,7 @@ import hashlib
 import os
 import threading
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,9 @@ from typing import Any
 from cosim.errors import InputError, RunError
 from cosim.master.options import Options
 from cosim.master.supervising.supervisor import Supervisor
-from cosim.results.result import Result, Stop
+from cosim.results.result import Result
 from cosim.scenario.document import Document
-from cosim.studies.pool import Job, attempt
+from cosim.studies.pool import Job, Pool, attempt, without_phases
 
 _IN_FLIGHT = 2000
 _local = threading.local()
@@ -74,7 +75,7 @@ def _on_worker(bundle: dict[str, bytes], name: str, job: tuple[Document, list[An
     return Result(result.summary)
 
 
-def completed(address: str, jobs: Iterable[Job], files: set[str]) -> Iterator[tuple[int, Result]]:
+def _completed(address: str, jobs: Iterable[Job], files: set[str]) -> Iterator[tuple[int, Result]]:
     """Yield each job's index and result as it finishes. Dask repeats the jobs of a worker that dies."""
     try:
         from distributed import Client, KilledWorker, as_completed
@@ -106,12 +107,22 @@ def completed(address: str, jobs: Iterable[Job], files: set[str]) -> Iterator[tu
             try:
                 result = future.result()
             except KilledWorker:
-                result = Result(
-                    {"phases": {}, **Stop("crash", "Several workers died during this run.", 0.0).as_summary()}
-                )
+                result = without_phases("crash", "Several workers died during this run.")
             except Exception as error:
                 raise RunError(
                     f"The cluster failed: {error!r}. Check that each worker has this rgpm-cosim installed."
                 ) from None
             yield indices.pop(future.key), result
             submit(1)
+
+
+@contextmanager
+def running(
+    jobs: Iterable[Job], workers: int | None, scheduler: str | None, files: Iterable[str]
+) -> Iterator[Iterator[tuple[int, Result]]]:
+    """Give each job's index and result as it finishes, on the cluster at `scheduler` or else on this machine."""
+    if scheduler:
+        yield _completed(scheduler, jobs, set(files))
+    else:
+        with Pool(workers) as pool:
+            yield pool.completed(jobs)

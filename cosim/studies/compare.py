@@ -1,9 +1,10 @@
 """Runs variants of a scenario, or several scenarios, over the same seeds and tabulates their metrics."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -21,6 +22,7 @@ from cosim.studies.pool import METRICS_ONLY, Pool, raise_if_failed, refuse_devic
 
 TABLE, REPORT = "compare.csv", "report.html"
 _LABELS = ("variant", "seed", "phase", "status")
+Run = tuple[str, Result]
 
 
 def _contestants(
@@ -41,80 +43,47 @@ def _contestants(
     return found
 
 
-def _compared(
-    variants: Mapping[str, Document],
-    seeds: Sequence[int],
-    folder: OutputFolder | None = None,
-    *,
-    phases: Sequence[str] = (),
-    workers: int | None = None,
-    plots: bool = True,
-    progress: Callable[[float], None] | None = None,
-) -> list[dict[str, Any]]:
-    """Return the means over the seeds, by phase and variant. A variant with a failed run gets no means."""
-    runs = [(label, seed) for seed in seeds or [None] for label in variants]  # type: ignore[list-item]
-    drawn = replace(METRICS_ONLY, plots=plots and folder is not None)
-    jobs = (
-        (
-            i,
-            variants[label].overridden({} if seed is None else {"seed": seed}),
-            drawn if i < len(variants) else METRICS_ONLY,
-        )
-        for i, (label, seed) in enumerate(runs)
-    )
-    with Pool(workers) as pool:
-        results = dict(pool.completed(jobs, True, progress and (lambda done: progress(done / len(runs)))))
-    if len(results) < len(runs) or any(result.summary["status"] == "interrupted" for result in results.values()):
-        raise RunError(f"Stopped by a signal.{_keep_finished(runs, results, folder)}")
-    rows: list[dict[str, Any]] = []
-    failed: dict[str, str] = {}
-    latest_end = max(result.summary.get("stop", {}).get("time", math.inf) for result in results.values())
-    for i, (label, _) in enumerate(runs):
-        summary = results[i].summary
-        if results[i].stop_reason == "bad_input":
-            raise_if_failed(results[i], label)
-        about = {"variant": label, "seed": summary.get("scenario", {}).get("seed", 1), "status": summary["status"]}
-        rows += [about | row for row in phase_table(summary) or [{}]]
-        ended_sooner = summary["status"] == "ended" and summary["stop"]["time"] < latest_end
-        if ended_sooner or not results[i].succeeded:  # part of a phase cannot be compared with more of it
-            failed.setdefault(label, summary["stop"]["message"])
-    known = list(dict.fromkeys(row["phase"] for row in rows if "phase" in row))
-    for phase in set(phases) - set(known):
-        raise InputError(f"there is no phase '{phase}'. {suggest(phase, known)}")
-    means = [
-        {"phase": phase, "variant": label} | _means(group)
-        for phase in phases or known
-        for label in variants
-        if label not in failed
-        and (group := [row for row in rows if (row["variant"], row.get("phase")) == (label, phase)])
-    ] + [{"variant": label, "failure": message} for label, message in failed.items()]
-    if folder:
-        folder.set_aside([TABLE, REPORT])
-        write_table(folder.path / TABLE, rows)
-        if plots:
-            from cosim.results import report
-
-            names = dict.fromkeys(document.name for document in variants.values())
-            each = len(runs) // len(variants)
-            title = f"{', '.join(names)}: means of {each} {'runs' if each > 1 else 'run'} each"
-            shown = {label: results[i] for i, label in enumerate(variants)}
-            report.write_comparison(folder.path / REPORT, title, shown, means)
-    return means
+def _rows(label: str, result: Result) -> list[dict[str, Any]]:
+    """Return a run's row for each phase, or a single one if it has reached none."""
+    summary = result.summary
+    about = {"variant": label, "seed": summary.get("scenario", {}).get("seed", 1), "status": summary["status"]}
+    return [about | row for row in phase_table(summary) or [{}]]
 
 
-def _keep_finished(runs: Sequence[tuple[str, Any]], results: Mapping[int, Result], folder: OutputFolder | None) -> str:
+def _keep_finished(runs: Sequence[Run], folder: OutputFolder | None) -> str:
     """Write the phases that ran to their end before an interruption, and return a sentence about that."""
-    rows = []
-    for i, result in sorted(results.items()):
-        summary = result.summary
-        about = {"variant": runs[i][0], "seed": summary.get("scenario", {}).get("seed", 1), "status": summary["status"]}
-        table = phase_table(summary)
-        rows += [about | row for row in (table if result.succeeded else table[:-1])]
+    rows = [row for label, result in runs for row in _rows(label, result)[: None if result.succeeded else -1]]
     if not (folder and rows):
         return ""
     folder.set_aside([TABLE, REPORT])
     write_table(folder.path / TABLE, rows)
     return f" The {len(rows)} phases that had finished are in {folder.path / TABLE}."
+
+
+def _failures(runs: Sequence[Run]) -> dict[str, str]:
+    """Return why a variant gets no means. A run that was refused raises InputError."""
+    failed: dict[str, str] = {}
+    latest_end = max(result.summary.get("stop", {}).get("time", math.inf) for _, result in runs)
+    for label, result in runs:
+        if result.stop_reason == "bad_input":
+            raise_if_failed(result, label)
+        ended_sooner = result.summary["status"] == "ended" and result.summary["stop"]["time"] < latest_end
+        if ended_sooner or not result.succeeded:  # part of a phase cannot be compared with more of it
+            failed.setdefault(label, result.summary["stop"]["message"])
+    return failed
+
+
+def _table(rows: list[dict[str, Any]], phases: Sequence[str], failed: Mapping[str, str]) -> list[dict[str, Any]]:
+    """Return the means over the seeds, by phase and variant."""
+    known = list(dict.fromkeys(row["phase"] for row in rows if "phase" in row))
+    for phase in set(phases) - set(known):
+        raise InputError(f"there is no phase '{phase}'. {suggest(phase, known)}")
+    return [
+        {"phase": phase, "variant": label} | _means(group)
+        for phase in phases or known
+        for label in dict.fromkeys(row["variant"] for row in rows if row["variant"] not in failed)
+        if (group := [row for row in rows if (row["variant"], row.get("phase")) == (label, phase)])
+    ] + [{"variant": label, "failure": message} for label, message in failed.items()]
 
 
 def _means(rows: list[dict[str, Any]]) -> dict[str, Any]:
@@ -131,7 +100,8 @@ def compare(
     variants: Sequence[str] = (),
     phases: Sequence[str] = (),
     seeds: int | None = None,
-    out: File | OutputFolder | None = None,
+    out: File | None = None,
+    numbered: bool = False,
     workers: int | None = None,
     plots: bool = True,
     progress: Progress = None,
@@ -145,21 +115,43 @@ def compare(
         phases: Tabulate only these.
         seeds: Repeat each with the seeds 1 to this, and take the means.
         out: A folder for compare.csv and report.html. If the runs are interrupted, it keeps the finished phases.
+        numbered: If `out` exists, use OUT-2, OUT-3 and so on.
         workers: How many run at once. By default one for each core.
         plots: Write the report.
         progress: Is called with the share that is done.
 
     Returns:
         A row for each phase and variant. A variant that failed has one row, with the cause under `failure`.
+        `attrs["folder"]` names the folder.
 
     Example:
         >>> cosim.compare("working_day", variants=["ours", "without_learning"])
     """
     listed = scenarios if isinstance(scenarios, list | tuple) else [scenarios]
     contestants = _contestants([load(one) for one in listed], variants, overrides or {})  # type: ignore[arg-type]
-    opened: Any = nullcontext(out) if out is None or isinstance(out, OutputFolder) else OutputFolder(Path(out))
-    with opened as folder:
-        numbers = range(1, (seeds or 0) + 1)
-        return pd.DataFrame(
-            _compared(contestants, numbers, folder, phases=phases, workers=workers, plots=plots, progress=progress)
-        )
+    planned = list(product([{"seed": seed} for seed in range(1, seeds + 1)] if seeds else [{}], contestants))
+    drawn = replace(METRICS_ONLY, plots=plots and out is not None)
+    jobs = (
+        (i, contestants[label].overridden(seed), drawn if i < len(contestants) else METRICS_ONLY)
+        for i, (seed, label) in enumerate(planned)
+    )
+    with nullcontext() if out is None else OutputFolder(Path(out), numbered) as folder:
+        with Pool(workers) as pool:
+            results = dict(pool.completed(jobs, True, progress and (lambda done: progress(done / len(planned)))))
+        runs = [(planned[i][1], results[i]) for i in sorted(results)]
+        if len(runs) < len(planned) or any(result.summary["status"] == "interrupted" for _, result in runs):
+            raise RunError(f"Stopped by a signal.{_keep_finished(runs, folder)}")
+        rows = [row for run in runs for row in _rows(*run)]
+        means = _table(rows, phases, _failures(runs))
+        if folder:
+            folder.set_aside([TABLE, REPORT])
+            write_table(folder.path / TABLE, rows)
+        if folder and plots:
+            from cosim.results import report
+
+            names, each = dict.fromkeys(document.name for document in contestants.values()), seeds or 1
+            title = f"{', '.join(names)}: means of {each} {'runs' if each > 1 else 'run'} each"
+            report.write_comparison(folder.path / REPORT, title, dict(runs[: len(contestants)]), means)
+    frame = pd.DataFrame(means)
+    frame.attrs["folder"] = folder and folder.path
+    return frame

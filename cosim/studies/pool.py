@@ -31,6 +31,10 @@ def refuse_devices(document: Document, command: str) -> None:
             )
 
 
+def without_phases(reason: str, message: str) -> Result:
+    return Result({"phases": {}, **Stop(reason, message, 0.0).as_summary()})
+
+
 def attempt(
     supervisor: Supervisor, document: Document, options: Options, progress: Callable[[float], None] | None = None
 ) -> Result:
@@ -38,8 +42,7 @@ def attempt(
     try:
         return supervisor.run(document, options, progress)
     except (InputError, RunError) as error:
-        stop = Stop("bad_input" if isinstance(error, InputError) else "error", str(error), 0.0)
-        return Result({"phases": {}, **stop.as_summary()})
+        return without_phases("bad_input" if isinstance(error, InputError) else "error", str(error))
 
 
 def raise_if_failed(result: Result, label: str = "") -> Result:

@@ -6,8 +6,7 @@ import json
 import math
 import random
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,7 +25,7 @@ from cosim.scenario.draws import number
 from cosim.scenario.loading import ScenarioLike, load
 from cosim.scenario.model import validate
 from cosim.studies import cluster
-from cosim.studies.pool import METRICS_ONLY, Pool, refuse_devices
+from cosim.studies.pool import METRICS_ONLY, refuse_devices
 from rgpm.support.files import write_text
 
 VERSION = 2
@@ -80,80 +79,32 @@ def _row(index: int, point: Point, result: Result) -> dict[str, Any]:
     return row
 
 
-def _resumed(journal: Path, header: dict[str, Any]) -> dict[int, dict[str, Any]] | None:
-    """Return the rows of this same sweep's journal. A line that a fault cut short is dropped."""
-    lines = []
+def _resumed(folder: OutputFolder, header: dict[str, Any]) -> dict[int, dict[str, Any]]:
+    """Return the rows of this same sweep's journal, or begin a new one. A line that a fault cut short is dropped."""
+    journal, lines = folder.path / JOURNAL, []
     for line in journal.read_bytes().splitlines() if journal.is_file() else ():
         try:
             lines.append(json.loads(line))
         except ValueError:
             break
-    return {row["run"] - 1: row for row in lines[1:]} if lines[:1] == [header] else None
+    if lines[:1] != [header]:
+        folder.set_aside([TABLE, PLOT, JOURNAL])
+        lines = [header]
+    write_text(journal, "".join(json.dumps(line) + "\n" for line in lines))
+    return {row["run"] - 1: row for row in lines[1:]}
 
 
-class Sweep:
-    def __init__(self, document: Document, points: Sequence[Point]) -> None:
-        self._document, self._points = document, points
-        first = document.overridden(points[0])
-        validate(first)
-        texts = {
-            (key, json.dumps(value)) for point in points for key, value in point.items() if _may_name_files(key, value)
-        }
-        named = [document.overridden({key: json.loads(value)}) for key, value in texts]
-        for variant in (first, *named):
-            refuse_devices(variant, "sweep")
-        self._files = set().union(*map(cluster.needed_files, [first, *named]))
-        digest = hashlib.sha256(json.dumps([document.data, points]).encode())
-        for file in sorted(self._files):
-            digest.update(Path(file).read_bytes())
-        self.fingerprint = digest.hexdigest()
-
-    def run(
-        self,
-        out: Path,
-        *,
-        workers: int | None = None,
-        scheduler: str | None = None,
-        timeout: float = METRICS_ONLY.timeout,
-        plots: bool = True,
-        progress: Callable[[float], None] = lambda share: None,
-    ) -> list[dict[str, Any]]:
-        """Return a row per run, and write the table and the plot to `out`."""
-        header = {"version": VERSION, "fingerprint": self.fingerprint}
-        with OutputFolder(out) as folder, ExitStack() as stack:
-            rows = _resumed(out / JOURNAL, header)
-            if rows is None:
-                folder.set_aside([TABLE, PLOT, JOURNAL])
-            rows = rows or {}
-            write_text(out / JOURNAL, "".join(json.dumps(line) + "\n" for line in (header, *rows.values())))
-            options = replace(METRICS_ONLY, timeout=timeout)
-            todo = [i for i in range(len(self._points)) if i not in rows]
-            jobs = ((i, self._document.overridden(self._points[i]), options) for i in todo)
-            finished: Iterator[tuple[int, Result]] = (
-                cluster.completed(scheduler, jobs, self._files)
-                if scheduler
-                else stack.enter_context(Pool(workers)).completed(jobs)
-            )
-            try:
-                with (out / JOURNAL).open("a", encoding="utf-8", buffering=1) as journal:
-                    for index, result in finished:
-                        rows[index] = _row(index, self._points[index], result)
-                        journal.write(json.dumps(rows[index]) + "\n")
-                        progress(len(rows) / len(self._points))
-            except (RunError, KeyboardInterrupt) as error:
-                done = f"{len(rows)} of {len(self._points)} runs are in {out / TABLE}"
-                raise RunError(f"{str(error) or 'Stopped by Ctrl-C.'} {done}; repeat the command to resume.") from None
-            finally:
-                table = [rows[i] for i in sorted(rows)]
-                if table:
-                    write_table(out / TABLE, table)
-            if all(row["status"] == "refused" for row in table):
-                raise InputError(table[0]["reason"])
-            if plots:
-                from cosim.results.figures.sweep import sweep_figure
-
-                sweep_figure(out / PLOT, table, list(self._points[0]))
-            return table
+def _needed_files(document: Document, points: Sequence[Point]) -> set[str]:
+    """Return the files that any run reads. A wrong key, or a device, is refused here."""
+    first = document.overridden(points[0])
+    validate(first)
+    texts = {
+        (key, json.dumps(value)) for point in points for key, value in point.items() if _may_name_files(key, value)
+    }
+    named = [first, *(document.overridden({key: json.loads(value)}) for key, value in texts)]
+    for variant in named:
+        refuse_devices(variant, "sweep")
+    return set().union(*map(cluster.needed_files, named))
 
 
 def sweep(
@@ -200,11 +151,34 @@ def sweep(
     if not (grid or random or seeds):
         raise InputError("there is nothing to sweep. Give --grid, --random or --seeds.")
     document = load(scenario, overrides, variant)
-    job = Sweep(document, design(grid or {}, random or {}, samples, range(1, (seeds or 0) + 1), seed))
-    folder = Path(out or f"results/{document.name}-sweep-{job.fingerprint[:8]}")
-    shown = progress or (lambda share: None)
-    frame = pd.DataFrame(
-        job.run(folder, workers=workers, scheduler=scheduler, timeout=timeout, plots=plots, progress=shown)
-    )
-    frame.attrs |= {"folder": folder, "statuses": Counter(frame["status"])}
+    points = design(grid or {}, random or {}, samples, range(1, (seeds or 0) + 1), seed)
+    files, digest = _needed_files(document, points), hashlib.sha256(json.dumps([document.data, points]).encode())
+    for file in sorted(files):
+        digest.update(Path(file).read_bytes())
+    path = Path(out or f"results/{document.name}-sweep-{digest.hexdigest()[:8]}")
+    with OutputFolder(path) as folder:
+        rows = _resumed(folder, {"version": VERSION, "fingerprint": digest.hexdigest()})
+        options = replace(METRICS_ONLY, timeout=timeout)
+        jobs = ((i, document.overridden(point), options) for i, point in enumerate(points) if i not in rows)
+        with cluster.running(jobs, workers, scheduler, files) as finished, (path / JOURNAL).open("a") as journal:
+            try:
+                for index, result in finished:
+                    rows[index] = _row(index, points[index], result)
+                    print(json.dumps(rows[index]), file=journal, flush=True)
+                    if progress:
+                        progress(len(rows) / len(points))
+            except (RunError, KeyboardInterrupt) as error:
+                done = f"{len(rows)} of {len(points)} runs are in {path / TABLE}"
+                raise RunError(f"{str(error) or 'Stopped by Ctrl-C.'} {done}; repeat the command to resume.") from None
+            finally:
+                if table := [rows[i] for i in sorted(rows)]:
+                    write_table(path / TABLE, table)
+        if all(row["status"] == "refused" for row in table):
+            raise InputError(table[0]["reason"])
+        if plots:
+            from cosim.results.figures.sweep import sweep_figure
+
+            sweep_figure(path / PLOT, table, list(points[0]))
+    frame = pd.DataFrame(table)
+    frame.attrs |= {"folder": path, "statuses": Counter(frame["status"])}
     return frame

@@ -94,14 +94,8 @@ def _tune(
     return best
 
 
-def _tune_variants(
-    document: Document,
-    only: list[str],
-    workers: int | None = None,
-    report: Callable[[str, Tuned], None] = lambda *_: None,
-    progress: Callable[[float], None] | None = None,
-) -> dict[str, Tuned]:
-    """Tune the variants in the section `tuning`. Nothing after its phase is run, so a later one can score."""
+def _variants(document: Document, only: Sequence[str]) -> tuple[TuningSpec, dict[str, Document]]:
+    """Return the section `tuning`, and its variants. Nothing after its phase is run, so a later one can score."""
     refuse_devices(document, "tune")
     scenario = validate(document)
     spec = scenario.tuning
@@ -116,17 +110,7 @@ def _tune_variants(
         refuse_devices(variant, "tune")
         own = validate(variant)
         variants[name] = until_end_of(variant, own, (own.tuning or spec).phase)
-    tuned: dict[str, Tuned] = {}
-
-    def shown(share: float) -> None:
-        if progress:
-            progress((len(tuned) + share) / len(variants))
-
-    with Pool(workers) as pool:
-        for name, variant in variants.items():
-            tuned[name] = _tune(variant, validate(variant).tuning or spec, spec.ranges[name], pool, shown)
-            report(name, tuned[name])
-    return tuned
+    return spec, variants
 
 
 def tune(
@@ -159,12 +143,17 @@ def tune(
     else:
         path, extends = derived_scenario(scenario, "tuned", out, overwrite)
         base = Document(document.name, {"extends": extends})
+    spec, chosen = _variants(document, variants)
     written, rows = dict[str, Any](), list[dict[str, Any]]()
 
-    def keep(name: str, tuned: Tuned) -> None:
-        rows.append({"variant": name} | tuned.metrics)
-        written[name] = Document(name, origins=document.origins).overridden(tuned.values).data
-        write_text(path, dump(base.merged(Document(name, {"variants": written})).data))
+    def shown(share: float) -> None:
+        if progress:
+            progress((len(rows) + share) / len(chosen))
 
-    _tune_variants(document, list(variants), workers, keep, progress)
+    with Pool(workers) as pool:
+        for name, variant in chosen.items():
+            tuned = _tune(variant, validate(variant).tuning or spec, spec.ranges[name], pool, shown)
+            rows.append({"variant": name} | tuned.metrics)
+            written[name] = Document(name, origins=document.origins).overridden(tuned.values).data
+            write_text(path, dump(base.merged(Document(name, {"variants": written})).data))
     return Written(path, [rows, f"Wrote {path}. Next: cosim compare {path}"])
