@@ -1,6 +1,5 @@
 from . import gym as gym
 from .api.catalogue import list_scenarios as list_scenarios
-from .api.catalogue import schema as schema
 from .api.check import check as check
 from .api.convert import convert as convert
 from .api.run import run as run
@@ -18,6 +17,7 @@ from .results.response import Response as Response
 from .results.result import Result as Result
 from .results.result import load_result as load_result
 from .results.written import Written as Written
+from .scenario.model import schema as schema
 from .slaves.inspection import inspect as inspect
 from .studies.compare import compare as compare
 from .studies.response.study import response as response

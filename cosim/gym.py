@@ -5,19 +5,18 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cosim.errors import InputError, RunError
 from cosim.master.stepping.simulation import Simulation
 from cosim.scenario.loading import ScenarioLike, load
 from cosim.scenario.model import without_bench
+from rgpm.support.native import Floats
 
 try:
     import gymnasium
 except ImportError as error:
     raise ImportError("cosim.gym needs Gymnasium. Install rgpm-cosim with the extra `gym`.") from error
 
-Floats = NDArray[np.float64]
 _LARGEST = float(np.finfo(np.float32).max)
 
 

@@ -1,12 +1,11 @@
 """Runs a scenario from Python."""
 
 import signal
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext
-from os import PathLike
 from pathlib import Path
-from typing import Any
 
+from cosim.api.arguments import File, Overrides
 from cosim.errors import RunError
 from cosim.master.blackbox import Blackbox, Field
 from cosim.master.consent import allow_faults
@@ -21,9 +20,9 @@ from cosim.scenario.loading import ScenarioLike, load
 
 def run(
     scenario: ScenarioLike,
-    overrides: Mapping[str, Any] | None = None,
+    overrides: Overrides = None,
     *,
-    out: str | PathLike[str] | None = None,
+    out: File | None = None,
     variant: str | None = None,
     engine: str = "auto",
     plots: bool = True,
@@ -33,7 +32,7 @@ def run(
     csv: bool = True,
     until: str | float | None = None,
     checkpoint: str | float | None = None,
-    resume: str | PathLike[str] | None = None,
+    resume: File | None = None,
     isolated: bool = False,
     timeout: float = Options.timeout,
     draw: int | None = None,

@@ -4,7 +4,6 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -80,44 +79,15 @@ def _client(plant: ServedPlant, protocol: str, server: Any, speed: float) -> dic
     return {plant.name: {"type": "opcua" if protocol == "opcua" else "modbus", "parameters": parameters}}
 
 
-def run_server(
-    plant: ServedPlant,
-    protocol: str,
-    host: str,
-    port: int | None,
-    speed: float,
-    ready: Callable[[dict[str, Any]], None],
-    serial: str | None = None,
-) -> None:
-    """Run until Ctrl-C or SIGTERM. `ready` gets the slave with which a scenario reaches the server."""
-    stopped: list[int] = []
-
-    async def run() -> None:
-        server = SERVERS[protocol](host, port or SERVERS[protocol].PORT, plant.inputs, plant.outputs())
-        if serial:
-            server.on_line(serial)
-        try:
-            await server.start()
-        except (OSError, RuntimeError):
-            place = serial or f"{host}:{port or server.PORT}"
-            raise InputError(f"cannot listen on {place}. Choose another --port, --host or --serial.") from None
-        try:
-            ready(_client(plant, protocol, server, speed))
-            began, done, period = time.monotonic(), 0, plant.step / speed
-            while not stopped and done < limits.STEPS and not plant.simulation.finished:
-                await asyncio.sleep(min(max(began + (done + 1) * period - time.monotonic(), 0), 0.1))
-                if (due := min(math.floor((time.monotonic() - began) / period) - done, 1000)) > 0:
-                    plant.advance(await server.inputs(), due)
-                    await server.publish(plant.outputs())
-                    done += due
-        finally:
-            await server.stop()
-
-    try:
-        with plant.simulation, catching_signals(stopped.append):
-            asyncio.run(run())
-    except ModuleNotFoundError as error:
-        raise InputError(f"Serving needs {error.name}. Install rgpm-cosim with the extra `devices`.") from None
+async def _follow_the_clock(plant: ServedPlant, server: Any, speed: float, stopped: list[int]) -> None:
+    """Run until a signal's number appears in `stopped`."""
+    began, done, period = time.monotonic(), 0, plant.step / speed
+    while not stopped and done < limits.STEPS and not plant.simulation.finished:
+        await asyncio.sleep(min(max(began + (done + 1) * period - time.monotonic(), 0), 0.1))
+        if (due := min(math.floor((time.monotonic() - began) / period) - done, 1000)) > 0:
+            plant.advance(await server.inputs(), due)
+            await server.publish(plant.outputs())
+            done += due
 
 
 def serve(
@@ -154,19 +124,12 @@ def serve(
             f"cannot serve '{protocol}'{' on a serial port' if serial else ''}. Choose from: {', '.join(SERVERS)}."
         )
     extends = derived_scenario(scenario, "client", out, overwrite)[1] if out else None
-    served = ServedPlant(load(scenario, overrides), slave, packaged)
+    served, stopped = ServedPlant(load(scenario, overrides), slave, packaged), list[int]()
 
     def ready(slaves: dict[str, Any]) -> None:
         given = slaves[served.name]["parameters"]
-        print(
-            as_text(
-                [
-                    {"client": side, "port": name, **point}
-                    for side in ("read", "write")
-                    for name, point in given[side].items()
-                ]
-            )
-        )
+        sides = ("read", "write")
+        print(as_text([{"client": side, "port": name, **at} for side in sides for name, at in given[side].items()]))
         if out:
             base = {"step": served.step, "duration": 100 * served.step} if packaged else {"extends": extends}
             write_text(Path(out), dump({"version": 1, **base, "slaves": slaves}))
@@ -174,4 +137,24 @@ def serve(
         following = f" Next: cosim {'init --plant' if packaged else 'run'} {out}" if out else ""
         print(f"\nServing '{served.name}' on {address}.{following}", flush=True)
 
-    run_server(served, "rtu" if serial else protocol, host, port, speed, ready, serial)
+    async def run() -> None:
+        kind = SERVERS["rtu" if serial else protocol]
+        server = kind(host, port or kind.PORT, served.inputs, served.outputs())
+        if serial:
+            server.on_line(serial)
+        try:
+            await server.start()
+        except (OSError, RuntimeError):
+            place = serial or f"{host}:{port or server.PORT}"
+            raise InputError(f"cannot listen on {place}. Choose another --port, --host or --serial.") from None
+        try:
+            ready(_client(served, protocol, server, speed))
+            await _follow_the_clock(served, server, speed, stopped)
+        finally:
+            await server.stop()
+
+    try:
+        with served.simulation, catching_signals(stopped.append):
+            asyncio.run(run())
+    except ModuleNotFoundError as error:
+        raise InputError(f"Serving needs {error.name}. Install rgpm-cosim with the extra `devices`.") from None

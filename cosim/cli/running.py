@@ -1,9 +1,10 @@
 """Commands that run, or look at, one scenario."""
 
 import json
+from dataclasses import fields
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -16,13 +17,10 @@ from cosim.master.options import Engine, Options
 from cosim.results import verdicts
 from cosim.results.formats import FORMATS
 
-if TYPE_CHECKING:
-    from cosim.results.result import Result
-
 Format = StrEnum("Format", list(FORMATS))  # type: ignore[misc]
 
 
-def _conclude(result: "Result") -> None:
+def _conclude(result: "cosim.Result") -> None:
     if result.folder:
         show_files(result.folder)
     if not result.succeeded:
@@ -30,6 +28,7 @@ def _conclude(result: "Result") -> None:
 
 
 def run(
+    context: typer.Context,
     scenario: a.Scenario,
     out: a.Out = None,
     plant: a.Plant = None,
@@ -62,19 +61,9 @@ def run(
 
         document = load(scenario, a.overrides(settings, plant, seed), variant, draw, edition_of(resume))
         allow_faults(document, yes)
-        options = Options(
-            **a.folder(out or resume, document.name, overwrite),
-            overwrite=overwrite,
-            engine=engine,
-            plots=plots,
-            formats=tuple(kind.value for kind in formats or ()),
-            realtime=realtime,
-            timeout=timeout,
-            csv=csv,
-            until=until,
-            checkpoint=checkpoint,
-            resume=resume,
-        )
+        given = context.params | a.folder(out or resume, document.name, overwrite)
+        given |= {"resume": resume, "formats": tuple(map(str, formats or ()))}
+        options = Options(**{field.name: given[field.name] for field in fields(Options) if field.name in given})
         with progress_bar(document.name) as progress:
             result = supervised(document, options, progress, started=child)
     summary = result.summary

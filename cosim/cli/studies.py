@@ -40,7 +40,7 @@ def compare(
         means = cosim.compare(**given, progress=progress)
     failed = means.pop("failure").dropna() if "failure" in means else {}
     show_frame(means.drop(index=list(failed.keys())))
-    show_files(means.attrs["folder"])
+    show_files(Path(means.attrs["folder"]))
     if len(failed):
         raise RunError("\n".join(f"{means['variant'][row]}: {message}" for row, message in failed.items()))
 

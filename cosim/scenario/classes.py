@@ -10,7 +10,7 @@ _MODULE = "in memory"
 
 def name_of(given: type) -> str:
     """A class that is defined anew gets a new name, so that earlier scenarios keep the earlier one."""
-    names = (f"{_MODULE}:{given.__name__}{f' {n}' * (n > 1)}" for n in count(1))
+    names = (f"{_MODULE}:{given.__name__}{f' {n}' if n > 1 else ''}" for n in count(1))
     return next(name for name in names if KNOWN.setdefault(name, given) is given)
 
 

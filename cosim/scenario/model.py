@@ -380,20 +380,21 @@ def validated(root: type[AnySection], document: Document) -> AnySection:
     raise InputError("\n".join(messages))
 
 
-def json_schema() -> dict[str, Any]:
-    """Return a schema for editors. A file may extend another, so nothing is required and null may remove a key."""
-    schema = Scenario.model_json_schema()
-    schema["properties"]["extends"] = {
+def schema() -> dict[str, Any]:
+    """Return the JSON Schema of scenarios, with which an editor can check and complete them."""
+    # A file may extend another, so nothing is required and null may remove a key.
+    found = Scenario.model_json_schema()
+    found["properties"]["extends"] = {
         "type": ["string", "array"],
         "description": "Scenarios beside this file, or shipped.",
     }
-    for section in [schema, *schema["$defs"].values()]:
+    for section in [found, *found["$defs"].values()]:
         section.pop("required", None)
         for entry in section["properties"].values():
             entry.pop("minProperties", None)
             if isinstance(entry.get("additionalProperties"), dict):
                 entry["additionalProperties"] = {"anyOf": [entry["additionalProperties"], {"type": "null"}]}
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **found}
 
 
 def without_bench(document: Document) -> Document:

@@ -6,16 +6,15 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cosim import units
 from cosim.errors import InputError, SettingError
 from cosim.scenario.kinds import declared_unit
 from cosim.scenario.model import SignalSpec
 from cosim.units import Unit
+from rgpm.support.native import Floats
 from rgpm.support.tables import Table, read_table
 
-Floats = NDArray[np.float64]
 Signal = Callable[[Floats], Floats | float]
 
 _EARLY = 1e-9

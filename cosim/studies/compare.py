@@ -129,7 +129,7 @@ def compare(
     """
     listed = scenarios if isinstance(scenarios, list | tuple) else [scenarios]
     contestants = _contestants([load(one) for one in listed], variants, overrides or {})  # type: ignore[arg-type]
-    planned = list(product([{"seed": seed} for seed in range(1, seeds + 1)] if seeds else [{}], contestants))
+    planned = list(product([{"seed": seed} for seed in range(1, (seeds or 0) + 1)] or [{}], contestants))
     drawn = replace(METRICS_ONLY, plots=plots and out is not None)
     jobs = (
         (i, contestants[label].overridden(seed), drawn if i < len(contestants) else METRICS_ONLY)
@@ -153,5 +153,5 @@ def compare(
             title = f"{', '.join(names)}: means of {each} {'runs' if each > 1 else 'run'} each"
             report.write_comparison(folder.path / REPORT, title, dict(runs[: len(contestants)]), means)
     frame = pd.DataFrame(means)
-    frame.attrs["folder"] = folder and folder.path
+    frame.attrs["folder"] = folder and str(folder.path)  # pandas saves attrs to Parquet as JSON
     return frame

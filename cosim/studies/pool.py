@@ -1,12 +1,12 @@
 """Runs many scenarios on this machine's cores, each in a supervised process."""
 
 import logging
-import queue
 import signal
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from itertools import islice
+from threading import get_ident
 from typing import Self
 
 from cosim.errors import InputError, RunError
@@ -58,8 +58,7 @@ class Pool:
     def __init__(self, workers: int | None = None) -> None:
         self.workers = workers or cores()
         self._stack = ExitStack()
-        self._supervisors: list[Supervisor] = []
-        self._idle: queue.SimpleQueue[Supervisor] = queue.SimpleQueue()
+        self._supervisors: dict[int, Supervisor] = {}  # by thread
         self._threads = ThreadPoolExecutor(self.workers)
         self._stopped = False
         self._shares: dict[int, float] = {}
@@ -67,7 +66,7 @@ class Pool:
 
     def _stop(self, number: int) -> None:
         self._stopped = True
-        for supervisor in self._supervisors:
+        for supervisor in self._supervisors.copy().values():
             supervisor.stop(number)
 
     def _submit(self, index: int, document: Document, options: Options) -> Future[tuple[int, Result]]:
@@ -78,16 +77,13 @@ class Pool:
         return self._threads.submit(self._run, index, document, options)
 
     def _run(self, index: int, document: Document, options: Options) -> tuple[int, Result]:
-        try:
-            supervisor = self._idle.get_nowait()
-        except queue.Empty:
+        if (supervisor := self._supervisors.get(get_ident())) is None:
             supervisor = self._stack.enter_context(Supervisor(quiet=True, threads=max(cores() // self.workers, 1)))
-            self._supervisors.append(supervisor)
+            self._supervisors[get_ident()] = supervisor
         try:
             return index, attempt(supervisor, document, options, lambda share: self._shares.update({index: share}))
         finally:
             self._shares.pop(index, None)
-            self._idle.put(supervisor)
 
     def completed(
         self, jobs: Iterable[Job], keep_interrupted: bool = False, progress: Callable[[float], None] | None = None

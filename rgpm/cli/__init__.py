@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+import rgpm
 from rgpm.cli.commands import application, launch
 from rgpm.errors import InputError
 from rgpm.support.files import unused, write_text
@@ -27,10 +28,14 @@ def _make_room(paths: list[Path], overwrite: bool) -> None:
             print(f"The earlier {path.name} is now {kept}.", file=sys.stderr)
 
 
-def _print_csv(rows: Any) -> None:
+def _write_csv(rows: Any, out: Path | None = None, overwrite: bool = False) -> None:
     from rgpm.support.tables import csv_text
 
-    sys.stdout.buffer.write(csv_text(rows).encode())
+    if out is None:
+        sys.stdout.buffer.write(csv_text(rows).encode())
+    else:
+        _make_room([out], overwrite)
+        write_text(out, csv_text(rows))
 
 
 @app.command()
@@ -77,7 +82,6 @@ def fit(
     import numpy as np
 
     from rgpm.plots import fit_figure
-    from rgpm.selftuning.bank import Bank
     from rgpm.support.tables import read_table
 
     table = read_table(data, sheet)
@@ -89,7 +93,7 @@ def fit(
         raise InputError(f"'{column.name}' is not an input. Add `--x {column.name}`.")
     for column in rising & falling:
         raise InputError(f"'{column.name}' cannot be both increasing and decreasing. Choose one.")
-    model = Bank(
+    model = rgpm.Bank(
         [(column in rising) - (column in falling) for column in inputs],
         bounds=(low, high),
         names=[column.name for column in inputs],
@@ -133,10 +137,9 @@ def predict(map_file: MapFile, data: DataFile, sheet: Sheet = None) -> None:
     """Print the table as CSV, with the columns mean and std added."""
     import numpy as np
 
-    from rgpm.storage import load
     from rgpm.support.tables import read_table
 
-    model, table = load(map_file), read_table(data, sheet)
+    model, table = rgpm.load(map_file), read_table(data, sheet)
     columns = [table.column(name) for name in model.names]
     for column, unit in zip(columns, model.units, strict=True):
         if unit and column.unit and column.unit.replace(" ", "") != unit.replace(" ", ""):
@@ -151,7 +154,7 @@ def predict(map_file: MapFile, data: DataFile, sheet: Sheet = None) -> None:
     taken = [column.header for column in table.columns]
     added = [f"{model.output}_{name}" if name in taken else name for name in ("mean", "std")]
     rows = ([*row, *values] for row, *values in zip(table.cleaned(), mean.tolist(), std.tolist(), strict=True))
-    _print_csv([taken + added, *rows])
+    _write_csv([taken + added, *rows])
 
 
 @app.command()
@@ -160,9 +163,7 @@ def check(
     refine: Annotated[int, typer.Option(min=1, help="How much finer than the map's grid to look.")] = 50,
 ) -> None:
     """Report the worst violation of a map's limits, and where it is. Exits with 1 if there is one."""
-    from rgpm.storage import load
-
-    model = load(map_file)
+    model = rgpm.load(map_file)
     violation = model.worst_violation(refine)
     print(f"Inputs: {', '.join(f'{i} = {name}' for i, name in enumerate(model.names))}")
     print(f"Worst violation: {violation}." if violation else f"No violation of its {len(model.limits)} limits.")
@@ -179,15 +180,9 @@ def table(
 ) -> None:
     """Write a map as a lookup table for a PLC."""
     from rgpm.extensions.lookup import lookup_table
-    from rgpm.storage import load
-    from rgpm.support.tables import csv_text
 
-    rows = lookup_table(load(map_file), points if points and len(points) > 1 else (points or [21])[0], matrix)
-    if out is None:
-        _print_csv(rows)
-    else:
-        _make_room([out], overwrite)
-        write_text(out, csv_text(rows))
+    rows = lookup_table(rgpm.load(map_file), points if points and len(points) > 1 else (points or [21])[0], matrix)
+    _write_csv(rows, out, overwrite)
 
 
 def main() -> None:

@@ -28,7 +28,7 @@ _OPERATION, _LINK, _LANE = (LIBRARY.structs[name].dtype for name in ("Operation"
 
 def _calls(member: Member) -> list[list[NativeCall]]:
     return [
-        own if other is None else [NativeCall(CallKind.CALL, "", 0, 0, detail=other)] * (other is not nothing)
+        own if other is None else [] if other is nothing else [NativeCall(CallKind.CALL, "", 0, 0, detail=other)]
         for own, other in zip(member.slave.native_calls(), (member.output, member.advance), strict=True)
     ]
 

@@ -1,7 +1,7 @@
 """Solves loops of direct feed-through by Newton's method, and watches those that are delayed instead."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,6 +23,11 @@ Pass = Callable[[Floats], Floats]
 
 def nothing(time: float) -> None:
     """Stands for a slave's method where its loop calls that."""
+
+
+def copy_along(bus: Floats, links: Iterable[Link]) -> None:
+    for source, target, gain, offset in links:
+        bus[target] = gain * bus[source] + offset
 
 
 def _misfit(guess: Floats, answer: Floats) -> float:
@@ -72,10 +77,6 @@ class LoopRunner:
             self._status[Field.SLAVE] = i
             yield member
 
-    def _copy(self, links: list[Link]) -> None:
-        for source, target, gain, offset in links:
-            self._plan.bus[target] = gain * self._plan.bus[source] + offset
-
     def _around(self, act: Callable[[Member], None]) -> Pass:
         """Return a pass that sets the torn inputs, does `act` to each slave, and reads the torn sources."""
         bus = self._plan.bus
@@ -83,7 +84,7 @@ class LoopRunner:
         def around(guess: Floats) -> Floats:
             bus[self._targets] = guess
             for member in self._each():
-                self._copy([link for link in member.direct if link not in self._torn])
+                copy_along(bus, [link for link in member.direct if link not in self._torn])
                 act(member)
             return np.array([link.gain * bus[link.source] + link.offset for link in self._torn])
 

@@ -4,7 +4,6 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +17,7 @@ from cosim.master.planning.plan import Link, Member, Plan
 from cosim.master.stepping import lanes
 from cosim.master.stepping.compiled_engine import CompiledEngine
 from cosim.master.stepping.fmpy_engine import FmpyEngine
-from cosim.master.stepping.loops import LoopRunner, fixed_point
+from cosim.master.stepping.loops import LoopRunner, copy_along, fixed_point
 from cosim.master.stepping.pacing import Pacer
 from cosim.results.traces import Floats
 from cosim.slaves.base import Slave
@@ -81,22 +80,17 @@ class Master:
             yield member
         self.blackbox.status[Field.SLAVE] = NOBODY
 
-    @contextmanager
-    def _loading(self, member: Member) -> Iterator[None]:
-        with self.plan.document.at("slaves", member.slave.name, "fmu"):
-            yield
-
     def open(self) -> None:
         """Load the slaves. A binary that cannot be loaded is bad input."""
         for member in self.plan.members:
-            with self._loading(member):
+            with self.plan.document.at("slaves", member.slave.name, "fmu"):
                 if not member.slave.joins_process():
                     from cosim.slaves.remote import Remote
 
                     member.slave = self.plan.wiring.slaves[member.slave.name] = Remote(member.slave)  # type: ignore[arg-type]
                 member.slave.prepare()
         for member in self._each():
-            with self._loading(member):
+            with self.plan.document.at("slaves", member.slave.name, "fmu"):
                 member.slave.open()
 
     def initialise(self) -> None:
@@ -131,7 +125,7 @@ class Master:
             before = plan.bus.tobytes()
             for member in self._each():
                 links = [link for link in (*member.direct, *member.late) if link not in self._held]
-                self.copy([link for link in links if link.source < known], finite_only=True)
+                copy_along(plan.bus, (x for x in links if x.source < known and math.isfinite(plan.bus[x.source])))
                 member.slave.settle()
                 known = max(known, member.base + len(member.slave.values))
             if plan.bus.tobytes() == before and turn > 0:
@@ -162,20 +156,13 @@ class Master:
         if not apart.any():
             return
         if not fixed_point(around, np.nan_to_num(bus[targets])):
-            self.blackbox.status[Field.SLAVE] = self.plan.wiring.order.index(
-                str(among[int(apart.argmax())].target.owner)
-            )
+            unsettled = among[int(apart.argmax())]
+            self.blackbox.status[Field.SLAVE] = self.plan.wiring.order.index(str(unsettled.target.owner))
             raise SlaveError(
-                f"the start values go round a loop through {among[int(apart.argmax())]}, and no solution was found. "
+                f"the start values go round a loop through {unsettled}, and no solution was found. "
                 "Check the initial equations of these slaves"
             )
         self._spread(links)
-
-    def copy(self, links: list[Link], finite_only: bool = False) -> None:
-        bus = self.plan.bus
-        for link in links:
-            if not finite_only or math.isfinite(bus[link.source]):
-                bus[link.target] = link.gain * bus[link.source] + link.offset
 
     def fill(self, inputs: Floats, phase: Phase, first: int) -> None:
         """Evaluate the scenario's signals for the cycles from `first`."""

@@ -63,7 +63,7 @@ class Pacer:
             facts["advice"] = (
                 f"the bus is too slow or has paused: a cycle takes {1000 * cycle:.3g} ms on average, and has "
                 f"{1000 * self._period:.3g} ms. {effect}"
-                + f" Give a `step` of {1.3 * cycle * self._speed:.2g} s or more."
-                * (cycle > 0.9 * self._period)
             )
+            if cycle > 0.9 * self._period:
+                facts["advice"] += f" Give a `step` of {1.3 * cycle * self._speed:.2g} s or more."
         return facts

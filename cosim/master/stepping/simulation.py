@@ -10,6 +10,7 @@ from cosim.errors import InputError, RunError, SlaveError, is_crash, suggest
 from cosim.master.consent import allow_faults
 from cosim.master.planning.faults import PREFIX
 from cosim.master.planning.plan import Plan
+from cosim.master.stepping.loops import copy_along
 from cosim.master.stepping.master import Master
 from cosim.scenario.document import Document
 from cosim.scenario.loading import ScenarioLike, load
@@ -245,7 +246,7 @@ class Simulation:
             bus[slot] = value
         for member in self._plan.members:
             if master.k % member.every == 0:
-                master.copy(member.direct)
+                copy_along(bus, member.direct)
                 member.slave.preview(self.time)
 
     def _failure(self, error: BaseException) -> BaseException:

@@ -1,6 +1,7 @@
 """A run that is held at one time, and the ways in which it goes on from there with a step or a sine at one port."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,10 +51,12 @@ class HeldRun:
     """From the cycle `first` on, the scenario's inputs, parameters and faults stay as they are."""
 
     def __init__(self, document: Document, port: str, output: str | None, time: Any, engine: str) -> None:
-        self.port, self._arguments, self._engine = port, (document, False, (port, output)), engine
+        self.port, self.output, self._engine = port, output, engine
+        self._new_plan = partial(Plan, document, False, (port, output))
+        self.opened_at = partial(HeldRun, document, output=None, time=time, engine=engine)
         self._master: Master | None = None
         try:
-            self.plan = plan = Plan(*self._arguments)
+            self.plan = plan = self._new_plan()
         except SettingError as error:
             raise InputError(f"the input {port}, or the output: {error}") from None
         self.first = plan.length if time is None else round(units.seconds(time) / plan.clock.step - plan.clock.origin)
@@ -127,7 +130,7 @@ class HeldRun:
         """Run a new set of slaves up to the chosen time."""
         if self._master or self.alone.rows.size:
             self.close()
-            self.plan = Plan(*self._arguments)
+            self.plan = self._new_plan()
         self._master = master = Master(self.plan, self._engine)
         master.open()
         master.initialise()

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from cosim import units
+from cosim.api.arguments import Progress
 from cosim.errors import InputError, RunError
 from cosim.master.planning.faults import PROBE
 from cosim.results.margins import USELESS, Curve, Margins
 from cosim.results.response import NOT_LINEAR, Point, Response
-from cosim.scenario.document import Document, plain
+from cosim.scenario.document import plain
 from cosim.studies.response import sines, steps
 from cosim.studies.response.held import OUTPUT, TRUE, HeldRun
 from cosim.studies.response.spectrum import Spectrum
@@ -77,12 +78,11 @@ def _from_sines(
     return given or points, margins
 
 
-def _loop_beyond(held: HeldRun, hold: Callable[[str], HeldRun]) -> steps.Finding | None:
+def _loop_beyond(held: HeldRun) -> steps.Finding | None:
     """Try the loop that lies between the input and the output, as behind a set-point."""
     if port := held.port_in_a_loop():
-        with closing(hold(port)) as inner, suppress(RunError):
-            amplitude = inner.usual_amplitude()
-            finding = steps.judge(inner, amplitude, steps.dead_time(inner, amplitude, TRUE)[0])
+        with closing(held.opened_at(port)) as inner, suppress(RunError):
+            finding = steps.judge(inner, inner.usual_amplitude())
             return None if finding.stable is None else finding
     return None
 
@@ -93,7 +93,7 @@ def _fill(
     finding: steps.Finding | None,
     amplitude: float,
     wanted: list[float],
-    progress: Callable[[float], None] | None,
+    progress: Progress,
 ) -> None:
     """Measure the points and the margins of a system that is not known to be unstable."""
     delay, is_fixed = steps.dead_time(held, amplitude, TRUE if found.opened else OUTPUT)
@@ -132,43 +132,31 @@ def _fill(
     found.warnings[:0] = analyser.unsteadiness()
 
 
-def measure(
-    document: Document,
-    ports: tuple[str, str | None],
-    time: Any,
-    frequencies: Sequence[Any] | None,
-    amplitude: Any,
-    engine: str,
-    progress: Callable[[float], None] | None,
-) -> Response:
-    """Measure from the first of `ports` to the second, or around the loop through the first."""
-    port, output = ports
-    with closing(HeldRun(document, port, output, time, engine)) as held:
-        plan, wanted = held.plan, _checked(held, frequencies)
-        opened = output is None or output.strip() == plan.scenario.connect.get(port.strip(), "").strip()
-        if opened and not held.loop:
-            raise RunError(
-                f"Nothing leads back to {port}, so no loop runs through it. Check the port, or name an --output."
-            )
-        size = (
-            held.usual_amplitude()
-            if amplitude is None
-            else units.magnitude(amplitude, held.unit and held.unit.difference())
+def measure(held: HeldRun, frequencies: Sequence[Any] | None, amplitude: Any, progress: Progress) -> Response:
+    """Measure from the held run's port to its output, or around the loop through that port."""
+    port, output = held.port, held.output
+    plan, wanted = held.plan, _checked(held, frequencies)
+    opened = output is None or output.strip() == plan.scenario.connect.get(port.strip(), "").strip()
+    if opened and not held.loop:
+        raise RunError(
+            f"Nothing leads back to {port}, so no loop runs through it. Check the port, or name an --output."
         )
-        if not size > 0:
-            raise InputError(f"the amplitude must be above 0, got {size:g}. Give one with --amplitude.")
-        title = f"The loop, opened at {port}" if opened else f"From {port} to {output}"
-        unit = "" if opened else f"{plan.columns[plan.probed[OUTPUT]].port.unit or 1} per {held.unit or 1}"
-        found = Response(f"{title}, at t = {plan.clock.at(held.first):g} s", [], opened, unit, [])
-        if opened:
-            finding: steps.Finding | None = steps.judge(held, size, steps.dead_time(held, size, TRUE)[0])
-        else:
-            finding = _loop_beyond(held, lambda inner: HeldRun(document, inner, None, time, engine))
-        if finding and finding.stable:
-            found.stable, found.warnings = True, [finding.remark] if finding.remark and opened else []
-        elif finding:
-            found.stable, found.reason = finding.stable, finding.remark
-            found.step_answer = (held.step, finding.answers[0])
-        if found.stable is not False:
-            _fill(found, held, finding, size, wanted, progress)
+    size = (
+        held.usual_amplitude()
+        if amplitude is None
+        else units.magnitude(amplitude, held.unit and held.unit.difference())
+    )
+    if not size > 0:
+        raise InputError(f"the amplitude must be above 0, got {size:g}. Give one with --amplitude.")
+    title = f"The loop, opened at {port}" if opened else f"From {port} to {output}"
+    unit = "" if opened else f"{plan.columns[plan.probed[OUTPUT]].port.unit or 1} per {held.unit or 1}"
+    found = Response(f"{title}, at t = {plan.clock.at(held.first):g} s", [], opened, unit, [])
+    finding = steps.judge(held, size) if opened else _loop_beyond(held)
+    if finding and finding.stable:
+        found.stable, found.warnings = True, [finding.remark] if finding.remark and opened else []
+    elif finding:
+        found.stable, found.reason = finding.stable, finding.remark
+        found.step_answer = (held.step, finding.answers[0])
+    if found.stable is not False:
+        _fill(found, held, finding, size, wanted, progress)
     return found

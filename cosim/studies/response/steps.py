@@ -170,8 +170,9 @@ def _after_calming(answers: tuple[Floats, Floats], notable: float) -> Finding:
     return Finding(None, answers, f"where it comes to rest does not follow the size of a step. {remedy}")
 
 
-def judge(held: HeldRun, amplitude: float, delay: int) -> Finding:
+def judge(held: HeldRun, amplitude: float) -> Finding:
     """The small steps decide where they can. Steps of the full amplitude have to bear them out."""
+    delay, _ = dead_time(held, amplitude, TRUE)
     small, pair = small_steps(held, amplitude, delay), _pair(held, amplitude)
     if small.remark:
         return small

@@ -1,6 +1,7 @@
 """The command `response`, as a function."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 
 from cosim.api.arguments import File, Overrides, Progress
@@ -9,6 +10,9 @@ from cosim.results.response import COLUMNS, Response
 from cosim.results.writer import write_json
 from cosim.scenario.loading import ScenarioLike, load
 from cosim.studies.pool import refuse_devices
+from cosim.studies.response.held import HeldRun
+from cosim.studies.response.measuring import measure
+from rgpm.plots import save
 from rgpm.support.files import write_text
 from rgpm.support.tables import csv_text
 
@@ -60,23 +64,18 @@ def response(
     Example:
         >>> cosim.response("working_day", input="plant.EEV_opening", time="9.2 h").margins
     """
-    from cosim.studies.response.measuring import measure
-
     document = load(scenario, overrides, variant, draw)
     refuse_devices(document, "response")
-    found = measure(document, (input, output), time, frequencies, amplitude, engine, progress)
+    with closing(HeldRun(document, input, output, time, engine)) as held:
+        found = measure(held, frequencies, amplitude, progress)
     if out:
         with OutputFolder(Path(out), numbered) as folder:
             found.folder = folder.path
             folder.set_aside(["response.csv", "response.json", "bode.png"])
             write_text(folder.path / "response.csv", csv_text([COLUMNS, *([*row.values()] for row in found.rows())]))
             facts = {"version": VERSION, "title": found.title, "unit": found.unit, "warnings": found.warnings}
-            write_json(
-                folder.path / "response.json",
-                facts | {"stable": found.stable, "findings": found.findings()} | found.margins,
-            )
+            facts |= {"stable": found.stable, "findings": found.findings()}
+            write_json(folder.path / "response.json", facts | found.margins)
             if plots:
-                from rgpm.plots import save
-
                 save(found.plot(), folder.path / "bode.png")
     return found

@@ -14,7 +14,6 @@ from cosim.master.planning.plan import Plan
 from cosim.scenario import reader, writer
 from cosim.scenario.document import walk
 from cosim.scenario.loading import load
-from cosim.scenario.model import json_schema
 
 CLEAN = """\
 extends: rigs/evaporator.yaml
@@ -170,9 +169,9 @@ def test_any_value_anywhere_gives_a_plan_or_a_message(name, data):
 @pytest.mark.slow
 def test_the_schema_is_current_and_accepts_every_shipped_file():
     schema = json.loads((shipped.SCENARIOS / "scenario.schema.json").read_text())
-    assert schema["properties"].keys() == json_schema()["properties"].keys()
+    assert schema["properties"].keys() == cosim.schema()["properties"].keys()
     assert {name: part["properties"].keys() for name, part in schema["$defs"].items()} == {
-        name: part["properties"].keys() for name, part in json_schema()["$defs"].items()
+        name: part["properties"].keys() for name, part in cosim.schema()["$defs"].items()
     }, "run: cosim schema > scenarios/scenario.schema.json"
     for path in shipped.SCENARIOS.rglob("*.yaml"):
         jsonschema.validate(reader.parse(path.read_text(), path.name)[0], schema)
