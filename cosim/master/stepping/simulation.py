@@ -1,9 +1,10 @@
 """Steps a scenario from Python: set inputs, step, read."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any, Self
+from typing import Any
 
 from cosim import units
 from cosim.errors import InputError, RunError, SlaveError, is_crash, suggest
@@ -36,7 +37,7 @@ def _with_readers(document: Document, sensors: Sequence[str]) -> Document:
     return load(document, {"slaves": slaves, "connect": {f"{reader}.u": name for reader, name in readers.items()}})
 
 
-class Simulation:
+class Simulation(AbstractContextManager["Simulation"]):
     """A running scenario. Signals are read at `time`, after the slaves' outputs and before anything advances.
 
     A Python slave's outputs are those of its latest call, since it runs only once per cycle.
@@ -262,9 +263,6 @@ class Simulation:
         if not self._closed:
             self._closed = True
             self._master.close()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()
