@@ -4,6 +4,7 @@ import math
 import time as clock
 from collections import Counter
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -97,10 +98,6 @@ def make_safe(line: Line, safe: Mapping[str, float]) -> None:
         raise SlaveError(f"the safe values could not be written for {', '.join(failed)} ({trouble}). Check the rig")
 
 
-def _make_safe_anew(kind: type[Line], settings: Any, safe: Mapping[str, float]) -> None:
-    make_safe(kind(settings), safe)
-
-
 @dataclass(frozen=True)
 class Levels:
     """Of a point that is written, in its own unit."""
@@ -121,9 +118,9 @@ def _lost_by(point: Point, unit: units.Unit | None) -> tuple[list[float], float]
     """Return the raw numbers that mean a lost sensor, and the value that a sound one stays above."""
     is_probe = unit is not None and (unit.matches("K") or unit.matches("Pa"))
     codes = point.lost if point.lost is not None else point.probe_codes() if is_probe else []
-    return codes, -unit.offset / unit.factor if unit and unit.offset and unit.matches(
-        "K"
-    ) and unit.factor > 0 else -_LARGEST
+    if unit and unit.offset and unit.matches("K") and unit.factor > 0:
+        return codes, -unit.offset / unit.factor
+    return codes, -_LARGEST
 
 
 class Device(Slave):
@@ -166,7 +163,7 @@ class Device(Slave):
         self._line, self._counts = self.line_type(self.settings), Counter[str]()
         self._lost_since: dict[str, float] = {}
         self._lost_by = {name: _lost_by(point, ports[name].unit) for name, point in self.settings.read.items()}
-        self._claimed: list[str] = []
+        self._claims = ExitStack()
         self._on_device: dict[str, float] = {}
         self._beats, self._has_control = 0, False
         self._has_answered = True
@@ -208,12 +205,11 @@ class Device(Slave):
         return {name: self._raw(name, levels.safe) for name, levels in self.levels.items()}
 
     def last_resort(self) -> Callable[[], None] | None:
-        return partial(_make_safe_anew, self.line_type, self.settings, self.safe) if self.levels else None
+        return partial(make_safe, self.line_type(self.settings), self.safe) if self.levels else None
 
     def open(self) -> None:
         for address in self._line.addresses() if self.levels else ():
-            claims.claim(address)
-            self._claimed.append(address)
+            self._claims.callback(claims.claim(address).release)
         try:
             try:
                 self._take(self._line.read())
@@ -319,8 +315,5 @@ class Device(Slave):
     def close(self) -> None:
         """A run that has never written leaves the machine as it found it."""
         has_control, self._has_control = self._has_control, False
-        try:
+        with self._claims:
             make_safe(self._line, self.safe) if has_control else self._line.close()
-        finally:
-            while self._claimed:
-                claims.release(self._claimed.pop())

@@ -126,7 +126,7 @@ class _Link:
                 self.pause = next(pause for pause in _PAUSES if pause > self.pause)
             self._strikes = strikes % 2
         else:
-            self._strikes *= not hasty
+            self._strikes = 0 if hasty else self._strikes
         return answer
 
 

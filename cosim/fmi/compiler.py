@@ -3,7 +3,6 @@
 import os
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -29,14 +28,6 @@ def compile_library(
     build(folder, files, out, target=target, options=[*_FLAGS, "-fvisibility=hidden", *options, *given])
 
 
-@dataclass
-class _Recipe:
-    """Each file comes with its own options."""
-
-    files: list[tuple[str, list[str]]] = field(default_factory=list)
-    libraries: list[str] = field(default_factory=list)
-
-
 def _options(file_set: ElementTree.Element) -> list[str]:
     options = [f"-I./{folder.get('name')}" for folder in file_set.iter("IncludeDirectory")]
     for definition in file_set.iter("PreprocessorDefinition"):
@@ -48,7 +39,8 @@ def _options(file_set: ElementTree.Element) -> list[str]:
     return options
 
 
-def _described(sources: Path, identifier: str) -> _Recipe:
+def _described(sources: Path, identifier: str) -> tuple[list[tuple[str, list[str]]], list[str]]:
+    """Return each source file with its options, and the libraries to link."""
     try:
         configurations = ElementTree.parse(sources / "buildDescription.xml").findall("BuildConfiguration")
     except ElementTree.ParseError as error:
@@ -57,9 +49,9 @@ def _described(sources: Path, identifier: str) -> _Recipe:
     fitting = [c for c in named if c.get("platform") in (None, "", *binary_folders(2))]
     if not fitting:
         raise InputError(f"its buildDescription.xml has no configuration for {this_platform()}. Export it for that.")
-    chosen, recipe = max(fitting, key=lambda c: bool(c.get("platform"))), _Recipe()
+    chosen, files, libraries = max(fitting, key=lambda c: bool(c.get("platform"))), [], []
     for file_set in chosen.iter("SourceFileSet"):
-        recipe.files += [(file.get("name", ""), _options(file_set)) for file in file_set.iter("SourceFile")]
+        files += [(file.get("name", ""), _options(file_set)) for file in file_set.iter("SourceFile")]
     for name in (library.get("name", "") for library in chosen.iter("Library")):
         packed = [
             path
@@ -67,24 +59,24 @@ def _described(sources: Path, identifier: str) -> _Recipe:
             for path in (folder / name, folder / f"lib{name}.a")
             if path.is_file()
         ]
-        recipe.libraries.append(str(packed[0]) if packed else f"-l{name}")
-    return recipe
+        libraries.append(str(packed[0]) if packed else f"-l{name}")
+    return files, libraries
 
 
 def compile_sources(sources: Path, description: Any, identifier: str, out: Path) -> None:
     if (sources / "buildDescription.xml").is_file():
-        recipe = _described(sources, identifier)
+        files, libraries = _described(sources, identifier)
     else:
         configurations = description.buildConfigurations
         chosen = [c for c in configurations if c.modelIdentifier == identifier] or configurations
-        files = [file for c in chosen[:1] for file_set in c.sourceFileSets for file in file_set.sourceFiles]
-        files = files or (["all.c"] if (sources / "all.c").is_file() else sorted(p.name for p in sources.glob("*.c")))
-        recipe = _Recipe([(file, []) for file in files])
-    files = [(file, options) for file, options in recipe.files if not file.endswith((".h", ".hpp"))]
+        names = [file for c in chosen[:1] for file_set in c.sourceFileSets for file in file_set.sourceFiles]
+        names = names or (["all.c"] if (sources / "all.c").is_file() else sorted(p.name for p in sources.glob("*.c")))
+        files, libraries = [(name, []) for name in names], []
+    files = [(file, options) for file, options in files if not file.endswith((".h", ".hpp"))]
     objects = [f"cosim-{i}.o" for i in range(len(files))]
     for (file, options), made in zip(files, objects, strict=True):
         arguments = ["-c", "-fPIC", *options, *_FLAGS, f"./{file}", "-o", made]
         run_compiler(sources, arguments, plus=file.endswith(CPP_SUFFIXES))
     own_symbols = ["-Wl,-Bsymbolic"] if this_platform().endswith("linux") else []
     has_cpp = any(file.endswith(CPP_SUFFIXES) for file, _ in files)
-    build(sources, objects, out, options=[*recipe.libraries, *own_symbols], plus=has_cpp)
+    build(sources, objects, out, options=[*libraries, *own_symbols], plus=has_cpp)

@@ -7,7 +7,7 @@ import math
 import os
 import re
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -109,7 +109,7 @@ class Instance:
             self._folder.cleanup()
             raise
         self.saved = ctypes.c_void_p()
-        """The FMU's state as `save` left it."""
+        """The state from which a discarded step is repeated, or which is being serialised."""
         self._number, self._worst, self._running = next(_numbers), 0, False
 
     def load(self, debug_log: bool) -> None:
@@ -178,36 +178,24 @@ class Instance:
     def state_function(self, verb: str) -> str:
         return f"fmi2{verb}FMUstate" if self.fmi == 2 else f"fmi3{verb}FMUState"
 
-    def _release(self) -> None:
-        if self.saved:
-            self.fmu.freeFMUState(self.saved)
-            self.saved.value = None
+    def _release(self, state: ctypes.c_void_p) -> None:
+        if state:
+            self.fmu.freeFMUState(state)
+            state.value = None
 
-    def save(self) -> None:
+    def save(self, state: ctypes.c_void_p) -> None:
         """Some tools leak a state that is handed back to be overwritten, so it is freed first."""
-        self._release()
-        self.saved.value = self.fmu.getFMUState().value
-
-    def roll_back(self) -> None:
-        self.fmu.setFMUState(self.saved)
-
-    def swapped(self, state: int | None, action: Callable[[], None]) -> int | None:
-        """Do `save` or `roll_back` with another state than the usual one, and return that state."""
-        usual, self.saved.value = self.saved.value, state
-        try:
-            action()
-            return self.saved.value
-        finally:
-            self.saved.value = usual
+        self._release(state)
+        state.value = self.fmu.getFMUState().value
 
     def serialised(self) -> bytes:
-        self.save()
+        self.save(self.saved)
         return bytes(self.fmu.serializeFMUState(self.saved))
 
     def deserialise(self, data: bytes) -> None:
-        self._release()
+        self._release(self.saved)
         self.saved.value = self.fmu.deserializeFMUState(data).value
-        self.roll_back()
+        self.fmu.setFMUState(self.saved)
 
     def failure(self, function: str, status: int) -> SlaveError:
         """Return the error for a call that failed, and remember which calls the standard still allows."""
@@ -219,7 +207,7 @@ class Instance:
         if self.fmu is not None:
             if self._running and self._worst < ERROR:
                 with suppress(FMICallException):
-                    self._release()
+                    self._release(self.saved)
                 with suppress(FMICallException):
                     self.fmu.terminate()
             if self.fmu.component and self._worst < FATAL:

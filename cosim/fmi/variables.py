@@ -51,12 +51,8 @@ class Variable:
     @property
     def settable(self) -> bool:
         """Whether it takes a value before the run."""
-        source = self.source
-        given = source.causality in ("input", "parameter", "structuralParameter") or source.initial in (
-            "exact",
-            "approx",
-        )
-        return bool(given and source.variability != "constant")
+        is_given = self.source.causality in ("input", "parameter", "structuralParameter")
+        return (is_given or self.source.initial in ("exact", "approx")) and self.source.variability != "constant"
 
     def attribute(self, name: str) -> Any:
         """Return an attribute such as `min`, from the variable or else from its type."""
@@ -91,12 +87,10 @@ class Variables:
             unit = self._given.get(source.name) or source.unit or getattr(source.declaredType, "unit", None)
             variable = Variable(source.name, source, shape, unit)
             self.all.append(variable)
-            self._elements[variable.name] = (variable, None)
-            self._elements |= {name: (variable, i) for i, name in enumerate(variable.elements)}
-            for alias in source.aliases:
-                self._elements[alias.name] = (variable, None)
-                for i, name in enumerate(variable.elements):
-                    self._elements[alias.name + name.removeprefix(variable.name)] = (variable, i)
+            indices = [name.removeprefix(variable.name) for name in variable.elements]
+            for name in (variable.name, *(alias.name for alias in source.aliases)):
+                self._elements[name] = (variable, None)
+                self._elements |= {name + index: (variable, i) for i, index in enumerate(indices)}
         for key, mapping in (("names", self._names), ("units", {name: name for name in given_units or {}})):
             for ours, theirs in mapping.items():
                 if theirs not in self._elements and (key == "names" or theirs not in self._names):

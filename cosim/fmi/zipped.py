@@ -1,7 +1,6 @@
 """A zip archive from a user, an FMU or an SSP: its size and its paths are checked before anything is unpacked."""
 
 import hashlib
-import shutil
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -19,7 +18,7 @@ class Zipped:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.entries: dict[str, zipfile.ZipInfo] = {}
-        self._folders: list[str] = []
+        self._members: list[zipfile.ZipInfo] = []
         with self._opened() as archive:
             listed = archive.infolist()
         if len(listed) > limits.FMU_FILES or sum(entry.file_size for entry in listed) > limits.FMU_BYTES:
@@ -30,9 +29,10 @@ class Zipped:
             name = PurePosixPath(entry.filename.replace("\\", "/"))
             if name.is_absolute() or ".." in name.parts or ":" in entry.filename:
                 raise self.error(f"has the entry '{entry.filename}', which leads out of its folder. Do not use it.")
-            if entry.filename.endswith(("/", "\\")):
-                self._folders.append(str(name))
-            else:
+            entry.filename = entry.filename.replace("\\", "/")
+            if name.parts:
+                self._members.append(entry)
+            if not entry.filename.endswith("/"):
                 self.entries[str(name)] = entry
 
     def error(self, message: str) -> SettingError:
@@ -59,11 +59,5 @@ class Zipped:
 
     def extract(self, folder: Path) -> None:
         with self._opened("cannot be unpacked ({}). Copy it again, or free some disk space.") as archive:
-            for name in self._folders:
-                (folder / name).mkdir(parents=True, exist_ok=True)
-            for name, entry in self.entries.items():
-                target = folder / name
-                target.parent.mkdir(parents=True, exist_ok=True)
-                with archive.open(entry) as source, target.open("wb") as file:
-                    shutil.copyfileobj(source, file)
-                target.chmod(0o700)  # some FMUs start programs that they carry
+            for entry in self._members:
+                Path(archive.extract(entry, folder)).chmod(0o700)  # some FMUs start programs that they carry

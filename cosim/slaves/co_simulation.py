@@ -13,7 +13,7 @@ from cosim.fmi.archive import Archive
 from cosim.fmi.complaints import DISCARD, WARNING, Complaints
 from cosim.fmi.variables import Variable
 from cosim.scenario.model import SlaveSpec
-from cosim.slaves.base import CallKind, Context, NativeCall, Port, Retry
+from cosim.slaves.base import CallKind, Context, NativeCall, Retry
 from cosim.slaves.fmu import FmuSlave, first_few
 
 _OURS = "rgpm-cosim"
@@ -37,7 +37,6 @@ class CoSimulation(FmuSlave):
         self.rolls_back = self.can("canGetAndSetFMUstate")
         self.delays_feed_through = not spec.feedthrough
         self._retried = 0
-        self._kept: int | None = None
 
     def is_direct(self, name: str, variable: Variable) -> bool:
         if self.spec.feedthrough:
@@ -50,15 +49,12 @@ class CoSimulation(FmuSlave):
             )
         return False
 
-    def signal(self, name: str) -> Port:
-        port = super().signal(name)
-        if self.variables.find(name)[0].source.causality == "local" and not self.spec.feedthrough:
-            self.note_lag(name, port, self._written)
-        return port
+    def late_inputs(self) -> list[Variable]:
+        return [] if self.spec.feedthrough else list(self._written)
 
     def start(self) -> None:
         super().start()
-        self._outcome = StepOutcome()
+        self._outcome, self._kept = StepOutcome(), ctypes.c_void_p()
         # FMI 3 promises that a discarded step changes nothing. Our own FMUs discard none.
         self._retries = self.spec.retry and self.can("canHandleVariableCommunicationStepSize")
         self._saves = self._retries and self.instance.fmi == 2 and self.archive.description.generationTool != _OURS
@@ -68,12 +64,12 @@ class CoSimulation(FmuSlave):
     def save(self) -> None:
         """Keep the state for `roll_back`, apart from the one that a retry keeps."""
         with self.calling(math.nan):
-            self._kept = self.instance.swapped(self._kept, self.instance.save)
+            self.instance.save(self._kept)
         self._kept_pending = dict(self.pending)
 
     def roll_back(self) -> None:
         with self.calling(math.nan):
-            self.instance.swapped(self._kept, self.instance.roll_back)
+            self.instance.fmu.setFMUState(self._kept)
         self.pending.update(self._kept_pending)
 
     def output(self, time: float) -> None:
@@ -94,7 +90,7 @@ class CoSimulation(FmuSlave):
         """Try a step. Return False if it was discarded and may be tried again."""
         try:
             if self._saves:
-                self.instance.save()
+                self.instance.save(self.instance.saved)
             outcome = self.instance.fmu.doStep(time, step, not self._saves and not self._kept)
         except FMICallException as error:
             if error.status == DISCARD and error.function.endswith("DoStep") and self._retries:
@@ -118,10 +114,11 @@ class CoSimulation(FmuSlave):
                     raise failure
                 with self.calling(time):
                     if self._saves:
-                        self.instance.roll_back()
+                        self.instance.fmu.setFMUState(self.instance.saved)
                 part /= 2
             start, end = time + done * self.step, time + (done + part) * self.step
-            done += part * (stepped := self._stepped(start, end - start))
+            if stepped := self._stepped(start, end - start):
+                done += part
         self.instance.complaints, self._retried = Complaints(), self._retried + 1
 
     def counts(self) -> dict[str, int]:
@@ -143,7 +140,6 @@ class CoSimulation(FmuSlave):
 
     def native_calls(self) -> tuple[list[NativeCall], list[NativeCall]]:
         instance = self.instance
-
         name = f"fmi{instance.fmi}DoStep"
         step = NativeCall(
             CallKind.DO_STEP, name, instance.address(name), instance.fmu.component, instance.fmi, self._outcome
@@ -152,5 +148,5 @@ class CoSimulation(FmuSlave):
             functions = [instance.address(instance.state_function(verb)) for verb in ("Get", "Free")]
             saving = [*functions, ctypes.addressof(instance.saved)] if self._saves else []
             step = replace(step, retry=Retry(self._rescue, *saving))
-        writes = self.exchanges(CallKind.SET)
-        return [*writes * self.spec.feedthrough, *self.exchanges(CallKind.GET)], [*writes, step]
+        writes, reads = self.exchanges(CallKind.SET), self.exchanges(CallKind.GET)
+        return [*writes, *reads] if self.spec.feedthrough else reads, [*writes, step]

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -27,21 +27,11 @@ EVENTS = "extra/rgpm-cosim/events.json"
 """The file in which a deployed controller says what its outputs signal, as a list of `Signalled`."""
 _TUNABLE = ("parameter", "tunable")
 _BITS = {"Integer": 32, "Boolean": 1} | {f"{sign}Int{n}": n for sign in ("", "U") for n in (8, 16, 32, 64)}
-
-
 _IS_A_DAE = "declares algebraic equations for the importer to solve, which cosim does not do."
 
 
 def first_few(names: Collection[str]) -> str:
     return ", ".join([*names][:5]) + (", ..." if len(names) > 5 else "")
-
-
-def _together(actions: list[Callable[[], None]]) -> Callable[[], None]:
-    def act() -> None:
-        for action in actions:
-            action()
-
-    return act
 
 
 class FmuSlave(Slave):
@@ -124,11 +114,8 @@ class FmuSlave(Slave):
     def own_units(self) -> Mapping[str, Unit]:
         return self.variables.units
 
-    def _at(self, port: Port) -> Variable:
-        return self._by_slot[port.slot]
-
     def passes(self, source: Port, target: Port) -> bool | None:
-        given, taken = self._at(source).source, self._at(target).source
+        given, taken = self._by_slot[source.slot].source, self._by_slot[target.slot].source
         if taken.name in self._dependencies:
             needs = self._dependencies[taken.name]
             return None if needs is None else given.name in needs
@@ -154,6 +141,10 @@ class FmuSlave(Slave):
     def is_direct(self, name: str, variable: Variable) -> bool:
         raise NotImplementedError
 
+    def late_inputs(self) -> list[Variable]:
+        """Return the inputs that are set only after the FMU is read."""
+        raise NotImplementedError
+
     def _follows_signals(self, name: str) -> bool:
         source = name in self.variables and self.variables.find(name)[0].source
         return bool(source and (source.causality == "input" or (source.causality, source.variability) == _TUNABLE))
@@ -177,11 +168,14 @@ class FmuSlave(Slave):
             raise self._lacks(
                 "variable", name, [*outputs, *(v.name for v in self.variables.all if v.name not in outputs)]
             )
-        return self._port(name)
+        port = self._port(name)
+        if self._by_slot[port.slot].source.causality == "local":
+            self._note_lag(name, port)
+        return port
 
-    def note_lag(self, name: str, port: Port, late: Iterable[Variable]) -> None:
+    def _note_lag(self, name: str, port: Port) -> None:
         """Warn of a local variable that may depend on inputs which are set only after it is read."""
-        if any(self.passes(Port(self._first_slot[given], None), port) is not False for given in late):
+        if any(self.passes(Port(self._first_slot[given], None), port) is not False for given in self.late_inputs()):
             self._lagging[name] = None
             listed = first_few(self._lagging)
             # What the shipped plants show of themselves is meant to be read so.
@@ -257,22 +251,26 @@ class FmuSlave(Slave):
                 )
         return number
 
+    def _changing(self, given: Mapping[str, Any]) -> Callable[[], None]:
+        changed = {}
+        for name, value in given.items():
+            variable, values = self._assignment(name, value, self._latest)
+            if (variable.source.causality, variable.source.variability) != _TUNABLE:
+                raise SettingError(f"the FMU does not declare '{name}' tunable. Set it under the slave's `parameters`.")
+            self._refuse_dae(variable, values)
+            changed[variable] = self._latest[variable] = values
+        return lambda: self.pending.update(changed)
+
     def change(self, name: str, value: Any) -> Callable[[], None]:
-        if self.variables.scalarised(name):
-            return _together([self.change(*pair) for pair in self.variables.spread(name, value).items()])
-        variable, values = self._assignment(name, value, self._latest)
-        if (variable.source.causality, variable.source.variability) != _TUNABLE:
-            raise SettingError(f"the FMU does not declare '{name}' tunable. Set it under the slave's `parameters`.")
-        self._refuse_dae(variable, values)
-        self._latest[variable] = values
-        return lambda: self.pending.update({variable: values})
+        return self._changing(self.variables.spread(name, value))
 
     def change_back(self, name: str) -> Callable[[], None]:
-        if elements := self.variables.scalarised(name):
-            return _together([*map(self.change_back, elements.values())])
-        variable, index = self.variables.find(self.input_name(name))
-        start = list(self._parameters.get(variable, variable.start))
-        return self.change(name, start if index is None else start[index])
+        starts = {}
+        for element in self.variables.scalarised(name).values() or [name]:
+            variable, index = self.variables.find(self.input_name(element))
+            start = list(self._parameters.get(variable, variable.start))
+            starts[element] = start if index is None else start[index]
+        return self._changing(starts)
 
     def initial_values(self) -> NDArray[np.float64]:
         return np.array(self._starts, float)
@@ -360,7 +358,7 @@ class FmuSlave(Slave):
             ) from None
 
     def feeds(self, port: Port) -> None:
-        self._feeding.add(self._at(port))
+        self._feeding.add(self._by_slot[port.slot])
 
     def start(self) -> None:
         with self.calling(self.span[0]):

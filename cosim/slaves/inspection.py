@@ -6,12 +6,56 @@ from inspect import cleandoc, getmodule
 from typing import TYPE_CHECKING, Any
 
 from cosim import registry
-from cosim.fmi import inspection
+from cosim.errors import InputError
+from cosim.fmi.archive import Archive
+from cosim.fmi.variables import Variables
 from cosim.slaves.factory import class_of
 from cosim.slaves.layout import Parameter
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_SHOWN = ("input", "output", "parameter", "structuralParameter")
+_CAPABILITIES = {
+    "canHandleVariableCommunicationStepSize": "variable step",
+    "canGetAndSetFMUstate": "get and set state",
+    "canSerializeFMUstate": "serialise state",
+    "providesDirectionalDerivative": "directional derivatives",
+    "hasEventMode": "event mode",
+    "needsExecutionTool": "needs its tool to run",
+    "canBeInstantiatedOnlyOncePerProcess": "one instance per process",
+}
+
+
+def _described(archive: Archive, everything: bool) -> tuple[dict[str, str], list[dict[str, Any]]]:
+    """Return the facts about an FMU, and a row for each of its variables."""
+    about = archive.description
+    platforms = [*archive.platforms, "C sources"] if archive.has_sources else archive.platforms
+    facts = {
+        "File": archive.path.name,
+        "Model": about.modelName,
+        "Description": about.description,
+        "FMI": about.fmiVersion,
+        "Tool": about.generationTool,
+        "Platforms": ", ".join(platforms) or "none",
+    }
+    for label, interface in (("Co-Simulation", about.coSimulation), ("Model Exchange", about.modelExchange)):
+        if interface:
+            facts[label] = ", ".join(
+                ["yes", *(text for flag, text in _CAPABILITIES.items() if getattr(interface, flag, False))]
+            )
+    try:
+        archive.interface("auto")
+    except InputError as error:
+        facts["Cannot run here"] = str(error)
+    variables = [v for v in Variables(archive).all if everything or v.source.causality in _SHOWN]
+    rows = [
+        {"causality": v.source.causality + (" (tunable)" if v.source.variability == "tunable" else ""), "name": v.name}
+        | {"type": v.source.type + (str(list(v.shape)) if v.shape else ""), "unit": v.unit_name}
+        | {"start": str(v.source.start or "")[:30], "description": v.source.description}
+        for v in sorted(variables, key=lambda v: (*_SHOWN, v.source.causality).index(v.source.causality))
+    ]
+    return {label: value for label, value in facts.items() if value}, rows
 
 
 def explained(slave: Any) -> tuple[str, list[dict[str, Any]]]:
@@ -44,8 +88,10 @@ def inspect(fmu: str | os.PathLike[str], everything: bool = False) -> "pd.DataFr
     import pandas as pd
 
     if os.path.isfile(fmu) or not (owner := registry.owner_of(kind := os.fspath(fmu).strip())):
-        return inspection.inspect(fmu, everything)
-    text, rows = explained(class_of(owner.slaves[kind]))
+        facts, rows = _described(Archive(os.fspath(fmu)), everything)
+    else:
+        text, rows = explained(class_of(owner.slaves[kind]))
+        facts = {"Slave": kind, "Description": text}
     frame = pd.DataFrame(rows)
-    frame.attrs = {"Slave": kind, "Description": text}
+    frame.attrs.update(facts)
     return frame

@@ -11,7 +11,7 @@ from cosim.errors import EndRequested, SlaveError
 from cosim.fmi import sparsity
 from cosim.fmi.variables import Variable
 from cosim.native import LIBRARY
-from cosim.slaves.base import CallKind, NativeCall, Port
+from cosim.slaves.base import CallKind, NativeCall
 from cosim.slaves.fmu import FmuSlave
 
 _TOLERANCE = 1e-6
@@ -44,12 +44,8 @@ class ModelExchange(FmuSlave):
     def is_direct(self, name: str, variable: Variable) -> bool:
         return bool(self.feeds_through(variable))
 
-    def signal(self, name: str) -> Port:
-        port = super().signal(name)
-        late = [v for v in self._written if not self.feeds_through(v)]
-        if self.variables.find(name)[0].source.causality == "local":
-            self.note_lag(name, port, late)
-        return port
+    def late_inputs(self) -> list[Variable]:
+        return [v for v in self._written if not self.feeds_through(v)]
 
     def start(self) -> None:
         super().start()

@@ -2,22 +2,20 @@
 
 import logging
 import os
-import pickle
 import queue
 import signal
-import subprocess
-import sys
 import tempfile
 import threading
 import time
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import Any
 
-from cosim.errors import InputError, RunError, SlaveError
+from cosim.child import Child
+from cosim.errors import SlaveError
 from cosim.master.blackbox import NOBODY, Blackbox, Field
 from cosim.master.options import Options
 from cosim.master.supervising.interrupts import catching_signals
@@ -31,14 +29,7 @@ _GRACE_SECONDS = 3.0
 _WINDOWS_CRASHES = {0xC0000005: "access violation", 0xC00000FD: "stack overflow", 0xC0000409: "abort"}
 
 
-def _receive(pipe: IO[bytes], inbox: "queue.SimpleQueue[tuple[str, Any]]") -> None:
-    with pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
-        while True:
-            inbox.put(pickle.load(pipe))
-    inbox.put(("gone", None))
-
-
-class Supervisor:
+class Supervisor(AbstractContextManager["Supervisor"]):
     """One child process, kept from run to run and replaced when it dies. Its temporary files go when this closes.
 
     With `quiet` the child's log is dropped; a failure's message is in the result all the same.
@@ -50,18 +41,15 @@ class Supervisor:
         self._scratch = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
         self.folder = Path(self._scratch.name)
         self._blackbox: Blackbox = Blackbox(self.folder)
-        self._process: subprocess.Popen[bytes] | None = None
         self._start()
 
     def _start(self) -> None:
         environment = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1") | dict(os.environ)
         environment |= {"COSIM_THREADS": str(self._threads)} if self._threads else {}
         environment |= dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(self.folder))
-        environment["PYTHONPATH"] = os.pathsep.join(path or os.getcwd() for path in sys.path)
-        command = [sys.executable, "-P", "-m", "cosim.master.supervising.worker", str(self.folder)]
-        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
-        self._inbox: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-        threading.Thread(target=_receive, args=(self._process.stdout, self._inbox), daemon=True).start()
+        self._child = Child("cosim.master.supervising.worker", str(self.folder), environment=environment)
+        self._child.quiet = self._quiet
+        self._inbox = self._child.inbox()
 
     def stop(self, number: int = signal.SIGINT) -> None:
         """Ask the run to stop, as a signal would. Safe to call from a handler or another thread."""
@@ -69,14 +57,11 @@ class Supervisor:
 
     def run(self, document: Document, options: Options, progress: Callable[[float], None] | None = None) -> Result:
         """Return the run's result, also if it failed. Bad input raises InputError."""
-        if self._process is None or self._process.poll() is not None:
-            self._end_process(0)
+        if self._child.process.poll() is not None:
+            self._child.end(0)
             self._start()
-        assert self._process is not None and self._process.stdin is not None
         self._blackbox.reset()
-        with suppress(OSError):  # a child that has died is noticed below
-            self._process.stdin.write(pickle.dumps((document, options)))
-            self._process.stdin.flush()
+        self._child.send("run", (document, options))
         status = self._blackbox.status
         facts: dict[str, Any] = {}
         place, since = None, time.monotonic()
@@ -88,23 +73,19 @@ class Supervisor:
             match kind:
                 case "facts":
                     facts |= content
-                case "log" if not self._quiet:
-                    logging.getLogger(content[0]).log(content[1], "%s", content[2])
                 case "done":
                     return facts["result"]  # type: ignore[no-any-return]
-                case "refused":
-                    raise InputError(content)
-                case "broken":
-                    raise RunError(f"cosim itself failed. Please report this:\n{content}")
+                case "failed":
+                    raise content
                 case "gone":
-                    return self._lost(facts, "crash", f"crashed ({_cause(self._end_process(5))})")
+                    return self._lost(facts, "crash", f"crashed ({_cause(self._child.end(5))})")
             if progress and "steps" in facts:
                 progress(status[Field.CYCLE] / facts["steps"])
             if place != (place := (status[Field.CYCLE], status[Field.SLAVE])):
                 since = time.monotonic()
             patience = min(_GRACE_SECONDS, options.timeout) if status[Field.STOP] else options.timeout
             if status[Field.SLAVE] != NOBODY and time.monotonic() - since > patience:
-                self._end_process(0)
+                self._child.end(0)
                 return self._lost(facts, "hang", f"did not return within {patience:g} s (see --timeout)")
 
     def run_in_memory(
@@ -140,28 +121,11 @@ class Supervisor:
             stop = Stop.by_signal(status[Field.STOP], when, slave)
         return salvage(facts.get("salvage"), self._blackbox, stop)
 
-    def _end_process(self, patience: float) -> int:
-        process, self._process = self._process, None
-        if process is None:
-            return 0
-        assert process.stdin is not None
-        with suppress(OSError, subprocess.TimeoutExpired):
-            process.stdin.write(pickle.dumps(None))
-            process.stdin.flush()
-            process.wait(patience)
-        process.kill()
-        with suppress(OSError):
-            process.stdin.close()
-        return process.wait()
-
     def close(self) -> None:
-        self._end_process(_GRACE_SECONDS)
+        self._child.end(_GRACE_SECONDS)
         self._blackbox = Blackbox()  # unmaps the files, which Windows could not delete otherwise
         with suppress(OSError):  # a child that was killed may hold them a moment longer
             self._scratch.cleanup()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *exception: object) -> None:
         self.close()

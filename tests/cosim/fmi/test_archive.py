@@ -9,6 +9,7 @@ from cosim import limits, shipped
 from cosim.fmi import archive
 from cosim.fmi.compiler import compile_library
 from cosim.fmi.platforms import binary_folders
+from cosim.fmi.zipped import Zipped
 from tests import mixed_fmu
 
 EVAPORATOR = shipped.fmus()["Evaporator"]
@@ -79,3 +80,13 @@ def test_a_file_that_is_no_archive():
     Path("bad.fmu").write_text("version https://git-lfs.github.com/spec/v1")
     with pytest.raises(cosim.InputError, match="zip archive"):
         run("bad.fmu")
+
+
+def test_backslashes_and_dots_in_an_archive_are_read_as_paths():
+    with zipfile.ZipFile("odd.zip", "w") as odd:
+        for name in ("./", "empty\\", "deep\\er\\a.txt", "./b.txt"):
+            odd.writestr(zipfile.ZipInfo(name), "" if name[-1] in "/\\" else "x")
+    zipped = Zipped(Path("odd.zip"))
+    zipped.extract(Path("out"))
+    assert list(zipped.entries) == ["deep/er/a.txt", "b.txt"] and Path("out/empty").is_dir()
+    assert [Path("out", name).read_bytes() for name in zipped.entries] == [zipped.read("deep/er/a.txt"), b"x"]

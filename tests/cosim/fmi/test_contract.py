@@ -218,3 +218,21 @@ def test_an_fmu_runs_by_its_default_experiment():
     assert len(cosim.run("My.Model.fmu", {"step": 0.1}).frame) == 21
     shutil.copy(shipped.fmus()["Evaporator"], "e.fmu")
     assert zipfile.is_zipfile("e.fmu") and cosim.run("e.fmu").succeeded
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("step", "said"), [("return 3", "returned error: too hot"), ("_exit(7)", "exit status 7")])
+def test_an_fmu_in_its_own_process_tells_why_it_failed(step, said, caplog):
+    alone = 'canBeInstantiatedOnlyOncePerProcess="true"'
+    failing = tiny("B", alone, STEP=f'SAY(fmi2Error, "too hot"); {step};', CREATED="1\n#include <unistd.h>")
+    with pytest.raises(cosim.RunError, match=f"'b' failed.*{said}"):
+        cosim.run(system({"a": tiny("A", alone), "b": failing}))
+    assert "b: too hot" in caplog.text
+
+
+def test_an_array_of_fmi_2_is_changed_and_changed_back_as_a_whole():
+    plain = tiny("A", Y="m->k")["fmu"]
+    slave = {"fmu": str(mixed_fmu.repacked(plain, "b.fmu", lambda _, data: data.replace(b'name="k"', b'name="k[1]"')))}
+    faults = {"f": {"at": "a.k", "kind": "set", "value": [5], "from": 1, "for": 1}}
+    frame = cosim.run(system({"a": slave}, step=1, duration=3, faults=faults)).frame
+    assert frame["a.y"].tolist() == [1, 1, 5, 1]
