@@ -58,8 +58,8 @@ class Application:
     retired: Sequence[str] = ()
     """Those of its plants and families that stored scenarios still run on, but that no list offers."""
     families: Mapping[str, str] = field(default_factory=dict)
-    """For each family of plants, a function of the scenario's slaves, the plant's name and a seed. It returns the
-    parameters of that draw, by slave."""
+    """By the name of a plant's FMU or type, a function of the scenario's slaves, the plant's name and a seed. It
+    returns the parameters of that draw, by slave."""
     rewrite: str | None = None
     """A function that returns a scenario's `Document` as it is to be planned."""
     labels: Mapping[str, Label] = field(default_factory=dict)

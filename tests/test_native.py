@@ -2,6 +2,7 @@ import pytest
 
 import cosim.native
 from cosim.refrigeration.native import LIBRARY
+from cosim.slaves.layout import Layout, Output, Parameter
 from rgpm.support.native.library import Library
 
 
@@ -30,3 +31,19 @@ def test_an_edit_to_an_included_header_never_runs_stale_code(tmp_path):
         return Library("trial", tmp_path.glob("*.h"), tmp_path / "built", LIBRARY).scaled(2.0)
 
     assert [answer(3), answer(5), answer(3)] == [6, 10, 6]
+
+
+@pytest.mark.parametrize(
+    ("members", "mark", "cause"),
+    [
+        ("real dt, u; integer most;", "KERNEL", "no `real` member for most"),
+        ("real u, most;", "KERNEL", "no `real` member for dt"),
+        ("real dt, u, most;", "static", "marked KERNEL"),
+    ],
+)
+def test_a_header_that_does_not_fit_its_layout_is_refused(tmp_path, members, mark, cause):
+    functions = "".join(f"{mark} void cap_{part}(Cap *s) {{}}\n" for part in ("output", "advance"))
+    (tmp_path / "cap.h").write_text(f'#include "kernel.h"\ntypedef struct Cap\n{{ {members} }} Cap;\n{functions}')
+    library = Library("cap", [tmp_path / "cap.h"], tmp_path, LIBRARY)
+    with pytest.raises(cosim.InputError, match=cause):
+        Layout("cap", [], [Output("u", None)], [Parameter("most", None, 1.0)], library=library)

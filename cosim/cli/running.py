@@ -116,8 +116,7 @@ def replay(
     with progress_bar("replaying") as progress:
         result = cosim.replay(**given, progress=progress)
     show_table([{"signal": signal, "from": source} for signal, source in result.summary["columns"].items()])
-    for learned in result.maps.values():
-        print(f"\nLearned from {learned.samples:,} samples.")
+    print(f"\nLearned from {result.summary['new_samples']:,} samples.")
     for line in verdicts.alarm_lines(result.summary):
         print(line)
     _conclude(result)

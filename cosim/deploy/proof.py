@@ -9,6 +9,7 @@ import math
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -60,9 +61,7 @@ def _compiled(source: CSource, outputs: list[str], folder: Path) -> ctypes.CDLL:
     return library
 
 
-def _run(selection: Selection, document: Document, signals: list[str]) -> Result:
-    plan, changes = selection.plan, {"record": {"every": None, "signals": signals}}
-    changes |= {"duration": plan.clock.time(_MOST_CYCLES)} if plan.steps > _MOST_CYCLES else {}
+def _run(document: Document, changes: dict[str, Any]) -> Result:
     with Supervisor(quiet=True) as supervisor:
         result = supervisor.run(document.overridden(changes), Options(plots=False))
     if not result.succeeded:
@@ -71,11 +70,12 @@ def _run(selection: Selection, document: Document, signals: list[str]) -> Result
 
 
 def prove_in_the_loop(selection: Selection, deployed: Document) -> str:
-    """Run the scenario, and again with the C's FMU in it. Return how the two compare, or raise RunError."""
+    """Run the whole scenario, and again with the C's FMU in it. Return how the two compare, or raise RunError."""
     plan = selection.plan
     links = (c for c in plan.wiring.connections if c.source.owner in selection.slaves)
     commands = sorted({c.target.name for c in links if c.target.owner not in (*selection.slaves, *plan.bypassed)})
-    ours, theirs = (_run(selection, document, commands) for document in (plan.document, deployed))
+    record = {"every": plan.clock.time(math.ceil(plan.steps / _MOST_CYCLES)), "signals": commands}
+    ours, theirs = (_run(document, {"record": record}) for document in (plan.document, deployed))
     errors = [name for name, metric in plan.scenario.metrics.items() if metric.kind == "rmse"]
     before, after = (np.sqrt((result.metrics[errors].astype(float) ** 2).mean()) for result in (ours, theirs))
     ratio = float((after / before).max()) if before.any() else 1.0
@@ -85,9 +85,12 @@ def prove_in_the_loop(selection: Selection, deployed: Document) -> str:
     found = f"its commands differ by {100 * share:.2g} % as an RMS"
     if before.any():
         found += f", and its RMS errors are at most {ratio:.3f} times those in double precision"
-    if not (ratio <= _WORSE and share <= _APART):
+    verdicts = ours.summary["requirements"], theirs.summary["requirements"]
+    if unmet := [name for name, verdict in verdicts[1].items() if verdicts[0][name]["passed"] > verdict["passed"]]:
+        found += f", but it no longer meets the requirement {', '.join(unmet)}"
+    if unmet or not (ratio <= _WORSE and share <= _APART):
         raise RunError(f"This controller does not bear single precision: {found}. Deploy it in double precision.")
-    return f"The C has controlled the plant for {len(theirs.rows):,} cycles: {found}."
+    return f"The C has controlled the plant for {plan.steps + 1:,} cycles: {found}."
 
 
 def prove(source: CSource) -> Proof:
@@ -95,7 +98,8 @@ def prove(source: CSource) -> Proof:
     inputs, outputs = list(source.inputs), [end.name for end in selection.outputs if end.name in source.outputs]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         library = _compiled(source, outputs, Path(scratch))
-    result = _run(selection, plan.document, [*inputs, *outputs])
+    shortened = {"duration": plan.clock.time(_MOST_CYCLES)} if plan.steps > _MOST_CYCLES else {}
+    result = _run(plan.document, {"record": {"every": None, "signals": [*inputs, *outputs]}} | shortened)
     given, recorded = (np.zeros((len(result.rows), max(len(names), 1))) for names in (inputs, outputs))
     given[:, : len(inputs)], recorded[:, : len(outputs)] = np.split(result.rows[:, 1:], [len(inputs)], axis=1)
     replayed, times = np.zeros_like(recorded), np.full(len(given), math.inf)

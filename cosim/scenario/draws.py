@@ -4,6 +4,7 @@ import math
 import random
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
@@ -61,8 +62,10 @@ def _plant(document: Document, key: str, model: Any, draw: int) -> dict[str, Any
     families = {family: drawn for one in registry.installed().values() for family, drawn in one.families.items()}
     if str(model) not in families:
         raise SettingError(f"there is no family '{model}'. {suggest(str(model), registry.offered(families))}")
-    if name == key or name not in slaves or slaves[name].fmu != model:
-        raise SettingError(f"a family is drawn for a slave with `fmu: {model}`. Write `slaves.NAME` as the key.")
+    if name == key or name not in slaves or model not in (Path(slaves[name].fmu or "").stem, slaves[name].type):
+        raise SettingError(
+            f"a family is drawn for a slave with `fmu: {model}`, or of that type. Write its `slaves.NAME` as the key."
+        )
     changes = resolve_name(families[model])(slaves, name, draw)
     return {"slaves": {slave: {"parameters": parameters} for slave, parameters in changes.items()}}
 

@@ -26,9 +26,9 @@ def _fmu_slave(spec: SlaveSpec, context: Context) -> Slave:
 def class_of(name: str) -> Any:
     try:
         return resolve_name(name)
-    except (ImportError, AttributeError) as error:
-        remedy = "rgpm-cosim with the extra `devices`" if name in registry.DEVICES.values() else "its package again"
-        raise SettingError(f"this type cannot be loaded ({error}). Install {remedy}.", "type") from None
+    except Exception as error:  # it may be another package's code
+        advice = " Install rgpm-cosim with the extra `devices`." if name in registry.DEVICES.values() else ""
+        raise SettingError(f"{name} cannot be loaded: {str(error).rstrip('.')}.{advice}", "type") from None
 
 
 def create(spec: SlaveSpec, context: Context) -> Slave:

@@ -165,6 +165,8 @@ class KernelSlave(Slave):
         if (version := migration.version_of(state)) > self.struct_version:
             raise ValueError(f"'{self.name}' was saved by a later release")
         if version == self.struct_version:
+            if lost := migration.homeless(state, self.block.dump()):
+                self.warnings.append(f"'{self.name}' no longer has {', '.join(lost)}, whose saved values are dropped.")
             return self.block.restore(state)
         self.warnings.append(
             f"'{self.name}' has been rebuilt since the state was saved. It keeps what it had learned, "

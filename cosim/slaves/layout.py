@@ -102,13 +102,21 @@ class Layout:
         self.name, self.inputs, self.outputs, self.parameters = name, inputs, outputs, parameters
         declared: list[Input | Output | Parameter] = [*inputs, *outputs, *parameters]
         self.units = {field.name: field.unit for field in declared}
-        self.library, self.struct = library, library.structs[name.title().replace("_", "")]
+        struct = name.title().replace("_", "")
+        if struct not in library.structs or not all(library.declares(self.kernel(x)) for x in ("output", "advance")):
+            raise SettingError(
+                f"its `library` has no header with the struct {struct}, and with {name}_output and {name}_advance "
+                "marked KERNEL. Correct the names, or give the layout your library."
+            )
+        self.library, self.struct = library, library.structs[struct]
         self._slots = dict(_slots(self.struct.dtype))
         inner = {path.rpartition(".")[2]: path for path in reversed(self._slots) if "." in path}
         self._fields = {name: path for name, path in inner.items() if name not in self._slots} | dict(fields or {})
         doubles = {path for path, _ in _slots(self.struct.dtype, only_doubles=True)}
         self.numbers = doubles | {name for name, path in self._fields.items() if path in doubles}
         """The names of all that can be recorded."""
+        if wrong := [field for field in ("dt", *self.units) if field not in self.numbers]:
+            raise SettingError(f"the struct {struct} has no `real` member for {', '.join(wrong)}. Declare each so.")
 
     def field(self, name: str) -> str:
         """Return how C names a port or a parameter."""

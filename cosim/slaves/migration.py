@@ -19,6 +19,11 @@ def version_of(state: Mapping[str, Any]) -> int:
     return int(state.get(_VERSION, 1))
 
 
+def homeless(state: Mapping[str, Any], members: Iterable[str]) -> list[str]:
+    """Return the members in a state that the struct no longer has."""
+    return sorted(name[1:] for name in state.keys() - set(members) if name.startswith("."))
+
+
 def stored_in(state: Mapping[str, Any], layout: Layout, names: Iterable[str]) -> dict[str, Any]:
     """Return a state's named values. The earliest states have none, but there `names` are members as they are now."""
     if found := {name.removeprefix(_STORED): value for name, value in state.items() if name.startswith(_STORED)}:

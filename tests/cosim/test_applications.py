@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from cosim import InputError, registry, run
+from cosim.scenario.loading import load
 from cosim.scenario.writer import dump
 from tests.commands import ROOT, cosim
 from tests.tiny_fmu import system, tiny
@@ -97,6 +98,17 @@ def test_a_package_adds_a_slave_type_by_an_entry_point():
     assert set(pd.read_csv("out/results.csv")["b.T"]) == {30}
     assert "The application 'broken' cannot be loaded" in said
     assert "Heats by its power." in cosim("inspect", "boiler", env=with_it).stdout
+
+
+def drawn_gain(slaves, plant, seed):
+    return {plant: {"k": seed}}
+
+
+def test_an_application_offers_a_family_for_a_users_own_fmu(monkeypatch):
+    tanks = registry.Application(families={"Tank": f"{__name__}:drawn_gain"})
+    monkeypatch.setattr(registry, "installed", lambda: {"tanks": tanks})
+    scenario = system({"plant": {"fmu": "Tank.fmu"}}, draws={"slaves.plant": {"family": "Tank"}})
+    assert load(scenario, draw=7).data["slaves"]["plant"]["parameters"] == {"k": 7}
 
 
 def test_a_type_that_two_applications_offer_is_refused(monkeypatch):

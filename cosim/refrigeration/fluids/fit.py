@@ -1,5 +1,6 @@
 """The one generator of property tables. Run as a module, it rewrites the shipped tables and the Modelica ones."""
 
+import argparse
 import json
 from collections.abc import Callable
 from itertools import pairwise
@@ -185,6 +186,7 @@ def _as_json(tables: dict[str, dict[str, Any]]) -> str:
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     tables, cycles = ({fluid: fitted(fluid) for fluid in SHIPPED} for fitted in (fit, fit_cycle))
     write_text(TABLES, _as_json(tables))
     write_text(CYCLES, _as_json(cycles))

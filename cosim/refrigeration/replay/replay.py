@@ -6,20 +6,13 @@ from pathlib import Path
 from cosim.api.arguments import File, Overrides, Progress
 from cosim.errors import InputError, RunError
 from cosim.master.options import Options
+from cosim.master.planning.plan import Plan
 from cosim.master.supervising.supervisor import supervised
 from cosim.refrigeration.replay.rewiring import Log
 from cosim.refrigeration.replay.scenarios import replay_scenario
-from cosim.results.formats import ROWS, SUMMARY
-from cosim.results.result import Result, load_result
+from cosim.results.result import Result
 from cosim.scenario.loading import ScenarioLike, load
 from cosim.scenario.model import without_bench
-
-
-def _scenario_for(log: Path) -> ScenarioLike:
-    """Return the scenario of the run that wrote this log, else the paper's rig."""
-    if log.name.startswith(Path(ROWS).stem) and log.with_name(SUMMARY).is_file():
-        return load_result(log.parent).summary["scenario"]
-    return "rigs/evaporator.yaml"
 
 
 def replay(
@@ -60,13 +53,16 @@ def replay(
     file, folder = Path(log), Path(out) if out else None
     if folder and folder.resolve() == file.resolve().parent and file.name.startswith("results."):
         raise InputError(f"{out}: holds the log, which the new results would displace. Choose another --out.")
-    rig = without_bench(load(scenario or _scenario_for(file), overrides))
-    document, mapping = replay_scenario(rig, Log(file, columns or {}, gaps, sheet))
+    logged = Log(file, columns or {}, gaps, sheet)
+    rig = without_bench(load(scenario or logged.summary.get("scenario", "rigs/evaporator.yaml"), overrides))
+    document, mapping = replay_scenario(rig, logged)
+    inherited = sum(maps[""].samples for slave in Plan(document).reporting if (maps := slave.maps()))
     result = supervised(document, Options(folder, numbered, overwrite, plots=plots and bool(folder)), progress)
     result.summary["columns"] = mapping
     if not result.succeeded:
         raise RunError(result.summary["stop"]["message"], result)
-    if not any(learned.samples for learned in result.maps.values()):
+    result.summary["new_samples"] = sum(learned.samples for learned in result.maps.values()) - inherited
+    if not result.summary["new_samples"]:
         advice = "Check the set-point, the units, and that the machine runs."
         raise RunError(f"The log gave no sample to learn from. {advice}", result)
     return result

@@ -3,7 +3,9 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,8 @@ from cosim.errors import InputError, RunError, SettingError, suggest
 from cosim.master.planning.plan import Plan
 from cosim.refrigeration import LOG_MODEL
 from cosim.registry import DEVICES
+from cosim.results.formats import ROWS
+from cosim.results.result import load_result
 from cosim.scenario.document import Document
 from cosim.scenario.signals import seconds_of
 from rgpm.support.tables import Column, read_table
@@ -37,6 +41,13 @@ class Log:
     gaps: bool = False
     sheet: str | None = None
 
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """That of the run which wrote this log, if one of ours did."""
+        with suppress(InputError):
+            return load_result(self.path.parent).summary if self.path.name.startswith(Path(ROWS).stem) else {}
+        return {}
+
 
 def only_of_type(plan: Plan, *types: str) -> str:
     names = [name for name, spec in plan.scenario.slaves.items() if spec.type in types]
@@ -49,7 +60,7 @@ def only_of_type(plan: Plan, *types: str) -> str:
 
 def valve_of(plan: Plan, controller: str) -> str:
     """Return the name of the plant's valve input."""
-    guards = [name for name, spec in plan.scenario.slaves.items() if spec.type == "protection"]
+    guards = [name for name, spec in plan.scenario.slaves.items() if spec.type in ("protection", "stepper")]
     sources = [f"{name}.u_E" for name in (controller, *guards)]
     driven = [target for target, source in plan.scenario.connect.items() if source in sources]
     valves = [target for target in driven if plan.scenario.slaves[target.partition(".")[0]].type in PLANT_TYPES]
@@ -166,16 +177,17 @@ class Rewiring:
         for fed in (key for key, source in self._plan.scenario.connect.items() if source == signal and not owner):
             slave, _, fed_port = fed.partition(".")  # a bench logs the speed under the FMU's name
             if theirs := (taker := self._plan.scenario.slaves[slave]).names.get(fed_port):
-                stated = taker.units.get(fed_port)
-                names.setdefault(theirs, units.unit(stated) if stated else self._plan.wiring.find(fed).port.unit)
+                text = taker.units.get(fed_port)
+                names.setdefault(theirs, units.unit(text) if text else self._plan.wiring.find(fed).port.unit)
         if target and target.endswith(".y2"):
             names["y2"] = units.unit("kJ/kg")
         self._asked |= names.keys()
         for name in sorted(names, key=lambda name: name not in self._log.columns):
             if found := self._column(name):
-                if spec and spec.type == LOG_MODEL and port in spec.units and not found[1]:
-                    found = found[0], spec.units[port]
-                return self._add_input(signal, *found, names[name], target)
+                column, given = found
+                stated = spec.units.get(port, "") if spec and spec.type == LOG_MODEL else ""
+                stated = self._log.summary.get("units", {}).get(column.name, stated)
+                return self._add_input(signal, column, given or stated, names[name], target)
         return ""
 
     def _column(self, name: str) -> tuple[Column, str] | None:

@@ -12,7 +12,7 @@ def declared(source: str) -> dict[str, Any]:
     from cffi import FFI
 
     source = re.sub(r"/\*.*?\*/", "", source, flags=re.DOTALL)
-    structs = {match[1]: match[0] for match in re.finditer(r"typedef struct \{[^}]*\} (\w+);", source)}
+    structs = {match[1]: match[0] for match in re.finditer(r"typedef struct\s*\w*\s*\{[^}]*\}\s*(\w+);", source)}
     kernels = re.findall(r"^KERNEL (\w+) (\w+)(\([^)]*\))", source, re.MULTILINE)
     sizes = re.findall(r"^#define \w+ \d+ *$", source, re.MULTILINE)
     ffi = FFI()
@@ -25,7 +25,7 @@ def declared(source: str) -> dict[str, Any]:
             return name, re.findall(rf"((?:const )?\w+) [^;{{]*\*{name}\b", structs[struct])[0], 0, True
         item, length = (kind.item, kind.length) if kind.kind == "array" else (kind, 0)
         if item.kind != "struct" and ffi.sizeof(item) != 8:
-            raise TypeError(f"{struct}.{name} is not eight bytes wide")
+            raise TypeError(f"{struct}.{name} is not eight bytes wide. Declare it as `real` or `integer`.")
         return name, "Function" if item.kind == "function" else item.cname, length, False
 
     def signature(function: Any) -> list[str]:

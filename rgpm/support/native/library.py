@@ -128,9 +128,12 @@ class Library:
                 raise InputError(f"No kernels were built for these sources on {this_platform()}, and {error}") from None
         return ctypes.CDLL(os.fspath(cached))
 
+    def declares(self, name: str) -> bool:
+        return name in self._declared["kernels"]
+
     def function(self, name: str) -> Any:
         """Return the bare C function, which takes addresses."""
-        if name not in self._declared["kernels"]:
+        if not self.declares(name):
             raise AttributeError(name)
         function = getattr(self._loaded, name)
         function.restype, *function.argtypes = (_TYPES[kind] for kind in self._declared["kernels"][name])

@@ -22,6 +22,7 @@ from cosim.scenario.loading import load
 from cosim.slaves.factory import class_of
 from rgpm.support.native.compiler import build, run_compiler
 from tests.commands import cosim as command
+from tests.tiny_fmu import tiny
 
 STRICT = ["-std=c99", "-O2", "-Wall", "-Wextra", "-Wdouble-promotion", "-Werror"]
 SHORT = {"duration": 20}
@@ -221,3 +222,16 @@ def test_a_motor_that_loses_steps_and_is_never_homed_raises_an_alarm():
     wiring = {"stepper.wanted": "protection.u_E", "motor.move": "stepper.move", "plant.EEV_opening": "motor.opening"}
     summary = cosim.run("working_day", {"slaves": slaves, "connect": wiring, "duration": "3 h"}).summary
     assert "low_superheat" in [alarm["name"] for alarm in summary["alarms"]] and "bypassed" not in summary
+
+
+@pytest.mark.slow
+def test_an_integral_that_stalls_in_float_late_in_a_long_run_is_refused():
+    slaves = {"plant": tiny("Lag", Y="m->x", DX="m->u - m->x", needs="")}
+    slaves["pi"] = {"type": "pi", "parameters": {"k_p": 1, "T_i": 1000, "y_d": 0.9, "start": 0}}
+    close = {"kind": "min", "signal": "plant.y", "phases": ["late"], "at_least": 0.8995}
+    phases = [{"duration": 20000}, {"name": "late", "duration": 10}]
+    scenario = {"step": 0.01, "slaves": slaves, "connect": {"plant.u": "pi.u", "pi.y": "plant.y"}, "phases": phases}
+    with pytest.raises(cosim.RunError, match="no longer meets the requirement close"):
+        cosim.deploy_controller(
+            scenario | {"require": {"close": close}}, "out", precision="single", all_platforms=False
+        )

@@ -114,6 +114,16 @@ def test_replaying_a_runs_results_gives_its_map(name, variant):
     np.testing.assert_array_equal(replayed.mean, result.maps["learner"].mean)
 
 
+def test_a_runs_results_are_replayed_in_their_own_units_and_only_new_samples_count():
+    run = cosim.run("quickstart", {"record.units": {"u_C": "rpm"}, "record.every": None}, out="run", plots=False)
+    replayed = cosim.replay("run/results.csv")
+    assert replayed.summary["new_samples"] == run.maps["learner"].samples
+    np.testing.assert_allclose(replayed.maps["learner"].mean, run.maps["learner"].mean, rtol=1e-6)
+    cosim.run("quickstart", {"duration": 1}, out="short", plots=False)
+    with pytest.raises(cosim.RunError, match="no sample"):
+        cosim.replay("short/results.csv", "quickstart", {"slaves.learner.parameters.map": "run/map.json"})
+
+
 def test_replaying_a_benchs_log_with_uneven_clock_times_and_no_alpha():
     result = cosim.run("propane_rig", {"duration": 360})
     rows = np.sort(np.random.default_rng(0).choice(36000, 3000, replace=False))
