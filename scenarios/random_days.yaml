@@ -1,4 +1,4 @@
-description: Machines drawn from our family, each with one random fault in its working day. Run `cosim verify random_days`.
+description: Machines drawn from our family, each with one random fault in its working day. Run `cosim verify random_days --variant ours`.
 version: 1
 extends: working_day.yaml
 step: 250 ms

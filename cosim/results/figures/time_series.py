@@ -15,7 +15,7 @@ def time_series(run: Run, signals: Sequence[str] = (), figure: Figure | None = N
     figure = figure or new_figure(11, 1)
     figure.set_size_inches(11, height := 1.0 + 1.7 * len(panels))
     figure.set_layout_engine("none")  # finding the margins would take as long as drawing
-    margins = {"left": 0.075, "right": 0.81, "bottom": 0.55 / height, "top": 1 - 0.35 / height, "hspace": 0.1}
+    margins = {"left": 0.09, "right": 0.81, "bottom": 0.55 / height, "top": 1 - 0.35 / height, "hspace": 0.1}
     axes = figure.subplots(len(panels), sharex=True, squeeze=False, gridspec_kw=margins)[:, 0]
     shaded = spells(run)
     for ax, chart in zip(axes, panels, strict=True):
