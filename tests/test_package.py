@@ -12,6 +12,12 @@ def test_help_loads_nothing_heavy():
 
 
 @pytest.mark.slow
+def test_a_run_of_a_shipped_plant_does_without_pint():
+    code = "import sys, cosim; cosim.run('working_day', {'duration': 1}); print('pint' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "False\n"
+
+
+@pytest.mark.slow
 def test_bad_input_is_status_2_with_a_suggestion():
     assert "Did you mean 'quickstart'?" in cosim("run", "quikstart", expect=2).stderr
     assert "NAME=VALUE" in cosim("check", "quickstart", "--set", "seed", expect=2).stderr

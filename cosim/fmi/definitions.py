@@ -1,6 +1,7 @@
 """The units that an FMU, or an SSP, defines in terms of SI's base units."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -10,10 +11,14 @@ from cosim.errors import InputError
 from cosim.units import Unit
 
 _ATTRIBUTES = (*units.BASE, "rad", "factor", "offset")
+_MAY_HAVE_A_ZERO = re.compile(r"deg|[°º℃]|celsius|fahrenheit|^[CF]$|(bar|psi|pa|cm[²2]) ?\(?[gü]", re.IGNORECASE)
+"""Only these names are looked up, since loading pint takes longer than a short run."""
 
 
 def _has_a_zero_of_its_own(name: str, exponents: tuple[float, ...]) -> bool:
     """Tell a name such as degC or barg. C and F may also stand for the coulomb and the farad."""
+    if not _MAY_HAVE_A_ZERO.search(name):
+        return False
     with suppress(InputError):
         named = units.unit(name)
         return bool(named.offset) and (named.exponents == exponents or len(name) > 1)
