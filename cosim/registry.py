@@ -61,7 +61,7 @@ class Application:
     """By the name of a plant's FMU or type, a function of the scenario's slaves, the plant's name and a seed. It
     returns the parameters of that draw, by slave."""
     rewrite: str | None = None
-    """A function that returns a scenario's `Document` as it is to be planned."""
+    """A function that returns a scenario's `Document` as it is to be planned. It leaves the given one unchanged."""
     labels: Mapping[str, Label] = field(default_factory=dict)
     """By a signal's name, or by its port."""
     spells: Sequence[Spell] = ()

@@ -12,15 +12,15 @@ from cosim.slaves.kernel import KernelSlave
 
 def _fmu_slave(spec: SlaveSpec, context: Context) -> Slave:
     from cosim.fmi.archive import Archive
-    from cosim.slaves.co_simulation import CoSimulation
-    from cosim.slaves.model_exchange import ModelExchange
 
     try:
         archive = Archive(str(spec.fmu))
         interface = archive.interface(spec.interface)
     except SettingError as error:
         raise SettingError(str(error), "fmu") from None
-    return (ModelExchange if interface is archive.description.modelExchange else CoSimulation)(archive, spec, context)
+    if interface is archive.description.modelExchange:
+        return resolve_name("cosim.slaves.model_exchange:ModelExchange")(archive, spec, context)
+    return resolve_name("cosim.slaves.co_simulation:CoSimulation")(archive, spec, context)
 
 
 def class_of(name: str) -> Any:

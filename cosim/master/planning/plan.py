@@ -68,7 +68,8 @@ class Plan:
         self.scenario = validate(document)
         self.applications = registry.used_by(document.data["slaves"])
         for rewrite in filter(None, (application.rewrite for application in self.applications)):
-            self.scenario = validate(document := resolve_name(rewrite)(document))
+            if (rewritten := resolve_name(rewrite)(document)) is not document:
+                document, self.scenario = rewritten, validate(rewritten)
         self.document = document
         with document.at("start"):
             start = units.seconds(self.scenario.start)

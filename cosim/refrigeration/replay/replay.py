@@ -55,8 +55,9 @@ def replay(
         raise InputError(f"{out}: holds the log, which the new results would displace. Choose another --out.")
     logged = Log(file, columns or {}, gaps, sheet)
     rig = without_bench(load(scenario or logged.summary.get("scenario", "rigs/evaporator.yaml"), overrides))
-    document, mapping = replay_scenario(rig, logged)
-    inherited = sum(maps[""].samples for slave in Plan(document).reporting if (maps := slave.maps()))
+    plan = Plan(rig, interactive=True)
+    document, mapping = replay_scenario(plan, logged)
+    inherited = sum(maps[""].samples for name in document.data["slaves"] if (maps := plan.wiring.slaves[name].maps()))
     result = supervised(document, Options(folder, numbered, overwrite, plots=plots and bool(folder)), progress)
     result.summary["columns"] = mapping
     if not result.succeeded:

@@ -42,9 +42,8 @@ def _field_scenario(plan: Plan, log: Log) -> tuple[Rewiring, dict[str, Any]]:
     return wired, {"plot": [*panels, [f"{learner}.drift"]]}
 
 
-def replay_scenario(document: Document, log: Log) -> tuple[Document, dict[str, str]]:
+def replay_scenario(plan: Plan, log: Log) -> tuple[Document, dict[str, str]]:
     """Return the scenario that replays the log, and where its signals come from."""
-    plan = Plan(document, interactive=True)
     is_field = any(spec.type == "feed_forward" for spec in plan.scenario.slaves.values())
     wired, more = (_field_scenario if is_field else _paper_scenario)(plan, log)
     for name in (name for name, spec in wired.data["inputs"].items() if name.endswith("u_C") and "csv" in spec):

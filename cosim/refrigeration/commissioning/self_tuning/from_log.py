@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cosim.master.options import Options
+from cosim.master.planning.plan import Plan
 from cosim.master.supervising.supervisor import supervised
 from cosim.refrigeration.commissioning.logs.columns import find_columns
 from cosim.refrigeration.commissioning.logs.recording import USED, Recording
@@ -90,7 +91,8 @@ def head_start(loop: FieldLoop, whole: Recording, fit: Fit) -> HeadStart:
     }
     with tempfile.TemporaryDirectory(prefix="cosim-") as folder:
         path = Path(folder, "log.csv")
-        document, _ = replay_scenario(load(_plain_loop(loop, log, known, path)), Log(path, {}, gaps=True))
+        plain_plan = Plan(load(_plain_loop(loop, log, known, path)), interactive=True)
+        document, _ = replay_scenario(plain_plan, Log(path, {}, gaps=True))
         signals = ["learner.applied", "learner.value", "protection.settled"]
         result = supervised(
             document.overridden({"record": {"every": 10, "signals": signals}}), Options(plots=False), quiet=True
