@@ -15,7 +15,7 @@ import cosim
 from cosim.deploy import deployment
 from rgpm.support.native.compiler import run_compiler
 from tests.commands import cosim as command
-from tests.commissioned import commissioned
+from tests.commissioned import STORED
 
 pytestmark = pytest.mark.slow
 
@@ -50,8 +50,8 @@ def ports(struct):
 
 
 @pytest.mark.parametrize("name", ["paper_experiment", "learn_and_apply", "commissioned", "working_day"])
-def test_the_c_is_strict_clean_and_true_and_so_is_its_fmu(name, tmp_path_factory):
-    scenario = commissioned(tmp_path_factory) / "rig_calibrated.yaml" if name == "commissioned" else name
+def test_the_c_is_strict_clean_and_true_and_so_is_its_fmu(name):
+    scenario = STORED / "rig_calibrated.yaml" if name == "commissioned" else name
     if name == "working_day":
         scenario = Path("field.yaml")
         scenario.write_text("extends: working_day\nduration: 4000")

@@ -21,7 +21,7 @@ import cosim
 from cosim.api.serve import ServedPlant
 from cosim.scenario.loading import load
 from tests import commands, mixed_fmu
-from tests.commissioned import commissioned
+from tests.commissioned import STORED
 from tests.tiny_fmu import tiny
 
 pytestmark = pytest.mark.slow
@@ -80,9 +80,9 @@ def client_under_way(*settings):
 SAFE = ("--set", "slaves.plant.parameters.write.u.safe=-2")
 
 
-def test_a_commissioned_loop_holds_its_set_point_over_opc_ua(tmp_path_factory):
+def test_a_commissioned_loop_holds_its_set_point_over_opc_ua():
     """test_field_bus.py closes a loop over Modbus. The speed is as much as a busy machine keeps up with."""
-    with serving(commissioned(tmp_path_factory) / "rig_calibrated.yaml", "opcua", "--speed", 12):
+    with serving(STORED / "rig_calibrated.yaml", "opcua", "--speed", 12):
         changes = {"phases": [{"duration": 240}, {"name": "held", "duration": 60}], "inputs.u_C": 55}
         result = cosim.run("client.yaml", changes)
     assert result.summary["phases"]["held"]["error"] < 0.3 and "realtime" in result.summary
@@ -158,8 +158,8 @@ def test_registers_are_scaled_clamped_and_batched(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGTERM")
-def test_init_and_calibrates_experiment_reach_a_device(tmp_path_factory):
-    with serving(commissioned(tmp_path_factory) / "rig.yaml", "modbus", "--speed", 50):
+def test_init_and_calibrates_experiment_reach_a_device():
+    with serving(STORED / "rig.yaml", "modbus", "--speed", 50):
         fluid = load("client.yaml").data["slaves"]["superheat"]["parameters"]["fluid"]
         commands.cosim("init", "--plant", "client.yaml", "--fluid", fluid, "--out", "loop.yaml")
         calibration = commands.start("cosim", "calibrate", "loop.yaml")

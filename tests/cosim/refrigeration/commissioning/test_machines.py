@@ -55,12 +55,12 @@ def test_the_retired_rig_is_not_offered():
 
 
 def test_a_stored_scenario_still_draws_the_retired_rig():
-    field_rig("rig.yaml", 3, "self_tuning")
+    field_rig("rig.yaml", 3)
     slaves = load("rig.yaml", {"draws": {"slaves.plant": {"family": "FieldRig"}}}, draw=4).data["slaves"]
     assert slaves["plant"]["parameters"] == family.draw_rig(4).parameters != family.draw_rig(3).parameters
 
 
-@pytest.mark.parametrize("controller", ["self_tuning", "map_pid", "partial_iol"])
+@pytest.mark.parametrize("controller", ["self_tuning", "partial_iol"])
 def test_a_file_name_stays_text_in_the_scenario(controller):
     name = "{{ rig }} #1, 'a' & [b].fmu"
     Path(name).write_bytes(shipped.fmus()["PropaneRig"].read_bytes())
@@ -88,7 +88,7 @@ def test_each_kind_of_machine_runs_as_init_wrote_it_and_calibration_gives_a_head
 
 @pytest.mark.slow
 def test_a_narrowed_range_holds_in_the_experiment_and_in_the_phases():
-    path = field_rig("rig.yaml", 3, "self_tuning")
+    path = field_rig("rig.yaml", 3)
     path.write_text(path.read_text().replace("slowest: 27.5", "slowest: 42").replace("fastest: 70", "fastest: 55"))
     calibrated = cosim.calibrate(path, plots=False)
     logged = np.loadtxt("rig_calibrated.csv", delimiter=",", skiprows=1, usecols=2)
@@ -101,7 +101,7 @@ def test_a_narrowed_range_holds_in_the_experiment_and_in_the_phases():
 
 @pytest.mark.slow
 def test_a_valve_that_is_not_connected_or_sticks_is_refused_by_cause():
-    field_rig("rig.yaml", 3, "self_tuning")
+    field_rig("rig.yaml", 3)
     Path("loose.yaml").write_text("extends: rig.yaml\nconnect: {plant.u_E: null}\n")
     with pytest.raises(cosim.InputError, match="Connect it to the valve"):
         cosim.calibrate("loose.yaml", plots=False)
@@ -113,3 +113,11 @@ def test_a_valve_that_is_not_connected_or_sticks_is_refused_by_cause():
     with pytest.raises(cosim.RunError, match="no clear answer to the valve"):
         cosim.calibrate("stuck.yaml", plots=False)
     assert Path("stuck_calibrated.csv").exists() and not Path("stuck_calibrated.yaml").exists()
+
+
+@pytest.mark.parametrize("frozen", [True, False])
+def test_only_a_frozen_controller_keeps_its_gain_and_its_map(frozen):
+    changes = {"phases": None, "duration": 1800, "slaves.controller.parameters.frozen": frozen}
+    signals = ["controller.k_p", "controller.T_i", "learner.samples"]
+    rows = cosim.run(field_rig("rig.yaml", 3), changes | {"record": {"every": 10, "signals": signals}}).frame
+    assert [rows[name].loc[1:].nunique() == 1 for name in signals] == [frozen] * 3

@@ -157,7 +157,7 @@ def test_a_map_with_a_slip_in_it_is_refused(change, said):
         ("PropaneRig", {"fluid": "R32"}, "holds R290"),
         ("PropaneRig", {"sheet": "Log"}, "--sheet"),
         ("unit.yaml", {"units": {"u_E": "%"}}, "--unit does not apply"),
-        ("unit.yaml", {"controller": "map_pid"}, "Leave out --controller"),
+        ("unit.yaml", {"controller": "partial_iol"}, "Leave out --controller"),
         ("unit.yaml", {"draw": 1}, "--draw"),
     ],
 )
