@@ -25,6 +25,9 @@ def compare(
         list[str] | None, typer.Option("--phase", metavar="NAME", help="Tabulate only this phase.")
     ] = None,
     seeds: a.Seeds = None,
+    tune: Annotated[
+        bool, typer.Option("--tune", help="Also tune the variants that the scenario gives ranges.")
+    ] = False,
     settings: a.Settings = None,
     plant: a.Plant = None,
     out: a.Out = None,
@@ -40,6 +43,11 @@ def compare(
         means = cosim.compare(**given, progress=progress)
     failed = means.pop("failure").dropna() if "failure" in means else {}
     show_frame(means.drop(index=list(failed.keys())))
+    if means.attrs["split"]:
+        print("\nBy kind of event: the RMS error, and the share of the squared error")
+        show_table(means.attrs["split"])
+    for note in means.attrs["notes"]:
+        print(f"\n{note}")
     show_files(Path(means.attrs["folder"]))
     if len(failed):
         raise RunError("\n".join(f"{means['variant'][row]}: {message}" for row, message in failed.items()))

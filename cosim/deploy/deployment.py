@@ -86,10 +86,12 @@ def _write(source: CSource, faults: dict[str, Any], folder: Path, all_platforms:
         yield f"scenario.yaml leaves out the faults {', '.join(lost)}, which lie inside the controller."
     scenario.data |= {"faults": outside} if outside else {}
     write_with_files(scenario, folder / "scenario.yaml", "files")
-    # The bypassed slaves stay in the scenario for its metrics and figures, which an SSP does not have.
+    # Bypassed slaves and mere onlookers stay in the scenario for its metrics and figures, which an SSP does not have.
+    needed = plan.paths.upstream([*plan.paths.plants, *selection.slaves])
+    idle = [*plan.bypassed, *(name for name in system.unsupported(plan) if name not in needed)]
     left_out = dict.fromkeys(("faults", "metrics", "require", "record", "plot"))
-    left_out |= dict.fromkeys(f"slaves.{name}" for name in plan.bypassed)
-    if others := [n for n in system.unsupported(plan) if n not in selection.slaves and n not in plan.bypassed]:
+    left_out |= dict.fromkeys(f"slaves.{name}" for name in idle)
+    if others := [n for n in system.unsupported(plan) if n not in selection.slaves and n not in idle]:
         yield f"There is no system.ssp, since SSP cannot hold {', '.join(others)}."
     elif system.write(Plan(load(folder / "scenario.yaml", left_out)), fmu, folder / "system.ssp", platforms):
         yield "system.ssp converts units between two plants by a LinearTransformation, which OMSimulator ignores."

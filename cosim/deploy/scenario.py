@@ -27,6 +27,8 @@ def scenario_with(fmu: ControllerFmu, file: str) -> Document:
     data["plot"] = [[renamed(line.name) for line in panel.lines] for panel in plan.panels]
     for metric in (*data.get("metrics", {}).values(), *data.get("require", {}).values()):
         metric |= {key: renamed(metric[key]) for key in ("signal", "reference", "when") if key in metric}
+        for part, gate in metric.get("split", {}).items():
+            metric["split"][part] = renamed(gate)
     for phase in (phase for phase in data.get("phases", []) if "parameters" in phase):
         phase["parameters"] = {renamed(name): value for name, value in phase["parameters"].items()}
     return Document(plan.document.name, data, plan.document.origins)

@@ -6,6 +6,7 @@ from cosim.registry import Application, Drawing
 LOG_MODEL = "log_model"
 APPLICATION = Application(
     slaves={
+        "events": f"{__name__}.scoring.events:Events",
         "fair_pi": f"{__name__}.control.fair_pi:FairPi",
         "feed_forward": f"{__name__}.control.field.feed_forward:FeedForward",
         LOG_MODEL: f"{__name__}.simulated.log_model:LogModel",
@@ -16,12 +17,14 @@ APPLICATION = Application(
         "pulse": f"{__name__}.control.field.pulse:Pulse",
         "rgpm": f"{__name__}.control.paper.learner:Learner",
         "rgpm_joint": f"{__name__}.control.paper.joint_learner:JointLearner",
+        "scored": f"{__name__}.scoring.scored:Scored",
         "seek": f"{__name__}.control.field.seek:Seek",
         "self_tuning": f"{__name__}.control.field.self_tuning:SelfTuning",
         "setpoint": f"{__name__}.control.setpoint:Setpoint",
         "speed": f"{__name__}.control.field.speed:Speed",
         "stepper": f"{__name__}.control.field.stepper:Stepper",
         "superheat": f"{__name__}.control.superheat:Superheat",
+        "witness": f"{__name__}.scoring.witness:Witness",
     },
     stand_ins=[LOG_MODEL],
     plants=["Evaporator", "FieldRig", "HeatPump", "Machine", "PropaneRig", "SlowValveEvaporator"],

@@ -11,22 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from cosim import shipped
 from cosim.refrigeration.fluids.catalogue import SHIPPED
 from cosim.refrigeration.fluids.table import at, table
 from cosim.scenario.model import SlaveSpec
-from cosim.scenario.reader import parse
 from rgpm.support.native import Record
 
 Changes = dict[str, dict[str, Any]]
-WORKING_DAY = "rigs/working_day.yaml"
 _FLUIDS = SHIPPED[:13]
 """A seed must always draw the same machine, so later fluids are left out."""
-_SWITCHING = (
-    "1111011110 1110111011 1111101110 1101111100 1111011101 1111111010 "
-    "1101110111 1001111101 1111011011 1011111110 1110011110 1111101101"
-)
-"""Twelve hours of a switched compressor, in spells of six minutes."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +27,8 @@ class Drawn:
     parameters: dict[str, float]
     lacks: tuple[str, ...] = ()
     """The model's ports that this machine does not have."""
-    day: str = ""
+    at_rest: bool = False
+    """Its day begins at a standstill."""
 
 
 def _usual_range(fluid: Record) -> tuple[float, float]:
@@ -148,14 +141,7 @@ def draw_machine(seed: int) -> Drawn:
         parameters["opening_start"] = parameters["area_design"] * uniform(0.75, 1.3)
     lacks = ["compressor_speed" if switched else "compressor_on", *([] if frosts else ["defrost"])]
     lacks += ["p_suction", "p_discharge"] if thermometers else ["T_evap_inlet"]
-    day = "" if frosts else "\n  defrost: null"
-    if switched:
-        steps = [int(not stands), *map(int, _SWITCHING.replace(" ", "")[1:])]
-        day += f"\n  u_C: {{steps: {steps}, hold: 360 s, unit: '1', transition: null}}"
-    elif stands:
-        shipped_day, _ = parse((shipped.SCENARIOS / WORKING_DAY).read_text("utf-8"), "")
-        day += f"\n  u_C: {{steps: {[0, *shipped_day['inputs']['u_C']['steps'][1:]]}}}"
-    return Drawn(rig.fluid, _rounded(parameters), tuple(lacks), day)
+    return Drawn(rig.fluid, _rounded(parameters), tuple(lacks), stands)
 
 
 def _for_slaves(family: Callable[[int], Drawn], slaves: Mapping[str, SlaveSpec], plant: str, seed: int) -> Changes:

@@ -15,6 +15,7 @@ from cosim.results.formats import MAP_FIGURE, REPORT, TIME_SERIES
 from cosim.results.page import write_page
 from cosim.results.result import Result
 from cosim.results.tables import known_table, phase_table
+from cosim.results.written import Rows
 from rgpm.plots import save
 
 _LISTED_PROTECTIONS = 15
@@ -38,9 +39,11 @@ def draw(result: Result, folder: Path) -> None:
     _write(folder / REPORT, summary["name"], {"": result}, phase_table(summary), maps, figures)
 
 
-def write_comparison(path: Path, title: str, runs: Mapping[str, Result], metrics: Sequence[Mapping[str, Any]]) -> None:
+def write_comparison(
+    path: Path, title: str, runs: Mapping[str, Result], metrics: Rows, split: Rows, notes: Sequence[str]
+) -> None:
     maps = {label: applications_map(applications_of(run.summary), run.summary) for label, run in runs.items()}
-    _write(path, title, runs, metrics, {label: figure for label, figure in maps.items() if figure}, [])
+    _write(path, title, runs, metrics, {label: figure for label, figure in maps.items() if figure}, [], split, notes)
 
 
 def _write(
@@ -50,6 +53,8 @@ def _write(
     metrics: Sequence[Mapping[str, Any]],
     maps: Mapping[str, Any],
     figures: Sequence[tuple[str, Path]],
+    split: Rows = (),
+    notes: Sequence[str] = (),
 ) -> None:
     """A single run has the label "". `maps` has the pictures that take the place of a run's surfaces, by label."""
     single, summary = runs.get(""), next(iter(runs.values())).summary
@@ -77,6 +82,8 @@ def _write(
         unlisted=len(unlisted),
         time_line=time_line(summary) if events else None,
         metrics=metrics,
+        split=split,
+        notes=notes,
         known=known_table(summary) if single else [],
         maps=maps,
         plotly_js=interactive.plotly_js() if plots else "",

@@ -180,7 +180,18 @@ class Document:
             if not self.is_shipped(key)
         }
         result = self.merged(Document(self.name, changes, origins))
+        if is_a_test(changes):
+            result._drop_requirements_of_other_phases(_mapping(changes["require"]))
         return replace(result, stated=self.stated | stated, undone=self.undone | undone)
+
+    def _drop_requirements_of_other_phases(self, own: dict[str, Any]) -> None:
+        """Remove the inherited requirements that cover only phases which this document no longer has."""
+        phases, required = self.data.get("phases"), _mapping(self.data.get("require"))
+        names = [_mapping(phase).get("name") for phase in phases] if isinstance(phases, list) else []
+        for name in required.keys() - own.keys():
+            covered = _mapping(required[name]).get("phases")
+            if covered and isinstance(covered, list) and not any(phase in names for phase in covered):
+                del required[name]
 
     def stating(self, overrides: Mapping[str, Any]) -> "Document":
         """Return a copy with the user's overrides, which no draw may change."""
@@ -259,6 +270,11 @@ class Document:
                 if key[-1] != "fmu" or os.path.isfile(path) or value.strip().removesuffix(".fmu") not in shipped.fmus():
                     self.get(key[:-1])[key[-1]] = os.path.normpath(path)
         return self
+
+
+def is_a_test(variant: Any) -> bool:
+    """Tell whether a variant brings its own phases and requirements, and so is another experiment than its scenario."""
+    return all(_mapping(variant).get(key) for key in ("phases", "require"))
 
 
 def _names_a_file(key: Key) -> bool:

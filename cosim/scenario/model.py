@@ -186,6 +186,8 @@ class MetricSpec(Section):
     """It is empty for a phase in which its signal is missing for more than this share of the time (50 %)."""
     description: str = ""
     """What it covers and what it leaves out. It is shown below the tables."""
+    split: dict[str, str] = {}
+    """Kinds of event, each with the signal that is on during it. `cosim compare` gives their shares of the squares."""
 
     @model_validator(mode="after")
     def _has_divisor(self) -> Self:
@@ -224,7 +226,7 @@ class RequirementSpec(Section):
 
     def in_place(self) -> dict[str, Any]:
         """Return the keys of the metric that is written here."""
-        keys = MetricSpec.model_fields.keys() - {"description", "unseen"}
+        keys = MetricSpec.model_fields.keys() - {"description", "unseen", "split"}
         return {key: value for key in keys if (value := getattr(self, key)) is not None}
 
     @model_validator(mode="after")
@@ -276,13 +278,18 @@ class VerifySpec(Section):
 class TuningSpec(Section):
     phase: str = "run"
     """The phase whose metrics count. A scenario without phases has one, which is called `run`."""
-    minimise: str = "rmse"
+    minimise: Annotated[str | list[str], Field(min_length=1)] = "rmse"
+    """A metric, or several whose geometric mean counts."""
     limits: dict[str, float] = {}
     """The most that other metrics may be."""
     budget: int = Field(600, ge=30)
     """Runs for each variant."""
     ranges: dict[str, dict[str, tuple[float, float]]]
     """For each variant, the scenario keys to tune and their ranges."""
+
+    @property
+    def aims(self) -> list[str]:
+        return [self.minimise] if isinstance(self.minimise, str) else self.minimise
 
 
 class Scenario(Section):

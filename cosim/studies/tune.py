@@ -1,7 +1,9 @@
 """Tunes every variant of a scenario by the same optimiser, budget and limits."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,10 @@ class Tuned:
     values: dict[str, float]
     metrics: dict[str, float]
 
+    def as_variant(self, document: Document) -> dict[str, Any]:
+        """Return the values as the keys of one of that scenario's variants."""
+        return Document(document.name, origins=document.origins).overridden(self.values).data
+
 
 def until_end_of(document: Document, scenario: Scenario, phase: str) -> Document:
     """Return the scenario cut off after a phase, without the faults that would begin later."""
@@ -49,23 +55,53 @@ def until_end_of(document: Document, scenario: Scenario, phase: str) -> Document
 
 
 def _score(result: Result, spec: TuningSpec) -> tuple[float, float]:
-    """Return the metric to minimise, and by what share the limits are exceeded."""
+    """Return what is minimised, and by what share the limits are exceeded."""
     metrics = result.summary["phases"].get(spec.phase, {})
-    if result.summary["status"] != "done" or any(metrics.get(name) is None for name in (spec.minimise, *spec.limits)):
+    if result.summary["status"] != "done" or any(metrics.get(name) is None for name in (*spec.aims, *spec.limits)):
         return _FAILED, _FAILED
-    return metrics[spec.minimise], sum(
+    aims = [metrics[name] for name in spec.aims]
+    return aims[0] if len(aims) == 1 else math.prod(map(abs, aims)) ** (1 / len(aims)), sum(
         max(metrics[name] - most, 0.0) / (abs(most) or 1.0) for name, most in spec.limits.items()
     )
 
 
-def _tune(
-    document: Document,
-    spec: TuningSpec,
-    ranges: Mapping[str, tuple[float, float]],
-    pool: Pool,
-    progress: Callable[[float], None],
-) -> Tuned:
-    """Search by CMA-ES from the middle of the ranges, and return the best run that kept the limits."""
+def tuning_of(document: Document) -> TuningSpec:
+    """Return the section `tuning`, once it is seen to fit its scenario."""
+    refuse_devices(document, "tune")
+    scenario = validate(document)
+    spec = scenario.tuning
+    if spec is None:
+        raise document.error((), "the scenario has no `tuning` section. Add one; see docs/studies.md.")
+    for name in {*spec.aims, *spec.limits} - set(scenario.metrics):
+        raise document.error(("tuning",), f"there is no metric '{name}'. {suggest(name, scenario.metrics)}")
+    return spec
+
+
+def method(document: Document) -> str:
+    """Say in words how a variant is tuned, and on what."""
+    spec, phases = tuning_of(document), validate(document).phase_names()
+    aim = spec.aims[0] if len(spec.aims) == 1 else f"geometric mean of {' and '.join(spec.aims)}"
+    limits = "".join(f", with {name} at most {most:g}" for name, most in spec.limits.items())
+    later = ", ".join(phases[phases.index(spec.phase) + 1 :])
+    unseen = f"Judge it by the phases that it has not seen: {later}." if later else "No later phase is left to test it."
+    runs = spec.budget // _POPULATION * _POPULATION
+    return f"In {runs} runs, CMA-ES sought the least {aim} in the phase {spec.phase}{limits}. {unseen}"
+
+
+def _refuse_bypassed(document: Document, variant: str, keys: Iterable[str], result: Result) -> None:
+    for key, slave in product(keys, result.summary.get("bypassed", ())):
+        if key.strip().startswith(f"slaves.{slave}."):
+            message = f"'{slave}' is bypassed in this variant, so tuning it does nothing. Name the acting controller."
+            raise document.error(("tuning", "ranges", variant, key), message)
+
+
+def tuned(document: Document, name: str, pool: Pool, progress: Callable[[float], None]) -> Tuned:
+    """Search by CMA-ES from the middle of the ranges, and return the best run that kept the limits.
+
+    `document` has the variant `name` applied. Nothing after the tuning's phase is run, so a later one can score.
+    """
+    spec = tuning_of(document)
+    ranges, document = spec.ranges[name], until_end_of(document, validate(document), spec.phase)
 
     def values(x: Any) -> dict[str, float]:
         """Map the unit cube to the ranges; logarithmically where a range keeps its sign."""
@@ -77,40 +113,34 @@ def _tune(
     size = max(len(ranges), 2)
     search = CMA(np.full(size, 0.5), 0.2, np.tile([0.0, 1.0], (size, 1)), seed=0, population_size=_POPULATION)
     best: Tuned | None = None
+    least = math.inf
     for generation in range(spec.budget // _POPULATION):
         progress(generation * _POPULATION / spec.budget)
         points = [search.ask() for _ in range(_POPULATION)]
         results = pool.results(document.overridden(values(x)) for x in points)
         if all(result.stop_reason == "bad_input" for result in results):
             raise_if_failed(results[0])
+        _refuse_bypassed(document, name, ranges, results[0])
         scores = [_score(result, spec) for result in results]
         search.tell([(x, value + abs(value) * excess) for x, (value, excess) in zip(points, scores, strict=True)])
         for x, result, (value, excess) in zip(points, results, scores, strict=True):
-            if not excess and (best is None or value < best.metrics[spec.minimise]):
+            if not excess and value < least:
                 metrics = result.summary["phases"][spec.phase]
-                best = Tuned(values(x), {name: metrics[name] for name in (spec.minimise, *spec.limits)})
+                best, least = Tuned(values(x), {key: metrics[key] for key in (*spec.aims, *spec.limits)}), value
     if best is None:
         raise RunError(f"no setting of {', '.join(ranges)} ran within the limits. Widen the ranges or the limits.")
     return best
 
 
-def _variants(document: Document, only: Sequence[str]) -> tuple[TuningSpec, dict[str, Document]]:
-    """Return the section `tuning`, and its variants. Nothing after its phase is run, so a later one can score."""
-    refuse_devices(document, "tune")
-    scenario = validate(document)
-    spec = scenario.tuning
-    if spec is None:
-        raise document.error((), "the scenario has no `tuning` section. Add one; see docs/studies.md.")
-    for name in {spec.minimise, *spec.limits} - set(scenario.metrics):
-        raise document.error(("tuning",), f"there is no metric '{name}'. {suggest(name, scenario.metrics)}")
+def _variants(document: Document, only: Sequence[str]) -> dict[str, Document]:
+    """Return the variants to tune. Each is checked now, since a search may take long."""
+    spec = tuning_of(document)
     for name in set(only) - set(spec.ranges):
         raise document.error(("tuning", "ranges"), f"there is no variant '{name}'. {suggest(name, spec.ranges)}")
     variants = {name: document.variant(name) for name in only or spec.ranges}
-    for name, variant in variants.items():
-        refuse_devices(variant, "tune")
-        own = validate(variant)
-        variants[name] = until_end_of(variant, own, (own.tuning or spec).phase)
-    return spec, variants
+    for variant in variants.values():
+        until_end_of(variant, validate(variant), tuning_of(variant).phase)
+    return variants
 
 
 def tune(
@@ -143,7 +173,7 @@ def tune(
     else:
         path, extends = derived_scenario(scenario, "tuned", out, overwrite)
         base = Document(document.name, {"extends": extends})
-    spec, chosen = _variants(document, variants)
+    chosen = _variants(document, variants)
     written, rows = dict[str, Any](), list[dict[str, Any]]()
 
     def shown(share: float) -> None:
@@ -152,8 +182,8 @@ def tune(
 
     with Pool(workers) as pool:
         for name, variant in chosen.items():
-            tuned = _tune(variant, validate(variant).tuning or spec, spec.ranges[name], pool, shown)
-            rows.append({"variant": name} | tuned.metrics)
-            written[name] = Document(name, origins=document.origins).overridden(tuned.values).data
+            found = tuned(variant, name, pool, shown)
+            rows.append({"variant": name} | found.metrics)
+            written[name] = found.as_variant(document)
             write_text(path, dump(base.merged(Document(name, {"variants": written})).data))
     return Written(path, [rows, f"Wrote {path}. Next: cosim compare {path}"])

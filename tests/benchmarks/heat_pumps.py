@@ -31,7 +31,7 @@ from cosim.refrigeration.sizing.steady import NoSteadyState, Steady
 from cosim.scenario.loading import load
 from tests import cycles
 
-FAULTS = load("rigs/heat_pump.yaml").data["verify"]["variants"][0]
+FAULTS = [name for name, variant in load("rigs/heat_pump.yaml").data["variants"].items() if "require" in variant]
 OUTLETS = {"l": (34, 30, 27, 24), "h": (52, 42, 36, 30)}
 """EN 14825, average climate: the water's outlet at the four outdoor temperatures, for the two applications."""
 OUTDOORS, SPREADS = {"minus7": -7, "2": 2, "7": 7, "12": 12}, {"l": 5, "h": 8}

@@ -8,13 +8,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cosim import units
 from cosim.errors import InputError
+from cosim.refrigeration import day
 from cosim.refrigeration.commissioning.rig import Rig
 from cosim.refrigeration.commissioning.roles import ROLES, TAKERS
 from cosim.refrigeration.fluids.table import LIQUID_MIDDLE, at, table
-from cosim.scenario.writer import dump, quoted
+from cosim.scenario.writer import compact, dump, quoted
 
 _SLOWEST, _FASTEST = 0.55, 1.4
 """What inverter-driven compressors commonly allow. These and the following speeds are shares of the nominal one."""
+_DAY_SLOWEST, _DAY_FASTEST = 0.64, 1.28
 _TRAINING, _TEST = (1.0, 0.8, 1.2, 0.65, 1.1, 1.35, 0.9, 0.7, 1.3, 1.0), (1.0, 0.7, 1.3, 0.84, 1.16, 0.64, 1.36, 1.0)
 _PAPER_TRAINING, _PAPER_TEST = (1.0, 0.6, 0.8, 1.2, 1.4, 0.9), (1.0, 0.7, 1.3, 0.84, 1.16, 0.64, 1.36, 0.96)
 _COMMON_DISCHARGE, _ABOVE_RATINGS = 115.0, 15.0
@@ -25,7 +27,7 @@ _SUPERHEAT_PORTS = {"T_out": "T_out", "dT_SH": "dT_in", "dh_SH": "dh_in"}
 _TEMPLATES = Environment(
     loader=PackageLoader(__name__), undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
 )
-_TEMPLATES.filters |= {"dump": dump, "quoted": quoted}
+_TEMPLATES.filters |= {"compact": compact, "dump": dump, "quoted": quoted}
 _TEMPLATES.filters["entries"] = lambda mapping: "".join(f"\n  {key}: {value}" for key, value in mapping.items())
 
 
@@ -52,18 +54,68 @@ def _field_connections(rig: Rig) -> dict[str, str]:
     return connect
 
 
-def _field_inputs(rig: Rig) -> dict[str, str]:
-    inputs = {}
+def _fan_share(rig: Rig) -> float:
+    return float(units.convert(rig.mapping["fan"].start, rig.unit("fan"), units.unit("1"))) or 1.0
+
+
+def _steady_inputs(rig: Rig) -> dict[str, Any]:
+    """A device and a log get no working day."""
+    inputs: dict[str, Any] = {}
     if "u_C" in rig.mapping:
         inputs["u_C"] = f"{rig.nominal_speed:.5g}" + ("" if rig.speed_unit.name == "1" else f" {rig.speed_unit}")
     elif "on" in rig.mapping:
         inputs["u_C"] = "1  # the compressor's switch"
     if rig.is_input("fan"):
-        share = units.convert(rig.mapping["fan"].start, rig.unit("fan"), units.unit("1"))
-        inputs["fan"] = f"{{constant: {share or 1:.4g}, unit: '1'}}"
+        inputs["fan"] = {"constant": f"{_fan_share(rig):.4g}", "unit": "'1'"}
     if rig.is_input("defrost"):
         inputs["defrost"] = "no"
     return inputs
+
+
+def _day_inputs(rig: Rig) -> dict[str, Any]:
+    """Return how the inputs differ from those of the shipped working day."""
+    inputs: dict[str, Any] = {ours: "null" for ours in ("u_C", "fan", "defrost") if not rig.is_input(ours)}
+    if "u_C" in rig.mapping:
+        speeds = day.stretched_speeds(rig.speed(_DAY_SLOWEST), rig.speed(_DAY_FASTEST), stops=bool(rig.stopped_by))
+        steps = [f"{rig.speed(speed / rig.nominal_speed):g}" if speed else 0 for speed in speeds]
+        inputs["u_C"] = {"steps": steps, "unit": quoted(rig.speed_unit.name)}
+    elif "on" in rig.mapping:
+        inputs["u_C"] = day.switching() | {"unit": "'1'"}
+    if rig.plant.at_rest:
+        inputs["u_C"]["steps"][0] = 0
+    if rig.is_input("fan") and rig.mapping["fan"].is_switch:
+        inputs["fan"] = {"steps": [1]}
+    elif rig.is_input("fan") and (share := _fan_share(rig)) != 1:
+        inputs["fan"] = {"steps": [f"{share * level:.4g}" for level in day.levels("fan")]}
+    return inputs | dict(rig.plant.day)
+
+
+def _scored_connections(rig: Rig) -> dict[str, str]:
+    """The slave `witness` reads the same sensors as the controller's `superheat`, but no bad day breaks them for it."""
+    dew = "p_evap" if "p_evap" in rig.mapping else "T_evap"
+    connect = {TAKERS[ours][0].replace("superheat", "witness"): rig.port(ours) for ours in (dew, rig.superheat)}
+    if rig.truth:
+        return connect | {"scored.truth": f"{quoted(f'plant.{rig.truth.name}')}  # only for scoring"}
+    return connect | {"scored.truth": "null  # name the FMU's true superheat here, if it has one"}
+
+
+def _bad_days(rig: Rig) -> dict[str, Any]:
+    """Return how the bad days differ from the shipped ones, which suit an inverter, a thermometer and a manometer."""
+
+    def probe(ours: str, **more: str) -> dict[str, Any]:
+        return {"probe": {"at": TAKERS[ours][0] if rig.plant.is_foreign else rig.port(ours), **more}}
+
+    faults: dict[str, Any] = {}
+    if rig.stopped_by != "u_C":
+        faults["tripped_compressor"] = rig.stopped_by and {"compressor": {"at": rig.port("on")}}
+    if rig.mapping["u_E"].is_switch:
+        faults["clogged_valve"] = {"dirt": {"at": "pulse.duty"}}
+    if rig.superheat != "T_out":
+        faults["lost_thermometer"] = probe(rig.superheat)
+        faults["drifting_thermometer"] = probe(rig.superheat, value="4 K" if rig.superheat == "dT_SH" else "4 kJ/kg")
+    if "p_evap" not in rig.mapping:
+        faults["frozen_manometer"] = probe("T_evap") | ({"probe_at_limiters": "null"} if rig.plant.is_foreign else {})
+    return {name: {"faults": changed} if changed else "null" for name, changed in faults.items()}
 
 
 def _self_tuning(rig: Rig) -> dict[str, Any]:
@@ -72,8 +124,9 @@ def _self_tuning(rig: Rig) -> dict[str, Any]:
         return f"{step * math.ceil(seconds / step - 1e-9):.12g} s"
 
     return {
-        "connect": _field_connections(rig),
-        "inputs": _field_inputs(rig),
+        "connect": _field_connections(rig) | (_scored_connections(rig) if rig.plant.is_foreign else {}),
+        "inputs": _day_inputs(rig) if rig.plant.day_file else _steady_inputs(rig),
+        "bad_days": _bad_days(rig) if rig.plant.day_file else {},
         "most_discharge": max(_COMMON_DISCHARGE, rig.plant.hottest + _ABOVE_RATINGS),
         "in_whole_steps": in_whole_steps,
     }

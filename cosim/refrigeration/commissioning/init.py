@@ -28,7 +28,8 @@ def init(
 ) -> Written:
     """Write a scenario that puts a controller on your machine. It runs as it stands.
 
-    From a log, `calibrate` has to make the model of the machine first.
+    For an FMU or a data sheet, the field controller's scenario has a working day, a PI to compare with, and bad days
+    with requirements. From a log, `calibrate` has to make the model of the machine first.
 
     Args:
         plant: An FMU, a data sheet, a scenario that describes a Modbus or OPC UA device, or a log. By default the
@@ -68,8 +69,11 @@ def init(
     if controller == "auto":
         controller = "partial_iol" if rig.superheat == "dh_SH" else "self_tuning"
     write_text(path, scenario_text(rig, controller))
-    if source.kind == "data sheet":
-        following = f"Next: cosim run {path}, and for the bad days: cosim verify {path}"
-        return Written(path, [*rig.plant.tables, f"Wrote {path}. {following}"])
+    told = [*rig.plant.tables] or [rig.table, *rig.doubts]
     following = f"cosim {'run' if controller == 'self_tuning' and source.kind != 'log' else 'calibrate'} {path}"
-    return Written(path, [rig.table, *rig.doubts, f"Wrote {path}. Check its mapping, then run: {following}"])
+    told.append(f"Wrote {path}. {'Next' if rig.plant.tables else 'Check its mapping, then run'}: {following}")
+    if controller == "self_tuning" and rig.plant.day_file:
+        told.append(f"Beside a PI: cosim compare {path} --tune\nOn bad days: cosim verify {path}")
+    if controller == "self_tuning" and rig.plant.is_foreign:
+        told.append(f"All three score {rig.scored}. `scored.truth` in the scenario chooses that.")
+    return Written(path, told)

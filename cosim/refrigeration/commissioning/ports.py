@@ -1,13 +1,15 @@
 """A plant's ports as `init` sees them, whether the plant is an FMU or a device."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from cosim.fmi.archive import Archive
 from cosim.fmi.variables import NOT_NUMBERS, Variables
 from cosim.units import Unit
+
+OWN_FMU = "rigs/own_fmu.yaml"
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class PlantPort:
     """The slave that has it. A machine may consist of several devices."""
     reads_as: str = ""
     """The words to take in place of its name, if that would mislead."""
+    is_continuous: bool = True
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,11 @@ class Plant:
     """The step that the plant needs, if it says so."""
     is_device: bool = False
     day_file: str | None = None
-    day: str = ""
-    """For a shipped machine: its working day's scenario, and the inputs that differ from it, each after a newline."""
+    """The shipped rig with its working day and its bad days. A device and a log have none."""
+    day: Mapping[str, Any] = field(default_factory=dict)
+    """Inputs of that day which do not follow from its ports."""
+    at_rest: bool = False
+    """That day begins at a standstill."""
     fluid: str | None = None
     """The refrigerant, if it is certain."""
     superheat: float = 7.0
@@ -50,6 +56,11 @@ class Plant:
     """The hottest discharge that a data sheet's ratings ask for, in °C."""
     tables: Sequence[Any] = ()
     """What there is to show of how it was sized."""
+
+    @property
+    def is_foreign(self) -> bool:
+        """Tell whether it is an FMU of which only the ports are known."""
+        return self.day_file == OWN_FMU
 
 
 def ports_of(archive: Archive) -> list[PlantPort]:
@@ -64,6 +75,7 @@ def ports_of(archive: Archive) -> list[PlantPort]:
             float(variable.attribute("min") or -math.inf),
             float(variable.attribute("max") or math.inf),
             variable.source.type == "Boolean",
+            is_continuous=variable.source.variability == "continuous",
         )
         for variable in variables.all
         if variable.source.type not in NOT_NUMBERS

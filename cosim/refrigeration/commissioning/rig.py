@@ -3,11 +3,19 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from cosim import units
 from cosim.errors import InputError
-from cosim.refrigeration.commissioning.guessing import counts_steps, fits_unit, is_thermometer, propose, unit_for
+from cosim.refrigeration.commissioning.guessing import (
+    counts_steps,
+    fits_unit,
+    is_thermometer,
+    propose,
+    true_superheat,
+    unit_for,
+)
 from cosim.refrigeration.commissioning.ports import Plant, PlantPort
 from cosim.refrigeration.commissioning.roles import ROLES
 from cosim.refrigeration.fluids.catalogue import SHIPPED, named_fluid, normalised, shipped_name
@@ -113,6 +121,23 @@ class Rig:
         valve, stroke = self.mapping["u_E"], units.convert(1, units.unit("1"), self.unit("u_E"))
         counts = (valve.unit is None or valve.unit.is_opaque or valve.unit.matches("1")) and counts_steps(valve, stroke)
         return self.plant.steps or (round(stroke) if counts else None)
+
+    @cached_property
+    def truth(self) -> PlantPort | None:
+        """The true superheat of a user's FMU, which only the metrics and the requirements read."""
+        return true_superheat(self.plant.ports) if self.plant.is_foreign else None
+
+    @property
+    def scored(self) -> str:
+        """What is scored on a user's FMU, in words."""
+        return f"the true superheat ({self.truth.name})" if self.truth else "the superheat that healthy sensors read"
+
+    @property
+    def stopped_by(self) -> str | None:
+        """The role of the input that can stop the compressor. A user's FMU may forbid a speed of 0."""
+        if "u_C" in self.mapping and not (self.plant.is_foreign and self._slowest > 0):
+            return "u_C"
+        return "on" if "on" in self.mapping else None
 
     @property
     def table(self) -> list[dict[str, Any]]:

@@ -14,9 +14,9 @@ from cosim.errors import InputError
 from cosim.fmi.archive import Archive
 from cosim.master.planning.plan import Plan
 from cosim.refrigeration.commissioning.logs.columns import log_rig
-from cosim.refrigeration.commissioning.ports import Plant, PlantPort, ports_of
+from cosim.refrigeration.commissioning.ports import OWN_FMU, Plant, PlantPort, ports_of
 from cosim.refrigeration.commissioning.rig import Rig
-from cosim.refrigeration.family import WORKING_DAY, Drawn, draw_machine
+from cosim.refrigeration.family import Drawn, draw_machine
 from cosim.refrigeration.fluids.catalogue import named_fluid, normalised
 from cosim.registry import DEVICES
 from cosim.scenario.document import Document
@@ -34,7 +34,8 @@ def fmu_plant(fmu: str, folder: Path) -> Plant:
     slave = f"    fmu: {quoted(archive.path.stem if is_shipped else path_from(folder, archive.path))}"
     words = " ".join(filter(None, [about.modelName, about.description, *(v.description for v in about.modelVariables)]))
     fluid = named_fluid(words) if is_shipped else None
-    return Plant(archive.path.name, {"plant": slave}, ports_of(archive), words, fluid=fluid)
+    day_file = "rigs/machine.yaml" if archive.path == shipped.fmus()["Machine"] else OWN_FMU
+    return Plant(archive.path.name, {"plant": slave}, ports_of(archive), words, day_file=day_file, fluid=fluid)
 
 
 def drawn_plant(plant: Plant, drawn: Drawn) -> Plant:
@@ -44,7 +45,7 @@ def drawn_plant(plant: Plant, drawn: Drawn) -> Plant:
     ports = [replace(port, start=start) if port.name == "EEV_opening" else port for port in present]
     parameters = "".join(f'\n      "{key}": {value!r}' for key, value in drawn.parameters.items())
     slaves = {"plant": f"{plant.slaves['plant']}{_TOLERANCE}\n    parameters:{parameters}"}
-    return replace(plant, slaves=slaves, ports=ports, fluid=drawn.fluid, day_file=WORKING_DAY, day=drawn.day)
+    return replace(plant, slaves=slaves, ports=ports, fluid=drawn.fluid, at_rest=drawn.at_rest)
 
 
 def sized_plant(document: Document, label: str) -> Plant:
@@ -63,7 +64,7 @@ def sized_plant(document: Document, label: str) -> Plant:
         [replace(port, **changes.get(port.name, {})) for port in ports_of(Archive("HeatPump"))],
         about="",
         day_file="rigs/heat_pump.yaml",
-        day="\n" + compact(machine.inputs, 2),
+        day=machine.inputs,
         fluid=machine.sheet.fluid,
         superheat=machine.superheat,
         steps=round(machine.parameters["valve.steps"]),

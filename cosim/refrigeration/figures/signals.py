@@ -10,6 +10,7 @@ LABELS = {
     **dict.fromkeys(("y2_d", "dT_d"), Label("superheat", "set-point", _DIFFERENCE)),
     **dict.fromkeys(("y2", "dT_SH"), Label("superheat", "measured", _DIFFERENCE)),
     **dict.fromkeys(("dh_SH", "superheat"), Label("superheat", "in the plant", _DIFFERENCE)),
+    "scored.with_bias": Label("superheat", "as it is scored", _DIFFERENCE),
     "stable": Label("superheat", "lowest stable", _DIFFERENCE),
     "u_C": Label("compressor speed", "speed"),
     **dict.fromkeys(("u_E", "applied"), Label("valve opening", "opening", _PERCENT)),

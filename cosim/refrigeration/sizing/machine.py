@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cosim.refrigeration.family import WORKING_DAY, opening_for
+from cosim.refrigeration.day import stretched_speeds
+from cosim.refrigeration.family import opening_for
 from cosim.refrigeration.sizing.fit import Point, Sizing
 from cosim.refrigeration.sizing.sheet import LEAST_APPROACH, Sheet
 from cosim.refrigeration.sizing.steady import NoSteadyState, Steady
@@ -27,10 +28,8 @@ class _Day:
     """The shipped working day, moved to this machine's temperatures and stretched over its speeds."""
 
     def __init__(self, sheet: Sheet) -> None:
-        self._shipped = load(WORKING_DAY).data["inputs"]
-        speeds, water = (np.array(self._shipped[name]["steps"], float) for name in ("u_C", "water"))
-        running = speeds[speeds > 0]
-        self.speeds = (speeds > 0) * np.interp(speeds, (running.min(), running.max()), sheet.speed_range)
+        self._shipped = load("rigs/working_day.yaml").data["inputs"]
+        self.speeds, water = stretched_speeds(*sheet.speed_range), np.array(self._shipped["water"]["steps"], float)
         self.source = float(np.mean([rating.source for rating in sheet.ratings]))
         sink = max(min(rating.sink for rating in sheet.ratings), self.source + 15)
         self.sinks = np.minimum(sink + water, sheet.properties["T_high"] - LEAST_APPROACH)

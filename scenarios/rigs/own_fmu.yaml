@@ -1,0 +1,45 @@
+# The working day and the bad days for an FMU of which only the ports are known. A scenario connects the slave `witness` to the
+# sensors, and `scored.truth` to the true superheat if there is one.
+version: 1
+extends: [day.yaml, evidence.yaml]
+
+slaves:
+  witness: {type: witness}
+  scored:  {type: scored}
+
+connect:
+  scored.measured: witness.dT_SH
+  scored.settled: protection.settled
+
+metrics:
+  error: {signal: scored.with_bias}
+  settled_error: {signal: scored.with_bias}
+
+plot:
+  - [seeker.dT_d, scored.with_bias]
+  - [speed.u_C]
+  - [protection.u_E, learner.value]
+  - [controller.k_p]
+
+variants:  # a sensor's fault acts where the controller reads it, so that it does not reach `witness`
+  healthy:
+    require: &judged {dry: &flood {signal: scored.superheat, when: protection.running}, dries_out: *flood}
+  stuck_valve: {require: *judged}
+  tripped_compressor:  # the controller may not know that it stands, so floods count from its restart, at the phase's end
+    faults: {compressor: {from: 335 min}}
+    require: {dry: *flood, dries_out: {<<: *flood, phases: [recovery]}}
+  clogged_valve:
+    faults: {dirt: {at: plant.u_E, kind: gain, value: 0.55}}
+    require: *judged
+  fouled_coil: null
+  lost_thermometer:
+    faults: {probe: {at: superheat.T_out}}
+    require: *judged
+  drifting_thermometer:
+    faults: {probe: {at: superheat.T_out}}
+    require: *judged
+  frozen_manometer:
+    faults:
+      probe: {at: superheat.p_evap}
+      probe_at_limiters: {at: protection.p_evap, kind: stuck, from: 5 h, for: 30 min}
+    require: *judged

@@ -1,0 +1,124 @@
+"""What `init` writes beside the loop: a working day, a PI, bad days and requirements."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cosim
+from cosim import shipped, units
+from cosim.master.planning.plan import Plan
+from cosim.refrigeration.commissioning.first_scenario import scenario_text
+from cosim.refrigeration.commissioning.guessing import true_superheat
+from cosim.refrigeration.commissioning.ports import PlantPort
+from cosim.refrigeration.commissioning.rig import Rig
+from cosim.refrigeration.commissioning.sources import fmu_plant
+from cosim.scenario.loading import load
+from tests.cosim.refrigeration.commissioning.test_machines import first_with
+
+ON_PORTS = {"healthy", "stuck_valve", "tripped_compressor", "clogged_valve"}
+ON_PORTS |= {"lost_thermometer", "drifting_thermometer", "frozen_manometer"}
+
+
+def foreign(*lacks, **changes):
+    """Return the scenario for a copy of `Machine` that lacks some ports, or declares them otherwise."""
+    Path("Mine.fmu").write_bytes(shipped.fmus()["Machine"].read_bytes())
+    plant = fmu_plant("Mine.fmu", Path())
+    ports = [replace(port, **changes.get(port.name, {})) for port in plant.ports if port.name not in lacks]
+    Path("mine.yaml").write_text(scenario_text(Rig(replace(plant, ports=ports), {}, {}, "R290"), "self_tuning"))
+    return load("mine.yaml")
+
+
+def bad_days(document):
+    """Return their names, once each has been planned with faults that reach the loop."""
+    names = {name for name, variant in document.data["variants"].items() if "require" in variant}
+    for name in names:
+        plan = Plan(document.variant(name))
+        assert len(plan.requirements) == 5 and all(trial.readers for trial in plan.trials)
+    return names
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("lacks", "changes", "without"),
+    [
+        (("compressor_speed", "p_suction", "p_discharge", "fan", "defrost"), {}, set()),
+        (("compressor_on", "superheat"), {"compressor_speed": {"low": 40.0}}, {"tripped_compressor"}),
+        (("T_suction",), {"superheat": {"causality": "output"}, "EEV_opening": {"is_switch": True}}, set()),
+    ],
+)
+def test_each_kind_of_fmu_gets_the_bad_days_that_its_ports_allow(lacks, changes, without):
+    assert bad_days(foreign(*lacks, **changes)) == ON_PORTS - without
+
+
+@pytest.mark.slow
+def test_a_drawn_machine_gets_them_too():
+    document = load(cosim.init(draw=first_with("switched", "p_suction")))
+    assert bad_days(document) == ON_PORTS | {"fouled_coil"} and "pi" in document.data["variants"]
+
+
+def test_the_day_keeps_to_the_declared_speeds():
+    speeds = foreign("compressor_on", compressor_speed={"low": 40.0, "high": 55.0}).data["inputs"]["u_C"]["steps"]
+    assert (min(speeds), max(speeds)) == (40, 55)
+
+
+def test_a_log_gets_no_bad_days():
+    log = shipped.SCENARIOS.parent / "examples" / "site.csv"
+    data = load(cosim.init(log, "site.yaml", fluid="R290", units={"u_E": "0..480"})).data
+    assert not any("faults" in variant for variant in data["variants"].values()) and "verify" not in data
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lacks", [(), ("superheat", "evaporator.dT_SH")])
+def test_a_thermometer_that_lies_cannot_pass_a_requirement(lacks):
+    changes = {"step": 1, "faults.probe.value": "9 K", "require.dries_out.at_most": "1 min"}
+    changes["metrics.true"] = {"kind": "time_below", "signal": "plant.superheat", "limit": "1 K"}
+    result = cosim.run(foreign(*lacks), changes | {"duration": "7 h"}, variant="drifting_thermometer")
+    fault = result.frame.set_index("time").loc[20400:21000]
+    assert fault["superheat.dT_SH"].median() > 5 and result.metrics["true"]["fault"] > 120
+    assert result.summary["requirements"]["dries_out"]["reason"] == "too high"
+
+
+@pytest.mark.slow
+def test_the_error_leaves_out_the_bias_of_the_sensors():
+    changes = {"step": 1, "duration": "8 h", "connect": {"scored.truth": "plant.evaporator.dT_SH"}}
+    result = cosim.run(foreign(), changes | {"slaves.plant.parameters.bias": 0.8}).metrics.loc["second"]
+    assert abs(result.bias) == pytest.approx(0.8, abs=0.05) and result.settled_error < 0.3
+
+
+@pytest.mark.parametrize(
+    ("names", "taken"),
+    [
+        ("summary.dT_true summary.liquid", "summary.dT_true"),
+        ("Ueberhitzung_wahr superheat", "Ueberhitzung_wahr"),
+        ("superheat evaporator.dT_SH", "superheat"),
+        ("evaporator.dT_SH condenser.dT_SH", "evaporator.dT_SH"),
+        ("superheatSet stableSuperheat controller.superheat true_discharge_SH", None),
+        ("evap1.superheat evap2.superheat", None),
+    ],
+)
+def test_only_a_plain_true_superheat_is_taken(names, taken):
+    ports = [PlantPort(name, "local", units.unit("K")) for name in names.split()]
+    assert getattr(true_superheat(ports), "name", None) == taken
+    assert true_superheat([replace(port, is_continuous=False) for port in ports]) is None
+
+
+def test_each_running_moment_belongs_to_one_kind_of_event():
+    changes = {"step": 1, "duration": 12000, "record": {"every": 1, "signals": ["events.*"]}}
+    frame = cosim.run("working_day", changes).frame
+    kinds = frame[[f"events.{kind}" for kind in ("start", "defrost", "speed_change", "settled")]].to_numpy()
+    assert (kinds.sum(axis=1) == frame["events.running"]).all()
+    # The day has a change of speed at 480 s, a defrost until 3,360 s, and a stop until 11,520 s.
+    assert np.argmax(kinds[[100, 300, 600, 900, 3500, 11600]], axis=1).tolist() == [0, 3, 2, 3, 1, 0]
+
+
+@pytest.mark.slow
+def test_a_controller_that_is_bypassed_is_not_passed_off_as_tuned():
+    changes = {
+        "step": 1,
+        "phases": [{"name": "first", "duration": 10}],
+        "connect": {"protection.wanted": "controller.u_E"},
+    }
+    with pytest.raises(cosim.InputError, match="'rival' is bypassed"):
+        cosim.compare(foreign(), changes, variants=["pi"], tune=True, workers=1)
