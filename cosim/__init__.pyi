@@ -20,6 +20,8 @@ from .results.written import Written as Written
 from .scenario.model import schema as schema
 from .slaves.inspection import inspect as inspect
 from .studies.compare import compare as compare
+from .studies.linearize.model import LinearModel as LinearModel
+from .studies.linearize.study import linearize as linearize
 from .studies.response.study import response as response
 from .studies.sweep import sweep as sweep
 from .studies.tune import tune as tune

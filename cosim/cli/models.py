@@ -42,7 +42,7 @@ def export(
     fmi: Annotated[float, typer.Option(metavar="2|3", help="The FMI version.")] = 2,
     interfaces: Annotated[
         Interfaces, typer.Option("--type", help="Co-Simulation, Model Exchange or both.")
-    ] = Interfaces.cs,
+    ] = Interfaces.both,
     backend: Annotated[
         Backend, typer.Option(help="Who builds the FMU. auto asks OpenModelica if the built-in one refuses.")
     ] = Backend.auto,

@@ -162,3 +162,31 @@ def response(
         raise typer.Exit(UNMET)
     if found.reason:
         raise RunError("the measurement could not tell whether the loop is stable.")
+
+
+def linearize(
+    context: typer.Context,
+    scenario: a.Scenario,
+    inputs: Annotated[list[str], typer.Option("--input", metavar="PORT", help="An input; repeat for more.")],
+    outputs: Annotated[list[str], typer.Option("--output", metavar="SIGNAL", help="An output; repeat for more.")],
+    time: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Of the point.  [default: the end; with --steady the start]")
+    ] = None,
+    steady: Annotated[bool, typer.Option("--steady", help="Go on from there to a steady state.")] = False,
+    hold: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SIGNAL=VALUE", help="Find the inputs for this steady value; one for each input."),
+    ] = None,
+    settings: a.Settings = None,
+    plant: a.Plant = None,
+    variant: a.Variant = None,
+    draw: a.Draw = None,
+    out: a.Out = None,
+) -> None:
+    """Give A, B, C and D of an FMU with Model Exchange, at a time of the run or in a steady state."""
+    values = {name: a.value_of(text, f"--hold {name}") for name, text in a.pairs("--hold", hold).items()}
+    with progress_bar("linearising"):
+        model = cosim.linearize(**a.flags(context, hold=values, **a.folder(out, f"{Path(scenario).stem}-linearize")))
+    print(model)
+    if model.folder:
+        show_files(model.folder)

@@ -27,7 +27,7 @@ def export_fmu(
     *,
     model: str | None = None,
     fmi: float = 2,
-    interfaces: str = "cs",
+    interfaces: str = "both",
     backend: str = "auto",
     frontend: str = "auto",
     all_platforms: bool = True,
@@ -41,7 +41,7 @@ def export_fmu(
         out: The FMU's path, or a folder for it.
         model: The class to export. By default the file's first model.
         fmi: The FMI version, 2 or 3.
-        interfaces: "cs" for Co-Simulation, "me" for Model Exchange, or "both".
+        interfaces: "cs" for Co-Simulation, "me" for Model Exchange, or "both", of which a scenario runs the first.
         backend: "builtin" writes FMUs for three systems, with saved state. "openmodelica" takes any model, for this
             platform only. "auto" tries them in that order.
         frontend: Who says what the text means: "openmodelica", or "rumoca", which comes with pip and refuses more.

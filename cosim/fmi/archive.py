@@ -71,6 +71,12 @@ class Archive(Zipped):
             if "relativeQuantity" in element.attrib
         }
 
+    @cached_property
+    def differentiates(self) -> bool:
+        """Whether its Model Exchange gives directional derivatives. FMPy reads that only for FMI 2."""
+        name = "providesDirectionalDerivative" if self.fmi == 2 else "providesDirectionalDerivatives"
+        return any(x.get(name) in ("true", "1") for x in ElementTree.fromstring(self._xml).findall("ModelExchange"))
+
     @property
     def platforms(self) -> list[str]:
         return sorted(

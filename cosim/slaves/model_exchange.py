@@ -1,7 +1,7 @@
 """A Model Exchange FMU, integrated by `model_exchange.h`, with time, state and step events."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from cosim.fmi.variables import Variable
 from cosim.native import LIBRARY
 from cosim.slaves.base import CallKind, NativeCall
 from cosim.slaves.fmu import FmuSlave
+from rgpm.support.native import Block
 
 _TOLERANCE = 1e-6
 _ENDED = 110
@@ -121,6 +122,17 @@ class ModelExchange(FmuSlave):
             with self.calling(time):
                 self.write()
             self._run("settle", time)
+
+    def event(self, time: float, change: Callable[[], None]) -> Block:
+        """Carry out an event in which `change` sets something. Return the solver's block, with the states after it."""
+        with self.calling(time):
+            self.instance.fmu.enterEventMode()
+            change()
+        self._block["ended"] = 0
+        self._run("settle", time)
+        if self._block["ended"]:
+            raise SlaveError("the FMU asks to end the simulation")
+        return self._block
 
     def output(self, time: float) -> None:
         self._apply_inputs(time)

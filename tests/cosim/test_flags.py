@@ -26,6 +26,7 @@ class Called(Exception):
         "sweep quickstart",
         "verify quickstart",
         "response quickstart --input u",
+        "linearize quickstart --input u --output y --hold y=1",
     ],
 )
 def test_each_flag_is_an_argument_of_the_commands_function(line, monkeypatch):

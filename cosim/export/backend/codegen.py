@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 
-from cosim.export.backend.causalise import System
+from cosim.export.backend.causalise import Block, System
 from cosim.export.backend.compilation import Compiled, expanded, jacobian, needs
 from cosim.export.backend.literals import c_number, c_string
 from cosim.export.backend.model import Role, Variable, substituted
@@ -31,31 +31,60 @@ def _table(kind: str, name: str, entries: Sequence[Any]) -> str:
     return f"#define N_{name} {len(entries)}\nstatic const {kind} {name}[] = {{{''.join(f'{x}, ' for x in entries)}0}};"
 
 
+class _Instruction(NamedTuple):
+    """It fills the register `to`, or gives the result of that number. `given` holds registers, a slot or a constant."""
+
+    operation: int
+    to: int
+    given: list[Any]
+
+
+def _stages(system: System) -> Iterator[tuple[int, dict[str, Any], Block | None]]:
+    """Yield each loop with its number, behind the assignments that lead up to it. The last ones lead to none."""
+    waiting: list[tuple[Variable, Any]] = []
+    for i, block in enumerate(system.blocks):
+        if block.torn:
+            yield i, expanded(waiting, {}), block
+            waiting = []
+        waiting += block.assignments
+    yield len(system.blocks), expanded(waiting, {}), None
+
+
 class _Writer:
-    def __init__(self, compiled: Compiled) -> None:
-        self._compiled, self.slot = compiled, {x.name: i for i, x in enumerate(compiled.layout)}
+    def __init__(self, names: Sequence[str], settled: dict[str, Any]) -> None:
+        self._settled, self.slot = settled, {name: i for i, name in enumerate(names)}
+
+    def program(self, expressions: Sequence[Any]) -> Iterator[_Instruction]:
+        values = ca.cse(ca.densify(substituted(ca.vcat([ca.SX(0, 1), *map(ca.SX, expressions)]), self._settled)))
+        symbols = ca.symvar(values)
+        function = ca.Function("f", symbols, [values])
+        for k in range(function.n_instructions()):
+            operation, given = function.instruction_id(k), function.instruction_input(k)
+            if operation == ca.OP_CONST:
+                given = [function.instruction_constant(k)]
+            elif operation == ca.OP_INPUT:
+                given = [self.slot[symbols[given[0]].name()]]
+            elif operation != ca.OP_OUTPUT and operation not in _OPERATIONS:
+                raise Unsupported(f"CasADi's operation number {operation}")
+            yield _Instruction(operation, function.instruction_output(k)[-1], given)
+
+    def residuals(self, loop: Block) -> Any:
+        return substituted(substituted(ca.vcat(loop.residuals), expanded(loop.assignments, {})), self._settled)
 
     def _lines(self, results: list[tuple[str, Any]]) -> Iterator[str]:
         """Yield statements that compute all results, and only then store them."""
-        values = ca.vcat([ca.SX(0, 1), *(ca.SX(value) for _, value in results)])
-        values = ca.cse(ca.densify(substituted(values, self._compiled.settled)))
-        symbols = ca.symvar(values)
-        function, work, stores = ca.Function("f", symbols, [values]), dict[int, str](), []
-        for k in range(function.n_instructions()):
-            operation = function.instruction_id(k)
-            inputs, outputs = function.instruction_input(k), function.instruction_output(k)
+        work, stores = dict[int, str](), []
+        for k, (operation, to, given) in enumerate(self.program([value for _, value in results])):
             if operation == ca.OP_OUTPUT:
-                stores.append(f"{results[outputs[1]][0]} = {work[inputs[0]]};")
+                stores.append(f"{results[to][0]} = {work[given[0]]};")
                 continue
             if operation == ca.OP_CONST:
-                text = c_number(function.instruction_constant(k))
+                text = c_number(given[0])
             elif operation == ca.OP_INPUT:
-                text = f"v[{self.slot[symbols[inputs[0]].name()]}]"
-            elif operation in _OPERATIONS:
-                text = _OPERATIONS[operation].format(*(work[i] for i in inputs))
+                text = f"v[{given[0]}]"
             else:
-                raise Unsupported(f"CasADi's operation number {operation}")
-            work[outputs[0]] = f"t{k}"
+                text = _OPERATIONS[operation].format(*(work[i] for i in given))
+            work[to] = f"t{k}"
             yield f"const double t{k} = {text};"
         yield from stores
 
@@ -72,25 +101,76 @@ class _Writer:
     def system(self, name: str, system: System) -> Iterator[str]:
         """Yield `solve_NAME`, which returns SOLVED or the first unknown that Newton's method could not find."""
         calls: list[str] = []
-        waiting: list[tuple[Variable, Any]] = []
-        for i, block in enumerate([*system.blocks, None]):
-            if waiting and (block is None or block.torn):
-                yield self.assigning(f"{name}_before_{i}", expanded(waiting, {}))
+        for i, assignments, block in _stages(system):
+            if assignments:
+                yield self.assigning(f"{name}_before_{i}", assignments)
                 calls.append(f"{name}_before_{i}(v, 0);")
-                waiting = []
-            if block and block.torn:
-                residuals = substituted(ca.vcat(block.residuals), expanded(block.assignments, {}))
-                residuals = substituted(residuals, self._compiled.settled)
+            if block:
+                residuals = self.residuals(block)
                 slopes = ca.jacobian(residuals, ca.vcat([x.symbol for x in block.torn]))
                 yield self.listing(f"{name}_loop_{i}", ca.vertsplit(ca.vcat([residuals, ca.vec(ca.densify(slopes).T)])))
                 targets = ", ".join(str(self.slot[x.name]) for x in block.torn)
                 calls.append(f"static const int torn_{i}[] = {{{targets}}};")
                 loop = f"solve_loop(newton, {name}_loop_{i}, v, torn_{i}, {len(block.torn)})"
                 calls.append(f"if (!{loop} && unsolved == SOLVED) unsolved = torn_{i}[0];")
-            waiting += block.assignments if block else []
         body = "".join(f"    {call}\n" for call in calls)
         head = f"static inline int solve_{name}(double *v, const Newton *newton) {{\n    int unsolved = SOLVED;\n"
         yield f"{head}    (void)v, (void)newton;\n{body}    return unsolved;\n}}\n"
+
+
+class _Tape:
+    """Records equations for `slopes.h`, in steps of four numbers: the kind, where the result goes, and two operands."""
+
+    KINDS = ("LOAD", "CONSTANT", "STORE", "LOOP", "RULE")
+    LOAD, CONSTANT, STORE, LOOP, RULE = range(len(KINDS))
+
+    def __init__(self, writer: _Writer) -> None:
+        self._writer, self._registers = writer, 0
+        self._steps: list[int] = []
+        self._constants: dict[str, int] = {}
+        self._rules: dict[tuple[int, int], int] = {}
+        """The number of each operation's rule, by the operation and how many operands it has."""
+        self._loops: list[str] = []
+        self._torn: list[int] = []
+
+    def record(self, expressions: Sequence[Any], slots: Sequence[int] | None = None) -> None:
+        """Without `slots`, the results' slopes go behind those of the values."""
+        for operation, to, given in self._writer.program(expressions):
+            if operation == ca.OP_OUTPUT:
+                self._steps += [self.STORE, slots[to] if slots else len(self._writer.slot) + to, given[0], 0]
+                continue
+            self._registers = max(self._registers, to + 1)
+            if operation == ca.OP_CONST:
+                number = self._constants.setdefault(c_number(given[0]), len(self._constants))
+                self._steps += [self.CONSTANT, to, number, 0]
+            elif operation == ca.OP_INPUT:
+                self._steps += [self.LOAD, to, given[0], 0]
+            else:
+                rule = self._rules.setdefault((operation, len(given)), len(self._rules))
+                self._steps += [self.RULE + rule, to, given[0], given[-1]]
+
+    def system(self, name: str, system: System) -> None:
+        slot = self._writer.slot
+        for i, assignments, block in _stages(system):
+            self.record([*assignments.values()], [slot[target] for target in assignments])
+            if block:
+                self.record([self._writer.residuals(block)])
+                self._steps += [self.LOOP, 0, len(self._loops), len(block.torn)]
+                self._loops.append(f"{name}_loop_{i}")
+                self._torn += [slot[x.name] for x in block.torn]
+
+    def source(self) -> Iterator[str]:
+        a, b = ca.SX.sym("a"), ca.SX.sym("b")
+        for (operation, operands), i in self._rules.items():
+            value = ca.SX.unary(operation, a) if operands == 1 else ca.SX.binary(operation, a, b)
+            yield _Writer(["a", "b"], {}).listing(f"rule_{i}", [value, ca.jacobian(value, a), ca.jacobian(value, b)])
+        yield f"enum {{ {', '.join(f'TAPE_{kind}' for kind in self.KINDS)} }};"
+        yield f"#define TAPE_REGISTERS {self._registers}\ntypedef Loop *Routine;"
+        yield _table("Routine", "TAPE_RULES", [f"rule_{i}" for i in self._rules.values()])
+        yield _table("Routine", "TAPE_LOOPS", self._loops)
+        yield _table("int", "TAPE_TORN", self._torn)
+        yield _table("double", "TAPE_CONSTANTS", [*self._constants])
+        yield _table("unsigned", "TAPE", self._steps)
 
 
 def _variable_row(variable: Variable, start: float) -> str:
@@ -103,7 +183,8 @@ def _variable_row(variable: Variable, start: float) -> str:
 
 def equations_source(compiled: Compiled, token: str) -> str:
     """Return `equations.h`: what `runtime.h` expects of a model."""
-    model, writer, defaults = compiled.model, _Writer(compiled), compiled.model.defaults()
+    model, defaults = compiled.model, compiled.model.defaults()
+    writer = _Writer([x.name for x in compiled.layout], compiled.settled)
     systems = {"parameters": compiled.parameters, "start": compiled.start, "dynamics": compiled.dynamics}
 
     def slots(name: str, variables: Sequence[Variable | None]) -> str:
@@ -126,6 +207,10 @@ def equations_source(compiled: Compiled, token: str) -> str:
     rows, columns = matrix.sparsity().get_triplet()
     variables = ",".join(_variable_row(x, defaults[x.name]) for x in compiled.layout)
     largest = max((len(block.torn) for system in systems.values() for block in system.blocks), default=0)
+    tape = _Tape(writer)
+    tape.system("parameters", compiled.parameters)
+    tape.system("dynamics", compiled.dynamics)
+    tape.record(indicators)
     return "\n".join(
         [
             f"#define TOKEN {c_string(token)}",
@@ -154,5 +239,6 @@ def equations_source(compiled: Compiled, token: str) -> str:
             writer.listing("compute_indicators", indicators),
             writer.listing("compute_next_time", [ca.mmin(ca.vcat([ca.SX(math.inf), *due]))]),
             writer.listing("compute_jacobian", matrix.nonzeros()),
+            *tape.source(),
         ]
     )

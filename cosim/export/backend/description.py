@@ -42,6 +42,7 @@ def model_description(compiled: Compiled, identity: Identity) -> bytes:
     )
     state = "FMUState" if fmi3 else "FMUstate"
     shared = {"modelIdentifier": identity.identifier, f"canGetAndSet{state}": "true", f"canSerialize{state}": "true"}
+    shared["providesDirectionalDerivatives" if fmi3 else "providesDirectionalDerivative"] = "true"
     interfaces = []
     if identity.interfaces != Interfaces.cs:
         interfaces.append(SubElement(root, "ModelExchange", shared))

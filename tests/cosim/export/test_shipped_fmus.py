@@ -14,7 +14,7 @@ from scipy.integrate import simpson, solve_ivp
 from scipy.optimize import brentq
 
 import cosim
-from cosim import shipped
+from cosim import registry, shipped
 from cosim.export.backend.packing import RUNTIME
 from cosim.fmi.archive import Archive
 from cosim.fmi.variables import Variables
@@ -46,7 +46,7 @@ def test_a_released_fmu_is_kept_since_saved_states_depend_on_it(name, edition):
     assert hashlib.sha256(kept.read_bytes()).hexdigest().startswith(RELEASED[name, edition])
 
 
-@pytest.mark.parametrize("name", list(shipped.fmus()))
+@pytest.mark.parametrize("name", registry.offered(shipped.fmus()))
 def test_it_holds_the_present_integrator(name):
     with zipfile.ZipFile(shipped.fmus()[name]) as archive:
         for header in (file for file in RUNTIME if file.suffix == ".h"):

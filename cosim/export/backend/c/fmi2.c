@@ -81,10 +81,21 @@ fmi2Status fmi2SerializeFMUstate(fmi2Component c, fmi2FMUstate s, fmi2Byte bytes
 fmi2Status fmi2DeSerializeFMUstate(fmi2Component c, const fmi2Byte bytes[], size_t size, fmi2FMUstate *s) {
     return STATUS(read_snapshot(c, s, bytes, size));
 }
+
+#ifdef CO_SIMULATION_ONLY
+
 UNSUPPORTED(fmi2GetDirectionalDerivative, const fmi2ValueReference a[], size_t na, const fmi2ValueReference b[],
             size_t nb, const fmi2Real seed[], fmi2Real out[])
 
-#ifndef CO_SIMULATION_ONLY
+#else
+#include "slopes.h"
+
+fmi2Status fmi2GetDirectionalDerivative(fmi2Component c, const fmi2ValueReference unknowns[], size_t n,
+                                        const fmi2ValueReference knowns[], size_t nk, const fmi2Real seed[],
+                                        fmi2Real out[]) {
+    bool finite, ok = c && directional_derivative(c, unknowns, n, knowns, nk, seed, out, &finite);
+    return !ok ? fmi2Error : finite ? fmi2OK : fmi2Discard;
+}
 
 fmi2Status fmi2EnterEventMode(fmi2Component c) { return STATUS(enter_event(c)); }
 fmi2Status fmi2EnterContinuousTimeMode(fmi2Component c) { return STATUS(allowed(c, RUNNING, "continuous-time mode")); }

@@ -1,7 +1,7 @@
 /* FMI 3.0 on top of runtime.h, for Co-Simulation and Model Exchange. It knows no model. */
 
 #include "fmi3Functions.h"
-#include "runtime.h"
+#include "slopes.h"
 
 #define NOW (((Instance *)c)->now)
 #define STATUS(ok) ((c && (ok)) ? fmi3OK : fmi3Error)
@@ -100,6 +100,12 @@ fmi3Status fmi3DeserializeFMUState(fmi3Instance c, const fmi3Byte bytes[], size_
     return STATUS(read_snapshot(c, s, bytes, size));
 }
 
+fmi3Status fmi3GetDirectionalDerivative(fmi3Instance c, REFERENCES, const fmi3ValueReference knowns[], size_t nk,
+                                        const fmi3Float64 seed[], size_t ns, fmi3Float64 out[], size_t no) {
+    bool finite, ok = c && n == no && nk == ns && directional_derivative(c, vr, n, knowns, nk, seed, out, &finite);
+    return !ok ? fmi3Error : finite ? fmi3OK : fmi3Discard;
+}
+
 /* Model Exchange */
 
 fmi3Status fmi3EnterEventMode(fmi3Instance c) { return STATUS(enter_event(c)); }
@@ -160,8 +166,6 @@ UNSUPPORTED(fmi3GetOutputDerivatives, REFERENCES, const fmi3Int32 orders[], fmi3
 UNSUPPORTED(fmi3GetNumberOfVariableDependencies, fmi3ValueReference vr, size_t *n)
 UNSUPPORTED(fmi3GetVariableDependencies, fmi3ValueReference vr, size_t a[], fmi3ValueReference b[], size_t d[],
             fmi3DependencyKind kinds[], size_t n)
-UNSUPPORTED(fmi3GetDirectionalDerivative, REFERENCES, const fmi3ValueReference b[], size_t nb, const fmi3Float64 seed[],
-            size_t ns, fmi3Float64 out[], size_t no)
 UNSUPPORTED(fmi3GetAdjointDerivative, REFERENCES, const fmi3ValueReference b[], size_t nb, const fmi3Float64 seed[],
             size_t ns, fmi3Float64 out[], size_t no)
 UNSUPPORTED(fmi3GetClock, REFERENCES, fmi3Clock v[])

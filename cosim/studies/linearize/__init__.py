@@ -1,0 +1,1 @@
+"""A, B, C and D of an FMU, at a time of the run or in a steady state."""
