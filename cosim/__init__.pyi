@@ -13,6 +13,7 @@ from .master.stepping.simulation import Simulation as Simulation
 from .refrigeration.commissioning.calibrate import calibrate as calibrate
 from .refrigeration.commissioning.init import init as init
 from .refrigeration.replay.replay import replay as replay
+from .results.fitted import Fitted as Fitted
 from .results.response import Response as Response
 from .results.result import Result as Result
 from .results.result import load_result as load_result
@@ -20,6 +21,7 @@ from .results.written import Written as Written
 from .scenario.model import schema as schema
 from .slaves.inspection import inspect as inspect
 from .studies.compare import compare as compare
+from .studies.fit.study import fit as fit
 from .studies.linearize.model import LinearModel as LinearModel
 from .studies.linearize.study import linearize as linearize
 from .studies.response.study import response as response

@@ -12,6 +12,8 @@ MODEL_DESCRIPTION_BYTES = 256 * 2**20
 FMU_VALUES = 2_000_000
 """Scalar values in one FMU, with arrays counted by element."""
 SWEEP_RUNS = 1_000_000
+FITTED_VALUES = 1000
+"""Parameters and points of maps in one fit."""
 DELAY_STEPS = 10_000_000
 NESTED_SYSTEMS = 32
 SYSTEM_COMPONENTS = 10_000

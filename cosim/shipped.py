@@ -1,5 +1,6 @@
 """Where the shipped models, FMUs and scenarios are: inside the installed package, or at the top of a checkout."""
 
+from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parent
@@ -24,6 +25,7 @@ def as_of(path: Path, edition: int) -> Path:
     return path
 
 
+@cache
 def fmus() -> dict[str, Path]:
     return {path.stem: path for path in sorted(FMUS.glob("*.fmu"))}
 

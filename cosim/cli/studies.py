@@ -7,7 +7,7 @@ import typer
 
 import cosim
 from cosim.cli import arguments as a
-from cosim.cli.terminal import UNMET, progress_bar, show_files, show_frame, show_table
+from cosim.cli.terminal import UNMET, progress_bar, show_files, show_frame, show_table, status_line
 from cosim.errors import InputError, RunError
 from cosim.master.options import Engine, Options
 
@@ -64,6 +64,32 @@ def tune(
     """Tune each variant by the same optimiser and budget, and write the result as a scenario."""
     with progress_bar("tuning") as progress:
         print(cosim.tune(**a.flags(context), progress=progress))
+
+
+def fit(
+    context: typer.Context,
+    scenario: a.Scenario,
+    settings: a.Settings = None,
+    plant: a.Plant = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: SCENARIO_fitted.yaml]")] = None,
+    overwrite: a.Overwrite = False,
+    workers: a.Workers = None,
+    scheduler: a.Scheduler = None,
+    timeout: a.Timeout = Options.timeout,
+    plots: a.Plots = True,
+) -> None:
+    """Fit parameters and maps to measurements, and say how far to trust them.
+
+    The exit status is 1 if the fit has not converged. The best values so far are written all the same.
+    """
+    try:
+        with status_line() as progress:
+            fitted = cosim.fit(**a.flags(context), progress=progress)
+    except RunError as error:
+        if error.result:
+            print(error.result)
+        raise
+    print(fitted)
 
 
 def sweep(

@@ -5,6 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -77,3 +78,17 @@ def progress_bar(label: str, waits: bool = False) -> Iterator[Callable[[float], 
         yield show
     finally:
         bar.stop()
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """Yield a function that takes a sentence. A terminal shows only the latest, and a file gets one in ten."""
+    if not sys.stderr.isatty():
+        calls = count(1)
+        yield lambda text: None if next(calls) % 10 else print(text, file=sys.stderr, flush=True)
+        return
+    from rich.console import Console
+    from rich.markup import escape
+
+    with Console(stderr=True).status("") as status:
+        yield lambda text: status.update(escape(text))

@@ -38,6 +38,7 @@ class Archive(Zipped):
             raise SettingError(f"'{name}' is neither an FMU file nor a shipped FMU. {suggest(self.path.name, near)}")
         super().__init__(self.path)
         self.description = self._describe()
+        self._found: dict[str, dict[str, str | None]] = {}
         self.fmi = int(self.description.fmiVersion[0])
 
     def _describe(self) -> Any:
@@ -84,6 +85,10 @@ class Archive(Zipped):
         )
 
     @property
+    def is_ours(self) -> bool:
+        return bool(self.description.generationTool == "rgpm-cosim")
+
+    @property
     def by_openmodelica(self) -> bool:
         return self.fmi == 2 and (self.description.generationTool or "").startswith("OpenModelica")
 
@@ -126,8 +131,11 @@ class Archive(Zipped):
     def _candidates(self, interface: Any) -> dict[str, str | None]:
         """Return the libraries for this system, each with its processor if that is another."""
         file = f"{interface.modelIdentifier}{platforms.native_suffix()}"
-        names = [f"binaries/{folder}/{file}" for folder in platforms.binary_folders(self.fmi)]
-        return {n: platforms.other_processor(self.read(n, platforms.HEADER_BYTES)) for n in names if n in self.entries}
+        if file not in self._found:
+            names = [f"binaries/{folder}/{file}" for folder in platforms.binary_folders(self.fmi)]
+            heads = {name: self.read(name, platforms.HEADER_BYTES) for name in names if name in self.entries}
+            self._found[file] = {name: platforms.other_processor(head) for name, head in heads.items()}
+        return self._found[file]
 
     def library(self, interface: Any) -> str | None:
         return next((name for name, other in self._candidates(interface).items() if other is None), None)

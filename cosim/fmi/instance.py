@@ -21,6 +21,7 @@ from cosim.errors import SlaveError
 from cosim.fmi.archive import Archive
 from cosim.fmi.complaints import DISCARD, ERROR, FATAL, WARNING, Complaints, lenient
 from cosim.fmi.variables import Variable
+from cosim.reuse import once
 
 LOG = logging.getLogger("cosim.fmu")
 _STATUS_NAMES = {DISCARD: "discard", ERROR: "error", FATAL: "fatal", 5: "pending"}
@@ -94,45 +95,65 @@ class Batch:
         self._call(*self._arguments)
 
 
+class _Unpacked:
+    """An FMU's files, and FMPy's object for its binary while that is loaded. Both go when this is dropped."""
+
+    def __init__(self, archive: Archive, interface: Any) -> None:
+        self.fmu: Any = None
+        self.folder = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
+        try:
+            self.library = archive.unpack(interface, Path(self.folder.name))
+        except BaseException:
+            self.folder.cleanup()
+            raise
+
+    def __del__(self) -> None:
+        if self.fmu:
+            self.fmu.freeLibrary()
+        self.folder.cleanup()
+
+
 class Instance:
-    """Unpacks the FMU on creation; `load` then runs its code."""
+    """Unpacks the FMU on creation; `load` then runs its code.
+
+    In a study, a closed instance leaves its files to the next. Our own binaries have no global state, and stay loaded.
+    """
 
     def __init__(self, archive: Archive, interface: Any, name: str) -> None:
         self.name, self.fmi = name, archive.fmi
         self.complaints = Complaints(archive.by_openmodelica)
         self.fmu: Any = None
         self._archive, self._interface = archive, interface
-        self._folder = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
-        try:
-            self._library = archive.unpack(interface, Path(self._folder.name))
-        except BaseException:
-            self._folder.cleanup()
-            raise
+        self._is_exchange = interface is archive.description.modelExchange
+        self._files = idle.pop() if (idle := self._idle()) else _Unpacked(archive, interface)
         self.saved = ctypes.c_void_p()
         """The state from which a discarded step is repeated, or which is being serialised."""
         self._number, self._worst, self._running = next(_numbers), 0, False
 
+    def _idle(self) -> list[_Unpacked]:
+        return once(self._archive.path, ("unpacked", self._is_exchange), list)
+
     def load(self, debug_log: bool) -> None:
-        exchange = self._interface is self._archive.description.modelExchange
         classes = (fmi2.FMU2Slave, fmi2.FMU2Model) if self.fmi == 2 else (fmi3.FMU3Slave, fmi3.FMU3Model)
-        here = os.getcwd()
+        here, folder = os.getcwd(), self._files.folder.name
+        self.fmu, self._files.fmu = self._files.fmu, None
         try:
-            self.fmu = lenient(classes[exchange], self.complaints)(
+            self.fmu = self.fmu or lenient(classes[self._is_exchange], self.complaints)(
                 guid=self._archive.description.guid,
                 modelIdentifier=self._interface.modelIdentifier,
-                unzipDirectory=self._folder.name,
+                unzipDirectory=folder,
                 instanceName=self.name,
-                libraryPath=str(self._library),
+                libraryPath=str(self._files.library),
             )
         except Exception as error:  # FMPy raises plain Exceptions
-            cause = re.sub(r"^Failed to load shared library .*?\. ", "", str(error)).replace(self._folder.name, "")
+            cause = re.sub(r"^Failed to load shared library .*?\. ", "", str(error)).replace(folder, "")
             raise self._archive.error(
                 f"has a binary that cannot be loaded: {cause}. If a library is named, install it or put it on the "
                 "library path; else export the FMU again for this system, with its libraries included."
             ) from None
         finally:
             os.chdir(here)  # FMPy leaves the process in the binary's folder if loading fails
-        _living[self._number] = self
+        _living[self._number], self.fmu.instanceName = self, self.name
         try:
             if self.fmi == 2:
                 self.fmu.instantiate(callbacks=self._callbacks(), loggingOn=debug_log)
@@ -204,14 +225,19 @@ class Instance:
 
     def close(self) -> None:
         """After an error an FMU may only be freed, and after a fatal one not even that."""
-        if self.fmu is not None:
+        if (files := vars(self).pop("_files", None)) and self.fmu is not None:
             if self._running and self._worst < ERROR:
                 with suppress(FMICallException):
                     self._release(self.saved)
                 with suppress(FMICallException):
                     self.fmu.terminate()
             if self.fmu.component and self._worst < FATAL:
-                self.fmu.freeInstance()
+                getattr(self.fmu, f"fmi{self.fmi}FreeInstance")(self.fmu.component)
+                if self._archive.is_ours:
+                    files.fmu = self.fmu
+                else:
+                    self.fmu.freeLibrary()
+                if not self._interface.canBeInstantiatedOnlyOncePerProcess:
+                    self._idle().append(files)
             self.fmu = None
         _living.pop(self._number, None)
-        self._folder.cleanup()

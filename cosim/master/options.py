@@ -1,9 +1,10 @@
 """How to run a scenario, as opposed to what it describes."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 Engine = Literal["auto", "fmpy", "compiled"]
 ENGINES = get_args(Engine)
@@ -11,6 +12,19 @@ ENGINES = get_args(Engine)
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """What a fit wants of a run."""
+
+    name: str
+    cycles: Any
+    """A sorted array of the cycles whose rows it needs. The run ends with the last of them."""
+    parameters: Mapping[str, Mapping[str, float]]
+    """For FMUs, values in place of the scenario's. They need no new plan."""
+    maps: Mapping[str, Any]
+    """For slaves of the type `rgpm_map`, the values that the map is to have on its grid."""
 
 
 @dataclass(frozen=True)
@@ -41,3 +55,5 @@ class Options:
     """The simulated time from one saved state to the next."""
     resume: Path | None = None
     """The folder whose state to go on from."""
+    sampling: Sampling | None = None
+    """With this, nothing else is recorded or judged."""

@@ -292,6 +292,32 @@ class TuningSpec(Section):
         return [self.minimise] if isinstance(self.minimise, str) else self.minimise
 
 
+Range = tuple[Quantity, Quantity]
+
+
+class FitSpec(Section):
+    match: dict[str, str] = Field(min_length=1)
+    """A simulated signal: the input that holds its measurement."""
+    parameters: dict[str, Range] = {}
+    """What all runs share, as slave.parameter or a constant input, each with its lowest and highest value."""
+    each_run: dict[str, Range] = {}
+    """As `parameters`, but found anew for each run, such as start values."""
+    maps: list[str] = []
+    """Slaves of the type rgpm_map, whose functions are fitted."""
+    train: list[str] = []
+    """The variants to fit to. By default it is the scenario itself."""
+    test: list[str] = []
+    """Variants that are only scored."""
+    settle: Quantity = 0
+    """A test run's `each_run` values come from this first stretch, which is not scored."""
+    noise: dict[str, Quantity] = {}
+    """The standard deviation of a matched signal's measurement. By default it is found from the residuals."""
+    outliers: Literal["spikes", "all", "none"] = "spikes"
+    """Which samples that lie far off the model are left out: short spikes, all, or none."""
+    budget: int = Field(200, ge=1)
+    """The most steps that the search may try."""
+
+
 class Scenario(Section):
     """An experiment for cosim."""
 
@@ -333,6 +359,8 @@ class Scenario(Section):
     """Named changes to this scenario, for cosim compare and --variant."""
     tuning: TuningSpec | None = None
     """What `cosim tune` may change, and what it minimises."""
+    fit: FitSpec | None = None
+    """What `cosim fit` may change, and which measurements it matches."""
 
     def phase_names(self) -> list[str]:
         """Return the phases as the results name them. Without any, the whole run is one."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from cosim import units
 from cosim.errors import InputError, SettingError
+from cosim.reuse import once
 from cosim.scenario.kinds import declared_unit
 from cosim.scenario.model import SignalSpec
 from cosim.units import Unit
@@ -21,16 +22,24 @@ _EARLY = 1e-9
 """A jump counts from this many seconds before its time, so that rounding cannot move it by a step."""
 
 
-def interpolated(times: Floats, values: Floats, hold: bool) -> Signal:
-    """Join the points by lines, or hold each. The first and last value last for ever."""
-    widths = np.diff(times, append=np.inf)
-    slopes = np.divide(np.diff(values, append=values[-1]), widths, out=np.zeros(len(times)), where=widths > 0)
+class Points:
+    """Joins the points by lines, or holds each. The first and last value last for ever.
 
-    def signal(t: Floats) -> Floats:
-        i = np.maximum(np.searchsorted(times, t + _EARLY, side="right") - 1, 0)
-        return values[i] if hold else values[i] + slopes[i] * np.maximum(t - times[i], 0.0)
+    With `rows`, which are times, the signal drops out wherever the latest of them is more than `max_gap` ago.
+    """
 
-    return signal
+    def __init__(
+        self, times: Floats, values: Floats, hold: bool, rows: Floats | None = None, max_gap: float = np.inf
+    ) -> None:
+        self.times, self.values, self._hold, self._max_gap = times, values, hold, max_gap
+        self._latest = None if rows is None else Points(rows, rows, hold=True)
+        widths = np.diff(times, append=np.inf)
+        self._slopes = np.divide(np.diff(values, append=values[-1]), widths, out=np.zeros(len(times)), where=widths > 0)
+
+    def __call__(self, t: Floats) -> Floats:
+        i = np.maximum(self.times.searchsorted(t + _EARLY, side="right") - 1, 0)
+        found = self.values[i] if self._hold else self.values[i] + self._slopes[i] * np.maximum(t - self.times[i], 0.0)
+        return np.where(t - self._latest(t) > self._max_gap, np.nan, found) if self._latest else found
 
 
 def _staircase(levels: Floats, hold: float, transition: float, repeat: bool) -> Signal:
@@ -82,11 +91,11 @@ class SignalFactory:
         self._seed = seed
         self._own: dict[str, Mapping[str, Unit]] = {}
         self._tables: dict[tuple[str, str | None], Table] = {}
-        self._times = cache(seconds_of)
+        self._times = cache(lambda table, time: once(table.path, (table, time), lambda: seconds_of(table, time)))
 
     def _table(self, spec: SignalSpec) -> Table:
         if (key := (str(spec.csv), spec.sheet)) not in self._tables:
-            self._tables[key] = read_table(*key)
+            self._tables[key] = once(key[0], ("table", spec.sheet), lambda: read_table(*key))
         return self._tables[key]
 
     @property
@@ -133,10 +142,10 @@ class SignalFactory:
             times = np.array([units.seconds(time) for time, _ in spec.table])
             if back := np.flatnonzero(np.diff(times) < 0).tolist():
                 raise SettingError("time runs backwards here. Sort the table.", "table", back[0] + 1)
-            return interpolated(times, np.array([level(value) for _, value in spec.table]), spec.interpolate == "hold")
+            return Points(times, np.array([level(value) for _, value in spec.table]), spec.interpolate == "hold")
         if spec.ramp:
             end = _positive_time(spec.ramp.duration, duration, "ramp", "duration")
-            return interpolated(np.array([0, end]), np.array([level(spec.ramp.start), level(spec.ramp.to)]), False)
+            return Points(np.array([0, end]), np.array([level(spec.ramp.start), level(spec.ramp.to)]), False)
         if spec.sine:
             mean, amplitude = level(spec.sine.mean), level(spec.sine.amplitude, difference=True)
             period = _positive_time(spec.sine.period, 0, "sine", "period")
@@ -154,7 +163,11 @@ class SignalFactory:
     def _from_file(self, name: str, spec: SignalSpec, bare: Unit | None, unit: Unit | None, duration: float) -> Signal:
         table = self._table(spec)
         column = table.column(spec.column or name)
-        values = table.numbers([column], allow_missing=spec.gaps)[:, 0]
+        values, own = once(
+            table.path,
+            (table, column.index, spec.gaps),
+            lambda: (table.numbers([column], allow_missing=spec.gaps)[:, 0], table.sampled(column)),
+        )
         try:
             overruled = spec.unit and not (units.is_standard(column.unit) or column.unit in self._own.get(name, ()))
             own_unit = units.unit(column.unit, self._own.get(name)) if column.unit and not overruled else bare
@@ -166,9 +179,5 @@ class SignalFactory:
             times = times - times[0]
         elif times[0] >= duration:
             raise InputError(f"{table.path}: starts at {times[0]:g} s, after its phase has ended. Add `rebase: yes`.")
-        own = table.sampled(column)
-        signal = interpolated(times[own], values[own], spec.interpolate == "hold")
-        if spec.max_gap is None:
-            return signal
-        latest, longest = interpolated(times, times, hold=True), units.seconds(spec.max_gap)
-        return lambda t: np.where(t - latest(t) > longest, np.nan, signal(t))
+        gap = () if spec.max_gap is None else (times, units.seconds(spec.max_gap))
+        return Points(times[own], values[own], spec.interpolate == "hold", *gap)

@@ -191,6 +191,10 @@ class Slave:
         """Return the ports that are recorded unless the scenario chooses."""
         return list(self.outputs)
 
+    def parameter(self, name: str) -> tuple[float, Unit | None]:
+        """Return the value and the unit of a parameter that can be any real number in some range."""
+        raise SettingError(f"'{self.name}' has no parameter that could be varied.")
+
     def change(self, name: str, value: Any) -> Callable[[], None]:
         """Check a parameter's new value, and return the action that sets it when a phase begins."""
         raise SettingError(f"the parameters of '{self.name}' cannot change during a run. Use an input.")

@@ -16,7 +16,6 @@ from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import CallKind, Context, NativeCall, Retry
 from cosim.slaves.fmu import FmuSlave, first_few
 
-_OURS = "rgpm-cosim"
 _LEAST_PART = 2**-12
 
 
@@ -57,7 +56,7 @@ class CoSimulation(FmuSlave):
         self._outcome, self._kept = StepOutcome(), ctypes.c_void_p()
         # FMI 3 promises that a discarded step changes nothing. Our own FMUs discard none.
         self._retries = self.spec.retry and self.can("canHandleVariableCommunicationStepSize")
-        self._saves = self._retries and self.instance.fmi == 2 and self.archive.description.generationTool != _OURS
+        self._saves = self._retries and self.instance.fmi == 2 and not self.archive.is_ours
         self._saves &= self.can("canGetAndSetFMUstate")
         self._retries &= self._saves or self.instance.fmi == 3
 

@@ -3,8 +3,9 @@
 from pkgutil import resolve_name
 from typing import Any
 
-from cosim import registry
+from cosim import registry, shipped
 from cosim.errors import SettingError, suggest
+from cosim.reuse import once
 from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import Context, Slave
 from cosim.slaves.kernel import KernelSlave
@@ -13,8 +14,9 @@ from cosim.slaves.kernel import KernelSlave
 def _fmu_slave(spec: SlaveSpec, context: Context) -> Slave:
     from cosim.fmi.archive import Archive
 
+    name = str(spec.fmu)
     try:
-        archive = Archive(str(spec.fmu))
+        archive = once(shipped.fmus().get(name, name), ("description", name), lambda: Archive(name))
         interface = archive.interface(spec.interface)
     except SettingError as error:
         raise SettingError(str(error), "fmu") from None

@@ -26,6 +26,7 @@ SEED = "cosim_seed"
 EVENTS = "extra/rgpm-cosim/events.json"
 """The file in which a deployed controller says what its outputs signal, as a list of `Signalled`."""
 _TUNABLE = ("parameter", "tunable")
+_REALS = ("Real", "Float32", "Float64")
 _BITS = {"Integer": 32, "Boolean": 1} | {f"{sign}Int{n}": n for sign in ("", "U") for n in (8, 16, 32, 64)}
 _IS_A_DAE = "declares algebraic equations for the importer to solve, which cosim does not do."
 
@@ -193,10 +194,7 @@ class FmuSlave(Slave):
     def recorded(self) -> list[str]:
         return [*self.variables.with_causality("input"), *self.variables.with_causality("output")]
 
-    def _assignment(
-        self, name: str, value: Any, earlier: dict[Variable, list[Any]] | None = None
-    ) -> tuple[Variable, list[Any]]:
-        """Return a variable with all of its values, after `name` is set."""
+    def _settable(self, name: str) -> tuple[Variable, int | None]:
         variable, index = self.variables.find(name)
         if not variable.settable and (shadowed := self.variables.own(name)) and shadowed[0].settable:
             variable, index = shadowed
@@ -206,6 +204,13 @@ class FmuSlave(Slave):
             raise SettingError(self._why_not_settable(name, variable))
         if self.variables.find(name) in self._connected:
             raise SettingError(f"'{name}' is a connected input. Change its source, or remove the connection.")
+        return variable, index
+
+    def _assignment(
+        self, name: str, value: Any, earlier: dict[Variable, list[Any]] | None = None
+    ) -> tuple[Variable, list[Any]]:
+        """Return a variable with all of its values, after `name` is set."""
+        variable, index = self._settable(name)
         given = flattened(value, variable.shape if index is None else ())
         if variable.source.type == "String":
             return variable, [str(item) for item in given]
@@ -241,7 +246,7 @@ class FmuSlave(Slave):
         low, high = float(variable.attribute("min") or -math.inf), float(variable.attribute("max") or math.inf)
         if not low <= number <= high:
             raise SettingError(f"the FMU allows {low:g} to {high:g} {variable.unit_name or ''}, got {value}.")
-        if variable.source.type not in ("Real", "Float32", "Float64") and not number.is_integer():
+        if variable.source.type not in _REALS and not number.is_integer():
             raise SettingError(f"must be a whole number, got {value}.")
         if bits := _BITS.get(variable.source.type):
             least = 0 if variable.source.type.startswith(("U", "B")) else -(2 ** (bits - 1))
@@ -250,6 +255,22 @@ class FmuSlave(Slave):
                     f"{value} does not fit the {variable.source.type} variable. Choose a smaller number."
                 )
         return number
+
+    def parameter(self, name: str) -> tuple[float, Unit | None]:
+        variable, index = self._settable(name)
+        if variable.source.type not in _REALS or variable.source.causality == "structuralParameter":
+            raise SettingError(f"'{name}' is of the type {variable.source.type}. Only a real number can be varied.")
+        if index is None:
+            raise SettingError(f"'{name}' is an array. Name one element, such as {variable.elements[0]}.")
+        return self._parameters.get(variable, variable.start)[index], self.variables.unit(variable)
+
+    def vary(self, values: Mapping[str, float]) -> None:
+        """Give parameters other values before the FMU is opened again."""
+        self.pending.clear()
+        for name, value in values.items():
+            variable, self._parameters[variable] = self._assignment(name, value)
+            if (first := self._first_slot.get(variable)) is not None:
+                self.values[first : first + len(self._parameters[variable])] = self._parameters[variable]
 
     def _changing(self, given: Mapping[str, Any]) -> Callable[[], None]:
         changed = {}

@@ -112,11 +112,14 @@ class KernelSlave(Slave):
         return self._units[name]
 
     def _checked(self, name: str, value: Any) -> float:
+        return self._field(name).checked(value, self._units[name])
+
+    def _field(self, name: str) -> Input | Parameter:
         if name not in self._fields:
             if name in self.inputs:
                 raise SettingError(f"'{name}' is a connected input. Change its source, or remove the connection.")
             raise SettingError(f"'{self.name}' has no such parameter. {suggest(name, [*self._fields, *self.options])}")
-        return self._fields[name].checked(value, self._units[name])
+        return self._fields[name]
 
     def _check_together(self) -> None:
         for name, field in self._fields.items():
@@ -127,6 +130,11 @@ class KernelSlave(Slave):
             if self[low] > self[high]:
                 message = f"`{low}` ({self[low]:g}) is above `{high}` ({self[high]:g}). Swap them, or correct one."
                 raise SettingError(message, "parameters", low if low in self.parameters else high)
+
+    def parameter(self, name: str) -> tuple[float, Unit | None]:
+        if name in self.options:
+            raise SettingError(f"'{name}' is an option of '{self.name}', and no number that could be varied.")
+        return self[self._field(name).name], self._units[name]
 
     def change(self, name: str, value: Any) -> Callable[[], None]:
         if name in self.options:

@@ -1,5 +1,6 @@
 """A learner whose inputs the scenario names. It trains on (inputs → `target`) while `gate` is on and `pause` is off."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -11,6 +12,7 @@ from cosim.native import LIBRARY
 from cosim.slaves.base import Context
 from cosim.slaves.layout import Input, Layout, Output, Parameter, switch
 from cosim.slaves.served_map import OPTIONS, ServedMap
+from rgpm.support.native import Floats
 
 _MOST_INPUTS = LIBRARY.structs["MapLearner"].dtype["x"].shape[0]
 """No grid over more inputs fits into memory."""
@@ -35,7 +37,7 @@ class MapLearner(ServedMap):
         if "ranges" not in parameters and "map" not in parameters:
             raise SettingError(f"'{context.name}' needs `ranges` or a saved `map`. Set one under `parameters`.")
         inputs = {name: str(text) for name, text in given.items()}
-        own = [Input("target", unit, direct=False), switch("gate", 1, False), switch("learn", 1, False)]
+        own = [Input("target", unit, math.nan, direct=False), switch("gate", 1, False), switch("learn", 1, False)]
         self.layout = Layout(
             "map_learner",
             [*(Input(name, text) for name, text in inputs.items()), *own, switch("pause", 0, False)],
@@ -56,6 +58,8 @@ class MapLearner(ServedMap):
         super().__init__(parameters, context, {"shift": units.unit(unit).difference()})
         if "prior" in parameters and "map" not in parameters:
             self._start_from(parameters["prior"])
+        if "target" not in {*context.connected, *parameters}:
+            self.notes.append(f"'{self.name}' has no `target`, so it serves its map and learns nothing in a run.")
 
     def _start_from(self, prior: Any) -> None:
         model = self.model
@@ -67,7 +71,17 @@ class MapLearner(ServedMap):
             message = f"must be {len(model.grid)} numbers: one for each point of the grid, the first input fastest."
             raise SettingError(message, "parameters", "prior")
         phi, noise = model.basis(model.grid), (_PRIOR_NOISE * model.settings["sigma_k"]) ** 2
-        weights = phi.T @ np.linalg.solve(phi @ phi.T + noise * np.eye(len(phi)), values - model.settings["prior_mean"])
+        self._serve(
+            phi.T @ np.linalg.solve(phi @ phi.T + noise * np.eye(len(phi)), values - model.settings["prior_mean"])
+        )
+
+    def pass_through(self, values: Floats) -> None:
+        """Serve the map that has exactly these values on the grid. Its features are orthogonal there."""
+        phi = self.model.basis(self.model.grid)
+        self._serve(phi.T @ (values - self.model.settings["prior_mean"]) / np.sum(phi**2, axis=0))
+
+    def _serve(self, weights: Floats) -> None:
+        model = self.model
         model.state["weights"][:] = self.block["served"]["weights"][:] = weights
         if model.hard_map:
             LIBRARY.rgp_certify(model.hard_map.block, model.state)

@@ -70,6 +70,7 @@ class PythonSlave(Slave):
                         f"the class takes no such parameter. {suggest(name, accepted)}", "parameters", name
                     )
             self._object = cls(**spec.parameters)
+            self._arguments = {name: argument.default for name, argument in accepted.items()} | spec.parameters
         except SettingError:
             raise
         except Exception as error:
@@ -93,6 +94,13 @@ class PythonSlave(Slave):
                 raise SettingError(f"'{self.name}.{name}' has no value. Connect it.")
         self._seed, self._opened = context.seed, False
         self._names, self._advances = list(self.inputs), hasattr(self._object, "advance")
+
+    def parameter(self, name: str) -> tuple[float, None]:
+        if name not in self._arguments:
+            raise SettingError(f"the class takes no such parameter. {suggest(name, self._arguments)}")
+        if isinstance(value := self._arguments[name], bool) or not isinstance(value, int | float):
+            raise SettingError(f"'{name}' is no plain number. Give it one under the slave's `parameters`.")
+        return value, None
 
     def initial_values(self) -> NDArray[np.float64]:
         starts = getattr(self._object, "start", {})

@@ -6,7 +6,7 @@ import hashlib
 import os
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -72,33 +72,45 @@ def _on_worker(bundle: dict[str, bytes], name: str, job: tuple[Document, list[An
 
         del _local.supervisor  # this worker is being shut down
         raise Reschedule
-    return Result(result.summary)
+    return Result(result.summary, rows=result.rows if options.sampling else None)
 
 
-def _completed(address: str, jobs: Iterable[Job], files: set[str]) -> Iterator[tuple[int, Result]]:
-    """Yield each job's index and result as it finishes. Dask repeats the jobs of a worker that dies."""
-    try:
-        from distributed import Client, KilledWorker, as_completed
-    except ImportError:
-        raise InputError("--scheduler needs Dask. Install rgpm-cosim with the extra `cluster`.") from None
-    contents = {_portable(file): Path(file).read_bytes() for file in sorted(files)}
-    name = hashlib.sha256(
-        b"".join(part for file, data in contents.items() for part in (file.encode(), data))
-    ).hexdigest()[:16]
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(
-            f"no Dask scheduler answers at {address}. Start one with `dask scheduler`, or correct the address."
-        ) from None
-    with client:
-        bundle = client.submit(dict, list(contents.items()), key=f"files-{name}")  # a task outlives its worker
+class Cluster(ExitStack):
+    """Takes jobs as a `Pool` does. Dask repeats those of a worker that dies."""
+
+    def __init__(self, address: str) -> None:
+        super().__init__()
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--scheduler needs Dask. Install rgpm-cosim with the extra `cluster`.") from None
+        try:
+            self._client = self.enter_context(Client(address, timeout=10, set_as_default=False))
+        except (OSError, ValueError):
+            raise InputError(
+                f"no Dask scheduler answers at {address}. Start one with `dask scheduler`, or correct the address."
+            ) from None
+        self._files: set[str] = set()
+
+    def send(self, files: Iterable[str]) -> None:
+        """Let these files travel with the jobs from now on."""
+        self._files = set(files)
+        contents = {_portable(file): Path(file).read_bytes() for file in sorted(self._files)}
+        whole = b"".join(part for file, data in contents.items() for part in (file.encode(), data))
+        self._name = hashlib.sha256(whole).hexdigest()[:16]
+        self._bundle = self._client.submit(dict, [*contents.items()], key=f"files-{self._name}")  # outlives its worker
+
+    def completed(self, jobs: Iterable[Job]) -> Iterator[tuple[int, Result]]:
+        """Yield each job's index and result as it finishes."""
+        from distributed import KilledWorker, as_completed
+
         waiting, indices = iter(jobs), {}
-        running = as_completed(loop=client.loop)
+        running = as_completed(loop=self._client.loop)
 
         def submit(count: int) -> None:
             for index, document, options in islice(waiting, count):
-                future = client.submit(_on_worker, bundle, name, _relocated(document, files), options, pure=False)
+                job = _relocated(document, self._files)
+                future = self._client.submit(_on_worker, self._bundle, self._name, job, options, pure=False)
                 indices[future.key] = index
                 running.add(future)
 
@@ -122,7 +134,9 @@ def running(
 ) -> Iterator[Iterator[tuple[int, Result]]]:
     """Give each job's index and result as it finishes, on the cluster at `scheduler` or else on this machine."""
     if scheduler:
-        yield _completed(scheduler, jobs, set(files))
+        with Cluster(scheduler) as cluster:
+            cluster.send(files)
+            yield cluster.completed(jobs)
     else:
         with Pool(workers) as pool:
             yield pool.completed(jobs)

@@ -23,6 +23,7 @@ class Called(Exception):
         "replay log.csv",
         "compare quickstart",
         "tune quickstart",
+        "fit quickstart",
         "sweep quickstart",
         "verify quickstart",
         "response quickstart --input u",

@@ -52,6 +52,9 @@ class Columns(list[End]):
         ):
             self._temperatures.setdefault(self.add(name), (key, name))
 
+    def has_doubts(self) -> bool:
+        return bool(self._temperatures)
+
     def objection(self, rows: Floats) -> str:
         """Return the error if a temperature turns out to be a difference. Zero is often only a start value."""
         for column in list(self._temperatures):

@@ -26,7 +26,7 @@ def _is_slip(written: str, meant: str) -> bool:
 
 def unread_inputs(document: Document, scenario: Scenario) -> list[str]:
     """Return a warning for each of the user's inputs that nothing reads. Raise if one is close to an input that is."""
-    readers = {key: document.data.get(key) for key in ("connect", "record", "metrics", "require", "plot")}
+    readers = {key: document.data.get(key) for key in ("connect", "record", "metrics", "require", "plot", "fit")}
     readers["variants"] = [variant.get("connect") for variant in document.data.get("variants", {}).values() if variant]
     named = {value.strip() for _, value in walk(readers) if isinstance(value, str)}
     read, warnings = [name for name in scenario.inputs if name in named], []

@@ -148,7 +148,10 @@ class Wiring:
         return self._use(End(name, owner, self._marked(owner, port_name, self.slaves[owner].signal(port_name))))
 
     def signal(self, name: str, spec: SignalSpec, cycles: int) -> Signal:
-        """Return an input's values over so many cycles, in its unit."""
+        """Return an input's values over so many cycles, in its unit. A fit's measurement may have gaps."""
+        fit = self.scenario.fit
+        if fit and name in fit.match.values() and name not in self.scenario.connect.values():
+            spec = spec.model_copy(update={"gaps": True})
         return self.signals.build(name, spec, self.find(name).port.unit, self.clock.time(cycles))
 
     def _marked(self, owner: str, name: str, port: Port) -> Port:

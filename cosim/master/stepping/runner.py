@@ -17,6 +17,7 @@ from cosim.master.stepping.master import BLOCK, Master
 from cosim.master.stepping.pacing import Pacer
 from cosim.master.stepping.recorder import Recorder
 from cosim.master.stepping.resuming import with_columns_of
+from cosim.master.stepping.sampler import Sampler, plan_for
 from cosim.results.formats import LEARNED
 from cosim.results.result import PackedMaps, Result, Stop
 from cosim.scenario.document import Document
@@ -38,7 +39,7 @@ def execute(
 
     `announce` receives what a supervisor needs to know: first the slaves, then the recorder's state.
     """
-    plan = Plan(document)
+    plan = plan_for(document, options.sampling) if options.sampling else Plan(document)
     if options.resume and plan.paced:  # hardware has no state, so it goes on as after a power cut
         if not plan.bypassed or any(slave.learned_parameters() for slave in plan.reporting):
             plan = Plan(going_on_from(document, options.resume / LEARNED))
@@ -49,11 +50,15 @@ def execute(
     master = Master(plan, options.engine, blackbox)
     announce = announce or (lambda facts: None)
     announce({"slaves": plan.wiring.order, "steps": plan.steps, "step": plan.clock.step, "start": plan.clock.at(0)})
-    for warning in plan.warnings:
+    for warning in () if options.sampling else plan.warnings:
         LOG.warning("Note: %s", warning)
     with ExitStack() as stack:
         stack.callback(master.close)
-        recorder = stack.enter_context(Recorder(plan, options, master.engine_name))
+        recorder: Recorder | Sampler
+        if options.sampling:
+            recorder, master.last = Sampler(plan, options.sampling), int(options.sampling.cycles[-1])
+        else:
+            recorder = stack.enter_context(Recorder(plan, options, master.engine_name))
         stop = None
         try:
             master.open()
@@ -67,8 +72,9 @@ def execute(
             if not is_crash(error):
                 raise
             stop = _crash(master, error)
-        recorder.start(blackbox, breaks.saved)
-        announce({"salvage": recorder.salvage_facts(blackbox)})
+        if isinstance(recorder, Recorder):
+            recorder.start(blackbox, breaks.saved)
+            announce({"salvage": recorder.salvage_facts(blackbox)})
         pacer = master.pacer() if options.realtime or plan.paced else None
         try:
             if stop is None:
@@ -101,7 +107,7 @@ def _crash(master: Master, error: OSError) -> Stop:
     return Stop("crash", master.crashed(error), master.time, master.culprit)
 
 
-def _step(master: Master, recorder: Recorder, pacer: Pacer | None, breaks: Breaks) -> Stop | None:
+def _step(master: Master, recorder: Any, pacer: Pacer | None, breaks: Breaks) -> Stop | None:
     status, size, kept_at = master.blackbox.status, 16, -math.inf
     while master.k <= master.last:
         if pacer and master.time >= kept_at + _KEEP_SECONDS:

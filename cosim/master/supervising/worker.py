@@ -13,6 +13,7 @@ from cosim.child import Parent
 from cosim.errors import InputError, RunError
 from cosim.master.blackbox import Blackbox, Field
 from cosim.master.supervising.interrupts import catching_signals
+from cosim.reuse import reusing
 
 _ORPHAN_SECONDS = 10
 
@@ -31,7 +32,7 @@ def main(folder: Path) -> None:
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
-    with catching_signals(stop):
+    with catching_signals(stop), reusing():
         from cosim.master.stepping.runner import execute
 
         jobs = parent.inbox(when_gone=finish_alone)

@@ -54,13 +54,13 @@ def learned_maps(applications: Sequence[Application], snapshots: Snapshots) -> F
     axes = figure.subplots(len(last), len(snapshots), squeeze=False, gridspec_kw=spacing)
     for column, (phase, maps) in enumerate(snapshots.items()):
         for ax, (label, learned) in zip(axes[:, column], maps.items(), strict=False):
-            _contour(ax, learned)
+            contour(ax, learned)
             title = f"{'RGPm' if label == 'map' else 'plain RGP'} after {phase}"
             ax.set(title=plain(title), xlabel=labels[0], ylabel=labels[1])
     return figure
 
 
-def _contour(ax: Any, learned: Any) -> None:
+def contour(ax: Any, learned: Any) -> None:
     """Draw a map of two inputs. It fades where it has seen no data."""
     x, y, mean, std = surface(learned, 61)
     reach = float(np.abs(mean).max()) or 1.0

@@ -1,0 +1,322 @@
+"""Fits parameters and functions to measured series, for any model that can be simulated.
+
+The parameters are fitted alone first. Then two steps take turns until neither changes anything. The first reads the
+noise, the outliers and the functions' priors from the problem as it is linearised at the best point. The second moves
+all unknowns to the least of the weighted squares, with a penalty on broken limits that stiffens from turn to turn.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from cosim.studies.fit import trust
+from cosim.studies.fit.functions import Function
+from cosim.studies.fit.noise import Noise, Outliers, Series
+from cosim.studies.fit.solver import Objective, Point, Solver
+from rgpm.core.model import RGPm
+from rgpm.support.native import Floats
+
+_MOST_TURNS, _MOST_CHOICES = 14, 6
+_STIFFEST = 30.0
+"""In the end, a limit that is broken by this share of its own deviation costs as much as one sample's error."""
+_ROUGH, _FINE = 1e-3, 1e-3
+"""A search ends once it can gain no more than this share of the cost, at first, and of one sample's cost, later."""
+_POOR = 0.02
+"""If a fit leaves this share of the measurements' variance, and that is not noise, other starts are tried."""
+_SCREENED, _RESTARTS = 16, 3
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """It is searched on a logarithmic scale if its range is positive and wide."""
+
+    guess: float
+    low: float
+    high: float
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return 0 < 10 * self.low <= self.high
+
+    @property
+    def _unit(self) -> float:
+        width = self.high - self.low
+        return min(max(abs(self.guess), width / 1000), width / 4)
+
+    def coordinate(self, value: float) -> float:
+        return math.log(value) if self.is_logarithmic else value / self._unit
+
+    def value(self, x: float) -> float:
+        return min(max(math.exp(min(x, 700)) if self.is_logarithmic else x * self._unit, self.low), self.high)
+
+    def slope(self, x: float) -> float:
+        return self.value(x) if self.is_logarithmic else self._unit
+
+
+class Trial(NamedTuple):
+    """The parameters' values, and each function with its values on its grid."""
+
+    values: list[float]
+    maps: list[tuple[Function, Floats]]
+
+
+Simulate = Callable[[Sequence[Trial]], Sequence[Floats | None]]
+"""Gives for each trial the model's values at all samples, one series after another, or None if it fails."""
+
+
+class Interrupted(Exception):
+    """`Simulate` raises this to end the search with the best so far."""
+
+
+class CannotStart(Exception):
+    """The first guess cannot be simulated."""
+
+
+@dataclass
+class Estimate:
+    """The arrays have a row for each parameter, but `errors` and `kept` one for each sample.
+
+    Attributes:
+        trouble: Why it has not converged: "budget", "blocked" by failures, "stalled", or "interrupted". Else it is "".
+        deviations: The standard errors. One is infinite if the data say nothing, and NaN after an interruption.
+        intervals: The ends of the 95 % intervals, within the ranges.
+        on_bound: −1 on the lower end of the range, +1 on the upper one, and else 0.
+        noise: For each signal, the deviation by which its errors were divided.
+        undetermined: The groups of parameters, by index, and of functions that the data cannot tell apart.
+        shift: Gives the parameters' change, to first order, that a change of the errors would bring.
+    """
+
+    trouble: str
+    values: list[float]
+    maps: dict[str, RGPm]
+    errors: Floats
+    kept: np.ndarray
+    deviations: Floats
+    intervals: Floats
+    correlations: Floats
+    on_bound: list[int]
+    noise: dict[str, float]
+    undetermined: list[list[int | str]] = field(default_factory=list)
+    shift: Callable[[Floats], Floats] | None = None
+
+
+def estimate(
+    simulate: Simulate,
+    series: Sequence[Series],
+    parameters: Sequence[Parameter],
+    functions: Sequence[Function] = (),
+    *,
+    noise: Mapping[str, float] | None = None,
+    outliers: Outliers = "spikes",
+    budget: int = 200,
+) -> Estimate:
+    """Return the best fit. `noise` gives known standard deviations by signal, and `budget` the most steps to try."""
+
+    def search() -> _Search:
+        return _Search(simulate, series, parameters, functions, Noise(series, noise or {}, outliers), budget)
+
+    first = search()
+    found = first.run()
+    if found.trouble in ("interrupted", "budget") or not first.is_poor(found):
+        return found
+    try:
+        start = search().better_start(first.without_functions)
+        return found if start is None else search().run(start)
+    except Interrupted:
+        return replace(found, trouble="interrupted")
+
+
+class _Search:
+    """A point's x holds the parameters' coordinates, and then each function's z."""
+
+    def __init__(
+        self,
+        simulate: Simulate,
+        series: Sequence[Series],
+        parameters: Sequence[Parameter],
+        functions: Sequence[Function],
+        noise: Noise,
+        budget: int,
+    ) -> None:
+        self._simulate, self._parameters, self._noise, self._budget = simulate, parameters, noise, budget
+        self._measured, self._count = np.concatenate([each.values for each in series]), len(parameters)
+        self._solver = Solver(self._errors, noise.resolution)
+        self._take(functions)
+
+    def _take(self, functions: Sequence[Function]) -> None:
+        self._functions = list(functions)
+        ends = np.cumsum([self._count, *(function.size for function in functions)])
+        self._parts = [slice(start, stop) for start, stop in pairwise(ends)]
+        self._all, self._prior = np.arange(ends[-1]), np.eye(ends[-1])[self._count :]
+        low, high = np.full(ends[-1], -np.inf), np.full(ends[-1], np.inf)
+        low[: self._count] = [each.coordinate(each.low) for each in self._parameters]
+        high[: self._count] = [each.coordinate(each.high) for each in self._parameters]
+        widths = [1.0 if each.is_logarithmic else high[i] - low[i] for i, each in enumerate(self._parameters)]
+        longest = np.concatenate([0.02 * np.array(widths), *(function.longest_steps for function in functions)])
+        self._solver.confine(low, high, longest)
+
+    def _values(self, x: Floats) -> list[float]:
+        return [each.value(coordinate) for each, coordinate in zip(self._parameters, x.tolist(), strict=False)]
+
+    def _errors(self, points: Sequence[Floats]) -> list[Floats | None]:
+        pairs = [*zip(self._functions, self._parts, strict=True)]
+        trials = [Trial(self._values(x), [(each, each.on_grid(x[own])) for each, own in pairs]) for x in points]
+        return [
+            found - self._measured if found is not None and np.all(np.abs(found) < 1e100) else None
+            for found in self._simulate(trials)
+        ]
+
+    def _curvature(self, point: Point) -> Floats:
+        weighted = self._noise.weights[:, None] * point.slopes
+        return np.asarray(weighted.T @ weighted)
+
+    def _objective(self, point: Point, stiffness: float) -> Objective:
+        """Each limit is scaled by how far the data and the prior let it vary."""
+        limits, bounds = [np.zeros((0, self._count))], [np.zeros(0)]
+        for function, own in zip(self._functions, self._parts, strict=True):
+            rows, ends = function.limits()
+            root = trust.inverse_root(self._curvature(point)[own, own] + np.eye(function.size), 0)
+            scales = stiffness / np.maximum(np.linalg.norm(rows @ root, axis=1), 1e-100)
+            limits.append(scales[:, None] * rows)
+            bounds.append(scales * ends)
+        return Objective(self._noise.weights, self._prior, block_diag(*limits), np.concatenate(bounds))
+
+    def _descend(self, point: Point, objective: Objective, free: np.ndarray, share: float) -> Point:
+        return self._solver.descend(point, objective, free, share, self._budget - self._solver.tried)
+
+    def _begin(self, start: Floats | None = None) -> Point:
+        low, high = self._solver.low[: self._count], self._solver.high[: self._count]
+        guess = [each.coordinate(each.guess) for each in self._parameters] if start is None else start
+        inside = np.clip(guess, low + 1e-6 * (high - low), high - 1e-6 * (high - low))
+        x = np.concatenate([inside, *(function.start() for function in self._functions)])
+        (errors,) = self._errors([x])
+        if errors is None:
+            raise CannotStart
+        self._noise.sift(errors)
+        return Point.at(x, errors)
+
+    def run(self, start: Floats | None = None) -> Estimate:
+        point = self._begin(start)
+        try:
+            self.without_functions = self._descend(point, self._objective(point, 0), self._all[: self._count], _ROUGH)
+            return self._result(*self._take_turns(self.without_functions))
+        except Interrupted:
+            return self._result(self._solver.best, "interrupted")
+
+    def is_poor(self, found: Estimate) -> bool:
+        left = (found.errors / self._noise.spreads)[found.kept]
+        return bool(self._count and np.mean(left**2) > _POOR and abs(left[1:] @ left[:-1]) > 0.2 * (left @ left))
+
+    def better_start(self, reached: Point) -> Floats | None:
+        """Search briefly from the best of many random parameters, and return those that clearly beat `reached`."""
+        solver, free = self._solver, self._all[: self._count]
+        objective = self._objective(self._begin(), 0)
+        starts = np.tile(reached.x, (min(_SCREENED * self._count, 256), 1))
+        starts[:, free] = np.random.default_rng(0).uniform(solver.low[free], solver.high[free], starts[:, free].shape)
+        points = [Point.at(x, e) for x, e in zip(starts, self._errors([*starts]), strict=True) if e is not None]
+        chosen = sorted(points, key=objective.cost)[:_RESTARTS]
+        ends = [solver.descend(start, objective, free, 10 * _ROUGH, 15) for start in chosen]
+        best = min([reached, *ends], key=objective.cost)
+        return best.x[free] if objective.cost(best) < 0.9 * objective.cost(reached) else None
+
+    def _read_noise(self, point: Point) -> None:
+        self._noise.sift(point.errors)
+        for _ in range(2 if self._functions else 1):  # how much a function can absorb depends on the weights
+            curvature = self._curvature(point) + self._prior.T @ self._prior
+            self._noise.weigh(point, trust.inverse_root(curvature, self._count))
+
+    def _take_turns(self, point: Point) -> tuple[Point, str]:
+        solver = self._solver
+        for turn in range(_MOST_TURNS):
+            point, stiffness = solver.linearised(point, self._all), min(3.0**turn, _STIFFEST)
+            self._read_noise(point)
+            is_rechosen = False
+            for i, function in enumerate(self._functions if turn < _MOST_CHOICES else ()):
+                if function.open and (rechosen := self._rechosen(point, i)):
+                    point, is_rechosen = solver.linearised(rechosen, self._all), True
+            objective = self._objective(point, stiffness)
+            is_final = not is_rechosen and (
+                stiffness == _STIFFEST or np.all(objective.limits @ point.x <= objective.bounds)
+            )
+            promise = solver.promise(point, objective, self._all) if len(self._all) else 0.0
+            if (is_final and promise < 30 * _FINE and turn) or not len(self._all):
+                return point, ""
+            before = objective.cost(point)
+            point = self._descend(point, objective, self._all, (_FINE if is_final else 100 * _FINE) / max(before, 1))
+            if solver.tried >= self._budget or (is_final and before - objective.cost(point) < 30 * _FINE):
+                break
+        self._read_noise(point)
+        if solver.promise(point, self._objective(point, stiffness), self._all) < 1 + len(self._all) / 2:
+            return point, ""
+        return point, "budget" if solver.tried >= self._budget else "blocked" if solver.blocked else "stalled"
+
+    def _rechosen(self, point: Point, index: int) -> Point | None:
+        """Give one function the prior under which the data are most likely, whatever the other unknowns are."""
+        own, weights = self._parts[index], self._noise.weights**2
+        others, curvature = np.delete(self._all, own), self._curvature(point)
+        pull = -point.slopes.T @ (weights * point.errors) + curvature[:, own] @ point.x[own]
+        pull[others] -= (self._prior.T @ self._prior @ point.x)[others]
+        root = trust.inverse_root((curvature + self._prior.T @ self._prior)[np.ix_(others, others)], self._count)
+        shared = curvature[own][:, others] @ root
+        curvature, pull = curvature[own, own] - shared @ shared.T, pull[own] - shared @ (root.T @ pull[others])
+
+        def evidence(P: Floats) -> Callable[[float], float]:
+            values, vectors = np.linalg.eigh(P.T @ curvature @ P)
+            real = values > 1e-13 * values.max()
+            values, seen = values[real], (vectors.T @ P.T @ pull)[real] ** 2
+            return lambda s: float(np.sum(s**2 * seen / (1 + s**2 * values) - np.log1p(s**2 * values)) / 2)
+
+        earlier = self._functions
+        if not (found := earlier[index].rechosen(point.x[own], evidence)):
+            return None
+        x = np.concatenate([point.x[: own.start], found[1], point.x[own.stop :]])
+        self._take([*earlier[:index], found[0], *earlier[index + 1 :]])
+        errors = None
+        try:
+            (errors,) = self._errors([x])
+        finally:
+            if errors is None:
+                self._take(earlier)
+        if errors is None:
+            return None
+        self._solver.best = Point.at(x, errors)
+        return self._solver.best
+
+    def _result(self, point: Point, trouble: str) -> Estimate:
+        count, solver, pairs = self._count, self._solver, [*zip(self._functions, self._parts, strict=True)]
+        x, low, high = point.x[:count], solver.low[:count], solver.high[:count]
+        found = Estimate(
+            trouble,
+            self._values(point.x),
+            {function.name: function.posterior(point.x[own], None) for function, own in pairs},
+            point.errors,
+            self._noise.kept,
+            np.full(count, np.nan),
+            np.full((count, 2), np.nan),
+            np.full((count, count), np.nan),
+            [int(share > 1 - 1e-4) - int(share < 1e-4) for share in (x - low) / (high - low)],
+            self._noise.deviations(),
+        )
+        if trouble == "interrupted" or not len(self._all):
+            return found
+        if pairs or trust.flattest(self._curvature(point)) < 1000 * trust.FLAT:
+            point = solver.centred(point)
+        data, prior = self._curvature(point), self._prior.T @ self._prior
+        known = trust.Trust(data, prior, self._noise.scatter(point), count)
+        slopes = np.array([each.slope(at) for each, at in zip(self._parameters, x, strict=True)])
+        deviations = np.where(known.ineffective, np.inf, np.sqrt(np.maximum(np.diag(known.covariance)[:count], 0)))
+        found.deviations, found.correlations = slopes * deviations, known.correlations()
+        found.intervals = np.column_stack([self._values(x + side * 1.96 * deviations) for side in (-1, 1)])
+        found.undetermined = known.undetermined(
+            high - low, np.abs(found.values) / slopes, {f.name: own for f, own in pairs}
+        )
+        if not trouble:
+            found.maps = {f.name: f.posterior(point.x[own], known.covariance[own, own]) for f, own in pairs}
+        root, weights = trust.inverse_root(data + prior, count), self._noise.weights**2
+        found.shift = lambda change: -slopes * (root @ (root.T @ (point.slopes.T @ (weights * change))))[:count]
+        return found
