@@ -21,7 +21,8 @@ from cosim.studies.fit.solver import Objective, Point, Solver
 from rgpm.core.model import RGPm
 from rgpm.support.native import Floats
 
-_MOST_TURNS, _MOST_CHOICES = 14, 6
+_MOST_TURNS, _TURN = 40, 12
+"""The most turns, and the most steps in each."""
 _STIFFEST = 30.0
 """In the end, a limit that is broken by this share of its own deviation costs as much as one sample's error."""
 _ROUGH, _FINE = 1e-3, 1e-3
@@ -186,9 +187,6 @@ class _Search:
             bounds.append(scales * ends)
         return Objective(self._noise.weights, self._prior, block_diag(*limits), np.concatenate(bounds))
 
-    def _descend(self, point: Point, objective: Objective, free: np.ndarray, share: float) -> Point:
-        return self._solver.descend(point, objective, free, share, self._budget - self._solver.tried)
-
     def _begin(self, start: Floats | None = None) -> Point:
         low, high = self._solver.low[: self._count], self._solver.high[: self._count]
         guess = [each.coordinate(each.guess) for each in self._parameters] if start is None else start
@@ -203,7 +201,8 @@ class _Search:
     def run(self, start: Floats | None = None) -> Estimate:
         point = self._begin(start)
         try:
-            self.without_functions = self._descend(point, self._objective(point, 0), self._all[: self._count], _ROUGH)
+            objective, free = self._objective(point, 0), self._all[: self._count]
+            self.without_functions = self._solver.descend(point, objective, free, _ROUGH, (self._budget + 1) // 2)
             return self._result(*self._take_turns(self.without_functions))
         except Interrupted:
             return self._result(self._solver.best, "interrupted")
@@ -231,51 +230,47 @@ class _Search:
             self._noise.weigh(point, trust.inverse_root(curvature, self._count))
 
     def _take_turns(self, point: Point) -> tuple[Point, str]:
-        solver = self._solver
-        for turn in range(_MOST_TURNS):
+        solver, gain, is_final = self._solver, math.inf, False
+        for turn in range(_MOST_TURNS if len(self._all) else 0):
             point, stiffness = solver.linearised(point, self._all), min(3.0**turn, _STIFFEST)
             self._read_noise(point)
             is_rechosen = False
-            for i, function in enumerate(self._functions if turn < _MOST_CHOICES else ()):
-                if function.open and (rechosen := self._rechosen(point, i)):
+            for i, function in enumerate(self._functions):
+                if function.open and (rechosen := self._rechosen(point, i, margin=1.5**turn)):
                     point, is_rechosen = solver.linearised(rechosen, self._all), True
             objective = self._objective(point, stiffness)
-            is_final = not is_rechosen and (
-                stiffness == _STIFFEST or np.all(objective.limits @ point.x <= objective.bounds)
-            )
-            promise = solver.promise(point, objective, self._all) if len(self._all) else 0.0
-            if (is_final and promise < 30 * _FINE and turn) or not len(self._all):
+            was_final, is_within = is_final, np.all(objective.limits @ point.x <= objective.bounds)
+            is_final = not is_rechosen and (stiffness == _STIFFEST or bool(is_within))
+            promise, before = solver.promise(point, objective, self._all), objective.cost(point)
+            is_near = promise < 1 + len(self._all) / 2  # within about one standard error
+            if was_final and is_final and is_near and (promise < 30 * _FINE or gain < 300 * _FINE):
                 return point, ""
-            before = objective.cost(point)
-            point = self._descend(point, objective, self._all, (_FINE if is_final else 100 * _FINE) / max(before, 1))
-            if solver.tried >= self._budget or (is_final and before - objective.cost(point) < 30 * _FINE):
-                break
-        self._read_noise(point)
-        if solver.promise(point, self._objective(point, stiffness), self._all) < 1 + len(self._all) / 2:
-            return point, ""
-        return point, "budget" if solver.tried >= self._budget else "blocked" if solver.blocked else "stalled"
+            if solver.tried >= self._budget:
+                return point, "" if is_near else "budget"
+            if was_final and is_final and gain < 30 * _FINE:
+                return point, "blocked" if solver.blocked else "stalled"
+            share = (_FINE if is_final else 100 * _FINE) / max(before, 1)
+            point = solver.descend(point, objective, self._all, share, min(_TURN, self._budget - solver.tried))
+            gain = before - objective.cost(point)
+        return point, "stalled" if len(self._all) else ""
 
-    def _rechosen(self, point: Point, index: int) -> Point | None:
-        """Give one function the prior under which the data are most likely, whatever the other unknowns are."""
+    def _rechosen(self, point: Point, index: int, margin: float) -> Point | None:
+        """Give one function the prior under which the data are most likely, whatever the other unknowns are.
+
+        It has to be better by `margin` in ln, which grows with the turns, so that the choice comes to rest.
+        """
         own, weights = self._parts[index], self._noise.weights**2
         others, curvature = np.delete(self._all, own), self._curvature(point)
         pull = -point.slopes.T @ (weights * point.errors) + curvature[:, own] @ point.x[own]
         pull[others] -= (self._prior.T @ self._prior @ point.x)[others]
         root = trust.inverse_root((curvature + self._prior.T @ self._prior)[np.ix_(others, others)], self._count)
         shared = curvature[own][:, others] @ root
-        curvature, pull = curvature[own, own] - shared @ shared.T, pull[own] - shared @ (root.T @ pull[others])
-
-        def evidence(P: Floats) -> Callable[[float], float]:
-            values, vectors = np.linalg.eigh(P.T @ curvature @ P)
-            real = values > 1e-13 * values.max()
-            values, seen = values[real], (vectors.T @ P.T @ pull)[real] ** 2
-            return lambda s: float(np.sum(s**2 * seen / (1 + s**2 * values) - np.log1p(s**2 * values)) / 2)
-
-        earlier = self._functions
-        if not (found := earlier[index].rechosen(point.x[own], evidence)):
+        earlier, left = self._functions, curvature[own, own] - shared @ shared.T
+        if not (function := earlier[index].better_prior(left, pull[own] - shared @ (root.T @ pull[others]), margin)):
             return None
-        x = np.concatenate([point.x[: own.start], found[1], point.x[own.stop :]])
-        self._take([*earlier[:index], found[0], *earlier[index + 1 :]])
+        z = function.taken_over(earlier[index], point.x[own], curvature[own, own])
+        x = np.concatenate([point.x[: own.start], z, point.x[own.stop :]])
+        self._take([*earlier[:index], function, *earlier[index + 1 :]])
         errors = None
         try:
             (errors,) = self._errors([x])

@@ -1,7 +1,7 @@
 """An unknown function: an RGPm whose weights are fitted under its prior and its limits."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,9 @@ class Function:
     def __init__(self, name: str, prior: RGPm, open: Collection[str] = ()) -> None:
         self.name, self.prior, self.open = name, prior, open
         low, high = np.array(prior.ranges).T
-        self._sites = np.random.default_rng(0).uniform(low, high, (max(20 * math.prod(prior.points), 200), prior.inputs))
+        self._sites = np.random.default_rng(0).uniform(
+            low, high, (max(20 * math.prod(prior.points), 200), prior.inputs)
+        )
         features, root = prior.basis(self._sites), prior.state["root"]
         _, strengths, self._turn = np.linalg.svd(features @ root.T / math.sqrt(len(features)), full_matrices=False)
         self.size = int(np.sum(strengths > _FAINTEST * strengths[0]))
@@ -41,12 +43,8 @@ class Function:
         return self._on_grid[0] + self._on_grid[1] @ z
 
     def start(self) -> Floats:
-        """Return the z of the map as it is served before the fit, which keeps its limits."""
-        return self._nearest(self.prior.predict(self._sites))
-
-    def _nearest(self, values: Floats) -> Floats:
-        """Return a z for these values at the sites, which spends little on the last per cent."""
-        wanted = values - self._mean
+        """Return the z of the map as it is served before the fit, which keeps its limits, to about a per cent."""
+        wanted = self.prior.predict(self._sites) - self._mean
         ridge = (1e-2 * np.linalg.norm(wanted)) ** 2 / self.size + 1e-20 * np.sum(self.shapes**2)
         return np.linalg.solve(self.shapes.T @ self.shapes + ridge * np.eye(self.size), self.shapes.T @ wanted)
 
@@ -60,37 +58,42 @@ class Function:
         of_z = np.vstack([of_weights @ self._directions, np.zeros(self.size)])
         return of_z[edges["upper"]] - of_z[edges["lower"]], edges["gap"] - mean[edges["upper"]] + mean[edges["lower"]]
 
-    def rechosen(
-        self, z: Floats, evidence: Callable[[Floats], Callable[[float], float]]
-    ) -> "tuple[Function, Floats] | None":
-        """Return the function with a prior that the data clearly prefer, and its z, if there is one.
+    def better_prior(self, curvature: Floats, pull: Floats, margin: float) -> "Function | None":
+        """Return the function with a prior whose ln evidence is higher by `margin`, if there is one.
 
-        `evidence(P)(s)` is ln of the chance of the data, if z has the prior N(0, s² P Pᵀ). Among scales that are
-        equally good, the largest is taken, so that the map can go on learning.
+        The data's cost is zᵀ·curvature·z − 2·pullᵀ·z. Among scales that are equally good, the largest is taken, so that
+        the map can go on learning.
         """
         prior, (scale, length) = self.prior, (self.prior.settings[name] for name in CHOICES)
-        cells = max(prior.points) - 1
-        lengths = 2.0 ** np.arange(math.ceil(2 * math.log2(2 * cells)) + 1) if "length_scale" in self.open else [length]
-        scales = _SCALES if "sigma_k" in self.open else np.ones(1)
+        cells, to_z = max(prior.points) - 1, np.linalg.pinv(self.shapes)
+        lengths = 2.0 ** np.arange(math.ceil(2 * math.log2(cells)) + 1) if "length_scale" in self.open else [length]
 
-        def likely(candidate: float) -> float:
-            """Most functions bend once or twice within their range."""
-            return -(math.log(candidate / (cells / 2) ** 2) ** 2) / 8
+        def evidence(candidate: float, scales: Floats) -> Floats:
+            """Return ln of the data's chance, times that of the length: most functions bend once or twice."""
+            P = to_z @ Basis(prior.ranges, prior.points, candidate, scale)(self._sites)
+            values, vectors = np.linalg.eigh(P.T @ curvature @ P)
+            real = values > 1e-13 * values.max()
+            seen, gains = (vectors.T @ P.T @ pull)[real] ** 2 / values[real], np.outer(scales**2, values[real])
+            fits = np.sum(seen * gains / (1 + gains) - np.log1p(gains), axis=1) / 2
+            return np.asarray(fits - math.log(candidate / (cells / 2) ** 2) ** 2 / 4)
 
-        options, to_z = [], np.linalg.pinv(self.shapes)
+        options, scales = [], _SCALES if "sigma_k" in self.open else np.ones(1)
         for candidate in lengths:
-            curve = evidence(to_z @ Basis(prior.ranges, prior.points, candidate, scale)(self._sites))
-            found = np.array([*map(curve, scales)]) + likely(candidate)
+            found = evidence(candidate, scales)
             options.append((found.max(), scale * scales[found >= found.max() - _INDIFFERENT][-1], candidate))
         best, new_scale, new_length = max(options)
-        if best - 2 * _INDIFFERENT <= evidence(np.eye(self.size))(1.0) + likely(length):
+        if best - margin <= evidence(length, np.ones(1))[0]:
             return None
         settings: dict[str, Any] = {"sigma_k": float(f"{new_scale:.3g}"), "length_scale": float(new_length)}
         chosen = RGPm(**prior.settings | settings)
         offset = self._mean - prior.state["prior_mean"]
         chosen.state["weights"][:] = np.linalg.lstsq(chosen.basis(self._sites), offset, rcond=_FAINTEST)[0]
-        function = Function(self.name, chosen, self.open)
-        return function, function._nearest(self._mean + self.shapes @ z)
+        return Function(self.name, chosen, self.open)
+
+    def taken_over(self, other: "Function", z: Floats, curvature: Floats) -> Floats:
+        """Return the own z that stands for the other's, wherever the data with this curvature can tell."""
+        P = np.linalg.pinv(other.shapes) @ self.shapes
+        return np.linalg.solve(P.T @ curvature @ P + np.eye(self.size), P.T @ curvature @ z)
 
     def posterior(self, z: Floats, covariance: Floats | None) -> RGPm:
         """Return the fitted map. Without a covariance of z it stays as unsure as its prior."""

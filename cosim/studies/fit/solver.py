@@ -64,7 +64,7 @@ class Solver:
     Attributes:
         best: The best point of the latest descent, also if an exception has ended that.
         tried: The steps that all descents have tried.
-        blocked: Whether simulations have failed towards the end of the latest descent.
+        blocked: Whether simulations have failed in the latest descent.
     """
 
     best: Point
@@ -124,8 +124,7 @@ class Solver:
         self, start: Point, objective: Objective, free: NDArray[np.intp], share: float, most_steps: int
     ) -> Point:
         """Move the `free` unknowns until the cost can fall by no more than this share."""
-        self.best = trial = start
-        failures: list[bool] = []
+        self.best, trial, self.blocked = start, start, False
         floor = np.sum((1e-3 * objective.weights * self._resolution) ** 2)
 
         def residuals(move: Floats) -> Floats:
@@ -136,7 +135,7 @@ class Solver:
             x[free] += move
             (errors,) = self.errors([x])
             self.tried += 1
-            failures.append(errors is None)
+            self.blocked |= errors is None
             trial = Point.at(x, np.full_like(start.errors, np.inf) if errors is None else errors)
             return objective.residuals(trial)  # SciPy shortens a step that ends in values that are not finite
 
@@ -156,7 +155,6 @@ class Solver:
                     least_squares(residuals, np.zeros(len(free)), jacobian, room, **options)
         except _Arrived:
             pass
-        self.blocked = any(failures[-6:])
         return self.best
 
 

@@ -19,6 +19,7 @@ _BAND = 1.3
 """Frequencies are taken together in bands whose ends have this ratio."""
 _MOST_IN_A_BAND = 30
 """A band counts as no more coefficients than this, or the many high frequencies would decide on the low ones."""
+_MOST_EXCESS = 2.0
 _WHITES, _ORDERS, _CORNERS = (1e-6, 1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 1.0), (0.5, 1.0, 2.0), 12
 
 
@@ -52,4 +53,7 @@ def spectrum(records: Sequence[Floats]) -> list[Floats]:
     chances = prior - (np.log(shapes) @ counted + np.log(pivots[:, :-1]).sum(axis=1) + freedom * np.log(left)) / 2
     chances = np.exp(chances - chances.max())
     variances = np.average(shapes * left[:, None] / (freedom - 2), axis=0, weights=chances)
+    # Where the model is wrong, the high frequencies can call for far more at the low ones than the residual has.
+    absorbed = np.sum(np.linalg.qr(rows[:, :-1])[0] ** 2, axis=1)
+    variances *= min(_MOST_EXCESS * np.sum(rows[:, -1] ** 2) / (variances[band] @ (1 - absorbed)), 1)
     return np.split(variances[band], np.cumsum([len(record) for record in records])[:-1])
