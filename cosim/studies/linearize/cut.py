@@ -87,19 +87,12 @@ class Cut:
         read = {*(wire.source for wire in wires.values()), *self.outputs} - {*ports, *settable, *self.inputs}
         edges = [*((wire.source, port) for port, wire in wires.items()), *((x, f"({y})") for x, y in ports.items())]
         edges += [(f"({self.owner(name)})", name) for name in read]
-        moving, needed = (
-            reached([f"({fmu})", *self.inputs], edges),
-            reached([f"({fmu})", *self.outputs], (e[::-1] for e in edges)),
-        )
-        if idle := [name for name in self.inputs if name not in needed]:
+        moving = reached([f"({fmu})", *self.inputs], edges)
+        needed = reached([f"({fmu})", *self.outputs], (edge[::-1] for edge in edges))
+        for name in (*(x for x in self.inputs if x not in needed), *(y for y in self.outputs if y not in moving)):
             raise InputError(
-                f"{idle[0]} reaches {fmu} only through slaves with a state, or not at all. Name an input of {fmu}. "
-                + _MEASURE
-            )
-        if idle := [name for name in self.outputs if name not in moving]:
-            raise InputError(
-                f"{idle[0]} follows {fmu} only through slaves with a state, or not at all. Name a variable of {fmu}. "
-                + _MEASURE
+                f"{name} is joined to '{fmu}' only through slaves with a state, or not at all. Name a port of that "
+                f"FMU. {_MEASURE}"
             )
         self.wires = {port: wire for port, wire in wires.items() if port in moving & needed}
         self.blocks = [slave for name, slave in static.items() if f"({name})" in moving & needed]
@@ -107,11 +100,7 @@ class Cut:
         self.held = sorted((settable | fixed) - {*self.wires, *self.inputs})
         fed = reached([fmu], plan.paths.edges)
         sources = {name: every[name].source if name in every else name for name in (*self.inputs, *self.held)}
-        self.opened = [
-            x
-            for x, source in sources.items()
-            if self.owner(source) in fed and (x in every or x not in ports) and source not in settable
-        ]
+        self.opened = [x for x, y in sources.items() if self.owner(y) in fed and y not in {*settable, *ports}]
 
     def _for_a_map(self, wires: dict[str, Wire], port: str) -> Wire:
         """A map is part of the model. So where it reads what one of the inputs receives, it moves with that input."""

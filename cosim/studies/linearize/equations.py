@@ -105,9 +105,10 @@ class Equations:
                 self._put(self.point)
                 self._step(values)
             self._put(values)
+            outputs = self._outputs.read()  # first, since OpenModelica's FMUs take all for fresh once the rates are
             if len(self._rates):
                 self._get_rates(*self._pointers[1])
-            return np.concatenate([self._rates, self._outputs.read()])
+            return np.concatenate([self._rates, outputs])
         except (FMICallException, SlaveError) as error:
             if getattr(error, "status", None) != DISCARD and not self.slave.archive.by_openmodelica:
                 self._recover(error)

@@ -41,6 +41,7 @@ def _one_side(system: System, point: Floats, here: Floats, sizes: Floats, j: int
     """Extrapolate from steps that shrink by 4, and take for each row the estimate with the least error.
 
     What finer steps disagree about is noise, which counts for the coarser ones too. `sizes` is that of a row's terms.
+    Coarse steps that agree among themselves come first, since a solver in the FMU may ignore fine ones.
     """
     scale, towards = system.scale(point)[j], sign * np.eye(1, len(point), j)[0]
     finest = 1e-10 * max(abs(point[j]), 1e-3 * system.nominal[j])
@@ -62,9 +63,11 @@ def _one_side(system: System, point: Floats, here: Floats, sizes: Floats, j: int
         slopes = slopes[1:] + np.diff(slopes, axis=0) / (order - 1)
     least = np.where(np.abs(changes) > 0, np.abs(changes), math.inf).min(axis=0)
     rounding = np.where((changes[-1] == 0) & (least < 1e-6 * sizes), least, 2e-16 * sizes)  # it may be single precision
-    noise = np.maximum.accumulate((np.abs(np.diff(slopes, axis=0)) * steps[2:-1])[::-1])[::-1] + rounding
+    gaps = np.abs(np.diff(slopes, axis=0))
+    noise = np.maximum.accumulate((gaps * steps[2:-1])[::-1])[::-1] + rounding
     errors = np.nan_to_num(noise / steps[2:-1], nan=math.inf, posinf=math.inf)
-    best = errors.argmin(axis=0), np.arange(len(here))
+    agreed = gaps[:3] < 1e-9 * np.abs(slopes[:3])
+    best = np.where(agreed.any(axis=0), agreed.argmax(axis=0), errors.argmin(axis=0)), np.arange(len(here))
     size = np.maximum(np.abs(slopes[best]), np.abs(np.nan_to_num(secants[0])))
     wild = np.isfinite(errors[best]) & (errors[best] > _UNSETTLED * size) & (noise[best] > 1e-5 * sizes)
     return _Side(np.where(np.isfinite(errors[best]), slopes[best], math.nan), errors[best], wild)

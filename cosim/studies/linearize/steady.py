@@ -1,6 +1,7 @@
 """Finds a steady state: it follows the plant to where that comes to rest, and Newton's method does the rest."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -38,19 +39,22 @@ class _Search:
     def _follow(self, point: Floats) -> Floats:
         """Integrate with the inputs held. That keeps what the plant conserves, and the history of its switches."""
         system, n, solver, events = self._system, self._system.states, None, 0
+        undefined = deque[bool](maxlen=60)  # if many are, the plant is about to leave the model's range
 
         def at(states: Floats) -> Floats:
             return system.connected(np.concatenate([states, point[n:]]))
 
         def rates(_: float, states: Floats) -> Floats:
-            return system(at(states))[:n]
+            found = system(at(states))[:n]
+            undefined.append(not np.isfinite(found).all())
+            return found
 
         def jacobian(*_: object) -> Floats:
             return system.eliminated(rough_slopes(system, point))[:n, :n]
 
         point, least = system.settle(at(point[:n])), 1e-10 * system.nominal[:n]
         for count in range(_MOST_STEPS):
-            if count % 40 == 0 and not self._unmet(point, [*range(n)], _AT_REST):
+            if sum(undefined) > 10 or (count % 40 == 0 and not self._unmet(point, [*range(n)], _AT_REST)):
                 break
             solver = solver or BDF(rates, 0, point[:n], _HORIZON, rtol=1e-8, atol=least, jac=jacobian)
             if solver.status != "running" or solver.step() or np.abs(solver.y / system.nominal[:n]).max() > _FAR**3:
@@ -96,7 +100,7 @@ class _Search:
             inverse = (np.linalg.pinv(matrix, 1e-12) * weights)[:, : len(rows)]
             step = inverse @ (self._wanted - system(point))[rows]
             aim, length = point + np.pad(step * scale, (0, len(point) - free)), np.linalg.norm(step)
-            for share in 0.5 ** np.arange(20 if length > 1e-15 else 0):
+            for share in 0.5 ** np.arange(12 if length > 1e-15 else 0):
                 trial = np.clip(point + share * (aim - point), system.low, system.high)
                 if np.linalg.norm(inverse @ (self._wanted - system(trial))[rows]) <= (1 - share / 4) * length:
                     break

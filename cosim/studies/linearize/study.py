@@ -134,7 +134,9 @@ def _linearised(
     slopes, more = slopes_at(system, point, len(outputs))
     matrix = system.eliminated(slopes)
     keys = [*system.columns, *cut.outputs, *cut.held]
-    names = [*system.columns[: system.inner], *inputs, *outputs, *(hold or ()), *cut.held]
+    # OpenModelica gives a state that is also an output a name of its own.
+    inner = [name.replace("._D_outputAlias_", ".") for name in system.columns[: system.inner]]
+    names = [*inner, *inputs, *outputs, *(hold or ()), *cut.held]
     values = [*point.tolist(), *system(point)[system.inner :].tolist(), *system.held.values()]
     given = dict(zip(cut.inputs, inputs, strict=True))
     return LinearModel(

@@ -42,19 +42,15 @@ class System:
 
         self.start = np.zeros(len(self.columns))
         self.start[self._of_fmu], self.start[~self._of_fmu] = self.fmu.point, plan.bus[self._slots]
-        self.held = {
-            name: float(
-                Scalars(slave, [name.partition(".")[2]]).read()[0]
-                if cut.variable(name)
-                else plan.bus[plan.slot(cut.end(name))]
-            )
-            for name in cut.held
-        }
-        low, high, nominal = (
-            self._attribute(*pair) for pair in (("min", -math.inf), ("max", math.inf), ("nominal", 1))
-        )
-        self.low, self.high = np.minimum(low, self.start), np.maximum(high, self.start)
-        self.nominal = np.concatenate([self.fmu.nominal, np.abs(nominal[self.states :])])
+        self.held = {name: self._value(name) for name in cut.held}
+        self.low = np.minimum(self._attribute("min", -math.inf), self.start)
+        self.high = np.maximum(self._attribute("max", math.inf), self.start)
+        self.nominal = np.concatenate([self.fmu.nominal, np.abs(self._attribute("nominal", 1))[self.states :]])
+
+    def _value(self, name: str) -> float:
+        if self._cut.variable(name):
+            return float(Scalars(self.fmu.slave, [name.partition(".")[2]]).read()[0])
+        return float(self._cut.plan.bus[self._cut.plan.slot(self._cut.end(name))])
 
     def _attribute(self, name: str, default: float) -> Floats:
         return np.array([float((x and x.attribute(name)) or default) for x in map(self._cut.variable, self.columns)])

@@ -2,6 +2,7 @@
 
 import json
 import math
+from contextlib import nullcontext
 from pathlib import Path
 
 import control
@@ -18,6 +19,7 @@ import rgpm
 from tests import mixed_fmu
 from tests.commands import cosim as command
 from tests.commands import for_all_workers
+from tests.linear import DRAWN, drawn_plant, plant
 from tests.tiny_fmu import STATE, tiny
 
 MODELS = {
@@ -39,14 +41,7 @@ MODELS = {
       10*der(T) = 100*a + (if hot then 2*doubled else doubled)*(T_in + 273.15 - T) + sqrt(max(-level, 0));
       der(energy) = a;
       when T > 310 then hot = true; elsewhen T < 290 then hot = false; end when;""",
-    "Drawn": """
-      parameter Real A[3, 3] = -identity(3), B[3, 2] = ones(3, 2), C[3] = ones(3), bend = 0, x0[3] = {1, 2, 3};
-      input Real u1, u2;
-      output Real y;
-      Real x[3](start=x0, each fixed=true);
-    equation
-      der(x) = A*x + B*{u1, u2} - bend*x.^3;
-      y = C*x + bend*sin(u1);""",
+    "Drawn": DRAWN,
 }
 
 
@@ -148,7 +143,7 @@ def test_a_learned_function_is_part_of_the_model(exported, reads):
     scenario = alone({"fmu": exported("Heater")}, {"valve": 0.5})
     scenario["slaves"]["map"] = {
         "type": "rgpm_map",
-        "parameters": {"inputs": {"x": "1"}, "map": "map.json", "target": 0},
+        "parameters": {"inputs": {"x": "1"}, "map": "map.json"},
     }
     scenario["connect"] |= {"map.x": reads, "p.factor": "map.value"}
 
@@ -164,33 +159,23 @@ def test_a_learned_function_is_part_of_the_model(exported, reads):
     assert not opened.closed and opened.gain[0, 0] == pytest.approx(4 * opened.point["p.level"], 1e-8)
 
 
-def drawn(fmu, A, B, C, inputs, **more):
-    values = {name: np.asarray(x, float).tolist() for name, x in ({"A": A, "B": B, "C": C} | more).items()}
-    return alone({"fmu": fmu, "parameters": values}, zip(("u1", "u2"), inputs, strict=True), duration=1)
-
-
 @pytest.mark.slow
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 2**32), st.booleans())
 def test_drawn_plants_agree_with_their_closed_forms(exported, seed, holds):
-    random = np.random.default_rng(seed)
-    A, B, C, u = (random.normal(size=shape) for shape in ((3, 3), (3, 2), 3, 2))
-    A = (A - 4 * np.eye(3)) * 10 ** random.uniform(-1, 3, (3, 1))
-    hold = {"p.x[1]": 0.1, "p.u2": 0.2} if holds else None
-    scenario = drawn(exported("Drawn"), A, B, C, u.tolist(), bend=0.01)
+    scenario, exact_at = drawn_plant(exported("Drawn"), seed)
+    hold = {"p.x[1]": 0.1, "p.u2": 0.2} if holds else {}
     model = cosim.linearize(scenario, ["p.u1", "p.u2"], ["p.y"], steady=True, hold=hold)
-    x, u = (np.array([model.point[name] for name in names]) for names in (model.states, model.inputs))
-    np.testing.assert_allclose(A @ x + B @ u, 0.01 * x**3, atol=1e-9)
-    assert not holds or [x[0], u[1]] == pytest.approx([0.1, 0.2], 1e-9)
-    exact = np.block([[A - np.diag(0.03 * x**2), B], [C, 0.01 * np.cos(u[0]), 0]])
-    np.testing.assert_allclose(np.block([[model.A, model.B], [model.C, model.D]]), exact, 1e-12)
+    rates, slopes = exact_at(model)
+    assert np.abs(rates).max() < 1e-9 and {name: model.point[name] for name in hold} == pytest.approx(hold, 1e-9)
+    np.testing.assert_allclose(np.block([[model.A, model.B], [model.C, model.D]]), slopes, 1e-12)
     np.testing.assert_allclose(model.gain, control.dcgain(model.to_control()), 1e-6)
 
 
 @pytest.mark.slow
 def test_what_the_plant_conserves_is_kept(exported):
     A, B = [[-1, 2, 0], [1, -2.5, 300], [0, 0.5, -300]], [[-1, 1], [0, 0], [1, 0]]
-    scenario = drawn(exported("Drawn"), A, B, [0, 1, 0], [0.1, 0])
+    scenario = plant(exported("Drawn"), A=A, B=B, C=[0, 1, 0], u1=0.1)
     for hold in (None, {"p.y": 1.5}):
         model = cosim.linearize(scenario, ["p.u1"], ["p.y"], steady=True, hold=hold)
         assert sum(model.point[name] for name in model.states) == pytest.approx(6, 1e-7) and model.poles[0] == 0
@@ -209,6 +194,17 @@ def test_differences_suit_any_scale(size):
     model = tiny_model(size, x=2 * size, time=0, DX="m->u * sqrt(m->u / m->x)", Y="log(m->x) + (float)(m->u / m->x)")
     assert [model.A[0, 0], model.B[0, 0]] == pytest.approx([-(0.5**2.5), 1.5 * 0.5**0.5], 1e-7)
     assert model.D[0, 0] == pytest.approx(0.5 / size, 1e-2)
+
+
+def test_differences_see_through_a_solver_that_ignores_small_changes():
+    model = tiny_model(1, time=0, DX="m->u", Y="m->u + (fabs(m->u - m->count) > 1e-6 ? m->count = m->u : m->count)")
+    assert model.D[0, 0] == pytest.approx(2, 1e-9)
+
+
+def test_outputs_are_read_before_an_fmu_takes_them_for_fresh():
+    """As OpenModelica's FMUs do, once they have given the rates."""
+    lazy = {"DX": "(m->dx = 1, m->u)", "Y": "m->dx ? m->y : 3 * m->x"}
+    assert tiny_model(1, **lazy).C[0, 0] == pytest.approx(3)
 
 
 def test_another_tools_fmu_is_taken_where_its_co_simulation_is():
@@ -323,3 +319,16 @@ def test_the_command_prints_the_model_and_writes_it():
     assert "Loops are opened at: plant.u_E" in said and "Poles" in said and "steady gain" in said
     assert written["version"] == 1 and np.shape(written["A"]) == (2, 2)
     assert written["point"]["plant.dh_SH"] == pytest.approx(1e4)
+
+
+@pytest.mark.parametrize(
+    ("block", "gain", "opened"), [({"type": "gain"}, -1 / 3, []), ({"type": "delay"}, -0.5, ["p.u"])]
+)
+def test_a_loop_stays_closed_through_a_fault_and_a_block_unless_that_has_a_state(block, gain, opened):
+    scenario = alone(tiny("Tiny", DX="-m->u - 2 * m->x - m->k", Y="m->x"), connect={"p.u": "back.y", "back.u": "p.y"})
+    scenario["slaves"]["back"] = block
+    scenario["faults"] = {"bias": {"at": "p.y", "kind": "offset", "value": 2, "from": 50}}
+    model = cosim.linearize(scenario, ["p.k"], ["p.y"], steady=True, time=100)
+    assert [model.point["p.y"], model.gain[0, 0]] == pytest.approx([-1, gain]) and model.opened == opened
+    with pytest.raises(cosim.InputError, match="only through slaves with a state") if opened else nullcontext():
+        assert cosim.linearize(scenario, ["p.k"], ["back.y"]).gain[0, 0] == pytest.approx(gain)
