@@ -71,7 +71,7 @@ def _map(name: str, model: Any, visited: Floats, axes: Any) -> None:
         )
         ax.set_title(f"at {others}" if others else plain(f"the map '{name}'"), loc="left", fontsize=10)
         ax.set(xlabel=labels[i], ylabel=plain(heading(model.output, model.output_unit)))
-    axes[0].legend(fontsize=8, loc="upper left", ncols=3)
+    axes[0].legend(fontsize=8, loc="upper left", ncols=3, frameon=False, handlelength=1, columnspacing=1)
     if model.inputs == 2:
         contour(axes[2], model)
         axes[2].plot(*visited[:: len(visited) // _MOST_POINTS + 1].T, "k.", markersize=1, scalex=False, scaley=False)
