@@ -142,9 +142,10 @@ class Archive(Zipped):
 
     def unpack(self, interface: Any, folder: Path) -> Path:
         """Put the FMU's files into `folder`. Return its binary for this platform, compiled if need be."""
-        self.extract(folder)
         if found := self.library(interface):
+            self.extract(folder, without=("sources/", "documentation/"))
             return folder / found
+        self.extract(folder)
         library = folder / "binaries" / platforms.binary_folders(self.fmi)[-1]
         library.mkdir(parents=True, exist_ok=True)
         library /= f"{interface.modelIdentifier}{platforms.native_suffix()}"

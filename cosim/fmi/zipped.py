@@ -57,7 +57,8 @@ class Zipped:
         with self._opened() as archive, archive.open(self.entries[name]) as file:
             return file.read(size)
 
-    def extract(self, folder: Path) -> None:
+    def extract(self, folder: Path, without: tuple[str, ...] = ()) -> None:
+        """Leave out the entries whose names begin as one of `without` does."""
         with self._opened("cannot be unpacked ({}). Copy it again, or free some disk space.") as archive:
-            for entry in self._members:
+            for entry in (entry for entry in self._members if not entry.filename.startswith(without)):
                 Path(archive.extract(entry, folder)).chmod(0o700)  # some FMUs start programs that they carry

@@ -51,7 +51,7 @@ class Noise:
         self._signal = np.concatenate([np.full(len(each.values), self._names.index(each.signal)) for each in series])
         values = np.concatenate([each.values for each in series])
         smooth = np.concatenate([median_filter(each.values, _NEIGHBOURS, mode="mirror") for each in series])
-        self._spikes = np.abs(values - smooth)
+        self._standing_out = np.abs(values - smooth)
         spreads, levels = np.array([_size(values[own], smooth[own]) for own in self._by_signal()]).T
         self.spreads = spreads[self._signal]
         self.resolution = (_RESOLVED * spreads + 1e-5 * levels)[self._signal]
@@ -73,12 +73,14 @@ class Noise:
         return dict(zip(self._names, np.sqrt(self.variances).tolist(), strict=True))
 
     def sift(self, errors: Floats) -> None:
-        """Choose the outliers anew. A spike also stands out of the measurement, which a fault of the model does not."""
+        """Choose the outliers anew."""
         for own, least in zip(self._by_signal(), self._least, strict=True):
             size = np.abs(errors[own])
             if self._outliers != "none" and len(size) >= LEAST_SAMPLES:
                 is_far = size > _FAR * np.quantile(size, 0.75) + 100 * np.sqrt(least)
-                self.kept[own] = ~(is_far & ((self._spikes[own] > size / 2) | (self._outliers == "all")))
+                self.kept[own] = ~(
+                    is_far if self._outliers == "all" else _spikes(is_far, size, self._standing_out[own])
+                )
 
     def _kept_rows(self, index: int) -> np.ndarray:
         return self._rows[index][self.kept[self._rows[index]]]
@@ -136,3 +138,12 @@ def _size(values: Floats, smooth: Floats) -> tuple[float, float]:
     level = float(np.abs(smooth).max())
     spread = max(float(smooth.std()), 1.48 * float(np.median(np.abs(values - np.median(values)))))
     return spread or float(values.std()) or 1e-3 * level or 1.0, level
+
+
+def _spikes(is_far: np.ndarray, size: Floats, standing_out: Floats) -> np.ndarray:
+    """A spike is brief, comes and goes at once, and shows in the measurement itself. A fault of the model does not."""
+    found, padded = np.zeros(len(size), bool), np.pad(size, 1)
+    for start, stop in np.flatnonzero(np.diff(is_far, prepend=False, append=False)).reshape(-1, 2):
+        is_abrupt = 2 * padded[start] < size[start] and 2 * padded[stop + 1] < size[stop - 1]
+        found[start:stop] = is_abrupt and stop - start <= _NEIGHBOURS // 2
+    return np.asarray(found & (standing_out > size / 2))

@@ -61,6 +61,7 @@ class Problem:
             settle = units.seconds(spec.settle)
         self.scored_from = {run.name: run.plan.clock.at(0) + settle for run in self.test}
         self._refuse_too_few()
+        self._refuse_too_wide()
         for run in self.test:
             self.own_unknowns(run)
             self._refuse_as_test(run)
@@ -117,12 +118,17 @@ class Problem:
                     + f", is outside {low:g} to {high:g}. Widen the "
                     "range, or set another value in the scenario."
                 )
-            for end in (low + 1e-9 * (high - low), high - 1e-9 * (high - low)):
-                try:
-                    Plan(run.document({key: end}))
-                except InputError as error:
-                    raise SettingError(f"the model does not take this whole range. Narrow it.\n{error}") from None
         return Unknown(key, run.name if section == "each_run" else None, str(unit or ""), Parameter(guess, low, high))
+
+    def _refuse_too_wide(self) -> None:
+        run = self.train[0]
+        ranges = {each.key: each.parameter for each in self.unknowns if each.run in (None, run.name)}
+        for share in (1e-9, 1 - 1e-9):
+            try:
+                Plan(run.document({key: own.low + share * (own.high - own.low) for key, own in ranges.items()}))
+            except InputError as error:
+                message = f"a range goes beyond what the model takes. Narrow it.\n{error}"
+                raise self.document.error(("fit",), message) from None
 
     def _function(self, name: str) -> Function:
         run = self.train[0]

@@ -21,6 +21,8 @@ _SCALES = re.compile(r"(?i)#? ?(?:(divisors?|teiler)|factors?|faktor(?:en)?|mult
 _COMMENT_MARKS = ("#", "```")
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
 _PREVIEW = 200
+_KEPT_BYTES = 2**24
+"""A larger file is split anew for each use, since its cells would take ten times its size."""
 
 
 def _unless_empty(last: str, cell: str) -> str:
@@ -31,13 +33,15 @@ class CellTable(Table):
     def __init__(self, path: Path, data: bytes, sheet: str | None) -> None:
         super().__init__(path)
         self._rows, delimiter = open_rows(data, path, sheet)
-        if in_cells := cell_units.found(self._top()):
+        if in_cells := cell_units.found(top := self._top()):
             self._rows = cell_units.without(self._rows, in_cells, path)
-        top = self._top()
+            top = self._top()
+        self._kept: list[Row] | None = None
         self._header = Header(top, path)
         self.columns = [self._with_unit(column, in_cells.get(column.index)) for column in self._header.columns]
         self.decimal_mark = self._find_decimal_mark(delimiter) if delimiter else "."
         self._scales = self._read_scales(top[: self._header.length + 1])
+        self._kept = list(self.rows()) if len(data) < _KEPT_BYTES else None
         self._only_changes = self._records_changes()
 
     def _top(self) -> list[list[str]]:
@@ -78,14 +82,17 @@ class CellTable(Table):
     def _records_changes(self) -> bool:
         """Such a file begins with a full row. After it most columns are often empty, and never repeat a value."""
         rows = [row for _, row in islice(self.rows(), 2000)]
-        columns = [[cell.strip() for cell in column] for column in list(zip(*rows, strict=True))[1:]]
-        filled = [[cell for cell in column if cell] for column in columns if column[0]]
+        columns = [[*map(str.strip, column)] for column in list(zip(*rows, strict=True))[1:]]
+        filled = [[*filter(None, column)] for column in columns if column[0]]
         sparse = [given for given in filled if len(given) <= 0.7 * len(rows)]
         repeats = sum(a == b for given in sparse for a, b in pairwise(given))
         is_whole = len(filled) == sum(map(any, columns))
         return is_whole and len(sparse) >= max(len(filled) / 2, 2) and repeats <= 0.05 * sum(map(len, sparse))
 
     def rows(self) -> Iterator[Row]:
+        return self._without_totals() if self._kept is None else iter(self._kept)
+
+    def _without_totals(self) -> Iterator[Row]:
         """Totals below the data are left out. A label that occurs twice names a category, and marks no total."""
         labels, footer = [], []
         for number, row in self._below_header():

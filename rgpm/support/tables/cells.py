@@ -26,8 +26,7 @@ def _tidy(cell: str) -> str:
 
 
 def is_value(cell: str) -> bool:
-    text = _tidy(cell)
-    return bool(_NUMBER.fullmatch(text.rstrip(" %"))) or is_clock(text)
+    return bool(_NUMBER.fullmatch(cell) or _NUMBER.fullmatch((text := _tidy(cell)).rstrip(" %")) or is_clock(text))
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
+from operator import itemgetter
 from pathlib import Path
 
 from rgpm.errors import InputError
@@ -57,7 +58,7 @@ def _bare_lvm(text: str, delimiter: str, path: Path) -> tuple[Callable[[], Itera
 
 
 def _text_rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
-    lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    lines = map(itemgetter(0), re.finditer(r"[^\n]*\n|[^\n]+", text))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
