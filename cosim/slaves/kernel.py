@@ -34,6 +34,8 @@ class KernelSlave(Slave):
     """Outputs and counts that a saved state keeps by name, beside the parameters."""
     struct_version: ClassVar[int] = 1
     """Counts up when the struct is rebuilt. A state that was saved with another version is taken over by its names."""
+    retired: ClassVar[Sequence[str]] = ()
+    """Members that the struct once had, and that a saved state can lose without a warning."""
 
     role: ClassVar[Literal["control", "block", "simulation"]] = "control"
     """`deploy` takes what controls, and the blocks between two such slaves. It leaves out what only simulates."""
@@ -173,7 +175,8 @@ class KernelSlave(Slave):
         if (version := migration.version_of(state)) > self.struct_version:
             raise ValueError(f"'{self.name}' was saved by a later release")
         if version == self.struct_version:
-            if lost := migration.homeless(state, self.block.dump()):
+            state = migration.regrouped(state, members := self.block.dump())
+            if lost := [name for name in migration.homeless(state, members) if name not in self.retired]:
                 self.warnings.append(f"'{self.name}' no longer has {', '.join(lost)}, whose saved values are dropped.")
             return self.block.restore(state)
         self.warnings.append(

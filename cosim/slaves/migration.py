@@ -24,6 +24,25 @@ def homeless(state: Mapping[str, Any], members: Iterable[str]) -> list[str]:
     return sorted(name[1:] for name in state.keys() - set(members) if name.startswith("."))
 
 
+def _copy_shared(target: Any, given: Any) -> None:
+    """Copy the members that both have, at any depth. A number may have become a whole one."""
+    if not target.dtype.names:
+        target[...] = given
+    for name in set(target.dtype.names or ()) & set(given.dtype.names or ()):
+        _copy_shared(target[name], given[name])
+
+
+def regrouped(state: Mapping[str, Any], members: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a state whose members lie in the groups that hold them now. `members` is a dump of the present struct."""
+    groups = {path: group.copy() for path, group in members.items() if group.dtype.names and path not in state}
+    moved = set()
+    for group in groups.values():
+        for name in (name for name in group.dtype.names if f".{name}" in state):
+            _copy_shared(group[name], state[f".{name}"])
+            moved.add(f".{name}")
+    return {path: value for path, value in state.items() if path not in moved - members.keys()} | groups
+
+
 def stored_in(state: Mapping[str, Any], layout: Layout, names: Iterable[str]) -> dict[str, Any]:
     """Return a state's named values. The earliest states have none, but there `names` are members as they are now."""
     if found := {name.removeprefix(_STORED): value for name, value in state.items() if name.startswith(_STORED)}:

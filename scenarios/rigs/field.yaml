@@ -15,7 +15,7 @@ slaves:
     type: protection
     parameters:  # a controller's feed-forward already follows the speed and the start, so its usual opening holds as it is
       {full_speed: 2 Hz, start_share: 1, start_time: 25 s, below_setpoint: 2 K, frozen_move: 0.08, frozen_wait: 30 s,
-       safe_share: 0.99, response_time: 15 s, defrost_memory: 30 s}
+       safe_share: 0.99, response_time: 15 s, defrost_memory: 30 s, start_held: 0}
 
 inputs:
   y2_d: 7 K    # or in kJ/kg; with `seek`, the upper limit
@@ -27,6 +27,7 @@ inputs:
 connect:
   setpoint.value: y2_d
   setpoint.T_evap: superheat.T_evap
+  setpoint.ceiling: protection.ceiling
   learner.u_C: speed.u_C
   learner.T_evap: superheat.T_evap
   learner.apply: apply
@@ -52,7 +53,6 @@ connect:
   seeker.overruled: protection.overruled
   seeker.probing: controller.probing
   seeker.alarms: controller.alarms
-  seeker.verdict: controller.verdict
   controller.T_out: superheat.T_suction
   controller.T_evap: superheat.T_evap
   controller.dT_d: seeker.dT_d

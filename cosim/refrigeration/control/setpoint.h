@@ -3,8 +3,8 @@
 #include "fluid.h"
 
 typedef struct {
-    real value, other, T_evap, p_evap, y2_d, dT_d;
-    real dt, in_kelvin, T_now, T_last;
+    real value, other, T_evap, p_evap, ceiling, y2_d, dT_d;
+    real dt, in_kelvin, T_now, T_last, last_ceiling;
     const Fluid *fluid;
 } Setpoint;
 
@@ -15,6 +15,8 @@ KERNEL void setpoint_output(Setpoint *s) {
     s->T_now = isfinite(T) ? clamped(T, s->fluid->low, s->fluid->high) : s->T_last;
     s->y2_d = in_kelvin ? superheat_enthalpy(s->fluid, s->T_now, given) : given;
     s->dT_d = in_kelvin ? given : superheat_kelvin(s->fluid, s->T_now, given);
+    if (s->dT_d > s->last_ceiling)
+        s->dT_d = s->last_ceiling, s->y2_d = superheat_enthalpy(s->fluid, s->T_now, s->last_ceiling);
 }
 
-KERNEL void setpoint_advance(Setpoint *s) { s->T_last = s->T_now; }
+KERNEL void setpoint_advance(Setpoint *s) { s->T_last = s->T_now, s->last_ceiling = s->ceiling; }

@@ -18,6 +18,7 @@ LAYOUT = Layout(
         Input("other", "K", 0.0, may_drop_out=False, least=0.0, about="The set-point in the other of those units."),
         Input("T_evap", "K", math.nan, about="The dew point."),
         Input("p_evap", "Pa", math.nan, about="The suction pressure, in its place."),
+        Input("ceiling", "K", math.nan, direct=False, about="The protection's `ceiling`, which caps the set-point."),
     ],
     outputs=[
         Output("y2_d", "kJ/kg", about="The set-point as an enthalpy."),
@@ -31,7 +32,7 @@ class Setpoint(WithFluid):
     """While `other` is not zero it is the set-point, in the unit that `value` does not have."""
 
     layout = LAYOUT
-    differences = ("dT_d",)
+    differences = ("dT_d", "ceiling")
 
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         given = context.source_unit("value")
@@ -41,4 +42,4 @@ class Setpoint(WithFluid):
         super().__init__(parameters, context, own)
         if in_kelvin or "other" in context.connected:
             self.need_one_of("p_evap", "T_evap")
-        self["in_kelvin"], self["T_last"] = in_kelvin, MIDDLE
+        self["in_kelvin"], self["T_last"], self["last_ceiling"] = in_kelvin, MIDDLE, math.nan

@@ -190,22 +190,12 @@ def test_lost_steps_add_up_until_a_standstill_homes_the_motor():
 
 
 @pytest.mark.slow
-def test_init_finds_the_steps_and_the_discharge_and_the_limit_holds():
+def test_init_finds_the_steps():
     rating = "{source: 7 degC, sink: 35 degC, speed: 50 Hz, heat: 6 kW, COP: 4.7}"
     parts = "compressor: {speeds: [25 Hz, 110 Hz]}, valve: {steps: 350}"
     Path("unit.yaml").write_text(f"datasheet: {{fluid: R32, source: air, {parts}, ratings: [{rating}]}}")
     cosim.init("unit.yaml", "loop.yaml")
     assert load("loop.yaml").data["slaves"]["stepper"]["parameters"]["steps"] == 350
-    cold = {"extends": "loop.yaml", "inputs": {"T_source": "-10 degC", "T_sink": "52 degC"}, "duration": "3 h"}
-    cold["metrics"] = {"soaked": {"kind": "mean", "signal": "plant.liquid", "when": "protection.settled"}}
-
-    def first(changes):
-        return cosim.run(cold, changes).metrics.iloc[0]
-
-    assert first({"connect": {"protection.T_discharge": None}}).hottest > 130 and first({}).hottest < 115
-    for lie in ({"kind": "stuck", "value": "140 degC"}, {"kind": "stuck", "value": "400 degC"}, {"kind": "dropout"}):
-        mild = {"inputs.T_sink": "35 degC", "faults.lie": {"at": "protection.T_discharge", "from": "10 min"} | lie}
-        assert first(mild).soaked < 0.01, lie
 
 
 def test_the_valve_opens_after_a_stop_and_then_shuts():

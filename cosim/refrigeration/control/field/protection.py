@@ -15,8 +15,12 @@ _ACTS = {
     LOW_SUPERHEAT: ("low superheat", "The valve closes."),
     HIGH_PRESSURE: ("high pressure", "The valve closes."),
     LOW_PRESSURE: ("low pressure", "The valve opens."),
-    HOT_DISCHARGE: ("hot discharge", "The valve opens, even into wet suction."),
+    HOT_DISCHARGE: ("liquid cooling", "The valve opens into wet suction, as `liquid_cooling` allows."),
 }
+_TOO_HOT = (
+    "The discharge is above `most_discharge`, and the valve cannot cool it enough. Slow the compressor down, or lower "
+    "the condensing temperature. Check the charge."
+)
 _COUNTS = ("stops", "starts", "low_superheat", "high_pressure", "sensor_faults")
 _RARE_COUNTS = ("defrosts", "low_pressure", "hot_discharges")
 
@@ -47,7 +51,9 @@ LAYOUT = Layout(
         Output("running", "1", recorded=False, about="On while it does neither."),
         Output("settled", "1", recorded=False, about="On from three minutes after a start or a defrost."),
         Output("stands", "1", recorded=False, about="On while the compressor stands."),
-        Output("too_hot", "1", recorded=False, about="On while the discharge is above its limit all the same."),
+        Output("ceiling", "K", True, False, about="The highest set-point that a hot discharge allows, or NaN."),
+        Output("cools", "1", recorded=False, about="On while there is such a ceiling."),
+        Output("too_hot", "1", recorded=False, about="The alarm: on once the discharge is above its limit."),
         *(Output(name, "1", recorded=False, about="How often so far.") for name in (*_COUNTS, *_RARE_COUNTS)),
     ],
     parameters=[
@@ -55,6 +61,7 @@ LAYOUT = Layout(
         Parameter("full_speed", "Hz", 25.0, positive=True, about="Below this the usual opening falls with the speed."),
         Parameter("start_share", "1", 0.9, most=4.0, about="The start opening, as a share of the usual one."),
         Parameter("start_time", "s", 60.0, about="The longest time with the start opening."),
+        Parameter("start_held", "1", 0.25, most=1.0, about="The share of that time before superheat can end it."),
         Parameter("least_superheat", "K", 3.0, most=50.0, about="Below this superheat the valve closes."),
         Parameter("most_pressure", "Pa", math.inf, least=1e3, about="Above this suction pressure the valve closes."),
         Parameter(
@@ -75,7 +82,13 @@ LAYOUT = Layout(
         ),
         Parameter("defrost_share", "1", 1.0, most=4.0, about="The opening in a defrost, as a share of that one."),
         Parameter("defrost_opening", "1", math.nan, most=1.0, about="A fixed opening to take in its place."),
-        Parameter("response_time", "s", 30.0, positive=True, about="The integral time of the three limiters."),
+        Parameter(
+            "response_time",
+            "s",
+            30.0,
+            positive=True,
+            about="The integral time of the limiters of pressure and superheat.",
+        ),
         Parameter(
             "safe_share", "1", 0.85, most=2.0, about="The opening with a lost sensor, as a share of the usual one."
         ),
@@ -93,7 +106,14 @@ LAYOUT = Layout(
         ),
         Parameter("standstill_time", "s", 180.0, about="After this long it shuts, so that no liquid migrates."),
         Parameter(
-            "most_discharge", "K", math.inf, least=300.0, about="The valve opens to keep the discharge below it."
+            "most_discharge", "K", math.inf, least=300.0, about="At this discharge temperature it gives up superheat."
+        ),
+        Parameter(
+            "liquid_cooling",
+            "1",
+            0.0,
+            most=1.0,
+            about="The share by which the valve may then open beyond its usual opening, into wet suction. 0 is off.",
         ),
         Parameter("most_opening", "1", 1.0, most=1.0, about="The valve never opens further."),
     ],
@@ -111,12 +131,28 @@ class Protection(KernelSlave):
         ("superheat_low", "superheat_high"),
     )
     command, obeys, is_controller = "u_E", "wanted", True
-    differences = ("dT_d", "least_superheat", "superheat_low", "superheat_high", "below_setpoint")
-    status_outputs = ("state",)
+    differences = ("dT_d", "ceiling", "least_superheat", "superheat_low", "superheat_high", "below_setpoint")
+    status_outputs = ("state", "too_hot")
+    retired = (
+        "hot",
+        "discharge_last",
+        "discharge_slow",
+        "discharge_still",
+        "waited",
+        "habit",
+        "low_now",
+        "mop_now",
+        "hot_now",
+        "lop_boost_now",
+    )
     readme_section = Path(__file__).with_name("protection.md.jinja")
 
     def signals_of_events(self) -> list[Signalled]:
-        return [Signalled("protection", name, advice, "state", (state,)) for state, (name, advice) in _ACTS.items()]
+        return [
+            *(Signalled("protection", name, advice, "state", (state,)) for state, (name, advice) in _ACTS.items()),
+            Signalled("protection", "hot discharge", "The set-point falls, down to `least_superheat`.", "cools", (1,)),
+            Signalled("alarm", "hot_discharge", _TOO_HOT, "too_hot", (1,)),
+        ]
 
     def counts(self) -> dict[str, int]:
         return {name: int(self[name]) for name in (*_COUNTS, *_RARE_COUNTS) if name in _COUNTS or self[name]}

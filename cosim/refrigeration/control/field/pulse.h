@@ -3,21 +3,26 @@
 #include "kernel.h"
 
 typedef struct {
-    real duty;                  /* in: from 0 to 1 */
-    real open;                  /* out: 0 or 1 */
-    real dt, period;            /* s */
-    real elapsed, owed, closed; /* s into the period; s of opening that are due; 1 once this period's pulse is over */
+    real elapsed, owed; /* s into the period; s of opening that are due */
+    integer closed;     /* 1 once this period's pulse is over */
+} PulseState;
+
+typedef struct {
+    real duty, open; /* the ports: from 0 to 1, and a switch */
+    real dt, period; /* s */
+    PulseState last;
 } Pulse;
 
 static inline real pulse_owed(const Pulse *s) {
-    return s->owed + (s->elapsed == 0) * clamped(s->duty, 0, 1) * s->period;
+    return s->last.owed + (s->last.elapsed == 0 ? clamped(s->duty, 0, 1) * s->period : 0);
 }
 
-KERNEL void pulse_output(Pulse *s) { s->open = s->duty > 0 && !s->closed && pulse_owed(s) >= REAL(0.5) * s->dt; }
+KERNEL void pulse_output(Pulse *s) { s->open = s->duty > 0 && !s->last.closed && pulse_owed(s) >= s->dt / 2; }
 
 KERNEL void pulse_advance(Pulse *s) {
-    s->owed = s->duty > 0 ? at_most(pulse_owed(s) - s->open * s->dt, s->period) : 0;
-    s->closed = !s->open;
-    s->elapsed += s->dt;
-    if (s->elapsed > s->period - REAL(0.5) * s->dt) s->elapsed = s->closed = 0;
+    PulseState *last = &s->last;
+    last->owed = s->duty > 0 ? at_most(pulse_owed(s) - s->open * s->dt, s->period) : 0;
+    last->closed = is_off(s->open);
+    last->elapsed += s->dt;
+    if (last->elapsed > s->period - s->dt / 2) last->elapsed = 0, last->closed = 0;
 }

@@ -2,8 +2,6 @@
 
 from typing import Any, ClassVar
 
-import numpy as np
-
 from cosim.refrigeration.native import LIBRARY
 from cosim.slaves.base import Known
 from cosim.slaves.layout import Input, Layout, Output, Parameter, switch
@@ -29,7 +27,7 @@ class Seek(ServedMap):
             switch("overruled", 0, direct=False, about="On while a protection has the valve."),
             switch("probing", 0, direct=False, about="On while the controller probes."),
             Input("alarms", "1", 0.0, direct=False, may_drop_out=False, about="The controller's `alarms`."),
-            Input("verdict", "1", 0.0, direct=False, may_drop_out=False, about="The controller's `verdict`."),
+            Input("verdict", "1", 0.0, direct=False, may_drop_out=False, about="Unused; older scenarios connect it."),
         ],
         outputs=[
             Output("dT_d", "K", about="The set-point."),
@@ -49,12 +47,7 @@ class Seek(ServedMap):
     differences = ("limit", "dT_SH", "dT_d", "lowest", "doubt", "margin", "least", "own_noise")
     hands_on: ClassVar = {"dT_d": ("limit", "seek")}
     retained: ClassVar = {"own_noise": 1}
-    struct_version = 2
-
-    def complete(self) -> None:
-        super().complete()
-        size = self.model.state["size"]
-        self.block["weights"], self.block["roots"] = np.zeros(2 * size), np.zeros(2 * size * size)
+    struct_version = 3
 
     def freeze(self) -> None:
         self["frozen"] = 1

@@ -35,8 +35,6 @@
 #define TUNING_UNKNOWN REAL(0.4)
 /* s in which the integral gives way to the protection from low superheat. */
 #define TUNING_GIVES_WAY REAL(60.0)
-/* s in which it follows the protection from a hot discharge. */
-#define TUNING_FOLLOWS REAL(20.0)
 /* s. The travel is averaged over the first time, and the filter follows it over the second. */
 #define TUNING_TRAVEL_TIME REAL(1500.0)
 #define TUNING_FILTER_TIME REAL(1200.0)
@@ -146,8 +144,7 @@ static inline void tuning_control(SelfTuning *s, real applied) {
     const int is_ours = is_off(s->overruled) && is_off(s->hold);
     pid->held += s->integral - pid->integral; /* what the feed-forward has taken over */
     pid->integral = s->integral;
-    if (s->guard == PROTECTION_HOT) { /* an opening that leaves the suction dry is not too much */
-        if (s->dT_SH > SUPERVISOR_LOW) pid->integral += lagged(0, at_least(applied - usual, 0), TUNING_FOLLOWS, s->dt);
+    if (s->guard == PROTECTION_HOT) {
         pid->handover = 0;
         return;
     }

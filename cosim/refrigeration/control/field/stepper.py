@@ -13,6 +13,7 @@ class Stepper(KernelSlave):
     obeys = "wanted"
     configured_by = ("steps",)
     ordered = (("backlash", "steps"), ("dead_band", "steps"))
+    retired = ("stem_now", "opens_now")
     layout = Layout(
         "stepper",
         inputs=[
