@@ -26,6 +26,7 @@ nav:
       - FMUs and systems: fmus.md
       - Faults and requirements: bench.md
       - Compare, tune and sweep: studies.md
+      - Fitting a model to measurements: fit.md
       - Linear models: linearize.md
       - Working from Python: python.md
       - Hardware: hardware.md

@@ -59,6 +59,7 @@ def keys() -> Iterator[str]:
         "The top level": model.Scenario, "A slave": model.SlaveSpec, "A signal": model.SignalSpec,
         "A phase": model.PhaseSpec, "record": model.RecordSpec, "A metric": model.MetricSpec,
         "A fault": model.FaultSpec, "A requirement": model.RequirementSpec, "verify": model.VerifySpec,
+        "tuning": model.TuningSpec, "fit": model.FitSpec,
         "A Modbus device": registers.Settings, "A Modbus value": registers.Register,
         "An OPC UA device": opcua.Settings, "An OPC UA value": opcua.Node,
     }  # fmt: skip

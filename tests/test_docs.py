@@ -56,6 +56,13 @@ def test_the_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
+def test_the_guide_shows_the_ovens_files_as_they_are():
+    shown = [text for _, text in blocks(commands.ROOT / "docs" / "fit.md")]
+    assert all(
+        (commands.ROOT / "examples/oven" / name).read_text("utf-8") in shown for name in ("Oven.mo", "oven.yaml")
+    )
+
+
 def test_the_notebook_runs():
     import nbformat
     from nbclient import NotebookClient

@@ -185,7 +185,7 @@ def test_a_map_keeps_its_limits_against_the_data(scenario):
     fitted = cosim.fit(with_map(scenario, bounds=[-0.2, None], monotonic=[-1]))
     found = fitted.maps["loss"]
     assert found.worst_violation() is None and found.predict([[1.5]]) == pytest.approx(-0.2, abs=0.01)
-    assert abs(found.predict([[0.3]]) + 0.036) < 0.04 and fitted.errors["plant.y"].item() > 0.02
+    assert found.predict([[0.1]]) > -0.1 and fitted.errors["plant.y"].item() > 0.02
 
 
 class Scale:

@@ -131,6 +131,10 @@ def test_a_cluster_needs_no_shared_disk_and_survives_a_killed_worker(cluster):
     )
     sweep = ["sweep", "rig/s.yaml", "--seeds", 30, "--no-plots"]
     commands.cosim(*sweep, "--out", "local")
+    line = {"step": 1, "duration": 30, "slaves": {"g": {"type": "gain"}}, "connect": {"g.u": "u"}}
+    line["inputs"] = {"u": {"csv": "rig/speed.csv", "column": "u_C"}, "y": {"table": [[0, 100], [30, 120]]}}
+    line["fit"] = {"match": {"g.y": "y"}, "parameters": {"g.k": [0, 9]}, "noise": {"g.y": 0.1}}
+    assert cosim.fit(line, scheduler=address).parameters.value.item() == pytest.approx(2, abs=1e-4)
     process = commands.start("cosim", *sweep, "--scheduler", address, "--out", "dask")
     wait_for_rows("dask/sweep.jsonl", 4, process)
     shutil.rmtree("rig")
