@@ -8,7 +8,7 @@ typedef struct {
     real start, defrost, speed_change, settled; /* out */
     real dt, band, lasts;
     real speed, left;  /* the speed after its last change in Hz, and the seconds for which that change still counts */
-    integer defrosted; /* whether the last pause ended as a defrost */
+    real defrosted;    /* a switch: the last pause ended as a defrost */
 } Events;
 
 static inline int events_speed_moves(const Events *s) { return real_fabs(s->u_C - s->speed) > s->band * s->speed; }
@@ -16,8 +16,8 @@ static inline int events_speed_moves(const Events *s) { return real_fabs(s->u_C 
 KERNEL void events_output(Events *s) {
     int runs = is_on(s->running), recovers = runs && !is_on(s->recovered);
     int is_moved = s->left > 0 || events_speed_moves(s);
-    s->start = recovers && !s->defrosted;
-    s->defrost = recovers && s->defrosted;
+    s->start = recovers && !is_on(s->defrosted);
+    s->defrost = recovers && is_on(s->defrosted);
     s->speed_change = runs && !recovers && is_moved;
     s->settled = runs && !recovers && !is_moved;
 }
