@@ -7,6 +7,7 @@ import base64
 from collections.abc import Mapping
 from html import escape
 from importlib.resources import files
+from textwrap import wrap
 from typing import Any
 
 from matplotlib.colors import TABLEAU_COLORS
@@ -20,6 +21,8 @@ from rgpm.support.tables import heading
 _COLOURS = list(TABLEAU_COLORS.values())
 _CONFIG = {"displaylogo": False, "responsive": True, "modeBarButtons": [["zoom2d", "pan2d", "resetViews", "toImage"]]}
 """The buttons are listed, because plotly.js also has one that uploads the chart."""
+_FIRST_SCREEN, _LOWEST_ROW, _HIGHEST_ROW = 520, 110, 190
+"""Pixels. The rows of the time series share what a laptop's screen has left below the verdict."""
 
 
 def plotly_js() -> str:
@@ -59,7 +62,8 @@ def time_series(runs: Mapping[str, Result]) -> dict[str, Any] | None:
         return None
     rows, (unit, seconds) = max(map(len, drawn.values())), time_unit(runs[next(iter(drawn))].summary)
     data: list[dict[str, Any]] = []
-    layout = _bands(runs, seconds) | {"height": 120 + 190 * rows, "margin": {"t": 60}, "hovermode": "closest"}
+    height = 110 + rows * min(max(_FIRST_SCREEN // rows, _LOWEST_ROW), _HIGHEST_ROW)
+    layout = _bands(runs, seconds) | {"height": height, "margin": {"t": 60, "b": 50}, "hovermode": "closest"}
     for run, (label, own) in enumerate(drawn.items()):
         for row, chart in enumerate(own):
             n, is_lowest = str(row + 1) if row else "", row == rows - 1
@@ -72,7 +76,8 @@ def time_series(runs: Mapping[str, Result]) -> dict[str, Any] | None:
                     "showlegend": not label or (not row and is_last), "meta": _text(f"{label} {curve.signal}"),
                     "hovertemplate": f"%{{x:.6g}} {unit}: %{{y:.5g}}<extra>%{{meta}}</extra>",
                 })  # fmt: skip
-            title, domain = {"text": _text(chart.axis), "font": {"size": 12}}, [1 - (row + 0.88) / rows, 1 - row / rows]
+            title = {"text": "<br>".join(map(_text, wrap(chart.axis, 17))), "font": {"size": 12}}
+            domain = [1 - (row + 0.88) / rows, 1 - row / rows]
             layout[f"yaxis{n}"] = {"title": title, "domain": domain, "zeroline": False}
             ticks = {"showticklabels": is_lowest, "title": {"text": f"time [{unit}]" if is_lowest else ""}}
             layout[f"xaxis{n}"] = {"anchor": f"y{n}", "zeroline": False} | ticks | ({"matches": "x"} if row else {})

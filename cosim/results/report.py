@@ -63,8 +63,8 @@ def _write(
     unlisted = set(protections[_LISTED_PROTECTIONS:])
     slaves = summary.get("scenario", {}).get("slaves", {})
     stand_ins = tuple(f"'{name}' " for name, slave in slaves.items() if registry.is_stand_in(slave.get("type")))
-    plots = [("Time series", series)] if (series := interactive.time_series(runs)) else []
-    plots += [
+    series = interactive.time_series(runs)
+    surfaces = [
         (f"Learned map: {label or name}", interactive.map_surface(learned))
         for label, run in runs.items()
         for name, learned in run.maps.items()
@@ -86,7 +86,8 @@ def _write(
         notes=notes,
         known=known_table(summary) if single else [],
         maps=maps,
-        plotly_js=interactive.plotly_js() if plots else "",
-        plots=plots,
+        plotly_js=interactive.plotly_js() if series or surfaces else "",
+        series=series,
+        surfaces=surfaces,
         figures=figures,
     )

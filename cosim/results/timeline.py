@@ -10,6 +10,8 @@ from cosim.slaves.base import Signalled
 
 MOST_EVENTS = 500
 """Of each name. From then on they are only counted, so that memory does not grow with the run."""
+FLICKER = 10.0
+"""Seconds. A protection that acts again within this time goes on with the same event."""
 
 
 class Timeline:
@@ -29,11 +31,14 @@ class Timeline:
                 continue
             codes = np.nan_to_num(rows[:, column]).astype(int)
             is_on = np.isin(codes, event.values) if event.bit is None else (codes >> event.bit & 1) == 1
-            new = (first + np.flatnonzero(np.diff(is_on, prepend=was_on))).tolist()
-            room = 2 * MOST_EVENTS - len(edges)
-            edges += new[:room]
-            if len(new) > room:
-                self.unlisted[key] = self.unlisted.get(key, 0) + len(new) - room
+            for cycle in (first + np.flatnonzero(np.diff(is_on, prepend=was_on))).tolist():
+                may_go_on = event.kind == "protection" and edges and not len(edges) % 2 and key not in self.unlisted
+                if may_go_on and self._time_of(cycle) - self._time_of(edges[-1]) < FLICKER:
+                    edges.pop()
+                elif len(edges) < 2 * MOST_EVENTS:
+                    edges.append(cycle)
+                else:
+                    self.unlisted[key] = self.unlisted.get(key, 0) + 1
 
     def restore(self, facts: dict[str, Any]) -> None:
         self.edges |= {key: edges for key, edges in facts.get("edges", {}).items() if key in self.edges}

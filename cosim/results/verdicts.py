@@ -78,10 +78,12 @@ def headline(summary: Summary) -> str:
 
 
 def event_table(summary: Summary) -> list[dict[str, Any]]:
+    """The longest events come first."""
     return [
         {"from": moment(event["start"]), "to": "the end" if event["active"] else moment(event["end"])}
+        | {"lasted": moment(round(event["end"] - event["start"], 9))}
         | {"kind": event["kind"], "event": event["name"].replace("_", " "), "": event["text"]}
-        for event in summary.get("events", ())
+        for event in sorted(summary.get("events", ()), key=lambda event: event["start"] - event["end"])
     ]
 
 

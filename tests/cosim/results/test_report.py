@@ -61,6 +61,7 @@ def test_a_million_rows_open_offline_zoom_and_keep_a_one_step_peak(opened):
     )
     page = opened("out/report.html")
     plot = "document.getElementById('figure-0')"
+    assert page.evaluate(f"{plot}.getBoundingClientRect().bottom") <= 768
     assert page.evaluate(f"Math.max(...{plot}._fullData[0].y)") == 19
     assert (
         page.title() == "evaporator"

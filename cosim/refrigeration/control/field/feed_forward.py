@@ -155,13 +155,7 @@ class FeedForward(ServedMap, WithFluid):
         return {"openings": {"title": title, "speeds": speeds, "curves": curves}}
 
     def knowledge(self) -> list[Known]:
-        grid, root = self.model.basis.size, self.model.state["root"]
-        left = np.sum(root[:, grid:] ** 2, axis=0)
         found = [Known("samples learned", self.model.samples)]
-        for cause in ("speed", "condenser", "fan", "start", "defrost"):
-            known = 1 - min(variance for name, variance in zip(TERMS, left, strict=True) if name.startswith(cause))
-            if known > 0.01:
-                found.append(Known(f"transient of the {cause}: doubt removed", 100 * float(known), "%"))
         if self["well_for"] > 3600:
             found.append(Known("opening, above that of the healthy machine", 100 * self["drift"], "%"))
         return found
