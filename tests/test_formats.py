@@ -38,7 +38,7 @@ def test_a_loop_that_was_calibrated_and_cut_on_a_shipped_fmu_goes_on_as_it_did()
     shutil.copytree(V1.with_name("field-v1"), ".", dirs_exist_ok=True)
     whole = pd.read_csv("whole.csv")
     for result in (cosim.run("day.yaml"), cosim.run("day.yaml", resume="cut", plots=False)):
-        pd.testing.assert_frame_equal(result.frame, whole, rtol=1e-6, atol=1e-8, check_dtype=False)
+        pd.testing.assert_frame_equal(result.frame[whole.columns], whole, rtol=1e-6, atol=1e-8, check_dtype=False)
 
 
 @pytest.fixture

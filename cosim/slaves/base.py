@@ -130,6 +130,8 @@ class Slave:
     learns = False
     is_plant = True
     """A command that arrives here has had its effect."""
+    sees_truth = False
+    """It reads only for scoring, so a fault on the output that feeds it does not reach it."""
 
     algebraic = False
     """It has no clock of its own, so that `trial` may be called over and over to solve a loop."""

@@ -21,7 +21,7 @@ plot:
   - [protection.u_E, learner.value]
   - [controller.k_p]
 
-variants:  # a sensor's fault acts where the controller reads it, so that it does not reach `witness`
+variants:
   healthy:
     require: &judged {dry: &flood {signal: scored.superheat, when: protection.running}, dries_out: *flood}
   stuck_valve: {require: *judged}
@@ -32,14 +32,6 @@ variants:  # a sensor's fault acts where the controller reads it, so that it doe
     faults: {dirt: {at: plant.u_E, kind: gain, value: 0.55}}
     require: *judged
   fouled_coil: null
-  lost_thermometer:
-    faults: {probe: {at: superheat.T_out}}
-    require: *judged
-  drifting_thermometer:
-    faults: {probe: {at: superheat.T_out}}
-    require: *judged
-  frozen_manometer:
-    faults:
-      probe: {at: superheat.p_evap}
-      probe_at_limiters: {at: protection.p_evap, kind: stuck, from: 5 h, for: 30 min}
-    require: *judged
+  lost_thermometer: {require: *judged}
+  drifting_thermometer: {require: *judged}
+  frozen_manometer: {require: *judged}

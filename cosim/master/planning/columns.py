@@ -1,8 +1,9 @@
 """The signals that are captured at each step: the recorded ones, then those that only metrics and figures need."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext, suppress
 from fnmatch import fnmatchcase
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -69,9 +70,19 @@ class Columns(list[End]):
         return ""
 
 
+def _shown(wiring: Wiring) -> Iterator[str]:
+    """Yield the signals that are plotted or scored. A wrong name is reported later, with its own key."""
+    scenario = wiring.scenario
+    judged: list[Any] = [*scenario.metrics.values(), *scenario.require.values()]
+    scored = (name for spec in judged for name in (spec.signal, spec.reference, spec.when) if name)
+    for name in chain(*scenario.plot, scored):
+        with suppress(SettingError):
+            yield wiring.find(name).name
+
+
 def _listed(wiring: Wiring, default: list[str]) -> list[str]:
     signals, found = wiring.scenario.record.signals, []
-    for i, name in enumerate(default if signals is None else signals):
+    for i, name in enumerate([*default, *_shown(wiring)] if signals is None else signals):
         with wiring.document.at("record", "signals", i):
             if signals is not None and ("*" in name or "?" in name):
                 found += [wiring.find(match).name for match in wiring.matching(name)]

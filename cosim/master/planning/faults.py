@@ -55,6 +55,7 @@ class Splicer:
             touched = [c for c in connections if (c.target.owner, c.target.port.slot) == place]
         else:
             touched = [c for c in connections if (c.source.owner, c.source.port.slot) == (true.owner, true.port.slot)]
+            touched = [c for c in touched if not wiring.slaves[str(c.target.owner)].sees_truth]
         owners = [end.owner, *(c.source.owner if written else c.target.owner for c in touched)]
         every = math.gcd(*(wiring.every[owner] if owner else 1 for owner in owners))
         try:

@@ -91,7 +91,7 @@ def _day_inputs(rig: Rig) -> dict[str, Any]:
 
 
 def _scored_connections(rig: Rig) -> dict[str, str]:
-    """The slave `witness` reads the same sensors as the controller's `superheat`, but no bad day breaks them for it."""
+    """The slave `witness` reads the same sensors as the controller's `superheat`, but no fault breaks them for it."""
     dew = "p_evap" if "p_evap" in rig.mapping else "T_evap"
     connect = {TAKERS[ours][0].replace("superheat", "witness"): rig.port(ours) for ours in (dew, rig.superheat)}
     if rig.truth:
@@ -103,7 +103,7 @@ def _bad_days(rig: Rig) -> dict[str, Any]:
     """Return how the bad days differ from the shipped ones, which suit an inverter, a thermometer and a manometer."""
 
     def probe(ours: str, **more: str) -> dict[str, Any]:
-        return {"probe": {"at": TAKERS[ours][0] if rig.plant.is_foreign else rig.port(ours), **more}}
+        return {"probe": {"at": rig.port(ours), **more}}
 
     faults: dict[str, Any] = {}
     if rig.stopped_by != "u_C":
@@ -114,7 +114,7 @@ def _bad_days(rig: Rig) -> dict[str, Any]:
         faults["lost_thermometer"] = probe(rig.superheat)
         faults["drifting_thermometer"] = probe(rig.superheat, value="4 K" if rig.superheat == "dT_SH" else "4 kJ/kg")
     if "p_evap" not in rig.mapping:
-        faults["frozen_manometer"] = probe("T_evap") | ({"probe_at_limiters": "null"} if rig.plant.is_foreign else {})
+        faults["frozen_manometer"] = probe("T_evap")
     return {name: {"faults": changed} if changed else "null" for name, changed in faults.items()}
 
 

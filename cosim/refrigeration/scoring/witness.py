@@ -7,10 +7,11 @@ from cosim.slaves.base import Signalled
 class Witness(Superheat):
     """Gives the superheat as `superheat` does, but only for metrics and requirements.
 
-    A fault on the inputs of the controller's `superheat` does not reach it. It raises no alarm, and is not deployed.
+    No fault on a sensor reaches it. It raises no alarm, and is not deployed.
     """
 
     role = "simulation"
+    sees_truth = True
 
     def recorded(self) -> list[str]:
         return []

@@ -122,3 +122,14 @@ def test_a_controller_that_is_bypassed_is_not_passed_off_as_tuned():
     }
     with pytest.raises(cosim.InputError, match="'rival' is bypassed"):
         cosim.compare(foreign(), changes, variants=["pi"], tune=True, workers=1)
+
+
+@pytest.mark.slow
+def test_a_sized_units_rows_hold_what_is_plotted_and_scored():
+    loop = cosim.init(shipped.SCENARIOS.parent / "examples" / "unit.yaml", "loop.yaml")
+    result = cosim.run(loop, {"duration": 600, "record.every": 0.1})
+    rows = result.frame[:-1].query("`protection.running` > 0")
+    assert {name for panel in result.summary["scenario"]["plot"] for name in panel} <= set(rows)
+    assert np.sqrt(((rows["plant.superheat"] - rows["seeker.dT_d"]) ** 2).mean()) == pytest.approx(
+        result.metrics.error["first"]
+    )
