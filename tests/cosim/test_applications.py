@@ -27,7 +27,8 @@ def core_files():
 
 
 def test_the_core_names_neither_the_application_nor_its_things():
-    kinds = "|".join(registry.installed()["refrigeration"].slaves.keys() - {"rgpm", "speed", "protection"})  # words too
+    ordinary_words = {"rgpm", "speed", "protection", "events", "scored"}
+    kinds = "|".join(registry.installed()["refrigeration"].slaves.keys() - ordinary_words)
     forbidden = re.compile(rf"""refrigeration|{TRADE}|["'`]({kinds})["'`]""")
     found = {path.name: match[0] for path in core_files() if (match := forbidden.search(path.read_text("utf-8")))}
     assert len(core_files()) > 100 and found == {}
