@@ -3,8 +3,8 @@
     python -m tests.benchmarks.calibrated [--first SEED] [--count N] [--jobs N]
     python -m tests.benchmarks.calibrated --scenario FILE_THAT_INIT_WROTE
 
-Both start a fresh run, and are scored from its first second by the signal of the scenario's metric `error`. Ours counts as
-no worse only if it is so over each of the `SPANS`. Seeds below 9000 served in development.
+Both start a fresh run, and are scored from the compressor's start by the signal of the metric `error`. Ours
+counts as no worse only if it is so over each of the `SPANS`. Seeds below 9000 served in development.
 """
 
 import argparse
@@ -48,10 +48,8 @@ def fitted(times, rise):
         left = (slow * np.exp(-since / slow) - quick * np.exp(-since / quick)) / (slow - quick)
         return offset + gain * (1 - left) - rise
 
-    gain, bounds = (
-        rise[-len(rise) // 10 :].mean(),
-        ([-np.inf, 0.1, 1e-3, 0, -np.inf], [np.inf, 1e4, 0.999, 200, np.inf]),
-    )
+    gain = rise[-len(rise) // 10 :].mean()
+    bounds = [-np.inf, 0.1, 1e-3, 0, -np.inf], [np.inf, 1e4, 0.999, 200, np.inf]
     fits = [least_squares(misses, [gain, slow, 0.3, slow / 20, 0], bounds=bounds, x_scale="jac") for slow in (10, 100)]
     gain, slow, share, delay, _ = min(fits, key=lambda fit: fit.cost).x
     return Response(gain, slow, share * slow, delay)
@@ -93,7 +91,7 @@ def step_test(document, size, hold):
     ]
     changes = {"phases": phases, "inputs.opening": first, "connect": {"rival.opening": "opening"}}
     changes["slaves.rival.parameters"] = {"pressure": 0, "filter": 5, "k_p": 0.015}
-    changes["record"] = {"every": 0.5, "signals": ["superheat.dT_SH", "protection.u_E"]}
+    changes["record"] = {"every": None, "signals": ["superheat.dT_SH", "protection.u_E"]}
     rows = cosim.run(document, changes).frame
     rows = rows.set_index(rows["time"] - (3 * hold + 5)).loc[-hold / 10 :]
     rise = rows["superheat.dT_SH"] - rows["superheat.dT_SH"].loc[:0].mean()
@@ -117,7 +115,7 @@ def errors(document):
     plan, metric = Plan(document, interactive=True), document.data["metrics"]["error"]
     names = [metric[key] for key in ("signal", "reference", "when")]
     duration = min(plan.clock.time(plan.length), max(SPANS.values()))
-    result = cosim.run(document, {"duration": duration, "record": {"every": 0.5, "signals": names}})
+    result = cosim.run(document, {"duration": duration, "record": {"every": None, "signals": names}})
     rows = result.frame[result.frame[metric["when"]] > 0]
     rows = rows.set_index(rows["time"] - rows["time"].iloc[0])  # some days begin at a standstill
     squares = (rows[metric["signal"]] - rows[metric["reference"]]) ** 2
@@ -151,9 +149,7 @@ def report(names, outcomes):
         print(f"\nNo worse than {' and the '.join(rivals)} on {(ratios <= 1).all(axis=1).sum()} of {len(results)}.")
         for span, column in zip(SPANS, ratios.T, strict=True):
             mean, most = np.exp(np.log(column).mean()), column.max()
-            print(
-                f"{span}: on {(column <= 1).sum()}; {mean:.2f} of the error in the geometric mean, at most {most:.2f}"
-            )
+            print(f"{span}: on {(column <= 1).sum()}; {mean:.2f} times in the geometric mean, at most {most:.2f}")
 
 
 def main():
