@@ -155,9 +155,11 @@ class Rewiring:
                 lacking.append(port)
         return lacking
 
-    def _needed_by(self, converter: str, port: str) -> list[str] | None:
+    def _needed_by(self, converter: str, port: str) -> list[str]:
+        """No protection acts in a replay, so none caps the set-point."""
         unit = self._plan.wiring.slaves[converter].signal("value").unit if port == "y2_d" else None
-        return ["value"] if unit and not unit.matches("K") else None
+        needed = [own for own in self.sources(converter) if own != "ceiling"]
+        return ["value"] if unit and not unit.matches("K") else needed
 
     def _missing(self, signal: str) -> InputError:
         short = signal.rpartition(".")[2]
