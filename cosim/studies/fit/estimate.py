@@ -34,11 +34,15 @@ _SCREENED, _RESTARTS = 16, 3
 
 @dataclass(frozen=True)
 class Parameter:
-    """It is searched on a logarithmic scale if its range is positive and wide."""
+    """It is searched on a logarithmic scale if its range is positive and wide.
+
+    A finite `spread` is the standard deviation of a normal prior around the guess, on that scale.
+    """
 
     guess: float
     low: float
     high: float
+    spread: float = math.inf
 
     @property
     def is_logarithmic(self) -> bool:
@@ -47,13 +51,19 @@ class Parameter:
     @property
     def _unit(self) -> float:
         width = self.high - self.low
-        return min(max(abs(self.guess), width / 1000), width / 4)
+        return min(self.spread if self.spread < math.inf else max(abs(self.guess), width / 1000), width / 4)
+
+    @property
+    def firmness(self) -> float:
+        """The inverse of the prior's standard deviation, in the coordinate."""
+        return (1 if self.is_logarithmic else self._unit) / self.spread
 
     def coordinate(self, value: float) -> float:
-        return math.log(value) if self.is_logarithmic else value / self._unit
+        return math.log(value / self.guess) if self.is_logarithmic else (value - self.guess) / self._unit
 
     def value(self, x: float) -> float:
-        return min(max(math.exp(min(x, 700)) if self.is_logarithmic else x * self._unit, self.low), self.high)
+        value = self.guess * math.exp(min(x, 300)) if self.is_logarithmic else self.guess + x * self._unit
+        return min(max(value, self.low), self.high)
 
     def slope(self, x: float) -> float:
         return self.value(x) if self.is_logarithmic else self._unit
@@ -115,15 +125,19 @@ def estimate(
     noise: Mapping[str, float] | None = None,
     outliers: Outliers = "spikes",
     budget: int = 200,
+    restarts: bool = True,
 ) -> Estimate:
-    """Return the best fit. `noise` gives known standard deviations by signal, and `budget` the most steps to try."""
+    """Return the best fit. `noise` gives known standard deviations by signal, and `budget` the most steps to try.
+
+    With `restarts`, other starts are tried if the fit is poor.
+    """
 
     def search() -> _Search:
         return _Search(simulate, series, parameters, functions, Noise(series, noise or {}, outliers), budget)
 
     first = search()
     found = first.run()
-    if found.trouble in ("interrupted", "budget") or not first.is_poor(found):
+    if not restarts or found.trouble in ("interrupted", "budget") or not first.is_poor(found):
         return found
     try:
         start = search().better_start(first.without_functions)
@@ -133,7 +147,7 @@ def estimate(
 
 
 class _Search:
-    """A point's x holds the parameters' coordinates, and then each function's z."""
+    """A point's x holds the parameters' coordinates, which are 0 at their guesses, and then each function's z."""
 
     def __init__(
         self,
@@ -153,7 +167,8 @@ class _Search:
         self._functions = list(functions)
         ends = np.cumsum([self._count, *(function.size for function in functions)])
         self._parts = [slice(start, stop) for start, stop in pairwise(ends)]
-        self._all, self._prior = np.arange(ends[-1]), np.eye(ends[-1])[self._count :]
+        firmness = np.append([each.firmness for each in self._parameters], np.ones(ends[-1] - self._count))
+        self._all, self._prior = np.arange(ends[-1]), np.diag(firmness)[firmness > 0]
         low, high = np.full(ends[-1], -np.inf), np.full(ends[-1], np.inf)
         low[: self._count] = [each.coordinate(each.low) for each in self._parameters]
         high[: self._count] = [each.coordinate(each.high) for each in self._parameters]
@@ -189,7 +204,7 @@ class _Search:
 
     def _begin(self, start: Floats | None = None) -> Point:
         low, high = self._solver.low[: self._count], self._solver.high[: self._count]
-        guess = [each.coordinate(each.guess) for each in self._parameters] if start is None else start
+        guess = np.zeros(self._count) if start is None else start
         inside = np.clip(guess, low + 1e-6 * (high - low), high - 1e-6 * (high - low))
         x = np.concatenate([inside, *(function.start() for function in self._functions)])
         (errors,) = self._errors([x])

@@ -44,7 +44,7 @@ class Trust:
     def __init__(self, data: Floats, prior: Floats, scatter: Floats, parameters: int) -> None:
         self._data, self._prior, self._scatter, self._count = data, prior, scatter, parameters
         self.covariance = self._with(prior)
-        _, values, vectors = _axes(data[:parameters, :parameters])
+        _, values, vectors = _axes((data + prior)[:parameters, :parameters])
         self._flat = vectors[:, values < FLAT] @ vectors[:, values < FLAT].T
         self.ineffective = np.diag(self._flat) > 1e-3
 

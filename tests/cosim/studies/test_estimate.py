@@ -38,6 +38,19 @@ def test_the_units_of_parameters_and_signals_do_not_matter(power, other, low):
     assert not found.trouble and found.values[0] == pytest.approx(unit / 7, rel=2e-3)
 
 
+@pytest.mark.parametrize("samples", [1, 40])
+def test_with_a_prior_a_linear_model_gives_the_posterior_of_bayes(samples):
+    rng, guesses, spreads = np.random.default_rng(2), np.array([1.0, 0.0, -30.0]), np.array([0.1, 2.0, 5.0])
+    design = rng.normal(size=(samples, 3)) / spreads
+    measured = design @ (guesses + spreads) + 2 * rng.normal(size=samples)
+    parameters = [Parameter(guess, -99, 99, spread) for guess, spread in zip(guesses, spreads, strict=True)]
+    found = fitted(lambda trial: design @ trial.values, measured, parameters, noise={"y0": 2.0}, restarts=False)
+    covariance = np.linalg.inv(design.T @ design / 4 + np.diag(spreads**-2))
+    mean, deviations = covariance @ (design.T @ measured / 4 + guesses / spreads**2), np.sqrt(np.diag(covariance))
+    assert np.all(np.abs(found.values - mean) < 0.05 * deviations)
+    np.testing.assert_allclose(found.deviations, deviations, rtol=0.3 if samples > 1 else 1e-6)
+
+
 def test_a_poor_local_minimum_is_left():
     times = np.arange(0, 30, 0.1)
     found = fitted(lambda trial: np.sin(trial.values[0] * times), np.sin(1.7 * times), [Parameter(1, 0.5, 2)])
