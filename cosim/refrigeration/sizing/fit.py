@@ -1,16 +1,19 @@
 """Sizes `HeatPump`: first by rules of thumb, and then by moving what is least certain until the ratings are met."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from cosim.refrigeration.fluids.table import on_dew_line
 from cosim.refrigeration.sizing.maps import follow_maps
 from cosim.refrigeration.sizing.sheet import Rating, Sheet
 from cosim.refrigeration.sizing.steady import NoSteadyState, Steady
+from cosim.studies.fit.estimate import CannotStart, Parameter, estimate
+from cosim.studies.fit.noise import Series
 from rgpm.support.native import Floats
 
 _SUPERHEATS, _CLOSE = (6.0, 4.0), 0.03
@@ -35,7 +38,8 @@ _MAP_DOUBTS = {"compressor.filling": 0.15, "compressor.efficiency": 0.1}
 """A single compressor differs from its map by a few per cent."""
 _BEST = {"compressor.efficiency": 0.95, "compressor.filling": 1.05}
 """These only approach their limits. Their doubt is that of ln of the odds."""
-_MOST_DOUBTS = 3.5
+_MOVE = Parameter(0.0, -3.5, 3.5, spread=1.0)
+"""How far a size lies from its rule of thumb, in its doubts."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ _SHOWN = (
 )
 
 
-def moved(usual: dict[str, float], doubts: dict[str, float], moves: Floats) -> dict[str, float]:
+def moved(usual: dict[str, float], doubts: dict[str, float], moves: Sequence[float]) -> dict[str, float]:
     """Return the sizes that lie `moves` times their doubts from the usual ones."""
     grown = {name: usual[name] * math.exp(doubts[name] * z) for name, z in zip(doubts, moves, strict=True)}
     return grown | {n: grown[n] / (1 + (grown[n] - usual[n]) / _BEST[n]) for n in _BEST.keys() & grown}
@@ -138,8 +142,20 @@ class Sizing:
     def at(self, source: float, sink: float, speed: float) -> Point:
         """Return the steady state at these temperatures in K and this speed in Hz, or raise NoSteadyState."""
         steady, key = self._steady, (source, sink, speed)
-        self._last[key] = steady.solve(*key, self.superheat, [*self._last.get(key, ())])
+        try:
+            self._last[key] = steady.solve(*key, self.superheat, [*self._last.get(key, ())])
+        except NoSteadyState:
+            if key in self._last:
+                raise
+            self._last[key] = self._approached(key)
         return Point(steady["heat"], steady["heat"] / steady["power"], {name: steady[name] for name in _SHOWN})
+
+    def _approached(self, conditions: tuple[float, float, float]) -> Floats:
+        """Reach a state that is far from all first guesses in small steps from the mean of the ratings."""
+        middle, state = np.mean([(r.source, r.sink, r.speed) for r in self.sheet.ratings], axis=0), np.zeros(0)
+        for source, sink, speed in np.linspace(middle, conditions, 12):
+            state = self._steady.solve(source, sink, speed, self.superheat, [*state])
+        return state
 
     def _rated(self, index: int) -> Point:
         rating = self.sheet.ratings[index]
@@ -175,25 +191,26 @@ class Sizing:
         return misses | {name: found[name] / value for name, value in given.items()}
 
     def _fit(self, doubts: dict[str, float]) -> dict[str, float]:
-        usual = self._usual
+        def misses(moves: Sequence[float]) -> Floats | None:
+            self._steady.set(moved(self._usual, doubts, moves))
+            try:
+                found = [self._misses(r, self.at(r.source, r.sink, r.speed)) for r in self.sheet.ratings]
+            except NoSteadyState:
+                return None
+            return np.log(np.maximum([ratio for each in found for ratio in each.values()], 0.01))
 
-        def residuals(moves: Floats) -> Floats:
-            self._steady.set(moved(usual, doubts, moves))
-            ratios: list[float] = []
-            for rating in self.sheet.ratings:
-                try:
-                    ratios += self._misses(rating, self.at(rating.source, rating.sink, rating.speed)).values()
-                except NoSteadyState:
-                    ratios += [0.1] * (2 + len(self.sheet.efficiencies) if rating is self.sheet.ratings[0] else 2)
-            return np.append(np.log(np.maximum(ratios, 0.01)) / ACCURACY, moves)
-
-        def slopes(moves: Floats) -> Floats:
-            here = residuals(moves)
-            return np.array([(residuals(moves + step) - here) / 1e-3 for step in 1e-3 * np.eye(len(moves))]).T
-
-        start, bounds = np.zeros(len(doubts)), (-_MOST_DOUBTS, _MOST_DOUBTS)
-        found = moved(usual, doubts, least_squares(residuals, start, slopes, bounds, ftol=1e-4, max_nfev=40).x)
-        self._steady.set(found)
+        count = 2 * len(self.sheet.ratings) + len(self.sheet.efficiencies)
+        wanted, moves = Series("sheet", "miss", np.arange(count, dtype=float), np.zeros(count)), [0.0] * len(doubts)
+        with suppress(CannotStart):  # `_worst_miss` names the rating
+            moves = estimate(
+                lambda trials: [misses(trial.values) for trial in trials],
+                [wanted],
+                [_MOVE] * len(doubts),
+                noise={"miss": ACCURACY},
+                outliers="none",
+                restarts=False,
+            ).values
+        self._steady.set(found := moved(self._usual, doubts, moves))
         return found
 
     def _worst_miss(self) -> tuple[int, str, float]:

@@ -1,21 +1,23 @@
 """Fits the model of `partial_iol` to measured signals, by least squares on the error of its predicted superheat."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from cosim.errors import InputError
 from cosim.refrigeration.native import LIBRARY
 from cosim.slaves.kernel import KernelSlave
+from cosim.studies.fit.estimate import Parameter, Trial, estimate
+from cosim.studies.fit.noise import Series
 from rgpm.support.native import Floats
 
 _CORRECTION = 0.2
 """A weak observer, in 1/s, keeps the prediction from drifting, so that the fit is one of the dynamics."""
 _WARM_UP_SECONDS = 10.0
-_SHAPE_TERMS = 5
+_SHAPE = [Parameter(0.0, -3.0, 3.0, 1.0)] * 5
 
 _RANGES = {
     "V": (1e-5, 1.0),
@@ -83,6 +85,11 @@ def _predict(s: KernelSlave, samples: Floats, shape: Floats, speed: float, super
     )
 
 
+def _means(values: Floats) -> Floats:
+    """Means of ten steps lose little but noise, and keep the Jacobian small."""
+    return np.asarray(values[: len(values) // 10 * 10].reshape(-1, 10).mean(axis=1))
+
+
 def identify(controller: KernelSlave, signals: Signals) -> Fit:
     """Return the parameters that explain the signals best. `controller` is left changed.
 
@@ -100,17 +107,24 @@ def identify(controller: KernelSlave, signals: Signals) -> Fit:
     def rmse(reading: Floats) -> float:
         return float(np.sqrt(np.nanmean((reading[usable] - measured) ** 2)))
 
-    def predicted(x: Floats, names: list[str]) -> _Prediction:
-        for name, value in (_NOTHING | dict(zip(names, np.exp(x), strict=False))).items():
+    def predicted(names: list[str], values: list[float]) -> _Prediction:
+        for name, value in (_NOTHING | dict(zip(names, values, strict=False))).items():
             s[name] = value
-        return _predict(s, samples, x[len(names) :].copy(), *centre)
+        return _predict(s, samples, np.array(values[len(names) :]), *centre)
 
-    def errors(x: Floats, names: list[str]) -> Floats:
-        """Means of ten steps, which lose little but noise and keep the Jacobian small."""
-        error = np.nan_to_num(predicted(x, names).reading[usable] - measured)
-        return error[: len(error) // 10 * 10].reshape(-1, 10).mean(axis=1)
+    def fitted(start: dict[str, float]) -> tuple[float, list[str], list[float]]:
+        """Return the squared error with the parameters' price, their names, and their values and then the shape."""
 
-    shape = np.zeros(_SHAPE_TERMS)
+        def simulate(trials: Sequence[Trial]) -> list[Floats]:
+            readings = (predicted([*start], trial.values).reading[usable] for trial in trials)
+            return [_means(np.where(np.isnan(reading), measured, reading)) for reading in readings]
+
+        parameters = [Parameter(np.clip(guess, *_RANGES[name]), *_RANGES[name]) for name, guess in start.items()]
+        found = estimate(simulate, [series], parameters + _SHAPE, outliers="none", budget=25, restarts=False)
+        return float(found.errors @ found.errors) * _PRICE ** len(start), [*start], found.values
+
+    series = Series("evidence", "y2", _means(s["dt"] * np.flatnonzero(usable).astype(float)), _means(measured))
+    shape = np.zeros(len(_SHAPE))
     first = _predict(s, samples, shape, *centre)
     s["zeta_E"] *= first.outflow / first.inflow
     s["A"] *= _predict(s, samples, shape, *centre).heat_ratio
@@ -119,16 +133,9 @@ def identify(controller: KernelSlave, signals: Signals) -> Fit:
             "the heat source is not warmer than the refrigerant. Check T_U, the fluid and the pressure's unit."
         )
     given = {name: float(s[name]) for name in ("V", "A", "w")}
-    fits = []
-    for structure in _STRUCTURES:
-        names = [*given, *structure]
-        bounds = np.vstack([np.log([_RANGES[name] for name in names]), np.tile([-3.0, 3.0], (_SHAPE_TERMS, 1))]).T
-        for volume in (given["V"], 10 * given["V"]):  # a small volume and long lags can mimic a large one
-            start = np.append(np.log([*(given | {"V": volume}).values(), *structure.values()]), shape)
-            fit = least_squares(errors, np.clip(start, *bounds), bounds=bounds, args=(names,), max_nfev=25, ftol=1e-3)
-            fits.append((fit.cost * _PRICE ** len(names), names, fit.x))
-    _, names, x = min(fits, key=lambda entry: entry[0])
-    final = predicted(x, names)
+    volumes = (given["V"], 10 * given["V"])  # a small volume and long lags can mimic a large one
+    _, names, values = min(fitted(given | {"V": V} | structure) for structure in _STRUCTURES for V in volumes)
+    final = predicted(names, values)
     found, error = {name: float(s[name]) for name in ("zeta_E", *_RANGES)}, rmse(final.reading)
     return Fit(
         found, final.sensitivity, final.reading, rmse(first.reading), error, 1 - error**2 / float(np.var(measured))

@@ -41,6 +41,14 @@ def test_the_ratings_are_met_and_a_run_shows_what_the_table_says(name):
     assert run.heat / run.power == pytest.approx(table["model's COP"].iloc[-1], rel=0.01)
 
 
+def test_a_rating_far_from_the_first_guesses_of_the_cycle_is_met():
+    ratings = [(20, 30, 30, 11.887, 5.21), (-7, 35, 80, 13.157, 2.27), (15, 24, 120, 36.938, 5.33)]
+    row = "    - {{source: {} degC, sink: {} degC, speed: {} Hz, heat: {} kW, COP: {}}}\n"
+    head = SHEET.partition("    - ")[0].replace("0.9 kg", "0.15 kg").replace("25 Hz, 110", "20 Hz, 120")
+    table = written(head + "".join(row.format(*rating) for rating in ratings)).table
+    np.testing.assert_allclose(table["model's heat [kW]"], table["heat [kW]"], rtol=0.01)
+
+
 def test_it_says_what_it_had_to_assume_and_takes_what_it_is_given():
     bare = (
         "datasheet: {fluid: propane, source: brine, ratings: [{source: 0 °C, sink: 35 °C, heat: 6 kW, power: 1.3 kW}]}"
