@@ -26,9 +26,9 @@ from rgpm.support.tables import read_table
 
 _REPLAYED = 2 * 86400.0
 """Seconds of use at the log's end that the map is learned from."""
-_USUAL_STRENGTH, _OVERRATED_DELAY, _DOUBT = 25.0, 1.4, 0.45
-"""A closed-loop log gives rate · delay only within a factor of three, and too long a delay. So the feedback starts
-halfway to a usual machine's product, in K, and leaves the rest to its own probes."""
+_USUAL_STRENGTH, _DOUBT = 25.0, 0.45
+"""A closed-loop log gives rate · delay only within a factor of three. So the feedback starts halfway to a usual
+machine's product, in K, and leaves the rest to its own probes."""
 _UNITS = {name: ROLES[name].unit for name in ("u_E", "u_C", "T_evap", "T_out", "p_cond", "T_liquid", "fan", "defrost")}
 _TAKERS = TAKERS | {"u_C": TAKERS["speed"]}
 """In a log, the speed is one that the machine has reported."""
@@ -82,7 +82,7 @@ def _plain_loop(loop: FieldLoop, log: Recording, known: Mapping[str, float], pat
 def head_start(loop: FieldLoop, whole: Recording, fit: Fit) -> HeadStart:
     """Replay the log through the learner. The feedback starts from the model, and is cautious until it has probed."""
     log = whole.latest(_REPLAYED)
-    delay, strength = fit.model["delay"] / _OVERRATED_DELAY, fit.model["rate"] * fit.model["delay"]
+    delay, strength = fit.model["delay"], fit.model["rate"] * fit.model["delay"]
     known = {
         "rate": math.sqrt(strength * _USUAL_STRENGTH) / delay,
         "delay": delay,

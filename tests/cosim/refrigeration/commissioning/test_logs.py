@@ -52,6 +52,8 @@ def test_the_fit_finds_the_model_that_wrote_the_log():
     names |= {"plant.p_evap": "p_evap [Pa]", "plant.T_out": "T_out [K]"}
     found = load(cosim.calibrate(started(rows[[*names]].rename(columns=names)), plots=False, overwrite=True))
     again = found.data["slaves"]["plant"]["parameters"]
+    for name in ("rate", "delay", "response_time", "slope", "transient_1", "pressure_2", "drying"):
+        assert again[name] == pytest.approx(truth[name], rel=0.25), name
     assert again["rate"] * again["delay"] == pytest.approx(truth["rate"] * truth["delay"], rel=0.3)
 
 
@@ -63,6 +65,11 @@ def test_the_fit_finds_the_model_that_wrote_the_log():
         (lambda frame: frame[::30], "60 s apart"),
         (lambda frame: frame[:600], "where 30 are needed"),
         (lambda frame: frame.assign(**{"EEV_opening [%]": 40}), "valve never moves"),
+        (lambda frame: frame[::5].assign(**{"EEV_opening [%]": 100 - frame["EEV_opening [%]"]}), "does not fall"),
+        (
+            lambda frame: frame[::5].assign(**{"EEV_opening [%]": 2 * frame["compressor_speed [Hz]"] ** 0.74}),
+            "only ever follows the speed",
+        ),
         (lambda frame: frame.assign(**{"T_suction [degC]": frame["T_suction [degC]"].to_numpy()[::-1]}), "."),
     ],
 )
