@@ -14,6 +14,7 @@ MODEL = """model Lags "A heated body, and a sensor that lags"
   input Real extra(start=0);
   output Real x(unit="K", start=start, fixed=true);
   output Real y = sensed + offset;
+  output Real straight = sensed + offset*u;
   Real sensed(start=start, fixed=true);
 equation
   assert(gain < most, "too much gain");

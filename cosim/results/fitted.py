@@ -185,4 +185,4 @@ class Fitted:
 def _digits(value: float, deviation: float | None) -> str:
     """Show a value down to the second digit of its standard error, but with 3 to 8 digits."""
     known = math.floor(math.log10(abs(value))) - math.floor(math.log10(deviation)) + 2 if value and deviation else 4
-    return f"{value:.{min(max(known, 3), 8)}g}"
+    return f"{float(f'{value:.{min(max(known, 3), 8)}g}'):.8g}"

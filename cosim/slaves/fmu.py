@@ -257,6 +257,8 @@ class FmuSlave(Slave):
         return number
 
     def parameter(self, name: str) -> tuple[float, Unit | None]:
+        for element in self.variables.scalarised(name).values():
+            raise SettingError(f"'{name}' is an array. Name one element, such as {element}.")
         variable, index = self._settable(name)
         if variable.source.type not in _REALS or variable.source.causality == "structuralParameter":
             raise SettingError(f"'{name}' is of the type {variable.source.type}. Only a real number can be varied.")

@@ -1,8 +1,9 @@
 """Fits parameters and functions to measured series, for any model that can be simulated.
 
-The parameters are fitted alone first. Then two steps take turns until neither changes anything. The first reads the
-noise, the outliers and the functions' priors from the problem as it is linearised at the best point. The second moves
-all unknowns to the least of the weighted squares, with a penalty on broken limits that stiffens from turn to turn.
+The parameters are fitted alone first, and then roughly with the functions. After that, two steps take turns until
+neither changes anything. The first reads the noise, the outliers and the functions' priors from the problem as it is
+linearised at the best point. The second moves all unknowns to the least of the weighted squares, with a penalty on
+broken limits that stiffens from turn to turn.
 """
 
 import math
@@ -23,6 +24,7 @@ from rgpm.support.native import Floats
 
 _MOST_TURNS, _TURN = 40, 12
 """The most turns, and the most steps in each."""
+_MOST_EXPLORED, _TRIMS, _SIFTED_TURNS = 8, 3, 5
 _STIFFEST = 30.0
 """In the end, a limit that is broken by this share of its own deviation costs as much as one sample's error."""
 _ROUGH, _FINE = 1e-3, 1e-3
@@ -218,7 +220,7 @@ class _Search:
         try:
             objective, free = self._objective(point, 0), self._all[: self._count]
             self.without_functions = self._solver.descend(point, objective, free, _ROUGH, (self._budget + 1) // 2)
-            return self._result(*self._take_turns(self.without_functions))
+            return self._result(*self._take_turns(self._explore(self.without_functions)))
         except Interrupted:
             return self._result(self._solver.best, "interrupted")
 
@@ -230,43 +232,65 @@ class _Search:
         """Search briefly from the best of many random parameters, and return those that clearly beat `reached`."""
         solver, free = self._solver, self._all[: self._count]
         objective = self._objective(self._begin(), 0)
-        starts = np.tile(reached.x, (min(_SCREENED * self._count, 256), 1))
+        starts = np.tile(reached.x, (min(_SCREENED * (self._count + 3), 256), 1))
         starts[:, free] = np.random.default_rng(0).uniform(solver.low[free], solver.high[free], starts[:, free].shape)
+        starts[::2] += (reached.x - starts[::2]) * 0.9  # half of them look for a neighbouring valley
         points = [Point.at(x, e) for x, e in zip(starts, self._errors([*starts]), strict=True) if e is not None]
         chosen = sorted(points, key=objective.cost)[:_RESTARTS]
         ends = [solver.descend(start, objective, free, 10 * _ROUGH, 15) for start in chosen]
         best = min([reached, *ends], key=objective.cost)
         return best.x[free] if objective.cost(best) < 0.9 * objective.cost(reached) else None
 
-    def _read_noise(self, point: Point) -> None:
-        self._noise.sift(point.errors)
-        for _ in range(2 if self._functions else 1):  # how much a function can absorb depends on the weights
-            curvature = self._curvature(point) + self._prior.T @ self._prior
-            self._noise.weigh(point, trust.inverse_root(curvature, self._count))
+    def _with_priors_chosen(self, point: Point, margin: float) -> tuple[Point, bool]:
+        is_rechosen = False
+        for i, function in enumerate(self._functions):
+            if function.open and (rechosen := self._rechosen(point, i, margin)):
+                point, is_rechosen = self._solver.linearised(rechosen, self._all), True
+        return point, is_rechosen
+
+    def _explore(self, point: Point) -> Point:
+        """Take the errors for white noise while they fall fast.
+
+        What a function has yet to explain looks like slow noise. That would excuse it, and call for a stiff prior.
+        """
+        solver, trims = self._solver, _TRIMS if self._noise.outliers == "all" else 0
+        for turn in range(_MOST_EXPLORED if len(self._all) and (trims or self._functions) else 0):
+            point = solver.linearised(point, self._all)
+            self._noise.sift(point.errors, strictly=turn < trims)
+            self._noise.take_for_white(point.errors)
+            before = np.sum((self._noise.weights * point.errors) ** 2)
+            point, _ = self._with_priors_chosen(point, margin=0.05 * len(point.errors))
+            steps = min(_TURN // 2, self._budget - solver.tried)
+            point = solver.descend(point, self._objective(point, 1), self._all, 10 * _ROUGH, steps)
+            if turn >= trims - 1 and np.sum((self._noise.weights * point.errors) ** 2) > 0.7 * before:
+                break
+        return point
 
     def _take_turns(self, point: Point) -> tuple[Point, str]:
-        solver, gain, is_final = self._solver, math.inf, False
+        solver, noise, gains, was_final = self._solver, self._noise, [math.inf], False
         for turn in range(_MOST_TURNS if len(self._all) else 0):
             point, stiffness = solver.linearised(point, self._all), min(3.0**turn, _STIFFEST)
-            self._read_noise(point)
-            is_rechosen = False
-            for i, function in enumerate(self._functions):
-                if function.open and (rechosen := self._rechosen(point, i, margin=1.5**turn)):
-                    point, is_rechosen = solver.linearised(rechosen, self._all), True
+            if turn < _SIFTED_TURNS:  # a sample on the edge could come and go for ever
+                noise.sift(point.errors)
+            for _ in range(2 if self._functions else 1):  # how much a function can absorb depends on the weights
+                noise.weigh(
+                    point, trust.inverse_root(self._curvature(point) + self._prior.T @ self._prior, self._count)
+                )
+            point, is_rechosen = self._with_priors_chosen(point, margin=1.5**turn)
             objective = self._objective(point, stiffness)
-            was_final, is_within = is_final, np.all(objective.limits @ point.x <= objective.bounds)
-            is_final = not is_rechosen and (stiffness == _STIFFEST or bool(is_within))
+            is_within = bool(np.all(objective.limits @ point.x <= objective.bounds))
+            is_final = not is_rechosen and (stiffness == _STIFFEST or is_within)
             promise, before = solver.promise(point, objective, self._all), objective.cost(point)
             is_near = promise < 1 + len(self._all) / 2  # within about one standard error
-            if was_final and is_final and is_near and (promise < 30 * _FINE or gain < 300 * _FINE):
+            if was_final and is_final and is_near and (promise < 30 * _FINE or gains[-1] < 300 * _FINE):
                 return point, ""
             if solver.tried >= self._budget:
                 return point, "" if is_near else "budget"
-            if was_final and is_final and gain < 30 * _FINE:
+            if was_final and is_final and sum(gains[-2:]) < 30 * _FINE:
                 return point, "blocked" if solver.blocked else "stalled"
             share = (_FINE if is_final else 100 * _FINE) / max(before, 1)
             point = solver.descend(point, objective, self._all, share, min(_TURN, self._budget - solver.tried))
-            gain = before - objective.cost(point)
+            gains, was_final = [*gains, before - objective.cost(point)], is_final
         return point, "stalled" if len(self._all) else ""
 
     def _rechosen(self, point: Point, index: int, margin: float) -> Point | None:
@@ -300,16 +324,17 @@ class _Search:
     def _result(self, point: Point, trouble: str) -> Estimate:
         count, solver, pairs = self._count, self._solver, [*zip(self._functions, self._parts, strict=True)]
         x, low, high = point.x[:count], solver.low[:count], solver.high[:count]
+        near = np.minimum(1e-4 * (high - low), 1 / np.sqrt(np.diag(self._curvature(point))[:count] + 1e-100))
         found = Estimate(
             trouble,
             self._values(point.x),
-            {function.name: function.posterior(point.x[own], None) for function, own in pairs},
+            {function.name: function.posterior(point.x[own]) for function, own in pairs},
             point.errors,
             self._noise.kept,
             np.full(count, np.nan),
             np.full((count, 2), np.nan),
             np.full((count, count), np.nan),
-            [int(share > 1 - 1e-4) - int(share < 1e-4) for share in (x - low) / (high - low)],
+            ((high - x < near).astype(int) - (x - low < near)).tolist(),
             self._noise.deviations(),
         )
         if trouble == "interrupted" or not len(self._all):
@@ -326,7 +351,9 @@ class _Search:
             high - low, np.abs(found.values) / slopes, {f.name: own for f, own in pairs}
         )
         if not trouble:
-            found.maps = {f.name: f.posterior(point.x[own], known.covariance[own, own]) for f, own in pairs}
+            found.maps = {
+                f.name: f.posterior(point.x[own], known.covariance[own, own], len(point.errors)) for f, own in pairs
+            }
         root, weights = trust.inverse_root(data + prior, count), self._noise.weights**2
         found.shift = lambda change: -slopes * (root @ (root.T @ (point.slopes.T @ (weights * change))))[:count]
         return found

@@ -9,7 +9,7 @@ from cosim.results.fitted import Comparison, Fitted
 from cosim.studies.fit.estimate import Estimate
 from cosim.studies.fit.problem import Problem
 
-_WORSE = 2.0
+_WORSE, _ABSURD = 2.0, 10.0
 _LARGEST_SHARE_OUTSIDE = 0.02
 
 
@@ -22,23 +22,29 @@ def why_not_converged(trouble: str, failure: str, problem: Problem, comparisons:
         "stalled": "The fit has not converged: the error does not fall as its slopes promise. The model may jump as "
         "its parameters change, or its solver may be too coarse. Try a smaller `tolerance`, or other first guesses.",
     }
+    if trouble or not (problem.unknowns or problem.functions):
+        return causes.get(trouble, "")
     trained = _by_signal(comparisons, "train")
-    if not trouble and (problem.unknowns or problem.functions) and all(e > 1.2 * s for e, s in trained.values()):
-        return (
-            "The fit has not converged to anything useful: a constant matches the measurements better. Check their "
-            "units and columns, the ranges, and the model."
-        )
-    return causes.get(trouble, "")
+    useless = [signal for signal, (error, spread, _) in trained.items() if error > _ABSURD * spread > 0]
+    if not useless and all(error > (0.9 if is_slow else 1.2) * spread for error, spread, is_slow in trained.values()):
+        useless = [*trained]
+    return (
+        f"The fit has not converged to anything useful: a constant matches {_listed(useless)} as well, or better. "
+        "Check the units and columns, the ranges and first guesses, and the model."
+        if useless
+        else ""
+    )
 
 
-def _by_signal(comparisons: Sequence[Comparison], role: str) -> dict[str, tuple[float, float]]:
-    """Return each signal's RMS error and its standard deviation, without outliers."""
+def _by_signal(comparisons: Sequence[Comparison], role: str) -> dict[str, tuple[float, float, bool]]:
+    """Return each signal's RMS error and standard deviation, without outliers, and whether that error is slow."""
     found = {}
     for signal in dict.fromkeys(each.signal for each in comparisons):
         own = [each for each in comparisons if (each.signal, each.role) == (signal, role)]
         if len(measured := np.concatenate([[], *(each.measured[each.kept & each.scored] for each in own)])):
             errors = np.concatenate([each.residuals[each.kept & each.scored] for each in own])
-            found[signal] = float(np.sqrt(np.mean(errors**2))), float(measured.std())
+            is_slow = bool(errors[1:] @ errors[:-1] > 0.9 * (errors @ errors))
+            found[signal] = float(np.sqrt(np.mean(errors**2))), float(measured.std()), is_slow
     return found
 
 
@@ -70,7 +76,7 @@ def of_data(problem: Problem, fitted: Fitted) -> Iterator[str]:
                 + "."
             )
     trained, tested = (_by_signal(fitted.comparisons, role) for role in ("train", "test"))
-    for signal, (error, spread) in trained.items():
+    for signal, (error, spread, _) in trained.items():
         if error > 0.7 * spread:
             yield f"The model explains less than half of the variance of {signal}."
         if tested.get(signal, (0, 0))[0] > _WORSE * error + 1e-4 * spread:
@@ -79,6 +85,8 @@ def of_data(problem: Problem, fitted: Fitted) -> Iterator[str]:
     for run in (*problem.train, *problem.test):
         if run.outside:
             yield f"{run.outside} samples lie after the end of '{run.name}', and were not used."
+        yield from run.unmeasured()
+        yield from run.plan.warnings
     for name in sorted({*problem.spec.match.values()} & {*problem.train[0].plan.scenario.connect.values()}):
         yield f"The measurement '{name}' also feeds the model, so the errors are not those of a free simulation."
     for name, points in fitted.visited.items():
@@ -96,11 +104,11 @@ def of_step(found: Estimate, names: Sequence[str], change: np.ndarray, step: flo
     """`change` is what halving the step does to the errors, and so about half of the step's whole effect."""
     shifts = 2 * found.shift(change) if found.shift else np.zeros(len(names))
     sizes = np.abs(shifts) / np.maximum(found.deviations, 1e-3 * np.abs(found.values) + 1e-300)
-    if sizes.max(initial=0) > 1:
-        i = int(sizes.argmax())
+    if moved := [i for i in np.argsort(-sizes)[:3] if sizes[i] > 1]:
+        shown = _listed([f"{names[i]} towards {found.values[i] + shifts[i]:.4g}" for i in moved])
         yield (
-            f"The step of {step:g} s is too long for these data: with a much shorter one, {names[i]} would be about "
-            f"{found.values[i] + shifts[i]:.4g}. Inputs are held over each step. Shorten `step`."
+            f"The step of {step:g} s is too long for these data: a much shorter one would move {shown}. Inputs are "
+            "held over each step. Shorten `step`."
         )
     elif not names and 2 * np.linalg.norm(change[found.kept]) > np.linalg.norm(found.errors[found.kept]):
         yield f"The step of {step:g} s changes the simulation by more than the fit's error. Shorten `step`."

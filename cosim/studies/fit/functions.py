@@ -22,10 +22,11 @@ class Function:
     """The function is `prior`'s mean + `shapes`·z at the sites, where z has the prior N(0, I).
 
     `prior` is the map before the fit. `open` lists those of its settings in CHOICES that the fit has to choose.
+    The search begins at the map `first`, which is the prior by default.
     """
 
-    def __init__(self, name: str, prior: RGPm, open: Collection[str] = ()) -> None:
-        self.name, self.prior, self.open = name, prior, open
+    def __init__(self, name: str, prior: RGPm, open: Collection[str] = (), first: RGPm | None = None) -> None:
+        self.name, self.prior, self.open, self._first = name, prior, open, first or prior
         low, high = np.array(prior.ranges).T
         self._sites = np.random.default_rng(0).uniform(
             low, high, (max(20 * math.prod(prior.points), 200), prior.inputs)
@@ -44,7 +45,7 @@ class Function:
 
     def start(self) -> Floats:
         """Return the z of the map as it is served before the fit, which keeps its limits, to about a per cent."""
-        wanted = self.prior.predict(self._sites) - self._mean
+        wanted = self._first.predict(self._sites) - self._mean
         ridge = (1e-2 * np.linalg.norm(wanted)) ** 2 / self.size + 1e-20 * np.sum(self.shapes**2)
         return np.linalg.solve(self.shapes.T @ self.shapes + ridge * np.eye(self.size), self.shapes.T @ wanted)
 
@@ -95,10 +96,11 @@ class Function:
         P = np.linalg.pinv(other.shapes) @ self.shapes
         return np.linalg.solve(P.T @ curvature @ P + np.eye(self.size), P.T @ curvature @ z)
 
-    def posterior(self, z: Floats, covariance: Floats | None) -> RGPm:
+    def posterior(self, z: Floats, covariance: Floats | None = None, samples: int = 0) -> RGPm:
         """Return the fitted map. Without a covariance of z it stays as unsure as its prior."""
         data: dict[str, Any] = self.prior.to_dict()
         data["state"]["weights"] = self.prior.state["weights"] + self._directions @ z
+        data["state"]["samples"] += samples
         if covariance is not None:
             variances, axes = np.linalg.eigh(covariance)
             turn = self._turn.copy()

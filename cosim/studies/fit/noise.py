@@ -16,7 +16,7 @@ from rgpm.support.native import Floats
 Outliers = Literal["spikes", "all", "none"]
 LEAST_SAMPLES = 10
 """With fewer, a signal's noise has to be given."""
-_NEIGHBOURS = 21
+_OWN_NOISE, _NEIGHBOURS = 40, 21
 _FAR = 5 / 1.15
 """An outlier is 5 standard deviations off. Three quarters of normal errors are within 1.15 of them."""
 _RESOLVED = 3e-3
@@ -37,62 +37,77 @@ class Series:
 class Noise:
     """Its arrays have a row for each sample, one series after another. `given` holds known standard deviations.
 
+    A long series has a noise of its own. A signal's short ones share one.
+
     Attributes:
         kept: Which samples are no outliers.
-        variances: For each signal, the variance of the white noise that would disturb the fit as much as its own.
+        spreads: The standard deviation of the signal itself.
         resolution: A change that is small for the signal, but large for the FMU's solver.
     """
 
     def __init__(self, series: Sequence[Series], given: Mapping[str, float], outliers: Outliers) -> None:
-        self._series, self._given, self._outliers = series, given, outliers
+        self._series, self._given, self.outliers = series, given, outliers
         ends = np.cumsum([len(each.values) for each in series])
         self._rows = np.split(np.arange(ends[-1]), ends[:-1])
-        self._names = list(dict.fromkeys(each.signal for each in series))
-        self._signal = np.concatenate([np.full(len(each.values), self._names.index(each.signal)) for each in series])
         values = np.concatenate([each.values for each in series])
         smooth = np.concatenate([median_filter(each.values, _NEIGHBOURS, mode="mirror") for each in series])
-        self._standing_out = np.abs(values - smooth)
-        spreads, levels = np.array([_size(values[own], smooth[own]) for own in self._by_signal()]).T
-        self.spreads = spreads[self._signal]
-        self.resolution = (_RESOLVED * spreads + 1e-5 * levels)[self._signal]
-        self._least = (1e-6 * spreads + 1e-8 * levels) ** 2
-        self.variances = (
-            np.array([given.get(name, spread) for name, spread in zip(self._names, spreads, strict=True)]) ** 2
-        )
-        self.kept = np.ones(len(values), bool)
+        self._standing_out, self.kept = np.abs(values - smooth), np.ones(len(values), bool)
+        self.spreads, self.resolution, self._least, self._variances = np.zeros((4, len(values)))
+        self._groups: list[tuple[str, list[int]]] = []
+        for name in dict.fromkeys(each.signal for each in series):
+            own = [k for k, each in enumerate(series) if each.signal == name]
+            rows = self._of(own)
+            spread, level, step = _size(values[rows], smooth[rows])
+            self.spreads[rows], self.resolution[rows] = spread, _RESOLVED * spread + 1e-5 * level
+            self._least[rows] = (1e-6 * spread + 1e-8 * level) ** 2 + (0 if name in given else step**2 / 12)
+            self._variances[rows] = given.get(name, spread) ** 2
+            groups = [[k] for k in own if len(self._rows[k]) >= _OWN_NOISE]
+            short = [k for k in own if [k] not in groups]
+            if sum(len(self._rows[k]) for k in short) >= _OWN_NOISE or not groups:
+                groups.append([])
+            groups[-1] += short
+            self._groups += [(name, group) for group in groups]
         self._spectra: dict[int, Floats] = {}
 
-    def _by_signal(self) -> list[np.ndarray]:
-        return [self._signal == i for i in range(len(self._names))]
+    def _of(self, indices: Sequence[int]) -> np.ndarray:
+        return np.concatenate([self._rows[k] for k in indices])
 
     @property
     def weights(self) -> Floats:
-        return np.asarray(self.kept / np.sqrt(self.variances[self._signal]))
+        """The inverse deviation of the white noise that would disturb the fit as much as the series' own."""
+        return np.asarray(self.kept / np.sqrt(self._variances))
 
     def deviations(self) -> dict[str, float]:
-        return dict(zip(self._names, np.sqrt(self.variances).tolist(), strict=True))
+        """Return each signal's, as in its noisiest series."""
+        pairs = ((name, float(np.sqrt(self._variances[self._rows[group[0]][0]]))) for name, group in self._groups)
+        return dict(sorted(pairs))
 
-    def sift(self, errors: Floats) -> None:
-        """Choose the outliers anew."""
-        for own, least in zip(self._by_signal(), self._least, strict=True):
-            size = np.abs(errors[own])
-            if self._outliers != "none" and len(size) >= LEAST_SAMPLES:
-                is_far = size > _FAR * np.quantile(size, 0.75) + 100 * np.sqrt(least)
-                self.kept[own] = ~(
-                    is_far if self._outliers == "all" else _spikes(is_far, size, self._standing_out[own])
-                )
+    def sift(self, errors: Floats, strictly: bool = False) -> None:
+        """Choose the outliers anew. `strictly` takes the worst quarter, so that a long fault cannot hide itself."""
+        for rows in (self._of(group) for _, group in self._groups if self.outliers != "none"):
+            if len(size := np.abs(errors[rows])) >= LEAST_SAMPLES:
+                usual, least = np.quantile(size, 0.75), _FAR * np.sqrt(self._least[rows]) + 0.03 * self.resolution[rows]
+                if self.outliers == "all":
+                    self.kept[rows] = size <= (1 if strictly else _FAR) * usual + least
+                else:  # the noise may grow with the signal
+                    usual = np.maximum(usual, 1.7 * median_filter(size, 2 * _NEIGHBOURS - 1, mode="mirror"))
+                    self.kept[rows] = ~_spikes(size > _FAR * usual + least, size, self._standing_out[rows])
+
+    def take_for_white(self, errors: Floats) -> None:
+        for rows in (self._of(group) for name, group in self._groups if name not in self._given):
+            self._variances[rows] = np.mean(errors[rows][self.kept[rows]] ** 2) + self._least[rows]
 
     def _kept_rows(self, index: int) -> np.ndarray:
         return self._rows[index][self.kept[self._rows[index]]]
 
     def weigh(self, point: Point, inverse: Floats) -> None:
-        """Find each signal's spectrum, and average it over the frequencies that the fit depends on.
+        """Find each noise's spectrum, and average it over the frequencies that the fit depends on.
 
         `inverse` is a matrix R with R Rᵀ = the inverse of the objective's curvature, for the present weights.
         """
         leverage = (self.weights[:, None] * point.slopes) @ inverse
-        for i, name in enumerate(self._names):
-            own = [k for k, each in enumerate(self._series) if each.signal == name and len(self._kept_rows(k))]
+        for name, group in self._groups:
+            own = [k for k in group if len(self._kept_rows(k))]
             rows = [self._kept_rows(k) for k in own]
             parts = [dct(np.column_stack([leverage[r], point.errors[r]]), axis=0, norm="ortho") for r in rows]
             shares, directions = np.linalg.eigh(sum(part[:, :-1].T @ part[:, :-1] for part in parts))
@@ -102,11 +117,13 @@ class Noise:
                 spectra = [np.full(len(part), self._given[name] ** 2) for part in parts]
             else:
                 spectra = spectrum([np.column_stack([p[:, :-1] @ directions[:, fitted], p[:, -1]]) for p in parts])
-            self._spectra |= {k: np.maximum(found, self._least[i]) for k, found in zip(own, spectra, strict=True)}
+            self._spectra |= {
+                k: np.maximum(found, self._least[rows[0][0]]) for k, found in zip(own, spectra, strict=True)
+            }
             if name not in self._given:
                 use = np.concatenate([np.sum(part[:, :-1] ** 2, axis=1) for part in parts]) + 1e-100
                 logs = np.log(np.concatenate([self._spectra[k] for k in own]))
-                self.variances[i] = np.exp(np.average(logs, weights=use))
+                self._variances[self._of(group)] = np.exp(np.average(logs, weights=use))
 
     def scatter(self, point: Point) -> Floats:
         """Return the covariance of the objective's gradient, Jᵀ W Σ W J, after `weigh`.
@@ -133,11 +150,12 @@ class Noise:
         return total
 
 
-def _size(values: Floats, smooth: Floats) -> tuple[float, float]:
-    """Return a signal's spread and its level, both without its spikes."""
-    level = float(np.abs(smooth).max())
+def _size(values: Floats, smooth: Floats) -> tuple[float, float, float]:
+    """Return a signal's spread and its level, both without its spikes, and the step in which its sensor reads."""
+    level, distinct = float(np.abs(smooth).max()), np.unique(values)
+    step = float(np.diff(distinct).min()) if 2 < len(distinct) < len(values) / 2 else 0.0
     spread = max(float(smooth.std()), 1.48 * float(np.median(np.abs(values - np.median(values)))))
-    return spread or float(values.std()) or 1e-3 * level or 1.0, level
+    return spread or float(values.std()) or 1e-3 * level or 1.0, level, step
 
 
 def _spikes(is_far: np.ndarray, size: Floats, standing_out: Floats) -> np.ndarray:

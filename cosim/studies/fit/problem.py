@@ -1,7 +1,9 @@
 """Reads a scenario's section `fit`, and refuses what cannot work before anything runs."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from cosim.errors import InputError, Key, SettingError, suggest
 from cosim.master.planning.plan import Plan
 from cosim.scenario.document import Document
 from cosim.scenario.model import validate
+from cosim.slaves.co_simulation import CoSimulation
 from cosim.slaves.map_learner import MapLearner
 from cosim.studies.fit.estimate import Parameter
 from cosim.studies.fit.functions import CHOICES, Function
@@ -18,6 +21,9 @@ from cosim.studies.fit.noise import LEAST_SAMPLES
 from cosim.studies.fit.runs import Run
 from cosim.studies.pool import refuse_devices
 from rgpm.support.native import Floats
+
+_POINTS = {1: 10, 2: 6}
+"""Along each input, by their number, for a map whose grid is left to the fit."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Problem:
 
     Attributes:
         unknowns: Those of the training runs, the shared ones first.
+        undelayed: Settings that the fit has added, by slave.
         scored_from: For each test run, the time from which it is scored.
     """
 
@@ -47,11 +54,16 @@ class Problem:
             if name in spec.test:
                 raise document.error(("fit", "test"), f"'{name}' is trained on, so it is no test. Choose one role.")
         for section in ("train", "test", "maps"):
-            if len(set(names := getattr(spec, section))) < len(names):
+            if len(set(listed := getattr(spec, section))) < len(listed):
                 raise document.error(("fit", section), "has a name twice. Remove one.")
         if both := spec.parameters.keys() & spec.each_run.keys():
             raise document.error(("fit", "each_run", min(both)), "is under `parameters` too. Remove one.")
-        self.train = [self._run("train", name) for name in spec.train] or [self._run("train", None)]
+        names: list[str | None] = [*spec.train] or [None]
+        self.train = [self._run("train", name) for name in names]
+        if undelayed := dict(self._undelayed()):
+            self.document = document = document.merged(Document(document.name, {"slaves": undelayed}))
+            self.train = [self._run("train", name) for name in names]
+        self.undelayed = undelayed
         self.test = [self._run("test", name) for name in spec.test]
         self.functions = [self._function(name) for name in spec.maps]
         self.unknowns = [self._unknown("parameters", key, self.train[0]) for key in spec.parameters]
@@ -85,6 +97,32 @@ class Problem:
             )
         self._refuse_own_values(run)
         return run
+
+    def _undelayed(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        """A path straight through a Co-Simulation FMU takes a step, so a sample at a jump meets the earlier value.
+
+        No shorter step mends that. Yield the settings that remove the delay, unless the scenario has its own.
+        """
+        for run in self.train:
+            wiring = run.plan.wiring
+            read = [*map(wiring.find, self.spec.match), *(c.source for c in wiring.connections)]
+            for fed, end in product((c.target for c in wiring.connections), read):
+                slave = wiring.slaves[str(fed.owner)]
+                if not (
+                    fed.owner == end.owner and isinstance(slave, CoSimulation) and slave.passes(fed.port, end.port)
+                ):
+                    continue
+                if "feedthrough" in slave.spec.model_fields_set:
+                    continue
+                if not slave.archive.is_ours and not (
+                    slave.spec.interface == "auto" and slave.archive.description.modelExchange
+                ):
+                    raise run.whole.error(
+                        ("slaves", slave.name),
+                        f"{end.name} follows {fed.name} directly, but Co-Simulation shows that one step late. Export "
+                        "Model Exchange too, or set `feedthrough: yes` if the FMU allows it, or `no` to accept that.",
+                    )
+                yield slave.name, {"feedthrough": True} if slave.archive.is_ours else {"interface": "me"}
 
     def _refuse_own_values(self, run: Run) -> None:
         """What a variant says of something that all runs share would overrule the fit."""
@@ -141,12 +179,19 @@ class Problem:
             ):
                 raise SettingError(f"nothing reads '{name}'. Connect {name}.value to the model.")
         given, model = learners[name].parameters, learners[name].model
+        # An unfinished fit leaves a map without samples. That is a place to start from, and no knowledge.
+        is_known = "map" in given and (model.samples > 0 or "ranges" not in given)
         if math.prod(model.points) > limits.FITTED_VALUES:
             raise self.document.error(("slaves", name), f"has over {limits.FITTED_VALUES} points. Use fewer.")
-        usual = {"sigma_k": 0.3 * abs(model.state["prior_mean"]) or 1.0, "length_scale": max(model.points) ** 2 / 4}
-        first: dict[str, Any] = {key: usual[key] for key in CHOICES if key not in given and "map" not in given}
+        is_coarse = not (is_known or {"points", "prior", "length_scale"} & given.keys())
+        points = _POINTS.get(model.inputs, max(model.points)) if is_coarse else max(model.points)
+        usual = {"sigma_k": 0.3 * abs(model.state["prior_mean"]) or 1.0, "length_scale": points**2 / 4}
+        first: dict[str, Any] = {key: usual[key] for key in CHOICES if key not in given and not is_known}
         changes = {f"{name}.{key}": value for key, value in (first | {"hard": bool(model.limits)}).items()}
-        return Function(name, Plan(run.document(changes)).wiring.slaves[name].maps()[""], [*first])
+        changes |= {} if is_known else {f"{name}.map": None}
+        changes |= {f"{name}.points": points} if is_coarse else {}
+        prior = Plan(run.document(changes)).wiring.slaves[name].maps()[""]
+        return Function(name, prior, [*first], model if "map" in given else None)
 
     def _noise(self, signal: str) -> float:
         with self.document.at("fit", "noise", signal):

@@ -1,6 +1,6 @@
 """One record: a scenario, its measured samples, and how a simulation is read at their times."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -78,6 +78,19 @@ class Run:
             raise SettingError(f"'{measured}' holds no samples in '{self.name}'. Give it a `csv` or a `table`.")
         at, found = np.concatenate(times), units.convert(np.concatenate(values), source.unit, end.port.unit)
         return Series(self.name, signal, at[at < until], found[at < until])
+
+    def unmeasured(self) -> Iterator[str]:
+        """Tell of each file that begins to drive the model only after the run has begun."""
+        plan = self.plan
+        for name in sorted(plan.scenario.inputs.keys() & {*plan.scenario.connect.values()}):
+            points = plan.phases[0].signals[plan.wiring.find(name).port.slot][0]
+            is_file = plan.scenario.inputs[name].csv
+            if is_file and isinstance(points, Points) and points.times[0] > 1.5 * np.diff(points.times[:2]).sum() > 0:
+                yield (
+                    f"In '{self.name}', the input '{name}' begins {points.times[0]:g} s after the run, and is only "
+                    "assumed until then. A file's times count from the run's start. Give it and the measurements "
+                    "`rebase: yes`."
+                )
 
     def parameter(self, key: str) -> tuple[float, Unit | None]:
         """Return the value and the unit of slave.parameter, or of a constant input."""

@@ -20,7 +20,7 @@ from cosim.studies.fit.problem import Problem
 from rgpm.support.files import write_text
 
 _MARK = "# Written by cosim fit."
-_FILES = ("summary.json", "fit.csv", "fit.png", "report.html", "maps", "scenario.yaml")
+_FILES = ("summary.json", "fit.csv", "fit.png", "report.html", "scenario.yaml")
 
 
 def map_settings(name: str, file: File) -> dict[str, Any]:
@@ -47,9 +47,14 @@ class Destination:
         if self.path.exists() and not overwrite and not self.path.read_bytes().startswith(_MARK.encode()):
             raise InputError(f"{self.path}: already exists. Choose another file with --out, or add --overwrite.")
         self.folder = self.path.with_suffix("")
+        self._maps = {name: f"maps/{_file_name(name)}.json" for name in document.data["fit"].get("maps", ())}
+        replaced = [file for name in (*_FILES, *self._maps.values()) if (file := self.folder / name).exists()]
         for key in document.files():
-            if Path(document.get(key)).resolve().is_relative_to(self.folder.resolve() / "maps"):
+            if Path(document.get(key)).resolve() in map(Path.resolve, replaced):
                 raise document.error(key, "this fit would replace that file. Choose another --out.")
+        summary = self.folder / "summary.json"
+        if replaced and not (summary.is_file() and b'"undetermined":' in summary.read_bytes()):
+            raise InputError(f"{replaced[0]}: would be replaced, and is not from an earlier fit. Choose another --out.")
         with OutputFolder(self.folder):  # a folder that cannot be written is refused before the search
             pass
         with suppress(OSError):
@@ -59,9 +64,9 @@ class Destination:
         with OutputFolder(self.folder) as folder:
             if self.path.exists():
                 self.path.replace(self.folder / "scenario.yaml")
-            folder.set_aside(_FILES, quietly=self._overwrite)
+            folder.set_aside([*_FILES, *self._maps.values()], quietly=self._overwrite)
             fitted.path, fitted.folder = self.path, self.folder
-            files = {name: self.folder / "maps" / f"{_file_name(name)}.json" for name in fitted.maps}
+            files = {name: self.folder / file for name, file in self._maps.items()}
             for name, file in files.items():
                 fitted.maps[name].save(file)
             write_text(self.path, self._scenario(problem, fitted, files))
@@ -79,9 +84,12 @@ class Destination:
             own = row["run"] if row["run"] in (*problem.spec.train, *problem.spec.test) else None
             values.setdefault(own, {})[row["key"]] = row["value"]
         for name, file in files.items():
-            values[None] |= map_settings(name, path_from(self.path.parent, file))
+            place = path_from(self.path.parent, file)
+            values[None] |= map_settings(name, place) if fitted.converged else {f"{name}.map": place}
         runs = {run.name: run for run in (*problem.train, *problem.test)}
         changes = problem.train[0].changes(values.pop(None))
+        for name, settings in problem.undelayed.items():
+            changes.setdefault("slaves", {}).setdefault(name, {}).update(settings)
         changes["variants"] = {name: runs[str(name)].changes(own) for name, own in values.items()}
         changes["fit"] = dict.fromkeys(("parameters", "maps") if fitted.converged else ())
         changes = {key: value for key, value in changes.items() if value}

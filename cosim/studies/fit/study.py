@@ -117,7 +117,13 @@ class _Study:
             except Interrupted:
                 found.trouble = "interrupted"
         groups = [[names[i] if isinstance(i, int) else i for i in group] for group in found.undetermined]
+        groups = [] if found.trouble else groups  # it takes the best fit to tell
         message = findings.why_not_converged(found.trouble, failure, problem, fitted.comparisons) or self._unscored
+        warnings = [
+            *findings.of_values(groups, spec.maps, self._rows),
+            *findings.of_data(problem, fitted),
+            *self._notes,
+        ]
         fitted.summary = {
             "version": VERSION,
             "name": problem.document.name,
@@ -131,11 +137,7 @@ class _Study:
             "undetermined": groups,
             "maps": {name: {key: model.settings[key] for key in CHOICES} for name, model in found.maps.items()},
             "errors": [each.figures() for each in fitted.comparisons],
-            "warnings": [
-                *findings.of_values(groups, spec.maps, self._rows),
-                *findings.of_data(problem, fitted),
-                *self._notes,
-            ],
+            "warnings": [*dict.fromkeys(warnings)],
             "simulations": trials.count,
             "failed_simulations": trials.failures,
         }

@@ -84,7 +84,9 @@ class LinearModel:
         moves = np.array([np.linalg.solve(radius * s * np.eye(len(self.A)) - self.A, self.B) for s in turns])
         means, size = np.fft.ifft(self.C @ moves, axis=0), (np.abs(self.C) @ np.abs(moves)).max(axis=0)
         steady = np.where(np.abs(means[0]) > 1e-12 * size, means[0].real, 0) + self.D
-        return np.where((np.abs(means[1:5]) > 1e-7 * size).any(axis=0) & (self.poles == 0).any(), np.inf, steady)
+        for mean in means[1:5] if (self.poles == 0).any() else ():
+            steady = np.where(np.abs(mean) > 1e-7 * size, np.copysign(np.inf, mean.real), steady)
+        return np.asarray(steady)
 
     def to_control(self) -> Any:
         """Return a `StateSpace` of python-control. That allows no dots, so `plant.valve` is `plant_valve` there."""

@@ -53,6 +53,7 @@ class _Search:
             return system.eliminated(rough_slopes(system, point))[:n, :n]
 
         point, least = system.settle(at(point[:n])), 1e-10 * system.nominal[:n]
+        start, self._swing = point, np.zeros(len(point))
         for count in range(_MOST_STEPS):
             if sum(undefined) > 10 or (count % 40 == 0 and not self._unmet(point, [*range(n)], _AT_REST)):
                 break
@@ -68,6 +69,7 @@ class _Search:
                 if events > _MOST_EVENTS:
                     raise _NotFound("it keeps switching")
             point = system.settle(reached)
+            self._swing = np.maximum(self._swing, np.abs(point - start))
         return point
 
     def _is_counter(self, point: Floats, j: int) -> bool:
@@ -132,7 +134,10 @@ class _Search:
             if unmet and not self._held:
                 causes.append(self._cause(unmet))
             if not unmet or (np.abs(end - start) < _FAR * system.scale(start)).all():
-                return self._newton(end)
+                found = self._newton(end)
+                was_near = np.abs(found - end) <= self._swing / 2 + 1e-6 * system.scale(end)
+                if self._held or not unmet or was_near[: system.states].all():  # else it only passed by
+                    return found
         except (_NotFound, SlaveError) as error:
             causes.append(str(error))
         system.fmu.go_back()

@@ -18,6 +18,7 @@ from cosim.master.planning.plan import Plan
 from cosim.results.folder import OutputFolder
 from cosim.results.writer import write_json
 from cosim.scenario.loading import ScenarioLike, load
+from cosim.slaves.map_learner import MapLearner
 from cosim.studies.linearize.cut import Cut
 from cosim.studies.linearize.model import LinearModel
 from cosim.studies.linearize.running import cycle_at, exchange_at
@@ -115,6 +116,15 @@ def _quietly() -> Iterator[None]:
         log.disabled = was_disabled
 
 
+def _outside(served: MapLearner) -> Iterator[str]:
+    for name, (low, high) in zip(served.model.names, served.model.ranges, strict=True):
+        if name in served.inputs and not low <= served[name] <= high:
+            yield (
+                f"{served.name}.{name} = {served[name]:.6g} is outside the map's range of {low:g} to {high:g}. The map "
+                "holds its edge's value there, so its slope is missing from this model."
+            )
+
+
 def _linearised(
     system: System, cut: Cut, inputs: list[str], outputs: list[str], hold: Mapping[str, Any] | None
 ) -> LinearModel:
@@ -138,6 +148,7 @@ def _linearised(
     inner = [name.replace("._D_outputAlias_", ".") for name in system.columns[: system.inner]]
     names = [*inner, *inputs, *outputs, *(hold or ()), *cut.held]
     values = [*point.tolist(), *system(point)[system.inner :].tolist(), *system.held.values()]
+    notes += [note for block in cut.blocks if isinstance(block, MapLearner) for note in _outside(block)]
     given = dict(zip(cut.inputs, inputs, strict=True))
     return LinearModel(
         *(matrix[:n, :n], matrix[:n, n:], matrix[n:, :n], matrix[n:, n:]),

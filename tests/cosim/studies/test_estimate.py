@@ -62,6 +62,25 @@ def test_a_fault_of_the_model_is_no_outlier():
     assert fitted(lambda trial: np.full(200, trial.values[0]), measured, [Parameter(0, -9, 9)]).kept.all()
 
 
+def test_each_record_has_its_own_noise():
+    noise = np.random.default_rng(4).normal(size=(2, 200)) * [[0.001], [0.5]]
+    series = [Series(name, "y", np.arange(200), y) for name, y in zip("ab", 1 + noise, strict=True)]
+    found = estimate(lambda trials: [np.full(400, t.values[0]) for t in trials], series, [Parameter(0, -1e6, 1e6)])
+    assert found.kept.all() and abs(found.values[0] - 1) < 3 * found.deviations[0] < 4e-4
+
+
+def test_a_precise_value_near_the_end_of_a_wide_range_is_not_on_it():
+    measured = 2 + 0.01 * np.random.default_rng(5).normal(size=50)
+    assert fitted(lambda trial: np.full(50, trial.values[0]), measured, [Parameter(1, 0, 1e5)]).on_bound == [0]
+
+
+def test_a_sensor_that_hangs_for_a_fifth_of_the_time_can_be_left_out():
+    line = np.linspace(0, 1, 200)
+    measured = np.where(line > 0.8, 0.3, 2 * line + 0.01 * np.sin(1e5 * line**2))
+    found = fitted(lambda trial: trial.values[0] * line, measured, [Parameter(1, 0, 9)], outliers="all")
+    assert found.values[0] == pytest.approx(2, abs=0.005) and np.array_equal(found.kept, line <= 0.8)
+
+
 def at(points):
     def model(trial):
         ((function, values),) = trial.maps

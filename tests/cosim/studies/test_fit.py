@@ -112,6 +112,17 @@ def test_what_the_data_cannot_tell_is_named(scenario):
     assert fitted.parameters.bound["plant.offset"] == "lower" and "on its lower bound" in fitted.warnings[-1]
 
 
+def test_a_path_straight_through_the_fmu_is_not_delayed(scenario):
+    table = pd.read_csv("first.csv")
+    table.assign(y=table.y + 0.5 * np.take(LEVELS, TIMES.astype(int) // 50, mode="clip")).to_csv(
+        "first.csv", index=False
+    )
+    scenario["fit"]["match"], scenario["fit"]["parameters"]["plant.offset"] = {"plant.straight": "y"}, [-1, 1]
+    fitted = cosim.fit(scenario, out="f.yaml", plots=False)
+    assert is_right(fitted, **TRUTH, offset=0.5) and fitted.errors["plant.straight"].item() < 0.025
+    assert cosim.run(fitted).frame["plant.straight"][::2].to_numpy() == pytest.approx(fitted.comparisons[0].simulated)
+
+
 def test_a_long_step_is_told(scenario):
     def heat(t, x):
         return [(2 * (1 + np.sin(t / 6)) - x[0]) / 9, (x[0] - x[1]) / 3]
@@ -186,6 +197,17 @@ def test_a_map_keeps_its_limits_against_the_data(scenario):
     found = fitted.maps["loss"]
     assert found.worst_violation() is None and found.predict([[1.5]]) == pytest.approx(-0.2, abs=0.01)
     assert found.predict([[0.1]]) > -0.1 and fitted.errors["plant.y"].item() > 0.02
+
+
+@pytest.mark.slow
+def test_an_unfinished_fit_goes_on_with_its_prior_still_open(scenario):
+    whole = cosim.fit(with_map(scenario), {"step": 0.5})
+    with pytest.raises(cosim.RunError):
+        cosim.fit(scenario, {"step": 0.5, "fit.budget": 1}, out="begun.yaml", plots=False)
+    resumed, x = cosim.fit("begun.yaml", {"fit.budget": 200}, plots=False), [[0.5], [1.0]]
+    assert np.ravel(resumed.maps["loss"].predict(x, return_std=True)) == pytest.approx(
+        np.ravel(whole.maps["loss"].predict(x, return_std=True)), abs=2e-3
+    )
 
 
 class Scale:
@@ -281,6 +303,10 @@ def test_an_earlier_fit_is_moved_aside_and_another_file_is_not_replaced(scenario
     Path("mine.yaml").write_text("mine")
     with pytest.raises(cosim.InputError, match="already exists"):
         cosim.fit("rig.yaml", out="mine.yaml")
+    Path("data").mkdir()
+    Path("data/fit.csv").write_text("mine")
+    with pytest.raises(cosim.InputError, match="not from an earlier fit"):
+        cosim.fit("rig.yaml", out="data.yaml", overwrite=True)
 
 
 @pytest.mark.parametrize(
