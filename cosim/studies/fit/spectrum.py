@@ -24,12 +24,12 @@ _WHITES, _ORDERS, _CORNERS = (1e-6, 1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 1.0), (0.5
 
 
 def _shapes(frequencies: Floats, samples: int) -> tuple[Floats, Floats]:
-    """Return a row for each shape, and ln of their prior chances. The first is white, and as likely as all others."""
+    """Return a row for each shape, and ln of their prior chances. The first is white, with odds of 5 to 1."""
     white, order, corner = (
         axis.reshape(-1, 1) for axis in np.meshgrid(_WHITES, _ORDERS, np.geomspace(1.5 / samples, 1.5, _CORNERS))
     )
     coloured = white + (1 + (np.sin(np.pi / 2 * frequencies) / corner) ** 2) ** -order
-    return np.vstack([np.ones(len(frequencies)), coloured]), np.log([len(coloured), *np.ones(len(coloured))])
+    return np.vstack([np.ones(len(frequencies)), coloured]), np.log([5 * len(coloured), *np.ones(len(coloured))])
 
 
 def spectrum(records: Sequence[Floats]) -> list[Floats]:

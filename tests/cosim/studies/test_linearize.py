@@ -222,6 +222,20 @@ def test_of_several_steady_states_it_is_the_one_that_the_plant_goes_to():
     assert tiny_model(x=0.3, steady=True, DX="m->x - pow(m->x, 3) + m->u").point["p.x"] == pytest.approx(1)
 
 
+def test_an_integrator_that_falls_has_a_gain_of_minus_infinity():
+    assert tiny_model(1, DX="1 - m->u").gain[0, 0] == -math.inf
+
+
+def test_a_map_outside_its_range_is_named():
+    scenario = alone(tiny("Lag", STATE, Y="m->x", DX="m->k * m->u - m->x", needs=""), {"u": 3})
+    scenario["slaves"]["map"] = {
+        "type": "rgpm_map",
+        "parameters": {"inputs": {"x": "1"}, "ranges": [[0, 2]], "prior_mean": 1},
+    }
+    scenario["connect"] |= {"map.x": "p.y", "p.k": "map.value"}
+    assert "map.x = 3 is outside the map's range" in str(cosim.linearize(scenario, ["p.u"], ["p.y"], steady=True))
+
+
 def test_an_integrator_is_held_by_its_input():
     model = tiny_model(3, hold={"p.y": 5}, DX="m->u - 1")
     assert [model.point["p.u"], model.point["p.y"], model.gain[0, 0]] == pytest.approx([1, 5, math.inf])
