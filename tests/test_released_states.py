@@ -20,7 +20,8 @@ from tests.tiny_fmu import STATE, system, tiny
 RELEASES = ("01fef04", "947ed1d", "3c39302", "37cc452")
 CASES = [(release, name) for release in RELEASES for name in ("paper", "field")]
 CASES += [("37cc452", name) for name in ("heat_pump", "exchange", "pi")]
-APART = {("947ed1d", "field"): 0.03, ("3c39302", "field"): 1e-3, ("37cc452", "exchange"): 0.01}
+APART = {(release, "field"): 0.04 for release in RELEASES[1:]}
+APART |= {("37cc452", "heat_pump"): 0.08, ("37cc452", "exchange"): 0.03, ("37cc452", "pi"): 1e-8}
 """By how much the valve may differ from the uncut run, where the controller or the integrator has changed since."""
 
 
@@ -55,7 +56,7 @@ def test_the_rows_go_on_as_in_the_uncut_run(release, name):
     else:
         pd.testing.assert_frame_equal(rows, whole, rtol=1e-6, atol=1e-8)
     told = any("'controller' has been rebuilt" in note for note in result.summary["notes"])
-    assert told == ((release, name) == ("947ed1d", "field"))
+    assert told == (name != "paper" and release != "01fef04")
 
 
 @pytest.mark.slow

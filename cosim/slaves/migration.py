@@ -44,13 +44,15 @@ def regrouped(state: Mapping[str, Any], members: Mapping[str, Any]) -> dict[str,
 
 
 def stored_in(state: Mapping[str, Any], layout: Layout, names: Iterable[str]) -> dict[str, Any]:
-    """Return a state's named values. The earliest states have none, but there `names` are members as they are now."""
+    """Return a state's named values. The earliest states have none, but there `names` are members, grouped or not."""
     if found := {name.removeprefix(_STORED): value for name, value in state.items() if name.startswith(_STORED)}:
         return found
     for name in names:
         member, _, inner = layout.field(name).partition(".")
         if name.startswith("map "):
             found[name] = state[f".served.model.{name.removeprefix('map ')}"]
+        elif f".{name}" in state and not state[f".{name}"].dtype.names:
+            found[name] = state[f".{name}"].item()
         elif (value := state.get(f".{member}")) is not None and (not inner or inner in (value.dtype.names or ())):
             found[name] = (value[inner] if inner else value).item()
     return found

@@ -94,7 +94,7 @@ def test_the_header_does_not_follow_what_is_recorded_or_plotted(unproven):
     assert Path("a/c/controller.h").read_text() == Path("b/c/controller.h").read_text()
     rows = cosim.run("b/scenario.yaml").frame
     assert rows["controller.doubt"].iloc[-1] == pytest.approx(0.5, abs=0.01)
-    assert rows["controller.applied"].iloc[-1] == pytest.approx(rows["controller.protection.u_E"].iloc[-1], rel=0.01)
+    assert rows["controller.applied"].iloc[-2] == pytest.approx(rows["controller.protection.u_E"].iloc[-2], rel=0.01)
 
 
 @pytest.mark.slow

@@ -66,7 +66,7 @@ class FieldLoop:
             compressor = "It runs the compressor without changing its speed."
         return (
             f"For {self.duration / 60:.0f} minutes, calibration controls the valve between {least:.0%} and {most:.0%}, "
-            f"and now and then closes it by up to 8 % of its opening. {compressor}"
+            f"and now and then closes it by 5 % of its opening. {compressor}"
         )
 
     def _speed_signal(self) -> dict[str, Any]:

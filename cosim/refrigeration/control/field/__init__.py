@@ -3,7 +3,7 @@
 speed          which speed the compressor really has
 feed_forward   the opening that physics asks for (valve_law.h), what RGPm has learned beyond that, and the watches
                over the machine's health (health.h)
-self_tuning    the feedback: sensing.h, identifier.h, design.h, pid.h, hunting.h and supervisor.h
+self_tuning    the feedback: sensing.h, identifier.h, design.h, pid.h, hunting.h, retreat.h and supervisor.h
 seek           the lowest stable superheat
 protection     what overrules all of these
 pulse          the pulses of a solenoid valve

@@ -8,7 +8,7 @@ MODES = {
     "overruled": "A protection has the valve.",
     "listening": "The valve is held still, so that `seek` can listen for droplets.",
     "probing": "The identifier records how the superheat answers a small move.",
-    "starting": "The first minute after a start or a defrost. The integral is slowed.",
+    "starting": "The first minute after a start or a defrost. The integral may only fall.",
 }
 ALARMS = {
     "no_answer": "The superheat does not answer the valve. Check that the valve moves and that the compressor runs.",
@@ -30,4 +30,6 @@ ALARMS = {
     "or ice, and its fan or pump.",
     "drift": "The opening that the machine needs has drifted from when it was well. Check for a leak, a clogging "
     "filter or a worn valve. After a repair, set the learner's `well_for` to 0.",
+    "setpoint_raised": "The machine flooded again and again at its set-point, so a higher superheat is held. Raise the "
+    "set-point, or check that the thermometer does not read too high.",
 }

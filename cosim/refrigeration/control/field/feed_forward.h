@@ -1,9 +1,10 @@
 /* The opening that the machine needs, before any error shows:
  *
- *     ln opening = size + elasticity · demand + map(demand, pressure ratio) + Σ coefficient · transient
+ *     ln opening = size + elasticity · demand + map(demand, pressure ratio) + dose + Σ coefficient · transient
  *
- * The first two are physics (valve_law.h). One RGPm learns the map and the coefficients together. A transient is a
- * signal that fades after a change of speed, condenser or fan, after a start, or after a defrost.
+ * The first two are physics (valve_law.h). The dose refills the evaporator, which a pause leaves short of liquid. One
+ * RGPm learns the map and the coefficients together. A transient is a signal that fades after a change of speed,
+ * condenser or fan, after a start, or after a defrost.
  *
  * Learning needs no steady state. Had the feed-forward been f, the error e would have been given by
  *
@@ -20,60 +21,80 @@
 #include "supervisor.h"
 #include "valve_law.h"
 
-/* The lags of the transients, in s: four of the speed, two of the condenser and two of the fan. */
-#define FORWARD_SPEED_LAGS 4
+/* The transients, in the order of TERMS in feed_forward.py. Each of the first eight is a cause less its own lag. */
+typedef enum {
+    TERM_SPEED_2,
+    TERM_SPEED_8,
+    TERM_SPEED_25,
+    TERM_SPEED_80,
+    TERM_CONDENSER_8,
+    TERM_CONDENSER_50,
+    TERM_FAN_10,
+    TERM_FAN_60,
+    TERM_BY_SPEED_8,
+    TERM_BY_SPEED_25,
+    TERM_EITHER_WAY_8,
+    TERM_EITHER_WAY_25,
+    TERM_START_25,
+    TERM_START_100,
+    TERM_DEFROST_25,
+    TERM_DEFROST_100,
+    TERM_COUNT
+} ForwardTerm;
 #define FORWARD_LAGS 8
 static const real forward_lags[FORWARD_LAGS] = {REAL(2.5), 8, 25, 80, 8, 50, 10, 60};
-#define FORWARD_TERMS 16
+/* s in which the transients of a start or a defrost fade. */
 #define FORWARD_QUICK_START REAL(25.0)
 #define FORWARD_SLOW_START REAL(100.0)
-/* s. The map sees the suction pressure through this lag. Quicker changes of that pressure come from the valve, and
- * would teach the map the feedback's own moves. So what is learned also leaves the loop's margin as it is. */
-#define FORWARD_MAP_LAG REAL(600.0)
-/* The law follows the suction pressure only this far below that lag, as a logarithm. A starved evaporator's pressure
- * falls further, and closing the valve in step with it would starve it for good. */
-#define FORWARD_DEEPEST_FALL REAL(0.35)
+/* After a pause the evaporator is owed the first's seconds of the usual flow. It gets them over the second. */
+#define FORWARD_DOSE REAL(6.0)
+#define FORWARD_DOSE_TIME REAL(8.0)
 /* The suction pressure commonly falls with this power of the speed. */
 #define FORWARD_SUCTION_BY_SPEED REAL(0.25)
-/* A dew point that is one kelvin higher has this much more pressure, as a logarithm. */
-#define FORWARD_PRESSURE_BY_KELVIN REAL(0.033)
 /* The law follows the first share of what the pressure does beyond that. With a lost sensor nothing corrects the law,
  * so it follows only the second. */
 #define FORWARD_QUICK_SHARE REAL(0.88)
 #define FORWARD_BLIND_SHARE REAL(0.4)
-/* Until the machine has been well, a blind opening stays within this factor of the configured one. */
-#define FORWARD_BLIND_REACH REAL(2.0)
 /* s between two samples. */
 #define FORWARD_SAMPLE REAL(2.0)
 /* A sample counts until the model would move by this share of its error. From then on it stays that quick to learn. */
-#define FORWARD_FLOOR REAL(0.004)
-/* The transients, and the map, each change the opening by at most this, as a logarithm. */
+#define FORWARD_FLOOR REAL(0.005)
+/* The transients, the map and a quick change of the pressure each count for at most this, as a logarithm.
+ * Opening too far floods the evaporator, so the transients do that by only a third of it. */
 #define FORWARD_REACH REAL(0.5)
-/* Opening too far floods the evaporator, so there the transients reach only this far. */
-#define FORWARD_MOST_OPENING REAL(0.17)
 /* The transients of the speed run ahead of it by at most this factor. */
 #define FORWARD_MOST_LEAD REAL(3.0)
 /* Stored weights whose RMS is this many standard deviations of their prior are of no machine. The bounds above would
  * make them mild enough to pass their trial, so they are dropped at the start, with the alarm `taken_back`. */
 #define FORWARD_ABSURD REAL(10.0)
-/* s. For so long after the very first start, the opening is the given one. */
-#define FORWARD_ANCHOR REAL(30.0)
-/* s. `size` takes over the feedback's integral this slowly. */
-#define FORWARD_SIZE_TIME REAL(900.0)
 
 /* feed_forward.py describes the ports and the parameters. */
 typedef struct {
     real u_C, T_evap, p_cond, T_liquid, fan, defrost, apply, learn, pause, applied;
     real correction, noise, integral, T_i, loop_lag, loop_delay, mode, holds, verdict, error;
+} ForwardInputs;
+
+typedef struct {
     real value, transient, shift, load, disturbed, samples, weak, drifts, drift, pace, dropped;
-    real dt, nominal_speed, opening, elasticity, size, sized, most_drift;
-    Wear wear;
-    SuctionWatch watch;
-    real started, running_for, since_start, since_defrost, since_sample; /* a switch, and s */
-    real applies, map, steady_before, assumed, added;                    /* a switch, and logarithms */
-    real slow_suction, slow_speed, sizes[2];
+} ForwardOutputs;
+
+typedef struct {
+    integer started, applied;                                   /* switches; the second is the last cycle's `apply` */
+    real running_for, since_start, since_defrost, since_sample; /* s */
+    real map, steady, assumed, added;                           /* logarithms */
+    real slow_suction, slow_speed, sizes[2];                    /* likewise; the last are on trial */
     real causes[FORWARD_LAGS], slow[FORWARD_LAGS];
     ValveLaw measured, now, last;
+} ForwardState;
+
+/* Firmware sets the parameters by name, so they and what is learned are not grouped. */
+typedef struct {
+    ForwardInputs in;
+    ForwardOutputs out;
+    real dt, nominal_speed, opening, most_drift, elasticity, size, sized;
+    ForwardState state;
+    Wear wear;
+    SuctionWatch watch;
     const Fluid *fluid;
     const real *scales, *priors; /* of the terms */
     Served *served;
@@ -82,57 +103,55 @@ typedef struct {
 } FeedForward;
 
 static inline int forward_runs(const FeedForward *s) {
-    return !(s->u_C < REAL(0.02) * s->nominal_speed) && is_off(s->defrost);
+    return !(s->in.u_C < REAL(0.02) * s->nominal_speed) && is_off(s->in.defrost);
 }
 
-/* Writes the transients behind the map's features, and returns their sum as it is assumed before any learning. */
-static inline real forward_transients(FeedForward *s, real *terms) {
-    real fan = real_log(clamped(finite_or(s->fan, 1), REAL(0.2), 2)), prior = 0;
+/* Writes the transients, before their scales. */
+static inline void forward_transients(ForwardState *state, real fan, real *terms) {
     for (int i = 0; i < FORWARD_LAGS; i++) {
-        s->causes[i] = i < FORWARD_SPEED_LAGS ? s->now.speed : i < FORWARD_SPEED_LAGS + 2 ? s->now.condenser : fan;
-        terms[i] = s->running_for > 0 ? s->causes[i] - s->slow[i] : 0;
+        state->causes[i] = i < TERM_CONDENSER_8 ? state->now.speed : i < TERM_FAN_10 ? state->now.condenser : fan;
+        terms[i] = state->running_for > 0 ? state->causes[i] - state->slow[i] : 0;
     }
-    real *more = terms + FORWARD_LAGS;
-    more[0] = terms[1] * s->now.speed, more[1] = terms[2] * s->now.speed; /* they depend on the speed */
-    more[2] = real_fabs(terms[1]), more[3] = real_fabs(terms[2]);         /* and on the direction */
-    more[4] = real_exp(-s->since_start / FORWARD_QUICK_START), more[5] = real_exp(-s->since_start / FORWARD_SLOW_START);
-    more[6] = real_exp(-s->since_defrost / FORWARD_QUICK_START),
-    more[7] = real_exp(-s->since_defrost / FORWARD_SLOW_START);
-    s->disturbed = real_fabs(terms[1]) + real_fabs(terms[4]) + real_fabs(terms[6]) + more[4] + more[6];
-    for (int i = 0; i < FORWARD_TERMS; i++) prior += s->priors[i] * terms[i], terms[i] *= s->scales[i];
-    return prior;
+    for (int i = 0; i < 2; i++) {
+        const real fades = i ? FORWARD_SLOW_START : FORWARD_QUICK_START;
+        terms[TERM_BY_SPEED_8 + i] = terms[TERM_SPEED_8 + i] * state->now.speed;
+        terms[TERM_EITHER_WAY_8 + i] = real_fabs(terms[TERM_SPEED_8 + i]);
+        terms[TERM_START_25 + i] = real_exp(-state->since_start / fades);
+        terms[TERM_DEFROST_25 + i] = real_exp(-state->since_defrost / fades);
+    }
 }
 
-/* Returns what has to be added to the transients, so that those of the speed at most delay what the law does. Where a
- * compressor's own controller answers the valve, the samples show a faster compressor beside a narrower valve. A
- * feed-forward that followed them would starve the evaporator ever further. */
-static inline real forward_unturned(const FeedForward *s, const real *terms, const real *weights) {
-    const real applies = is_on(s->apply);
-    real sum = 0, rise = 0, fall = 0;
-    for (int i = 0; i < FORWARD_SPEED_LAGS; i++) {
-        int more = FORWARD_LAGS + i; /* as many terms again depend on the speed and its direction */
-        sum += terms[i] * (s->priors[i] / s->scales[i] + applies * weights[i]);
-        sum += terms[more] * (s->priors[more] / s->scales[more] + applies * weights[more]);
-        rise = at_least(terms[i] / s->scales[i], rise), fall = at_most(terms[i] / s->scales[i], fall);
+/* Returns the sum of the transients. Those of the speed at most delay what the law does. Where a compressor's own
+ * controller answers the valve, the samples show a faster compressor beside a narrower valve. A feed-forward that
+ * followed them would starve the evaporator ever further. */
+static inline real forward_sum(const FeedForward *s, const real *terms, const real *weights) {
+    real of_speed = 0, others = 0, rise = 0, fall = 0;
+    for (int i = 0; i < TERM_COUNT; i++) {
+        const int is_of_speed = i < TERM_CONDENSER_8 || (i >= TERM_BY_SPEED_8 && i < TERM_START_25);
+        *(is_of_speed ? &of_speed : &others) +=
+            terms[i] * (s->priors[i] + is_on(s->in.apply) * s->scales[i] * weights[i]);
+        if (i < TERM_CONDENSER_8) rise = at_least(terms[i], rise), fall = at_most(terms[i], fall);
     }
-    real least = FORWARD_MOST_LEAD * fall - s->elasticity * rise;
-    return clamped(sum, least, FORWARD_MOST_LEAD * rise - s->elasticity * fall) - sum;
+    const real least = FORWARD_MOST_LEAD * fall - s->elasticity * rise;
+    return others + clamped(of_speed, least, FORWARD_MOST_LEAD * rise - s->elasticity * fall);
 }
+
+static inline real forward_bounded(real x) { return clamped(x, -FORWARD_REACH, FORWARD_REACH); }
 
 /* No valve needs less than 2 % at the nominal demand, nor several times its stroke. */
 static inline real forward_size(const FeedForward *s) { return clamped(s->size, -4, 2); }
 
 static inline real forward_map(const Served *served, const real *phi, const real *weights) {
-    return clamped(dot(phi, weights, served->model->basis->size), -FORWARD_REACH, FORWARD_REACH);
+    return forward_bounded(dot(phi, weights, served->model->basis->size));
 }
 
 /* Returns the suction pressure that the law goes by. */
 static inline real forward_suction(const FeedForward *s) {
-    if (s->slow_suction == 0) return s->measured.suction;
-    real expected = s->slow_suction - FORWARD_SUCTION_BY_SPEED * (s->slow[1] - s->slow_speed);
-    real beyond = at_least(s->measured.suction - expected, -FORWARD_DEEPEST_FALL);
-    return expected + (s->mode == FIELD_BLIND ? FORWARD_BLIND_SHARE * at_most(beyond, FORWARD_DEEPEST_FALL)
-                                              : FORWARD_QUICK_SHARE * beyond);
+    const ForwardState *state = &s->state;
+    if (state->slow_suction == 0) return state->measured.suction;
+    real expected = state->slow_suction - FORWARD_SUCTION_BY_SPEED * (state->slow[TERM_SPEED_8] - state->slow_speed);
+    real share = s->in.mode == FIELD_BLIND ? FORWARD_BLIND_SHARE : FORWARD_QUICK_SHARE;
+    return expected + share * forward_bounded(state->measured.suction - expected);
 }
 
 KERNEL int forward_is_absurd(const FeedForward *s) {
@@ -141,34 +160,40 @@ KERNEL int forward_is_absurd(const FeedForward *s) {
 }
 
 KERNEL void feed_forward_output(FeedForward *s) {
+    const ForwardInputs *in = &s->in;
+    const integer grid = s->served->model->basis->size;
+    const int applies = is_on(in->apply);
+    ForwardOutputs *out = &s->out;
+    ForwardState *state = &s->state;
     Served *served = s->served;
-    const integer grid = served->model->basis->size;
-    s->measured = s->last;
-    if (is_off(s->defrost) || s->last.suction == 0) /* in a defrost the pressures say nothing about the next start */
-        s->measured = law_step(&s->last, s->fluid, s->u_C / s->nominal_speed, s->T_evap, s->p_cond, s->T_liquid, s->dt);
-    ValveLaw placed = s->now = s->measured;
-    s->now.suction = forward_suction(s);
-    placed.suction = s->slow_suction != 0 ? s->slow_suction : s->now.suction;
-    law_complete(&s->now, s->fluid), law_complete(&placed, s->fluid);
-    real point[2] = {placed.demand, placed.ratio}, *terms = served->phi + grid;
+    state->measured = state->last;
+    if (is_off(in->defrost) || !state->started) /* in a defrost the pressures say nothing about the next start */
+        state->measured =
+            law_step(&state->last, s->fluid, in->u_C / s->nominal_speed, in->T_evap, in->p_cond, in->T_liquid, s->dt);
+    ValveLaw placed = state->now = state->measured;
+    state->now.suction = forward_suction(s);
+    placed.suction = state->slow_suction != 0 ? state->slow_suction : state->now.suction;
+    law_complete(&state->now, s->fluid), law_complete(&placed, s->fluid);
+    real point[2] = {placed.demand, placed.ratio}, terms[TERM_COUNT];
+    real owed = FORWARD_DOSE * real_exp(-at_most(state->since_start, state->since_defrost) / FORWARD_DOSE_TIME);
+    real dose = forward_runs(s) * real_log1p(owed / FORWARD_DOSE_TIME);
     served_place(served, point);
-    real prior = forward_transients(s, terms), applies = is_on(s->apply);
-    real learned = dot(terms, served->weights + grid, FORWARD_TERMS);
-    s->map = forward_map(served, served->phi, served->weights);
-    s->steady_before = s->elasticity * s->now.demand + applies * s->map;
-    real unturned = forward_unturned(s, terms, served->weights + grid);
-    s->transient = clamped(prior + applies * learned + unturned, -FORWARD_REACH, FORWARD_MOST_OPENING);
-    real configured = s->opening * real_exp(REAL(0.3) * at_most(s->now.speed, 0));
-    s->value = s->sized ? real_exp(forward_size(s) + s->steady_before) : configured;
-    if (s->mode == FIELD_BLIND && s->wear.well_for == 0)
-        s->value = clamped(s->value, configured / FORWARD_BLIND_REACH, configured * FORWARD_BLIND_REACH);
-    s->shift = s->added + finite_or(applies - s->applies, 0) * s->map;
-    s->load = s->now.load;
-    s->pace = forward_runs(s) ? s->now.speed : 0;
-    s->samples = (real)served->model->samples;
-    s->assumed = prior + s->elasticity * s->now.demand;
-    s->drift = real_expm1(s->wear.drift);
-    s->dropped = !s->started && (forward_is_absurd(s) || (s->sized && s->size != forward_size(s)));
+    forward_transients(state, real_log(clamped(finite_or(in->fan, 1), LAW_LEAST_SPEED, 2)), terms);
+    for (int i = 0; i < TERM_COUNT; i++) served->phi[grid + i] = s->scales[i] * terms[i];
+    state->map = forward_map(served, served->phi, served->weights);
+    state->steady = s->elasticity * state->now.demand + applies * state->map;
+    state->assumed = s->elasticity * state->now.demand + dose + dot(s->priors, terms, TERM_COUNT);
+    out->transient = dose + clamped(forward_sum(s, terms, served->weights + grid), -FORWARD_REACH, FORWARD_REACH / 3);
+    real configured = real_log(s->opening) + REAL(0.3) * at_most(state->now.speed, 0);
+    real beyond = s->sized ? forward_size(s) + state->steady - configured : 0;
+    int is_unproven = in->mode == FIELD_BLIND && s->wear.well_for == 0;
+    out->value = real_exp(configured + (is_unproven ? forward_bounded(beyond) : beyond));
+    out->shift = state->added + (real)(state->started * (applies - state->applied)) * state->map;
+    out->disturbed = real_fabs(terms[TERM_SPEED_8]) + real_fabs(terms[TERM_CONDENSER_8]) +
+                     real_fabs(terms[TERM_FAN_10]) + terms[TERM_START_25] + terms[TERM_DEFROST_25];
+    out->load = state->now.load, out->pace = forward_runs(s) ? state->now.speed : 0;
+    out->samples = (real)served->model->samples, out->drift = real_expm1(s->wear.drift);
+    out->dropped = !state->started && (forward_is_absurd(s) || (s->sized && s->size != forward_size(s)));
 }
 
 /* For figures: writes the demand and the pressure ratio at a share of the nominal speed and two dew points. */
@@ -181,13 +206,13 @@ KERNEL void forward_point(const FeedForward *s, real speed, real T_evap, real T_
 /* Passes the features, and last the part that is not learned, through the closed loop's filter. */
 static inline void forward_filter(FeedForward *s, int rests) {
     const integer n = s->served->model->size;
-    real to_drift = s->dt / (s->T_i + s->dt), to_first = s->dt / (s->loop_lag + s->dt);
-    real to_second = s->dt / (s->loop_delay + s->dt);
+    const real dt = s->dt, to_drift = dt / (s->in.T_i + dt);
+    const real to_first = dt / (s->in.loop_lag + dt), to_second = dt / (s->in.loop_delay + dt);
     for (integer i = 0; i <= n; i++) {
-        real x = i < n ? s->served->phi[i] : s->assumed - real_log(at_least(s->applied, REAL(1e-3)));
+        real x = i < n ? s->served->phi[i] : s->state.assumed - real_log(at_least(s->in.applied, REAL(1e-3)));
         if (rests || isnan(s->level[i])) s->level[i] = x, s->first[i] = s->second[i] = 0;
         s->level[i] += to_drift * (x - s->level[i]);
-        s->first[i] += to_first * (x - s->level[i] + (i == n && !rests ? s->correction : 0) - s->first[i]);
+        s->first[i] += to_first * (x - s->level[i] + (i == n && !rests ? s->in.correction : 0) - s->first[i]);
         s->second[i] += to_second * (s->first[i] - s->second[i]);
     }
 }
@@ -196,88 +221,97 @@ static inline void forward_filter(FeedForward *s, int rests) {
 static inline void forward_publish(FeedForward *s) {
     Served *served = s->served;
     const RgpModel *m = served->model;
-    s->added +=
-        s->applies * (forward_map(served, served->phi, m->weights) - forward_map(served, served->phi, served->weights));
+    if (s->state.applied)
+        s->state.added +=
+            forward_map(served, served->phi, m->weights) - forward_map(served, served->phi, served->weights);
     assign(served->weights, m->weights, m->size);
 }
 
 static inline void forward_learn(FeedForward *s, real seconds) {
+    const ForwardInputs *in = &s->in;
     RgpModel *m = s->served->model;
-    if (!isfinite(s->noise)) return;
-    real taken =
-        s->applies * is_off(s->pause) * is_on(s->holds) * finite_or(s->integral, 0) * seconds / FORWARD_SIZE_TIME;
-    s->size += taken, s->added += taken;
-    real innovation = s->correction - s->second[m->size] - dot(s->second, m->weights, m->size);
-    if (!isfinite(innovation) || !rgp_track(m, s->second, innovation, s->noise * s->noise, FORWARD_FLOOR)) return;
+    if (s->state.applied && is_off(in->pause) && is_on(in->holds)) {
+        real taken = finite_or(in->integral, 0) * seconds / SUPERVISOR_TRIAL;
+        s->size += taken, s->state.added += taken;
+    }
+    real innovation = in->correction - s->second[m->size] - dot(s->second, m->weights, m->size);
+    if (!isfinite(innovation) || !rgp_track(m, s->second, innovation, in->noise * in->noise, FORWARD_FLOOR)) return;
     rgp_constrain(m);
     forward_publish(s);
 }
 
-static inline void forward_doubt(RgpModel *m) {
-    clear(m->root, m->size * m->size);
-    for (integer i = 0; i < m->size; i++) m->root[i * m->size + i] = 1;
-}
-
 static inline void forward_judge(FeedForward *s) {
     RgpModel *m = s->served->model;
-    real before = s->size = forward_size(s);
-    if (!s->started && forward_is_absurd(s)) clear(m->weights, m->size), forward_doubt(m), forward_publish(s);
-    if (!s->started) trial_begin(s->copies, m->weights, m->size);
-    if (!s->started || !s->sized) trial_begin(s->sizes, &s->size, 1);
-    if (s->verdict == TRIAL_GOES_ON) return;
-    if (s->verdict == TRIAL_FAILED) clear(m->weights, m->size);
-    if (s->verdict == TRIAL_FAILED || s->verdict == TRIAL_REOPENED) forward_doubt(m);
-    trial_judge(s->copies, m->weights, m->size, s->verdict);
-    trial_judge(s->sizes, &s->size, 1, s->verdict);
-    s->added += s->size - before;
+    const real before = s->size = forward_size(s);
+    const real verdict = !s->state.started && forward_is_absurd(s) ? TRIAL_FAILED : s->in.verdict;
+    if (verdict == TRIAL_FAILED) clear(m->weights, m->size);
+    if (verdict == TRIAL_FAILED || verdict == TRIAL_REOPENED)
+        for (integer i = 0; i < m->size * m->size; i++) m->root[i] = i % (m->size + 1) == 0;
+    if (!s->state.started) trial_begin(s->copies, m->weights, m->size);
+    if (!s->state.started || !s->sized) trial_begin(s->state.sizes, &s->size, 1);
+    if (verdict == TRIAL_GOES_ON) return;
+    trial_judge(s->copies, m->weights, m->size, verdict);
+    trial_judge(s->state.sizes, &s->size, 1, verdict);
+    s->state.added += s->size - before;
     forward_publish(s);
 }
 
+/* The suction pressure is watched as it would be with the superheat at its set-point. */
 static inline void forward_watch(FeedForward *s, real seconds) {
+    const ForwardInputs *in = &s->in;
+    const ForwardState *state = &s->state;
+    const real *slow = state->slow, elasticity = s->elasticity;
+    const real causes[HEALTH_CAUSES] = {slow[TERM_SPEED_8], slow[TERM_SPEED_80], slow[TERM_FAN_60],
+                                        slow[TERM_CONDENSER_8]};
+    const real off = law_log_pressure(s->fluid, in->T_evap + in->error) - law_log_pressure(s->fluid, in->T_evap);
+    ForwardOutputs *out = &s->out;
     Wear *wear = &s->wear;
-    Served *served = s->served;
-    const real causes[HEALTH_CAUSES] = {s->slow[1], s->slow[3], s->slow[7], s->slow[4]};
-    s->weak = suction_watch(&s->watch, s->measured.suction + FORWARD_PRESSURE_BY_KELVIN * s->error, causes,
-                            is_on(s->holds), seconds);
+    out->weak =
+        suction_watch(&s->watch, state->measured.suction + finite_or(off, 0), causes, is_on(in->holds), seconds);
     /* While a new machine settles, its pressure falls from a level that meant nothing. So the watch starts anew. */
-    if (s->weak && wear->well_for < SUPERVISOR_SHOWN) s->watch.fallen_for = 2 * HEALTH_LONGEST_FALL, s->weak = 0;
-    if (is_off(s->holds) || !(s->applied > REAL(0.01)) || s->disturbed > REAL(0.05) || !s->sized) return;
-    if (wear->well_for == 0) wear->healthy_demand = served->at[0], wear->healthy_ratio = served->at[1], wear->drift = 0;
+    if (out->weak && wear->well_for < SUPERVISOR_SHOWN) s->watch.level = out->weak = 0;
+    if (is_off(in->holds) || !(in->applied > REAL(0.01)) || out->disturbed > REAL(0.05) || !s->sized) return;
+    if (wear->well_for == 0) *wear = (Wear){.healthy_demand = s->served->at[0], .healthy_ratio = s->served->at[1]};
     const real point[2] = {wear->healthy_demand, wear->healthy_ratio};
-    rgp_features(served->model->basis, point, -1, s->healthy_phi);
-    real there = s->elasticity * wear->healthy_demand + forward_map(served, s->healthy_phi, served->weights);
-    if (wear->well_for >= HEALTH_LEARNING || isfinite(s->noise))
-        wear_watch(wear, real_log(s->applied) - s->transient - (s->elasticity * s->now.demand + s->map) + there,
-                   seconds);
-    s->drifts = real_fabs(wear->drift) > real_log1p(s->most_drift) * (s->drifts ? REAL(0.7) : 1);
+    rgp_features(s->served->model->basis, point, -1, s->healthy_phi);
+    real there = elasticity * wear->healthy_demand + forward_map(s->served, s->healthy_phi, s->served->weights);
+    real here = elasticity * state->now.demand + state->map + out->transient;
+    if (wear->well_for >= HEALTH_LEARNING || isfinite(in->noise))
+        wear_watch(wear, real_log(in->applied) - here + there, seconds);
+    out->drifts = real_fabs(wear->drift) > real_log1p(s->most_drift) * (out->drifts ? REAL(0.7) : 1);
 }
 
+/* The ramp of a start is no change of speed, since a start has its own terms. After the very first start the opening
+ * is the given one for as long, and that fixes `size`. */
 KERNEL void feed_forward_advance(FeedForward *s) {
-    int runs = forward_runs(s), settled = s->running_for > FORWARD_ANCHOR;
-    s->applies = is_on(s->apply);
-    s->added = 0;
-    for (int i = 0; i < FORWARD_LAGS; i++) /* the ramp of a start is no change of speed: a start has its own terms */
-        s->slow[i] = lagged(s->slow[i], s->causes[i], settled * forward_lags[i], s->dt);
-    if (settled && isfinite(s->correction) && is_on(s->holds)) {
-        real lag = (s->slow_suction != 0) * FORWARD_MAP_LAG;
-        s->slow_suction = lagged(s->slow_suction, s->measured.suction, lag, s->dt);
-        s->slow_speed = lagged(s->slow_speed, s->now.speed, lag, s->dt);
-    } else if (settled && s->slow_suction == 0) {
-        s->slow_suction = s->measured.suction, s->slow_speed = s->now.speed;
+    const ForwardInputs *in = &s->in;
+    const real dt = s->dt;
+    ForwardState *state = &s->state;
+    const int runs = forward_runs(s), is_up = state->running_for > SUPERVISOR_START / 2;
+    state->applied = is_on(in->apply), state->added = 0;
+    for (int i = 0; i < FORWARD_LAGS; i++)
+        state->slow[i] = lagged(state->slow[i], state->causes[i], is_up * forward_lags[i], dt);
+    /* The map sees only slow changes of the pressure. Quicker ones come from the valve, and would teach it the
+     * feedback's own moves. */
+    if (is_up && (state->slow_suction == 0 || (isfinite(in->correction) && is_on(in->holds)))) {
+        const real lag = state->slow_suction == 0 ? 0 : SUPERVISOR_TRIAL;
+        state->slow_suction = lagged(state->slow_suction, state->measured.suction, lag, dt);
+        state->slow_speed = lagged(state->slow_speed, state->now.speed, lag, dt);
     }
-    if (!s->sized) s->size = real_log(s->value) - s->steady_before;
+    if (!s->sized) s->size = real_log(s->out.value) - state->steady;
     forward_judge(s);
     /* A valve that was not answered is no evidence later either, so the filter keeps no memory of it. */
-    forward_filter(s, isnan(s->correction + s->applied) || s->mode == FIELD_NO_ANSWER || !s->sized || !s->started);
-    s->sized = s->sized || (settled && is_off(s->pause));
-    if ((s->since_sample += s->dt) > FORWARD_SAMPLE - REAL(0.5) * s->dt) {
-        if (is_on(s->learn) && runs && s->sized) forward_learn(s, s->since_sample);
-        forward_watch(s, s->since_sample);
-        s->since_sample = 0;
+    int is_open = isnan(in->correction + in->applied) || in->mode == FIELD_NO_ANSWER;
+    forward_filter(s, is_open || !s->sized || !state->started);
+    s->sized = s->sized || (is_up && is_off(in->pause));
+    if ((state->since_sample += dt) > FORWARD_SAMPLE - dt / 2) {
+        if (is_on(in->learn) && runs && s->sized && isfinite(in->noise)) forward_learn(s, state->since_sample);
+        forward_watch(s, state->since_sample);
+        state->since_sample = 0;
     }
-    s->running_for = runs ? at_most(s->running_for + s->dt, REAL(1e4)) : 0;
-    s->since_defrost = is_on(s->defrost) ? 0 : at_most(s->since_defrost + s->dt, REAL(1e4));
-    s->since_start = !runs && is_off(s->defrost) ? 0 : at_most(s->since_start + s->dt, REAL(1e4));
-    s->last = s->measured;
-    s->started = 1;
+    state->running_for = runs ? state->running_for + dt : 0;
+    state->since_defrost = is_on(in->defrost) ? 0 : state->since_defrost + dt;
+    state->since_start = !runs && is_off(in->defrost) ? 0 : state->since_start + dt;
+    state->last = state->measured;
+    state->started = 1;
 }

@@ -37,8 +37,8 @@ TERMS = {
     "speed, 25 s, either way": Term(0.0, 0.04),
     "start, 25 s": Term(-0.4, 0.16),
     "start, 100 s": Term(0.04, 0.04),
-    "defrost, 25 s": Term(0.05, 0.16),
-    "defrost, 100 s": Term(-0.02, 0.04),
+    "defrost, 25 s": Term(-0.02, 0.16),
+    "defrost, 100 s": Term(-0.025, 0.04),
 }
 """In the order of `forward_transients`. The priors are the medians of what simulated machines have learned."""
 ELASTICITY = 0.74
@@ -111,19 +111,19 @@ class FeedForward(ServedMap, WithFluid):
     options: ClassVar = {**OPTIONS, **WithFluid.options}
     defaults = _MAP | {"terms": [term.spread for term in TERMS.values()]}
     configured_by = ("nominal_speed",)
-    struct_version = 2
+    struct_version = 3
     retained: ClassVar = {"size": 1, "sized": 1} | dict.fromkeys(_HEALTH, 2)
 
     def complete(self) -> None:
         super().complete()
-        self["elasticity"], self["applies"] = ELASTICITY, math.nan
+        self["elasticity"] = ELASTICITY
         self.block["scales"] = np.array(self.model.terms)
         self.block["priors"] = np.array([term.prior for term in TERMS.values()])
         for name in ("level", "first", "second"):
             self.block[name] = np.zeros(self.model.state["size"] + 1)
         self.block["copies"] = np.zeros(2 * self.model.state["size"])
         self.block["healthy_phi"] = np.zeros(self.model.basis.size)
-        self["since_start"] = self["since_defrost"] = 1e4
+        self["since_start"] = self["since_defrost"] = math.inf
         self._tell_if_absurd()
 
     def take_stored(self, stored: Mapping[str, Any]) -> None:

@@ -8,9 +8,8 @@
 #pragma once
 #include "kernel.h"
 
-/* s of holding the superheat: the first are averaged into the healthy opening, and the present one over the second. */
+/* s of holding the superheat: so many are averaged into the healthy opening, and half as many into the present one. */
 #define HEALTH_LEARNING REAL(43200.0)
-#define HEALTH_AVERAGE REAL(21600.0)
 #define HEALTH_CAUSES 4
 /* s: how far back the level of the suction pressure reaches, and for how long a fall is reported at most. */
 #define HEALTH_MEMORY REAL(300.0)
@@ -18,9 +17,8 @@
 /* A fall is reported from this logarithm, about 2.5 K, and from this many times the prediction's usual error. */
 #define HEALTH_FALL REAL(0.08)
 #define HEALTH_DEVIATIONS REAL(4.0)
-/* The limit widens by the first for each second that it could not watch, and by the second share of a cause's change. */
+/* The limit widens by this for each second that it could not watch. It also widens while a cause changes. */
 #define HEALTH_WEATHER REAL(0.0001)
-#define HEALTH_MODEL_ERROR REAL(0.08)
 
 typedef struct {
     real healthy_opening, healthy_demand, healthy_ratio; /* logarithms: the opening, and where it holds */
@@ -32,7 +30,7 @@ typedef struct {
 KERNEL void wear_watch(Wear *s, real opening, real dt) {
     if (s->well_for < HEALTH_LEARNING) s->healthy_opening += (opening - s->healthy_opening) * dt / (s->well_for + dt);
     s->well_for = at_most(s->well_for + dt, HEALTH_LEARNING);
-    s->drift = lagged(s->drift, clamped(opening - s->healthy_opening, -1, 1), HEALTH_AVERAGE, dt);
+    s->drift = lagged(s->drift, clamped(opening - s->healthy_opening, -1, 1), HEALTH_LEARNING / 2, dt);
 }
 
 typedef struct {
@@ -53,14 +51,14 @@ KERNEL int suction_watch(SuctionWatch *s, real suction, const real *causes, int 
     for (int i = 0; i < HEALTH_CAUSES; i++) changes[i] = causes[i] - s->levels[i];
     real error = suction - s->level - dot(s->weights, changes, HEALTH_CAUSES);
     real limit = at_least(HEALTH_FALL, HEALTH_DEVIATIONS * real_sqrt(s->variance)) + HEALTH_WEATHER * s->idle_for;
-    limit += HEALTH_MODEL_ERROR * real_sqrt(dot(changes, changes, HEALTH_CAUSES));
+    limit += HEALTH_FALL * real_sqrt(dot(changes, changes, HEALTH_CAUSES));
     s->error = lagged(s->error, error, 15, dt);
     s->fallen_for = s->error < (s->fallen_for > 0 ? REAL(-0.5) : -1) * limit ? s->fallen_for + dt : 0;
     if (s->fallen_for > 0) return 1;
     add_scaled(s->weights,
                clamped(error, REAL(-0.05), REAL(0.05)) * dt / 600 / (REAL(0.01) + dot(changes, changes, HEALTH_CAUSES)),
                changes, HEALTH_CAUSES);
-    s->variance = lagged(s->variance, real_pow(at_most(s->error, 0), 2), 7200, dt);
+    s->variance = lagged(s->variance, at_most(s->error, 0) * s->error, 7200, dt);
     s->level = lagged(s->level, suction, HEALTH_MEMORY, dt);
     for (int i = 0; i < HEALTH_CAUSES; i++) s->levels[i] = lagged(s->levels[i], causes[i], HEALTH_MEMORY, dt);
     return 0;

@@ -52,7 +52,7 @@ class SelfTuning(KernelSlave):
         ],
         outputs=[
             Output("u_E", "1", about="The opening that it asks for."),
-            Output("usual", "1", about="The opening without the proportional part, for the protections."),
+            Output("usual", "1", about="For the protections: the opening without feedback, but in a start."),
             Output("dT_SH", "K", may_drop_out=True, about="The superheat, filtered and with the sensors' lags undone."),
             Output("steady", "1", about="On while the loop is at rest."),
             Output("k_p", "1/K", about="The share by which the valve opens for each kelvin of error."),
@@ -67,29 +67,28 @@ class SelfTuning(KernelSlave):
             *(Output(name, text, True, False, about) for name, (text, about) in _FOR_THE_LEARNER.items()),
         ],
         parameters=[
-            Parameter("sensor_lag", "s", 8.0, most=300.0, about="The lag of the outlet's thermometer."),
-            Parameter("inlet_lag", "s", 0.0, most=300.0, about="The lag of a thermometer that gives the dew point."),
+            Parameter("sensor_lag", "s", 8.0, most=300.0, about="A first guess of the outlet thermometer's lag."),
+            Parameter("inlet_lag", "s", 0.0, most=300.0, about="Likewise, if a thermometer gives the dew point."),
             Parameter(
                 "margin", "1", 1.5, least=1.2, most=100.0, about="The least gain margin, on a pessimistic estimate."
             ),
             Parameter("sensitivity", "1", 2.0, least=1.1, most=4.0, about="The highest peak sensitivity, likewise."),
-            Parameter("most_gain", "1/K", 0.09, most=0.5, positive=True, about="The gain never rises above this."),
-            Parameter("travel", "1", 5.5, positive=True, about="The strokes an hour that the valve should travel."),
+            Parameter("most_gain", "1/K", 0.15, most=0.5, positive=True, about="The gain never rises above this."),
+            Parameter("travel", "1", 5.7, positive=True, about="The strokes an hour that the valve should travel."),
             Parameter("probe_pause", "s", 60.0, about="The shortest time between two probes."),
-            Parameter("sure", "1", 0.15, about="It probes while `doubt` is above this."),
-            Parameter("frozen", "1", 0.0, most=1.0, about="With yes, it keeps what it has learned, and never probes."),
-            Parameter("rate", "K/s", 8.0, positive=True, about="Learned: how fast the superheat answers ln(opening)."),
-            Parameter("delay", "s", 2.0, positive=True, about="Learned: how late it answers."),
-            Parameter("response_time", "s", 40.0, positive=True, about="Learned: the time in which it levels off."),
-            Parameter("doubt", "1", 0.5, most=1.0, about="Learned: the standard deviation of ln(rate·delay)."),
+            Parameter("sure", "1", 0.125, about="It probes while `doubt` is above this."),
+            Parameter("rate", "K/s", 2.4, positive=True, about="Learned: how fast the superheat answers ln(opening)."),
+            Parameter("delay", "s", 7.0, positive=True, about="Learned: how late it answers."),
+            Parameter("response_time", "s", 80.0, positive=True, about="Learned: the time in which it levels off."),
+            Parameter("doubt", "1", 0.5, most=1.0, about="Learned: the standard deviation of ln of the gain."),
             Parameter("episodes", "1", 0.0, about="Learned: how many moves of the valve the estimate rests on."),
             Parameter("filter", "s", 1.8, positive=True, about="Learned: the lag of the noise filter."),
             Parameter(
                 "caution", "1", 1.0, most=1.0, positive=True, about="Learned: a factor on the gain, after hunting."
             ),
             Parameter("probes", "1", 0.0, most=30.0, about="Learned: a fading count of probes, which spaces them out."),
-            Parameter("patience", "1", 1.0, least=1.0, about="Learned: a factor on the integral time, after hunting."),
-            Parameter("lead", "1", 1.0, most=1.0, about="Learned: the share of the thermometers' lags that is undone."),
+            Parameter("patience", "1", 1.0, least=1.0, about="Learned: slows the integral, after hunting."),
+            Parameter("lead", "1", 1.0, about="Learned: the thermometers' lags, over their first guesses."),
         ],
         library=LIBRARY,
     )
@@ -97,7 +96,7 @@ class SelfTuning(KernelSlave):
         ("rate", "delay", "response_time", "doubt", "episodes", "filter", "caution", "patience", "probes"), 1
     ) | {"lead": 3}
     stored_fields = ("integral", "back_offs")
-    struct_version = 2
+    struct_version = 3
     differences = ("dT_d", "dT_SH", "error")
     status_outputs = ("mode", "alarms")
     readme_section = Path(__file__).with_name("self_tuning.md.jinja")
@@ -108,7 +107,7 @@ class SelfTuning(KernelSlave):
         self["pid.integral"] = self["integral"]
 
     def freeze(self) -> None:
-        self["frozen"], self["identifier.episode.stage"] = 1, 0
+        self["frozen"] = 1
 
     def signals_of_events(self) -> list[Signalled]:
         return [Signalled("alarm", name, text, "alarms", bit=bit) for bit, (name, text) in enumerate(ALARMS.items())]
@@ -127,6 +126,7 @@ class SelfTuning(KernelSlave):
             Known("rise of the superheat for 1 % less opening", self["rate"] / 100, "K/s"),
             Known("delay", self["delay"], "s"),
             Known("response time", self["response_time"], "s"),
+            Known("lag of the thermometer", self["lead"] * self["sensor_lag"], "s"),
             Known("gain", 100 * self["k_p"], "%/K"),
             Known("integral time", self["T_i"], "s"),
             Known("gain margin, on the identified model", margin, "", margin / factor, margin * factor),

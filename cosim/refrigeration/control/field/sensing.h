@@ -1,13 +1,9 @@
 /* The superheat as it is now: absurd readings are kept out, the thermometers' lags are undone, and noise is filtered.
  *
- *     superheat = (T_out − T_evap + s (sensor_lag T_out − inlet_lag T_evap) / (1 + 1.7 filter s)) / (1 + filter s)²  */
+ *     superheat = (T_out − T_evap + s (outlet T_out − inlet T_evap) / (1 + filter s)) / (1 + filter s)²  */
 #pragma once
 #include "kernel.h"
 
-/* The trend is filtered for this many times as long again. */
-#define SENSING_TREND_LAG REAL(0.9)
-/* What undoes the lags is the noisiest part, so it is filtered for this many times as long again. */
-#define SENSING_LEAD_LAG REAL(1.7)
 /* K, and K/s: a reading moves by no more than the first in one step, beside the second. */
 #define SENSING_JUMP REAL(3.0)
 #define SENSING_FASTEST REAL(6.0)
@@ -17,11 +13,16 @@
 #define SENSING_COLDEST REAL(170.0)
 #define SENSING_HOTTEST REAL(393.0)
 
+/* All in s: the two thermometers' lags that are undone, and that of the noise filter. */
 typedef struct {
-    real measured;                /* 0 while a sensor is lost */
+    real outlet, inlet, filter;
+} SensingLags;
+
+typedef struct {
+    integer measured;             /* 0 while a sensor is lost */
     real outlet[2], dew[2];       /* K, after the first and the second lag */
-    real superheat, later, trend; /* K, K after a third lag, and K/s */
-    real lead;                    /* K by which the thermometers are behind */
+    real behind;                  /* K by which the thermometers are behind */
+    real superheat, later, trend; /* K, K after one more lag, and K/s */
 } Sensing;
 
 /* The last readings that were believed, in K, and for how many seconds the present ones have been doubted. */
@@ -43,19 +44,19 @@ KERNEL int sensing_screen(Readings *now, const Readings *last, real T_out, real 
     return is_steady;
 }
 
-static inline Sensing sensing_step(const Sensing *last, const Readings *read, int goes_on, real sensor_lag,
-                                   real inlet_lag, real filter, real dt) {
+static inline Sensing sensing_step(const Sensing *last, const Readings *read, int goes_on, const SensingLags *lags,
+                                   real dt) {
     const real T_out = read->T_out, T_evap = read->T_evap;
-    Sensing now = {isfinite(T_out + T_evap), {T_out, T_out}, {T_evap, T_evap}, T_out - T_evap, T_out - T_evap, 0, 0};
+    Sensing now = {!!isfinite(T_out + T_evap), {T_out, T_out}, {T_evap, T_evap}, 0, T_out - T_evap, T_out - T_evap, 0};
     if (!now.measured || !last->measured || !goes_on) return now;
     for (int i = 0; i < 2; i++) {
-        now.outlet[i] = lagged(last->outlet[i], i ? now.outlet[0] : T_out, filter, dt);
-        now.dew[i] = lagged(last->dew[i], i ? now.dew[0] : T_evap, filter, dt);
+        now.outlet[i] = plain_lagged(last->outlet[i], i ? now.outlet[0] : T_out, lags->filter, dt);
+        now.dew[i] = plain_lagged(last->dew[i], i ? now.dew[0] : T_evap, lags->filter, dt);
     }
-    real lead = (sensor_lag * (now.outlet[1] - last->outlet[1]) - inlet_lag * (now.dew[1] - last->dew[1])) / dt;
-    now.lead = lagged(last->lead, lead, SENSING_LEAD_LAG * filter, dt);
-    now.superheat = now.outlet[1] - now.dew[1] + now.lead;
-    now.later = lagged(last->later, now.superheat, SENSING_TREND_LAG * filter, dt);
+    real behind = (lags->outlet * (now.outlet[1] - last->outlet[1]) - lags->inlet * (now.dew[1] - last->dew[1])) / dt;
+    now.behind = plain_lagged(last->behind, behind, lags->filter, dt);
+    now.superheat = now.outlet[1] - now.dew[1] + now.behind;
+    now.later = plain_lagged(last->later, now.superheat, lags->filter, dt);
     now.trend = (now.later - last->later) / dt;
     return now;
 }

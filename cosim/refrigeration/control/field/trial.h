@@ -5,13 +5,13 @@
 #pragma once
 #include "kernel.h"
 
-enum {
+typedef enum {
     TRIAL_REOPENED = -3, /* the machine has changed: keep what is known, but be unsure of it */
     TRIAL_FAILED,        /* even the first copy did not work: go back to what is assumed of any machine */
     TRIAL_TAKEN_BACK,
     TRIAL_GOES_ON,
     TRIAL_PASSED
-};
+} TrialVerdict;
 
 /* `copies` has room for twice `n` values. */
 static inline void trial_begin(real *copies, const real *now, integer n) {

@@ -61,10 +61,11 @@ def test_it_identifies_a_known_plant_and_keeps_the_stated_margin_on_it(rate, del
     assert 1.35 < 1 / abs(1 + loop).min() <= 2  # robust, and not timid
 
 
-def test_a_change_of_the_setpoint_identifies_without_a_probe():
-    changes = {"inputs.y2_d": {"steps": [7, 9] * 5}, "slaves.controller.parameters.probe_pause": 1e9}
-    found = cosim.run(linear(2, 12, 60), changes).summary["learned"]["controller"]
-    assert found["episodes"] >= 3 and found["rate"] * found["delay"] == pytest.approx(24, rel=0.4)
+def test_it_neither_probes_nor_rings_when_it_starts_from_a_sure_estimate():
+    known = {"rate": 2, "delay": 12, "response_time": 60, "doubt": 0.1, "episodes": 4, "sensor_lag": 0}
+    changes = {"slaves.controller.parameters": known, "record.signals": ["controller.probing", "controller.error"]}
+    frame = cosim.run(linear(2, 12, 60), changes | {"duration": 1500}).frame
+    assert not frame["controller.probing"].any() and frame["controller.error"].abs().max() < 0.2
 
 
 def test_it_backs_off_when_the_machine_changes_and_learns_nothing_from_the_hunting():

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import example, given
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
@@ -13,7 +13,8 @@ from cosim.refrigeration.control.field.alarms import ALARMS, MODES
 from cosim.refrigeration.native import LIBRARY
 
 block = LIBRARY.block
-AIMS = {"margin": 1.5, "sensitivity": 2, "most_gain": 0.08, "filter": 1, "dt": 0.1, "caution": 1, "patience": 1}
+AIMS = {"sensitivity": 2, "most_gain": 0.08, "dt": 0.1, "caution": 1, "patience": 1}
+RECORDING = 1
 
 
 def test_python_lists_the_modes_and_alarms_in_the_order_of_the_c():
@@ -36,66 +37,78 @@ def test_sensing_bridges_a_jump_believes_one_that_lasts_and_loses_what_is_out_of
     assert math.isnan(screened([277] + [146] * 8)[-1]) and screened([277, math.nan, 280])[2] == 280
 
 
-def designed(aims=AIMS, **estimate):
-    gains = block("DesignGains")
-    LIBRARY.design_gains(gains, block("Response", **estimate), block("DesignAims", **aims))
+def designed(lag=0, **estimate):
+    gains, aims = block("DesignGains"), block("DesignAims", **AIMS, sensor_lag=lag, lags=(0.9 * lag, 0, 1))
+    LIBRARY.design_gains(gains, block("Response", **estimate), aims)
     return gains
 
 
-@given(st.floats(0.3, 8), st.floats(1, 25), st.floats(4, 30), st.floats(0, 0.5))
-@example(4, 25, 30, 0)  # here k_p and T_i settle most slowly
-def test_the_design_keeps_its_sensitivity_on_the_pessimistic_machine(rate, delay, times, doubt):
-    gains = designed(rate=rate, delay=delay, response_time=times * delay, doubt=doubt)
+@given(st.floats(0.3, 8), st.floats(1, 25), st.floats(1, 30), st.floats(0, 0.5), st.floats(0, 60))
+def test_the_design_keeps_its_sensitivity_on_the_pessimistic_machine(rate, delay, times, doubt, lag):
+    gains = designed(lag, rate=rate, delay=delay, response_time=times * delay, doubt=doubt)
     s = 1j * np.geomspace(0.02 / delay, 30 / delay, 3000)
-    pid = gains["k_p"] * (1 + 1 / (gains["T_i"] * s) + gains["T_d"] * s / (1 + 0.9 * s)) / (1 + s) ** 2
+    pid = gains["k_p"] * (1 + 1 / (gains["T_i"] * s) + gains["T_d"] * s / (1 + s))
+    sensing = (1 + 0.9 * lag * s / (1 + s)) / ((1 + s) ** 2 * (1 + lag * s))
     plant = rate * np.exp(-s * (delay / 2 + 0.05)) / ((s + 1 / (times * delay)) * (1 + s * delay / 2))
-    assert 0.004 <= gains["k_p"] <= 0.08 and gains["T_i"] <= 400
-    if gains["k_p"] > 0.004:
-        assert 1 / np.abs(1 + pid * plant * math.exp(doubt + 0.12)).min() < 2.03
+    assert 0.004 <= gains["k_p"] <= 0.08
+    if 0.004 < gains["k_p"] < 0.08:
+        assert 1 / np.abs(1 + pid * sensing * plant * math.exp(doubt + 0.1)).min() == pytest.approx(2, rel=0.03)
 
 
 def test_the_design_gives_a_machine_that_hardly_answers_no_more_than_its_bound():
     assert designed(rate=0.05, delay=0.5, response_time=5, doubt=0)["k_p"] == 0.08
 
 
-def identified(answers):
-    """One episode on rate 2, delay 8 s and response time 60 s, from the first guess. SciPy simulates the machine."""
-    identifier, estimate = (
-        block("Identifier", rested=1e3),
-        block("Response", rate=3, delay=6, response_time=40, doubt=0.5),
-    )
-    cycle, probes, opening = block("IdentifierCycle", calm=1, invited=1), np.zeros(1), [0.0] * 8
-    top, bottom, _ = signal.cont2discrete(([-2], np.polymul([1, 1 / 60], [4, 1])), 0.5)
-    noise = np.random.default_rng(1).normal(0, 0.03, 400)
-    for k in range(400):
-        episode = identifier.record["episode"]
-        closes = episode["stage"] == 1 and 0x000CE007FC >> int(episode["bin"]) & 1
-        opening.append(-episode["probe"] * closes)
-        cycle["superheat"] = 7 + noise[k] + answers * signal.lfilter(top[0], bottom, opening[:-8])[-1]
-        cycle["opening"], cycle["invited"] = opening[-1], k == 0
-        LIBRARY.identifier_step(identifier, estimate, probes, cycle, 0.5)
-    return estimate, identifier.record["episode"]
+def identified(answers, lag):
+    """Four episodes on rate 2, delay 4 s and response time 100 s, from a wrong guess. SciPy simulates the machine."""
+    episode, random = block("Episode"), np.random.default_rng(1)
+    estimate = block("Response", rate=3, delay=8, response_time=80, lead=1, doubt=0.5)
+    top, bottom, _ = signal.cont2discrete(([-2], np.polymul(np.polymul([1, 1 / 100], [2, 1]), [lag, 1])), 0.5)
+    for _ in range(4):
+        LIBRARY.episode_begin(episode, estimate, 8.0, 0.0, 0.5)
+        on_the_way, state = [0.0] * 4, np.zeros(3)
+        while episode["stage"] == RECORDING:
+            on_the_way.append(LIBRARY.episode_probe(episode))
+            (superheat,), state = signal.lfilter(top[0], bottom, [on_the_way.pop(0)], zi=state)
+            T_out = 277 + answers * superheat + random.normal(0, 0.03)
+            LIBRARY.episode_record(episode, on_the_way[-1], T_out, 270.0, 0.5)
+        while episode["stage"]:
+            LIBRARY.episode_fit(episode, estimate)
+    return estimate
 
 
-def test_the_identifier_finds_a_known_machine():
-    estimate, _ = identified(1)
-    assert estimate["rate"] * estimate["delay"] == pytest.approx(16, rel=0.2) and estimate["doubt"] < 0.25
+@pytest.mark.parametrize("lag", [0.5, 8, 50])
+def test_the_identifier_finds_how_a_machine_answers_behind_any_thermometer(lag):
+    def answer(rate, delay, time, thermometer):
+        s = 1j * np.array([0.05, 0.15])
+        return rate * np.exp(-s * delay / 2) / ((s + 1 / time) * (1 + s * delay / 2) * (1 + s * thermometer))
+
+    found = identified(1, lag)
+    ratio = answer(found["rate"], found["delay"], found["response_time"], 8 * found["lead"]) / answer(2, 4, 100, lag)
+    assert np.abs(ratio - 1).max() < 0.35 and found["doubt"] < 0.15
+    assert 8 * found["lead"] == pytest.approx(lag, rel=0.5, abs=2.5)
 
 
-def test_no_answer_changes_no_estimate_and_makes_the_next_probe_bolder():
-    estimate, episode = identified(0)
-    assert (estimate["rate"], estimate["delay"], estimate["episodes"], episode["effort"]) == (3, 6, 0, 1)
+def test_no_answer_changes_no_estimate():
+    estimate = identified(0, 8)
+    assert (estimate["rate"], estimate["delay"], estimate["doubt"], estimate["episodes"]) == (3, 8, 0.5, 0)
 
 
 def test_the_pid_integrates_as_its_gains_say_and_only_while_the_valve_can_follow():
     pid, gains = block("FieldPid"), block("DesignGains", k_p=0.03, T_i=60)
     for _ in range(100):
-        LIBRARY.pid_integrate(pid, gains, math.log(0.4), 1.0, 1, 1, 0.5)
+        LIBRARY.pid_integrate(pid, gains, math.log(0.4), 1.0, 0.5)
     assert pid["integral"] == pytest.approx(0.03 * 50 / 60)
-    for error, bound in ((30.0, 1.0), (-7.0, math.exp(-4.5))):
-        for _ in range(9000):
-            LIBRARY.pid_integrate(pid, gains, math.log(0.4), error, 1, 1, 1)
+    for error, bound in ((30.0, 1.0), (-7.0, math.exp(-4))):
+        for _ in range(900):
+            LIBRARY.pid_integrate(pid, gains, math.log(0.4), error, 10)
         assert 0.4 * math.exp(pid["integral"]) == pytest.approx(bound)
+
+
+def test_a_start_that_opens_the_valve_fully_leaves_a_clogged_valve_its_integral():
+    pid = block("FieldPid", integral=0.5, held=0.5)
+    LIBRARY.pid_integrate(pid, block("DesignGains", k_p=0.03, T_i=60), 0.2, 0.0, 0.5)
+    assert pid["integral"] == 0.5
 
 
 @pytest.mark.parametrize(
@@ -104,7 +117,7 @@ def test_the_pid_integrates_as_its_gains_say_and_only_while_the_valve_can_follow
 )
 def test_the_integral_jumps_back_only_from_where_a_fault_has_dragged_it(integral, error, was_silent, after):
     pid = block("FieldPid", integral=integral)
-    LIBRARY.pid_jump_back(pid, error, was_silent)
+    LIBRARY.pid_jump_back(pid, error, 0.3, was_silent)
     assert pid["integral"] == after
 
 
@@ -114,6 +127,17 @@ def test_hunting_is_a_swing_that_is_large_and_does_not_die_down(size, fades, hun
     errors = size * np.sin(t / 60 * math.tau) * np.exp(-fades * t)
     periods = {LIBRARY.hunting_watch(watch, error, 0, 300, 0.5) for error in errors}
     assert periods == ({0, 60} if hunts else {0})
+
+
+@pytest.mark.parametrize(("floods", "counts", "floor"), [(2, 1, 0), (3, 1, 4), (5, 1, 6), (20, 1, 8), (5, 0, 0)])
+def test_only_floods_that_keep_coming_for_no_other_cause_raise_the_setpoint(floods, counts, floor):
+    retreat = block("Retreat")
+    for _ in range(floods):
+        for superheat in (max(3, retreat["floor"]), 0, 0):
+            LIBRARY.retreat_watch(retreat, superheat, 3.0, counts, 0, 100.0)
+    assert retreat["floor"] == floor
+    LIBRARY.retreat_forget(retreat, 10 * 86400.0)
+    assert retreat["floor"] == 0
 
 
 def test_a_trial_goes_back_to_before_the_last_one_that_passed():
