@@ -78,7 +78,7 @@ KERNEL void design_gains(DesignGains *g, const Response *r, const DesignAims *ai
     for (int round = 0; round < 3; round++) { /* T_i has little say in k_p, so a few rounds settle both */
         real critical, slow = r->response_time + g->delay;
         if (round) g->T_i = aims->patience * at_most(DESIGN_INTEGRAL / (g->k_p * r->rate), slow);
-        real gain = design_highest_gain(g, r, aims, &critical) / real_exp(r->doubt + RESPONSE_SCATTER / 2);
+        real gain = design_highest_gain(g, r, aims, &critical) / real_exp(real_hypot(r->doubt, RESPONSE_SCATTER / 2));
         g->k_p = at_most(at_least(aims->caution * at_most(gain, aims->most_gain), DESIGN_LEAST_GAIN), aims->most_gain);
         g->gain_margin = critical / g->k_p;
     }

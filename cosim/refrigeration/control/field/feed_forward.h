@@ -281,16 +281,18 @@ static inline void forward_watch(FeedForward *s, real seconds) {
     out->drifts = real_fabs(wear->drift) > real_log1p(s->most_drift) * (out->drifts ? REAL(0.7) : 1);
 }
 
-/* The ramp of a start is no change of speed, since a start has its own terms. After the very first start the opening
- * is the given one for as long, and that fixes `size`. */
+/* A start has its own terms, so its ramp is no change of speed, and the warming of the condenser is none of that.
+ * Through the very first ramp the opening is the given one, which fixes `size`. */
 KERNEL void feed_forward_advance(FeedForward *s) {
     const ForwardInputs *in = &s->in;
     const real dt = s->dt;
     ForwardState *state = &s->state;
     const int runs = forward_runs(s), is_up = state->running_for > SUPERVISOR_START / 2;
     state->applied = is_on(in->apply), state->added = 0;
-    for (int i = 0; i < FORWARD_LAGS; i++)
-        state->slow[i] = lagged(state->slow[i], state->causes[i], is_up * forward_lags[i], dt);
+    for (int i = 0; i < FORWARD_LAGS; i++) {
+        int is_warming = i >= TERM_CONDENSER_8 && i < TERM_FAN_10 && state->running_for < 2 * SUPERVISOR_START;
+        state->slow[i] = lagged(state->slow[i], state->causes[i], (is_up && !is_warming) * forward_lags[i], dt);
+    }
     /* The map sees only slow changes of the pressure. Quicker ones come from the valve, and would teach it the
      * feedback's own moves. */
     if (is_up && (state->slow_suction == 0 || (isfinite(in->correction) && is_on(in->holds)))) {

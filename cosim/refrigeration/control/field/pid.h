@@ -9,7 +9,7 @@
 #include "design.h"
 
 /* The feedback opens or closes the valve by at most this, as a logarithm. */
-#define PID_REACH REAL(0.6)
+#define PID_REACH REAL(0.48)
 /* A large error moves the suction pressure, and the feed-forward with it, the wrong way. Beyond the first's kelvins,
  * the gain is firmer by up to the second, in 1/K, and by less than itself. */
 #define PID_SMALL_ERROR REAL(0.6)

@@ -14,10 +14,10 @@
 #define TUNING_LOOP_LAG REAL(0.5)
 #define TUNING_LOOP_DELAY REAL(1.8)
 /* K. A sample for the learner is taken to be off by this much, and by a multiple of the error that it comes with. */
-#define TUNING_SAMPLE_NOISE REAL(0.6)
+#define TUNING_SAMPLE_NOISE REAL(0.75)
 #define TUNING_DISTRUST REAL(3.0)
 /* The machine answers more strongly in step with the speed, from this logarithm of its nominal one on. */
-#define TUNING_SLOWEST_PACE REAL(-0.3)
+#define TUNING_SLOWEST_PACE REAL(-0.45)
 /* The machine is calm while the feed-forward's transients are below this. */
 #define TUNING_CALM REAL(0.01)
 /* s: how slowly `held` follows the integral. */

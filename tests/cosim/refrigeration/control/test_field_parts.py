@@ -52,7 +52,9 @@ def test_the_design_keeps_its_sensitivity_on_the_pessimistic_machine(rate, delay
     plant = rate * np.exp(-s * (delay / 2 + 0.05)) / ((s + 1 / (times * delay)) * (1 + s * delay / 2))
     assert 0.004 <= gains["k_p"] <= 0.08
     if 0.004 < gains["k_p"] < 0.08:
-        assert 1 / np.abs(1 + pid * sensing * plant * math.exp(doubt + 0.1)).min() == pytest.approx(2, rel=0.03)
+        assert 1 / np.abs(1 + pid * sensing * plant * math.exp(math.hypot(doubt, 0.1))).min() == pytest.approx(
+            2, rel=0.03
+        )
 
 
 def test_the_design_gives_a_machine_that_hardly_answers_no_more_than_its_bound():
