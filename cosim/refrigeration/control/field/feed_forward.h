@@ -263,11 +263,10 @@ static inline void forward_watch(FeedForward *s, real seconds) {
     const real *slow = state->slow, elasticity = s->elasticity;
     const real causes[HEALTH_CAUSES] = {slow[TERM_SPEED_8], slow[TERM_SPEED_80], slow[TERM_FAN_60],
                                         slow[TERM_CONDENSER_8]};
-    const real off = law_log_pressure(s->fluid, in->T_evap + in->error) - law_log_pressure(s->fluid, in->T_evap);
+    const real suction = law_log_pressure(s->fluid, in->T_evap + in->error);
     ForwardOutputs *out = &s->out;
     Wear *wear = &s->wear;
-    out->weak =
-        suction_watch(&s->watch, state->measured.suction + finite_or(off, 0), causes, is_on(in->holds), seconds);
+    if (isfinite(suction)) out->weak = suction_watch(&s->watch, suction, causes, is_on(in->holds), seconds);
     /* While a new machine settles, its pressure falls from a level that meant nothing. So the watch starts anew. */
     if (out->weak && wear->well_for < SUPERVISOR_SHOWN) s->watch.level = out->weak = 0;
     if (is_off(in->holds) || !(in->applied > REAL(0.01)) || out->disturbed > REAL(0.05) || !s->sized) return;

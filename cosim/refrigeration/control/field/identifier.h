@@ -22,7 +22,7 @@
 #define EPISODE_EVIDENCE REAL(1.3)
 /* A record hardly tells the thermometer's lag from the machine's own. So the lag stays at its first guess, unless the
  * cost falls by this much for each unit of its logarithm. */
-#define EPISODE_ANCHOR REAL(30.0)
+#define EPISODE_ANCHOR REAL(40.0)
 /* A poor fit says that the machine was not linear. Its doubt is this many times the share of variance that it leaves.
  */
 #define EPISODE_DISTRUST REAL(5.0)
@@ -47,7 +47,7 @@ typedef struct {
     integer stage, bin, cycles, round;                                   /* an EpisodeStage; cycles in this bin */
     real bin_time, sensor_lag, inlet_lag;                                /* s */
     real opening[EPISODE_BINS], outlet[EPISODE_BINS], dew[EPISODE_BINS]; /* each bin's mean: a logarithm, K and K */
-    Response best, before; /* of the search so far, and up to its last round */
+    Response best, before;   /* of the search so far, and up to its last round */
     real cost, misfit, step; /* the best one's cost, and the share of variance that it leaves; a logarithm */
 } Episode;
 
@@ -62,7 +62,7 @@ static inline void response_bound(Response *r) {
 
 /* An episode is short if the machine is quick, or if a long one has just failed. */
 KERNEL void episode_begin(Episode *e, const Response *r, real sensor_lag, real inlet_lag, real dt) {
-    const int has_failed = EPISODE_DISTRUST * e->misfit > 1 && e->bin_time >= EPISODE_LONG_BIN;
+    const int has_failed = e->best.doubt > RESPONSE_MOST_DOUBT && e->bin_time >= EPISODE_LONG_BIN;
     const int is_short = has_failed || r->delay + r->lead * sensor_lag < EPISODE_LONG_BIN;
     *e = (Episode){.stage = EPISODE_RECORDING, .sensor_lag = sensor_lag, .inlet_lag = inlet_lag, .step = 2};
     e->bin_time = dt * real_ceil((is_short ? EPISODE_SHORT_BIN : EPISODE_LONG_BIN) / dt);
@@ -124,11 +124,13 @@ static inline void episode_try(Episode *e, Response c, real common, real penalty
     if (c.rate > 0 && cost < e->cost) e->best = c, e->cost = cost, e->misfit = misfit;
 }
 
-/* A Kalman filter's step on the logarithms. An episode counts only if it tells more than is known of any machine. */
-static inline void response_update(Response *r, const Episode *e) {
-    const real noise = real_hypot(RESPONSE_SCATTER, EPISODE_DISTRUST * e->misfit);
+/* A Kalman filter's step on the logarithms. An episode counts only if it tells more than is known of any machine.
+ * A valve's play or a flat stretch makes a machine seem later than it is, so a fit that says so is trusted less. */
+static inline void response_update(Response *r, Episode *e) {
+    const real later = at_least(e->best.delay / r->delay, 1);
+    const real noise = e->best.doubt = real_hypot(RESPONSE_SCATTER, EPISODE_DISTRUST * e->misfit * later);
     const real share = r->doubt * r->doubt / (r->doubt * r->doubt + noise * noise);
-    if (noise > 2 * RESPONSE_MOST_DOUBT) return;
+    if (noise > RESPONSE_MOST_DOUBT) return;
     r->rate *= raised(e->best.rate / r->rate, share), r->delay *= raised(e->best.delay / r->delay, share);
     r->response_time *= raised(e->best.response_time / r->response_time, share);
     r->lead *= raised(e->best.lead / r->lead, share);
