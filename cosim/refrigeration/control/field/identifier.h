@@ -16,8 +16,9 @@
 /* The probe closes the valve by this logarithm, in the bins whose bit is set. Its pulses are long and short. */
 #define EPISODE_PROBE REAL(0.05)
 #define EPISODE_PATTERN UINT64_C(0x00C007FFE1C01FFC)
-/* Of the search, one in each cycle. */
+/* The search has this many rounds, and tries this many candidates in a second. */
 #define EPISODE_ROUNDS 40
+#define EPISODE_PACE 30
 /* How much a bin counts in that search, against the estimate so far. */
 #define EPISODE_EVIDENCE REAL(1.3)
 /* A record hardly tells the thermometer's lag from the machine's own. So the lag stays at its first guess, unless the
@@ -44,10 +45,10 @@ typedef struct {
 typedef enum { EPISODE_NONE, EPISODE_RECORDING, EPISODE_FITTING } EpisodeStage;
 
 typedef struct {
-    integer stage, bin, cycles, round;                                   /* an EpisodeStage; cycles in this bin */
-    real bin_time, sensor_lag, inlet_lag;                                /* s */
+    integer stage, bin, cycles, tried;    /* an EpisodeStage; cycles in this bin; candidates */
+    real bin_time, sensor_lag, inlet_lag; /* s */
     real opening[EPISODE_BINS], outlet[EPISODE_BINS], dew[EPISODE_BINS]; /* each bin's mean: a logarithm, K and K */
-    Response best, before;   /* of the search so far, and up to its last round */
+    Response best, from, before;                                         /* so far, and up to the last two rounds */
     real cost, misfit, step; /* the best one's cost, and the share of variance that it leaves; a logarithm */
 } Episode;
 
@@ -66,7 +67,7 @@ KERNEL void episode_begin(Episode *e, const Response *r, real sensor_lag, real i
     const int is_short = has_failed || r->delay + r->lead * sensor_lag < EPISODE_LONG_BIN;
     *e = (Episode){.stage = EPISODE_RECORDING, .sensor_lag = sensor_lag, .inlet_lag = inlet_lag, .step = 2};
     e->bin_time = dt * real_ceil((is_short ? EPISODE_SHORT_BIN : EPISODE_LONG_BIN) / dt);
-    e->best = e->before = *r, e->cost = REAL(INFINITY), e->misfit = 1;
+    e->best = e->from = e->before = *r, e->cost = REAL(INFINITY), e->misfit = 1;
 }
 
 KERNEL real episode_probe(const Episode *e) {
@@ -139,22 +140,22 @@ static inline void response_update(Response *r, Episode *e) {
     response_bound(r);
 }
 
-/* One round of Hooke and Jeeves's search. It repeats its last move, which carries it along the narrow valleys of the
- * cost, and tries each of the three times shorter, the same and longer there. Its step halves once it has to stand. */
+/* One candidate of Hooke and Jeeves's search. Each round repeats the last one's move, which carries it along the narrow
+ * valleys of the cost, and tries each of the three times shorter, the same and longer there. The step halves once the
+ * search has to stand. */
 KERNEL void episode_fit(Episode *e, Response *r) {
-    const Response from = e->best, before = e->before;
-    const real factors[3] = {real_exp(-e->step), 1, real_exp(e->step)}, cost = e->cost;
-    for (int i = 0; i < 3 * 3 * 3; i++) {
-        Response c = from;
-        c.delay *= factors[i % 3] * from.delay / before.delay, c.lead *= factors[i / 9] * from.lead / before.lead;
-        c.response_time *= factors[i / 3 % 3] * from.response_time / before.response_time;
-        response_bound(&c);
-        const real moved[3] = {real_log(c.delay / r->delay), real_log(c.response_time / r->response_time),
-                               real_log(c.lead / r->lead)};
-        real penalty = dot(moved, moved, 3) / (r->doubt * r->doubt) + EPISODE_ANCHOR * real_fabs(real_log(c.lead));
-        episode_try(e, c, r->lead * e->sensor_lag + 4 * e->bin_time, penalty);
-    }
-    if (e->cost == cost && before.rate == from.rate) e->step /= 2;
-    e->before = from;
-    if (++e->round == EPISODE_ROUNDS) e->stage = EPISODE_NONE, response_update(r, e);
+    const int neighbours = 3 * 3 * 3, i = (int)(e->tried++ % neighbours);
+    const real factors[3] = {real_exp(-e->step), 1, real_exp(e->step)};
+    Response c = e->from;
+    c.delay *= factors[i % 3] * c.delay / e->before.delay, c.lead *= factors[i / 9] * c.lead / e->before.lead;
+    c.response_time *= factors[i / 3 % 3] * c.response_time / e->before.response_time;
+    response_bound(&c);
+    const real moved[3] = {real_log(c.delay / r->delay), real_log(c.response_time / r->response_time),
+                           real_log(c.lead / r->lead)};
+    real penalty = dot(moved, moved, 3) / (r->doubt * r->doubt) + EPISODE_ANCHOR * real_fabs(real_log(c.lead));
+    episode_try(e, c, r->lead * e->sensor_lag + 4 * e->bin_time, penalty);
+    if (e->tried % neighbours) return;
+    if (e->best.rate == e->from.rate && e->from.rate == e->before.rate) e->step /= 2;
+    e->before = e->from, e->from = e->best;
+    if (e->tried == EPISODE_ROUNDS * neighbours) e->stage = EPISODE_NONE, response_update(r, e);
 }

@@ -170,8 +170,8 @@ static inline void tuning_identify(SelfTuning *s, real opening) {
     state->rested = e->stage == EPISODE_NONE ? state->rested + s->dt : 0;
     int is_invited =
         s->response.doubt > s->sure && state->calm_for > SUPERVISOR_START && state->recent_error < PID_SMALL_ERROR;
-    if (e->stage == EPISODE_FITTING) {
-        episode_fit(e, &s->response);
+    if (e->stage == EPISODE_FITTING) { /* at a pace that a microcontroller can keep */
+        for (int i = 0; i < EPISODE_PACE * s->dt && e->stage == EPISODE_FITTING; i++) episode_fit(e, &s->response);
     } else if (e->stage == EPISODE_RECORDING && state->calm_for == 0) {
         episode_end(e);
     } else if (e->stage == EPISODE_RECORDING) {
@@ -183,7 +183,7 @@ static inline void tuning_identify(SelfTuning *s, real opening) {
 }
 
 /* Returns whether the loop hunts wildly. Swings about an opening far from the proven one are those of a fault, which
- * needs all of the gain. Swings that come near to flooding are those of droplets. All others put the estimate in doubt.
+ * needs all of the gain. Swings that come near to flooding are those of droplets. Wild ones put the estimate in doubt.
  * While `seek` is at work, the floods are its own to judge. */
 static inline int tuning_watch(SelfTuning *s) {
     const FieldSupervisor *supervisor = &s->supervisor;
@@ -200,7 +200,7 @@ static inline int tuning_watch(SelfTuning *s) {
     retreat_watch(&s->retreat, s->out.dT_SH, s->in.dT_d, counts && !disturbed, flutters, s->dt);
     if (!hunts || flutters) return 0;
     hunting_back_off(&s->hunting, period / s->out.T_i, &s->caution, &s->patience);
-    s->response.doubt = at_least(s->response.doubt, RESPONSE_SCATTER);
+    if (is_wild) s->response.doubt = at_least(s->response.doubt, RESPONSE_SCATTER);
     s->out.back_offs += 1;
     return is_wild && !disturbed;
 }
