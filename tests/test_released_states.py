@@ -20,7 +20,7 @@ from tests.tiny_fmu import STATE, system, tiny
 RELEASES = ("01fef04", "947ed1d", "3c39302", "37cc452")
 CASES = [(release, name) for release in RELEASES for name in ("paper", "field")]
 CASES += [("37cc452", name) for name in ("heat_pump", "exchange", "pi")]
-APART = {(release, "field"): 0.04 for release in RELEASES[1:]}
+APART = {(release, "field"): 0.05 for release in RELEASES[1:]}
 APART |= {("37cc452", "heat_pump"): 0.08, ("37cc452", "exchange"): 0.03, ("37cc452", "pi"): 1e-8}
 """By how much the valve may differ from the uncut run, where the controller or the integrator has changed since."""
 

@@ -131,7 +131,7 @@ static inline void response_update(Response *r, Episode *e) {
     const real later = at_least(e->best.delay / r->delay, 1);
     const real noise = e->best.doubt = real_hypot(RESPONSE_SCATTER, EPISODE_DISTRUST * e->misfit * later);
     const real share = r->doubt * r->doubt / (r->doubt * r->doubt + noise * noise);
-    if (noise > RESPONSE_MOST_DOUBT) return;
+    if (EPISODE_DISTRUST * e->misfit > RESPONSE_MOST_DOUBT) return;
     r->rate *= raised(e->best.rate / r->rate, share), r->delay *= raised(e->best.delay / r->delay, share);
     r->response_time *= raised(e->best.response_time / r->response_time, share);
     r->lead *= raised(e->best.lead / r->lead, share);

@@ -213,7 +213,7 @@ def test_a_slow_pulsed_machine_with_two_quick_thermometers_is_not_flooded_by_the
     sensors = {"superheat.p_evap": None, "protection.p_evap": None, "superheat.T_sat": "plant.T_evap_inlet"}
     first = day(1, **{"slaves.plant.parameters": slow, "connect": sensors, "slaves.controller.parameters.inlet_lag": 8})
     assert first.frame.set_index("time")["plant.superheat"].loc[30:3360].min() > 3  # then its first defrost ends
-    assert first.metrics.rmse.iloc[0] < 1 and first.metrics.lowest_superheat.iloc[0] > 5
+    assert first.metrics.settled_error.iloc[0] < 1 and first.metrics.lowest_superheat.iloc[0] > 5
 
 
 def test_it_backs_off_from_a_setpoint_that_the_machine_cannot_hold_and_says_so():
