@@ -268,7 +268,6 @@ class FmuSlave(Slave):
 
     def vary(self, values: Mapping[str, float]) -> None:
         """Give parameters other values before the FMU is opened again."""
-        self.pending.clear()
         for name, value in values.items():
             variable, self._parameters[variable] = self._assignment(name, value)
             if (first := self._first_slot.get(variable)) is not None:
@@ -417,6 +416,7 @@ class FmuSlave(Slave):
         self.pending.update({v: by_name[v.name] for v in self.variables.all if v.name in by_name} if by_name else {})
 
     def close(self) -> None:
+        self.pending.clear()
         process_sharing.release(self)
         if hasattr(self, "instance"):
             self.instance.close()
