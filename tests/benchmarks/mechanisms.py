@@ -46,6 +46,7 @@ def edited(name, value):
         changed = re.sub(constant, rf"\1 REAL({value})", re.sub(function, rf"\1 return {value};", text, flags=re.M))
         if changed != text:
             LIBRARY.headers[header] = changed
+            vars(LIBRARY).pop("_source", None)  # importing the slaves has already joined the headers
             return True
     return False
 
@@ -76,6 +77,7 @@ def main():
         whole, *others = pool.map(study, jobs, 1)
     print("| without | error | settled error | upset |\n|---|---|---|---|")
     for name, scores in zip([*WITHOUT][1:], others, strict=True):
+        assert not np.array_equal(scores, whole), f"{name} was not switched off"
         print(f"| {name} | {' | '.join(f'{x:.2f}' for x in np.exp(np.log(scores / whole).mean(axis=0)))} |")
 
 

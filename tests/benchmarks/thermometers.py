@@ -35,7 +35,7 @@ def study(job):
 
 def report(lags, results):
     untold, told = (np.array([result[i][0] for result in results]) for i in (0, 1))
-    ratios, found = untold[:, 1] / told[:, 1], np.array([result[0][1] for result in results])
+    ratios, found = untold[:, 1, :2] / told[:, 1, :2], np.array([result[0][1] for result in results])
     print("| thermometer | machines | lag found, s | error | settled error | longest flood, s |\n" + "|---" * 6 + "|")
     for low, high in ((QUICKEST, 2), (2, 15), (15, SLOWEST), (QUICKEST, SLOWEST)):
         if (among := (lags >= low) & (lags <= high)).any():
