@@ -151,6 +151,9 @@ static inline void tuning_integrate(SelfTuning *s, real opening) {
     const int closes = is_ours || is_on(in->too_wet) || (opening >= 1 && is_off(in->hold));
     const real band = HUNTING_BAND * (s->patience - 1), error = out->error - clamped(out->error, -band, band);
     if (error > 0 ? opens : closes) pid_integrate(pid, &s->gains, s->state.now.forward, error, dt);
+    /* A flood's error is small however much is too much. So the integral also follows the protection that ends it. */
+    const real cut = is_on(in->too_wet) ? clamped(1 - opening / out->u_E, 0, SUPERVISOR_FAR) : 0;
+    pid->integral -= cut * dt / SUPERVISOR_START;
     if (supervisor_was_well(supervisor))
         pid_jump_back(pid, out->error, SUPERVISOR_FAR, supervisor->mode == FIELD_NO_ANSWER);
     if (supervisor->holds) pid->held = lagged(pid->held, pid->integral, TUNING_HELD_TIME, dt);
