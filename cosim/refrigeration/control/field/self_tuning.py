@@ -77,6 +77,7 @@ class SelfTuning(KernelSlave):
             Parameter("travel", "1", 5.7, positive=True, about="The strokes an hour that the valve should travel."),
             Parameter("probe_pause", "s", 60.0, about="The shortest time between two probes."),
             Parameter("sure", "1", 0.125, about="It probes while `doubt` is above this."),
+            Parameter("frozen", "1", 0.0, most=1.0, about="With yes, it keeps what it has learned, and never probes."),
             Parameter("rate", "K/s", 2.4, positive=True, about="Learned: how fast the superheat answers ln(opening)."),
             Parameter("delay", "s", 7.0, positive=True, about="Learned: how late it answers."),
             Parameter("response_time", "s", 80.0, positive=True, about="Learned: the time in which it levels off."),
