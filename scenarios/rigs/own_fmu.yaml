@@ -9,11 +9,12 @@ slaves:
 
 connect:
   scored.measured: witness.dT_SH
-  scored.settled: protection.settled
+  scored.seems_running: protection.running
+  scored.seems_settled: protection.settled
 
 metrics:
-  error: {signal: scored.with_bias}
-  settled_error: {signal: scored.with_bias}
+  error: {signal: scored.with_bias, when: scored.running}
+  settled_error: {signal: scored.with_bias, when: scored.settled}
 
 plot:
   - [seeker.dT_d, scored.with_bias]
@@ -23,7 +24,7 @@ plot:
 
 variants:
   healthy:
-    require: &judged {dry: &flood {signal: scored.superheat, when: protection.running}, dries_out: *flood}
+    require: &judged {dry: &flood {signal: scored.superheat, when: scored.running}, dries_out: *flood}
   stuck_valve: {require: *judged}
   tripped_compressor:  # the controller may not know that it stands, so floods count from its restart, at the phase's end
     faults: {compressor: {from: 335 min}}

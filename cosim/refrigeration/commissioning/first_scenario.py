@@ -94,6 +94,10 @@ def _scored_connections(rig: Rig) -> dict[str, str]:
     """The slave `witness` reads the same sensors as the controller's `superheat`, but no fault breaks them for it."""
     dew = "p_evap" if "p_evap" in rig.mapping else "T_evap"
     connect = {TAKERS[ours][0].replace("superheat", "witness"): rig.port(ours) for ours in (dew, rig.superheat)}
+    loop = _field_connections(rig)
+    watched = {"speed": loop.get("speed.reported", loop.get("speed.wanted")), "on": loop.get("speed.running")}
+    watched["defrost"] = loop.get("protection.defrost")
+    connect |= {f"scored.{port}": source for port, source in watched.items() if source}
     if rig.truth:
         return connect | {"scored.truth": f"{quoted(f'plant.{rig.truth.name}')}  # only for scoring"}
     return connect | {"scored.truth": "null  # name the FMU's true superheat here, if it has one"}

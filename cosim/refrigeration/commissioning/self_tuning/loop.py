@@ -23,7 +23,7 @@ _RAMP = 0.02
 """Of the nominal speed per second, as inverters commonly allow."""
 _HELD = 3600.0
 """Seconds, where the speed cannot be moved."""
-_EAGER = {"probe_pause": "4 s", "sure": 0.07}
+_EAGER = {"frozen": False, "probe_pause": "4 s", "sure": 0.07}
 _WATCHFUL = {"frozen_move": 0.02, "frozen_wait": 5.0}
 """A sensor that stays exactly still through the probes is frozen."""
 

@@ -70,6 +70,23 @@ def test_a_log_gets_no_bad_days():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("fault", [{"at": "protection.defrost", "value": 1}, {"at": "speed.u_C", "value": 0}])
+def test_a_fault_cannot_hide_that_the_machine_runs(fault):
+    changes = {"step": 0.5, "duration": 1200, "faults.lie": fault | {"kind": "stuck", "from": 600}, "record.every": 10}
+    rows = cosim.run(foreign(), changes).frame.query("time > 610")
+    assert rows["scored.running"].all() and rows["scored.settled"].all() and not rows["protection.running"].any()
+
+
+@pytest.mark.slow
+def test_a_wrong_refrigerant_is_no_mere_bias():
+    changes = {"step": 0.5, "duration": 1800} | {
+        f"slaves.{name}.parameters.fluid": "R134a" for name in ("superheat", "witness")
+    }
+    metrics = cosim.run(foreign(), changes).metrics
+    assert abs(metrics.bias["first"]) > 5 and metrics.settled_error["first"] > 3
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("lacks", [(), ("superheat", "evaporator.dT_SH")])
 def test_a_thermometer_that_lies_cannot_pass_a_requirement(lacks):
     changes = {"step": 1, "faults.probe.value": "9 K", "require.dries_out.at_most": "1 min"}

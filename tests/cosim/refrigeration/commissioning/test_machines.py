@@ -121,3 +121,11 @@ def test_only_a_frozen_controller_keeps_its_gain_and_its_map(frozen):
     signals = ["controller.k_p", "controller.T_i", "learner.samples"]
     rows = cosim.run(field_rig("rig.yaml", 3), changes | {"record": {"every": 10, "signals": signals}}).frame
     assert [rows[name].loc[1:].nunique() == 1 for name in signals] == [frozen] * 3
+
+
+@pytest.mark.slow
+def test_a_frozen_controller_can_be_calibrated_again():
+    field_rig("rig.yaml", 3)
+    Path("fixed.yaml").write_text("extends: rig.yaml\nslaves: {controller: {parameters: {frozen: yes}}}\n")
+    settings = load(cosim.calibrate("fixed.yaml", plots=False)).data["slaves"]["controller"]["parameters"]
+    assert settings["episodes"] > 0 and settings["frozen"] in (True, "yes")
