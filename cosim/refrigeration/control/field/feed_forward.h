@@ -53,12 +53,12 @@ static const real forward_lags[FORWARD_LAGS] = {REAL(2.5), 8, 25, 80, 8, 50, 10,
 #define FORWARD_SUCTION_BY_SPEED REAL(0.25)
 /* The law follows the first share of what the pressure does beyond that. With a lost sensor nothing corrects the law,
  * so it follows only the second, and a rise only half as far: the manometer may be the one that is lost. */
-#define FORWARD_QUICK_SHARE REAL(0.88)
+#define FORWARD_QUICK_SHARE REAL(0.85)
 #define FORWARD_BLIND_SHARE REAL(0.4)
 /* s between two samples. */
 #define FORWARD_SAMPLE REAL(2.0)
 /* A sample counts until the model would move by this share of its error. From then on it stays that quick to learn. */
-#define FORWARD_FLOOR REAL(0.005)
+#define FORWARD_FLOOR REAL(0.004)
 /* The transients, the map and a quick change of the pressure each count for at most this, as a logarithm.
  * Opening too far floods the evaporator, so the transients do that by only a third of it. */
 #define FORWARD_REACH REAL(0.5)
@@ -145,6 +145,13 @@ static inline real forward_map(const Served *served, const real *phi, const real
     return forward_bounded(dot(phi, weights, served->model->basis->size));
 }
 
+/* Moves the map to the operating point of `law`, and returns its value there. */
+static inline real forward_place(FeedForward *s, ValveLaw *law) {
+    law_complete(law, s->fluid);
+    served_place(s->served, (real[]){law->demand, law->ratio});
+    return forward_map(s->served, s->served->phi, s->served->weights);
+}
+
 /* Returns the suction pressure that the law goes by. */
 static inline real forward_suction(const FeedForward *s) {
     const ForwardState *state = &s->state;
@@ -173,16 +180,14 @@ KERNEL void feed_forward_output(FeedForward *s) {
     ValveLaw placed = state->now = state->measured;
     state->now.suction = forward_suction(s);
     placed.suction = state->slow_suction != 0 ? state->slow_suction : state->now.suction;
-    law_complete(&state->now, s->fluid), law_complete(&placed, s->fluid);
-    real point[2] = {placed.demand, placed.ratio}, terms[TERM_COUNT];
+    state->map = forward_place(s, &state->now);
+    real quick = applies * (state->map - forward_place(s, &placed)), terms[TERM_COUNT];
     real owed = FORWARD_DOSE * real_exp(-at_most(state->since_start, state->since_defrost) / FORWARD_DOSE_TIME);
     real dose = forward_runs(s) * real_log1p(owed / FORWARD_DOSE_TIME);
-    served_place(served, point);
     forward_transients(state, real_log(clamped(finite_or(in->fan, 1), LAW_LEAST_SPEED, 2)), terms);
     for (int i = 0; i < TERM_COUNT; i++) served->phi[grid + i] = s->scales[i] * terms[i];
-    state->map = forward_map(served, served->phi, served->weights);
     state->steady = s->elasticity * state->now.demand + applies * state->map;
-    state->assumed = s->elasticity * state->now.demand + dose + dot(s->priors, terms, TERM_COUNT);
+    state->assumed = s->elasticity * state->now.demand + quick + dose + dot(s->priors, terms, TERM_COUNT);
     out->transient = dose + clamped(forward_sum(s, terms, served->weights + grid), -FORWARD_REACH, FORWARD_REACH / 3);
     real configured = real_log(s->opening) + REAL(0.3) * at_most(state->now.speed, 0);
     real beyond = s->sized ? forward_size(s) + state->steady - configured : 0;
@@ -292,10 +297,10 @@ KERNEL void feed_forward_advance(FeedForward *s) {
         int is_warming = i >= TERM_CONDENSER_8 && i < TERM_FAN_10 && state->running_for < 2 * SUPERVISOR_START;
         state->slow[i] = lagged(state->slow[i], state->causes[i], (is_up && !is_warming) * forward_lags[i], dt);
     }
-    /* The map sees only slow changes of the pressure. Quicker ones come from the valve, and would teach it the
-     * feedback's own moves. */
+    /* The map is served at the present pressure, but learns at a slow one. Quicker changes come from the valve, and
+     * would teach it the feedback's own moves. */
     if (is_up && (state->slow_suction == 0 || (isfinite(in->correction) && is_on(in->holds)))) {
-        const real lag = state->slow_suction == 0 ? 0 : SUPERVISOR_TRIAL;
+        const real lag = state->slow_suction == 0 ? 0 : SUPERVISOR_TRIAL / 3;
         state->slow_suction = lagged(state->slow_suction, state->measured.suction, lag, dt);
         state->slow_speed = lagged(state->slow_speed, state->now.speed, lag, dt);
     }

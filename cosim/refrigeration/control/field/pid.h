@@ -12,7 +12,7 @@
 #define PID_REACH REAL(0.48)
 /* A large error moves the suction pressure, and the feed-forward with it, the wrong way. Beyond the first's kelvins,
  * the gain is firmer by up to the second, in 1/K, and by less than itself. */
-#define PID_SMALL_ERROR REAL(0.6)
+#define PID_SMALL_ERROR REAL(0.4)
 #define PID_FIRM_GAIN REAL(0.1)
 /* The usual opening does not go below this, as a logarithm. */
 #define PID_LEAST_USUAL REAL(-4.0)

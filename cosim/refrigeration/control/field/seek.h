@@ -5,6 +5,7 @@
  * Where it is sure, the set-point follows the map at once, and it only listens now and then.
  * An alarm sends the set-point back to its limit. */
 #pragma once
+#include "identifier.h"
 #include "served_map.h"
 #include "supervisor.h"
 
@@ -85,31 +86,20 @@ static inline real seek_spread(const Served *served) {
     return real_sqrt(variance);
 }
 
-/* Returns the scatter of the blocks about a parabola, which takes up the machine's own settling. */
-static inline real seek_flutter(real *x) {
-    const int n = SEEK_BLOCKS;
-    real shape[SEEK_BLOCKS];
-    for (int power = 0; power < 3; power++) { /* the first three orthogonal polynomials on n points */
-        for (int i = 0; i < n; i++) {
-            real t = i - REAL(n - 1) / 2;
-            shape[i] = power == 0 ? 1 : power == 1 ? t : t * t - REAL(n * n - 1) / 12;
-        }
-        add_scaled(x, -dot(x, shape, n) / dot(shape, shape, n), shape, n);
-    }
-    return real_sqrt(dot(x, x, n) / (n - 3));
-}
-
-/* Flutter teaches the map. Quiet lets a search go a step lower, and one that has arrived at `least` ends there. */
+/* Flutter is the blocks' scatter about a parabola, which takes up the machine's own settling. It teaches the map.
+ * Quiet lets a search go a step lower, and one that has arrived at `least` ends there. */
 static inline void seek_judge(Seek *s) {
     SeekState *last = &s->last;
     RgpModel *m = s->served->model;
-    const real flutter = seek_flutter(last->heard.blocks), superheat = last->heard.superheat;
+    real *blocks = last->heard.blocks;
+    without_parabola(blocks, SEEK_BLOCKS);
+    const real flutter = real_sqrt(dot(blocks, blocks, SEEK_BLOCKS) / (SEEK_BLOCKS - 3));
     const int flutters = flutter > (s->own_noise > 0 ? s->own_noise + SEEK_FAINTEST : SEEK_PLAIN);
     const int searches = last->spread > SEEK_STEP;
     last->trial = last->quiet = last->since_listening = 0, last->heard.cycles = 0;
     rgp_forget(m);
     if (flutters || (searches && s->dT_d <= s->least)) {
-        real onset = flutters ? superheat : s->least - SEEK_STEP, *phi = s->served->phi;
+        real onset = flutters ? last->heard.superheat : s->least - SEEK_STEP, *phi = s->served->phi;
         rgp_observe(m, phi, onset - s->lowest, m->sigma_y * m->sigma_y + rgp_unexplained(m, phi));
         rgp_constrain(m);
         served_publish(s->served);
@@ -117,7 +107,7 @@ static inline void seek_judge(Seek *s) {
     }
     s->own_noise += (flutter - s->own_noise) / (s->own_noise > 0 ? SEEK_MEMORY : 1);
     if (!searches) return;
-    last->quiet = at_most(s->dT_d, superheat + SEEK_STEP);
+    last->quiet = at_most(s->dT_d, last->heard.superheat + SEEK_STEP);
     last->quiet_load = s->load;
     last->trial = at_least(last->quiet - SEEK_STEP, s->least);
 }

@@ -154,6 +154,10 @@ static inline void tuning_integrate(SelfTuning *s, real opening) {
     /* A flood's error is small however much is too much. So the integral also follows the protection that ends it. */
     const real cut = is_on(in->too_wet) ? clamped(1 - opening / out->u_E, 0, SUPERVISOR_FAR) : 0;
     pid->integral -= cut * dt / SUPERVISOR_START;
+    /* The liquid that a pause has left says nothing of the opening that a known machine needs. */
+    const int is_known = supervisor->inherits || supervisor_was_well(supervisor);
+    if (is_known && supervisor->running_for < SUPERVISOR_START && out->error > 0)
+        pid->integral = at_least(pid->integral, pid->held);
     if (supervisor_was_well(supervisor))
         pid_jump_back(pid, out->error, SUPERVISOR_FAR, supervisor->mode == FIELD_NO_ANSWER);
     if (supervisor->holds) pid->held = lagged(pid->held, pid->integral, TUNING_HELD_TIME, dt);

@@ -105,7 +105,7 @@ class SelfTuning(KernelSlave):
 
     def take_stored(self, stored: Mapping[str, Any]) -> None:
         super().take_stored(stored)
-        self["pid.integral"] = self["integral"]
+        self["pid.integral"] = self["pid.held"] = self["integral"]
 
     def freeze(self) -> None:
         self["frozen"] = 1
