@@ -54,7 +54,7 @@ static const real forward_lags[FORWARD_LAGS] = {REAL(2.5), 8, 25, 80, 8, 50, 10,
 /* The law follows the first share of what the pressure does beyond that. With a lost sensor nothing corrects the law,
  * so it follows only the second, and a rise only half as far: the manometer may be the one that is lost. */
 #define FORWARD_QUICK_SHARE REAL(0.85)
-#define FORWARD_BLIND_SHARE REAL(0.4)
+#define FORWARD_BLIND_SHARE REAL(0.62)
 /* s between two samples. */
 #define FORWARD_SAMPLE REAL(2.0)
 /* A sample counts until the model would move by this share of its error. From then on it stays that quick to learn. */
