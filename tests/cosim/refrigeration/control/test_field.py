@@ -68,6 +68,14 @@ def test_it_neither_probes_nor_rings_when_it_starts_from_a_sure_estimate():
     assert not frame["controller.probing"].any() and frame["controller.error"].abs().max() < 0.2
 
 
+@pytest.mark.parametrize("episodes", [0, 4])
+def test_a_wet_start_leaves_no_trace_in_the_integral_of_a_known_machine(episodes):
+    changes = {"slaves.controller.parameters.episodes": episodes, "slaves.plant.parameters.wet_start": 0.9}
+    changes |= {"duration": 59, "record": {"every": 1, "signals": ["controller.integral"]}}
+    integral = cosim.run("working_day", changes).frame["controller.integral"]
+    assert integral.min() < -0.05 and (integral.iloc[-1] > -0.02) == bool(episodes)
+
+
 def test_it_backs_off_when_the_machine_changes_and_learns_nothing_from_the_hunting():
     changes = {"inputs.factor": {"table": [[4000, 1], [4000, 5]]}, "duration": 7000}
     result = cosim.run(linear(3, 8, 40), changes | {"record.signals": ["controller.*", "learner.samples"]})
