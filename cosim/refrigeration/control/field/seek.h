@@ -27,8 +27,6 @@
 /* s of calm before it listens in a search, and otherwise. */
 #define SEEK_SHORT_WAIT REAL(35.0)
 #define SEEK_LONG_WAIT REAL(600.0)
-/* The machine is calm while `disturbed` is below this. */
-#define SEEK_CALM REAL(0.01)
 
 typedef struct {
     integer cycles;                      /* since it began, or 0 while it does not listen */
@@ -137,7 +135,7 @@ static inline void seek_wait(Seek *s) {
 
 KERNEL void seek_advance(Seek *s) {
     SeekState *last = &s->last;
-    int calm = seek_is_on(s) && is_off(s->frozen) && s->disturbed < SEEK_CALM && is_off(s->overruled) &&
+    int calm = seek_is_on(s) && is_off(s->frozen) && s->disturbed < FIELD_CALM && is_off(s->overruled) &&
                isfinite(s->T_out) && s->dT_SH < s->limit + s->margin;
     last->calm_for = calm ? last->calm_for + s->dt : 0;
     last->since_listening += s->dt;

@@ -18,8 +18,6 @@
 #define TUNING_DISTRUST REAL(3.0)
 /* The machine answers more strongly in step with the speed, from this logarithm of its nominal one on. */
 #define TUNING_SLOWEST_PACE REAL(-0.45)
-/* The machine is calm while the feed-forward's transients are below this. */
-#define TUNING_CALM REAL(0.01)
 /* s: how slowly `held` follows the integral. */
 #define TUNING_HELD_TIME REAL(120.0)
 /* This share of a change of the set-point acts at once, and the rest with the integral. So it does not overshoot. */
@@ -195,7 +193,7 @@ static inline void tuning_identify(SelfTuning *s, real opening) {
 static inline int tuning_watch(SelfTuning *s) {
     const FieldSupervisor *supervisor = &s->supervisor;
     const TuningState *state = &s->state;
-    int disturbed = s->in.disturbed >= 3 * TUNING_CALM || s->episode.stage == EPISODE_RECORDING ||
+    int disturbed = s->in.disturbed >= 3 * FIELD_CALM || s->episode.stage == EPISODE_RECORDING ||
                     real_fabs(state->now.asked - state->now.settling) > HUNTING_SWING;
     int is_shifted = supervisor_was_well(supervisor) && real_fabs(supervisor->mean_away) > SUPERVISOR_UNUSUAL / 2;
     if (supervisor->mode == FIELD_PAUSED) s->hunting = (Hunting){0};
@@ -266,13 +264,13 @@ KERNEL void self_tuning_advance(SelfTuning *s) {
     supervisor_step(supervisor, &now, dt);
     if (is_on(s->frozen)) supervisor->verdict = TRIAL_GOES_ON, s->episode.stage = EPISODE_NONE;
     const int is_free = supervisor->mode == FIELD_CONTROL || supervisor->mode == FIELD_PROBING;
-    state->calm_for = is_free && supervisor->teaches && in->disturbed < TUNING_CALM ? state->calm_for + dt : 0;
+    state->calm_for = is_free && supervisor->teaches && in->disturbed < FIELD_CALM ? state->calm_for + dt : 0;
     tuning_integrate(s, opening);
     tuning_judge(s);
     if (is_off(s->frozen)) tuning_identify(s, opening), tuning_spare_valve(s, opening);
     state->recent_error = at_least(lagged(state->recent_error, 0, out->T_i, dt), real_fabs(out->error));
     state->stirred_for = now.probing || now.listening  ? 2 * out->T_i
-                         : in->disturbed < TUNING_CALM ? state->stirred_for - dt
+                         : in->disturbed < FIELD_CALM ? state->stirred_for - dt
                                                        : 0;
     state->seeks_for = now.listening ? SUPERVISOR_ACCEPTANCE : at_least(state->seeks_for - dt, 0);
     if (is_off(in->hold)) state->resting = state->now.forward + s->pid.integral;

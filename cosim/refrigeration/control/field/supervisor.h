@@ -37,6 +37,8 @@ enum { FIELD_NOTICES = 1 << FIELD_ALARM_TAKEN_BACK | 1 << FIELD_ALARM_DRIFT | 1 
 /* s for which each condition has to hold before its alarm is raised. */
 static const real supervisor_delays[FIELD_ALARMS] = {180, 420, 300, 240, 20, 360, 300, 1, 150, 60, 1, 1};
 
+/* The machine is calm while the feed-forward's `disturbed` is below this. */
+#define FIELD_CALM REAL(0.01)
 /* s after a pause in which the machine is still starting. */
 #define SUPERVISOR_START REAL(60.0)
 /* K. Within the first the superheat counts as held. Beyond the second it is too high, and below the third too low. */
