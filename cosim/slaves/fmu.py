@@ -329,6 +329,7 @@ class FmuSlave(Slave):
         return process_sharing.admit(self, self.archive, self.interface)
 
     def prepare(self) -> None:
+        self.pending.clear()  # a plan may run again
         self.instance = Instance(self.archive, self.interface, self.name)
 
     def open(self) -> None:
@@ -416,7 +417,6 @@ class FmuSlave(Slave):
         self.pending.update({v: by_name[v.name] for v in self.variables.all if v.name in by_name} if by_name else {})
 
     def close(self) -> None:
-        self.pending.clear()
         process_sharing.release(self)
         if hasattr(self, "instance"):
             self.instance.close()

@@ -56,7 +56,7 @@ def exchange_at(plan: Plan, name: str, cycle: int, stack: ExitStack) -> ModelExc
     ran = _run(plan, name, cycle, stack)
     if isinstance(ran, ModelExchange):
         return ran
-    time, is_ours = plan.clock.at(cycle), ran.archive.description.generationTool == "rgpm-cosim"
+    time, is_ours = plan.clock.at(cycle), ran.archive.is_ours
     numbers = [v for v in ran.variables.all if v.source.type not in NOT_NUMBERS and v.source.causality != "input"]
     discrete = [x for v in numbers if v.source.variability == "discrete" for x in v.elements]
     with ran.calling(time):
