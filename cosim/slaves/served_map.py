@@ -56,7 +56,7 @@ class ServedMap(KernelSlave):
     defaults: Mapping[str, Any]
     """The map's settings where the scenario is silent, and its labels."""
     followers: Sequence[Floats] = ()
-    """Further arrays that start from the map's weights when firmware restores those."""
+    """Further arrays that start from the map's weights when those are restored or set."""
 
     def complete(self) -> None:
         super().complete()
@@ -74,13 +74,20 @@ class ServedMap(KernelSlave):
             "Served",
             model=model.state,
             hard=model.hard_map and model.hard_map.block,
-            weights=model.state["weights"].copy(),
+            weights=np.zeros(model.state["size"]),
             at=np.mean(model.ranges, axis=1),
             phi=np.zeros(model.state["size"]),
-            value=math.nan,
             low=-math.inf if low is None else low,
             high=math.inf if high is None else high,
         )
+        self.serve(model.state["weights"])
+
+    def serve(self, weights: Floats) -> None:
+        """Go on from the map that has these weights."""
+        model, served = self.model, self.block["served"]
+        for array in (model.state["weights"], served["weights"], *self.followers):
+            array[:] = weights
+        served["value"] = math.nan
         if model.hard_map:
             LIBRARY.rgp_certify(model.hard_map.block, model.state)
 
@@ -127,10 +134,9 @@ class ServedMap(KernelSlave):
 
     def take_stored(self, stored: Mapping[str, Any]) -> None:
         super().take_stored(stored)
-        state, served = self.model.state, self.block["served"]
         samples, weights, root = (stored[f"map {name}"] for name in STORED)
-        state["weights"][:], state["root"][:], state["samples"] = weights, root, samples.item()
-        served["weights"][:], served["value"] = state["weights"], math.nan
+        self.model.state["root"][:], self.model.state["samples"] = root, samples.item()
+        self.serve(weights)
 
     def maps(self) -> dict[str, Any]:
         return {"": copy.copy(self.model)}

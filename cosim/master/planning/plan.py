@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cosim import limits, registry, units
-from cosim.master.planning import faults, judging, typos
+from cosim.master.planning import faults, judging, learners, typos
 from cosim.master.planning.bypass import Paths
 from cosim.master.planning.columns import Columns, panels, record
 from cosim.master.planning.ends import Connection, End
@@ -136,6 +136,7 @@ class Plan:
         self.paced = max(member.slave.paced for member in self.members)
         self.warnings = [*self.wiring.warnings, *(note for member in self.members for note in member.slave.warnings)]
         self.warnings += [*document.notes(), *unread, *self.wiring.signals.notes]
+        self.warnings += learners.without_setpoints(self.wiring, self.paths.acting)
         self.warnings += [
             f"'{name}' serves a controller that is bypassed, so it does not go on from its saved map."
             for name in self.bypassed

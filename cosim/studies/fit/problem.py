@@ -174,10 +174,9 @@ class Problem:
         with self.document.at("fit", "maps"):
             if name not in learners:
                 raise SettingError(f"'{name}' is no slave of the type rgpm_map. {suggest(name, learners)}")
-            if not any(c.source.owner == name for c in run.plan.wiring.connections) and (
-                f"{name}.value" not in self.spec.match
-            ):
-                raise SettingError(f"nothing reads '{name}'. Connect {name}.value to the model.")
+            value = f"{name}.{learners[name].command}"
+            if not any(c.source.owner == name for c in run.plan.wiring.connections) and value not in self.spec.match:
+                raise SettingError(f"nothing reads '{name}'. Connect {value} to the model.")
         given, model = learners[name].parameters, learners[name].model
         # An unfinished fit leaves a map without samples. That is a place to start from, and no knowledge.
         is_known = "map" in given and (model.samples > 0 or "ranges" not in given)

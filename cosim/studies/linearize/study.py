@@ -117,8 +117,8 @@ def _quietly() -> Iterator[None]:
 
 
 def _outside(served: MapLearner) -> Iterator[str]:
-    for name, (low, high) in zip(served.model.names, served.model.ranges, strict=True):
-        if name in served.inputs and not low <= served[name] <= high:
+    for name, (low, high) in zip(served.served_at, served.model.ranges, strict=True):
+        if not low <= served[name] <= high:
             yield (
                 f"{served.name}.{name} = {served[name]:.6g} is outside the map's range of {low:g} to {high:g}. The map "
                 "holds its edge's value there, so its slope is missing from this model."

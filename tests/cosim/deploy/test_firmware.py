@@ -101,7 +101,7 @@ def test_the_header_does_not_follow_what_is_recorded_or_plotted(unproven):
 def test_no_kernel_that_can_be_deployed_computes_in_double():
     kinds = [kind for application in (TOOLKIT, APPLICATION) for kind in application.slaves.values()]
     layouts = [layout.name for kind in kinds if (layout := getattr(class_of(kind), "layout", None))]
-    for name in (*layouts, "map_learner"):
+    for name in layouts:
         for header, text in LIBRARY.headers_for(f"{name}_output").items():
             Path(header).write_text(text)
     Path("all.c").write_text("".join(f'#include "{header}"\n' for header in Path().glob("*.h")))

@@ -1,32 +1,30 @@
-"""The paper's learner: it trains on (u_C, measured y₂) → α̂ while the steady-state gate is open."""
+"""The toolkit's learner, set up as in the paper."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from cosim.refrigeration.control.paper import paper_map
-from cosim.slaves.layout import Input, Parameter, switch
-from cosim.slaves.served_map import ServedMap
-from rgpm.core.model import RGP
+from cosim.slaves.map_learner import MapLearner, learner_layout
 
-LAYOUT = paper_map.layout(
-    "learner",
-    inputs=[
-        Input("target", "1", direct=False, about="The value to learn, which is the estimate of α."),
-        switch("gate", 1, direct=False, about="It learns only while this is on."),
-    ],
-    parameters=[Parameter("average", "s", 0.0, about="Each sample is the mean over this time.")],
-)
+_INPUTS = {"u_C": "Hz", "y2": "kJ/kg"}
+_MAP: dict[str, Any] = {"ranges": [(25, 75), (4, 16)], "points": [5, 5], "monotonic": [1, -1]}
+_MAP |= {"names": [*_INPUTS], "units": [*_INPUTS.values()], "output": "alpha", "output_unit": "1"}
+_MOVED = {"u_C": "x[0]", "y2_d": "x[1]", "y2": "measured[1]", "alpha": "value", "sum_u_C": "sum[0]", "sum_y2": "sum[1]"}
+"""The members in a state that was saved when this learner had a kernel of its own, and their places now."""
 
 
-class Learner(ServedMap):
-    layout, defaults, command = LAYOUT, paper_map.DEFAULTS, "alpha"
+class Learner(MapLearner):
+    """This is `rgpm_map` with the paper's map: α over the speed `u_C` and the superheat `y2`, served at `y2_d`.
 
-    def complete(self) -> None:
-        super().complete()
-        self.block["plain"] = self.model.state["weights"].copy()
-        self.followers = [self.block["plain"]]
+    Other `inputs` need their own `ranges` and `monotonic`. As in the paper, it also learns from a sample outside the
+    ranges, and keeps a plain RGP to compare with.
+    """
 
-    def maps(self) -> dict[str, Any]:
-        data = self.model.to_dict()
-        data["settings"] |= {"monotonic": None, "slopes": [], "bounds": None, "hard": False}
-        data["state"] |= {"weights": self.block["plain"], "pseudo_updates": 0}
-        return super().maps() | {"plain": RGP.from_dict(data)}
+    command, defaults, setpoints = "alpha", _MAP, {"y2": "y2_d"}
+    layout = learner_layout(_INPUTS, setpoints, command, "1")
+    learns_outside = keeps_plain = True
+    retired = tuple(_MOVED)
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        for name in (name for name in _MOVED if f".{name}" in state):
+            self[_MOVED[name]] = state[f".{name}"].item()
