@@ -60,6 +60,8 @@ class Application:
     families: Mapping[str, str] = field(default_factory=dict)
     """By the name of a plant's FMU or type, a function of the scenario's slaves, the plant's name and a seed. It
     returns the parameters of that draw, by slave."""
+    libraries: Sequence[str] = ()
+    """The packages that can change its slaves' results. A run's summary has their versions."""
     rewrite: str | None = None
     """A function that returns a scenario's `Document` as it is to be planned. It leaves the given one unchanged."""
     labels: Mapping[str, Label] = field(default_factory=dict)

@@ -30,6 +30,11 @@ def fmus() -> dict[str, Path]:
     return {path.stem: path for path in sorted(FMUS.glob("*.fmu"))}
 
 
+def fmu_named(name: str) -> Path:
+    """Return the shipped FMU of this name. Any other name is a path."""
+    return fmus().get(name.strip().removesuffix(".fmu"), Path(name))
+
+
 def scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(SCENARIOS.glob("*.yaml"))}
 

@@ -1,21 +1,21 @@
 """Runs a scenario from Python."""
 
+import logging
 import signal
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
 from cosim.api.arguments import File, Overrides
-from cosim.errors import RunError
+from cosim.api.request import Request
+from cosim.errors import InputError, RunError
 from cosim.master.blackbox import Blackbox, Field
-from cosim.master.consent import allow_faults
 from cosim.master.options import Options
 from cosim.master.stepping.runner import execute
-from cosim.master.stepping.state import edition_of
 from cosim.master.supervising.interrupts import catching_signals
 from cosim.master.supervising.supervisor import Supervisor
 from cosim.results.result import Result
-from cosim.scenario.loading import ScenarioLike, load
+from cosim.scenario.loading import ScenarioLike
 
 
 def run(
@@ -38,10 +38,10 @@ def run(
     draw: int | None = None,
     yes: bool = False,
 ) -> Result:
-    """Run a scenario, an FMU or an SSP.
+    """Run a scenario, an FMU or an SSP, or repeat the run in a folder.
 
     Args:
-        scenario: A path, a shipped scenario's name, or a mapping with a scenario's keys.
+        scenario: A path, a shipped scenario's name, a mapping with a scenario's keys, or a result's folder.
         overrides: Dotted keys and their values, such as `{"inputs.u_C": "60 Hz"}`.
         out: A folder for the files of `cosim run`. Without one the rows stay in memory.
         variant: One of the scenario's `variants`.
@@ -61,6 +61,7 @@ def run(
 
     Returns:
         The result, with `metrics`, `frame`, `maps` and `plot()`. An unmet requirement raises nothing: see `passed`.
+        After a repeat, `summary["repeat"]` tells whether the rows are the `same`, and what has `changed`.
 
     Raises:
         InputError: For bad input. The message names the file, the line and the remedy.
@@ -70,6 +71,8 @@ def run(
         >>> cosim.run("paper_experiment", {"seed": 2}).metrics
     """
     out = resume if out is None else out
+    if out is None and (until, checkpoint) != (None, None):
+        raise InputError("a run's state needs a folder. Give `out`.")
     options = Options(
         out=None if out is None else Path(out).absolute(),
         overwrite=overwrite,
@@ -83,8 +86,8 @@ def run(
         resume=None if resume is None else Path(resume).absolute(),
         timeout=timeout,
     )
-    document, blackbox = load(scenario, overrides, variant, draw, edition_of(options.resume)), Blackbox()
-    allow_faults(document, yes)
+    request = Request(scenario, overrides, variant, draw, options.resume, yes)
+    document, options, blackbox = request.document, request.options(options), Blackbox()
 
     def stop(number: int) -> None:
         if supervisor:
@@ -97,6 +100,8 @@ def run(
         result = supervisor.run_in_memory(document, options) if supervisor else execute(document, options, blackbox)
     if blackbox.status[Field.STOP]:
         signal.raise_signal(blackbox.status[Field.STOP])  # the files are safe, so the caller's own handling may follow
+    if verdict := request.conclude(result, options):
+        logging.getLogger("cosim").log(logging.INFO if result.summary["repeat"]["same"] else logging.WARNING, verdict)
     if not result.succeeded:
         raise RunError(result.summary["stop"]["message"], result)
     return result

@@ -29,7 +29,7 @@ def _conclude(result: "cosim.Result") -> None:
 
 def run(
     context: typer.Context,
-    scenario: a.Scenario,
+    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="A path, a shipped name, or a result's folder.")],
     out: a.Out = None,
     plant: a.Plant = None,
     settings: a.Settings = None,
@@ -50,22 +50,20 @@ def run(
     draw: a.Draw = None,
     yes: Annotated[bool, typer.Option("--yes", help="Inject faults into a device without asking.")] = False,
 ) -> None:
-    """Run a scenario, an FMU or an SSP, and write its results."""
+    """Run a scenario, an FMU or an SSP, or repeat the run in a folder."""
     from cosim.master.supervising.supervisor import Supervisor, supervised
 
     with Supervisor() as child:  # it imports while this process does
-        from cosim.master.consent import allow_faults
-        from cosim.master.stepping.state import edition_of
+        from cosim.api.request import Request
         from cosim.results.tables import known_table, phase_table
-        from cosim.scenario.loading import load
 
-        document = load(scenario, a.overrides(settings, plant, seed), variant, draw, edition_of(resume))
-        allow_faults(document, yes)
+        request = Request(scenario, a.overrides(settings, plant, seed), variant, draw, resume, yes)
+        document = request.document
         given = context.params | a.folder(out or resume, document.name, overwrite)
         given |= {"resume": resume, "formats": tuple(map(str, formats or ()))}
         options = Options(**{field.name: given[field.name] for field in fields(Options) if field.name in given})
         with progress_bar(document.name) as progress:
-            result = supervised(document, options, progress, started=child)
+            result = supervised(document, request.options(options), progress, started=child)
     summary = result.summary
     if result.succeeded:
         print(f"{summary['steps']:,} steps in {summary['stepping_s']:.2f} s with the {summary['engine']} engine.")
@@ -92,6 +90,8 @@ def run(
         show_table(verdicts.requirement_table(summary))
     if summary.get("requirements") or result.passed is False:
         print(f"\n{verdicts.headline(summary)}")
+    if verdict := request.conclude(result, options):
+        print(f"\n{verdict}")
     _conclude(result)
     if result.succeeded and result.passed is False:
         raise typer.Exit(UNMET)

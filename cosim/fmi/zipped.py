@@ -1,6 +1,5 @@
 """A zip archive from a user, an FMU or an SSP: its size and its paths are checked before anything is unpacked."""
 
-import hashlib
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from pathlib import Path, PurePosixPath
 
 from cosim import limits
 from cosim.errors import SettingError
+from cosim.reuse import digest
 
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError)
 
@@ -50,8 +50,7 @@ class Zipped:
 
     @cached_property
     def sha256(self) -> str:
-        with self.path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return digest(self.path)
 
     def read(self, name: str, size: int = -1) -> bytes:
         with self._opened() as archive, archive.open(self.entries[name]) as file:

@@ -34,6 +34,8 @@ class Options:
     numbered: bool = False
     """If `out` exists, use OUT-2, OUT-3, ... instead."""
     overwrite: bool = False
+    temporary: bool = False
+    """The rows only pass through `out`, so the summary stays that of a run in memory."""
     engine: str = "auto"
     plots: bool = True
     draws: bool = True

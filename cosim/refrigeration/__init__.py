@@ -30,6 +30,7 @@ APPLICATION = Application(
     plants=["Evaporator", "FieldRig", "HeatPump", "Machine", "PropaneRig", "SlowValveEvaporator"],
     retired=["FieldRig"],
     families={"FieldRig": f"{__name__}.family:rig_parameters", "Machine": f"{__name__}.family:machine_parameters"},
+    libraries=["CoolProp"],
     rewrite=f"{__name__}.second_units:with_second_units",
     labels=LABELS,
     spells=SPELLS,

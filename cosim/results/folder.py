@@ -3,8 +3,7 @@
 import itertools
 import logging
 import os
-import shutil
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from cosim.errors import InputError
 
-LOCK, RESERVE = ".cosim-lock", ".cosim-reserve"
+LOCK, RESERVE, EARLIER = ".cosim-lock", ".cosim-reserve", "earlier"
 
 
 class OutputFolder(AbstractContextManager["OutputFolder"]):
@@ -44,7 +43,7 @@ class OutputFolder(AbstractContextManager["OutputFolder"]):
         old = sorted({file for pattern in patterns for file in self.path.glob(pattern)})
         if not old:
             return
-        places = (self.path / "earlier" / str(number) for number in itertools.count(1))
+        places = (self.path / EARLIER / str(number) for number in itertools.count(1))
         self._earlier = next(place for place in places if not place.exists())
         moved: list[tuple[Path, Path]] = []
         try:
@@ -64,12 +63,17 @@ class OutputFolder(AbstractContextManager["OutputFolder"]):
         if not quietly:
             logging.getLogger("cosim").info("The earlier results are now in %s.", self._earlier)
 
-    def drop_earlier(self) -> None:
-        """Delete what this command set aside."""
-        if self._earlier:
-            shutil.rmtree(self._earlier, ignore_errors=True)
+    def drop_earlier(self, read: Iterable[Path] = ()) -> None:
+        """Delete what this command set aside, but for the files that it has `read`, which a repeat needs."""
+        if self._earlier is None:
+            return
+        kept = {file.resolve() for file in read}
+        for path in [*sorted(self._earlier.rglob("*"), reverse=True), self._earlier, self._earlier.parent]:
             with suppress(OSError):
-                self._earlier.parent.rmdir()
+                if path.is_dir():
+                    path.rmdir()
+                elif self.path.resolve() / path.relative_to(self._earlier) not in kept:
+                    path.unlink()
 
     def reserve(self, size: int) -> None:
         """Hold back disk space, so that there is room for the summary and the map once the disk is full."""

@@ -168,23 +168,34 @@ class Result:
         return pd.read_csv(self.folder / ROWS, engine="pyarrow", dtype=float).set_axis(names, axis="columns")
 
 
-def load_result(folder: str | PathLike[str]) -> Result:
-    """Open what a run has written.
-
-    Args:
-        folder: The folder that holds summary.json.
-    """
-    path = Path(folder, SUMMARY)
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / SUMMARY
+    if folder.is_dir() and not path.exists():
+        raise InputError(
+            f"{folder}: holds no {SUMMARY}, so it is not the result of one run. Give a folder that `cosim run` wrote. "
+            "To repeat a study such as `compare` or `verify`, give its command again."
+        )
     try:
-        summary = json.loads(decode(read_bytes(path), path))
+        summary: dict[str, Any] = json.loads(decode(read_bytes(path), path))
         version = summary["version"]
+        if version == VERSION and not {"status", "maps"} <= summary.keys():
+            raise KeyError
     except (json.JSONDecodeError, KeyError, TypeError):
         raise InputError(f"{path}: is not the summary of a run. Give the folder that `cosim run` wrote.") from None
     if version != VERSION:
         raise InputError(
             f"{path}: has format version {version}; this release reads version {VERSION}. Upgrade rgpm-cosim."
         )
-    maps = {
-        slave: rgpm.load(path.parent / files["final"]) for slave, files in summary["maps"].items() if "final" in files
-    }
-    return Result(summary, path.parent, maps=maps)
+    return summary
+
+
+def load_result(folder: str | PathLike[str]) -> Result:
+    """Open what a run has written.
+
+    Args:
+        folder: The folder that holds summary.json.
+    """
+    path = Path(folder)
+    summary = read_summary(path)
+    maps = {slave: rgpm.load(path / files["final"]) for slave, files in summary["maps"].items() if "final" in files}
+    return Result(summary, path, maps=maps)

@@ -1,6 +1,7 @@
 """Classes that a scenario holds as objects, as from a notebook. In its data, each stands as a name."""
 
 import pickle
+import sys
 from collections.abc import Iterable
 from itertools import count
 
@@ -16,6 +17,15 @@ def name_of(given: type) -> str:
 
 def is_in_memory(name: object) -> bool:
     return isinstance(name, str) and name.startswith(f"{_MODULE}:")
+
+
+def importable(name: str) -> str | None:
+    """Return module:Class for a class in memory that another program can import."""
+    given = KNOWN.get(name)
+    if given is None or given.__module__ == "__main__":
+        return None
+    is_there = getattr(sys.modules.get(given.__module__), given.__name__, None) is given
+    return f"{given.__module__}:{given.__name__}" if is_there else None
 
 
 def packed(names: Iterable[str]) -> bytes:

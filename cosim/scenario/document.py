@@ -12,6 +12,7 @@ from typing import Any
 from cosim import shipped
 from cosim.errors import InputError, Key, SettingError, suggest
 from cosim.registry import DEVICES, is_stand_in
+from cosim.reuse import digest
 from cosim.scenario import classes
 from cosim.scenario.kinds import SIGNAL_KINDS, declared_unit, needs_unit
 
@@ -65,6 +66,8 @@ class Document:
     draw: int | None = None
     undone: frozenset[Key] = frozenset()
     """The values that a variant has set back to those of a file which the scenario extends too."""
+    sources: dict[Path, str] = field(default_factory=dict)
+    """The files that it was read from, each with its SHA-256."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A class that it holds in memory goes along to another process."""
@@ -73,6 +76,9 @@ class Document:
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Document":
         return replace(self, data=copy.deepcopy(self.data, memo), origins=dict(self.origins))
+
+    def digest(self, file: Path) -> str:
+        return self.sources.get(file) or digest(file)
 
     def origin(self, key: Key) -> Origin:
         return next(self.origins[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.origins)
@@ -102,6 +108,7 @@ class Document:
     def merged(self, other: "Document") -> "Document":
         """Return this document with `other` laid over it: mappings merge, lists replace, and null removes."""
         result = replace(self, name=other.name, data=copy.deepcopy(self.data), origins=self.origins | other.origins)
+        result.sources = self.sources | other.sources
         given = [key for key, _ in leaves(other.data)]
         lost = self.dropped | other.dropped | set(self._lost_to(other))
         result.dropped = frozenset(key for key in lost if not any(key[: len(new)] == new for new in given))

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from cosim import units
-from cosim.errors import SettingError
+from cosim.errors import Key, SettingError
+from cosim.reuse import digest
 from cosim.scenario.document import Document, Origin
 
 SUFFIXES = (".fmu", ".ssp", ".ssd")
@@ -24,14 +25,14 @@ def read(path: Path) -> Document:
     from cosim.ssp.importer import Imported, slave_name
 
     if path.suffix.lower() == ".fmu":
-        archives, places = [Archive(path)], {(): str(path)}
+        archives, places, files = [Archive(path)], {(): str(path)}, []
         about, slave = archives[0].description, {"fmu": str(path.resolve())}
         tolerance = _experiment(about, "tolerance")
         data: dict[str, Any] = {"start": _experiment(about, "startTime") or 0.0}
         data["slaves"] = {slave_name(path.stem): slave | ({"tolerance": tolerance} if 0 < (tolerance or 0) < 1 else {})}
     else:
         imported = Imported(path)
-        data, places = imported.data, imported.places  # type: ignore[assignment]
+        data, places, files = imported.data, imported.places, imported.files  # type: ignore[assignment]
         archives = [part.archive for part in imported.components if part.archive]
     stops = [_experiment(archive.description, "stopTime") or -math.inf for archive in archives]
     length = float(f"{max(stops) - data.get('start', 0):.15g}")
@@ -39,7 +40,8 @@ def read(path: Path) -> Document:
     steps = [_experiment(a.description, "stepSize") for a in archives]
     steps += [getattr(a.description.coSimulation, "fixedInternalStepSize", None) for a in archives if not any(steps)]
     data["step"] = {"at most": data.get("step") or min(map(float, filter(None, steps)), default=0)}
-    return Document(path.stem, data, {key: Origin(place, path.resolve().parent) for key, place in places.items()})
+    origins: dict[Key, Origin] = {key: Origin(place, path.resolve().parent) for key, place in places.items()}
+    return Document(path.stem, data, origins, sources={file: digest(file) for file in files})
 
 
 def with_step(document: Document) -> Document:

@@ -1,5 +1,6 @@
 """Finds a scenario, and reads it with the files that it extends."""
 
+import hashlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -38,7 +39,8 @@ def _read(path: Path, chain: tuple[Path, ...], visited: list[Path], edition: int
     if not isinstance(data, dict):
         raise InputError(f"{label}, line 1: a scenario is a mapping with the keys step, slaves and duration.")
     origins = {key: Origin(f"{label}, line {line}", resolved.parent, resolved) for key, line in lines.items()}
-    return _extended(Document(path.stem, data, origins, edition), (*chain, resolved), visited)
+    sources = {path.absolute(): hashlib.sha256(content).hexdigest()}
+    return _extended(Document(path.stem, data, origins, edition, sources=sources), (*chain, resolved), visited)
 
 
 def _extended(document: Document, chain: tuple[Path, ...], visited: list[Path]) -> Document:
@@ -57,6 +59,7 @@ def _extended(document: Document, chain: tuple[Path, ...], visited: list[Path]) 
                 below.merged(Document(name, {"variants": {name: variant}})).data["variants"]
             )
             document.origins = moved | document.origins
+            document.sources |= base.sources
     return _parents(document, (), chain, visited).merged(document)
 
 
@@ -108,7 +111,7 @@ def load(
 
         document = drawn(document, draw)
     for key in (key for key in document.files() if key[-1] == "fmu" and edition < shipped.EDITION):
-        file = shipped.fmus().get(document.get(key).strip().removesuffix(".fmu"), Path(document.get(key)))
+        file = shipped.fmu_named(document.get(key))
         if (earlier := shipped.as_of(file, edition)) != file:
             document.get(key[:-1])["fmu"] = str(earlier)
     return implied.with_step(document)

@@ -29,14 +29,14 @@ def _explain(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}"
 
 
-def _load_class(kind: str, folder: str | None) -> Any:
-    """Import a module beside the scenario afresh, since another scenario may have one of the same name."""
+def _load_class(kind: str, folder: str | None) -> tuple[Any, Any]:
+    """Return it with its module. One beside the scenario is imported afresh, since another may have the same name."""
     if classes.is_in_memory(kind):
         if kind not in classes.KNOWN:
             raise SettingError(
                 "this class was given as an object, in another program. Give it again, or a file.", "type"
             )
-        return classes.KNOWN[kind]
+        return classes.KNOWN[kind], sys.modules.get(classes.KNOWN[kind].__module__)
     module_name, _, class_name = (part.strip() for part in kind.partition(":"))
     file = Path(folder or ".", f"{module_name.removesuffix('.py')}.py")
     if folder and folder not in sys.path:
@@ -55,13 +55,13 @@ def _load_class(kind: str, folder: str | None) -> Any:
     if not hasattr(module, class_name):
         known = [name for name, value in vars(module).items() if inspect.isclass(value)]
         raise SettingError(f"'{module_name}' has no class '{class_name}'. {suggest(class_name, known)}", "type")
-    return getattr(module, class_name)
+    return getattr(module, class_name), module
 
 
 class PythonSlave(Slave):
     def __init__(self, spec: SlaveSpec, context: Context) -> None:
         super().__init__(context)
-        cls = _load_class(spec.type or "", spec.path)
+        cls, self.module = _load_class(spec.type or "", spec.path)
         try:
             accepted = inspect.signature(cls).parameters
             if all(parameter.kind != parameter.VAR_KEYWORD for parameter in accepted.values()):

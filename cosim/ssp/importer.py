@@ -15,6 +15,7 @@ from cosim.ssp.xml import Node
 from cosim.units import Unit
 
 _INTERFACES = {"ModelExchange": "me", "CoSimulation": "cs"}
+_REFERRING = (".", "ParameterBindings/ParameterBinding", "ParameterBindings/ParameterBinding/ParameterMapping")
 _SINKS = ("input", "parameter", "structuralParameter")
 
 
@@ -61,6 +62,10 @@ class Imported:
             _refuse_shared_solver(system)
         unmatched: list[str] = []
         self._values = bound_values(root, unmatched)
+        nodes = [one for part in root.walk() for node in part.nodes for way in _REFERRING for one in node.all(way)]
+        files = [path.absolute(), *(node.source() for node in nodes if node.get("source"))]
+        self.files = [file for file in files if file.suffix.lower() != ".fmu"]
+        """What the system was read from."""
         if unmatched:
             listed = ", ".join(unmatched[:5]) + (", ..." if len(unmatched) > 5 else "")
             logging.getLogger("cosim").warning("Note: %s binds parameters that match nothing: %s.", path.name, listed)

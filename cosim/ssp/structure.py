@@ -69,9 +69,9 @@ def unpacked(path: Path) -> Path:
         return folder
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
-        draft = Path(tempfile.mkdtemp(dir=folder.parent))
+        draft = Path(tempfile.mkdtemp(prefix=folder.name, dir=folder.parent))
     except OSError:
-        draft = Path(tempfile.mkdtemp(prefix="cosim-"))
+        draft = Path(tempfile.mkdtemp(prefix=folder.name))
     archive.extract(draft)
     with suppress(OSError):
         return draft.rename(folder)

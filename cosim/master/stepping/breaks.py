@@ -26,8 +26,6 @@ class Breaks:
         self._until = self._every = plan.steps + 1
         if (options.until, options.checkpoint, options.resume) == (None, None, None):
             return
-        if options.out is None:
-            raise InputError("a run's state needs a folder. Give `out`.")
         state.refuse_if_impossible(plan)
         self._scenario, clock = state.fingerprint(plan), plan.clock
         if options.resume:
@@ -62,7 +60,8 @@ class Breaks:
     def before_block(self, master: Master, recorder: Recorder) -> int:
         """Save the state if that is due. Return how many cycles may run until it is again."""
         k = master.k
-        if master.ended_by is None and (k == self._until or (k % self._every == 0 and 0 < k < master.last)):
+        is_due = k == self._until or (k % self._every == 0 and 0 < k < master.last)
+        if is_due and master.ended_by is None and self._options.out:
             slaves = {f"{name}.": part for name, part in master.state().items()}
             recorder.save(
                 state.State({"k": k, "scenario": self._scenario, "edition": master.plan.document.edition}, slaves)

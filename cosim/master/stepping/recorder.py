@@ -22,6 +22,7 @@ from cosim.results.charts import extra_signals
 from cosim.results.folder import OutputFolder
 from cosim.results.formats import FMU_LOG, RUN_FILES, SUMMARY, chosen_formats
 from cosim.results.learned import MapFiles, write_learned
+from cosim.results.provenance import Provenance
 from cosim.results.result import Result, Stop
 from cosim.results.traces import Floats, Traces
 from cosim.results.writer import RowPicker, RowWriter, write_derived, write_json
@@ -47,6 +48,12 @@ def _traces(plan: Plan, summary: dict[str, Any]) -> Traces:
     return traces
 
 
+def _provenance(plan: Plan, summary: dict[str, Any], options: Options) -> Provenance:
+    own = [name for name, spec in plan.scenario.slaves.items() if ":" in (spec.type or "")]
+    modules = {name: module for name in own if (module := getattr(plan.wiring.slaves[name], "module", None))}
+    return Provenance(replace(plan.document, data=summary["scenario"]), modules, options.resume)
+
+
 class Recorder(ExitStack):
     """Use it in a `with` block, whose end closes the files and frees the folder."""
 
@@ -60,6 +67,7 @@ class Recorder(ExitStack):
         self._picker = RowPicker(plan.recorded, plan.stride, plan.clock.at, plan.scales)
         self._kept: list[Floats] = [np.zeros((0, plan.recorded + 1))]
         self._folder: OutputFolder | None = None
+        self._read = _provenance(plan, self.summary, options) if options.out and not options.temporary else None
         self._log, logger = _FmuLog(), logging.getLogger("cosim.fmu")
         logger.setLevel(logging.INFO)
         logger.addHandler(self._log)
@@ -78,6 +86,9 @@ class Recorder(ExitStack):
         if options.out is None:
             return
         self._folder = folder = self.enter_context(OutputFolder(options.out, options.numbered))
+        if self._read:
+            self.summary |= self._read.entries(folder.path)
+            self.summary["notes"] = [*map(self._read.without_folders, self.summary["notes"])]
         try:
             if not (options.resume and options.resume.samefile(folder.path)):
                 figures = [file for application in self._plan.applications for file in application.figures]
@@ -143,6 +154,8 @@ class Recorder(ExitStack):
             logging.getLogger("cosim").warning("What was learned could not be written this time (%s).", error.strerror)
 
     def finish(self, stop: Stop | None) -> Result:
+        if stop and self._read:
+            stop = replace(stop, message=self._read.without_folders(stop.message))
         self._summariser.finish(stop)
         summary, maps = self.summary, self._summariser.add_learned()
         if self._folder is None:
@@ -164,7 +177,7 @@ class Recorder(ExitStack):
                 if result.succeeded:
                     summary.update(Stop.unwritable(error, self._plan.clock.at(summary["steps"])).as_summary())
         if result.succeeded and self._options.overwrite:
-            self._folder.drop_earlier()
+            self._folder.drop_earlier(self._read.files if self._read else ())
         return result
 
     def _write_extras(self, result: Result) -> None:

@@ -1,7 +1,6 @@
 """A run's state between two cycles, as the file state.npz: plain arrays and one JSON text, never pickle."""
 
 import copy
-import hashlib
 import json
 import os
 import zipfile
@@ -24,18 +23,12 @@ FORMAT, VERSION = "cosim-state", 1
 _WITHOUT_EFFECT = ("description", "variants", "tuning", "version", "draws", "verify")
 
 
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def fingerprint(plan: Plan) -> dict[str, str]:
     """Return each value of the scenario by its key. A file counts by its content, so that folders may move."""
     document = copy.deepcopy(plan.document)
     for key in document.files():
         if key[0] != "variants":
-            archive = key[-1] == "fmu" and plan.wiring.slaves[str(key[-2])].archive  # type: ignore[attr-defined]
-            document.get(key[:-1])[key[-1]] = archive.sha256 if archive else _digest(Path(document.get(key)))
+            document.get(key[:-1])[key[-1]] = document.digest(shipped.fmu_named(document.get(key)))
     return {
         dotted(key): str(value)
         for key, value in walk(document.data)

@@ -27,6 +27,7 @@ class Summariser:
         self._judge = Judge(plan.requirements, plan.trials, stops, clock.step, clock.at(0), fingerprints)
         self._timeline = Timeline(plan.events, clock.at)
         archives = {m.slave.name: archive for m in plan.members if (archive := getattr(m.slave, "archive", None))}
+        digests = {name: plan.document.sources.get(fmu.path) or fmu.sha256 for name, fmu in archives.items()}
         notes = {name: spec.description for name, spec in plan.scenario.metrics.items() if spec.description}
         scenario = without_secrets(plan.document.data)
         self.summary: dict[str, Any] = {
@@ -44,7 +45,7 @@ class Summariser:
             "metric_notes": notes,
             "metric_units": {metric.name: metric.unit for metric in plan.metrics},
             "units": {"time": "s"} | plan.recorded_units,
-            "fmus": {name: {"file": archive.path.name, "sha256": archive.sha256} for name, archive in archives.items()},
+            "fmus": {name: {"file": archive.path.name, "sha256": digests[name]} for name, archive in archives.items()},
             "maps": {},
             "notes": plan.notes,
             "scenario": {key: value for key, value in scenario.items() if key not in ("variants", "tuning")},

@@ -92,11 +92,10 @@ class Supervisor(AbstractContextManager["Supervisor"]):
         self, document: Document, options: Options, progress: Callable[[float], None] | None = None
     ) -> Result:
         """As `run`. Rows in the child's memory would die with it, so without `out` they pass through a folder."""
-        if options.out or (options.until, options.checkpoint) != (None, None):
+        if options.out:
             return self.run(document, options, progress)
-        result = self.run(
-            document, replace(options, out=self.folder / "out", csv=False, formats=(), numbered=False), progress
-        )
+        passing = replace(options, out=self.folder / "out", temporary=True, csv=False, formats=(), numbered=False)
+        result = self.run(document, passing, progress)
         return replace(
             result, folder=None, rows=result.frame.to_numpy() if result.folder else None, traces=result.traces
         )

@@ -10,6 +10,7 @@ from cosim.master.planning.plan import Plan
 from cosim.master.supervising.supervisor import supervised
 from cosim.refrigeration.replay.rewiring import Log
 from cosim.refrigeration.replay.scenarios import replay_scenario
+from cosim.results.provenance import StoredRun
 from cosim.results.result import Result
 from cosim.scenario.loading import ScenarioLike, load
 from cosim.scenario.model import without_bench
@@ -54,7 +55,9 @@ def replay(
     if folder and folder.resolve() == file.resolve().parent and file.name.startswith("results."):
         raise InputError(f"{out}: holds the log, which the new results would displace. Choose another --out.")
     logged = Log(file, columns or {}, gaps, sheet)
-    rig = without_bench(load(scenario or logged.summary.get("scenario", "rigs/evaporator.yaml"), overrides))
+    if not scenario:
+        scenario = StoredRun(file.parent).document() if logged.summary else "rigs/evaporator.yaml"
+    rig = without_bench(load(scenario, overrides))
     plan = Plan(rig, interactive=True)
     document, mapping = replay_scenario(plan, logged)
     inherited = sum(maps[""].samples for name in document.data["slaves"] if (maps := plan.wiring.slaves[name].maps()))

@@ -1,0 +1,163 @@
+"""What `run` has been asked for: a scenario, or the repeat of the run in a folder."""
+
+import filecmp
+import logging
+import os
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cosim import shipped
+from cosim.api.arguments import Overrides
+from cosim.errors import InputError
+from cosim.master.consent import allow_faults
+from cosim.master.options import Options
+from cosim.master.stepping.state import edition_of
+from cosim.registry import DEVICES
+from cosim.results.formats import FORMATS, ROWS, STATE, SUMMARY
+from cosim.results.provenance import StoredRun, hashes, version_of
+from cosim.results.result import Result
+from cosim.results.writer import write_json
+from cosim.scenario.document import Document
+from cosim.scenario.loading import ScenarioLike, load
+from cosim.scenario.model import validate
+
+LOG = logging.getLogger("cosim")
+
+
+def _stored(scenario: ScenarioLike) -> StoredRun | None:
+    """Return the run in the folder that `scenario` names, if it names one."""
+    if not isinstance(scenario, str | os.PathLike):
+        return None
+    path = Path(scenario).parent if Path(scenario).name == SUMMARY else Path(scenario)
+    if scenario in shipped.scenarios() and os.path.isfile(path / SUMMARY):
+        LOG.warning("Note: this runs the shipped scenario. To repeat the folder of that name, write ./%s.", scenario)
+    if not os.path.isdir(path) or scenario in shipped.scenarios():
+        return None
+    try:
+        return StoredRun(path)
+    except InputError:
+        if any(os.path.isfile(f"{path}{suffix}") for suffix in (".yaml", ".yml")):
+            return None
+        raise
+
+
+def _changes(stored: StoredRun) -> tuple[list[str], list[str]]:
+    """Return the files and the libraries that have changed since the run, and the sentences that tell of it."""
+    changed, told = [], []
+    for name in stored.files:
+        place, original = stored.place(name), stored.original(name)
+        if Path(name).name == STATE:
+            told.append("That run went on from a saved state. The repeat starts from the beginning.")
+        elif original is None:
+            changed.append(name)
+            effect = "" if stored.is_needed(name) else " The repeat takes the scenario as it was."
+            told.append(f"{name} {'has changed' if os.path.isfile(place) else 'is missing'}.{effect}")
+        elif original != place and stored.is_needed(name):
+            told.append(f"The repeat reads {original}, which is the {place.name} of that time.")
+    for library, version in stored.summary.get("libraries", {}).items():
+        if version_of(library) != version:
+            changed.append(library)
+            told.append(f"{library} was {version}, and is now {version_of(library) or 'missing'}.")
+    if "libraries" not in stored.summary:
+        changed.append("rgpm-cosim")
+        told.append("An earlier release of rgpm-cosim made that run, and kept the hashes of its FMUs only.")
+    return changed, told
+
+
+def _compared(earlier: Result, result: Result) -> tuple[bool | None, str]:
+    """Return whether a repeat has given the same rows, and a sentence about it."""
+    assert earlier.folder is not None
+    with suppress(OSError):
+        if result.folder and filecmp.cmp(earlier.folder / ROWS, result.folder / ROWS, shallow=False):
+            return True, f"{ROWS} is the same as in {earlier.folder}, byte for byte."
+    try:
+        old, new = earlier.frame, result.frame
+    except (OSError, ValueError):
+        return None, f"{earlier.folder} holds no readable rows to compare with."
+    names, count = [name for name in old if name in new], min(len(old), len(new))
+    a, b = old[names].to_numpy()[:count], new[names].to_numpy()[:count]
+    differs = (a != b) & ~(np.isnan(a) & np.isnan(b))
+    if differs.any():
+        with np.errstate(all="ignore"):  # as a share of the column's size, and a NaN counts most
+            shares = np.where(differs, abs(a - b) / np.fmax.reduce(abs(a) + abs(b)), 0)
+        row, column = np.unravel_index(shares.argmax(), shares.shape)
+        return False, (
+            f"The rows differ from those in {earlier.folder} from t = {a[differs.any(axis=1).argmax(), 0]:g} s on, and "
+            f"most at t = {a[row, 0]:g} s, where {names[column]} was {a[row, column]} and is now {b[row, column]}."
+        )
+    if old.shape == new.shape == a.shape:
+        return True, f"The rows hold the same numbers as those in {earlier.folder}."
+    sizes = f"It has {len(old):,} rows of {old.shape[1]} columns, and the repeat {len(new):,} of {new.shape[1]}."
+    return False, f"The rows differ from those in {earlier.folder}, but only in their extent. {sizes}"
+
+
+class Request:
+    """Reads the scenario into `document`. For a folder, it tells what has changed since that run."""
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        overrides: Overrides,
+        variant: str | None,
+        draw: int | None,
+        resume: Path | None,
+        yes: bool,
+    ) -> None:
+        self._stored = stored = _stored(scenario)
+        if stored and (variant or draw is not None):
+            raise InputError(f"{stored.folder}: holds one run. For another variant or draw, give its scenario.")
+        if stored:
+            self.document = self._repeated(stored, overrides)
+        else:
+            self.document = load(scenario, overrides, variant, draw, edition_of(resume))
+        allow_faults(self.document, yes)
+
+    def _repeated(self, stored: StoredRun, overrides: Overrides) -> Document:
+        document = load(replace(stored.document(), edition=edition_of(stored.folder)), overrides)
+        for key in stored.summary.get("python_objects", ()):
+            raise InputError(
+                f"{stored.folder}: cannot be repeated, since {key} was an object of the Python program that made it. "
+                "Run that program again. A class can be repeated if it is imported from a module."
+            )
+        for name in (name for name, spec in validate(document).slaves.items() if spec.type in DEVICES):
+            raise InputError(
+                f"{stored.folder}: was measured on the device '{name}', and a folder never drives hardware. "
+                "To move the machine again, give the scenario."
+            )
+        changed, told = _changes(stored)
+        self._changed = [*changed, *(overrides or ())]
+        if told:
+            LOG.warning("%s", "\n".join(f"Note: {sentence}" for sentence in told))
+        return replace(document, sources=hashes(document))  # so that the run's process need not read them again
+
+    def options(self, given: Options) -> Options:
+        """Return the options. A repeat has the engine, the formats and the end of its run, unless others are given."""
+        if self._stored is None or given.resume:
+            return given
+        folder, summary = self._stored.folder, self._stored.summary
+        if given.out and not given.numbered and given.out.resolve() == folder.resolve():
+            raise InputError(f"{folder}: holds the result that the repeat is compared with. Choose another --out.")
+        formats = [name for name, file in FORMATS.items() if (folder / file).is_file()]
+        end = summary["stop"]["time"] if summary["status"] == "paused" else None
+        return replace(
+            given,
+            engine=summary["engine"] if given.engine == "auto" else given.engine,
+            formats=given.formats or (tuple(formats) if given.csv else ()),
+            csv=given.csv and (bool(given.formats) or formats != ["parquet"]),
+            until=end if given.until is None else given.until,
+        )
+
+    def conclude(self, result: Result, options: Options) -> str:
+        """Add to a repeat's summary how it has come out, and return that in words."""
+        if self._stored is None or options.resume or "units" not in result.summary:
+            return ""
+        same, message = _compared(Result(self._stored.summary, self._stored.folder), result)
+        result.summary["repeat"] = {"same": same, "changed": self._changed}
+        if result.folder:
+            with suppress(OSError):  # the summary that is there lacks only this
+                write_json(result.folder / SUMMARY, result.summary)
+        changed = f"Changed: {', '.join(self._changed)}." if self._changed else "Inputs and libraries are as they were."
+        return f"{changed}\n{message}"

@@ -1,0 +1,245 @@
+"""A result's folder is run again, as a colleague would."""
+
+import hashlib
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import cosim
+from cosim import reuse, shipped
+from tests.commands import ROOT
+from tests.commands import cosim as command
+from tests.cosim.ssp import test_import as ssp
+from tests.tiny_fmu import STATE, system, tiny
+from tests.user_slaves import Gain
+
+LAW = """
+import scipy
+from factors import FACTOR
+
+class Law:
+    inputs, outputs = {"u": None}, {"y": None}
+
+    def step(self, time, inputs):
+        return {"y": FACTOR * inputs["u"]}
+"""
+NOISY = system(
+    {"probe": {"type": "sensor", "parameters": {"noise": 1}}},
+    {"probe.u": "v"},
+    inputs={"v": 3},
+    variants={"high": {"inputs": {"v": 30}}},
+    draws={"slaves.probe.parameters.noise": {"uniform": [2, 3]}},
+)
+
+
+def write(name, content):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    Path(name).write_text(content if isinstance(content, str) else json.dumps(content))
+    return Path(name).absolute()
+
+
+def run(scenario, overrides=None, **options):
+    return cosim.run(scenario, overrides, plots=False, **options)
+
+
+def repeated(folder, changed=(), out="again"):
+    result = run(folder, out=out)
+    assert Path(out, "results.csv").read_bytes() == Path(folder, "results.csv").read_bytes()
+    assert result.summary["repeat"] == {"same": True, "changed": list(changed)}
+    assert cosim.load_result(out).summary["repeat"] == result.summary["repeat"]
+    return result
+
+
+@pytest.fixture
+def project(monkeypatch):
+    """A run in project/results/first that reads a file of each kind."""
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    monkeypatch.delitem(sys.modules, "factors", raising=False)
+    write("project/data/v.csv", "time,v\n0,1\n2,5\n")
+    write("project/law.py", LAW)
+    write("project/factors.py", "FACTOR = 2\n")
+    shutil.move(tiny("A")["fmu"], "project/data")
+    slaves = {"a": {"fmu": "data/A.fmu"}, "law": {"type": "law:Law"}}
+    inputs = {"v": {"csv": "data/v.csv"}, "idle": 1}
+    write("project/base.yaml", system(slaves, {"a.u": "v", "law.u": "a.y"}, inputs=inputs))
+    return run(write("project/day.yaml", "extends: base.yaml"), out="project/results/first")
+
+
+@pytest.mark.slow
+def test_the_command_repeats_a_moved_folder_from_elsewhere_and_tells_what_has_changed(project, tmp_path):
+    assert "nothing reads" in project.summary["notes"][0]
+    assert str(tmp_path) not in Path("project/results/first/summary.json").read_text()
+    Path("project").rename("moved")
+    files = {name.removeprefix("../../"): sha256 for name, sha256 in project.summary["files"].items()}
+    assert files.keys() == {"day.yaml", "base.yaml", "data/A.fmu", "data/v.csv", "law.py", "factors.py"}
+    assert files == {name: hashlib.sha256(Path("moved", name).read_bytes()).hexdigest() for name in files}
+    done = command("run", "../results/first", "--no-plots", cwd="moved/data")
+    assert "as they were" in done.stdout and "byte for byte" in done.stdout and not done.stderr
+    assert (
+        Path("moved/data/results/day/results.csv").read_bytes() == Path("moved/results/first/results.csv").read_bytes()
+    )
+    write("moved/factors.py", "FACTOR = 30\n")
+    done = command("run", "moved/data/results/day", "--out", "third", "--no-plots")
+    assert "factors.py has changed" in done.stderr and "t = 2 s, where law.y was 9.5 and is now 142.5" in done.stdout
+
+
+def test_the_scenario_is_taken_as_it_was_and_other_files_as_they_are(project):
+    write("project/day.yaml", "extends: base.yaml\nduration: 1")
+    Path("project/base.yaml").unlink()
+    assert repeated(project.folder, ["../../base.yaml", "../../day.yaml"]).summary["steps"] == 16
+    write("project/data/v.csv", "time,v\n0,1\n2,6\n")
+    found = run(project.folder).summary["repeat"]
+    assert not found["same"] and "../../data/v.csv" in found["changed"]
+
+
+def test_a_missing_input_is_named_and_can_be_given(project, caplog):
+    Path("project/data/A.fmu").rename("B.fmu")
+    with pytest.raises(cosim.InputError, match=r"slaves\.a\.fmu.*A\.fmu"):
+        run(project.folder, out="again")
+    assert "../../data/A.fmu is missing" in caplog.text and not Path("again/summary.json").exists()
+    assert run(project.folder, {"slaves.a.fmu": "B.fmu"}).summary["repeat"]["same"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"overrides": {"seed": 5, "inputs.v": 4}, "engine": "fmpy"},
+        {"variant": "high", "draw": 3, "formats": ["with-units", "excel-de"]},
+        {"until": "1.1 s"},
+    ],
+)
+def test_the_options_are_repeated_also_from_a_repeat(options):
+    first = run(write("s.yaml", NOISY), out="first", **options)
+    assert not first.frame.equals(run("s.yaml").frame)
+    for again in (repeated("first"), repeated("again", out="third")):
+        assert {file.name for file in again.folder.iterdir()} == {file.name for file in first.folder.iterdir()}
+        assert all(again.summary[key] == first.summary[key] for key in ("engine", "status", "scenario", "files"))
+    assert run("first").summary["repeat"]["same"] and not run("first", {"seed": 9}).summary["repeat"]["same"]
+
+
+def test_a_run_without_a_csv_and_a_resumed_one():
+    run(NOISY, out="parquet", csv=False)
+    assert run("parquet", out="again").summary["repeat"]["same"] and not Path("again/results.csv").exists()
+    run(system({"a": tiny("A", STATE, Y="m->x", DX="1")}), out="cut", until=1)
+    state = hashlib.sha256(Path("cut/state.npz").read_bytes()).hexdigest()
+    assert run("cut", resume="cut", until=1.5).summary["files"]["state.npz"] == state
+    assert repeated("cut").summary["steps"] == 12
+
+
+def test_an_fmu_and_an_ssp_that_ran_without_a_scenario(tmp_path, monkeypatch):
+    (tmp_path / "project").mkdir()
+    monkeypatch.chdir("project")
+    binding = ssp.bindings('<ParameterBinding source="resources/p.ssv"/>')
+    ssp.pack(ssp.system("top", ssp.component("a", binding)), {"resources/p.ssv": ssp.values(u='value="3"')})
+    assert run("a.fmu", out="fmu").summary["files"].keys() == {"../a.fmu"}
+    inside = {"../s.ssp", "../s.ssp/resources/a b.fmu", "../s.ssp/resources/p.ssv"}
+    assert run("s.ssp", out="ssp").summary["files"].keys() == inside
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COSIM_CACHE", str(tmp_path / "cache"))
+    Path("project").rename("moved")
+    assert repeated("moved/ssp", out="moved/again").summary["files"].keys() == inside
+    repeated("moved/fmu")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_run_that_replaces_the_map_that_it_has_read(overwrite):
+    short = {"phases.settle.inputs": {"learn": True}, "duration": 20}
+    run("quickstart", short, out="out")
+    onward = short | {"slaves.learner.parameters.map": "out/map.json", "phases.settle.inputs.apply": True}
+    first = run("quickstart", onward, out="out", overwrite=overwrite)
+    assert "shipped:scenarios/quickstart.yaml" in first.summary["files"] and str(ROOT) not in json.dumps(first.summary)
+    assert Path("out/earlier/1/results.csv").exists() != overwrite
+    repeated("out")
+    run("quickstart", onward, out="out")
+    repeated("out/earlier/2")
+
+
+def test_a_shipped_fmu_is_taken_from_the_edition_that_has_its_hash():
+    earlier = shipped.FMUS / "editions" / "2" / "Evaporator.fmu"
+    first = run("quickstart", {"duration": 1, "slaves.plant.fmu": earlier}, out="first")
+    assert first.summary["scenario"]["slaves"]["plant"]["fmu"] == "Evaporator"
+    assert repeated("first").summary["fmus"]["plant"]["sha256"] == hashlib.sha256(earlier.read_bytes()).hexdigest()
+
+
+def test_an_imported_class_is_repeated_and_another_object_is_refused():
+    class Local(Gain):
+        pass
+
+    run(NOISY | {"slaves": {"probe": {"type": Gain}}}, out="imported")
+    assert repeated("imported").summary["scenario"]["slaves"]["probe"]["type"] == "tests.user_slaves:Gain"
+    for key, slave in {"type": {"type": Local}, "gain": {"type": Gain, "parameters": {"gain": Number()}}}.items():
+        run(NOISY | {"slaves": {"probe": slave}}, out=key)
+        with pytest.raises(cosim.InputError, match=f"{key} was an object"):
+            run(key)
+
+
+class Number:
+    def __mul__(self, other):
+        return other
+
+
+def edit_summary(folder, change):
+    summary = json.loads(Path(folder, "summary.json").read_text())
+    change(summary)
+    Path(folder, "summary.json").write_bytes(json.dumps(summary, indent=1).replace("\n", "\r\n").encode())
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "cause"),
+    [
+        (lambda s: s["scenario"]["slaves"].update(rig={"type": "modbus"}), {"yes": True}, "never drives hardware"),
+        (lambda s: s.update(version=2), {}, "format version 2"),
+        (lambda s: s.pop("status"), {}, "not the summary of a run"),
+        (lambda s: s.pop("scenario"), {}, "whole scenario"),
+        (len, {"variant": "high"}, "give its scenario"),
+        (len, {"out": "first", "overwrite": True}, "another --out"),
+    ],
+)
+def test_what_cannot_be_repeated_is_refused_and_left_alone(change, options, cause):
+    run(NOISY, out="first")
+    edit_summary("first", change)
+    before = {file: file.read_bytes() for file in Path("first").iterdir()}
+    with pytest.raises(cosim.InputError, match=cause):
+        run("first", **options)
+    assert {file: file.read_bytes() for file in Path("first").iterdir()} == before
+
+
+def test_a_folder_that_is_no_result_and_one_with_a_scenarios_name():
+    write("study/compare.csv", "")
+    with pytest.raises(cosim.InputError, match="not the result of one run"):
+        run("study")
+    assert "repeat" not in run(write("study.yaml", NOISY).stem).summary
+    run(NOISY, out="quickstart")
+    assert "repeat" in run("./quickstart").summary and "repeat" not in run("quickstart", {"duration": 1}).summary
+
+
+def test_a_result_from_windows_with_other_libraries_and_line_ends(caplog):
+    run(NOISY, out="first")
+    edit_summary("first", lambda summary: summary["libraries"].update(platform="x86_64-other", numpy="1.0"))
+    rows = Path("first/results.csv")
+    rows.write_bytes(rows.read_bytes().replace(b"\n", b"\r\n"))
+    assert run("first", out="again").summary["repeat"] == {"same": True, "changed": ["platform", "numpy"]}
+    assert "numpy was 1.0, and is now" in caplog.text
+
+
+@pytest.mark.parametrize("folder", ["v1/result", "field-v1/cut"])
+def test_the_folder_of_an_earlier_release(folder):
+    folder = ROOT / "tests" / "fixtures" / folder
+    stored, again = pd.read_csv(folder / "results.csv"), run(folder)
+    pd.testing.assert_frame_equal(again.frame[stored.columns], stored, rtol=1e-4, atol=1e-6, check_dtype=False)
+    assert "rgpm-cosim" in again.summary["repeat"]["changed"]
+
+
+def test_a_large_file_is_hashed_once_until_it_changes():
+    slave = tiny("A", STATE, files={"resources/ballast": "x" * 2**21})
+    reuse._sha256.cache_clear()
+    run(system({"a": slave, "b": slave}), out="first", until=1)
+    repeated("first")
+    assert reuse._sha256.cache_info().misses == 1
+    tiny("A", STATE, files={"resources/ballast": "y" * 2**21})
+    repeated("first", ["../A.fmu"])
