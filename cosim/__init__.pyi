@@ -12,6 +12,7 @@ from .export.export_fmu import export_fmu as export_fmu
 from .master.stepping.simulation import Simulation as Simulation
 from .refrigeration.commissioning.calibrate import calibrate as calibrate
 from .refrigeration.commissioning.init import init as init
+from .refrigeration.fluids.properties import Fluid as Fluid
 from .refrigeration.replay.replay import replay as replay
 from .results.fitted import Fitted as Fitted
 from .results.response import Response as Response

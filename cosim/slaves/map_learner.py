@@ -75,9 +75,7 @@ class MapLearner(ServedMap):
     set-point, so that it adds no feedback. Outside its `ranges` it holds the edge's value, and learns nothing.
     """
 
-    layout = learner_layout(
-        dict.fromkeys(("INPUT", "MEASURED"), "as given"), {"MEASURED": "SETPOINT"}, "value", "`unit`"
-    )
+    layout = learner_layout({"INPUT": "given", "MEASURED": "given"}, {"MEASURED": "SETPOINT"}, "value", "given")
     """An instance has its own, with the scenario's names."""
     command: str
     options: ClassVar = {

@@ -8,7 +8,7 @@ import json
 import math
 import sys
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from cosim.errors import EndRequested, SettingError, SlaveError, suggest
 from cosim.scenario import classes
 from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import Context, NativeCall, Port, Slave
+from rgpm.core.maps import Map
 
 
 def _explain(error: BaseException) -> str:
@@ -58,6 +59,16 @@ def _load_class(kind: str, folder: str | None) -> tuple[Any, Any]:
     return getattr(module, class_name), module
 
 
+def _direct(feedthrough: Any, inputs: Collection[str]) -> Collection[str]:
+    """Return the inputs that `step` needs. A class says all, none, or their names."""
+    if not isinstance(feedthrough, Collection):
+        return inputs if feedthrough else ()
+    names = [feedthrough] if isinstance(feedthrough, str) else [*feedthrough]
+    for name in (name for name in names if name not in inputs):
+        raise SettingError(f"its `feedthrough` names '{name}', which is no input. {suggest(str(name), inputs)}", "type")
+    return names
+
+
 class PythonSlave(Slave):
     def __init__(self, spec: SlaveSpec, context: Context) -> None:
         super().__init__(context)
@@ -80,9 +91,9 @@ class PythonSlave(Slave):
             raise SettingError(
                 "the class needs `inputs` and `outputs` as {name: unit}, and step(time, inputs).", "type"
             )
-        direct = bool(getattr(self._object, "feedthrough", True))
+        direct = _direct(getattr(self._object, "feedthrough", True), declared[0])
         self.inputs = {
-            name: Port(i, units.unit(unit) if unit else None, direct, may_drop_out=True)
+            name: Port(i, units.unit(unit) if unit else None, name in direct, may_drop_out=True)
             for i, (name, unit) in enumerate(declared[0].items())
         }
         self.outputs = {
@@ -153,6 +164,10 @@ class PythonSlave(Slave):
     def native_calls(self) -> tuple[list[NativeCall], list[NativeCall]]:
         output, advance = super().native_calls()
         return output, advance if self._advances else []
+
+    def maps(self) -> dict[str, Any]:
+        learned = getattr(self._object, "map", None)
+        return {"": copy.copy(learned)} if isinstance(learned, Map) else {}
 
     def why_no_state(self) -> str | None:
         able = hasattr(self._object, "get_state") and hasattr(self._object, "set_state")
