@@ -117,14 +117,10 @@ class Fitted:
 
     def plot(self) -> "Figure":
         """Draw measurement, model and residual for each run, and each map with its band and where the data lie."""
-        from matplotlib import pyplot
-
         from cosim.results.figures.fit import draw
+        from rgpm.plots import shown_figure
 
-        figure = draw(pyplot.figure(), self.comparisons, self.maps, self.visited)
-        if "inline" in pyplot.get_backend():
-            pyplot.close(figure)  # else a notebook would show it twice
-        return figure
+        return draw(shown_figure(), self.comparisons, self.maps, self.visited)
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:
         """Return the tables that the command and the report show, by their headings."""

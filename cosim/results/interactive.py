@@ -15,7 +15,7 @@ from matplotlib.colors import TABLEAU_COLORS
 from cosim.results.charts import charts, spells, time_unit
 from cosim.results.result import Result
 from cosim.results.traces import Floats
-from rgpm.plots import surface
+from rgpm.plots import centre_of, held, surface
 from rgpm.support.tables import heading
 
 _COLOURS = list(TABLEAU_COLORS.values())
@@ -85,8 +85,10 @@ def time_series(runs: Mapping[str, Result]) -> dict[str, Any] | None:
 
 
 def map_surface(learned: Any) -> dict[str, Any]:
-    x, y, mean, std = (values.tolist() for values in surface(learned))
-    labels = [*map(heading, learned.names[:2], learned.units), learned.output]
+    centre = centre_of(learned)
+    x, y, mean, std = (values.tolist() for values in surface(learned, centre))
+    output = f"{learned.output} {held(learned, centre, 0, 1)}".strip()
+    labels = [*map(heading, learned.names[:2], learned.units), output]
     scene = {f"{axis}axis": {"title": {"text": _text(text)}} for axis, text in zip("xyz", labels, strict=True)}
     drawn = {"type": "surface", "x": x, "y": y, "z": mean, "surfacecolor": std, "colorscale": "Viridis"}
     camera = {"camera": {"eye": {"x": -1.3, "y": 1.7, "z": 0.7}}}

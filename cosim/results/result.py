@@ -75,7 +75,7 @@ class Result:
     Attributes:
         summary: What summary.json holds: the status, the metrics by phase, the units, and the resolved scenario.
         folder: Where the files are, or None if the run stayed in memory.
-        maps: The final map of each learner, by the slave's name.
+        maps: The final map of each learner, by the slave's name. Each can `plot` itself.
     """
 
     summary: dict[str, Any]
@@ -128,14 +128,10 @@ class Result:
         Returns:
             A Matplotlib figure. A notebook shows it; in a script, call its `savefig` or `matplotlib.pyplot.show`.
         """
-        from matplotlib import pyplot
-
         from cosim.results.figures.time_series import time_series
+        from rgpm.plots import shown_figure
 
-        figure = time_series(self, signals, pyplot.figure())
-        if "inline" in pyplot.get_backend():
-            pyplot.close(figure)  # else a notebook would show it twice
-        return figure
+        return time_series(self, signals, shown_figure())
 
     @property
     def _headline(self) -> str:

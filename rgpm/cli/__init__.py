@@ -81,7 +81,7 @@ def fit(
     """Learn a monotone map from a table. Nothing needs tuning."""
     import numpy as np
 
-    from rgpm.plots import fit_figure
+    from rgpm import plots
     from rgpm.support.tables import read_table
 
     table = read_table(data, sheet)
@@ -125,7 +125,7 @@ def fit(
     _make_room(files, overwrite)
     model.save(out)
     if plot:
-        fit_figure(figure, model, X, targets)
+        plots.save(plots.map_figure(plots.new_figure(1, 1), model, plots.centre_of(model, X), X, targets), figure)
     print(f"Learned {output.name} from {len(X)} rows: RMSE {rmse:.4g} on them, noise about {model.noise:.3g}.")
     if rmse > 1.5 * model.noise + 1e-3 * targets.std():
         print("The data contradict the limits. Check --increasing, --decreasing, --low and --high.", file=sys.stderr)

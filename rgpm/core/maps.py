@@ -2,10 +2,10 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, Self, overload
+from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +15,12 @@ from rgpm.checks import Interval
 from rgpm.core import constraints
 from rgpm.core.constraints import VALUE, Limit
 from rgpm.core.violation import Violation, find_worst
+from rgpm.errors import InputError
 from rgpm.support.files import write_text
 from rgpm.support.native import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT, VERSION, KINDS = "rgpm-map", 1, ("RGP", "RGPm", "Bank")
 
@@ -96,6 +100,33 @@ class Map(ABC):
             refine: How many points to check in each cell of the grid, along each input.
         """
         return worst_violation(self, refine=refine)
+
+    def plot(
+        self, X: ArrayLike | None = None, y: ArrayLike | None = None, *, at: Mapping[str, float] | None = None
+    ) -> "Figure":
+        """Draw the map along each input with its 95 % band, and as a surface over the first two.
+
+        Args:
+            X: Points to show with the map, a row for each.
+            y: What was measured there.
+            at: Where the other inputs stand while one moves, by name. By default that is amid the points X, or without
+                them where the map is sure.
+
+        Returns:
+            A Matplotlib figure. A notebook shows it; in a script, call its `savefig` or `matplotlib.pyplot.show`.
+        """
+        from rgpm import plots
+
+        if X is None and y is not None:
+            raise InputError("y needs the points X at which it was measured. Give both.")
+        rows = None if X is None else checks.points(X, self.inputs)
+        values = None if rows is None or y is None else checks.samples(rows, y, self.inputs)[1]
+        centre = plots.centre_of(self, rows)
+        for name, value in (at or {}).items():
+            if name not in self.names:
+                raise InputError(f"at names {name!r}, which is no input. The inputs are {', '.join(self.names)}.")
+            centre[self.names.index(name)] = checks.number(f"at[{name!r}]", value)
+        return plots.map_figure(plots.shown_figure(), self, centre, rows, values)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the map as JSON; `rgpm.load` reads it.

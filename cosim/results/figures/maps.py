@@ -5,13 +5,11 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 import rgpm
 from cosim.registry import Application
-from rgpm.plots import new_figure, plain, surface
+from rgpm.plots import centre_of, draw_curve, draw_surface, held, new_figure, plain
 from rgpm.support.tables import heading
 
 _MOST_PHASES = 3
@@ -39,12 +37,12 @@ def learned_maps(applications: Sequence[Application], snapshots: Snapshots) -> F
     last = list(snapshots.values())[-1]
     learned, words = last["map"], {name: word for each in applications for name, word in each.map_labels.items()}
     labels = [plain(heading(words.get(n, n), unit)) for n, unit in zip(learned.names, learned.units, strict=True)]
+    centre = centre_of(learned)
     if learned.inputs == 1:
-        figure, x = new_figure(7, 4), np.linspace(learned.ranges[0][0], learned.ranges[0][1], 200)
-        ax = figure.subplots()
+        ax = (figure := new_figure(7, 4)).subplots()
         for phase, maps in snapshots.items():
-            ax.plot(x, maps["map"].predict(x[:, None]), label=plain(f"after {phase}"))
-        ax.set(xlabel=labels[0], ylabel=plain(learned.output))
+            draw_curve(ax, maps["map"], centre, 0, f"after {phase}")
+        ax.set_xlabel(labels[0])
         ax.legend()
         return figure
     figure = new_figure(width := 4.2 * len(snapshots) + 0.6, height := 3.2 * len(last) + 0.4)
@@ -54,19 +52,9 @@ def learned_maps(applications: Sequence[Application], snapshots: Snapshots) -> F
     axes = figure.subplots(len(last), len(snapshots), squeeze=False, gridspec_kw=spacing)
     for column, (phase, maps) in enumerate(snapshots.items()):
         for ax, (label, learned) in zip(axes[:, column], maps.items(), strict=False):
-            contour(ax, learned)
+            draw_surface(ax, learned, centre)
             title = f"{'RGPm' if label == 'map' else 'plain RGP'} after {phase}"
             ax.set(title=plain(title), xlabel=labels[0], ylabel=labels[1])
+    if others := held(learned, centre, 0, 1):
+        figure.text(0.995, 0.005, plain(others), ha="right", va="bottom", fontsize=9)
     return figure
-
-
-def contour(ax: Any, learned: Any) -> None:
-    """Draw a map of two inputs. It fades where it has seen no data."""
-    x, y, mean, std = surface(learned, 61)
-    reach = float(np.abs(mean).max()) or 1.0
-    colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if mean.min() < 0 < mean.max() else {}
-    label = plain(heading(learned.output, learned.output_unit))
-    ax.figure.colorbar(ax.contourf(x, y, mean, 12, **colours), ticks=MaxNLocator(4), label=label)
-    ax.locator_params(nbins=5)
-    if std.max() > 3 * std.min():
-        ax.contourf(x, y, std, [0.9 * std.max() + 0.1 * std.min(), np.inf], colors="white", alpha=0.5)
