@@ -1,11 +1,13 @@
-"""Finds what a kernel had learned in a saved state whose struct has since been rebuilt."""
+"""Reads what earlier releases have stored for a kernel that has since been rebuilt."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from cosim.slaves.layout import Layout
+from cosim.slaves.base import Context
+from cosim.slaves.layout import Input, Layout, Parameter
 
 _VERSION, _STORED = "inside", "stored "
 
@@ -56,3 +58,26 @@ def stored_in(state: Mapping[str, Any], layout: Layout, names: Iterable[str]) ->
         elif (value := state.get(f".{member}")) is not None and (not inner or inner in (value.dtype.names or ())):
             found[name] = (value[inner] if inner else value).item()
     return found
+
+
+def released_gate(
+    band: Parameter, watched: Mapping[str, tuple[Input, Parameter]], parameters: Mapping[str, Any], context: Context
+) -> tuple[Parameter, list[tuple[Input, Parameter]]]:
+    """Return a gate's band, and its watched signals with theirs, as stored scenarios mean them.
+
+    The gate had fixed units and defaults, and watched one signal. They still apply to whatever it took then.
+    """
+    given, pairs = str(parameters.get("band", "")), dict(watched)
+    if (source := context.source_unit("e")) is None or source.matches("kJ/kg"):
+        band = replace(band, unit="kJ/kg" if source or "J/" in given else None, default=1.0)
+    is_named = "u_C" in {*watched, *parameters} or ("speed_band" in parameters and "speed" not in watched)
+    if is_named and "u_C_band" not in parameters:
+        pairs["u_C"] = Input("u_C", "Hz", 0.0), Parameter("speed_band", "Hz", 1.0)
+    return band, [*pairs.values()]
+
+
+def gate_state(state: Mapping[str, Any], watched: int) -> dict[str, Any]:
+    """Return a gate's state, in which the one signal that it used to watch is the first of `watched`."""
+    members = {".u_C": ".watched", ".speed_band": ".bands", ".speed": ".held"}
+    moved = {new: np.resize(state[old], (1, watched)) for old, new in members.items() if old in state}
+    return {name: value for name, value in state.items() if name not in members} | moved

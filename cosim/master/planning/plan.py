@@ -22,6 +22,7 @@ from cosim.scenario.document import Document
 from cosim.scenario.model import validate
 from cosim.slaves.base import Slave
 from cosim.slaves.kernel import KernelSlave
+from cosim.slaves.pi import handovers
 from rgpm.support.native import Floats
 
 
@@ -71,6 +72,7 @@ class Plan:
             if (rewritten := resolve_name(rewrite)(document)) is not document:
                 document, self.scenario = rewritten, validate(rewritten)
         self.document = document
+        self.scenario.connect.update(handovers(self.scenario))
         with document.at("start"):
             start = units.seconds(self.scenario.start)
         with document.at("step"):

@@ -215,13 +215,15 @@ def test_a_motor_that_loses_steps_and_is_never_homed_raises_an_alarm():
 
 
 @pytest.mark.slow
-def test_an_integral_that_stalls_in_float_late_in_a_long_run_is_refused():
-    slaves = {"plant": tiny("Lag", Y="m->x", DX="m->u - m->x", needs="")}
-    slaves["pi"] = {"type": "pi", "parameters": {"k_p": 1, "T_i": 1000, "y_d": 0.9, "start": 0}}
-    close = {"kind": "min", "signal": "plant.y", "phases": ["late"], "at_least": 0.8995}
-    phases = [{"duration": 20000}, {"name": "late", "duration": 10}]
-    scenario = {"step": 0.01, "slaves": slaves, "connect": {"plant.u": "pi.u", "pi.y": "plant.y"}, "phases": phases}
+def test_a_slow_integral_arrives_in_float_but_a_set_point_that_float_cannot_hold_is_refused():
+    def deploy(offset):
+        slaves = {"plant": tiny("Lag", Y=f"{offset} + m->x", DX="m->u - m->x", needs="")}
+        slaves["pi"] = {"type": "pi", "parameters": {"k_p": 1, "T_i": 1000, "y_d": offset + 0.92, "start": 0}}
+        close = {"kind": "min", "signal": "plant.y", "phases": ["late"], "at_least": offset + 0.9195}
+        scenario = {"step": 0.01, "slaves": slaves, "connect": {"plant.u": "pi.u", "pi.y": "plant.y"}}
+        scenario |= {"phases": [{"duration": 20000}, {"name": "late", "duration": 10}], "require": {"close": close}}
+        cosim.deploy_controller(scenario, f"out{offset}", precision="single", all_platforms=False)
+
+    deploy(0)
     with pytest.raises(cosim.RunError, match="no longer meets the requirement close"):
-        cosim.deploy_controller(
-            scenario | {"require": {"close": close}}, "out", precision="single", all_platforms=False
-        )
+        deploy(30000)
