@@ -4,23 +4,24 @@ import shlex
 
 from cosim.deploy.selection import Selection, is_block
 from cosim.errors import InputError
-from cosim.master.planning.bypass import reached
+from cosim.master.planning.graph import Graph
 
 
 def _in_the_loop(selection: Selection) -> tuple[list[str], list[str]]:
     """Return the slaves that make up the machine, and those that may be a part of its control."""
     plan, ours = selection.plan, set(selection.slaves)
     slaves, paths = plan.wiring.slaves, plan.paths
-    loop = reached(ours, paths.edges) & reached(ours | paths.plants, ((b, a) for a, b in paths.edges))
+    loop = paths.graph.downstream(ours) & paths.graph.upstream(ours | paths.plants)
     commanding = {
         str(c.source.owner)
         for c in selection.connections
         if c.source.owner and c.target.name == f"{c.target.owner}.{slaves[str(c.target.owner)].obeys}"
     }
-    others = [name for name in slaves if name in (loop | commanding) - ours and name not in plan.bypassed]
-    outside = [(a, b) for a, b in paths.edges if b in others and b not in commanding]
-    driven = reached((b for a, b in paths.commands if a in ours and (a, b) in outside), outside)
-    foreign = [name for name in others if slaves[name].is_plant and name not in commanding]
+    beside = (loop | commanding) - ours - set(plan.bypassed)
+    others, behind = [name for name in slaves if name in beside], beside - commanding
+    outside = Graph((a, b) for a, b in paths.edges if b in behind)
+    driven = outside.downstream(b for a, b in paths.commands if a in ours and b in behind)
+    foreign = {name for name in behind if slaves[name].is_plant}
 
     def is_machine(name: str) -> bool:
         slave, spec = slaves[name], plan.scenario.slaves[name]

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError, suggest
-from cosim.master.planning.bypass import reached
 from cosim.master.planning.ends import End
+from cosim.master.planning.graph import Graph
 from cosim.master.planning.order import Treatment
 from cosim.master.planning.plan import Member, Plan
 from cosim.scenario.document import Document
@@ -71,8 +71,8 @@ class Selection:
         self.control = self._control(kernels)
         if not (chosen or self.control):
             raise InputError("the scenario has no built-in controller. Only those can be deployed, not Python classes.")
-        feeders = ((b, a) for a, b in plan.paths.edges if a not in plan.bypassed)
-        names = set(chosen) or (self.control & reached(plan.paths.plants, feeders) if plan.bypassed else self.control)
+        feeders = Graph((a, b) for a, b in plan.paths.edges if a not in plan.bypassed).upstream(plan.paths.plants)
+        names = set(chosen) or (self.control & feeders if plan.bypassed else self.control)
         for loop in wiring.loops:
             if loop.treatment in (Treatment.INSTANT, Treatment.STEPPED) and names & set(loop.slaves):
                 raise InputError(f"{loop}, which takes iteration, and so no fixed work. Put a `delay` into it.")
@@ -104,6 +104,6 @@ class Selection:
     def _control(self, kernels: dict[str, KernelSlave]) -> set[str]:
         """Sensors belong to the simulation. So does a generic block, unless it lies between two control slaves."""
         control = {name for name, slave in kernels.items() if slave.role == "control"}
-        blocks = {name for name, slave in kernels.items() if is_block(slave)}
-        passing = [(a, b) for a, b in self.plan.paths.edges if {a, b} <= control | blocks]
-        return reached(control, passing) & reached(control, ((b, a) for a, b in passing))
+        passable = control | {name for name, slave in kernels.items() if is_block(slave)}
+        passing = Graph((a, b) for a, b in self.plan.paths.edges if {a, b} <= passable)
+        return passing.downstream(control) & passing.upstream(control)

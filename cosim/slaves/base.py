@@ -169,10 +169,9 @@ class Slave:
 
     def signal(self, name: str) -> Port:
         """Return anything that can be read: an output, or an input."""
-        ports = {**self.inputs, **self.outputs}
-        if name not in ports:
-            raise SettingError(f"'{self.name}' has no port '{name}'. {suggest(name, ports)}")
-        return ports[name]
+        if (port := self.outputs.get(name) or self.inputs.get(name)) is None:
+            raise SettingError(f"'{self.name}' has no port '{name}'. {suggest(name, self.names())}")
+        return port
 
     def names(self) -> list[str]:
         """Return all that `signal` accepts."""

@@ -3,15 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from cosim.master.planning.ends import Connection
+from cosim.master.planning.graph import Graph
 from cosim.slaves.base import Slave
-
-
-def reached(starts: Iterable[str], edges: Iterable[tuple[str, str]]) -> set[str]:
-    """Return the starts, and all that a chain of edges leads to from them."""
-    found, pairs = set(starts), list(edges)
-    while more := {target for source, target in pairs if source in found} - found:
-        found |= more
-    return found
 
 
 class Paths:
@@ -21,12 +14,13 @@ class Paths:
         self._slaves = slaves
         between = [c for c in connections if c.source.owner]
         self.edges = [(str(c.source.owner), str(c.target.owner)) for c in between]
+        self.graph = Graph(self.edges)
         self.commands = [
             edge for edge, c in zip(self.edges, between, strict=True) if self._is_command(c) and self._is_obeyed(c)
         ]
         foreign = {name for name, slave in slaves.items() if slave.is_plant}
         # One that feeds nothing is a mere onlooker, unless it is all that the controllers drive.
-        self.plants = {name for name in foreign if slaves[name].paced or any(name == a for a, _ in self.edges)}
+        self.plants = {name for name in foreign if slaves[name].paced or self.graph.targets[name]}
         if not any(slaves[name].is_controller for name in self._acting()):
             self.plants = foreign
         self.acting = self._acting()
@@ -34,15 +28,16 @@ class Paths:
         idle = idle if foreign else set()  # the replay of a log has no plant
         taught = {target for source, target in self.edges if source in idle}
         serving = {source for source, target in self.commands if target in idle} - self.acting
-        self.bypassed = [name for name, s in slaves.items() if name in idle or (s.learns and name in taught | serving)]
+        misled = {name for name in taught | serving if slaves[name].learns}
+        self.bypassed = [name for name in slaves if name in idle or name in misled]
         """Those controllers, and each learner that one of them teaches or that serves only them."""
 
     def upstream(self, owners: Iterable[str | None]) -> set[str]:
         """Return these slaves, and all whose outputs reach them."""
-        return reached(filter(None, owners), ((target, source) for source, target in self.edges))
+        return self.graph.upstream(filter(None, owners))
 
     def _acting(self) -> set[str]:
-        return reached(self.plants, ((target, source) for source, target in self.commands)) - self.plants
+        return Graph(self.commands).upstream(self.plants) - self.plants
 
     def _is_command(self, c: Connection) -> bool:
         slave = self._slaves[str(c.source.owner)]

@@ -25,15 +25,17 @@ class Columns(list[End]):
 
     def __init__(self, wiring: Wiring) -> None:
         self.wiring = wiring
+        self._places: dict[str, int] = {}
         self._temperatures: dict[int, tuple[Key, str]] = {}
         """The columns in plain kelvin for which the scenario gives degrees. Their first values show what they are."""
 
     def add(self, name: str) -> int:
         """Capture a signal, and return its column."""
         end = self.wiring.find(name)
-        if end not in self:
+        if end.name not in self._places:
+            self._places[end.name] = len(self)
             self.append(end)
-        return self.index(end)
+        return self._places[end.name]
 
     def line(self, name: str, unit: units.Unit | None) -> Line:
         column = self.add(name)

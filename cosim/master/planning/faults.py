@@ -1,6 +1,8 @@
 """Puts a scenario's faults into its wiring, and into the times at which parameters change."""
 
 import math
+from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,12 +11,14 @@ from typing import Any
 from cosim import units
 from cosim.errors import Key, SettingError, suggest
 from cosim.master.planning.ends import PREFIX, Connection, End
+from cosim.master.planning.graph import Graph
 from cosim.master.planning.phases import borders
 from cosim.master.planning.wiring import Wiring
 from cosim.scenario.model import FaultSpec
 from cosim.slaves.fault import Fault
 
 Action = Callable[[], None]
+Place = tuple[str | None, int]
 PROBE = "(response)"
 """The name of the sine that `cosim response` adds."""
 
@@ -28,16 +32,26 @@ class Window:
     stop: float
 
 
+def _place(end: End) -> Place:
+    """Several names may stand for one port."""
+    return end.owner, end.port.slot
+
+
 class Splicer:
     """Gives each fault a slave between the true value and those who receive it. Faults on one port act in turn."""
 
     def __init__(self, wiring: Wiring, probe: str | None) -> None:
         self.wiring = wiring
-        self._latest: dict[tuple[str | None, int], End] = {}
+        self._latest: dict[Place, End] = {}
         self.slaves: dict[str, Fault] = {}
-        self.settings: dict[tuple[str | None, int], Fault] = {}
+        self.settings: dict[Place, Fault] = {}
         """For a port that nothing feeds, the fault whose input now holds its true value."""
         self._dropping: set[str] = set()
+        self._into: dict[Place, set[int]] = defaultdict(set)
+        self._out_of: dict[Place, set[int]] = defaultdict(set)
+        """The numbers of the connections that end at each port, and of those that begin there."""
+        for i, connection in enumerate(wiring.connections):
+            self._put(i, connection)
         for name, fault in wiring.scenario.faults.items():
             with wiring.document.at("faults", name):
                 if fault.kind != "set":
@@ -45,18 +59,27 @@ class Splicer:
         if probe:
             self._add(PROBE, probe, "sine", 0)
 
+    def _put(self, i: int, connection: Connection) -> None:
+        """Replace connection number i, or add it behind the last."""
+        for old in self.wiring.connections[i : i + 1]:
+            self._into[_place(old.target)].discard(i)
+            self._out_of[_place(old.source)].discard(i)
+        self.wiring.connections[i : i + 1] = [connection]
+        self._into[_place(connection.target)].add(i)
+        self._out_of[_place(connection.source)].add(i)
+
     def _add(self, name: str, at: str, kind: str, value: Any) -> None:
         wiring = self.wiring
         end = wiring.find(at)
-        place, connections = (end.owner, end.port.slot), wiring.connections
+        place, connections = _place(end), wiring.connections
         written = end.owner and wiring.slaves[end.owner].writable(at.strip().partition(".")[2])
         true = self._latest.get(place, end)
         if written:
-            touched = [c for c in connections if (c.target.owner, c.target.port.slot) == place]
+            touched = {i: connections[i] for i in self._into[place]}
         else:
-            touched = [c for c in connections if (c.source.owner, c.source.port.slot) == (true.owner, true.port.slot)]
-            touched = [c for c in touched if not wiring.slaves[str(c.target.owner)].sees_truth]
-        owners = [end.owner, *(c.source.owner if written else c.target.owner for c in touched)]
+            touched = {i: connections[i] for i in self._out_of[_place(true)]}
+            touched = {i: c for i, c in touched.items() if not wiring.slaves[str(c.target.owner)].sees_truth}
+        owners = [end.owner, *(c.source.owner if written else c.target.owner for c in touched.values())]
         every = math.gcd(*(wiring.every[owner] if owner else 1 for owner in owners))
         try:
             fault = Fault(kind, value, end.port.unit, wiring.context(PREFIX + name, every), every)
@@ -69,15 +92,16 @@ class Splicer:
         self.slaves[name] = wiring.slaves[fault.name] = fault
         u, y = End(f"{fault.name}.true", fault.name, fault.inputs["u"]), End(fault.name, fault.name, fault.outputs["y"])
         wiring.used |= {u.name: u, y.name: y}
-        for c in touched:
-            connections[connections.index(c)] = replace(c, target=u) if written else replace(c, source=y)
+        for i, c in touched.items():
+            self._put(i, replace(c, target=u) if written else replace(c, source=y))
         if written:
-            connections.append(Connection(y, touched[0].target if touched else replace(end, port=written), 1.0, 0.0))
+            target = next((c.target for c in touched.values()), replace(end, port=written))
+            self._put(len(connections), Connection(y, target, 1.0, 0.0))
             if not touched:
                 self.settings[place] = fault
                 fault["u"] = wiring.slaves[str(end.owner)].initial_values()[end.port.slot]
         else:
-            connections.append(Connection(true, u, 1.0, 0.0))
+            self._put(len(connections), Connection(true, u, 1.0, 0.0))
             self._latest[place] = y
         if kind == "dropout":
             self._dropping.add(y.name)
@@ -90,13 +114,10 @@ class Splicer:
 
     def dropped(self) -> set[str]:
         """Return the names of the inputs that a dropout reaches."""
-        sources, found = set(self._dropping), set[str]()
-        while more := [
-            c.target for c in self.wiring.connections if c.source.name in sources and c.target.name not in found
-        ]:
-            found |= {end.name for end in more}
-            sources |= {str(end.owner) for end in more if str(end.owner).startswith(PREFIX)}
-        return found
+        links = self.wiring.connections
+        between = Graph((c.source.name, str(c.target.owner)) for c in links if str(c.target.owner).startswith(PREFIX))
+        sources = between.downstream(self._dropping)
+        return {c.target.name for c in links if c.source.name in sources}
 
 
 def windows(wiring: Wiring, steps: int, warnings: list[str]) -> dict[str, Window]:
@@ -130,26 +151,31 @@ def parameter_changes(splicer: Splicer, faults: dict[str, Window]) -> dict[int, 
     A fault of the kind `set` overrules the phases. Afterwards the parameter has the value that they have given it.
     """
     wiring, starts = splicer.wiring, borders(splicer.wiring)
-    phases: list[tuple[int, Key, str, Any]] = [
-        (starts[i], ("phases", i, "parameters", name), name, value)
+    spans: list[tuple[str, int, float, Key, Any]] = [
+        (name, starts[i], math.inf, ("phases", i, "parameters", name), value)
         for i, spec in enumerate(wiring.scenario.phases)
         for name, value in spec.parameters.items()
     ]
-    sets = [(w, ("faults", name), w.spec.at.strip()) for name, w in faults.items() if w.spec.kind == "set"]
-    moments = [(k, name) for k, _, name, _ in phases]
-    moments += [(int(k), name) for w, _, name in sets for k in (w.first, w.stop) if k < math.inf]
-    changes: dict[int, list[Action]] = {}
-    for k, name in sorted(dict.fromkeys(moments), key=lambda moment: moment[0]):
-        given = [(key, value) for first, key, other, value in phases if other == name and first <= k][-1:]
-        given += [(key, w.spec.value) for w, key, other in sets if other == name and w.first <= k < w.stop]
-        for key, value in given:  # each is checked, and the last counts
-            with wiring.document.at(*key):
-                action = _change(splicer, name, value)
-        changes.setdefault(k, []).append(action if given else _change(splicer, name, None, back=True))
+    sets = {name: window for name, window in faults.items() if window.spec.kind == "set"}
+    spans += [(w.spec.at.strip(), w.first, w.stop, ("faults", name), w.spec.value) for name, w in sets.items()]
+    moments = dict.fromkeys((name, int(k)) for name, first, stop, _, _ in spans for k in (first, stop) if k < math.inf)
+    cycles: dict[str, list[int]] = defaultdict(list)
+    for name, k in sorted(moments):
+        cycles[name].append(k)
+    ruling: dict[str, list[Action | None]] = {name: [None] * len(own) for name, own in cycles.items()}
+    for name, first, stop, key, value in spans:  # each overrules those before it
+        low, high = bisect_left(cycles[name], first), bisect_left(cycles[name], stop)
+        with wiring.document.at(*key):
+            ruling[name][low:high] = [parameter_change(splicer, name, value)] * (high - low)
+    changes: dict[int, list[Action]] = defaultdict(list)
+    for name, k in moments:
+        action = ruling[name][bisect_left(cycles[name], k)]
+        changes[k].append(action or parameter_change(splicer, name, None, back=True))
     return changes
 
 
-def _change(splicer: Splicer, name: str, value: Any, back: bool = False) -> Action:
+def parameter_change(splicer: Splicer, name: str, value: Any, back: bool = False) -> Action:
+    """Return the action that gives `slave.parameter` a value, or with `back` the one that it starts with."""
     wiring = splicer.wiring
     owner, _, parameter = name.partition(".")
     if owner not in wiring.slaves or not parameter:

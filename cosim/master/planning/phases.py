@@ -44,7 +44,7 @@ def _length(wiring: Wiring, interactive: bool) -> int:
 def phases_of(wiring: Wiring, interactive: bool) -> list[Phase]:
     """With `interactive`, a scenario without a length goes on for ever."""
     document, total, starts = wiring.document, _length(wiring, interactive), borders(wiring)
-    throughout, phases = {}, list[Phase]()
+    throughout, phases = {}, dict[str, Phase]()
     for name, signal in wiring.scenario.inputs.items():
         with document.at("inputs", name):
             throughout[name] = (wiring.signal(name, signal, total), 0)
@@ -55,9 +55,9 @@ def phases_of(wiring: Wiring, interactive: bool) -> list[Phase]:
                 if changed not in signals:
                     raise SettingError(f"the scenario's `inputs` do not declare this one. {suggest(changed, signals)}")
                 signals[changed] = (wiring.signal(changed, signal, starts[i + 1] - starts[i]), starts[i])
-        if name in [earlier.name for earlier in phases]:
+        if name in phases:
             raise document.error(("phases", i, "name"), f"another phase is called '{name}'. Rename one.")
-        phases.append(Phase(name, starts[i], starts[i + 1], [*signals.values()]))
-    phases = [phase for phase in phases if phase.first < total] or [Phase("run", 0, total, [*throughout.values()])]
-    phases[-1].stop = total
-    return phases
+        phases[name] = Phase(name, starts[i], starts[i + 1], [*signals.values()])
+    begun = [p for p in phases.values() if p.first < total] or [Phase("run", 0, total, [*throughout.values()])]
+    begun[-1].stop = total
+    return begun

@@ -167,15 +167,17 @@ class Plan:
         starts = np.cumsum([0, *map(len, parts)]).tolist()
         self.bus = np.concatenate(parts)
         self._base = dict(zip([None, *wiring.order], starts, strict=False))
+        self.index = {name: i for i, name in enumerate(wiring.order)}
+        """Each slave's place among the `members`."""
         self.members = []
         for i, name in enumerate(wiring.order, 1):
             wiring.slaves[name].place(self.bus[starts[i] : starts[i + 1]])
             member = Member(wiring.slaves[name], wiring.every[name], starts[i], [], [])
-            for c in wiring.connections:
-                if c.target.owner == name:
-                    (member.direct if c.target.port.direct else member.late).append(self.link(c))
             member.slave.span = (self.clock.at(0), self._stop_time(member))
             self.members.append(member)
+        for c in wiring.connections:
+            member = self.members[self.index[str(c.target.owner)]]
+            (member.direct if c.target.port.direct else member.late).append(self.link(c))
         dropped = self.splicer.dropped()
         self.guarded = sorted(
             (end for end in wiring.used.values() if not end.port.may_drop_out and end.name not in dropped),

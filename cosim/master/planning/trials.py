@@ -1,18 +1,34 @@
 """Finds who receives each fault, and what a run has to show for that fault to count as tried."""
 
 import math
-from collections.abc import Iterator
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
 
 from cosim.master.planning.bypass import Paths
 from cosim.master.planning.columns import Columns
 from cosim.master.planning.faults import PREFIX, Window
+from cosim.master.planning.graph import Graph
 from cosim.results.requirements import Requirement
 from cosim.results.trials import Reader, Trial
 from cosim.slaves.kernel import KernelSlave
 
 _HIDING = ("stuck", "dropout", "set")
 """While these act, the value does not depend on the faults before them."""
-Spans = tuple[tuple[int, float], ...]
+
+
+class _Way(NamedTuple):
+    """Leads a false value to a slave that takes it. Ways to slaves that are alike count as one."""
+
+    acts: bool
+    """That slave is not bypassed."""
+    is_judged: bool
+    """It feeds a requirement."""
+    every: int
+    lag: int
+    passed: int = 0
+    """Has a bit for each hiding fault on the way, by its number."""
 
 
 class Trials:
@@ -21,48 +37,72 @@ class Trials:
     ) -> None:
         self._wiring, self._windows, self._requirements, self._paths = columns.wiring, windows, requirements, paths
         self._judged = {columns[column].owner for r in requirements for column in r.metric.columns()}
+        self._judged_until = max((requirement.due for requirement in requirements), default=math.inf)
+        self._hiding = [window for window in windows.values() if window.spec.kind in _HIDING]
+        self._numbers = {name: i for i, name in enumerate(n for n, w in windows.items() if w.spec.kind in _HIDING)}
+        self._spans = np.array([(window.first, window.stop) for window in self._hiding]).reshape(-1, 2)
+        self._ways = self._find_ways() if windows else {}
 
     def of_run(self, steps: int) -> list[Trial]:
         return [self._trial(name, steps) for name in self._wiring.scenario.faults]
 
-    def _readers(self, owner: str, hidden: Spans, path: tuple[str, ...] = ()) -> Iterator[tuple[str, Reader]]:
-        """Follow a false value from `owner` on. A block without memory only hands it on, unless it is judged."""
-        wiring, slave = self._wiring, self._wiring.slaves[owner]
-        fed = {c.target.name for c in wiring.connections if c.source.owner == owner}  # an input can be read in turn
-        targets = [str(c.target.owner) for c in wiring.connections if c.source.owner == owner or c.source.name in fed]
-        is_block = isinstance(slave, KernelSlave) and slave.algebraic and wiring.every[owner] == 1
-        is_fault = owner.startswith(PREFIX)
-        if not (is_fault or (is_block and targets and self._judged and owner not in self._judged)):
-            yield owner, Reader(wiring.every[owner], hidden, 0 if slave.algebraic else wiring.every[owner])
-            return
-        window = self._windows.get(owner.removeprefix(PREFIX)) if is_fault and path else None
-        if window and window.spec.kind in _HIDING:
-            hidden = (*hidden, (window.first, window.stop))
-        for target in (target for target in targets if target not in path):
-            yield from self._readers(target, hidden, (*path, owner))
+    def _find_ways(self) -> dict[str, set[_Way]]:
+        """Return the ways from each slave, going backwards from those that take a value.
+
+        A fault only hands a value on. So does a block without memory, unless it is judged.
+        """
+        wiring, feeding = self._wiring, self._paths.upstream(self._judged)
+        feeders = {c.target.name: c.source.owner for c in wiring.connections}  # an input can be read in turn
+        graph = Graph(
+            (source, str(c.target.owner))
+            for c in wiring.connections
+            for source in filter(None, (c.source.owner, feeders.get(c.source.name)))
+        )
+        handing_on, waiting = set(), []
+        for name, slave in wiring.slaves.items():
+            is_block = isinstance(slave, KernelSlave) and slave.algebraic and wiring.every[name] == 1
+            is_unjudged = bool(self._judged) and name not in self._judged
+            if name.startswith(PREFIX) or (is_block and is_unjudged and graph.targets[name]):
+                handing_on.add(name)
+            else:
+                acts, every = name not in self._paths.bypassed or name in self._judged, wiring.every[name]
+                waiting.append((name, _Way(acts, name in feeding, every, 0 if slave.algebraic else every)))
+        bits = {PREFIX + name: 1 << number for name, number in self._numbers.items()}
+        found: dict[str, set[_Way]] = defaultdict(set)
+        while waiting:
+            name, way = waiting.pop()
+            if way not in found[name]:
+                found[name].add(way)
+                way = way._replace(passed=way.passed | bits.get(name, 0))
+                waiting += [(source, way) for source in graph.sources[name] if source in handing_on]
+        return found
+
+    def _readers(self, name: str) -> list[Reader]:
+        """A `set` is also hidden by later ones of its parameter, and by other kinds of fault on that."""
+        window, at = self._windows[name], self._windows[name].spec.at.strip()
+        overlaps = (self._spans[:, 0] < window.stop) & (self._spans[:, 1] > window.first)
+        meanwhile = {i: self._hiding[i] for i in np.flatnonzero(overlaps).tolist()}
+        start, rivals = PREFIX + name, set()
+        if window.spec.kind == "set":
+            start, same = at.partition(".")[0], (i for i, other in meanwhile.items() if other.spec.at.strip() == at)
+            rivals = {i for i in same if i > self._numbers[name] or meanwhile[i].spec.kind != "set"}
+        acting = [way for way in self._ways[start] if way.acts]
+        return [
+            Reader(
+                way.every,
+                tuple((w.first, w.stop) for i, w in meanwhile.items() if i in rivals or way.passed >> i & 1),
+                way.lag,
+            )
+            for way in [way for way in acting if way.is_judged] or acting
+        ]
 
     def _trial(self, name: str, steps: int) -> Trial:
         """A drift has to reach its value. Any other fault has to last as it is stated if a requirement is to pass."""
         if (window := self._windows.get(name)) is None:
             return Trial(name, 0, 0)
-        spec, at = window.spec, window.spec.at.strip()
-        if spec.kind == "set":
-            later = list(self._windows)[list(self._windows).index(name) + 1 :]
-            rivals = [w for other, w in self._windows.items() if other in later or w.spec.kind != "set"]
-            hidden = tuple((w.first, w.stop) for w in rivals if w.spec.at.strip() == at and w.spec.kind in _HIDING)
-            found = list(self._readers(at.partition(".")[0], hidden))
-        else:
-            found = list(self._readers(PREFIX + name, ()))
-        feeding = self._paths.upstream(self._judged)
-        acting = [
-            (owner, reader) for owner, reader in found if owner not in self._paths.bypassed or owner in self._judged
-        ]
-        readers = [reader for owner, reader in acting if owner in feeding] or [reader for _, reader in acting]
-        judged_until = max((requirement.due for requirement in self._requirements), default=math.inf)
-        if spec.kind == "drift":  # it is still nil in its first cycle
+        readers, until = tuple(self._readers(name)), self._judged_until
+        if window.spec.kind == "drift":  # it is still nil in its first cycle
             due = steps if window.stop == math.inf else int(window.stop)
-            return Trial(
-                name, window.first + 1, window.stop, tuple(readers), (window.first + due + 1) // 2, due, judged_until
-            )
+            return Trial(name, window.first + 1, window.stop, readers, (window.first + due + 1) // 2, due, until)
         due = int(window.stop) if self._requirements and window.stop < math.inf else 0
-        return Trial(name, window.first, window.stop, tuple(readers), window.first, due, judged_until)
+        return Trial(name, window.first, window.stop, readers, window.first, due, until)

@@ -1,6 +1,7 @@
 """Finds inputs that were not meant as they were written."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from difflib import SequenceMatcher
 
@@ -17,11 +18,14 @@ _SAMPLES = 2000
 
 
 def _is_slip(written: str, meant: str) -> bool:
-    """Another case or spacing, or in a longer name one letter that is wrong, missing or swapped. Digits tell apart."""
+    """Another case or spacing, or in a longer name one letter that is wrong, missing or swapped."""
     a, b = loosely(written), loosely(meant)
     alike = sum(block.size for block in SequenceMatcher(None, a, b).get_matching_blocks())
-    same_digits = [c for c in a if c.isdigit()] == [c for c in b if c.isdigit()]
-    return a == b or (same_digits and len(b) >= 4 and alike >= max(len(a), len(b)) - 1)
+    return a == b or (len(b) >= 4 and alike >= max(len(a), len(b)) - 1)
+
+
+def _digits(name: str) -> str:
+    return "".join(filter(str.isdigit, loosely(name)))
 
 
 def unread_inputs(document: Document, scenario: Scenario) -> list[str]:
@@ -29,10 +33,12 @@ def unread_inputs(document: Document, scenario: Scenario) -> list[str]:
     readers = {key: document.data.get(key) for key in ("connect", "record", "metrics", "require", "plot", "fit")}
     readers["variants"] = [variant.get("connect") for variant in document.data.get("variants", {}).values() if variant]
     named = {value.strip() for _, value in walk(readers) if isinstance(value, str)}
-    read, warnings = [name for name in scenario.inputs if name in named], []
+    read, warnings = defaultdict[str, list[str]](list), []
+    for name in (name for name in scenario.inputs if name in named):
+        read[_digits(name)].append(name)  # names with other digits are never slips of each other
     for name in scenario.inputs:
         if name not in named and not document.is_shipped(("inputs", name)):
-            for meant in (other for other in read if _is_slip(name, other)):
+            for meant in (other for other in read[_digits(name)] if _is_slip(name, other)):
                 raise document.error(("inputs", name), f"nothing reads this input. Did you mean '{meant}'?")
             warnings.append(
                 str(document.error(("inputs", name), "nothing reads this input. Connect it, or remove it."))

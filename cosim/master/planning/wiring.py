@@ -2,6 +2,7 @@
 
 import re
 import zlib
+from collections import defaultdict
 from dataclasses import replace
 
 from cosim import units
@@ -17,20 +18,34 @@ from cosim.slaves.base import Context, Port, Slave
 from cosim.units import Unit
 
 
+class _SourceFirst(BaseException):
+    """Interrupts the making of a slave that asks for the unit of one which is not made yet."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+
+
 class Wiring:
     def __init__(self, document: Document, scenario: Scenario, clock: Clock) -> None:
         self.signals = SignalFactory(scenario.seed)
         self.document, self.scenario, self.clock = document, scenario, clock
         self._slaves: dict[str, Slave] = {}
-        self._building: set[str] = set()
+        self._building: dict[str, None] = {}
+        """The slaves that are being made. Each waits for the next."""
         self.every: dict[str, int] = {}
         self.used: dict[str, End] = {}
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self._check_names()
+        self._readers: dict[str, list[str]] = defaultdict(list)
+        self._connected: dict[str, list[str]] = defaultdict(list)
+        for target, source in scenario.connect.items():
+            self._readers[source.strip()].append(target)
+            self._connected[target.partition(".")[0]].append(target.partition(".")[2])
+        self._input_slots = {name: slot for slot, name in enumerate(scenario.inputs)}
         self._input_units: dict[str, Unit | None] = {}
         for name, spec in scenario.inputs.items():
-            fed = [self._split(target)[0] for target, source in scenario.connect.items() if source.strip() == name]
+            fed = [self._split(target)[0] for target in self._readers[name]]
             own = {k: v for fmu in fed if scenario.slaves[fmu].fmu for k, v in self._slave(fmu).own_units().items()}
             with document.at("inputs", name):
                 self._input_units[name] = self.signals.unit_of(name, spec, own)
@@ -89,28 +104,36 @@ class Wiring:
 
     def context(self, name: str, every: int) -> Context:
         """Make the place of a slave that is stepped in each `every`-th cycle."""
-        self.every[name], prefix = every, f"{name}."
+        self.every[name] = every
         return Context(
             name=name,
             step=float(self.clock.time(every)),
             seed=zlib.crc32(f"{self.scenario.seed} {name}".encode()),
-            connected=frozenset(key.removeprefix(prefix) for key in self.scenario.connect if key.startswith(prefix)),
-            source_unit=lambda port: self._source_unit(prefix + port),
+            connected=frozenset(self._connected[name]),
+            source_unit=lambda port: self._source_unit(f"{name}.{port}"),
         )
 
     def _slave(self, name: str) -> Slave:
+        """Make a slave, after those whose units it takes on. A chain of them may be too long for recursion."""
         if name not in self._slaves:
-            spec = self.scenario.slaves[name]
-            with self.document.at("slaves", name, "step"):
-                context = self.context(name, 1 if spec.step is None else self.clock.steps_in(spec.step))
-            self._building.add(name)
-            with self.document.at("slaves", name):
-                self._slaves[name] = slave = factory.create(spec, context)
-            self._building.remove(name)
-            for port in spec.dropouts:
-                with self.document.at("slaves", name, "dropouts"):
-                    slave.signal(port)
+            self._building[name] = None
+        while self._building:
+            try:
+                self._make(next(reversed(self._building)))
+                self._building.popitem()
+            except _SourceFirst as interruption:
+                self._building[interruption.source] = None
         return self._slaves[name]
+
+    def _make(self, name: str) -> None:
+        spec = self.scenario.slaves[name]
+        with self.document.at("slaves", name, "step"):
+            context = self.context(name, 1 if spec.step is None else self.clock.steps_in(spec.step))
+        with self.document.at("slaves", name):
+            self._slaves[name] = slave = factory.create(spec, context)
+        for port in spec.dropouts:
+            with self.document.at("slaves", name, "dropouts"):
+                slave.signal(port)
 
     def _source_unit(self, target: str) -> Unit | None:
         source = self.scenario.connect.get(target, "").strip()
@@ -118,13 +141,16 @@ class Wiring:
             return self._input_units.get(source)
         with self.document.at("connect", target):
             owner, port = self._split(source)
-            return None if owner in self._building else self._slave(owner).signal(port).unit
+            if owner in self._building:
+                return None
+            if owner not in self._slaves:
+                raise _SourceFirst(owner)
+            return self._slaves[owner].signal(port).unit
 
     def _infer_input_units(self, targets: dict[str, End]) -> None:
         """Give an input without a unit that of the ports it feeds. One that feeds a difference is a difference."""
         for name, own in self._input_units.items():
-            ports = [targets[target].port for target, source in self.scenario.connect.items() if source.strip() == name]
-            fed = [port.unit for port in ports if port.unit]
+            fed = [unit for target in self._readers[name] if (unit := targets[target].port.unit)]
             known = {(unit.exponents, unit.factor, unit.offset): unit for unit in fed}
             if own is None and len(known) > 1:
                 listed = " and ".join(map(str, known.values()))
@@ -142,7 +168,7 @@ class Wiring:
         if name.startswith(PREFIX) and name in self.used:
             return self.used[name]
         if name in self._input_units:
-            slot = list(self._input_units).index(name)
+            slot = self._input_slots[name]
             return self._use(End(name, None, Port(slot, self._input_units[name], may_drop_out=True)))
         owner, port_name = self._split(name)
         return self._use(End(name, owner, self._marked(owner, port_name, self.slaves[owner].signal(port_name))))
@@ -150,7 +176,7 @@ class Wiring:
     def signal(self, name: str, spec: SignalSpec, cycles: int) -> Signal:
         """Return an input's values over so many cycles, in its unit. A fit's measurement may have gaps."""
         fit = self.scenario.fit
-        if fit and name in fit.match.values() and name not in self.scenario.connect.values():
+        if fit and name in fit.match.values() and not self._readers[name]:
             spec = spec.model_copy(update={"gaps": True})
         return self.signals.build(name, spec, self.find(name).port.unit, self.clock.time(cycles))
 

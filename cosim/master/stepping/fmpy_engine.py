@@ -15,7 +15,7 @@ from cosim.results.traces import Floats
 def not_finite(plan: Plan, blackbox: Blackbox) -> SlaveError:
     """Return the error for the first guarded signal that is not finite, and blame its slave."""
     end = next(end for end in plan.guarded if not math.isfinite(plan.bus[plan.slot(end)]))
-    blackbox.status[Field.SLAVE] = plan.wiring.order.index(str(end.owner))
+    blackbox.status[Field.SLAVE] = plan.index[str(end.owner)]
     remedy = "Check its source" if end.name in plan.scenario.connect else "If it may drop out, list it under `dropouts`"
     return SlaveError(f"{end.name} is {plan.bus[plan.slot(end)]}. {remedy}")
 

@@ -60,7 +60,7 @@ def fixed_point(around: Pass, guess: Floats) -> bool:
 class LoopRunner:
     def __init__(self, loop: Loop, columns: list[int], plan: Plan, blackbox: Blackbox) -> None:
         self._loop, self._columns, self._plan, self._status = loop, columns, plan, blackbox.status
-        self._members = [(i, m) for i, m in enumerate(plan.members) if m.slave.name in loop.slaves]
+        self._members = [(i, plan.members[i]) for i in sorted(plan.index[name] for name in loop.slaves)]
         self._torn = [plan.link(c) for c in loop.torn]
         self._targets = [link.target for link in self._torn]
         self._gains: Floats | None = None
@@ -117,8 +117,9 @@ class LoopRunner:
             for _, member in self._members:
                 member.advance, self._watching = self._advance if member is first else nothing, False
         elif treatment == Treatment.STEPPED:
-            note = f"{self._loop}. It does not at the start, so it takes one step."
-            self._plan.notes[:] = [text for text in self._plan.notes if not text.startswith(str(self._loop))] + [note]
+            lead = str(self._loop)
+            note = f"{lead}. It does not at the start, so it takes one step."
+            self._plan.notes[:] = [text for text in self._plan.notes if not text.startswith(lead)] + [note]
             logging.getLogger("cosim").warning("Note: %s", note)
         elif closed:
             solution = bus[self._targets]

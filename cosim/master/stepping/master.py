@@ -1,8 +1,8 @@
 """Takes a plan's slaves through initialisation and the phases, in blocks of cycles."""
 
 import logging
-import math
 import time
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,12 +13,13 @@ from cosim.errors import EndRequested, InputError, SlaveError
 from cosim.master.blackbox import NOBODY, Blackbox, Field
 from cosim.master.options import ENGINES
 from cosim.master.planning.phases import Phase
-from cosim.master.planning.plan import Link, Member, Plan
+from cosim.master.planning.plan import Member, Plan
 from cosim.master.stepping import lanes
 from cosim.master.stepping.compiled_engine import CompiledEngine
 from cosim.master.stepping.fmpy_engine import FmpyEngine
-from cosim.master.stepping.loops import LoopRunner, copy_along, fixed_point
+from cosim.master.stepping.loops import LoopRunner
 from cosim.master.stepping.pacing import Pacer
+from cosim.master.stepping.starting import Start
 from cosim.results.traces import Floats
 from cosim.slaves.base import Slave
 
@@ -45,7 +46,7 @@ class Master:
         self.ended_by: str | None = None
         self._wrecked: str | None = None
         self.threads = 1
-        self._held: list[Link] = []
+        self._change_cycles = [*sorted(plan.changes), plan.steps + 1]
         self.engine_name = "fmpy" if engine == "fmpy" else "compiled"
         self._rows = np.frombuffer(self.blackbox.area("rows", BLOCK * len(plan.columns))).reshape(
             BLOCK, len(plan.columns)
@@ -100,14 +101,10 @@ class Master:
         plan.bus[: self._inputs.shape[1]] = self._inputs[0]
         for change in plan.changes.get(0, ()):
             change()
-        self._spread([])
         self._loops = [
             LoopRunner(*pair, plan, self.blackbox) for pair in zip(plan.wiring.loops, plan.watched, strict=True)
         ]
-        for loop in self._loops:
-            if solved := loop.settle():
-                self._spread(solved)
-        self._solve_start()
+        Start(plan, self.blackbox).settle(self._loops)
         for member in self._each():
             member.slave.start()
         self._reference = FmpyEngine(plan, self.blackbox)
@@ -116,53 +113,6 @@ class Master:
             self._engine = CompiledEngine(plan, self.blackbox)
         self._may_split = self.engine_name == "compiled" and len(lanes.movable(plan)) > 1 and lanes.most_threads() > 1
         self._heavy = False
-
-    def _spread(self, held: list[Link]) -> None:
-        """Copy start values until nothing changes, but not along the links of a loop that has been solved."""
-        plan, self._held = self.plan, self._held + held
-        known = len(plan.bus) if held else self._inputs.shape[1]  # the bus holds real values below this index
-        for turn in range(len(plan.members) + 1):
-            before = plan.bus.tobytes()
-            for member in self._each():
-                links = [link for link in (*member.direct, *member.late) if link not in self._held]
-                copy_along(plan.bus, (x for x in links if x.source < known and math.isfinite(plan.bus[x.source])))
-                member.slave.settle()
-                known = max(known, member.base + len(member.slave.values))
-            if plan.bus.tobytes() == before and turn > 0:
-                break
-
-    def _solve_start(self) -> None:
-        """Where start values still move, they go round a loop, such as that of a plant which starts at rest.
-
-        A controller of ours is sampled: it does not take part in the plant's initial equations. So this is only for
-        slaves that have no clock of their own.
-        """
-        bus = self.plan.bus
-        members = [m for m in self.plan.members if m.slave.algebraic or self.plan.scenario.slaves[m.slave.name].fmu]
-        owners = {member.slave.name for member in members}
-        among = [c for c in self.plan.wiring.connections if {c.source.owner, c.target.owner} <= owners]
-        links = [self.plan.link(c) for c in among]
-        targets = [link.target for link in links]
-
-        def around(guess: Floats) -> Floats:
-            bus[targets] = guess
-            for member in self._each():
-                if member.slave.name in owners:
-                    member.slave.settle()
-            return np.array([link.gain * bus[link.source] + link.offset for link in links])
-
-        sources = np.array([link.gain * bus[link.source] + link.offset for link in links])
-        apart = np.abs(sources - bus[targets]) > 1e-9 * np.abs(sources)
-        if not apart.any():
-            return
-        if not fixed_point(around, np.nan_to_num(bus[targets])):
-            unsettled = among[int(apart.argmax())]
-            self.blackbox.status[Field.SLAVE] = self.plan.wiring.order.index(str(unsettled.target.owner))
-            raise SlaveError(
-                f"the start values go round a loop through {unsettled}, and no solution was found. "
-                "Check the initial equations of these slaves"
-            )
-        self._spread(links)
 
     def fill(self, inputs: Floats, phase: Phase, first: int) -> None:
         """Evaluate the scenario's signals for the cycles from `first`."""
@@ -176,7 +126,7 @@ class Master:
 
     def phase_at(self, k: int) -> Phase:
         """The last row belongs to the last phase."""
-        return next((phase for phase in self.plan.phases if k < phase.stop), self.plan.phases[-1])
+        return self.plan.phases[bisect_right(self.plan.phases, k, key=lambda phase: phase.first) - 1]
 
     def next_block(self, most: int = BLOCK, held: Floats | None = None) -> Block:
         """`held` gives values that take the place of the scenario's inputs."""
@@ -198,7 +148,7 @@ class Master:
         if changes := self.plan.changes:
             for change in changes.get(self.k, ()) if self.k else ():
                 change()
-            count = min([count, *(k - self.k for k in changes if k > self.k)])
+            count = min(count, self._change_cycles[bisect_right(self._change_cycles, self.k)] - self.k)
         if any(getattr(member.slave, "pending", None) for member in self.plan.members):
             # An FMU takes new parameters between reading its outputs and stepping, which only Python code does.
             engine, count = self._reference, 1

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from cosim.errors import InputError, SettingError
 from cosim.fmi.variables import Variable
-from cosim.master.planning.bypass import reached
 from cosim.master.planning.ends import End
+from cosim.master.planning.graph import Graph
 from cosim.master.planning.plan import Plan
 from cosim.slaves.base import Slave
 from cosim.slaves.fault import KINDS, Fault
@@ -87,18 +87,19 @@ class Cut:
         read = {*(wire.source for wire in wires.values()), *self.outputs} - {*ports, *settable, *self.inputs}
         edges = [*((wire.source, port) for port, wire in wires.items()), *((x, f"({y})") for x, y in ports.items())]
         edges += [(f"({self.owner(name)})", name) for name in read]
-        moving = reached([f"({fmu})", *self.inputs], edges)
-        needed = reached([f"({fmu})", *self.outputs], (edge[::-1] for edge in edges))
+        graph = Graph(edges)
+        moving, needed = graph.downstream([f"({fmu})", *self.inputs]), graph.upstream([f"({fmu})", *self.outputs])
         for name in (*(x for x in self.inputs if x not in needed), *(y for y in self.outputs if y not in moving)):
             raise InputError(
                 f"{name} is joined to '{fmu}' only through slaves with a state, or not at all. Name a port of that "
                 f"FMU. {_MEASURE}"
             )
-        self.wires = {port: wire for port, wire in wires.items() if port in moving & needed}
-        self.blocks = [slave for name, slave in static.items() if f"({name})" in moving & needed]
-        fixed = {port for port, owner in ports.items() if f"({owner})" in moving & needed}
+        taking_part = moving & needed
+        self.wires = {port: wire for port, wire in wires.items() if port in taking_part}
+        self.blocks = [slave for name, slave in static.items() if f"({name})" in taking_part]
+        fixed = {port for port, owner in ports.items() if f"({owner})" in taking_part}
         self.held = sorted((settable | fixed) - {*self.wires, *self.inputs})
-        fed = reached([fmu], plan.paths.edges)
+        fed = plan.paths.graph.downstream([fmu])
         sources = {name: every[name].source if name in every else name for name in (*self.inputs, *self.held)}
         self.opened = [x for x, y in sources.items() if self.owner(y) in fed and y not in {*settable, *ports}]
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cosim.errors import RunError
-from cosim.master.planning.bypass import reached
+from cosim.master.planning.graph import Graph
 from cosim.studies.linearize.system import System
 from rgpm.support.native import Floats
 
@@ -78,7 +78,7 @@ def _judge(system: System, point: Floats, acts: NDArray, kinked: NDArray, sides:
     edges = [(f"column {j}", f"column {i}" if i < system.inner else f"row {i}") for i, j in np.argwhere(acts)]
     inputs = {f"column {j}": system.columns[j] for j in range(system.inner, len(point))}
     outputs = {f"row {i}": system.rows[i] for i in range(system.inner, len(acts))}
-    moved, seen = reached(inputs, edges), reached(outputs, (edge[::-1] for edge in edges))
+    moved, seen = Graph(edges).downstream(inputs), Graph(edges).upstream(outputs)
     for i, j in np.argwhere(kinked):
         if f"column {j}" in moved and (i >= system.inner or f"column {i}" in seen):
             below, above = ("infinite" if side.wild[i, j] else f"{side.slopes[i, j]:.4g}" for side in sides)

@@ -9,7 +9,6 @@ import numpy as np
 from cosim import units
 from cosim.errors import InputError, RunError, SettingError, SlaveError
 from cosim.master.blackbox import Field
-from cosim.master.planning.bypass import reached
 from cosim.master.planning.faults import PREFIX, PROBE
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.master import BLOCK, Master
@@ -68,7 +67,8 @@ class HeldRun:
         self._largest = 0.0
         self.alone = self.trace(0.0)
         self.step, self.unit = plan.clock.step, plan.columns[plan.probed[TRUE]].port.unit
-        self.loop = self._fed_by(_PROBE) & self._feeding(_PROBE)
+        self._circles = plan.paths.graph.circles()
+        self.loop = self._circles.get(_PROBE, set())
         """The slaves on any loop through the port."""
 
     def trace(self, amplitude: float, frequency: float = 0.0, wait: int = 0, column: int | None = None) -> Trace:
@@ -90,21 +90,16 @@ class HeldRun:
             raise RunError(f"{trace.failure} That was with a signal added at {self.port}. Lower --amplitude.")
         raise RunError("The input or the output is not finite during the measurement. Choose another time or signal.")
 
-    def _fed_by(self, slave: str | None) -> set[str]:
-        edges = self.plan.paths.edges
-        return reached((target for source, target in edges if source == slave), edges)
-
-    def _feeding(self, slave: str | None) -> set[str]:
-        return self.plan.paths.upstream(source for source, target in self.plan.paths.edges if target == slave)
-
     def port_in_a_loop(self) -> str | None:
         """Return an input on a loop that lies between the port and the output, preferably one of a plant."""
         wiring, output = self.plan.wiring, self.plan.columns[self.plan.probed[OUTPUT]]
-        between = self._fed_by(_PROBE) & self._feeding(output.owner) & set(self.plan.scenario.slaves)
+        graph = self.plan.paths.graph
+        feeding = graph.upstream(graph.sources[str(output.owner)])
+        between = graph.downstream([_PROBE]) & feeding & set(self.plan.scenario.slaves)
         ends = [
             c.target
             for c in wiring.connections
-            if c.target.owner in between and c.source.owner in self._fed_by(c.target.owner)
+            if c.target.owner in between and c.source.owner in self._circles.get(c.target.owner, ())
         ]
         return max(ends, key=lambda end: wiring.slaves[str(end.owner)].is_plant).name if ends else None
 
@@ -116,9 +111,9 @@ class HeldRun:
     @property
     def port_period(self) -> int:
         """The cycles from one value that passes the port to the next."""
-        every, pairs = self.plan.wiring.every, self.plan.paths.edges
-        written = [every[source] for source, target in pairs if target == _PROBE]
-        read = math.gcd(*(every[target] for source, target in pairs if source == _PROBE and target in self.loop))
+        every, graph = self.plan.wiring.every, self.plan.paths.graph
+        written = [every[source] for source in graph.sources[_PROBE]]
+        read = math.gcd(*(every[target] for target in graph.targets[_PROBE] if target in self.loop))
         return max([*written, read])
 
     def close(self) -> None:
