@@ -9,7 +9,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import entry_points
-from pathlib import Path
 from typing import Any
 
 from cosim import shipped
@@ -136,8 +135,8 @@ def is_stand_in(kind: Any) -> bool:
 def used_by(slaves: Mapping[str, Mapping[str, Any]]) -> list[Application]:
     """Return the applications that a scenario's `slaves` take a type or a shipped plant from."""
     owners = [owner_of(slave.get("type")) for slave in slaves.values()]
-    files = [str(slave["fmu"]).strip().removesuffix(".fmu") for slave in slaves.values() if slave.get("fmu")]
-    plants = {Path(file).name for file in files if file in shipped.fmus() or Path(file).is_relative_to(shipped.FMUS)}
+    files = [shipped.fmu_named(str(slave["fmu"])) for slave in slaves.values() if slave.get("fmu")]
+    plants = {file.stem for file in files if file.is_relative_to(shipped.FMUS)}
     if not plants and all(owner in (None, TOOLKIT) for owner in owners):
         return []
     return [one for one in installed().values() if one in owners or plants.intersection(one.plants)]

@@ -31,10 +31,9 @@ class Archive(Zipped):
     """The FMU at a path, or the shipped one of that name."""
 
     def __init__(self, name: str | os.PathLike[str]) -> None:
-        known = shipped.fmus()
-        self.path = Path(name) if os.path.isfile(name) else known.get(str(name).removesuffix(".fmu"), Path(name))
+        self.path = Path(name) if os.path.isfile(name) else shipped.fmu_named(str(name))
         if not os.path.isfile(self.path):
-            near = [*known, *(path.name for path in self.path.parent.glob("*.fmu"))]
+            near = [*shipped.fmus(), *(path.name for path in self.path.parent.glob("*.fmu"))]
             raise SettingError(f"'{name}' is neither an FMU file nor a shipped FMU. {suggest(self.path.name, near)}")
         super().__init__(self.path)
         self.description = self._describe()
@@ -61,22 +60,27 @@ class Archive(Zipped):
             raise self.error(f"has a model description that cannot be read ({error}). Export it again.") from None
 
     @cached_property
+    def _tree(self) -> ElementTree.Element:
+        """The description, for what FMPy does not read of it."""
+        return ElementTree.fromstring(self._xml)
+
+    @cached_property
     def relative(self) -> dict[str, bool]:
         """The variables that say themselves whether they are differences. FMPy reads that only from types."""
         if b"relativeQuantity" not in self._xml.replace(b"\0", b""):
             return {}
         return {
             variable.get("name", ""): element.attrib["relativeQuantity"].strip() in ("true", "1")
-            for variable in ElementTree.fromstring(self._xml).findall("ModelVariables/*")
+            for variable in self._tree.findall("ModelVariables/*")
             for element in (variable, *variable)
             if "relativeQuantity" in element.attrib
         }
 
-    @cached_property
+    @property
     def differentiates(self) -> bool:
         """Whether its Model Exchange gives directional derivatives. FMPy reads that only for FMI 2."""
         name = "providesDirectionalDerivative" if self.fmi == 2 else "providesDirectionalDerivatives"
-        return any(x.get(name) in ("true", "1") for x in ElementTree.fromstring(self._xml).findall("ModelExchange"))
+        return any(x.get(name) in ("true", "1") for x in self._tree.findall("ModelExchange"))
 
     @property
     def platforms(self) -> list[str]:

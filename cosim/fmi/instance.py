@@ -17,11 +17,11 @@ import numpy as np
 from fmpy import fmi2, fmi3
 from fmpy.fmi1 import FMICallException
 
+from cosim import reuse
 from cosim.errors import SlaveError
 from cosim.fmi.archive import Archive
 from cosim.fmi.complaints import DISCARD, ERROR, FATAL, WARNING, Complaints, lenient
 from cosim.fmi.variables import Variable
-from cosim.reuse import once
 
 LOG = logging.getLogger("cosim.fmu")
 _STATUS_NAMES = {DISCARD: "discard", ERROR: "error", FATAL: "fatal", 5: "pending"}
@@ -96,7 +96,7 @@ class Batch:
 
 
 class _Unpacked:
-    """An FMU's files, and FMPy's object for its binary while that is loaded. Both go when this is dropped."""
+    """An FMU's files, and FMPy's object for its binary while that is loaded."""
 
     def __init__(self, archive: Archive, interface: Any) -> None:
         self.fmu: Any = None
@@ -107,7 +107,7 @@ class _Unpacked:
             self.folder.cleanup()
             raise
 
-    def __del__(self) -> None:
+    def close(self) -> None:
         if self.fmu:
             self.fmu.freeLibrary()
         self.folder.cleanup()
@@ -125,13 +125,10 @@ class Instance:
         self.fmu: Any = None
         self._archive, self._interface = archive, interface
         self._is_exchange = interface is archive.description.modelExchange
-        self._files = idle.pop() if (idle := self._idle()) else _Unpacked(archive, interface)
+        self._files = reuse.cache().take((archive, self._is_exchange)) or _Unpacked(archive, interface)
         self.saved = ctypes.c_void_p()
         """The state from which a discarded step is repeated, or which is being serialised."""
-        self._number, self._worst, self._running = next(_numbers), 0, False
-
-    def _idle(self) -> list[_Unpacked]:
-        return once(self._archive.path, ("unpacked", self._is_exchange), list)
+        self._number, self._worst, self._running, self._closed = next(_numbers), 0, False, False
 
     def load(self, debug_log: bool) -> None:
         classes = (fmi2.FMU2Slave, fmi2.FMU2Model) if self.fmi == 2 else (fmi3.FMU3Slave, fmi3.FMU3Model)
@@ -223,21 +220,29 @@ class Instance:
         self._worst = max(self._worst, status)
         return SlaveError(f"{function} returned {_STATUS_NAMES.get(status, status)}{self.complaints}")
 
+    def _free(self) -> bool:
+        """After an error an FMU may only be freed, and after a fatal one not even that. Return whether it was."""
+        if self._running and self._worst < ERROR:
+            with suppress(FMICallException):
+                self._release(self.saved)
+            with suppress(FMICallException):
+                self.fmu.terminate()
+        if not self.fmu.component or self._worst >= FATAL:
+            return False
+        getattr(self.fmu, f"fmi{self.fmi}FreeInstance")(self.fmu.component)
+        if self._archive.is_ours:
+            self._files.fmu = self.fmu
+        else:
+            self.fmu.freeLibrary()
+        return True
+
     def close(self) -> None:
-        """After an error an FMU may only be freed, and after a fatal one not even that."""
-        if (files := vars(self).pop("_files", None)) and self.fmu is not None:
-            if self._running and self._worst < ERROR:
-                with suppress(FMICallException):
-                    self._release(self.saved)
-                with suppress(FMICallException):
-                    self.fmu.terminate()
-            if self.fmu.component and self._worst < FATAL:
-                getattr(self.fmu, f"fmi{self.fmi}FreeInstance")(self.fmu.component)
-                if self._archive.is_ours:
-                    files.fmu = self.fmu
-                else:
-                    self.fmu.freeLibrary()
-                if not self._interface.canBeInstantiatedOnlyOncePerProcess:
-                    self._idle().append(files)
-            self.fmu = None
+        if self._closed:
+            return
+        self._closed = True
+        if self.fmu is not None and self._free() and not self._interface.canBeInstantiatedOnlyOncePerProcess:
+            reuse.cache().leave((self._archive, self._is_exchange), self._files)
+        else:
+            self._files.close()
+        self.fmu = None
         _living.pop(self._number, None)

@@ -21,7 +21,7 @@ from typing import Any
 
 import rgpm
 from cosim import registry, shipped
-from cosim.errors import InputError, Key
+from cosim.errors import InputError
 from cosim.results.folder import EARLIER
 from cosim.results.formats import STATE, SUMMARY
 from cosim.results.result import read_summary
@@ -50,12 +50,6 @@ def version_of(library: str) -> str | None:
     with suppress(metadata.PackageNotFoundError, ValueError):
         return _SYSTEM[library]() if library in _SYSTEM else metadata.version(library)
     return None
-
-
-def _paths(document: Document) -> list[Key]:
-    """Return the keys of the scenario's files, and of its Python slaves' folders."""
-    folders = [("slaves", name, "path") for name, slave in document.data["slaves"].items() if "path" in slave]
-    return [*document.files(), *folders]
 
 
 def hashes(document: Document) -> dict[Path, str]:
@@ -92,10 +86,10 @@ class Provenance:
     def entries(self, folder: Path) -> dict[str, Any]:
         """Return the keys for the summary in `folder`."""
         document, folder = copy.deepcopy(self._document), folder.resolve()
-        for key in _paths(document):
+        for key in (*document.files(), *document.module_folders()):
             file = shipped.fmu_named(document.get(key))
             is_shipped = key[-1] == "fmu" and file.is_relative_to(shipped.FMUS)
-            document.get(key[:-1])[key[-1]] = file.stem if is_shipped else self._name(file, folder)
+            document.put(key, file.stem if is_shipped else self._name(file, folder))
         objects = [
             dotted(key)
             for key, value in walk(document.data)
@@ -154,9 +148,10 @@ class StoredRun:
             # It has been checked, so as in a shipped rig nothing counts as a slip, such as an input that nothing reads.
             origin = Origin(str(folder / SUMMARY), shipped.SCENARIOS)
             origins = {key: origin for key, _ in walk(scenario)}
-            self._document = Document(self.summary["name"], scenario, origins, draw=self.summary.get("draw"))
+            self._document = document = Document(self.summary["name"], scenario, origins, draw=self.summary.get("draw"))
             self.files: dict[str, str] = dict(self.summary.get("files", {}))
-            self._named = {key: self._name_of(self._document.get(key)) for key in _paths(self._document)}
+            keys = [*document.files(), *document.module_folders()]
+            self._named = {key: self._name_of(document.get(key)) for key in keys}
             for name, fmu in self.summary["fmus"].items():  # all that an earlier release has recorded
                 self.files.setdefault(self._named["slaves", name, "fmu"], fmu["sha256"])
         except (KeyError, TypeError, AttributeError, ValueError):
@@ -192,7 +187,7 @@ class StoredRun:
         document = copy.deepcopy(self._document)
         found = {name: self.original(name) or self.place(name) for name in set(self._named.values())}
         for key, name in self._named.items():
-            document.get(key[:-1])[key[-1]] = str(found[name])
+            document.put(key, str(found[name]))
         for name, sha256 in self.files.items():
             if not self.is_needed(name) and Path(name).name != STATE:
                 document.sources[self.place(name)] = sha256

@@ -264,6 +264,14 @@ class Document:
         """Return the keys whose values name a file: an FMU, a table or a map."""
         return [key for key, value in walk(self.data) if isinstance(value, str) and _names_a_file(key)]
 
+    def module_folders(self) -> list[Key]:
+        """Return the keys whose values name the folder of a Python slave."""
+        slaves = _mapping(self.data.get("slaves")).items()
+        return [("slaves", name, "path") for name, slave in slaves if "path" in _mapping(slave)]
+
+    def put(self, key: Key, value: Any) -> None:
+        self.get(key[:-1])[key[-1]] = value
+
     def _with_paths(self) -> "Document":
         """Make paths absolute, each from the file that gave it. A shipped FMU keeps its name."""
         self.data = copy.deepcopy(self.data)
@@ -275,7 +283,7 @@ class Document:
             elif isinstance(value, str) and _names_a_file(key):
                 path = self.origin(key).folder / os.path.expanduser(value.strip().replace("\\", "/"))
                 if key[-1] != "fmu" or os.path.isfile(path) or value.strip().removesuffix(".fmu") not in shipped.fmus():
-                    self.get(key[:-1])[key[-1]] = os.path.normpath(path)
+                    self.put(key, os.path.normpath(path))
         return self
 
 

@@ -113,7 +113,7 @@ def load(
     for key in (key for key in document.files() if key[-1] == "fmu" and edition < shipped.EDITION):
         file = shipped.fmu_named(document.get(key))
         if (earlier := shipped.as_of(file, edition)) != file:
-            document.get(key[:-1])["fmu"] = str(earlier)
+            document.put(key, str(earlier))
     return implied.with_step(document)
 
 

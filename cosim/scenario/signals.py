@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from cosim import units
+from cosim import reuse, units
 from cosim.errors import InputError, SettingError
-from cosim.reuse import once
 from cosim.scenario.kinds import declared_unit
 from cosim.scenario.model import SignalSpec
 from cosim.units import Unit
@@ -90,18 +89,17 @@ class SignalFactory:
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._own: dict[str, Mapping[str, Unit]] = {}
-        self._tables: dict[tuple[str, str | None], Table] = {}
-        self._times = cache(lambda table, time: once(table.path, (table, time), lambda: seconds_of(table, time)))
+        self._cache, self._read = reuse.cache(), dict[Table, None]()
 
     def _table(self, spec: SignalSpec) -> Table:
-        if (key := (str(spec.csv), spec.sheet)) not in self._tables:
-            self._tables[key] = once(key[0], ("table", spec.sheet), lambda: read_table(*key))
-        return self._tables[key]
+        table = self._cache.once(file := str(spec.csv), ("table", spec.sheet), lambda: read_table(file, spec.sheet))
+        self._read[table] = None
+        return table
 
     @property
     def notes(self) -> list[str]:
         """What the files that were read have lacked."""
-        return [note for table in self._tables.values() for note in table.notes]
+        return [note for table in self._read for note in table.notes]
 
     def unit_of(self, name: str, spec: SignalSpec, own: Mapping[str, Unit] | None = None) -> Unit | None:
         """Return the unit that the definition, or its file, declares. `own` are the units of what it feeds."""
@@ -163,8 +161,7 @@ class SignalFactory:
     def _from_file(self, name: str, spec: SignalSpec, bare: Unit | None, unit: Unit | None, duration: float) -> Signal:
         table = self._table(spec)
         column = table.column(spec.column or name)
-        values, own = once(
-            table.path,
+        values, own = self._cache.remembered(
             (table, column.index, spec.gaps),
             lambda: (table.numbers([column], allow_missing=spec.gaps)[:, 0], table.sampled(column)),
         )
@@ -174,7 +171,7 @@ class SignalFactory:
             values = units.convert(values, own_unit, unit)
         except SettingError as error:
             raise InputError(f"{table.path}, column '{column.name}': {error}") from None
-        times = self._times(table, spec.time)
+        times = self._cache.remembered((table, spec.time), lambda: seconds_of(table, spec.time))
         if spec.rebase:
             times = times - times[0]
         elif times[0] >= duration:

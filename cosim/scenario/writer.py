@@ -66,7 +66,7 @@ def write_with_files(document: Document, path: Path, subfolder: str) -> None:
                 with replacing(target) as draft:
                     shutil.copyfile(source, draft)
             copies[source] = path_from(path.parent, target)
-        document.get(key[:-1])[key[-1]] = copies.get(source, document.get(key))
+        document.put(key, copies.get(source, document.get(key)))
     first = {key: document.data.get(key) for key in ("description", "step", "start", "duration")}
     write_text(
         path,

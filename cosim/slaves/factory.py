@@ -3,9 +3,8 @@
 from pkgutil import resolve_name
 from typing import Any
 
-from cosim import registry, shipped
+from cosim import registry, reuse, shipped
 from cosim.errors import SettingError, suggest
-from cosim.reuse import once
 from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import Context, Slave
 from cosim.slaves.kernel import KernelSlave
@@ -16,7 +15,7 @@ def _fmu_slave(spec: SlaveSpec, context: Context) -> Slave:
 
     name = str(spec.fmu)
     try:
-        archive = once(shipped.fmus().get(name, name), ("description", name), lambda: Archive(name))
+        archive = reuse.cache().once(shipped.fmu_named(name), ("description", name), lambda: Archive(name))
         interface = archive.interface(spec.interface)
     except SettingError as error:
         raise SettingError(str(error), "fmu") from None

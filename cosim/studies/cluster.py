@@ -25,14 +25,8 @@ _local = threading.local()
 def needed_files(document: Document) -> set[str]:
     """Return the FMUs, tables and maps that a scenario names, and the modules beside its Python slaves."""
     files = {document.get(key) for key in document.files()}
-    for folder in _module_folders(document).values():
-        files |= {str(module) for module in Path(folder).glob("*.py")}
+    files |= {str(module) for key in document.module_folders() for module in Path(document.get(key)).glob("*.py")}
     return {file for file in files if os.path.isabs(file) and os.path.isfile(file)}
-
-
-def _module_folders(document: Document) -> dict[str, str]:
-    slaves = document.data.get("slaves", {}).items()
-    return {name: slave["path"] for name, slave in slaves if isinstance(slave, dict) and "path" in slave}
 
 
 def _folder_for(original: str) -> str:
@@ -48,11 +42,10 @@ def _relocated(document: Document, files: set[str]) -> tuple[Document, list[Any]
     moved = copy.deepcopy(document)
     keys = [key for key in document.files() if document.get(key) in files]
     for key in keys:
-        moved.get(key[:-1])[key[-1]] = _portable(document.get(key))
-    for name, folder in _module_folders(document).items():
-        moved.data["slaves"][name]["path"] = _folder_for(folder)
-        keys.append(("slaves", name, "path"))
-    return moved, keys
+        moved.put(key, _portable(document.get(key)))
+    for key in document.module_folders():
+        moved.put(key, _folder_for(document.get(key)))
+    return moved, keys + document.module_folders()
 
 
 def _on_worker(bundle: dict[str, bytes], name: str, job: tuple[Document, list[Any]], options: Options) -> Result:
@@ -65,7 +58,7 @@ def _on_worker(bundle: dict[str, bytes], name: str, job: tuple[Document, list[An
             (folder / file).parent.mkdir(parents=True, exist_ok=True)
             (folder / file).write_bytes(data)
     for key in keys:
-        document.get(key[:-1])[key[-1]] = str(folder / document.get(key))
+        document.put(key, str(folder / document.get(key)))
     result = attempt(_local.supervisor, document, options)
     if result.summary["status"] == "interrupted":
         from distributed import Reschedule

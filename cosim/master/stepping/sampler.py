@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from cosim import reuse
 from cosim.master.options import Sampling
 from cosim.master.planning.phases import Phase
 from cosim.master.planning.plan import Plan
 from cosim.results.result import Result, Stop
 from cosim.results.traces import Floats
-from cosim.reuse import remembered
 from cosim.scenario.document import Document
 from cosim.slaves.fmu import FmuSlave
 from cosim.slaves.kernel import KernelSlave
@@ -35,7 +35,7 @@ class _Planned:
 
 def plan_for(document: Document, sampling: Sampling) -> Plan:
     """Return a plan with the sampling's values. It is that of the last run of this name, if only they differ."""
-    last: list[_Planned] = remembered(("plan", sampling.name), list)
+    last: list[_Planned] = reuse.cache().remembered(("plan", sampling.name), list)
     if not (last and last[0].data == document.data and last[0].rewound()):
         last[:] = [_Planned(document)]
     slaves: dict[str, Any] = last[0].plan.wiring.slaves

@@ -28,7 +28,7 @@ def fingerprint(plan: Plan) -> dict[str, str]:
     document = copy.deepcopy(plan.document)
     for key in document.files():
         if key[0] != "variants":
-            document.get(key[:-1])[key[-1]] = document.digest(shipped.fmu_named(document.get(key)))
+            document.put(key, document.digest(shipped.fmu_named(document.get(key))))
     return {
         dotted(key): str(value)
         for key, value in walk(document.data)
