@@ -32,16 +32,15 @@ def _stored(scenario: ScenarioLike) -> StoredRun | None:
     if not isinstance(scenario, str | os.PathLike):
         return None
     path = Path(scenario).parent if Path(scenario).name == SUMMARY else Path(scenario)
-    if scenario in shipped.scenarios() and os.path.isfile(path / SUMMARY):
-        LOG.warning("Note: this runs the shipped scenario. To repeat the folder of that name, write ./%s.", scenario)
-    if not os.path.isdir(path) or scenario in shipped.scenarios():
+    if not os.path.isdir(path):
         return None
-    try:
-        return StoredRun(path)
-    except InputError:
-        if any(os.path.isfile(f"{path}{suffix}") for suffix in (".yaml", ".yml")):
-            return None
-        raise
+    has_rows = any((path / file).is_file() for file in FORMATS.values())
+    if scenario in [*shipped.scenarios(), *shipped.fmus()]:
+        if has_rows:
+            LOG.warning("Note: this runs the shipped %s. To repeat the folder of that name, write ./%s.", path, path)
+        return None
+    has_twin = any(os.path.isfile(f"{path}{suffix}") for suffix in (".yaml", ".yml"))
+    return None if has_twin and not has_rows else StoredRun(path)
 
 
 def _changes(stored: StoredRun) -> tuple[list[str], list[str]]:
