@@ -29,6 +29,7 @@ nav:
       - Fitting a model to measurements: fit.md
       - Linear models: linearize.md
       - Working from Python: python.md
+      - Changing the paper's controller: paper-in-python.md
       - Hardware: hardware.md
       - Firmware: firmware.md
       - The rgpm library: rgpm.md

@@ -30,6 +30,20 @@ def test_the_tables_are_coolprops(fluid):
     assert np.abs(table.at(record, "h_l", T) - exact)[np.isfinite(exact)].max() < 300
 
 
+@pytest.mark.parametrize("name", catalogue.SHIPPED)
+def test_the_public_properties_are_the_kernels(name):
+    fluid, record = cosim.Fluid(name), table.table(name)
+    T = np.linspace(fluid.low + 0.1, fluid.high - 0.1, 12)
+    for curve, values, slopes in zip(
+        ("p_sat", *fluid.slopes(T)._fields[1:]), fluid.saturation(T), fluid.slopes(T), strict=True
+    ):
+        below, here, above = (table.at(record, curve, T + step) for step in (-1e-4, 0, 1e-4))
+        np.testing.assert_allclose(values, here, rtol=1e-9)
+        np.testing.assert_allclose(slopes, (above - below) / 2e-4, rtol=1e-4, atol=1e-4)
+    np.testing.assert_allclose(fluid.dew_point(fluid.saturation(T).p), T, atol=1e-4)
+    assert np.isnan([*fluid.saturation(fluid.high + 1), fluid.dew_point(1e8)]).all()
+
+
 @pytest.mark.parametrize("fluid", catalogue.SHIPPED)
 @pytest.mark.parametrize("dew", [226.0, 275.0])
 def test_the_superheat_counts_from_the_dew_point(fluid, dew):
