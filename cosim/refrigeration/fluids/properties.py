@@ -72,7 +72,7 @@ class Fluid:
         Args:
             p: The pressure, in Pa.
         """
-        return np.interp(p, self._pressures, self._temperatures, left=np.nan, right=np.nan)
+        return np.interp(np.asarray(p, float), self._pressures, self._temperatures, left=np.nan, right=np.nan)
 
 
 def _from_its_start(piece: dict[str, Any]) -> Any:
