@@ -8,7 +8,7 @@ import numpy as np
 
 from cosim.errors import InputError, RunError
 from cosim.master.stepping.simulation import Simulation
-from cosim.scenario.loading import ScenarioLike, load
+from cosim.scenario.loading import ScenarioLike
 from cosim.scenario.model import without_bench
 from rgpm.support.native import Floats
 
@@ -30,7 +30,8 @@ class Env(gymnasium.Env[Floats, Floats]):
 
     Args:
         scenario: A path, a shipped scenario's name, or a mapping.
-        actions: The scenario's inputs that the agent sets, each with its lowest and highest value in its own unit.
+        actions: The inputs or tunable parameters that the agent sets, each with its lowest and highest value in its
+            own unit.
         observations: The signals that it sees.
         reward: Is given the observations, the actions and the `extra` signals by name, and returns the reward.
         every: The time from one action to the next, such as "1 s", or a count of cycles.
@@ -58,38 +59,43 @@ class Env(gymnasium.Env[Floats, Floats]):
     ) -> None:
         for name in (name for name, (low, high) in actions.items() if not low < high):
             raise InputError(f"the action '{name}' needs its lowest value first, and a higher one after it.")
-        self._actions, self._observed, self._reward = list(actions), list(observations), reward
-        self._true = [*actions, *extra]
-        self._overrides = dict(overrides or {}) | {"record.signals": [*dict.fromkeys([*observations, *self._true])]}
-        self._document = load(scenario, None, variant)
+        self._observed, self._true, self._reward = list(observations), [*actions, *extra], reward
+        self._names, self._is_seeded = [*observations, *self._true], "seed" in (overrides or {})
         low, high = np.array(list(actions.values()), float).reshape(-1, 2).T
         self.action_space = gymnasium.spaces.Box(low, high, dtype=np.float64)
         self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (len(observations),), np.float64)
-        self._limits = list(zip(low.tolist(), high.tolist(), strict=True))
-        self.simulation = Simulation(self._document, self._overrides, sensors=self._observed)
+        self._limits = list(zip(actions, low.tolist(), high.tolist(), strict=True))
+        changes = dict(overrides or {}) | {"record.signals": [*dict.fromkeys(self._names)]}
+        self.simulation = Simulation(scenario, changes, variant=variant, sensors=self._observed)
         self._cycles = self.simulation.cycles(every)
         self._begin()
-        for name in actions:
-            self.simulation.set(name, None)  # an unknown name is refused now
+        for name, least, most in self._limits:
+            self.simulation.set(name, min(max(0.0, least), most))  # what cannot be set is refused now
 
-    def _sample(self, simulation: Simulation) -> list[float]:
-        return [*map(simulation.read, self._observed), *map(simulation.get, self._true)]
+    def _signals(self, simulation: Simulation) -> tuple[str, ...]:
+        return *map(simulation.received, self._observed), *self._true
 
     def _begin(self) -> None:
         """Find the values that stand in for signals which are lost from the start."""
-        self._last = self._sample(self.simulation)
+        self._sampled = self._signals(self.simulation)
+        self._last: list[float] = self.simulation.get(self._sampled)
         if not all(map(math.isfinite, self._last)) and self.simulation.document.data.get("faults"):
             with Simulation(without_bench(self.simulation.document)) as healthy:
-                self._last = self._sample(healthy)
+                self._last = healthy.get(self._signals(healthy))
         self._last = [x if math.isfinite(x) else 0.0 for x in self._last]
 
-    def _observe(self) -> tuple[Floats, dict[str, float], dict[str, Any]]:
-        """Return the observation, what the reward is given, and the info."""
-        names, now = [*self._observed, *self._true], self._sample(self.simulation)
-        lost = [*dict.fromkeys(name for name, x in zip(names, now, strict=True) if not math.isfinite(x))]
-        self._last = [x if math.isfinite(x) else last for x, last in zip(now, self._last, strict=True)]
-        info = {"time": self.simulation.time, "lost": lost}
-        return np.array(self._last[: len(self._observed)]), dict(zip(names, self._last, strict=True)), info
+    def _observe(self) -> tuple[Floats, dict[str, Any]]:
+        """Update the last values, and return the observation and the info."""
+        simulation, lost = self.simulation, []
+        try:
+            now = simulation.get(self._sampled)
+        except RunError:  # a slave that has failed cannot be asked for its parameters
+            now = self._last
+        if not math.isfinite(sum(now)):
+            lost = [*dict.fromkeys(name for name, x in zip(self._names, now, strict=True) if not math.isfinite(x))]
+            now = [x if math.isfinite(x) else last for x, last in zip(now, self._last, strict=True)]
+        self._last = now
+        return np.fromiter(now, float, len(self._observed)), {"time": simulation.time, "lost": lost}
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Floats, dict[str, Any]]:
         """Begin an episode, with other noise and another draw.
@@ -100,13 +106,10 @@ class Env(gymnasium.Env[Floats, Floats]):
         """
         super().reset(seed=seed)
         noise, draw = self.np_random.integers(1, 2**31, 2).tolist()
-        draw = (options or {}).get("draw", draw if self._document.data.get("draws") else None)
-        self.simulation.close()
-        self.simulation = Simulation(
-            self._document, {"seed": noise} | self._overrides, draw=draw, sensors=self._observed
-        )
+        draw = (options or {}).get("draw", draw if self.simulation.document.data.get("draws") else None)
+        self.simulation.reset(seed=None if self._is_seeded else noise, draw=draw)
         self._begin()
-        observation, _, info = self._observe()
+        observation, info = self._observe()
         return observation, info | {"draw": draw}
 
     def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
@@ -115,19 +118,23 @@ class Env(gymnasium.Env[Floats, Floats]):
         Args:
             action: A value for each of `actions`. One beyond its range counts as that range's end.
         """
-        if self.simulation.finished:
+        simulation, failure = self.simulation, None
+        if simulation.finished:
             raise RunError("the episode is over. Call reset().")
-        for name, value, (low, high) in zip(self._actions, action, self._limits, strict=True):
-            self.simulation.set(name, min(max(float(value), low), high))
-        failure = {}
+        values = np.asarray(action).tolist()
+        if len(values) != len(self._limits):
+            raise InputError(f"the action has {len(values)} values. Give one for each of {len(self._limits)} actions.")
+        for (name, low, high), value in zip(self._limits, values):  # noqa: B905, as `strict` takes a tenth of a step
+            simulation.set(name, low if value < low else high if value > high else value)
         try:
-            self.simulation.step(self._cycles)
+            simulation.step(self._cycles)
         except RunError as error:
-            failure = {"error": str(error)}
-        observation, values, info = self._observe()
-        has_failed = bool(failure)
-        reward = float(self._reward(values))
-        return observation, reward, has_failed, self.simulation.finished and not has_failed, info | failure
+            failure = str(error)
+        observation, info = self._observe()
+        reward = float(self._reward(dict(zip(self._names, self._last))))  # noqa: B905
+        if failure:
+            return observation, reward, True, False, info | {"error": failure}
+        return observation, reward, False, simulation.finished, info
 
     def close(self) -> None:
         """Free the FMUs."""

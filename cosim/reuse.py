@@ -24,7 +24,7 @@ def _identity(file: str | os.PathLike[str]) -> tuple[Any, ...]:
 class Cache:
     """Holds values that all runs may use, and up to `most_spares` things that one run at a time may use."""
 
-    def __init__(self, most_spares: int = 0) -> None:
+    def __init__(self, most_spares: int = _MOST_KEPT) -> None:
         self._values: OrderedDict[Hashable, Any] = OrderedDict()
         self._spares: list[tuple[Hashable, Any]] = []
         self._most_spares = most_spares
@@ -59,19 +59,29 @@ _shared: ContextVar[Cache | None] = ContextVar("shared", default=None)
 
 
 @contextmanager
-def reusing() -> Iterator[None]:
-    """Within this block, all runs have one cache."""
-    token = _shared.set(shared := Cache(_MOST_KEPT))
+def using(shared: Cache) -> Iterator[None]:
+    """Within this block, all runs have this cache. Its spares are left for the caller to close."""
+    token = _shared.set(shared)
     try:
         yield
     finally:
         _shared.reset(token)
+
+
+@contextmanager
+def reusing() -> Iterator[None]:
+    """Within this block, all runs have one cache."""
+    shared = Cache()
+    try:
+        with using(shared):
+            yield
+    finally:
         shared.close_spares()
 
 
 def cache() -> Cache:
     """Return the study's cache, or else a new one, which keeps no spares."""
-    return _shared.get() or Cache()
+    return _shared.get() or Cache(most_spares=0)
 
 
 @lru_cache(_MOST_KEPT)

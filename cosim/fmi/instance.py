@@ -128,6 +128,7 @@ class Instance:
         self._files = reuse.cache().take((archive, self._is_exchange)) or _Unpacked(archive, interface)
         self.saved = ctypes.c_void_p()
         """The state from which a discarded step is repeated, or which is being serialised."""
+        self._batches: dict[tuple[str, Variable], Batch] = {}
         self._number, self._worst, self._running, self._closed = next(_numbers), 0, False, False
 
     def load(self, debug_log: bool) -> None:
@@ -176,11 +177,27 @@ class Instance:
     def address(self, function: str) -> int:
         return ctypes.cast(getattr(self.fmu.dll, function), ctypes.c_void_p).value or 0
 
+    def _batch(self, verb: str, variable: Variable) -> Batch:
+        if (verb, variable) not in self._batches:
+            self._batches[verb, variable] = Batch(self, verb, [variable], range(math.prod(variable.shape)))
+        return self._batches[verb, variable]
+
+    def get(self, variable: Variable) -> list[Any]:
+        """Return a variable's values, as floats or as texts."""
+        if variable.source.type == "String":
+            reference = [variable.source.valueReference]
+            if self.fmi == 3:
+                return list(self.fmu.getString(reference, math.prod(variable.shape)))
+            return [(self.fmu.getString(reference)[0] or b"").decode(errors="replace")]
+        batch = self._batch("Get", variable)
+        batch.read(values := np.empty(len(batch.slots)))
+        return list(values.tolist())
+
     def set(self, variable: Variable, values: Sequence[Any]) -> None:
         if variable.source.type == "String":
             self.fmu.setString([variable.source.valueReference], values)
         else:
-            Batch(self, "Set", [variable], range(len(values))).write(np.array(values, float))
+            self._batch("Set", variable).write(np.array(values, float))
 
     def enter_initialisation(self, tolerance: float | None, start: float, stop: float | None) -> None:
         if self.fmi == 2:

@@ -102,6 +102,10 @@ class NativeCall:
     retry: "Retry | None" = None
 
 
+NativeCalls = tuple[list[NativeCall], list[NativeCall], list[NativeCall]]
+"""What stands for a slave's `output`, for its `advance`, and for its `preview`."""
+
+
 class Slave:
     """The master calls, in this order:
 
@@ -177,6 +181,15 @@ class Slave:
         """Return all that `signal` accepts."""
         return list({**self.inputs, **self.outputs})
 
+    def locate(self, name: str) -> tuple[int | None, Unit | None]:
+        """Return a variable's slot and its unit, once the bus is laid out. One without a slot has to be fetched."""
+        port = self.signal(name)
+        return port.slot, port.unit
+
+    def fetch(self, name: str) -> Any:
+        """Return the value of a variable that is not on the bus, between two cycles."""
+        raise NotImplementedError
+
     def own_units(self) -> Mapping[str, Unit]:
         """Return the units that the slave defines itself, by name."""
         return {}
@@ -197,7 +210,7 @@ class Slave:
         raise SettingError(f"'{self.name}' has no parameter that could be varied.")
 
     def change(self, name: str, value: Any) -> Callable[[], None]:
-        """Check a parameter's new value, and return the action that sets it when a phase begins."""
+        """Check a parameter's new value, and return the action that sets it between two cycles."""
         raise SettingError(f"the parameters of '{self.name}' cannot change during a run. Use an input.")
 
     def change_back(self, name: str) -> Callable[[], None]:
@@ -240,10 +253,11 @@ class Slave:
     def advance(self, time: float) -> None:
         """Move from `time` to one step later, with the inputs held."""
 
-    def native_calls(self) -> tuple[list[NativeCall], list[NativeCall]]:
-        """Return what stands for `output`, and what for `advance`. By default the engine calls those methods."""
-        output, advance = ([NativeCall(CallKind.CALL, "", 0, 0, detail=call)] for call in (self.output, self.advance))
-        return output, advance
+    def native_calls(self) -> NativeCalls:
+        """By default the compiled engine calls the methods themselves."""
+        methods = (self.output, self.advance, self.preview)
+        output, advance, preview = ([NativeCall(CallKind.CALL, "", 0, 0, detail=method)] for method in methods)
+        return output, advance, preview
 
     def failed(self, call: str, status: int, time: float) -> Exception:
         """Return the exception for a native call that did not succeed."""

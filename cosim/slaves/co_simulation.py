@@ -13,7 +13,7 @@ from cosim.fmi.archive import Archive
 from cosim.fmi.complaints import DISCARD, WARNING, Complaints
 from cosim.fmi.variables import Variable
 from cosim.scenario.model import SlaveSpec
-from cosim.slaves.base import CallKind, Context, NativeCall, Retry
+from cosim.slaves.base import CallKind, Context, NativeCall, NativeCalls, Retry
 from cosim.slaves.fmu import FmuSlave, first_few
 
 _LEAST_PART = 2**-12
@@ -137,7 +137,7 @@ class CoSimulation(FmuSlave):
         advice = f", not even in parts of {_LEAST_PART * self.step:.2g} s" if self._retries else "; try a smaller one"
         return SlaveError(f"{super().failed(call, status, time)}. The FMU could not finish the step{advice}")
 
-    def native_calls(self) -> tuple[list[NativeCall], list[NativeCall]]:
+    def native_calls(self) -> NativeCalls:
         instance = self.instance
         name = f"fmi{instance.fmi}DoStep"
         step = NativeCall(
@@ -148,4 +148,5 @@ class CoSimulation(FmuSlave):
             saving = [*functions, ctypes.addressof(instance.saved)] if self._saves else []
             step = replace(step, retry=Retry(self._rescue, *saving))
         writes, reads = self.exchanges(CallKind.SET), self.exchanges(CallKind.GET)
-        return [*writes, *reads] if self.spec.feedthrough else reads, [*writes, step]
+        output = [*writes, *reads] if self.spec.feedthrough else reads
+        return output, [*writes, step], output

@@ -2,8 +2,9 @@
 
 import json
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,11 @@ _IS_A_DAE = "declares algebraic equations for the importer to solve, which cosim
 
 
 def first_few(names: Collection[str]) -> str:
-    return ", ".join([*names][:5]) + (", ..." if len(names) > 5 else "")
+    return ", ".join(islice(names, 5)) + (", ..." if len(names) > 5 else "")
+
+
+def _overlaid(values: Iterable[Any], changes: list[Any]) -> list[Any]:
+    return [value if change is None else change for value, change in zip(values, changes, strict=True)]
 
 
 class FmuSlave(Slave):
@@ -54,6 +59,7 @@ class FmuSlave(Slave):
         }
         self._dependencies |= {d.variable.derivative.name: set() for d in about.derivatives if d.variable.derivative}
         self.pending: dict[Variable, list[Any]] = {}
+        """New values of parameters, which the FMU gets with its next inputs. None leaves an element as it is."""
         self._connected = {self.variables.find(name) for name in context.connected if name in self.variables}
         self._first_slot: dict[Variable, int] = {}
         self._lagging: dict[str, None] = {}
@@ -75,7 +81,6 @@ class FmuSlave(Slave):
                 raise SettingError(str(error), "parameters", key) from None
         if SEED in self.variables and (seed := self.variables.find(SEED)[0]).settable:
             self._parameters.setdefault(seed, [float(context.seed % 2**31)])
-        self._latest = dict(self._parameters)
         if (switch := self._dae_switch()) is not None:
             self._refuse_dae(switch, self._parameters.get(switch, switch.start), "parameters", switch.name)
         elif archive.dae is not False and self.interface is about.modelExchange:
@@ -127,12 +132,16 @@ class FmuSlave(Slave):
         needs = {out.variable.name: self._dependencies[out.variable.name] for out in self.archive.description.outputs}
         return [name for name, sources in needs.items() if sources is None or variable.name in sources]
 
-    def _port(self, name: str, direct: bool = False) -> Port:
+    def _element(self, name: str, refused: Collection[str] = NOT_NUMBERS) -> tuple[Variable, int]:
         variable, index = self.variables.find(name)
-        if variable.source.type in NOT_NUMBERS:
+        if variable.source.type in refused:
             raise SettingError(f"'{name}' is a {variable.source.type} variable. Only numbers can be signals.")
         if index is None:
             raise SettingError(f"'{name}' is an array. Name one element, such as {variable.elements[0]}.")
+        return variable, index
+
+    def _port(self, name: str, direct: bool = False) -> Port:
+        variable, index = self._element(name)
         if variable not in self._first_slot:
             self._first_slot[variable] = len(self._starts)
             self._starts += self._parameters.get(variable, variable.start)
@@ -174,6 +183,24 @@ class FmuSlave(Slave):
             self._note_lag(name, port)
         return port
 
+    def locate(self, name: str) -> tuple[int | None, Unit | None]:
+        """A parameter that nothing feeds is fetched, since the bus shows its new value only after a step."""
+        variable, index = self._element(name, refused=NOT_NUMBERS[1:])
+        is_shown = variable in self._written or (
+            variable in self._first_slot and variable.source.causality != "parameter"
+        )
+        return self._first_slot[variable] + index if is_shown else None, self.variables.unit(variable)
+
+    def fetch(self, name: str) -> Any:
+        """Nothing has been set since the FMU's last step or event, so FMI allows reading it."""
+        variable, index = self.variables.find(name)
+        if variable in self.pending and (waiting := self.pending[variable][index or 0]) is not None:
+            return waiting
+        try:
+            return self.instance.get(variable)[index or 0]
+        except FMICallException as error:
+            raise self.failed(error.function, error.status, math.nan) from None
+
     def _note_lag(self, name: str, port: Port) -> None:
         """Warn of a local variable that may depend on inputs which are set only after it is read."""
         if any(self.passes(Port(self._first_slot[given], None), port) is not False for given in self.late_inputs()):
@@ -206,15 +233,13 @@ class FmuSlave(Slave):
             raise SettingError(f"'{name}' is a connected input. Change its source, or remove the connection.")
         return variable, index
 
-    def _assignment(
-        self, name: str, value: Any, earlier: dict[Variable, list[Any]] | None = None
-    ) -> tuple[Variable, list[Any]]:
-        """Return a variable with all of its values, after `name` is set."""
+    def _assignment(self, name: str, value: Any, alone: bool = False) -> tuple[Variable, list[Any]]:
+        """Return a variable with all of its values, after `name` is set. With `alone`, the others are None."""
         variable, index = self._settable(name)
         given = flattened(value, variable.shape if index is None else ())
         if variable.source.type == "String":
             return variable, [str(item) for item in given]
-        values = list((self._parameters if earlier is None else earlier).get(variable, variable.start))
+        values: list[Any] = [None] * len(variable.start) if alone else [*self._parameters.get(variable, variable.start)]
         values[index or 0 : (index or 0) + len(given)] = [self._number(variable, item) for item in given]
         return variable, values
 
@@ -274,14 +299,21 @@ class FmuSlave(Slave):
                 self.values[first : first + len(self._parameters[variable])] = self._parameters[variable]
 
     def _changing(self, given: Mapping[str, Any]) -> Callable[[], None]:
-        changed = {}
+        changed = []
         for name, value in given.items():
-            variable, values = self._assignment(name, value, self._latest)
+            variable, values = self._assignment(name, value, alone=True)
             if (variable.source.causality, variable.source.variability) != _TUNABLE:
-                raise SettingError(f"the FMU does not declare '{name}' tunable. Set it under the slave's `parameters`.")
+                remedy = "Set it under the slave's `parameters`"
+                if variable.source.causality == "input":
+                    remedy = "It is an input, so connect it to one of the scenario's `inputs`"
+                raise SettingError(f"the FMU does not declare '{name}' tunable. {remedy}.")
             self._refuse_dae(variable, values)
-            changed[variable] = self._latest[variable] = values
-        return lambda: self.pending.update(changed)
+            changed.append((variable, values))
+        return lambda: self._queue(changed)
+
+    def _queue(self, changes: Iterable[tuple[Variable, list[Any]]]) -> None:
+        for variable, values in changes:
+            self.pending[variable] = _overlaid(self.pending.get(variable, values), values)
 
     def change(self, name: str, value: Any) -> Callable[[], None]:
         return self._changing(self.variables.spread(name, value))
@@ -358,6 +390,9 @@ class FmuSlave(Slave):
             self.instance.set(variable, self._parameters[variable])
 
     def write(self) -> None:
+        for variable, values in self.pending.items():
+            if None in values:  # first, since FMI forbids reading once anything is set
+                self.pending[variable] = _overlaid(self.instance.get(variable), values)
         for batch in self.writes:
             batch.write(self.values)
         while self.pending:
@@ -414,7 +449,7 @@ class FmuSlave(Slave):
             self.instance.deserialise(state["fmu"].tobytes())
 
     def take_pending(self, by_name: Mapping[str, list[Any]]) -> None:
-        self.pending.update({v: by_name[v.name] for v in self.variables.all if v.name in by_name} if by_name else {})
+        self._queue(((v, by_name[v.name]) for v in self.variables.all if v.name in by_name) if by_name else ())
 
     def close(self) -> None:
         process_sharing.release(self)

@@ -10,7 +10,7 @@ import numpy as np
 from cosim import units
 from cosim.errors import SettingError, suggest
 from cosim.slaves import migration
-from cosim.slaves.base import CallKind, Context, NativeCall, Port, Slave
+from cosim.slaves.base import CallKind, Context, NativeCall, NativeCalls, Port, Slave
 from cosim.slaves.layout import Input, Layout, Parameter
 from cosim.units import Unit
 from rgpm.support.native import Block, Floats
@@ -201,9 +201,9 @@ class KernelSlave(Slave):
     def advance(self, time: float) -> None:
         self._advance(self.block.address)
 
-    def native_calls(self) -> tuple[list[NativeCall], list[NativeCall]]:
+    def native_calls(self) -> NativeCalls:
         def call(part: str) -> NativeCall:
             address = self.layout.library.address(self.layout.kernel(part))
             return NativeCall(CallKind.KERNEL, part, address, self.block.address)
 
-        return [call("output")], [call("advance")]
+        return [call("output")], [call("advance")], [call("output")]

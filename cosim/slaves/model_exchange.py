@@ -11,7 +11,7 @@ from cosim.errors import EndRequested, SlaveError
 from cosim.fmi import sparsity
 from cosim.fmi.variables import Variable
 from cosim.native import LIBRARY
-from cosim.slaves.base import CallKind, NativeCall
+from cosim.slaves.base import CallKind, NativeCall, NativeCalls
 from cosim.slaves.fmu import FmuSlave
 from rgpm.support.native import Block
 
@@ -89,6 +89,8 @@ class ModelExchange(FmuSlave):
         written = [v for v in self._first_slot if v in self._written]
         smooth = [v for v in written if v.source.causality == "input" and v.source.variability == "continuous"]
         self._smooth_writes = self._batches("Set", smooth)
+        self._forgets_inputs = m == 0 and smooth == written
+        """It has no switch that could remember an input which is taken back at the same instant."""
         self._run("settle", self.span[0])
 
     def _switches_by_itself(self) -> bool:
@@ -136,9 +138,12 @@ class ModelExchange(FmuSlave):
 
     def output(self, time: float) -> None:
         self._apply_inputs(time)
-        self.preview(time)
+        with self.calling(time):
+            self.read()
 
     def preview(self, time: float) -> None:
+        if self._forgets_inputs:
+            self._apply_inputs(time)
         with self.calling(time):
             self.read()
 
@@ -154,13 +159,14 @@ class ModelExchange(FmuSlave):
         self._apply_inputs(time)
         self._run("advance", time)
 
-    def native_calls(self) -> tuple[list[NativeCall], list[NativeCall]]:
+    def native_calls(self) -> NativeCalls:
         begin, settle, advance = (
             NativeCall(CallKind.CALL, part, LIBRARY.address(f"exchange_{part}"), self._block.address)
             for part in ("begin", "settle", "advance")
         )
         event = [begin, *self.exchanges(CallKind.SET), settle] if self.writes else []
-        return [*event, *self.exchanges(CallKind.GET)], [*event, advance]
+        reads = self.exchanges(CallKind.GET)
+        return [*event, *reads], [*event, advance], [*event, *reads] if self._forgets_inputs else reads
 
     def state(self) -> dict[str, Any]:
         return super().state() | self._block.dump()

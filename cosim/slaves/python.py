@@ -19,7 +19,7 @@ from cosim import units
 from cosim.errors import EndRequested, SettingError, SlaveError, suggest
 from cosim.scenario import classes
 from cosim.scenario.model import SlaveSpec
-from cosim.slaves.base import Context, NativeCall, Port, Slave
+from cosim.slaves.base import Context, NativeCalls, Port, Slave
 from rgpm.core.maps import Map
 
 
@@ -161,9 +161,9 @@ class PythonSlave(Slave):
         if self._advances:
             self._call("advance", time, self._inputs())
 
-    def native_calls(self) -> tuple[list[NativeCall], list[NativeCall]]:
-        output, advance = super().native_calls()
-        return output, advance if self._advances else []
+    def native_calls(self) -> NativeCalls:
+        output, advance, _ = super().native_calls()
+        return output, advance if self._advances else [], []
 
     def maps(self) -> dict[str, Any]:
         learned = getattr(self._object, "map", None)

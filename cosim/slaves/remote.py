@@ -9,6 +9,7 @@ from cosim.child import Child, Parent
 from cosim.errors import EndRequested, InputError, SlaveError
 from cosim.slaves.base import Slave
 from cosim.slaves.fmu import FmuSlave
+from cosim.units import Unit
 
 
 def _forwarded(method: str) -> Callable[..., Any]:
@@ -46,6 +47,14 @@ class Remote(Slave):
     open, settle, start, output, preview, trial, advance, state, save, roll_back = map(
         _forwarded, ("open", "settle", "start", "output", "preview", "trial", "advance", "state", "save", "roll_back")
     )
+
+    fetch = _forwarded("fetch")
+
+    def locate(self, name: str) -> tuple[int | None, Unit | None]:
+        return self._slave.locate(name)
+
+    def change(self, name: str, value: Any) -> Callable[[], None]:
+        return self._slave.change(name, value)
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self._call("restore", dict(state))

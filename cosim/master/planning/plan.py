@@ -49,7 +49,8 @@ class Member:
     late: list[Link]
     output: Callable[[float], None] | None = None
     advance: Callable[[float], None] | None = None
-    """What the engines call in place of the slave's own two methods, if it is part of a loop that is solved."""
+    preview: Callable[[float], None] | None = None
+    """What the engines call in place of the slave's own methods, if it is part of a loop that is solved."""
 
 
 class Plan:
@@ -57,6 +58,7 @@ class Plan:
 
     `probe` names a port that gets a sine, and a signal to capture. The last phase then has no end.
     `columns` gives the names and the units to record in place of the scenario's, as a file already has them.
+    With `readable`, a slave that has a step of its own keeps all of its variables on the bus, since it runs ahead.
     """
 
     def __init__(
@@ -65,6 +67,7 @@ class Plan:
         interactive: bool = False,
         probe: tuple[str, str | None] | None = None,
         columns: Mapping[str, str] | None = None,
+        readable: bool = False,
     ) -> None:
         self.scenario = validate(document)
         self.applications = registry.used_by(document.data["slaves"])
@@ -134,6 +137,9 @@ class Plan:
             """The columns of the port without the sine and with it, and of the other signal."""
         for name in default if interactive else []:
             self.wiring.find(name)
+        for slave in (s for s in self.wiring.slaves.values() if readable and self.wiring.every[s.name] > 1):
+            for name in slave.names():
+                slave.signal(name)
         self._lay_out_bus()
         self.paced = max(member.slave.paced for member in self.members)
         self.warnings = [*self.wiring.warnings, *(note for member in self.members for note in member.slave.warnings)]

@@ -23,7 +23,7 @@ class Clock:
 
     def at(self, k: Any) -> Any:
         """Return the time of cycle k."""
-        return self.time(self.origin + k)
+        return (self.origin + k) * self.numerator / self.denominator
 
     def time(self, k: Any) -> Any:
         """Return how long k steps take."""

@@ -10,7 +10,7 @@ from cosim.master.options import Options
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping import state
 from cosim.master.stepping.master import Master
-from cosim.master.stepping.recorder import Recorder
+from cosim.master.stepping.receiver import Receiver
 
 
 def _seconds(option: str, value: Any) -> float:
@@ -57,7 +57,7 @@ class Breaks:
             plan.notes.append(warning)
             logging.getLogger("cosim").warning("Note: %s", warning)
 
-    def before_block(self, master: Master, recorder: Recorder) -> int:
+    def before_block(self, master: Master, recorder: Receiver) -> int:
         """Save the state if that is due. Return how many cycles may run until it is again."""
         k = master.k
         is_due = k == self._until or (k % self._every == 0 and 0 < k < master.last)

@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import SlaveError
-from cosim.master.blackbox import NOBODY, Blackbox, Field
+from cosim.master.blackbox import NOBODY, Field
 from cosim.master.planning.plan import Link, Member, Plan
-from cosim.master.stepping.fmpy_engine import not_finite
+from cosim.master.stepping.fmpy_engine import Buffers, not_finite
 from cosim.master.stepping.loops import nothing
 from cosim.native import LIBRARY
 from cosim.slaves.base import CallKind, NativeCall
-from rgpm.support.native import Floats
 
 _COPY = len(CallKind)
 _FLOAT64, _FLOAT32, _BOOLEAN, _SIGNED, _UNSIGNED = range(5)
@@ -29,14 +28,14 @@ _OPERATION, _LINK, _LANE = (LIBRARY.structs[name].dtype for name in ("Operation"
 def _calls(member: Member) -> list[list[NativeCall]]:
     return [
         own if other is None else [] if other is nothing else [NativeCall(CallKind.CALL, "", 0, 0, detail=other)]
-        for own, other in zip(member.slave.native_calls(), (member.output, member.advance), strict=True)
+        for own, other in zip(member.slave.native_calls(), (member.output, member.advance, member.preview), strict=True)
     ]
 
 
 class CompiledEngine:
-    def __init__(self, plan: Plan, blackbox: Blackbox, lanes: list[list[int]] | None = None) -> None:
+    def __init__(self, plan: Plan, buffers: Buffers, lanes: list[list[int]] | None = None) -> None:
         """Each of `lanes` lists the members that one thread advances."""
-        self._plan, self._blackbox = plan, blackbox
+        self._plan, self._status = plan, buffers.status
         self._members = lanes or [list(range(len(plan.members)))]
         self._operations: list[dict[str, Any]] = []
         self._links: list[Link] = []
@@ -54,10 +53,16 @@ class CompiledEngine:
             for i in members:
                 self._add_calls(i, calls[i][1])
             lane["stop"] = len(self._operations)
+        previews = len(self._operations)
+        for i, member in enumerate(plan.members):
+            self._add_copy(member.direct, member.every)
+            self._add_calls(i, calls[i][2])
         table = [tuple(op.get(name, 0) for name in _OPERATION.names or ()) for op in self._operations]
         self._block = LIBRARY.block(
             "Engine",
             outputs=outputs,
+            previews=previews,
+            end=len(table),
             origin=plan.clock.origin,
             lane_count=len(self._lanes),
             guarded_count=len(plan.guarded),
@@ -72,8 +77,12 @@ class CompiledEngine:
             captured=np.array([plan.slot(end) for end in plan.columns], np.int64),
             lanes=self._lanes,
             bus=plan.bus,
-            box=np.frombuffer(blackbox.status, np.int64),
+            inputs=buffers.inputs,
+            held=buffers.held,
+            rows=buffers.rows,
+            box=np.frombuffer(buffers.status, np.int64),
         )
+        self._walk, self._address = LIBRARY.function("engine_walk"), self._block.address
 
     def _add_copy(self, links: list[Link], every: int) -> None:
         if links:
@@ -117,28 +126,39 @@ class CompiledEngine:
                 self._slots += (member.base + batch.slots).tolist()
             self._operations.append(op)
 
-    def run(self, first: int, inputs: Floats, rows: Floats, last: int) -> None:
-        """Run a cycle for each row of `inputs`, from cycle `first`. In cycle `last` nothing advances."""
+    def run(self, first: int, count: int, last: int) -> None:
+        """Run `count` cycles from `first`. In cycle `last` nothing advances."""
         self._lanes["asked"] = self._lanes["done"] = self._lanes["status"] = 0
         serve, others = LIBRARY.engine_serve, range(1, len(self._lanes))
         threads = [threading.Thread(target=serve, args=(self._block, lane), daemon=True) for lane in others]
         try:
             for thread in threads:
                 thread.start()
-            status = LIBRARY.engine_run(self._block, inputs, rows, first, len(rows), last)
+            status = LIBRARY.engine_run(self._block, first, count, last)
         finally:
             self._lanes["asked"] = -1
             for thread in threads:
                 thread.join()
-        if status == _NOT_FINITE:
-            raise not_finite(self._plan, self._blackbox)
         if status:
-            stops = {int(lane["failed"]): int(lane["status"]) for lane in self._lanes[1:] if lane["status"]}
-            stops[self._block["failed"]] = status
-            self._errors = {self._operations[i]["slave"]: self._error(i, status) for i, status in stops.items()}
-            worst = min(self._errors, key=lambda i: (getattr(self._errors[i], "reached", -1), i))
-            self._blackbox.status[Field.SLAVE] = worst
-            raise self._errors[worst]
+            raise self._failure(status)
+
+    def walk(self, first: int, count: int) -> None:
+        """Run `count` cycles from `first`, and then compute the outputs of the next one ahead.
+
+        With several lanes, `count` has to be 0.
+        """
+        if status := self._walk(self._address, first, count):
+            raise self._failure(status)
+
+    def _failure(self, status: int) -> BaseException:
+        if status == _NOT_FINITE:
+            return not_finite(self._plan, self._status)
+        stops = {int(lane["failed"]): int(lane["status"]) for lane in self._lanes[1:] if lane["status"]}
+        stops[self._block["failed"]] = status
+        self._errors = {self._operations[i]["slave"]: self._error(i, status) for i, status in stops.items()}
+        worst = min(self._errors, key=lambda i: (getattr(self._errors[i], "reached", -1), i))
+        self._status[Field.SLAVE] = worst
+        return self._errors[worst]
 
     def _error(self, index: int, status: int) -> BaseException:
         op = self._operations[index]
@@ -152,7 +172,7 @@ class CompiledEngine:
                 op["call"].detail.check(slave.values)
             except SlaveError as error:
                 return error
-        return slave.failed(op["call"].name, status, self._plan.clock.at(self._blackbox.status[Field.CYCLE]))
+        return slave.failed(op["call"].name, status, self._plan.clock.at(self._status[Field.CYCLE]))
 
     def not_advanced(self, failed: int) -> list[int]:
         """Return the members that have yet to make the step in which the member `failed` stopped."""

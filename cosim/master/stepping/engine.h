@@ -14,7 +14,7 @@ __declspec(dllimport) int __stdcall SwitchToThread(void);
 enum { OP_KERNEL, OP_GET, OP_SET, OP_DO_STEP, OP_CALL, OP_COPY };
 enum { FLOAT64, FLOAT32, BOOLEAN, SIGNED, UNSIGNED };
 enum { STATUS_WARNING = 1, STATUS_DISCARD = 2, DOES_NOT_FIT = 100, NOT_FINITE = 101, NOT_SAVED = 102 };
-enum { BOX_CYCLE, BOX_SLAVE, BOX_CAPTURED };
+enum { BOX_CYCLE, BOX_SLAVE, BOX_CAPTURED, BOX_FIRST_ROW };
 enum { NOBODY = -1 };
 
 typedef struct {
@@ -36,15 +36,17 @@ typedef struct {
     int64_t start, stop, asked, done, failed, status, running, padding[9];
 } Lane;
 
-/* Operations up to `outputs` compute the outputs. Those of the lanes then advance the slaves. */
+/* Operations up to `outputs` compute the outputs. Those of the lanes then advance the slaves. Those from `previews` up
+ * to `end` compute the outputs ahead of their cycle. fmpy_engine.py explains `inputs`, `held` and `rows`. */
 typedef struct {
-    int64_t outputs, lane_count, guarded_count, captured_count, input_count, failed;
+    int64_t outputs, previews, end, lane_count, guarded_count, captured_count, input_count, failed;
     double origin, numerator, denominator;
     const Operation *operations;
     const Link *links;
     const int64_t *slots, *guarded, *captured;
     Lane *lanes;
-    double *bus;
+    const double *inputs, *held;
+    double *bus, *rows;
     int64_t *box;
 } Engine;
 
@@ -157,13 +159,19 @@ static inline int engine_advance(Engine *e, int64_t k) {
     return status;
 }
 
+static inline void engine_begin(const Engine *e, int64_t k) {
+    const double *inputs = e->inputs + (k - e->box[BOX_FIRST_ROW]) * e->input_count;
+    *(volatile int64_t *)(e->box + BOX_CYCLE) = k;
+    for (int64_t j = 0; j < e->input_count; j++) e->bus[j] = isnan(e->held[j]) ? inputs[j] : e->held[j];
+}
+
 /* Runs `count` cycles from `first`. In cycle `last` nothing advances. Returns 0, or the status that stopped it. */
-KERNEL int engine_run(Engine *e, const double *inputs, double *rows, int64_t first, int64_t count, int64_t last) {
+KERNEL int engine_run(Engine *e, int64_t first, int64_t count, int64_t last) {
     volatile int64_t *box = e->box;
+    double *rows = e->rows + (first - box[BOX_FIRST_ROW]) * e->captured_count;
     int status;
-    for (int64_t k = first; k < first + count; k++, inputs += e->input_count, rows += e->captured_count) {
-        box[BOX_CYCLE] = k;
-        assign(e->bus, inputs, e->input_count);
+    for (int64_t k = first; k < first + count; k++, rows += e->captured_count) {
+        engine_begin(e, k);
         if ((status = engine_range(e, 0, e->outputs, k, box + BOX_SLAVE, &e->failed))) return status;
         for (int64_t j = 0; j < e->guarded_count; j++)
             if (!isfinite(e->bus[e->guarded[j]])) return NOT_FINITE;
@@ -172,5 +180,15 @@ KERNEL int engine_run(Engine *e, const double *inputs, double *rows, int64_t fir
         if (k != last && (status = engine_advance(e, k))) return status;
     }
     box[BOX_SLAVE] = NOBODY;
+    return 0;
+}
+
+/* Runs `count` cycles from `first` on one thread, and then computes the outputs of the next one ahead. */
+KERNEL int engine_walk(Engine *e, int64_t first, int64_t count) {
+    int status = engine_run(e, first, count, -1);
+    if (status) return status;
+    engine_begin(e, first + count);
+    if ((status = engine_range(e, e->previews, e->end, first + count, e->box + BOX_SLAVE, &e->failed))) return status;
+    e->box[BOX_SLAVE] = NOBODY;
     return 0;
 }

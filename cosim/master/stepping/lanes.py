@@ -4,10 +4,9 @@ import os
 import time
 from collections.abc import Callable
 
-from cosim.master.blackbox import Blackbox
 from cosim.master.options import cores
 from cosim.master.planning.plan import Plan
-from cosim.master.stepping.fmpy_engine import FmpyEngine
+from cosim.master.stepping.fmpy_engine import Buffers, FmpyEngine
 
 HEAVY = 20e-6
 """Seconds for a step. Handing a lighter one to another thread costs about as much as it saves."""
@@ -26,8 +25,8 @@ def movable(plan: Plan) -> list[int]:
 class Stopwatch(FmpyEngine):
     """Runs cycles like the reference engine, and notes the least time that each slave took to advance."""
 
-    def __init__(self, plan: Plan, blackbox: Blackbox) -> None:
-        super().__init__(plan, blackbox)
+    def __init__(self, plan: Plan, buffers: Buffers) -> None:
+        super().__init__(plan, buffers)
         self._costs: dict[int, float] = {}
 
     def around(self, member: int, advance: Callable[[float], None]) -> Callable[[float], None]:
@@ -40,9 +39,13 @@ class Stopwatch(FmpyEngine):
 
     def lanes(self) -> list[list[int]]:
         """Give the heaviest slave that is left to the lane with the least work. Lane 0 is the calling thread."""
-        heavy = [i for i in movable(self._plan) if self._costs.get(i, 0) > HEAVY]
+        costs = {i: cost for i, cost in self._costs.items() if cost > HEAVY}
+        heavy = {i: costs.pop(i) for i in movable(self._plan) if i in costs}
         lanes = [[i for i in range(len(self._plan.members)) if i not in heavy]]
         lanes += [[] for _ in range(min(most_threads() - 1, len(heavy)))]
-        for i in sorted(heavy, key=self._costs.__getitem__, reverse=True):
-            min(lanes, key=lambda lane: sum(c for j in lane if (c := self._costs.get(j, 0)) > HEAVY)).append(i)
+        work = [sum(costs.values())] + [0.0] * (len(lanes) - 1)
+        for i in sorted(heavy, key=heavy.__getitem__, reverse=True):
+            idlest = work.index(min(work))
+            lanes[idlest].append(i)
+            work[idlest] += heavy[i]
         return [sorted(lane) for number, lane in enumerate(lanes) if lane or not number]

@@ -65,12 +65,14 @@ class LoopRunner:
         self._targets = [link.target for link in self._torn]
         self._gains: Floats | None = None
         """How each delayed value answers the others, if at the start that made the delay unstable."""
+        self.is_watched = True
+        """It is delayed, and so may diverge."""
         self.forget()
 
     def forget(self) -> None:
         """Watch for divergence anew."""
         self._seen = np.zeros((0, len(self._columns)))
-        self._streak, self._growth, self._watching = 0, 1.0, True
+        self._streak, self._growth = 0, 1.0
 
     def _each(self) -> Iterator[Member]:
         for i, member in self._members:
@@ -112,10 +114,10 @@ class LoopRunner:
             around(guess)
         if treatment == Treatment.INSTANT:
             for _, member in self._members:
-                member.output, self._watching = self._output if member is first else nothing, False
+                member.output, member.preview = (self._output, self._preview) if member is first else (nothing, nothing)
         elif treatment == Treatment.STEPPED and closed:
             for _, member in self._members:
-                member.advance, self._watching = self._advance if member is first else nothing, False
+                member.advance = self._advance if member is first else nothing
         elif treatment == Treatment.STEPPED:
             lead = str(self._loop)
             note = f"{lead}. It does not at the start, so it takes one step."
@@ -126,7 +128,14 @@ class LoopRunner:
             gains = _gains(around, solution, around(solution))
             around(solution)
             self._gains = gains if np.abs(np.linalg.eigvals(gains)).max() > 0.999 else None
+        self.is_watched = not (first.output or first.advance)
         return self._torn if closed else []
+
+    def _preview(self, time: float) -> None:
+        """The cycle itself then starts from the same guess as if nobody had looked."""
+        guess = self._plan.bus[self._targets]
+        fixed_point(self._around(lambda member: member.slave.trial(time)), guess)
+        self._plan.bus[self._targets] = guess
 
     def _output(self, time: float) -> None:
         """An event may change the equations, and then they are solved anew."""
@@ -165,7 +174,7 @@ class LoopRunner:
 
     def watch(self, rows: Floats) -> None:
         """Raise an error if the delayed values swing up from step to step, as no physical signal does."""
-        if not self._watching:
+        if not self.is_watched:
             return
         width = 2 * len(self._columns) * self._members[0][1].every
         values = np.concatenate([self._seen, rows[:, self._columns]])

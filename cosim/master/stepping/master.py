@@ -16,7 +16,7 @@ from cosim.master.planning.phases import Phase
 from cosim.master.planning.plan import Member, Plan
 from cosim.master.stepping import lanes
 from cosim.master.stepping.compiled_engine import CompiledEngine
-from cosim.master.stepping.fmpy_engine import FmpyEngine
+from cosim.master.stepping.fmpy_engine import Buffers, FmpyEngine
 from cosim.master.stepping.loops import LoopRunner
 from cosim.master.stepping.pacing import Pacer
 from cosim.master.stepping.starting import Start
@@ -28,11 +28,10 @@ BLOCK = 2048
 
 @dataclass
 class Block:
-    """Up to BLOCK cycles of one phase. The engine reads `inputs` and fills `rows`."""
+    """Up to BLOCK cycles of one phase. The engine fills `rows`."""
 
     phase: Phase
     first: int
-    inputs: Floats
     rows: Floats
 
 
@@ -47,11 +46,14 @@ class Master:
         self._wrecked: str | None = None
         self.threads = 1
         self._change_cycles = [*sorted(plan.changes), plan.steps + 1]
+        self._changed = 0
+        """The cycle whose changes of parameters were made last."""
         self.engine_name = "fmpy" if engine == "fmpy" else "compiled"
         self._rows = np.frombuffer(self.blackbox.area("rows", BLOCK * len(plan.columns))).reshape(
             BLOCK, len(plan.columns)
         )
         self._inputs = np.zeros((BLOCK, len(plan.scenario.inputs)))
+        self.buffers = Buffers(self.blackbox.status, self._inputs, self._rows, np.full(self._inputs.shape[1], np.nan))
 
     @property
     def culprit(self) -> str | None:
@@ -107,10 +109,10 @@ class Master:
         Start(plan, self.blackbox).settle(self._loops)
         for member in self._each():
             member.slave.start()
-        self._reference = FmpyEngine(plan, self.blackbox)
+        self._reference = FmpyEngine(plan, self.buffers)
         self._engine: Any = self._reference
         if self.engine_name == "compiled":
-            self._engine = CompiledEngine(plan, self.blackbox)
+            self._engine = CompiledEngine(plan, self.buffers)
         self._may_split = self.engine_name == "compiled" and len(lanes.movable(plan)) > 1 and lanes.most_threads() > 1
         self._heavy = False
 
@@ -137,37 +139,43 @@ class Master:
         else:
             self._inputs[:count] = held
         self.blackbox.status[Field.FIRST_ROW] = self.k
-        return Block(phase, self.k, self._inputs[:count], self._rows[:count])
+        return Block(phase, self.k, self._rows[:count])
 
     def remaining(self, block: Block) -> int:
         return min(block.first + len(block.rows), self.last + 1) - self.k
 
     def run(self, block: Block, most: int) -> None:
         """Run up to `most` more cycles of the block. If an FMU asks to end, `last` moves forward."""
-        engine, count = self._engine, min(most, self.remaining(block))
-        if changes := self.plan.changes:
-            for change in changes.get(self.k, ()) if self.k else ():
-                change()
-            count = min(count, self._change_cycles[bisect_right(self._change_cycles, self.k)] - self.k)
-        if any(getattr(member.slave, "pending", None) for member in self.plan.members):
-            # An FMU takes new parameters between reading its outputs and stepping, which only Python code does.
+        engine, count = self._engine, min(most, self.remaining(block), self._make_changes() - self.k)
+        if self._has_pending():
             engine, count = self._reference, 1
         elif self._heavy:
-            engine, count = lanes.Stopwatch(self.plan, self.blackbox), min(count, lanes.TIMED_CYCLES)
+            engine, count = lanes.Stopwatch(self.plan, self.buffers), min(count, lanes.TIMED_CYCLES)
         first, started = self.k, time.perf_counter()
-        part = slice(first - block.first, first - block.first + count)
         try:
-            engine.run(first, block.inputs[part], block.rows[part], self.last)
+            engine.run(first, count, self.last)
             self.k += count
         except EndRequested as request:
             self._end(request.reached, engine)
         if isinstance(engine, lanes.Stopwatch):
             split, self._heavy, self._may_split = engine.lanes(), False, False
-            self._engine, self.threads = CompiledEngine(self.plan, self.blackbox, split), len(split)
+            self._engine, self.threads = CompiledEngine(self.plan, self.buffers, split), len(split)
         elif self._may_split and count >= 8:
             self._heavy = time.perf_counter() - started > 2 * lanes.HEAVY * count + 2e-4
         for loop in self._loops:
-            loop.watch(block.rows[part.start : self.k - block.first])
+            loop.watch(block.rows[first - block.first : self.k - block.first])
+
+    def _make_changes(self) -> int:
+        """Change the parameters that are due before cycle k, once. Return the cycle at which more are."""
+        if self._changed != self.k:
+            self._changed = self.k
+            for change in self.plan.changes.get(self.k, ()):
+                change()
+        return self._change_cycles[bisect_right(self._change_cycles, self.k)]
+
+    def _has_pending(self) -> bool:
+        """An FMU takes new parameters between reading its outputs and stepping, which only Python code does."""
+        return any(getattr(member.slave, "pending", None) for member in self.plan.members)
 
     def _end(self, reached: bool, engine: Any) -> None:
         """If the FMU finished its step, the others finish theirs, and there is one more row."""
@@ -189,13 +197,14 @@ class Master:
         """Go on from just before cycle k."""
         for member in self._each():
             member.slave.restore(state[member.slave.name])
+        self._changed = 0
         self._go_to(k)
 
     def snapshot(self) -> tuple[Any, ...]:
-        return self.k, self.last, self.ended_by, [member.slave.snapshot() for member in self._each()]
+        return self.k, self.last, self.ended_by, self._changed, [member.slave.snapshot() for member in self._each()]
 
     def rewind(self, kept: tuple[Any, ...]) -> None:
-        k, self.last, self.ended_by, slaves = kept
+        k, self.last, self.ended_by, self._changed, slaves = kept
         for member, earlier in zip(self._each(), slaves, strict=True):
             member.slave.rewind(earlier)
         for loop in self._loops:

@@ -2,8 +2,9 @@
 
 import logging
 import pickle
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from cosim.master.options import Options
 from cosim.master.planning.phases import Phase
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping import resuming
+from cosim.master.stepping.receiver import Receiver
 from cosim.master.stepping.salvage import Remains, exposed_maps
 from cosim.master.stepping.state import State
 from cosim.master.stepping.summary import Summariser
@@ -54,12 +56,14 @@ def _provenance(plan: Plan, summary: dict[str, Any], options: Options) -> Proven
     return Provenance(replace(plan.document, data=summary["scenario"]), modules, options.resume)
 
 
-class Recorder(ExitStack):
-    """Use it in a `with` block, whose end closes the files and frees the folder."""
+class Recorder(Receiver):
+    """The end of its `with` block closes the files and frees the folder."""
 
     def __init__(self, plan: Plan, options: Options, engine: str) -> None:
         super().__init__()
-        self._plan, self._options = plan, options
+        self._plan, self._options, self.last = plan, options, plan.steps
+        for warning in plan.warnings:
+            logging.getLogger("cosim").warning("Note: %s", warning)
         self._formats = chosen_formats(options.formats, options.csv)
         self._summariser = Summariser(plan, engine, options.fingerprints)
         self.summary = self._summariser.summary
@@ -73,8 +77,8 @@ class Recorder(ExitStack):
         logger.addHandler(self._log)
         self.callback(logger.removeHandler, self._log)
 
-    def start(self, blackbox: Blackbox, saved: State | None = None) -> None:
-        self._status, options, tallies = blackbox.status, self._options, self._summariser.tallies
+    def start(self, blackbox: Blackbox, saved: State | None) -> dict[str, Any]:
+        self._status, plan, options, tallies = blackbox.status, self._plan, self._options, self._summariser.tallies
         table = tallies.table
         tallies.table = np.frombuffer(blackbox.area("tallies", table.size)).reshape(table.shape)
         tallies.restore(table)
@@ -83,9 +87,16 @@ class Recorder(ExitStack):
             self._log.lines[:0] = saved.facts["log"]
         if saved and self._traces:
             self._traces.restore(saved.parts["/traces"], saved.facts["k"])
-        if options.out is None:
-            return
-        self._folder = folder = self.enter_context(OutputFolder(options.out, options.numbered))
+        if options.out is not None:
+            self._open_folder(options.out, saved)
+        folder = self._folder.path.absolute() if self._folder else None
+        maps, width = exposed_maps(plan.reporting, blackbox), len(plan.columns)
+        remains = Remains(self.summary, tallies, maps, folder, self._formats, self._picker, width, plan.steps)
+        return {"salvage": pickle.dumps(remains)}  # it stays packed until it is needed
+
+    def _open_folder(self, out: Path, saved: State | None) -> None:
+        options = self._options
+        self._folder = folder = self.enter_context(OutputFolder(out, options.numbered))
         if self._read:
             self.summary |= self._read.entries(folder.path)
             self.summary["notes"] = [*map(self._read.without_folders, self.summary["notes"])]
@@ -113,7 +124,6 @@ class Recorder(ExitStack):
             self._writer.close()
 
     def save(self, saved: State) -> None:
-        """Add what has been recorded to the slaves' state, and write it."""
         assert self._folder is not None
         self._summariser.save(saved)
         saved.facts |= {name: name in self._formats for name in ("csv", "parquet")}
@@ -121,16 +131,7 @@ class Recorder(ExitStack):
         saved.parts["/traces"] = self._traces.state() if self._traces else {}
         saved.save(self._folder.path)
 
-    def salvage_facts(self, blackbox: Blackbox) -> bytes:
-        """Return what `salvage` needs if this process dies. It stays packed until then."""
-        plan, folder = self._plan, self._folder.path.absolute() if self._folder else None
-        maps, tallies = exposed_maps(plan.reporting, blackbox), self._summariser.tallies
-        return pickle.dumps(
-            Remains(self.summary, tallies, maps, folder, self._formats, self._picker, len(plan.columns), plan.steps)
-        )
-
     def take(self, phase: Phase, first: int, rows: Floats, last: int) -> None:
-        """Take the rows of the cycles from `first`, in a run that ends with the cycle `last`."""
         self._summariser.take(phase, first, rows, last)
         if self._traces:
             self._traces.take(rows)

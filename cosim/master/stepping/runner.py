@@ -1,6 +1,5 @@
 """One run from start to end. Whatever stops it, the rows, the map and the summary so far are kept."""
 
-import logging
 import math
 import time
 from collections.abc import Callable
@@ -15,6 +14,7 @@ from cosim.master.planning.plan import Plan
 from cosim.master.stepping.breaks import Breaks
 from cosim.master.stepping.master import BLOCK, Master
 from cosim.master.stepping.pacing import Pacer
+from cosim.master.stepping.receiver import Receiver
 from cosim.master.stepping.recorder import Recorder
 from cosim.master.stepping.resuming import with_columns_of
 from cosim.master.stepping.sampler import Sampler, plan_for
@@ -23,7 +23,6 @@ from cosim.results.result import PackedMaps, Result, Stop
 from cosim.scenario.document import Document
 from cosim.scenario.loading import going_on_from
 
-LOG = logging.getLogger("cosim")
 _SLICE_SECONDS = 0.1
 """The engine returns about this often, so that progress shows and Ctrl-C acts however slow the FMU is."""
 _PACED_BLOCK = 64
@@ -39,7 +38,8 @@ def execute(
 
     `announce` receives what a supervisor needs to know: first the slaves, then the recorder's state.
     """
-    plan = plan_for(document, options.sampling) if options.sampling else Plan(document)
+    receiver: type[Sampler | Recorder]
+    plan, receiver = (plan_for(document, options.sampling), Sampler) if options.sampling else (Plan(document), Recorder)
     if options.resume and plan.paced:  # hardware has no state, so it goes on as after a power cut
         if not plan.bypassed or any(slave.learned_parameters() for slave in plan.reporting):
             plan = Plan(going_on_from(document, options.resume / LEARNED))
@@ -50,15 +50,10 @@ def execute(
     master = Master(plan, options.engine, blackbox)
     announce = announce or (lambda facts: None)
     announce({"slaves": plan.wiring.order, "steps": plan.steps, "step": plan.clock.step, "start": plan.clock.at(0)})
-    for warning in () if options.sampling else plan.warnings:
-        LOG.warning("Note: %s", warning)
     with ExitStack() as stack:
         stack.callback(master.close)
-        recorder: Recorder | Sampler
-        if options.sampling:
-            recorder, master.last = Sampler(plan, options.sampling), int(options.sampling.cycles[-1])
-        else:
-            recorder = stack.enter_context(Recorder(plan, options, master.engine_name))
+        recorder = stack.enter_context(receiver(plan, options, master.engine_name))
+        master.last = recorder.last
         stop = None
         try:
             master.open()
@@ -72,9 +67,7 @@ def execute(
             if not is_crash(error):
                 raise
             stop = _crash(master, error)
-        if isinstance(recorder, Recorder):
-            recorder.start(blackbox, breaks.saved)
-            announce({"salvage": recorder.salvage_facts(blackbox)})
+        announce(recorder.start(blackbox, breaks.saved))
         pacer = master.pacer() if options.realtime or plan.paced else None
         try:
             if stop is None:
@@ -107,7 +100,7 @@ def _crash(master: Master, error: OSError) -> Stop:
     return Stop("crash", master.crashed(error), master.time, master.culprit)
 
 
-def _step(master: Master, recorder: Any, pacer: Pacer | None, breaks: Breaks) -> Stop | None:
+def _step(master: Master, recorder: Receiver, pacer: Pacer | None, breaks: Breaks) -> Stop | None:
     status, size, kept_at = master.blackbox.status, 16, -math.inf
     while master.k <= master.last:
         if pacer and master.time >= kept_at + _KEEP_SECONDS:

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from cosim import reuse
-from cosim.master.options import Sampling
+from cosim.master.options import Options, Sampling
 from cosim.master.planning.phases import Phase
 from cosim.master.planning.plan import Plan
+from cosim.master.stepping.receiver import Receiver
 from cosim.results.result import Result, Stop
 from cosim.results.traces import Floats
 from cosim.scenario.document import Document
@@ -46,13 +47,15 @@ def plan_for(document: Document, sampling: Sampling) -> Plan:
     return last[0].plan
 
 
-class Sampler:
+class Sampler(Receiver):
     """Takes the recorder's place. The result's `rows` are those of the cycles that were asked for and reached."""
 
-    def __init__(self, plan: Plan, sampling: Sampling) -> None:
-        self.summary: dict[str, Any] = {"stepping_s": 0.0, "phases": {}}
-        self._cycles, self._rows = sampling.cycles, np.empty((len(sampling.cycles), plan.recorded))
-        self._taken = 0
+    def __init__(self, plan: Plan, options: Options, engine: str) -> None:
+        super().__init__()
+        assert options.sampling is not None
+        self._cycles, self._taken = options.sampling.cycles, 0
+        self._rows = np.empty((len(self._cycles), plan.recorded))
+        self.summary, self.last = {"stepping_s": 0.0, "phases": {}}, int(self._cycles[-1])
 
     def take(self, phase: Phase, first: int, rows: Floats, last: int) -> None:
         part = slice(self._taken, int(self._cycles.searchsorted(first + len(rows))))

@@ -1,20 +1,27 @@
 """Steps a scenario from Python: set inputs, step, read."""
 
-from collections.abc import Mapping, Sequence
+import math
+import weakref
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from numbers import Integral
+from operator import call
 from typing import Any
 
-from cosim import units
-from cosim.errors import InputError, RunError, SlaveError, is_crash, suggest
+from cosim import reuse, units
+from cosim.errors import InputError, RunError, SettingError, SlaveError, is_crash, suggest
 from cosim.master.consent import allow_faults
-from cosim.master.planning.faults import PREFIX
-from cosim.master.planning.plan import Plan
-from cosim.master.stepping.loops import copy_along
-from cosim.master.stepping.master import Master
-from cosim.scenario.document import Document
+from cosim.master.planning.faults import PREFIX, parameter_change
+from cosim.master.planning.plan import Link, Plan
+from cosim.master.stepping.pacing import Pacer
+from cosim.master.stepping.stepper import Stepper
+from cosim.scenario.document import Document, plain
 from cosim.scenario.loading import ScenarioLike, load
+
+_LARGEST = 1e300
+_CLOSED = "the simulation is closed. Call reset(), or restore an earlier snapshot."
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,6 @@ class Snapshot:
 
     time: float
     document: Document = field(repr=False)
-    held: dict[int, float] = field(repr=False)
     state: tuple[Any, ...] = field(repr=False)
 
 
@@ -37,10 +43,31 @@ def _with_readers(document: Document, sensors: Sequence[str]) -> Document:
     return load(document, {"slaves": slaves, "connect": {f"{reader}.u": name for reader, name in readers.items()}})
 
 
+def _carried(bus: Any, link: Link) -> Any:
+    return link.gain * bus[link.source] + link.offset
+
+
+@lru_cache(64)
+def _cycles_in(time: str, step: float) -> int:
+    exact = units.seconds(time) / step if units.split(time)[1] else None
+    if exact is None:
+        raise _ambiguous(time)
+    if not 0 <= exact < 2**62 or abs(exact - round(exact)) > 1e-6:
+        raise InputError(f"{time} is no whole number of steps of {step:g} s. Give one that is.")
+    return round(exact)
+
+
+def _ambiguous(count: Any) -> InputError:
+    return InputError(
+        f"{count!r} may mean cycles or seconds. Give a whole number such as 100, or a time such as '100 s'."
+    )
+
+
 class Simulation(AbstractContextManager["Simulation"]):
     """A running scenario. Signals are read at `time`, after the slaves' outputs and before anything advances.
 
-    A Python slave's outputs are those of its latest call, since it runs only once per cycle.
+    Reading never changes the run. So the outputs of a Python slave or a device are those of its latest cycle, and a
+    Model Exchange FMU that has events does not yet show the effect of this cycle's inputs.
 
     Args:
         scenario: A path, a shipped scenario's name, or a mapping. It needs no duration.
@@ -68,38 +95,51 @@ class Simulation(AbstractContextManager["Simulation"]):
         draw: int | None = None,
         sensors: Sequence[str] = (),
     ) -> None:
-        self.document = _with_readers(load(scenario, overrides, variant, draw), sensors)
-        self._engine, self._realtime, self._closed = engine, realtime, True
-        self._plan = Plan(self.document, interactive=True)
-        allow_faults(self._plan.document, yes)
+        self._stated, self._draw, self._sensors = load(scenario, overrides, variant), draw, sensors
+        self._engine, self._realtime, self._yes, self._closed = engine, realtime, yes, True
+        self._kept = reuse.Cache()
+        """The tables and the unpacked FMUs, for the next start."""
+        weakref.finalize(self, self._kept.close_spares)
+        self.document = _with_readers(load(self._stated, draw=draw), sensors)
+        self._allowed_faults: Any = None
         self._start()
 
     def _start(self) -> None:
-        self._master = Master(self._plan, self._engine)
-        self._held: dict[int, float] = {}
-        wiring = self._plan.wiring
-        faults = {
-            name: fault.at for name, fault in self._plan.scenario.faults.items() if name in self._plan.splicer.slaves
-        }
-        self._falsified = {self._plan.slot(wiring.find(at)): PREFIX + name for name, at in faults.items()}
+        self._stop()
+        with reuse.using(self._kept):
+            self._plan = plan = Plan(self.document, interactive=True, readable=True)
+            if plan.scenario.faults != self._allowed_faults:
+                allow_faults(plan.document, self._yes)
+                self._allowed_faults = plan.scenario.faults
+            self._master = Stepper(plan, self._engine, self._realtime)
+            self._closed = self._is_stale = False
+            try:
+                self._master.open()
+                self._master.initialise()
+                self._master.look_ahead()
+            except BaseException as error:
+                raise self._failure(error) from None
+        self._held: Any = self._master.buffers.held.data  # a memoryview, which Python indexes faster than an array
+        self._inputs = {name: slot for slot, name in enumerate(plan.scenario.inputs)}
+        self._getters: dict[Hashable, Callable[[], Any]] = {}
+        self._late = {link.target: link for member in plan.members for link in member.late}
+        faults = ((name, fault.at) for name, fault in plan.scenario.faults.items() if name in plan.splicer.slaves)
+        self._falsified: dict[int | None, str] = {plan.slot(plan.wiring.find(at)): PREFIX + name for name, at in faults}
         """By a signal's place on the bus, what comes out of the last fault on it."""
-        self._closed = False
-        self.pacer = self._master.pacer() if self._realtime or self._plan.paced else None
-        try:
-            self._master.open()
-            self._master.initialise()
-            self._look_ahead()
-        except BaseException as error:
-            raise self._failure(error) from None
 
-    def reset(self) -> None:
-        """Start again from the beginning, with new slaves. This works with any FMU, and also after a failure."""
-        self.close()
-        self._plan = Plan(self.document, interactive=True)
+    def reset(self, *, seed: int | None = None, draw: int | None = None) -> None:
+        """Start again from the beginning, with new slaves. This works with any FMU, and also after a failure.
+
+        Args:
+            seed: Takes the place of the scenario's seed, until the next reset.
+            draw: Takes the place of the draw that the simulation was made with, until the next reset.
+        """
+        drawn = load(self._stated, None if seed is None else {"seed": seed}, draw=self._draw if draw is None else draw)
+        self.document = _with_readers(drawn, self._sensors)
         self._start()
 
     def snapshot(self) -> Snapshot:
-        """Return the present state, in memory. It includes the inputs that `set` holds.
+        """Return the present state, in memory. It includes all that `set` has done.
 
         Raises:
             InputError: If a slave cannot give its state, as a device or some FMUs cannot.
@@ -110,9 +150,9 @@ class Simulation(AbstractContextManager["Simulation"]):
                 f"there can be no snapshot. {'; '.join(reasons)}. Use reset(), and step to that time again."
             )
         if self._closed:
-            raise RunError("the simulation is closed. Call reset(), or restore an earlier snapshot.")
+            raise RunError(_CLOSED)
         try:
-            return Snapshot(self.time, self.document, dict(self._held), self._master.snapshot())
+            return Snapshot(self.time, self.document, self._master.snapshot())
         except SlaveError as error:
             raise RunError(self._master.describe(error)) from None
 
@@ -125,17 +165,21 @@ class Simulation(AbstractContextManager["Simulation"]):
         if not isinstance(snapshot, Snapshot) or snapshot.document.data != self.document.data:
             raise InputError("this is no snapshot of this scenario. Give what snapshot() has returned.")
         if self._closed:
-            self.reset()
+            self._start()
         try:
             self._master.rewind(snapshot.state)
-            self._held, self.pacer = dict(snapshot.held), self.pacer and self._master.pacer()
-            self._look_ahead()
+            self._is_stale = False
         except BaseException as error:
             raise self._failure(error) from None
 
     @property
+    def pacer(self) -> Pacer | None:
+        """In real time, what counts the missed deadlines."""
+        return self._master.pacing
+
+    @property
     def time(self) -> float:
-        return float(self._plan.clock.at(self._master.k))
+        return self._plan.clock.at(self._master.k)  # type: ignore[no-any-return]
 
     @property
     def finished(self) -> bool:
@@ -143,49 +187,106 @@ class Simulation(AbstractContextManager["Simulation"]):
         return self._closed or self._master.k >= self._master.last
 
     def set(self, name: str, value: Any) -> None:
-        """Hold a scenario's input at a value, such as 60 or "3600 rpm". None gives it back to the scenario.
+        """Hold one of the scenario's inputs at a value, or change a tunable parameter.
+
+        A parameter changes as it does at the start of a phase. It keeps that value until you, a phase or a fault set
+        another.
 
         Args:
-            name: One of the scenario's `inputs`.
-            value: A number in that input's unit, a text with a unit, or None.
+            name: One of the scenario's `inputs`, or `slave.parameter`.
+            value: A number in its own unit, or a text such as "3600 rpm". None gives an input back to the scenario.
         """
-        if name not in self._plan.scenario.inputs:
-            raise InputError(f"the scenario has no input '{name}'. {suggest(name, self._plan.scenario.inputs)}")
-        port = self._plan.wiring.used[name].port
-        if value is None:
-            self._held.pop(port.slot, None)
+        slot = self._inputs.get(name)
+        if slot is None:
+            self._tune(name, plain(value))
+        elif isinstance(value, (float, int)) and -_LARGEST < value < _LARGEST:
+            self._held[slot] = value
         else:
-            self._held[port.slot] = units.magnitude(value.item() if hasattr(value, "item") else value, port.unit)
+            unit = self._plan.wiring.used[name].port.unit
+            self._held[slot] = math.nan if value is None else units.magnitude(plain(value), unit)
         self._is_stale = True
 
-    def get(self, name: str, unit: str | None = None) -> float:
-        """Return a signal as `results.csv` has it. An FMU's local variable has to be in `record.signals`.
+    def _tune(self, name: str, value: Any) -> None:
+        if "." not in name:
+            raise InputError(f"the scenario has no input '{name}'. {suggest(name, self._inputs)}")
+        if value is None:
+            raise InputError(f"{name}: only one of the scenario's inputs can be given back with None. Give a value.")
+        try:
+            self._master.change(parameter_change(self._plan.splicer, name, value))
+        except SettingError as error:
+            raise InputError(f"{name}: {error}") from None
+
+    def get(self, name: str | Sequence[str], unit: str | None = None) -> Any:
+        """Return a signal as `results.csv` has it, or would have it if it were recorded.
 
         An output stays true under a fault. In a controller's place, use `read`.
 
         Args:
-            name: An input, or `slave.port`.
+            name: An input, or `slave.port`. That may be any variable of an FMU, or any named part of a kernel.
+                It may also be several names.
             unit: A unit to convert to, such as "bar".
+
+        Returns:
+            A float, or the text of an FMU's String variable. For several names, a list of those.
         """
-        used = self._plan.wiring.used
-        if name not in used:
-            raise InputError(f"there is no signal '{name}'. {suggest(name, used)}")
+        key: Hashable = name if isinstance(name, str) else tuple(name)
+        key = (key, unit, None) if unit else key
+        if (getter := self._getters.get(key)) is None:
+            getter = self._getters[key] = self._getter(name, unit)
         if self._is_stale and not self._closed:
             self._look_ahead()
-        value = self._plan.bus[self._plan.slot(used[name])]
-        return float(units.convert(value, used[name].port.unit, units.unit(unit)) if unit else value)
+        return getter()
 
     __getitem__ = get
 
-    def read(self, name: str, unit: str | None = None) -> float:
+    def read(self, name: str, unit: str | None = None) -> Any:
         """Return a signal as a controller receives it, with the scenario's faults. A lost sensor is NaN.
 
         Args:
             name: An input, or `slave.port`.
             unit: A unit to convert to, such as "bar".
         """
-        end = self._plan.wiring.used.get(name)
-        return self.get(self._falsified.get(self._plan.slot(end), name) if end else name, unit)
+        return self.get(self.received(name) if self._falsified else name, unit)
+
+    def received(self, name: str) -> str:
+        """Return the signal that `read` gives for a name: the last fault on it, or else that name."""
+        return self._falsified.get(self._locate(name)[0], name)
+
+    def _locate(self, name: str) -> tuple[int | None, units.Unit | None]:
+        """Return a signal's place on the bus, if it has one, and its unit."""
+        plan, (owner, _, port) = self._plan, name.partition(".")
+        if owner not in plan.scenario.slaves or name in self._inputs:
+            if name not in plan.wiring.used:
+                raise InputError(f"there is no signal '{name}'. {suggest(name, plan.wiring.used)}")
+            return plan.slot(plan.wiring.used[name]), plan.wiring.used[name].port.unit
+        try:
+            slot, unit = plan.wiring.slaves[owner].locate(port)
+        except SettingError as error:
+            raise InputError(f"there is no signal '{name}': {error}") from None
+        return slot if slot is None else plan.members[plan.index[owner]].base + slot, unit
+
+    def _getter(self, name: str | Sequence[str], unit: str | None) -> Callable[[], Any]:
+        if not isinstance(name, str):
+            getters = [self._getter(each, unit) for each in name]
+            return lambda: [*map(call, getters)]
+        slot, own = self._locate(name)
+        gain, offset = units.conversion(own, units.unit(unit) if unit else None)
+        if slot is None:
+            fetch = partial(self._fetch, *name.split(".", 1))
+        elif link := self._late.get(slot):  # the cycle itself copies it
+            fetch = partial(_carried, self._plan.bus.data, link)
+        else:
+            fetch = partial(self._plan.bus.data.__getitem__, slot)
+        return fetch if (gain, offset) == (1, 0) else lambda: gain * fetch() + offset
+
+    def _fetch(self, owner: str, name: str) -> Any:
+        if self._closed:
+            raise RunError(_CLOSED)
+        try:
+            return self._plan.wiring.slaves[owner].fetch(name)
+        except SlaveError as error:
+            self._stop()
+            raise RunError(f"{owner}.{name} cannot be read at t = {self.time:g} s: {error}.") from None
 
     def cycles(self, count: int | str) -> int:
         """Return how many cycles a time has.
@@ -193,16 +294,11 @@ class Simulation(AbstractContextManager["Simulation"]):
         Args:
             count: A time with its unit, or a whole number of cycles, which is returned as it is.
         """
-        if isinstance(count, Integral):
-            return int(count)
-        if not isinstance(count, str) or units.split(count)[1] is None:
-            raise InputError(
-                f"{count!r} may mean cycles or seconds. Give a whole number such as 100, or a time such as '100 s'."
-            )
-        exact = units.seconds(count) / (step := self._plan.clock.step)
-        if not 0 <= exact < 2**62 or abs(exact - round(exact)) > 1e-6:
-            raise InputError(f"{count} is no whole number of steps of {step:g} s. Give one that is.")
-        return round(exact)
+        if isinstance(count, str):
+            return _cycles_in(count, self._plan.clock.step)
+        if not isinstance(count, Integral):
+            raise _ambiguous(count)
+        return int(count)
 
     def step(self, count: int | str = 1) -> None:
         """Run some cycles, or as many as are left.
@@ -210,22 +306,12 @@ class Simulation(AbstractContextManager["Simulation"]):
         Args:
             count: The number of cycles, or a time with its unit, such as "2 min".
         """
-        count = self.cycles(count)
-        if self.finished:
+        master, cycles = self._master, count if type(count) is int else self.cycles(count)
+        if self._closed or master.k >= master.last:
             raise RunError(f"the simulation has ended at t = {self.time:g} s. Give the scenario a longer duration.")
-        master, stop = self._master, self._master.k + count
         try:
-            while master.k < min(stop, master.last):
-                block = master.next_block(1 if self.pacer else stop - master.k)
-                for slot, value in self._held.items():
-                    block.inputs[:, slot] = value
-                if self.pacer:
-                    self.pacer.wait_for(block.first)
-                master.run(block, len(block.rows))
-                if self.pacer:
-                    self.pacer.finished(block.first)
-            if master.k <= master.last:
-                self._look_ahead()
+            master.step(cycles)
+            self._is_stale = False
         except BaseException as error:
             raise self._failure(error) from None
 
@@ -240,29 +326,30 @@ class Simulation(AbstractContextManager["Simulation"]):
         return {} if slave in self._plan.bypassed else self._plan.wiring.slaves[slave].maps()
 
     def _look_ahead(self) -> None:
-        master, bus, self._is_stale = self._master, self._plan.bus, False
-        inputs = master.next_block(1).inputs[0]
-        bus[: len(inputs)] = inputs
-        for slot, value in self._held.items():
-            bus[slot] = value
-        for member in self._plan.members:
-            if master.k % member.every == 0:
-                copy_along(bus, member.direct)
-                member.slave.preview(self.time)
+        try:
+            self._master.step(0)
+            self._is_stale = False
+        except BaseException as error:
+            raise self._failure(error) from None
 
     def _failure(self, error: BaseException) -> BaseException:
         if isinstance(error, SlaveError):
             error = RunError(self._master.describe(error))
         elif isinstance(error, OSError) and is_crash(error):
             error = RunError(self._master.crashed(error))
-        self.close()
+        self._stop()
         return error
+
+    def _stop(self) -> None:
+        if not self._closed:
+            self._closed = True
+            with reuse.using(self._kept):
+                self._master.close()
 
     def close(self) -> None:
         """Free the FMUs, and write the devices' safe values."""
-        if not self._closed:
-            self._closed = True
-            self._master.close()
+        self._stop()
+        self._kept.close_spares()
 
     def __exit__(self, *exception: object) -> None:
         self.close()

@@ -138,7 +138,8 @@ def test_pacing_never_runs_ahead_and_counts_late_cycles():
     result = cosim.run(
         {"step": 0.05, "duration": 1, "slaves": {"s": python("Trouble", what="wait", at=0.2)}}, realtime=True
     )
-    assert result.summary["stepping_s"] >= 1 and result.summary["realtime"]["missed_deadlines"] >= 5
+    assert result.summary["stepping_s"] > 0.975  # half a cycle is allowed for the recording, which it leaves out
+    assert result.summary["realtime"]["missed_deadlines"] >= 5
 
 
 @pytest.mark.slow
