@@ -1,7 +1,9 @@
 """Writes controller.h and controller.c. The laws are the kernels' own headers, which are copied beside them."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
+from itertools import chain, count
 from typing import Any
 
 from cosim.deploy.memory import Memory
@@ -27,9 +29,9 @@ def _identifiers(names: Iterable[str]) -> dict[str, str]:
     for name in names:
         plain = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:48]
         plain = f"x_{plain}" if not plain[:1].isalpha() or _RESERVED.fullmatch(plain) else plain
-        candidates = (plain, *(f"{plain}_{i + 2}" for i in range(len(found))))
-        found[name] = next(candidate for candidate in candidates if candidate not in found.values())
-    return found
+        candidates = chain([plain], (f"{plain}_{i}" for i in count(2)))
+        found[next(candidate for candidate in candidates if candidate not in found)] = name
+    return {name: identifier for identifier, name in found.items()}
 
 
 def _headers(selection: Selection, precision: str) -> dict[str, str]:
@@ -64,6 +66,9 @@ class CSource:
         self.slaves = {name: f"s{i}_{c}" for i, (name, c) in enumerate(_identifiers(selection.slaves).items(), 1)}
         for name, slave in selection.slaves.items():
             self.memory.add(slave.block, self.slaves[name])
+        self._direct: dict[str | None, list[Connection]] = defaultdict(list)
+        for connection in (c for c in selection.connections if c.target.port.direct):
+            self._direct[connection.target.owner].append(connection)
 
     def field(self, name: str) -> str:
         """Return where a slave's port or parameter lies in the struct."""
@@ -91,9 +96,8 @@ class CSource:
 
     def call(self, name: str, part: str) -> list[str]:
         """Return the statements that call a slave's "output", with the inputs which that needs, or its "advance"."""
-        direct = [c for c in self.selection.connections if c.target.owner == name and c.target.port.direct]
         call = f"{self.selection.slaves[name].layout.kernel(part)}(&c->{self.slaves[name]});"
-        return [*map(self.copy, direct), call] if part == "output" else [call]
+        return [*map(self.copy, self._direct[name]), call] if part == "output" else [call]
 
     def files(self, prefix: str = "") -> dict[str, str]:
         texts = {name: _for_any_program(name, text, self.precision) for name, text in self.headers.items()}

@@ -60,11 +60,13 @@ class ControllerFmu:
             self.slave += "_"
         self.variables: dict[str, str] = {}
         parts: list[Any] = [*selection.outputs, *selection.settings, *selection.inputs]
-        for name in (part.name for part in parts):
+        taken = set()
+        for name in dict.fromkeys(part.name for part in parts):
             wanted = _printable(name.removeprefix(f"{IDENTIFIER}.") if IDENTIFIER in selection.slaves else name)
-            while wanted in self.variables.values() and name not in self.variables:
+            while wanted in taken:
                 wanted += "_in"
-            self.variables.setdefault(name, wanted)
+            self.variables[name] = wanted
+            taken.add(wanted)
         self._usual: list[Variable] = []
         for end in selection.inputs:
             start = x if math.isfinite(x := float(plan.bus[plan.slot(end)])) else 0.0

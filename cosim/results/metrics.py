@@ -1,6 +1,7 @@
 """Figures of merit, accumulated over every step whatever is recorded. Missing values are passed over, and counted."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass
 from typing import Any
 
@@ -150,6 +151,7 @@ class Tallies:
     def __init__(self, metrics: list[Metric], phases: dict[str, int], step: float, origin: float) -> None:
         """`phases` gives the cycle at which each one stops."""
         self._metrics, self._phases, self._step, self._origin = metrics, phases, step, origin
+        self._stops = list(phases.values())
         self.table = np.zeros((len(phases), len(metrics) + 1, MISSING + 1))
         """The last row of each phase counts its cycles."""
         self.table[:, :-1, :COVERED] = [metric.empty() for metric in metrics] or 0
@@ -166,7 +168,7 @@ class Tallies:
         """Take the rows of the cycles from `first`, which all lie in one phase."""
         if not len(rows):
             return
-        phase = sum(first >= stop for stop in self._phases.values())
+        phase = bisect_right(self._stops, first)
         table = self.table[phase]
         if phase and not table[-1, COUNT]:
             table[:, CARRY] = self.table[phase - 1, :, CARRY]

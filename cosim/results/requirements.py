@@ -76,6 +76,7 @@ class Judge:
         """`phases` gives the cycle at which each one stops."""
         self._requirements, self._trials, self._phases = requirements, trials, phases
         self._step, self._start, self._last = step, start, 0
+        self._numbers = {phase: i for i, phase in enumerate(phases)}
         rows = [[*r.metric.empty(), -math.inf, math.nan, math.nan, 0] for r in requirements]
         self._table = np.array(rows, float).reshape(len(rows), _UNSETTLED + 1)
         self._sight = np.zeros((len(requirements), len(phases), 2))
@@ -90,7 +91,7 @@ class Judge:
         self._last = first + len(rows) if len(rows) else self._last
         if not (len(rows) and self._requirements):
             return
-        sights = self._sight[:, list(self._phases).index(phase)]
+        sights = self._sight[:, self._numbers[phase]]
         shown = np.empty((len(rows), len(self._requirements)))
         for requirement, entry, sight, values in zip(self._requirements, self._table, sights, shown.T, strict=True):
             metric = requirement.metric

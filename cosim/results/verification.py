@@ -1,6 +1,7 @@
 """The verdicts of many runs, and their tables."""
 
 import json
+from bisect import insort
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -80,8 +81,7 @@ class Verification:
     _drawn: list[tuple[int, str, dict[str, Any]]] = field(default_factory=list)
 
     def add(self, case: Case) -> None:
-        self.cases.append(case)
-        self.cases.sort(key=lambda case: case.number)
+        insort(self.cases, case, key=lambda case: case.number)
         worsts = ((name, verdict.get("worst", {})) for name, verdict in case.verdicts.items())
         self._drawn += [(case.number, name, worst) for name, worst in worsts if "excerpt" in worst]
         self._drawn.sort(key=lambda entry: entry[0])

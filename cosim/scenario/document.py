@@ -68,6 +68,8 @@ class Document:
     """The values that a variant has set back to those of a file which the scenario extends too."""
     sources: dict[Path, str] = field(default_factory=dict)
     """The files that it was read from, each with its SHA-256."""
+    in_other_variants: frozenset[tuple[str, str]] = frozenset()
+    """The `names_in_variants` of variants that have been left out of `data`."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A class that it holds in memory goes along to another process."""
@@ -157,6 +159,15 @@ class Document:
                 remedy = "State again what still applies, and set the rest to null."
                 found.append(str(self.error(key, f"the new type does not inherit {', '.join(lost)}. {remedy}")))
         return found
+
+    def names_in_variants(self) -> frozenset[tuple[str, str]]:
+        """Return the slaves, faults and requirements that any variant has, and the sources under its `connect`."""
+        found: set[tuple[str, str]] = set()
+        for variant in map(_mapping, _mapping(self.data.get("variants")).values()):
+            found |= {("connect", str(source).strip()) for source in _mapping(variant.get("connect")).values()}
+            for section in ("slaves", "faults", "require"):
+                found |= {(section, name) for name, entry in _mapping(variant.get(section)).items() if entry}
+        return self.in_other_variants if found <= self.in_other_variants else self.in_other_variants | found
 
     def variant(self, name: str) -> "Document":
         """Return this document with one of its variants applied. `A+B` applies A, and then B."""

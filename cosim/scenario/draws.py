@@ -104,10 +104,9 @@ def _why_idle(document: Document, text: str, spec: Any) -> str:
         is_stated = _is_stated(document, key)
     if is_stated:
         return overruled
-    variants = [variant.get(section) for variant in document.data.get("variants", {}).values() if variant]
     is_absent = name not in document.data.get(section, {}) if section in ("faults", "slaves", "require") else False
     is_part = len(inner) > 1 and f"{section}.{name}" not in document.data["draws"]
-    is_elsewhere = any(isinstance(entries, dict) and entries.get(name) for entries in variants)
+    is_elsewhere = (section, name) in document.names_in_variants()
     return f"only another variant has {section}.{name}" if is_absent and is_part and is_elsewhere else ""
 
 

@@ -4,9 +4,9 @@ import json
 import os
 import shlex
 import subprocess
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
 from operator import eq
 from typing import Any
@@ -17,9 +17,10 @@ from cosim.master.planning.plan import Plan
 from cosim.results.result import Result
 from cosim.results.verification import Case, Verification, named
 from cosim.scenario import draws as drawing
-from cosim.scenario.document import Document, plain
+from cosim.scenario.document import Document, plain, walk
 from cosim.scenario.loading import ScenarioLike, load
 from cosim.scenario.model import Scenario, validate
+from cosim.scenario.variants import Variants
 from cosim.studies import cluster
 from cosim.studies.pool import METRICS_ONLY, refuse_devices
 
@@ -46,12 +47,14 @@ class Series:
             scenario = validate(self.document(draw, self.seeds[0]))
             yield scenario.model_dump(exclude=_WITHOUT_EFFECT), list(scenario.faults)
 
-    @cached_property
-    def _outline(self) -> Any:
-        return self.draws, self.seeds, next(self._contents())
+    def outline(self) -> int:
+        """Return a number that is the same for series which repeat each other, and seldom for others."""
+        values = (entry for entry in walk(plain(next(self._contents()))) if isinstance(entry[1], str | int | float))
+        return hash(frozenset(values))
 
     def repeats(self, other: "Series") -> bool:
-        return self._outline == other._outline and all(map(eq, self._contents(), other._contents()))
+        is_as_long = (self.draws, self.seeds) == (other.draws, other.seeds)
+        return is_as_long and all(map(eq, self._contents(), other._contents()))
 
 
 def _variants(scenario: Scenario) -> dict[str, bool]:
@@ -81,11 +84,12 @@ class Campaign:
         self._scenario, self._overrides, self._base = scenario, overrides, load(scenario)
         self._series: dict[str, Series] = {}
         self._notes: list[str] = []
-        unjudged, has_draws = [], False
+        self._by_outline: dict[int, list[str]] = defaultdict(list)
+        unjudged, has_draws, apart = [], False, Variants(self._base)
         for variant, is_due in (
             dict.fromkeys(variants, True) or _variants(validate(load(self._base, overrides)))
         ).items():
-            nominal = load(self._base, overrides, variant)
+            nominal = load(apart.only(variant), overrides, variant)
             own = validate(nominal)
             has_draws |= bool(own.draws)
             if own.require:
@@ -116,8 +120,10 @@ class Campaign:
         idle = drawing.idle(series.document(None, series.seeds[0])) if draws else {}
         if draws and len(idle) < len(nominal.data.get("draws", {})):
             series = replace(series, draws=range(1, draws + 1))
-        twin = next((name for name, other in self._series.items() if series.repeats(other)), None)
+        alike = self._by_outline[series.outline()]
+        twin = next((name for name in alike if series.repeats(self._series[name])), None)
         if twin is None:
+            alike.append(variant)
             self._series[variant] = series
             self._notes += [f"In {named(variant)}, {key} is not drawn, since {why}." for key, why in idle.items()]
         elif variant:

@@ -1,6 +1,7 @@
 """Runs variants of a scenario, or several scenarios, over the same seeds and tabulates their metrics."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -20,6 +21,7 @@ from cosim.results.verdicts import metric_notes
 from cosim.scenario.document import Document, is_a_test
 from cosim.scenario.loading import ScenarioLike, load
 from cosim.scenario.model import validate
+from cosim.scenario.variants import Variants
 from cosim.scenario.writer import dump
 from cosim.studies.pool import METRICS_ONLY, Pool, raise_if_failed, refuse_devices
 from cosim.studies.split import Sums, shares, take_parts, with_parts
@@ -44,9 +46,11 @@ class _Contest:
         for i, document in enumerate(scenarios, 1):
             has_twin = [other.name for other in scenarios].count(document.name) > 1
             name = f"{document.name} ({i})" if has_twin else document.name
+            apart = Variants(document)
             for variant in chosen or self._comparable(document):
                 label = f"{name}: {variant}" if variant and len(scenarios) > 1 else variant or name
-                self.documents[label] = (document.variant(variant) if variant else document).overridden(overrides)
+                own = apart.only(variant).variant(variant) if variant else document
+                self.documents[label] = own.overridden(overrides)
                 self._variants[label] = variant
         for document in self.documents.values():
             refuse_devices(document, "compare")
@@ -57,7 +61,7 @@ class _Contest:
         tests = [name for name in variants if is_a_test(variants[name])]
         if 0 < len(tests) < len(variants) - 1:
             self.notes.append(f"Left to `cosim verify`, as they have their own phases: {', '.join(tests)}.")
-            return [name for name in variants if name not in tests]
+            return [name for name in variants if not is_a_test(variants[name])]
         return list(variants) or [""]
 
     def add_tuned(self, seeds: int | None, pool: Pool, progress: Callable[[float], None]) -> None:
@@ -118,12 +122,14 @@ def _refuse_unknown(phases: Sequence[str], known: Sequence[str]) -> None:
 
 def _table(rows: list[dict[str, Any]], phases: Sequence[str], failed: Mapping[str, str]) -> list[dict[str, Any]]:
     """Return the means over the seeds, by phase and variant."""
-    known = list(dict.fromkeys(row["phase"] for row in rows if "phase" in row))
+    groups: dict[str, dict[str, list[dict[str, Any]]]] = defaultdict(dict)
+    for row in (row for row in rows if "phase" in row):
+        groups[row["phase"]].setdefault(row["variant"], []).append(row)
     return [
         {"phase": phase, "variant": label} | _means(group)
-        for phase in phases or known
-        for label in dict.fromkeys(row["variant"] for row in rows if row["variant"] not in failed)
-        if (group := [row for row in rows if (row["variant"], row.get("phase")) == (label, phase)])
+        for phase in phases or groups
+        for label, group in groups[phase].items()
+        if label not in failed
     ] + [{"variant": label, "failure": message} for label, message in failed.items()]
 
 
@@ -138,11 +144,14 @@ def _split(
     means: Sequence[Mapping[str, Any]], runs: Sequence[Run], sums: Sequence[Sums]
 ) -> tuple[list[dict[str, Any]], list[str]]:
     """Return the split metrics for the rows of `means`, and what there is to say about them."""
-    rows, notes = [], []
+    rows, notes, by_variant = [], [], defaultdict(list)
+    for (label, result), found in zip(runs, sums, strict=True):
+        by_variant[label].append((result, found))
     for phase, variant in ((row.get("phase"), row["variant"]) for row in means):
-        own = [(result, found) for (label, result), found in zip(runs, sums, strict=True) if label == variant]
-        result, first = own[0]
-        for key in (key for key in first if key[1] == phase and all(key in found for _, found in own)):
+        own = by_variant[variant]
+        result = own[0][0]
+        keys = [(metric, phase) for metric in result.summary.get("metric_units", ())]
+        for key in (key for key in keys if all(key in found for _, found in own)):
             if parts := shares([found[key] for _, found in own], result.summary["metric_units"][key[0]]):
                 rows.append({"metric": key[0], "phase": phase, "variant": variant} | parts)
             else:

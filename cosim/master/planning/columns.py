@@ -1,5 +1,6 @@
 """The signals that are captured at each step: the recorded ones, then those that only metrics and figures need."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext, suppress
 from fnmatch import fnmatchcase
@@ -26,6 +27,7 @@ class Columns(list[End]):
     def __init__(self, wiring: Wiring) -> None:
         self.wiring = wiring
         self._places: dict[str, int] = {}
+        self.by_owner: dict[str | None, list[int]] = defaultdict(list)
         self._temperatures: dict[int, tuple[Key, str]] = {}
         """The columns in plain kelvin for which the scenario gives degrees. Their first values show what they are."""
 
@@ -34,6 +36,7 @@ class Columns(list[End]):
         end = self.wiring.find(name)
         if end.name not in self._places:
             self._places[end.name] = len(self)
+            self.by_owner[end.owner].append(len(self))
             self.append(end)
         return self._places[end.name]
 

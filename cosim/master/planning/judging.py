@@ -66,15 +66,23 @@ def metric(columns: Columns, key: Key, spec: MetricSpec) -> Metric:
     return Metric(str(key[-1]), spec.kind, signal, reference, limit, label, gate, result, str(unit or ""), unseen)
 
 
-def requirement(columns: Columns, name: str, listed: list[Metric], phases: list[Phase], paths: Paths) -> Requirement:
-    document, spec = columns.wiring.document, columns.wiring.scenario.require[name]
-    key, metrics = ("require", name), {metric.name: metric for metric in listed}
+def requirements(columns: Columns, listed: list[Metric], phases: list[Phase], paths: Paths) -> list[Requirement]:
+    scenario, metrics = columns.wiring.scenario, {metric.name: metric for metric in listed}
+    # A `duration` that cuts a phase short does not shorten the time of a requirement that names this phase.
+    stops = dict(zip(scenario.phase_names(), borders(columns.wiring)[1:] or [0], strict=True))
+    stops |= {phase.name: max(phase.stop, stops[phase.name]) for phase in phases}
+    return [_requirement(columns, name, metrics, stops, phases[-1].stop, paths) for name in scenario.require]
+
+
+def _requirement(
+    columns: Columns, name: str, metrics: dict[str, Metric], stops: dict[str, int], steps: int, paths: Paths
+) -> Requirement:
+    document, spec, key = columns.wiring.document, columns.wiring.scenario.require[name], ("require", name)
     if spec.metric and spec.metric not in metrics:
         raise document.error((*key, "metric"), f"there is no metric '{spec.metric}'. {suggest(spec.metric, metrics)}")
     measured = metrics[spec.metric] if spec.metric else metric(columns, key, MetricSpec(**spec.in_place()))
-    declared = columns.wiring.scenario.phase_names()
-    for phase in (phase for phase in spec.phases or () if phase not in declared):
-        raise document.error((*key, "phases"), f"there is no phase '{phase}'. {suggest(phase, declared)}")
+    for phase in (phase for phase in spec.phases or () if phase not in stops):
+        raise document.error((*key, "phases"), f"there is no phase '{phase}'. {suggest(phase, stops)}")
     bounds = {"at_least": -math.inf, "at_most": math.inf}
     for side in (side for side in bounds if getattr(spec, side) is not None):
         with document.at(*key, side):
@@ -82,9 +90,6 @@ def requirement(columns: Columns, name: str, listed: list[Metric], phases: list[
             columns.check_degrees((*key, side), measured.signal.name, measured.result_unit, getattr(spec, side))
     if bounds["at_least"] > bounds["at_most"]:
         raise document.error(key, "`at_least` is above `at_most`, so nothing could pass. Correct one.")
-    # A `duration` that cuts a phase short does not shorten the time of a requirement that names this phase.
-    stops = dict(zip(declared, borders(columns.wiring)[1:], strict=False))
-    stops |= {phase.name: max(phase.stop, stops.get(phase.name, 0)) for phase in phases}
     feeding = paths.upstream(columns[column].owner for column in measured.columns())
     return Requirement(
         name,
@@ -93,7 +98,7 @@ def requirement(columns: Columns, name: str, listed: list[Metric], phases: list[
         low=bounds["at_least"],
         high=bounds["at_most"],
         unseen=_share(document, key, spec.unseen, UNSEEN),
-        due=max(stops[phase] for phase in spec.phases) if spec.phases else phases[-1].stop,
-        causes=(*measured.columns(), *(i for i, end in enumerate(columns) if end.owner in feeding)),
+        due=max(stops[phase] for phase in spec.phases) if spec.phases else steps,
+        causes=(*measured.columns(), *sorted(i for owner in feeding for i in columns.by_owner[owner])),
         description=spec.description,
     )

@@ -112,10 +112,7 @@ class Plan:
         self.metrics = [
             judging.metric(self.columns, ("metrics", name), spec) for name, spec in self.scenario.metrics.items()
         ]
-        self.requirements = [
-            judging.requirement(self.columns, name, self.metrics, self.phases, self.paths)
-            for name in self.scenario.require
-        ]
+        self.requirements = judging.requirements(self.columns, self.metrics, self.phases, self.paths)
         for name, stated in self.scenario.faults.items():
             if stated.kind == "stuck" and (end := self.wiring.used.get(stated.at.strip())):
                 self.columns.check_degrees(("faults", name, "value"), end.name, end.port.unit, stated.value)

@@ -31,8 +31,9 @@ def _digits(name: str) -> str:
 def unread_inputs(document: Document, scenario: Scenario) -> list[str]:
     """Return a warning for each of the user's inputs that nothing reads. Raise if one is close to an input that is."""
     readers = {key: document.data.get(key) for key in ("connect", "record", "metrics", "require", "plot", "fit")}
-    readers["variants"] = [variant.get("connect") for variant in document.data.get("variants", {}).values() if variant]
     named = {value.strip() for _, value in walk(readers) if isinstance(value, str)}
+    in_variants = document.names_in_variants()
+    named |= {name for name in scenario.inputs if ("connect", name) in in_variants}
     read, warnings = defaultdict[str, list[str]](list), []
     for name in (name for name in scenario.inputs if name in named):
         read[_digits(name)].append(name)  # names with other digits are never slips of each other

@@ -5,7 +5,7 @@ import zlib
 from collections import defaultdict
 from dataclasses import replace
 
-from cosim import units
+from cosim import reuse, units
 from cosim.errors import SettingError, suggest
 from cosim.master.planning.ends import PREFIX, Connection, End
 from cosim.master.planning.order import Order, Treatment
@@ -30,6 +30,8 @@ class Wiring:
         self.signals = SignalFactory(scenario.seed)
         self.document, self.scenario, self.clock = document, scenario, clock
         self._slaves: dict[str, Slave] = {}
+        self._cache = reuse.cache()
+        """Slaves of one FMU share its description, also outside a study."""
         self._building: dict[str, None] = {}
         """The slaves that are being made. Each waits for the next."""
         self.every: dict[str, int] = {}
@@ -129,7 +131,7 @@ class Wiring:
         spec = self.scenario.slaves[name]
         with self.document.at("slaves", name, "step"):
             context = self.context(name, 1 if spec.step is None else self.clock.steps_in(spec.step))
-        with self.document.at("slaves", name):
+        with self.document.at("slaves", name), reuse.using(self._cache):
             self._slaves[name] = slave = factory.create(spec, context)
         for port in spec.dropouts:
             with self.document.at("slaves", name, "dropouts"):

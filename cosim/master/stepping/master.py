@@ -109,6 +109,7 @@ class Master:
         Start(plan, self.blackbox).settle(self._loops)
         for member in self._each():
             member.slave.start()
+        self._pending = [member.slave.pending for member in plan.members if hasattr(member.slave, "pending")]
         self._reference = FmpyEngine(plan, self.buffers)
         self._engine: Any = self._reference
         if self.engine_name == "compiled":
@@ -175,7 +176,7 @@ class Master:
 
     def _has_pending(self) -> bool:
         """An FMU takes new parameters between reading its outputs and stepping, which only Python code does."""
-        return any(getattr(member.slave, "pending", None) for member in self.plan.members)
+        return any(self._pending)
 
     def _end(self, reached: bool, engine: Any) -> None:
         """If the FMU finished its step, the others finish theirs, and there is one more row."""

@@ -5,6 +5,7 @@ import json
 import os
 import zipfile
 import zlib
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -78,10 +79,10 @@ def load(folder: Path, scenario: dict[str, str]) -> State:
                 raise InputError(
                     f"{path}: has format version {about['version']}; this release reads {VERSION}. Upgrade rgpm-cosim."
                 )
-            parts = {
-                owner: {name.partition("/")[2]: arrays[name] for name in arrays if name.startswith(f"{i}/")}
-                for i, owner in enumerate(about["parts"])
-            }
+            numbered: dict[str, dict[str, Any]] = defaultdict(dict)
+            for name in arrays:
+                numbered[name.partition("/")[0]][name.partition("/")[2]] = arrays[name]
+            parts = {owner: numbered[str(i)] for i, owner in enumerate(about["parts"])}
         saved = dict(about["scenario"])
     except InputError:
         raise

@@ -1,5 +1,6 @@
 """When things happened in a run: its faults, protections and alarms, and a requirement's worst moment."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,13 +12,18 @@ from cosim.results.figures import BESIDE
 from rgpm.plots import new_figure, plain
 from rgpm.support.tables import heading
 
+_MOST_LINES = 30
+"""Of one kind of event. Any more share a single line."""
+
 
 def time_line(summary: Mapping[str, Any]) -> Figure:
     """Draw a line for each fault, protection and alarm, with a bar wherever it was active."""
     (unit, seconds), spans = time_unit(summary), dict[tuple[str, str], list[tuple[float, float]]]()
+    counts = Counter(kind for kind, _ in {(event["kind"], event["name"]) for event in summary["events"]})
     for event in sorted(summary["events"], key=lambda event: list(COLOURS).index(event["kind"])):
         span = (event["start"] / seconds, (event["end"] - event["start"]) / seconds)
-        spans.setdefault((event["kind"], event["name"]), []).append(span)
+        name = event["name"] if counts[event["kind"]] <= _MOST_LINES else f"all {counts[event['kind']]:,}"
+        spans.setdefault((event["kind"], name), []).append(span)
     figure = new_figure(10.5, 0.75 + 0.27 * len(spans))
     ax, phases = figure.subplots(), list(summary["phases"].values())
     for i, ((kind, _), bars) in enumerate(spans.items()):

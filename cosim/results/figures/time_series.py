@@ -17,7 +17,7 @@ def time_series(run: Run, signals: Sequence[str] = (), figure: Figure | None = N
     figure.set_layout_engine("none")  # finding the margins would take as long as drawing
     margins = {"left": 0.09, "right": 0.81, "bottom": 0.55 / height, "top": 1 - 0.35 / height, "hspace": 0.1}
     axes = figure.subplots(len(panels), sharex=True, squeeze=False, gridspec_kw=margins)[:, 0]
-    shaded = spells(run)
+    shaded, borders = spells(run), [phase["start_s"] / seconds for phase in phases.values()][1:]
     for ax, chart in zip(axes, panels, strict=True):
         legend = []
         for i, curve in enumerate(chart.curves):
@@ -34,8 +34,7 @@ def time_series(run: Run, signals: Sequence[str] = (), figure: Figure | None = N
         ax.set_ylabel(plain(chart.axis.replace(" [", "\n[")))
         ax.margins(x=0)
         ax.grid(alpha=0.25)
-        for phase in list(phases.values())[1:]:
-            ax.axvline(phase["start_s"] / seconds, color="0.5", linewidth=0.7, linestyle=":")
+        ax.vlines(borders, 0, 1, transform=ax.get_xaxis_transform(), color="0.5", linewidth=0.7, linestyle=":")
     end = max((phase["end_s"] for phase in phases.values()), default=0)
     for name, phase in phases.items() if len(phases) > 1 else ():
         if phase["end_s"] - phase["start_s"] > 0.008 * len(name) * end:
