@@ -150,7 +150,7 @@ def _split(
     for phase, variant in ((row.get("phase"), row["variant"]) for row in means):
         own = by_variant[variant]
         result = own[0][0]
-        keys = [(metric, phase) for metric in result.summary.get("metric_units", ())]
+        keys = [(metric, str(phase)) for metric in result.summary.get("metric_units", ())]
         for key in (key for key in keys if all(key in found for _, found in own)):
             if parts := shares([found[key] for _, found in own], result.summary["metric_units"][key[0]]):
                 rows.append({"metric": key[0], "phase": phase, "variant": variant} | parts)

@@ -192,8 +192,8 @@ def main(words):
         label = f"`{' '.join(command.split()[:2])}` | {what}"
         if not words or any(word in label for word in words):
             least = measured(LEAST, prepare, command, [in_this_process] * 3)
-            small = measured(n, prepare, command, [as_a_program, in_this_process, in_this_process])
-            large = measured(10 * n, prepare, command, [as_a_program, in_this_process])
+            small = measured(n, prepare, command, [as_a_program, *[in_this_process] * 3])
+            large = measured(10 * n, prepare, command, [as_a_program, *[in_this_process] * 2])
             start = least[in_this_process]
             growth = (large[in_this_process] - start) / (small[in_this_process] - start)
             seconds = f"{small[as_a_program]:.1f} | {large[as_a_program]:.1f}"
