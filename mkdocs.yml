@@ -19,6 +19,7 @@ nav:
   - Guides:
       - Running and results: first-run.md
       - Writing a scenario: scenarios.md
+      - A learning loop on any plant: loop.md
       - Your own machine: own-rig.md
       - Starting from a data sheet: datasheet.md
       - Starting from a log: logs.md

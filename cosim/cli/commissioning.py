@@ -17,6 +17,17 @@ def init(
         typer.Option(metavar="FILE", help="An FMU, a data sheet, a device or a log.  [default: Evaporator]"),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="[default: the FMU's name, with .yaml]")] = None,
+    input: Annotated[
+        str | None, typer.Option(metavar="NAME[=LOW..HIGH]", help="For a loop on any FMU: the input that it moves.")
+    ] = None,
+    output: Annotated[str | None, typer.Option(metavar="NAME", help="The output that this loop holds.")] = None,
+    setpoint: Annotated[str | None, typer.Option(metavar="VALUE", help="Such as '45 degC', or a range.")] = None,
+    disturbances: Annotated[
+        list[str] | None, typer.Option("--disturbance", metavar="NAME=LOW..HIGH", help="A measured input of that FMU.")
+    ] = None,
+    parameters: Annotated[
+        list[str] | None, typer.Option("--parameter", metavar="NAME=VALUE", help="Set a parameter of that FMU.")
+    ] = None,
     map: Annotated[list[str] | None, typer.Option("--map", metavar="OURS=THEIRS", help="Overrule the guess.")] = None,
     units: Annotated[
         list[str] | None, typer.Option("--unit", metavar="OURS=UNIT", help="State a unit, such as u_E=0..480.")
@@ -33,8 +44,12 @@ def init(
     sheet: a.Sheet = None,
     overwrite: a.Overwrite = False,
 ) -> None:
-    """Write a commented scenario for a machine, with a proposed mapping of its names."""
-    print(cosim.init(**a.flags(context, map=a.pairs("--map", map), units=a.pairs("--unit", units))))
+    """Write a commented scenario: a learning loop on any FMU, or superheat control on a refrigeration machine."""
+    values = {
+        name: a.value_of(text, f"--parameter {name}") for name, text in a.pairs("--parameter", parameters).items()
+    }
+    named = {"map": a.pairs("--map", map), "units": a.pairs("--unit", units), "parameters": values}
+    print(cosim.init(**a.flags(context, **named, disturbances=a.pairs("--disturbance", disturbances))))
 
 
 def calibrate(

@@ -25,6 +25,28 @@ def quoted(text: str) -> str:
     return text if plain else "'" + text.replace("'", "''") + "'" if text.isprintable() else json.dumps(text)
 
 
+def flow(value: Any) -> str:
+    """Return YAML in one line. Text stays text, and a number has no more digits than it needs."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{flow(key)}: {flow(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(flow, value))}]"
+    if isinstance(value, str):
+        return value if re.fullmatch(r"-?\d[\d.e+-]* [\w/%]+", value, re.ASCII) else quoted(value)
+    return f"{value:.12g}" if isinstance(value, float) else json.dumps(value)
+
+
+def templates(module: str) -> Any:
+    """Return the Jinja2 environment for the scenarios in the folder `templates` beside a module."""
+    from jinja2 import Environment, PackageLoader, StrictUndefined  # most commands do without it
+
+    found = Environment(
+        loader=PackageLoader(module), undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
+    )
+    found.filters |= {"compact": compact, "dump": dump, "flow": flow, "quoted": quoted}
+    return found
+
+
 def path_from(folder: Path, file: Path) -> str:
     try:
         return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()

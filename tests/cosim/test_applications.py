@@ -27,7 +27,7 @@ def core_files():
 
 
 def test_the_core_names_neither_the_application_nor_its_things():
-    ordinary_words = {"rgpm", "speed", "protection", "events", "scored"}
+    ordinary_words = {"rgpm", "speed", "protection", "events", "scored", "setpoint"}
     kinds = "|".join(registry.installed()["refrigeration"].slaves.keys() - ordinary_words)
     forbidden = re.compile(rf"""refrigeration|{TRADE}|["'`]({kinds})["'`]""")
     found = {path.name: match[0] for path in core_files() if (match := forbidden.search(path.read_text("utf-8")))}

@@ -4,15 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from cosim import units
 from cosim.errors import InputError
 from cosim.refrigeration import day
 from cosim.refrigeration.commissioning.rig import Rig
 from cosim.refrigeration.commissioning.roles import ROLES, TAKERS
 from cosim.refrigeration.fluids.table import LIQUID_MIDDLE, at, table
-from cosim.scenario.writer import compact, dump, quoted
+from cosim.scenario.writer import quoted, templates
 
 _SLOWEST, _FASTEST = 0.55, 1.4
 """What inverter-driven compressors commonly allow. These and the following speeds are shares of the nominal one."""
@@ -24,10 +22,7 @@ _COMMON_DISCHARGE, _ABOVE_RATINGS = 115.0, 15.0
 _SUPERHEAT_PORTS = {"T_out": "T_out", "dT_SH": "dT_in", "dh_SH": "dh_in"}
 """The input of the slave `superheat` that takes each kind of reading."""
 
-_TEMPLATES = Environment(
-    loader=PackageLoader(__name__), undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
-)
-_TEMPLATES.filters |= {"compact": compact, "dump": dump, "quoted": quoted}
+_TEMPLATES = templates(__name__)
 _TEMPLATES.filters["entries"] = lambda mapping: "".join(f"\n  {key}: {value}" for key, value in mapping.items())
 
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from cosim.api.arguments import File
 from cosim.errors import InputError
@@ -18,6 +19,11 @@ def init(
     plant: File | None = None,
     out: File | None = None,
     *,
+    input: str | None = None,
+    output: str | None = None,
+    setpoint: Any = None,
+    disturbances: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, Any] | None = None,
     fluid: str | None = None,
     map: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
@@ -28,13 +34,21 @@ def init(
 ) -> Written:
     """Write a scenario that puts a controller on your machine. It runs as it stands.
 
-    For an FMU or a data sheet, the field controller's scenario has a working day, a PI to compare with, and bad days
-    with requirements. From a log, `calibrate` has to make the model of the machine first.
+    With `input` and `output`, the plant is any FMU. It gets a PI and a map that learns the feed-forward, designed from
+    the model. Without them it is a refrigeration machine, and its superheat is controlled.
+
+    For such an FMU or a data sheet, the field controller's scenario has a working day, a PI to compare with, and bad
+    days with requirements. From a log, `calibrate` has to make the model of the machine first.
 
     Args:
         plant: An FMU, a data sheet, a scenario that describes a Modbus or OPC UA device, or a log. By default the
             paper's evaporator.
         out: The file to write. By default it is named after the plant.
+        input: The FMU's input that the PI moves. "valve=0..1" also gives its limits.
+        output: The FMU's output that is to be held.
+        setpoint: Its value, such as "45 degC", or a range of values.
+        disturbances: The FMU's measured inputs, each with its range, such as `{"flow": "0.1..0.5 kg/s"}`.
+        parameters: Values for that FMU's parameters.
         fluid: The refrigerant, such as "R290", if the plant does not name it.
         map: Overrules the guess for a role, such as `{"u_E": "ValveCmd"}`.
         units: States the unit of a role, such as `{"u_E": "0..480"}`.
@@ -45,15 +59,23 @@ def init(
         overwrite: Replace `out` if it exists.
 
     Returns:
-        The scenario's path. Its `table` shows which port was taken for what, or for a data sheet each rating beside
-        the model's value.
+        The scenario's path. Its `table` shows which port was taken for what, for a data sheet each rating beside
+        the model's value, or with `input` the map's directions.
 
     Raises:
-        InputError: If an option does not apply to this plant, or a data sheet cannot be met.
+        InputError: If an option does not apply to this plant, a data sheet cannot be met, or `output` does not
+            answer `input` with one sign.
 
     Example:
         >>> result = cosim.run(cosim.init(out="machine.yaml", draw=3))
     """
+    if input or output or setpoint is not None or disturbances or parameters:
+        from cosim.studies.loop.study import learning_loop  # SciPy is slow to import
+
+        options = {"--fluid": fluid, "--map": map, "--unit": units, "--sheet": sheet, "--draw": draw is not None}
+        for option in (name for name, value in (options | {"--controller": controller != "auto"}).items() if value):
+            raise InputError(f"{option} is for a refrigeration machine, and not for a loop with --input. Leave it out.")
+        return learning_loop(plant, out, input, output, setpoint, disturbances or {}, parameters or {}, overwrite)
     if controller == "map_pid":
         raise InputError(f"map_pid is no longer commissioned. Leave out --controller. {FIXED_GAINS}")
     if controller not in ("auto", *CONTROLLERS):

@@ -1,0 +1,133 @@
+"""`init` for any plant. The tiny FMU's tunable parameter k serves as the disturbance."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cosim
+from cosim.scenario.loading import load
+from cosim.studies.loop.design import _pi, _spectra
+from cosim.studies.loop.ports import Ports
+from tests.tiny_fmu import tiny
+
+
+def written(ports='min="0" max="4"', y="", setpoint=1, k="1..2", **equations):
+    fmu = tiny("Plant", u=ports, y=y, needs="", **{"Y": "m->x"} | equations)["fmu"]
+    return cosim.init(fmu, "loop.yaml", input="u", output="y", setpoint=setpoint, disturbances={"k": k})
+
+
+def ratios(overrides=None):
+    ours, plain = (cosim.run("loop.yaml", overrides, variant=x).metrics.error for x in ("ours", "without_learning"))
+    return (ours / plain).tolist()
+
+
+@pytest.mark.slow
+def test_a_plant_with_a_reversed_sign_in_other_units_gains_also_on_the_users_own_inputs():
+    # At rest at 2 bar, u = (k - 1)² + 1, which falls and rises, and is out of reach above k = 2.73.
+    said = written(
+        y='unit="Pa"',
+        setpoint="2 bar",
+        k="0..3",
+        Y="2e5 + 1e5 * m->x",
+        DX="((m->k - 1) * (m->k - 1) + 1 - m->u - m->x) / 50",
+    )
+    data = load("loop.yaml").data
+    assert "y falls with u, by 1 bar per unit" in str(said) and "out of reach" in str(said)
+    assert data["slaves"]["learner"]["parameters"]["monotonic"] == [0, -1] and max(data["inputs"]["k"]["steps"]) < 2.74
+    first, _, third = ratios()
+    assert first < 1.1 and third < 0.5 and cosim.run(said, variant="ours").passed
+    own = {"inputs.setpoint": "230 kPa", "inputs.k": {"steps": [0.3, 2.2, 1.1, 1.9, 0.6], "transition": None}}
+    assert ratios(own)[2] < 0.5
+    learned = cosim.run(said).maps["learner"]
+    assert learned.predict([[0.5, 2], [2, 2]]) == pytest.approx([1.25, 2], abs=0.03)
+
+
+@pytest.mark.slow
+def test_a_plant_that_integrates_and_names_no_limits():
+    said = written(ports="", DX="(m->u - 30 * m->k) / 1000")
+    assert "by 0.001 per second and per unit. It integrates." in str(said) and "within 0 to 120" in str(said)
+    assert ratios()[2] < 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("rate", "cause"),
+    [
+        ("m->k - m->x", "y does not answer u"),
+        ("m->u * (7 - m->u) / 4 - m->k - m->x", "the sign of the gain turns.* falls at u = 3.6 to 3.96"),
+        ("m->u - m->k + m->x", "runs away"),
+    ],
+)
+def test_a_plant_that_no_pi_can_hold_is_refused(rate, cause):
+    with pytest.raises(cosim.InputError, match=cause):
+        written(DX=rate)
+    assert not Path("loop.yaml").exists()
+
+
+@pytest.mark.parametrize(("lag", "dead", "integrates"), [(40, 4, False), (2, 60, False), (5, 3, True)])
+def test_the_pi_touches_its_bounds_on_the_exact_response(lag, dead, integrates):
+    answer, z = 1 - np.exp(-np.maximum(np.arange(600) - dead, 0) / lag), np.exp(1j * np.geomspace(1e-4, np.pi, 9999))
+    exact = -np.expm1(-1 / lag) * z**-dead / (z - np.exp(-1 / lag)) * (z / (z - 1) if integrates else 1)
+    places, measured = _spectra((np.cumsum(answer) if integrates else answer)[None, None])
+    k_p, k_i = _pi(measured[:, 0], 1 / (places - 1), np.inf)
+    opened = (k_p + k_i / (z - 1)) * exact
+    assert max(np.abs(1 / (1 + opened)).max() / 1.6, np.abs(opened / (1 + opened)).max() / 1.25) == pytest.approx(
+        1, 0.01
+    )
+
+
+def ports(given="280..290", **changes):
+    fmu = tiny("Plant", u='unit="K" min="200"', y='unit="K"', start=300)["fmu"]
+    arguments = {"input": "k", "output": "y", "setpoint": "300", "ranges": {"u": given}}
+    return Ports(fmu, {}, **arguments | changes)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        "-10..5 degC",
+        "-10degC..5°C",
+        "5 .. -10 degC",
+        "-10:5 degC",
+        "-10 to 5 degC",
+        "[-10, 5 degC]",
+        ("263.15 K", "5 degC"),
+    ],
+)
+def test_a_range_as_people_type_it(given):
+    (span,) = ports(given).disturbances
+    assert (span.low, span.high) == pytest.approx((-10, 5)) and span.unit.offset == 273.15
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({"given": "280-290"}, "--disturbance u=280-290: this is no range"),
+        ({"given": "280..280"}, "the range is empty"),
+        ({"given": "5..20"}, "Write `5 degC`"),
+        ({"given": "1..2 bar"}, "bar cannot be converted to K"),
+        ({"given": "150..290"}, "the FMU allows 200"),
+        ({"output": "Y"}, "--output Y: Plant.fmu has no such output. Did you mean 'y'"),
+        ({"input": "x"}, "--input x: Plant.fmu has no such input"),
+        ({"input": "n"}, "only whole numbers"),
+        ({"input": "u"}, "'u' is named twice"),
+        ({"ranges": {}}, "nothing to learn"),
+    ],
+)
+def test_wrong_ports_and_ranges_are_explained(changes, said):
+    with pytest.raises(cosim.InputError, match=said):
+        ports(**changes)
+
+
+def test_options_are_checked_before_anything_runs():
+    Path("Plant.yaml").write_text("mine")
+    loop = {"input": "u", "output": "y", "setpoint": 1, "disturbances": {"k": (1, 2)}}
+    for changes, said in [
+        ({}, "already exists"),
+        ({"fluid": "R290"}, "--fluid is for"),
+        ({"output": None}, "all four"),
+    ]:
+        with pytest.raises(cosim.InputError, match=said):
+            cosim.init(tiny("Plant")["fmu"], **loop | changes)
+    assert Path("Plant.yaml").read_text() == "mine"
