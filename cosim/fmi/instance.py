@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import fmpy
 import numpy as np
@@ -29,6 +30,7 @@ _FMI2_TYPES = {"Real": "f8", "Integer": "i4", "Enumeration": "i4", "Boolean": "i
 
 _numbers = itertools.count(1)
 _living: dict[int, "Instance"] = {}
+_sharers: WeakKeyDictionary[Archive, set["_Unpacked"]] = WeakKeyDictionary()
 
 
 def _receive(environment: int | None, status: int, message: bytes | None) -> None:
@@ -96,27 +98,38 @@ class Batch:
 
 
 class _Unpacked:
-    """An FMU's files, and FMPy's object for its binary while that is loaded."""
+    """An FMU's files, and FMPy's object for its binary while that is loaded.
+
+    Our own binaries have no global state, so all of their instances use one copy of the files.
+    """
 
     def __init__(self, archive: Archive, interface: Any) -> None:
         self.fmu: Any = None
-        self.folder = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
-        try:
-            self.library = archive.unpack(interface, Path(self.folder.name))
-        except BaseException:
-            self.folder.cleanup()
-            raise
+        self._sharers = _sharers.setdefault(archive, set()) if archive.is_ours else set()
+        if other := next(iter(self._sharers), None):
+            self.folder: tempfile.TemporaryDirectory[str] = other.folder
+            self.library: Path = other.library
+        else:
+            self.folder = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
+            try:
+                self.library = archive.unpack(interface, Path(self.folder.name))
+            except BaseException:
+                self.folder.cleanup()
+                raise
+        self._sharers.add(self)
 
     def close(self) -> None:
         if self.fmu:
             self.fmu.freeLibrary()
-        self.folder.cleanup()
+        self._sharers.discard(self)
+        if not self._sharers:
+            self.folder.cleanup()
 
 
 class Instance:
     """Unpacks the FMU on creation; `load` then runs its code.
 
-    In a study, a closed instance leaves its files to the next. Our own binaries have no global state, and stay loaded.
+    In a study, a closed instance leaves its files to the next. Our own binaries also stay loaded.
     """
 
     def __init__(self, archive: Archive, interface: Any, name: str) -> None:

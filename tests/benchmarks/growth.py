@@ -153,6 +153,7 @@ def cpu_seconds(action):
     def used():
         return sum(sum(resource.getrusage(who)[:2]) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
 
+    gc.collect()
     before = used()
     action()
     return used() - before

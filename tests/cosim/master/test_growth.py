@@ -79,3 +79,21 @@ def test_a_graph_agrees_with_scipy(edges):
         assert graph.upstream([node]) == set(np.flatnonzero(leads[:, node]))
         assert groups[place[node]] == set(np.flatnonzero(labels == labels[node]))
         assert (node in graph.circles()) == bool(matrix[node] @ leads[:, node])
+
+
+def test_slaves_of_one_of_our_fmus_share_its_files_and_nothing_else(monkeypatch, tmp_path):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    slaves = {
+        f"{kind}{A}": jobs.FMU | {"interface": kind, "parameters": {"A": A / 10}}
+        for kind in ("cs", "me")
+        for A in (3, 4)
+    }
+    with cosim.Simulation(jobs.scenario(slaves, {}, inputs={})) as simulation:
+        simulation.step(100)
+        together = simulation.get([f"{name}.dh_SH" for name in slaves])
+        assert len(list(tmp_path.glob("cosim-*"))) == 1
+    assert not list(tmp_path.glob("cosim-*"))
+    alone = (
+        cosim.run(jobs.scenario({"p": slave}, {}, inputs={})).frame["p.dh_SH"].iloc[-1] for slave in slaves.values()
+    )
+    assert together == list(alone) and len(set(together)) > 1
