@@ -3,7 +3,8 @@
     python -m tests.benchmarks.growth [WORD]...
 
 Words choose the rows that contain one of them. Times are CPU seconds, those of child processes included. The growth
-leaves out what the command costs for the least input, since its start would hide much.
+leaves out what the command costs for the least input, since its start would hide much. It is 10 if the rest is in
+proportion, and left blank if the small input adds too little to the start to be measured.
 """
 
 import contextlib
@@ -28,9 +29,11 @@ from cosim.fmi.archive import Archive
 from cosim.ssp.exporter import Component, Wire, write_ssp
 from tests import jobs
 from tests.commands import ROOT
+from tests.logged import logged
 from tests.mixed_fmu import repacked
 
-LEAST = 4
+LEAST = {"cosim tune": 30, "cosim fit": 50, "cosim init": 1000}
+"""The least input, where that is not 4."""
 NATIVE = "--platforms native"
 
 
@@ -58,11 +61,11 @@ def before_a_plant(n):
 
 def to_tune(n):
     ranges = {"v0": {"slaves.s0.parameters.k": [0.1, 2], "slaves.s1.parameters.k": [0.1, 2]}}
-    return jobs.variants(2) | {"tuning": {"minimise": "top", "budget": max(n, 30), "ranges": ranges}}
+    return jobs.variants(2) | {"tuning": {"minimise": "top", "budget": n, "ranges": ranges}}
 
 
 def to_fit(n):
-    plant = jobs.scenario({"p": jobs.FMU}, {"p.T_U_set": "x"}, duration=max(n, 50) / 100)
+    plant = jobs.scenario({"p": jobs.FMU}, {"p.T_U_set": "x"}, duration=n / 100)
     frame = cosim.run(plant, {"slaves.p.parameters.A": 0.42}).frame
     frame["measured"] = frame["p.dh_SH"] + np.random.default_rng(0).normal(0, 20, len(frame))
     frame[["time", "measured"]].to_csv("record.csv", index=False)
@@ -100,6 +103,10 @@ def ssp(n):
 
 def log(n):
     cosim.run("quickstart", {"duration": 30 + n / 100}, out="logged", plots=False)
+
+
+def machine_log(n):
+    logged(1, hours=n / 1800)[1].to_csv("log.csv", index=False)
 
 
 def table(n):
@@ -141,6 +148,7 @@ ROWS = [
     ("equations", 100, model, f"cosim export Lags.mo {NATIVE}"),
     ("variables", 3000, wide_fmu, "cosim inspect Wide.fmu --all"),
     ("components", 100, ssp, "cosim convert job.ssp --overwrite"),
+    ("rows of a log", 5000, machine_log, "cosim init --plant log.csv --fluid R717 --out loop.yaml --overwrite"),
     ("rows", 20_000, log, "cosim replay logged/results.csv --out out"),
     ("rows", 30_000, table, "rgpm fit data.csv --x a --x b --y y --increasing a --out fitted.json --overwrite"),
     ("rows", 30_000, learned_map, "rgpm predict map.json data.csv"),
@@ -190,15 +198,15 @@ def main(words):
     print("| command | what grows | from | seconds | ten times as many, seconds | growth without the start |")
     print("|---|---|---|---|---|---|")
     for what, n, prepare, command in ROWS:
-        label = f"`{' '.join(command.split()[:2])}` | {what}"
+        name = " ".join(command.split()[:2])
+        label, fewest = f"`{name}` | {what}", LEAST.get(name, 4)
         if not words or any(word in label for word in words):
-            least = measured(LEAST, prepare, command, [in_this_process] * 3)
+            start = measured(fewest, prepare, command, [in_this_process] * 3)[in_this_process]
             small = measured(n, prepare, command, [as_a_program, *[in_this_process] * 3])
             large = measured(10 * n, prepare, command, [as_a_program, *[in_this_process] * 2])
-            start = least[in_this_process]
-            growth = (large[in_this_process] - start) / (small[in_this_process] - start)
-            seconds = f"{small[as_a_program]:.1f} | {large[as_a_program]:.1f}"
-            print(f"| {label} | {n:,} | {seconds} | {growth:.1f} |", flush=True)
+            each = (small[in_this_process] - start) / (n - fewest), (large[in_this_process] - start) / (10 * n - fewest)
+            growth = f"{10 * each[1] / each[0]:.0f}" if small[in_this_process] > 1.1 * start else ""
+            print(f"| {label} | {n:,} | {small[as_a_program]:.1f} | {large[as_a_program]:.1f} | {growth} |", flush=True)
     if not words:
         print(f"`cosim list` takes {cpu_seconds(partial(as_a_program, ['cosim', 'list'])):.1f} s.")
 
