@@ -31,6 +31,16 @@ static inline real rgp_unexplained(const RgpModel *m, const real *phi) {
     return at_least(m->basis->sigma_k * m->basis->sigma_k - dot(phi, phi, m->size), 0);
 }
 
+/* The function's variance at the point whose features are `phi`. */
+static inline real rgp_variance(const RgpModel *m, const real *phi) {
+    real variance = rgp_unexplained(m, phi);
+    for (integer i = 0; i < m->size; i++) {
+        const real part = dot(m->root + i * m->size, phi, m->size);
+        variance += part * part;
+    }
+    return variance;
+}
+
 /* Conditions on one measurement of row'w by Potter's update, or returns 0 for an outlier. `gain` is left at g/s.
  *     v = T row     s = v'v + noise     g = T'v     w += g innovation/s     T -= v g'/(s + sqrt(noise s))
  * Once v'v is below `least` times the noise, T shrinks no further. If the model still errs then, T grows along the row,

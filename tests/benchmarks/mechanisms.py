@@ -23,7 +23,7 @@ WITHOUT = {
     "undoing the thermometer's lag": {f"slaves.controller.parameters.{name}_lag": 0 for name in ("sensor", "inlet")},
     "the derivative": {"DESIGN_DERIVATIVE": 0},
     "the gain's schedule": {"connect": {"controller.pace": None}},
-    "the firmer gain": {"PID_FIRM_GAIN": 1e-9},
+    "the bound on the lag": {"tuning_bound_lag": ""},
     "the integral's jump back": {"pid_jump_back": ""},
     "the dose": {"FORWARD_DOSE": 0},
     "the pressure in the law": {"FORWARD_QUICK_SHARE": 0},

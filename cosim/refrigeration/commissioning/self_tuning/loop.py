@@ -19,8 +19,8 @@ _PROBING = 2100.0
 _TOUR = {0.4: 240, -0.3: 330, 0.8: 270, 0.1: 200, -0.7: 360, 0.5: 300, 1: 240, -0.1: 340, -1: 280,
          0.3: 320, -0.5: 210, 0.7: 350, -0.8: 260, -0.2: 230, 0.9: 310, -0.4: 290, 0: 270}  # fmt: skip
 """Each speed, from −1 for the slowest to 1 for the fastest, and the seconds that it lasts."""
-_RAMP = 0.02
-"""Of the nominal speed per second, as inverters commonly allow."""
+_RAMP = 0.01
+"""Of the nominal speed per second. An inverter that fell behind would teach a delay that gentler changes lack."""
 _HELD = 3600.0
 """Seconds, where the speed cannot be moved."""
 _EAGER = {"frozen": False, "probe_pause": "4 s", "sure": 0.07}

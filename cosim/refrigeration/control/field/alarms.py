@@ -8,7 +8,7 @@ MODES = {
     "overruled": "A protection has the valve.",
     "listening": "The valve is held still, so that `seek` can listen for droplets.",
     "probing": "The identifier records how the superheat answers a small move.",
-    "starting": "The first minute after a start or a defrost. The integral may only fall.",
+    "starting": "The first minute after a start or a defrost. At first the integral may only fall.",
 }
 ALARMS = {
     "no_answer": "The superheat does not answer the valve. Check that the valve moves and that the compressor runs.",

@@ -9,7 +9,7 @@
 
 /* T_d as a share of the loop's delay. T_i is a multiple of 1/(k_p rate), and no longer than the machine takes. */
 #define DESIGN_DERIVATIVE REAL(0.42)
-#define DESIGN_INTEGRAL REAL(2.5)
+#define DESIGN_INTEGRAL REAL(3.0)
 /* 1/K */
 #define DESIGN_LEAST_GAIN REAL(0.004)
 

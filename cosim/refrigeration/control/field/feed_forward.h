@@ -47,14 +47,14 @@ static const real forward_lags[FORWARD_LAGS] = {REAL(2.5), 8, 25, 80, 8, 50, 10,
 #define FORWARD_QUICK_START REAL(25.0)
 #define FORWARD_SLOW_START REAL(100.0)
 /* After a pause the evaporator is owed the first's seconds of the usual flow. It gets them over the second. */
-#define FORWARD_DOSE REAL(6.0)
+#define FORWARD_DOSE REAL(5.0)
 #define FORWARD_DOSE_TIME REAL(8.0)
 /* The suction pressure commonly falls with this power of the speed. */
 #define FORWARD_SUCTION_BY_SPEED REAL(0.25)
 /* The law follows the first share of what the pressure does beyond that. With a lost sensor nothing corrects the law,
  * so it follows only the second, and a rise only a quarter as far: the manometer may be the one that is lost. */
 #define FORWARD_QUICK_SHARE REAL(0.85)
-#define FORWARD_BLIND_SHARE REAL(0.62)
+#define FORWARD_BLIND_SHARE REAL(0.66)
 /* s between two samples. */
 #define FORWARD_SAMPLE REAL(2.0)
 /* A sample counts until the model would move by this share of its error. From then on it stays that quick to learn. */
@@ -261,7 +261,7 @@ static inline void forward_judge(FeedForward *s) {
     forward_publish(s);
 }
 
-/* The suction pressure is watched as it would be with the superheat at its set-point. */
+/* The suction pressure is watched as it would be with the superheat at its set-point, and not just after a pause. */
 static inline void forward_watch(FeedForward *s, real seconds) {
     const ForwardInputs *in = &s->in;
     const ForwardState *state = &s->state;
@@ -271,7 +271,8 @@ static inline void forward_watch(FeedForward *s, real seconds) {
     const real suction = law_log_pressure(s->fluid, in->T_evap + in->error);
     ForwardOutputs *out = &s->out;
     Wear *wear = &s->wear;
-    if (isfinite(suction)) out->weak = suction_watch(&s->watch, suction, causes, is_on(in->holds), seconds);
+    const int counts = is_on(in->holds) && state->running_for > 3 * SUPERVISOR_START;
+    if (isfinite(suction)) out->weak = suction_watch(&s->watch, suction, causes, counts, seconds);
     /* While a new machine settles, its pressure falls from a level that meant nothing. So the watch starts anew. */
     if (out->weak && wear->well_for < SUPERVISOR_SHOWN) s->watch.level = out->weak = 0;
     if (is_off(in->holds) || !(in->applied > REAL(0.01)) || out->disturbed > REAL(0.05) || !s->sized) return;

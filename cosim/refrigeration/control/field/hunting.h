@@ -11,7 +11,7 @@
 /* Swings are quick if their period is below this many integral times. */
 #define HUNTING_QUICK REAL(2.5)
 /* K. With its `patience` at 2, the integral leaves errors up to this alone. */
-#define HUNTING_BAND REAL(0.9)
+#define HUNTING_BAND REAL(0.75)
 
 typedef struct {
     integer swings;           /* in a row */

@@ -21,11 +21,10 @@
 #define EPISODE_PACE 30
 /* How much a bin counts in that search, against the estimate so far. */
 #define EPISODE_EVIDENCE REAL(1.3)
-/* A record hardly tells the thermometer's lag from the machine's own. So the lag stays at its first guess, unless the
- * cost falls by this much for each unit of its logarithm. */
+/* A record hardly tells the thermometer's lag from the machine's own. So the lag stays at its first guess, or at a
+ * shorter one that has been found, unless the cost falls by this much for each unit of its logarithm. */
 #define EPISODE_ANCHOR REAL(40.0)
-/* A poor fit says that the machine was not linear. Its doubt is this many times the share of variance that it leaves.
- */
+/* A poor fit says that the machine was not linear. Its doubt is this many times the share of variance left over. */
 #define EPISODE_DISTRUST REAL(5.0)
 /* The logarithm of a machine's gain scatters by this much from one operating point to another. */
 #define RESPONSE_SCATTER REAL(0.2)
@@ -40,7 +39,7 @@ typedef struct {
 } Response;
 
 /* What is assumed of any machine. The parameters have these defaults too. */
-#define RESPONSE_FIRST_GUESS ((Response){REAL(2.4), 7, 80, 1, REAL(0.5), 0})
+#define RESPONSE_FIRST_GUESS ((Response){REAL(1.7), 7, 80, 1, REAL(0.5), 0})
 
 typedef enum { EPISODE_NONE, EPISODE_RECORDING, EPISODE_FITTING } EpisodeStage;
 
@@ -134,8 +133,8 @@ static inline void response_update(Response *r, Episode *e) {
     if (EPISODE_DISTRUST * e->misfit > RESPONSE_MOST_DOUBT) return;
     r->rate *= raised(e->best.rate / r->rate, share), r->delay *= raised(e->best.delay / r->delay, share);
     r->response_time *= raised(e->best.response_time / r->response_time, share);
-    r->lead *= raised(e->best.lead / r->lead, share);
-    r->doubt *= real_sqrt(1 - share);
+    const real moved = share * real_log(e->best.lead / r->lead); /* the lag is not found until it stays */
+    r->lead *= real_exp(moved), r->doubt = r->doubt * real_sqrt(1 - share) + RESPONSE_SCATTER * real_fabs(moved) / 2;
     r->episodes += 1;
     response_bound(r);
 }
@@ -152,8 +151,8 @@ KERNEL void episode_fit(Episode *e, Response *r) {
     response_bound(&c);
     const real moved[3] = {real_log(c.delay / r->delay), real_log(c.response_time / r->response_time),
                            real_log(c.lead / r->lead)};
-    real penalty = dot(moved, moved, 3) / (r->doubt * r->doubt) + EPISODE_ANCHOR * real_fabs(real_log(c.lead));
-    episode_try(e, c, r->lead * e->sensor_lag + 4 * e->bin_time, penalty);
+    const real anchor = EPISODE_ANCHOR * real_fabs(real_log(c.lead / at_most(r->lead, 1)));
+    episode_try(e, c, r->lead * e->sensor_lag + 4 * e->bin_time, dot(moved, moved, 3) / (r->doubt * r->doubt) + anchor);
     if (e->tried % neighbours) return;
     if (e->best.rate == e->from.rate && e->from.rate == e->before.rate) e->step /= 2;
     e->before = e->from, e->from = e->best;

@@ -9,13 +9,7 @@
 #include "design.h"
 
 /* The feedback opens or closes the valve by at most this, as a logarithm. */
-#define PID_REACH REAL(0.48)
-/* A large error moves the suction pressure, and the feed-forward with it, the wrong way. Beyond the first's kelvins,
- * the gain is firmer by up to the second, in 1/K, and by less than itself. */
-#define PID_SMALL_ERROR REAL(0.4)
-#define PID_FIRM_GAIN REAL(0.1)
-/* s. A loop with less delay gets less of that, since it would outrun its valve's motor and ring. */
-#define PID_QUICK_LOOP REAL(15.0)
+#define PID_REACH REAL(0.5)
 /* The usual opening does not go below this, as a logarithm. */
 #define PID_LEAST_USUAL REAL(-4.0)
 
@@ -25,9 +19,7 @@ typedef struct {
 
 /* What the feed-forward's `transient` opens counts towards the reach, since both together could flood the machine. */
 static inline real pid_feedback(const DesignGains *g, real error, real trend, real transient) {
-    real large = error - clamped(error, -PID_SMALL_ERROR, PID_SMALL_ERROR);
-    real firm = at_most(g->delay / PID_QUICK_LOOP, 1) * large / (1 / g->k_p + 1 / PID_FIRM_GAIN);
-    return clamped(g->k_p * (error + g->T_d * trend) + firm, -PID_REACH, PID_REACH - clamped(transient, 0, PID_REACH));
+    return clamped(g->k_p * (error + g->T_d * trend), -PID_REACH, PID_REACH - clamped(transient, 0, PID_REACH));
 }
 
 KERNEL void pid_integrate(FieldPid *s, const DesignGains *g, real forward, real error, real dt) {

@@ -32,8 +32,6 @@ typedef enum {
 #define PROTECTION_LEAST_CAP REAL(0.02)
 /* K by which a temperature has to be on the safe side of its limit before a limiter lets go. */
 #define PROTECTION_RELEASE REAL(1.0)
-/* While the controller wants more than the cap, it takes this many times that, so that the valve does not jump. */
-#define PROTECTION_RELUCTANCE 4
 /* s after a start or a defrost from which the machine counts as `settled`. */
 #define PROTECTION_SETTLING REAL(180.0)
 /* K. It starves if the superheat is above the first, with the dew point and the outlet below the other two. */
@@ -123,14 +121,14 @@ static inline ProtectionHolder protection_holder(Protection *s) {
     return s->last.starting ? PROTECTION_START : PROTECTION_NONE;
 }
 
-/* Returns the opening `u`, capped by a PI. `excess` is above zero while the limit is passed. */
+/* Returns the opening `u`, capped by a PI. `excess` is above zero while the limit is passed. At power-up, a cap from
+ * what the controller has already closed would count that twice, and starve the evaporator. */
 static inline real protection_limit(const Protection *s, const Limiter *last, Limiter *next, real excess, real u) {
     if (!last->active && !(excess > 0)) return u;
-    real cap = last->active ? last->cap : s->last.started ? s->last.opening_before : u;
-    real capped = cap * at_least(1 - excess, 0);
-    next->active = excess > -LOW_SUPERHEAT_GAIN * PROTECTION_RELEASE * (capped < u ? PROTECTION_RELUCTANCE : 1);
+    real cap = last->active ? last->cap : s->last.started ? s->last.opening_before : at_least(s->usual, u);
+    next->active = excess > -LOW_SUPERHEAT_GAIN * PROTECTION_RELEASE;
     next->cap = clamped(cap * (1 - excess * s->dt / s->response_time), PROTECTION_LEAST_CAP, 1);
-    return at_most(u, capped);
+    return at_most(u, cap * at_least(1 - excess, 0));
 }
 
 /* Returns the factor by which low pressure opens the valve. It fades as the superheat's `room` is used up. */
@@ -161,7 +159,7 @@ static inline real protection_limited(Protection *s, real overheat) {
     const real superheat = s->T_out - s->T_evap;
     const real room = superheat - at_most(s->least_superheat, s->dT_d - s->below_setpoint);
     /* However deep a flood is, its superheat is 0. So only its length tells, and the gain rises with that. */
-    s->next.wet_for = room < 0 && superheat < PROTECTION_RELEASE ? s->last.wet_for + s->dt : 0;
+    s->next.wet_for = room < 0 && superheat < 2 * PROTECTION_RELEASE ? s->last.wet_for + s->dt : 0;
     const real length = at_least(s->next.wet_for / s->response_time, 1);
     real u = s->wanted * protection_boost(s, room), cooling = protection_cool(s, overheat);
     if (u > s->wanted) s->next.before = PROTECTION_LOP;

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import ClassVar
 
 from cosim.refrigeration.native import LIBRARY
 from cosim.slaves.base import Signalled
@@ -28,12 +29,7 @@ LAYOUT = Layout(
     "protection",
     inputs=[
         Input("wanted", "1", may_drop_out=False, about="The opening that the controller asks for."),
-        Input(
-            "usual",
-            "1",
-            may_drop_out=False,
-            about="The controller's opening with no error. Other openings are shares of it.",
-        ),
+        Input("usual", "1", may_drop_out=False, about="The controller's opening with no error. Shares count from it."),
         Input("u_C", "Hz", about="The compressor's speed."),
         Input("T_out", "K", about="The temperature at the evaporator's outlet."),
         Input("T_evap", "K", about="The dew point."),
@@ -63,58 +59,25 @@ LAYOUT = Layout(
         Parameter("start_time", "s", 60.0, about="The longest time with the start opening."),
         Parameter("start_held", "1", 0.25, most=1.0, about="The share of that time before superheat can end it."),
         Parameter("least_superheat", "K", 3.0, most=50.0, about="Below this superheat the valve closes."),
+        Parameter("below_setpoint", "K", -math.inf, least=-math.inf, about="That limit stays this far below `dT_d`."),
         Parameter("most_pressure", "Pa", math.inf, least=1e3, about="Above this suction pressure the valve closes."),
-        Parameter(
-            "below_setpoint",
-            "K",
-            -math.inf,
-            least=-math.inf,
-            about="`least_superheat` stays at least this far below the set-point.",
-        ),
-        Parameter(
-            "least_pressure", "Pa", 0.0, least=1e3, about="Below this suction pressure the valve opens. 0 is off."
-        ),
-        Parameter(
-            "defrost_memory",
-            "s",
-            0.0,
-            about="A defrost holds the valve's mean opening of this time before it. With 0 it follows `usual`.",
-        ),
+        Parameter("least_pressure", "Pa", 0.0, least=1e3, about="Below this suction pressure it opens. 0 is off."),
+        Parameter("defrost_memory", "s", 0.0, about="A defrost holds the mean opening of this time, or else `usual`."),
         Parameter("defrost_share", "1", 1.0, most=4.0, about="The opening in a defrost, as a share of that one."),
         Parameter("defrost_opening", "1", math.nan, most=1.0, about="A fixed opening to take in its place."),
-        Parameter(
-            "response_time",
-            "s",
-            30.0,
-            positive=True,
-            about="The integral time of the limiters of pressure and superheat.",
-        ),
-        Parameter(
-            "safe_share", "1", 0.85, most=2.0, about="The opening with a lost sensor, as a share of the usual one."
-        ),
+        Parameter("response_time", "s", 30.0, positive=True, about="The limiters' integral time."),
+        Parameter("safe_share", "1", 0.85, most=2.0, about="The opening with a lost sensor, as a share of `usual`."),
         Parameter("safe_opening", "1", math.nan, most=1.0, about="A fixed opening to take in its place."),
-        Parameter(
-            "frozen_time", "s", 120.0, positive=True, about="A reading may be frozen once it has been still this long."
-        ),
+        Parameter("frozen_time", "s", 120.0, positive=True, about="A reading that is still this long may be frozen."),
         Parameter("frozen_wait", "s", 0.0, about="The time that it gets to answer a move."),
         Parameter("frozen_move", "1", 0.15, about="The share by which the valve or the speed has to move for that."),
         Parameter("superheat_low", "K", -10.0, least=-math.inf, about="A superheat below this is a sensor's fault."),
         Parameter("superheat_high", "K", 60.0, about="So is one above this, unless the evaporator starves."),
         Parameter("least_opening", "1", 0.0, most=1.0, about="The valve never closes further, not even at a stop."),
-        Parameter(
-            "standstill_opening", "1", 0.0, most=1.0, about="The opening after a stop, to let the pressures meet."
-        ),
+        Parameter("standstill_opening", "1", 0.0, most=1.0, about="The opening after a stop, for pressures to meet."),
         Parameter("standstill_time", "s", 180.0, about="After this long it shuts, so that no liquid migrates."),
-        Parameter(
-            "most_discharge", "K", math.inf, least=300.0, about="At this discharge temperature it gives up superheat."
-        ),
-        Parameter(
-            "liquid_cooling",
-            "1",
-            0.0,
-            most=1.0,
-            about="The share by which the valve may then open beyond its usual opening, into wet suction. 0 is off.",
-        ),
+        Parameter("most_discharge", "K", math.inf, least=300.0, about="A discharge this hot lowers the set-point."),
+        Parameter("liquid_cooling", "1", 0.0, most=1.0, about="It may then open by this share more, into wet suction."),
         Parameter("most_opening", "1", 1.0, most=1.0, about="The valve never opens further."),
     ],
     library=LIBRARY,
@@ -133,19 +96,16 @@ class Protection(KernelSlave):
     command, obeys, is_controller = "u_E", "wanted", True
     differences = ("dT_d", "ceiling", "least_superheat", "superheat_low", "superheat_high", "below_setpoint")
     status_outputs = ("state", "too_hot")
-    retired = (
+    retired: ClassVar[tuple[str, ...]] = (
         "hot",
         "discharge_last",
         "discharge_slow",
         "discharge_still",
         "waited",
         "habit",
-        "low_now",
-        "mop_now",
-        "hot_now",
-        "lop_boost_now",
     )
-    readme_section = Path(__file__).with_name("protection.md.jinja")
+    retired += ("low_now", "mop_now", "hot_now", "lop_boost_now")
+    readme_section = Path(__file__).parent / "templates/protection.md.jinja"
 
     def signals_of_events(self) -> list[Signalled]:
         return [

@@ -74,16 +74,6 @@ KERNEL void seek_output(Seek *s) {
     s->dT_d = clamped(last->trial > 0 ? last->trial : known, lowest, s->limit);
 }
 
-static inline real seek_spread(const Served *served) {
-    const RgpModel *m = served->model;
-    real variance = rgp_unexplained(m, served->phi);
-    for (integer i = 0; i < m->size; i++) {
-        real part = dot(m->root + i * m->size, served->phi, m->size);
-        variance += part * part;
-    }
-    return real_sqrt(variance);
-}
-
 /* Flutter is the blocks' scatter about a parabola, which takes up the machine's own settling. It teaches the map.
  * Quiet lets a search go a step lower, and one that has arrived at `least` ends there. */
 static inline void seek_judge(Seek *s) {
@@ -141,7 +131,7 @@ KERNEL void seek_advance(Seek *s) {
     last->since_listening += s->dt;
     last->before = s->dT_d;
     if (!calm) last->trial = 0, last->heard.cycles = 0;
-    if (is_on(s->seek)) last->spread = seek_spread(s->served);
+    if (is_on(s->seek)) last->spread = real_sqrt(rgp_variance(s->served->model, s->served->phi));
     if (last->heard.cycles > 0) seek_listen(s);
     else if (last->calm_for > SEEK_SHORT_WAIT) seek_wait(s);
 }

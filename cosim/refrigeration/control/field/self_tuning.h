@@ -22,9 +22,11 @@
 #define TUNING_HELD_TIME REAL(120.0)
 /* This share of a change of the set-point acts at once, and the rest with the integral. So it does not overshoot. */
 #define TUNING_PROMPT_SHARE REAL(0.7)
+/* K. It probes only while the error stays below this. */
+#define TUNING_SMALL_ERROR REAL(0.4)
 /* s: the shortest and the longest lag of the noise filter. */
 #define TUNING_SHORTEST_FILTER REAL(0.3)
-#define TUNING_LONGEST_FILTER REAL(6.0)
+#define TUNING_LONGEST_FILTER REAL(3.5)
 
 /* self_tuning.py describes the ports and the parameters. */
 typedef struct {
@@ -46,8 +48,8 @@ typedef struct {
 
 typedef struct {
     integer started;
-    real calm_for, stirred_for, seeks_for, rested, since_design; /* s; `rested` counts from the last episode */
-    real recent_error;                                           /* K */
+    real calm_for, seeks_for, rested, since_design; /* s; `rested` counts from the last episode */
+    real recent_error;                              /* K */
     real resting, shifted, moved[2]; /* logarithms: a held valve, all that learning has added, the filtered opening */
     real travelled, own_travel;      /* strokes an hour: of the valve, and of the feedback alone */
     real last_opening, last_feedback;
@@ -125,9 +127,7 @@ KERNEL void self_tuning_output(SelfTuning *s) {
     out->steady = s->state.calm_for > out->T_i && s->episode.stage == EPISODE_NONE && s->state.recent_error < 1;
     int is_closed = s->state.started && supervisor_controls(supervisor) && now->sensed.measured;
     out->correction = is_closed && in->guard != PROTECTION_HOT ? out->k_p * out->error : REAL(NAN);
-    /* The learner gets no samples while the loop hunts, nor of errors that a probe or a held valve has made. */
-    int teaches = supervisor->teaches && is_off(s->frozen) && s->state.stirred_for <= 0 && is_off(in->too_wet) &&
-                  !hunting_is_likely(&s->hunting);
+    int teaches = supervisor->teaches && is_off(s->frozen) && is_off(in->too_wet) && !hunting_is_likely(&s->hunting);
     real noise = real_hypot(TUNING_SAMPLE_NOISE, TUNING_DISTRUST * s->state.recent_error);
     out->noise = teaches ? out->k_p * noise : REAL(NAN);
 }
@@ -142,10 +142,10 @@ static inline void tuning_integrate(SelfTuning *s, real opening) {
     pid->integral = out->integral;
     if (!supervisor_controls(supervisor) && supervisor->passed) pid->integral = pid->held;
     if (!supervisor_controls(supervisor) || in->guard == PROTECTION_HOT) return;
-    /* In a start the integral may only fall, since a high superheat is the feed-forward's to learn. While the valve
-     * is not ours, it may only fall with a flood, or from a valve that is fully open. */
+    /* For one integral time in a start the integral may only fall, since a high superheat is the feed-forward's to
+     * learn. While the valve is not ours, it may only fall with a flood, or from a valve that is fully open. */
     const int is_ours = is_off(in->overruled) && is_off(in->hold);
-    const int opens = is_ours && supervisor->mode != FIELD_STARTING && out->u_E < 1;
+    const int opens = is_ours && supervisor->running_for > at_most(out->T_i, SUPERVISOR_START) && out->u_E < 1;
     const int closes = is_ours || is_on(in->too_wet) || (opening >= 1 && is_off(in->hold));
     const real band = HUNTING_BAND * (s->patience - 1), error = out->error - clamped(out->error, -band, band);
     if (error > 0 ? opens : closes) pid_integrate(pid, &s->gains, s->state.now.forward, error, dt);
@@ -164,8 +164,8 @@ static inline void tuning_integrate(SelfTuning *s, real opening) {
 }
 
 /* The opening passes the same filter as the readings, so that the identifier sees the machine alone. Each probe
- * doubles the pause before the next. */
-static inline void tuning_identify(SelfTuning *s, real opening) {
+ * doubles the pause before the next. A compressor with a controller of its own may answer a probe a little. */
+static inline void tuning_identify(SelfTuning *s, real opening, int is_free) {
     const Sensing *sensed = &s->state.now.sensed;
     TuningState *state = &s->state;
     Episode *e = &s->episode;
@@ -174,10 +174,10 @@ static inline void tuning_identify(SelfTuning *s, real opening) {
     for (int i = 0; i < 2; i++) moved = state->moved[i] = plain_lagged(state->moved[i], moved, s->filter, s->dt);
     state->rested = e->stage == EPISODE_NONE ? state->rested + s->dt : 0;
     int is_invited =
-        s->response.doubt > s->sure && state->calm_for > SUPERVISOR_START && state->recent_error < PID_SMALL_ERROR;
+        s->response.doubt > s->sure && state->calm_for > SUPERVISOR_START && state->recent_error < TUNING_SMALL_ERROR;
     if (e->stage == EPISODE_FITTING) { /* at a pace that a microcontroller can keep */
         for (int i = 0; i < EPISODE_PACE * s->dt && e->stage == EPISODE_FITTING; i++) episode_fit(e, &s->response);
-    } else if (e->stage == EPISODE_RECORDING && state->calm_for == 0) {
+    } else if (e->stage == EPISODE_RECORDING && !(is_free && s->in.disturbed < EPISODE_PROBE)) {
         episode_end(e);
     } else if (e->stage == EPISODE_RECORDING) {
         episode_record(e, tuning_strength(s) * moved, sensed->outlet[1], sensed->dew[1], s->dt);
@@ -187,10 +187,21 @@ static inline void tuning_identify(SelfTuning *s, real opening) {
     }
 }
 
-/* Returns whether the loop hunts wildly. Swings about an opening far from the proven one are those of a fault, which
+/* The gas is never much colder than its dew point. So a reading that plunges in a start shows how quick the
+ * thermometer is at least. What that takes off its lag was partly the machine's own. */
+static inline void tuning_bound_lag(SelfTuning *s) {
+    Response *r = &s->response;
+    const real lead = s->aims.lags.outlet / s->sensor_lag / s->state.now.sensed.overdone;
+    const int starts = s->supervisor.mode != FIELD_PAUSED && s->supervisor.running_for < SUPERVISOR_START;
+    if (!starts || !(lead > 0 && lead < r->lead)) return;
+    r->delay += (r->lead - lead) * s->sensor_lag / 2, r->doubt += RESPONSE_SCATTER * real_log(r->lead / lead);
+    r->lead = lead;
+}
+
+/* Returns the period of wild hunting, or 0. Swings about an opening far from the proven one are those of a fault, which
  * needs all of the gain. Swings that come near to flooding are those of droplets. Wild ones put the estimate in doubt.
  * While `seek` is at work, the floods are its own to judge. */
-static inline int tuning_watch(SelfTuning *s) {
+static inline real tuning_watch(SelfTuning *s) {
     const FieldSupervisor *supervisor = &s->supervisor;
     const TuningState *state = &s->state;
     int disturbed = s->in.disturbed >= 3 * FIELD_CALM || s->episode.stage == EPISODE_RECORDING ||
@@ -207,7 +218,7 @@ static inline int tuning_watch(SelfTuning *s) {
     hunting_back_off(&s->hunting, period / s->out.T_i, &s->caution, &s->patience);
     if (is_wild) s->response.doubt = at_least(s->response.doubt, RESPONSE_SCATTER);
     s->out.back_offs += 1;
-    return is_wild && !disturbed;
+    return is_wild && !disturbed ? period : 0;
 }
 
 /* A longer filter cannot save travel that stops and the feed-forward cause, so the feedback may always use a third. */
@@ -252,7 +263,7 @@ KERNEL void self_tuning_advance(SelfTuning *s) {
                           .probing = is_on(out->probing),
                           .widest = opening > REAL(0.99) ||
                                     (is_on(in->overruled) && in->guard == PROTECTION_NONE && out->u_E > opening),
-                          .hunts_wildly = is_off(s->frozen) && tuning_watch(s),
+                          .wild_period = is_off(s->frozen) ? tuning_watch(s) : 0,
                           .weak = is_on(in->weak),
                           .drifts = is_on(in->drifts),
                           .retreats = s->retreat.floor > in->dT_d,
@@ -263,21 +274,18 @@ KERNEL void self_tuning_advance(SelfTuning *s) {
                           .away = out->integral - s->pid.home};
     supervisor_step(supervisor, &now, dt);
     if (is_on(s->frozen)) supervisor->verdict = TRIAL_GOES_ON, s->episode.stage = EPISODE_NONE;
-    const int is_free = supervisor->mode == FIELD_CONTROL || supervisor->mode == FIELD_PROBING;
-    state->calm_for = is_free && supervisor->teaches && in->disturbed < FIELD_CALM ? state->calm_for + dt : 0;
+    const int is_free = supervisor->teaches && (supervisor->mode == FIELD_CONTROL || supervisor->mode == FIELD_PROBING);
+    state->calm_for = is_free && in->disturbed < FIELD_CALM ? state->calm_for + dt : 0;
     tuning_integrate(s, opening);
     tuning_judge(s);
-    if (is_off(s->frozen)) tuning_identify(s, opening), tuning_spare_valve(s, opening);
+    if (is_off(s->frozen)) tuning_identify(s, opening, is_free), tuning_bound_lag(s), tuning_spare_valve(s, opening);
     state->recent_error = at_least(lagged(state->recent_error, 0, out->T_i, dt), real_fabs(out->error));
-    state->stirred_for = now.probing || now.listening  ? 2 * out->T_i
-                         : in->disturbed < FIELD_CALM ? state->stirred_for - dt
-                                                       : 0;
     state->seeks_for = now.listening ? SUPERVISOR_ACCEPTANCE : at_least(state->seeks_for - dt, 0);
     if (is_off(in->hold)) state->resting = state->now.forward + s->pid.integral;
     /* A slow thermometer still reads high when the gas has long cooled, and hurrying it would flood the machine. So
-     * after a pause the set-point starts halfway up to the superheat. */
+     * after a pause the set-point starts a third of the way up to the superheat. */
     const real excess = out->dT_SH - state->now.asked;
-    if (now.paused && excess > 0) state->now.settling = state->now.asked + excess / 2 / (1 - TUNING_PROMPT_SHARE);
+    if (now.paused && excess > 0) state->now.settling = state->now.asked + excess / 3 / (1 - TUNING_PROMPT_SHARE);
     state->last = state->now;
     state->started = 1;
     if ((state->since_design += dt) <= 5) return;

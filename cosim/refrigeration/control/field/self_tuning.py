@@ -69,24 +69,20 @@ class SelfTuning(KernelSlave):
         parameters=[
             Parameter("sensor_lag", "s", 8.0, most=300.0, about="A first guess of the outlet thermometer's lag."),
             Parameter("inlet_lag", "s", 0.0, most=300.0, about="Likewise, if a thermometer gives the dew point."),
-            Parameter(
-                "margin", "1", 1.5, least=1.2, most=100.0, about="The least gain margin, on a pessimistic estimate."
-            ),
-            Parameter("sensitivity", "1", 2.0, least=1.1, most=4.0, about="The highest peak sensitivity, likewise."),
+            Parameter("margin", "1", 1.5, least=1.2, most=100.0, about="The least gain margin that it designs for."),
+            Parameter("sensitivity", "1", 2.35, least=1.1, most=4.0, about="Likewise, the highest peak sensitivity."),
             Parameter("most_gain", "1/K", 0.15, most=0.5, positive=True, about="The gain never rises above this."),
             Parameter("travel", "1", 5.7, positive=True, about="The strokes an hour that the valve should travel."),
             Parameter("probe_pause", "s", 60.0, about="The shortest time between two probes."),
             Parameter("sure", "1", 0.125, about="It probes while `doubt` is above this."),
             Parameter("frozen", "1", 0.0, most=1.0, about="With yes, it keeps what it has learned, and never probes."),
-            Parameter("rate", "K/s", 2.4, positive=True, about="Learned: how fast the superheat answers ln(opening)."),
+            Parameter("rate", "K/s", 1.7, positive=True, about="Learned: how fast the superheat answers ln(opening)."),
             Parameter("delay", "s", 7.0, positive=True, about="Learned: how late it answers."),
             Parameter("response_time", "s", 80.0, positive=True, about="Learned: the time in which it levels off."),
             Parameter("doubt", "1", 0.5, most=1.0, about="Learned: the standard deviation of ln of the gain."),
             Parameter("episodes", "1", 0.0, about="Learned: how many moves of the valve the estimate rests on."),
             Parameter("filter", "s", 1.8, positive=True, about="Learned: the lag of the noise filter."),
-            Parameter(
-                "caution", "1", 1.0, most=1.0, positive=True, about="Learned: a factor on the gain, after hunting."
-            ),
+            Parameter("caution", "1", 1.0, most=1.0, positive=True, about="Learned: lowers the gain, after hunting."),
             Parameter("probes", "1", 0.0, most=30.0, about="Learned: a fading count of probes, which spaces them out."),
             Parameter("patience", "1", 1.0, least=1.0, about="Learned: slows the integral, after hunting."),
             Parameter("lead", "1", 1.0, about="Learned: the thermometers' lags, over their first guesses."),
@@ -100,7 +96,7 @@ class SelfTuning(KernelSlave):
     struct_version = 3
     differences = ("dT_d", "dT_SH", "error")
     status_outputs = ("mode", "alarms")
-    readme_section = Path(__file__).with_name("self_tuning.md.jinja")
+    readme_section = Path(__file__).parent / "templates/self_tuning.md.jinja"
     alarms, modes = ALARMS, MODES
 
     def take_stored(self, stored: Mapping[str, Any]) -> None:

@@ -22,6 +22,7 @@ typedef struct {
     integer measured;             /* 0 while a sensor is lost */
     real outlet[2], dew[2];       /* K, after the first and the second lag */
     real behind;                  /* K by which the thermometers are behind */
+    real overdone;                /* above 1 if undoing their lags gives gas far below its dew point */
     real superheat, later, trend; /* K, K after one more lag, and K/s */
 } Sensing;
 
@@ -47,13 +48,15 @@ KERNEL int sensing_screen(Readings *now, const Readings *last, real T_out, real 
 static inline Sensing sensing_step(const Sensing *last, const Readings *read, int goes_on, const SensingLags *lags,
                                    real dt) {
     const real T_out = read->T_out, T_evap = read->T_evap;
-    Sensing now = {!!isfinite(T_out + T_evap), {T_out, T_out}, {T_evap, T_evap}, 0, T_out - T_evap, T_out - T_evap, 0};
+    Sensing now = {!!isfinite(T_out + T_evap), {T_out, T_out}, {T_evap, T_evap}, .superheat = T_out - T_evap};
+    now.later = now.superheat;
     if (!now.measured || !last->measured || !goes_on) return now;
     for (int i = 0; i < 2; i++) {
         now.outlet[i] = plain_lagged(last->outlet[i], i ? now.outlet[0] : T_out, lags->filter, dt);
         now.dew[i] = plain_lagged(last->dew[i], i ? now.dew[0] : T_evap, lags->filter, dt);
     }
     real behind = (lags->outlet * (now.outlet[1] - last->outlet[1]) - lags->inlet * (now.dew[1] - last->dew[1])) / dt;
+    now.overdone = -behind / (at_least(now.outlet[1] - now.dew[1], 0) + SENSING_JUMP);
     now.behind = plain_lagged(last->behind, behind, lags->filter, dt);
     now.superheat = now.outlet[1] - now.dew[1] + now.behind;
     now.later = plain_lagged(last->later, now.superheat, lags->filter, dt);

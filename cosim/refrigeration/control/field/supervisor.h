@@ -62,8 +62,8 @@ static const real supervisor_delays[FIELD_ALARMS] = {180, 420, 300, 240, 20, 360
 typedef struct {
     integer paused, blind, overruled, listening, probing;  /* switches, as are all integers here */
     integer widest, cools;                                 /* the valve can open no further; it cools the discharge */
-    integer hunts_wildly, weak, drifts, retreats, dropped; /* from the watches and the learner */
-    real superheat, error;                                 /* K */
+    integer weak, drifts, retreats, dropped;               /* from the watches and the learner */
+    real superheat, error, wild_period;                    /* K; K; s, each time that wild hunting is found */
     real away;                                             /* the integral's distance from `home`, as a logarithm */
 } FieldSituation;
 
@@ -167,7 +167,7 @@ static inline void supervisor_judge(FieldSupervisor *s, int is_new_trouble, int 
 KERNEL void supervisor_step(FieldSupervisor *s, const FieldSituation *now, real dt) {
     const integer troubles = s->alarms & ~FIELD_NOTICES;
     s->running_for = now->paused ? at_most(s->running_for, 0) - dt : at_least(s->running_for, 0) + dt;
-    s->shows_hunting = now->hunts_wildly ? SUPERVISOR_SHOWN / 2 : at_least(s->shows_hunting - dt, 0);
+    s->shows_hunting = at_least(s->shows_hunting - dt, 2 * now->wild_period);
     s->shows_taking_back = now->dropped ? SUPERVISOR_SHOWN : at_least(s->shows_taking_back - dt, 0);
     int suspects = supervisor_alarm(s, now, dt);
     s->mode = supervisor_mode(s, now);

@@ -16,7 +16,7 @@
 /* Below this share of the nominal speed, the opening is not lowered any further. */
 #define LAW_LEAST_SPEED REAL(0.2)
 /* s. The lags keep the sensors' steps and a pulsed valve's ripple from the valve. */
-#define LAW_SUCTION_LAG REAL(19.0)
+#define LAW_SUCTION_LAG REAL(21.0)
 #define LAW_CONDENSER_LAG REAL(1.0)
 /* 1/s. No pressure changes faster, so an absurd reading moves the law by little. */
 #define LAW_FASTEST REAL(0.1)

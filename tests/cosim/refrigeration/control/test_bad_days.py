@@ -207,6 +207,15 @@ def test_it_finds_a_thermometer_that_is_far_quicker_or_slower_than_it_was_told(h
     assert math.sqrt(((result.frame["plant.true"].iloc[-HOUR:] - 6) ** 2).mean()) < error
 
 
+@pytest.mark.parametrize(("lag", "least", "most"), [(0.3, 0.3, 4), (8, 8, 8), (30, 8, 8)])
+def test_a_start_shortens_a_guess_of_the_lag_only_if_that_would_put_the_gas_below_its_dew_point(lag, least, most):
+    quick = {"sensorLag": lag, "pressureTime": 3, "wet_start": 1}
+    restart = {"table": [[0, 50], [300, 50], [300, 0], [900, 0], [900, 60]], "unit": "Hz"}
+    changes = {"slaves.plant.parameters": quick, "inputs.u_C": restart, "slaves.controller.parameters.sure": 1}
+    learned = day(0.3, step=0.1, **changes).summary["learned"]["controller"]
+    assert least <= 8 * learned["lead"] <= most and learned["episodes"] == 0
+
+
 def test_a_slow_pulsed_machine_with_two_quick_thermometers_is_not_flooded_by_the_first_guess():
     slow = {"pulsed": 1, "wallTime": 110, "filmTime": 40, "pressureTime": 12, "outletLag": 7, "sensorLag": 3}
     slow |= {"approach": 10, "dryUnits": 13, "wet_start": 0.5, "area_design": 0.47}

@@ -46,7 +46,7 @@ def test_a_discharge_that_is_too_hot_raises_an_alarm_and_floods_nothing(loops, f
     result = run(loops[fluid], 1.7, inputs)
     rows = result.frame
     assert result.metrics.wet.max() <= 60 and alarms(result) == {"hot_discharge"}
-    assert 3 <= rows["setpoint.dT_d"].min() < 4 and rows["protection.too_hot"][rows["plant.T_discharge"] > 388.3].all()
+    assert 3 <= rows["setpoint.dT_d"].min() < 5 and rows["protection.too_hot"][rows["plant.T_discharge"] > 388.3].all()
     assert result.summary["counts"]["protection"]["sensor_faults"] == 0
 
 

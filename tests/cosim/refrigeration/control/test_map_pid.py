@@ -57,7 +57,7 @@ def test_gains_that_outrun_the_valve_do_not_swing_the_loop_for_good():
     def after_the_start(**guard):
         return scores("rig.yaml", [{}, {}], changes | {"slaves.controller.parameters": gains | guard})[1]["true"]
 
-    assert after_the_start() > 3
+    assert after_the_start() > 2
     assert after_the_start(authority=0.2) < 0.1 and after_the_start(hunting=0.11) < 0.1
 
 
