@@ -6,6 +6,7 @@ import os
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -66,8 +67,12 @@ def _changes(stored: StoredRun) -> tuple[list[str], list[str]]:
     return changed, told
 
 
+def _extent(frame: Any) -> str:
+    return f"{len(frame):,} rows of {frame.shape[1]} columns up to t = {frame['time'].iloc[-1]:g} s"
+
+
 def _compared(earlier: Result, result: Result) -> tuple[bool | None, str]:
-    """Return whether a repeat has given the same rows, and a sentence about it."""
+    """Return whether a repeat has given the same rows, and a sentence about the times and columns that both have."""
     assert earlier.folder is not None
     with suppress(OSError):
         if result.folder and filecmp.cmp(earlier.folder / ROWS, result.folder / ROWS, shallow=False):
@@ -76,9 +81,16 @@ def _compared(earlier: Result, result: Result) -> tuple[bool | None, str]:
         old, new = earlier.frame, result.frame
     except (OSError, ValueError):
         return None, f"{earlier.folder} holds no readable rows to compare with."
-    names, count = [name for name in old if name in new], min(len(old), len(new))
-    a, b = old[names].to_numpy()[:count], new[names].to_numpy()[:count]
+    units = [run.summary.get("units", {}) for run in (earlier, result)]
+    names = [name for name in old if name in new and units[0].get(name) == units[1].get(name)]
+    # With another step, the same time may be rounded differently.
+    times = [[float(f"{time:.14g}") for time in frame["time"].tolist()] for frame in (old, new)]
+    _, in_old, in_new = np.intersect1d(times[0], times[1], return_indices=True)
+    if len(names) < 2 or not len(in_old):
+        return None, f"The repeat shares no values with {earlier.folder}, since it records other signals or times."
+    a, b = old[names].to_numpy()[in_old], new[names].to_numpy()[in_new]
     differs = (a != b) & ~(np.isnan(a) & np.isnan(b))
+    differs[:, 0] = False
     if differs.any():
         with np.errstate(all="ignore"):  # as a share of the column's size, and a NaN counts most
             shares = np.where(differs, abs(a - b) / np.fmax.reduce(abs(a) + abs(b)), 0)
@@ -89,8 +101,13 @@ def _compared(earlier: Result, result: Result) -> tuple[bool | None, str]:
         )
     if old.shape == new.shape == a.shape:
         return True, f"The rows hold the same numbers as those in {earlier.folder}."
-    sizes = f"It has {len(old):,} rows of {old.shape[1]} columns, and the repeat {len(new):,} of {new.shape[1]}."
-    return False, f"The rows differ from those in {earlier.folder}, but only in their extent. {sizes}"
+    is_cut = old.shape[1] == new.shape[1] == len(names) and times[0][-1] != times[1][-1]
+    count = min(len(old), len(new)) - 1  # the last row is recorded even if it is not due
+    cause = "length" if is_cut and times[0][:count] == times[1][:count] else "recording"
+    return False, (
+        f"The numbers are the same as in {earlier.folder} wherever both have them, and only the {cause} differs. "
+        f"That run has {_extent(old)}, and the repeat {_extent(new)}."
+    )
 
 
 class Request:

@@ -6,17 +6,13 @@ through that archive, and a shipped one begins with `shipped:`.
 
 import copy
 import hashlib
-import inspect
 import os
 import platform
-import re
-import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path, PurePosixPath
-from types import ModuleType
 from typing import Any
 
 import rgpm
@@ -26,7 +22,7 @@ from cosim.results.folder import EARLIER
 from cosim.results.formats import STATE, SUMMARY
 from cosim.results.result import read_summary
 from cosim.reuse import digest
-from cosim.scenario import classes
+from cosim.scenario import classes, modules
 from cosim.scenario.document import Document, Origin, dotted, walk
 from rgpm.support.native.library import this_platform
 
@@ -58,30 +54,23 @@ def hashes(document: Document) -> dict[Path, str]:
     return document.sources | {file: document.digest(file) for file in named if os.path.isfile(file)}
 
 
-def _root(module: ModuleType) -> str:
-    """Return the folder that a module was imported from. An installed one has none, since its version tells it."""
-    file = str(vars(module).get("__file__") or "")
-    if not file or re.search(r"\b(site|dist)-packages\b", file):
-        return ""
-    depth = 1 + module.__name__.count(".") + file.endswith("__init__.py")
-    return os.path.abspath(os.path.join(file, *[os.pardir] * depth))
-
-
 class Provenance:
-    """Notes what a run has read. `modules` are those of the user's Python slaves, by slave."""
+    """Notes what a run has read. `codes` are those of the user's Python slaves, by slave."""
 
-    def __init__(self, document: Document, modules: Mapping[str, ModuleType], resumed: Path | None) -> None:
+    def __init__(self, document: Document, codes: Mapping[str, modules.Code], resumed: Path | None) -> None:
         self._document = document = copy.deepcopy(document)
-        for name, module in modules.items():
+        self._imported = sorted({library for code in codes.values() for library in code.libraries})
+        self.files = hashes(document) | modules.loaded_in({document.data["slaves"][name]["path"] for name in codes})
+        for name, code in codes.items():
             slave = document.data["slaves"][name]
-            if importable := classes.importable(slave["type"]):
-                slave |= {"type": importable, "path": _root(module) or slave["path"]}
-        folders = {os.path.abspath(document.data["slaves"][name]["path"]) for name in modules}
-        loaded = [module for module in sys.modules.copy().values() if folders and type(module) is ModuleType]
-        self._modules = [*modules.values(), *(m for m in loaded if _root(m) in folders and m.__name__ != "__main__")]
-        files = [Path(str(module.__file__)) for module in self._modules if _root(module)]
-        files += [resumed.absolute() / STATE] if resumed else []
-        self.files = hashes(document) | {file: digest(file) for file in files if file.is_file()}
+            slave["type"] = classes.importable(slave["type"]) or slave["type"]
+            slave.pop("modules", None)
+            for module, file in code.files.items():
+                if module != "__main__" and file.suffix == ".py" and file != modules.file_in([slave["path"]], module):
+                    slave.setdefault("modules", {})[module] = str(file)
+            self.files |= code.digests
+        if resumed and (state := resumed.absolute() / STATE).is_file():
+            self.files[state] = digest(state)
 
     def entries(self, folder: Path) -> dict[str, Any]:
         """Return the keys for the summary in `folder`."""
@@ -122,9 +111,7 @@ class Provenance:
     def _libraries(self) -> dict[str, str]:
         names = [*_SYSTEM, *_LIBRARIES]
         names += [name for one in registry.used_by(self._document.data["slaves"]) for name in one.libraries]
-        imported = {inspect.getmodule(value) for module in set(self._modules) for value in vars(module).values()}
-        names += sorted({module.__name__.partition(".")[0] for module in imported if module} - sys.stdlib_module_names)
-        return {name: version for name in names if (version := version_of(name))}
+        return {name: version for name in names + self._imported if (version := version_of(name))}
 
 
 def _out_of_archives(path: Path) -> Path:

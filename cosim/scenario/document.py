@@ -264,7 +264,7 @@ class Document:
                 if value is not None and not isinstance(value, dict) and any(isinstance(p, int) for p in key):
                     raise InputError(f"{origin.label}: {dotted(key)} is a single value. Set it as a whole.")
                 # The keys of these mappings are names with dots of their own.
-                whole = key[-1:] in (("connect",), ("parameters",), ("units",), ("draws",))
+                whole = key[-1:] in (("connect",), ("parameters",), ("units",), ("draws",), ("modules",))
                 whole &= not isinstance(_mapping(value).get(parts[0]), dict)
                 part, parts = (".".join(parts), []) if whole else (parts[0], parts[1:])
                 value = _mapping(value).get(part)
@@ -272,7 +272,7 @@ class Document:
         return key
 
     def files(self) -> list[Key]:
-        """Return the keys whose values name a file: an FMU, a table or a map."""
+        """Return the keys whose values name a file: an FMU, a table, a map or a module."""
         return [key for key, value in walk(self.data) if isinstance(value, str) and _names_a_file(key)]
 
     def module_folders(self) -> list[Key]:
@@ -306,6 +306,7 @@ def is_a_test(variant: Any) -> bool:
 def _names_a_file(key: Key) -> bool:
     return (
         (key[-1:] == ("fmu",) and key[-3:-2] == ("slaves",))
+        or (key[-2:-1] == ("modules",) and key[-4:-3] == ("slaves",))
         or (key[-1:] == ("csv",) and key[-3:-2] == ("inputs",))
         or (
             key[-2:-1] == ("parameters",)

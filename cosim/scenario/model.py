@@ -111,6 +111,8 @@ class SlaveSpec(Section):
     """A built-in slave, or module:Class."""
     path: str | None = None
     """The folder of a Python slave's module. By default that of this file."""
+    modules: dict[str, str] = {}
+    """For a Python slave, the files of modules that are not to be taken from that folder or from Python's path."""
     parameters: dict[str, Any] = {}
     """Values for its parameters, and for inputs that are not connected."""
     step: Quantity = None

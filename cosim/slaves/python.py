@@ -1,12 +1,9 @@
 """A user's Python class as a slave. `docs/python.md` shows what the class has to offer."""
 
 import copy
-import importlib
-import importlib.util
 import inspect
 import json
 import math
-import sys
 import traceback
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
@@ -17,38 +14,33 @@ from numpy.typing import NDArray
 
 from cosim import units
 from cosim.errors import EndRequested, SettingError, SlaveError, suggest
-from cosim.scenario import classes
+from cosim.scenario import classes, modules
 from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import Context, NativeCalls, Port, Slave
 from rgpm.core.maps import Map
 
+_OUR_FILES = (__file__, modules.__file__)
+
 
 def _explain(error: BaseException) -> str:
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename != __file__]
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename not in _OUR_FILES]
     frames = [frame for frame in frames if "importlib" not in frame.filename]
     place = f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}{place}"
 
 
-def _load_class(kind: str, folder: str | None) -> tuple[Any, Any]:
-    """Return it with its module. One beside the scenario is imported afresh, since another may have the same name."""
-    if classes.is_in_memory(kind):
+def _load_class(spec: SlaveSpec) -> tuple[Any, modules.Code]:
+    if classes.is_in_memory(kind := spec.type or ""):
         if kind not in classes.KNOWN:
             raise SettingError(
                 "this class was given as an object, in another program. Give it again, or a file.", "type"
             )
-        return classes.KNOWN[kind], sys.modules.get(classes.KNOWN[kind].__module__)
+        return classes.KNOWN[kind], modules.code_of(classes.KNOWN[kind].__module__)
     module_name, _, class_name = (part.strip() for part in kind.partition(":"))
-    file = Path(folder or ".", f"{module_name.removesuffix('.py')}.py")
-    if folder and folder not in sys.path:
-        sys.path.append(folder)
     try:
-        if file.is_file():
-            spec: Any = importlib.util.spec_from_file_location(f"cosim_user_{file.stem}", file)
-            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(module)
-        else:
-            module = importlib.import_module(module_name)
+        module, code = modules.load(module_name, spec.path, spec.modules)
+    except SettingError:
+        raise
     except (Exception, SystemExit) as error:
         raise SettingError(
             f"'{module_name}' cannot be imported: {_explain(error)}. Correct it, or put it beside the scenario.", "type"
@@ -56,7 +48,7 @@ def _load_class(kind: str, folder: str | None) -> tuple[Any, Any]:
     if not hasattr(module, class_name):
         known = [name for name, value in vars(module).items() if inspect.isclass(value)]
         raise SettingError(f"'{module_name}' has no class '{class_name}'. {suggest(class_name, known)}", "type")
-    return getattr(module, class_name), module
+    return getattr(module, class_name), code
 
 
 def _direct(feedthrough: Any, inputs: Collection[str]) -> Collection[str]:
@@ -72,7 +64,7 @@ def _direct(feedthrough: Any, inputs: Collection[str]) -> Collection[str]:
 class PythonSlave(Slave):
     def __init__(self, spec: SlaveSpec, context: Context) -> None:
         super().__init__(context)
-        cls, self.module = _load_class(spec.type or "", spec.path)
+        cls, self.code = _load_class(spec)
         try:
             accepted = inspect.signature(cls).parameters
             if all(parameter.kind != parameter.VAR_KEYWORD for parameter in accepted.values()):

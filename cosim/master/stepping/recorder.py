@@ -52,8 +52,8 @@ def _traces(plan: Plan, summary: dict[str, Any]) -> Traces:
 
 def _provenance(plan: Plan, summary: dict[str, Any], options: Options) -> Provenance:
     own = [name for name, spec in plan.scenario.slaves.items() if ":" in (spec.type or "")]
-    modules = {name: module for name in own if (module := getattr(plan.wiring.slaves[name], "module", None))}
-    return Provenance(replace(plan.document, data=summary["scenario"]), modules, options.resume)
+    codes = {name: slave.code for name in own if hasattr(slave := plan.wiring.slaves[name], "code")}
+    return Provenance(replace(plan.document, data=summary["scenario"]), codes, options.resume)
 
 
 class Recorder(Receiver):

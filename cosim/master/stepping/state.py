@@ -22,6 +22,7 @@ from rgpm.support.files import replacing
 
 FORMAT, VERSION = "cosim-state", 1
 _WITHOUT_EFFECT = ("description", "variants", "tuning", "version", "draws", "verify")
+_PLACES = (("slaves", "path"), ("slaves", "modules"))
 
 
 def fingerprint(plan: Plan) -> dict[str, str]:
@@ -33,7 +34,7 @@ def fingerprint(plan: Plan) -> dict[str, str]:
     return {
         dotted(key): str(value)
         for key, value in walk(document.data)
-        if not isinstance(value, dict | list) and key[0] not in _WITHOUT_EFFECT and key[::2] != ("slaves", "path")
+        if not isinstance(value, dict | list) and key[0] not in _WITHOUT_EFFECT and key[:3:2] not in _PLACES
     }
 
 

@@ -1,7 +1,9 @@
 """A result's folder is run again, as a colleague would."""
 
 import hashlib
+import importlib
 import json
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -54,11 +56,17 @@ def repeated(folder, changed=(), out="again"):
     return result
 
 
-@pytest.fixture
-def project(monkeypatch):
-    """A run in project/results/first that reads a file of each kind."""
+@pytest.fixture(autouse=True)
+def forget_modules(monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "path", [*sys.path])
-    monkeypatch.delitem(sys.modules, "factors", raising=False)
+    yield
+    for name in [name for name in sys.modules if name.partition(".")[0] in ("factors", "law", "lib")]:
+        del sys.modules[name]
+
+
+@pytest.fixture
+def project():
+    """A run in project/results/first that reads a file of each kind."""
     write("project/data/v.csv", "time,v\n0,1\n2,5\n")
     write("project/law.py", LAW)
     write("project/factors.py", "FACTOR = 2\n")
@@ -176,6 +184,94 @@ def test_an_imported_class_is_repeated_and_another_object_is_refused():
         run(NOISY | {"slaves": {"probe": slave}}, out=key)
         with pytest.raises(cosim.InputError, match=f"{key} was an object"):
             run(key)
+
+
+def law_in(folder, factor, helper="lib.base", law=LAW):
+    """Return a scenario whose output is the factor that a second module holds."""
+    write(f"{folder}/law.py", law.replace("factors", helper))
+    write(f"{folder}/{helper.replace('.', '/')}.py", f"FACTOR = {factor}\n")
+    return system({"law": {"type": "law:Law", "path": folder}}, {"law.u": "v"}, inputs={"v": 1})
+
+
+def factor_of(scenario, **options):
+    return run(scenario, **options).frame["law.y"].iloc[-1]
+
+
+@pytest.mark.parametrize("helper", ["factors", "lib.base"])
+@pytest.mark.parametrize("is_loaded", [False, True])
+def test_a_module_beside_the_scenario_wins_over_the_path_and_over_what_is_loaded(helper, is_loaded, monkeypatch):
+    mine, _ = law_in("mine", 2, helper), law_in("other", 3, helper)
+    write("other/lib/__init__.py", "")
+    monkeypatch.syspath_prepend("other")
+    theirs = importlib.import_module(helper) if is_loaded else None
+    assert factor_of(mine, out="first") == 2
+    assert repeated("first").summary["files"].keys() == {"../mine/law.py", f"../mine/{helper.replace('.', '/')}.py"}
+    assert factor_of(law_in("third", 4, helper)) == 4 and factor_of(law_in("third", 5, helper)) == 5
+    assert not is_loaded or sys.modules[helper] is theirs
+
+
+@pytest.mark.parametrize("is_handed_over", [False, True])
+def test_a_repeat_imports_the_recorded_files_wherever_they_were(is_handed_over, monkeypatch):
+    scenario, _ = law_in("project/laws", 2), law_in("other", 3)
+    Path("project/laws/lib").rename("project/lib")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "path", [*map(os.path.abspath, ["project/laws", "project"]), *sys.path])
+        scenario["slaves"]["law"] = {"type": importlib.import_module("law").Law if is_handed_over else "law:Law"}
+        assert factor_of(scenario, out="project/first") == 2
+    for name in ("law", "lib", "lib.base"):
+        del sys.modules[name]
+    Path("project").rename("moved")
+    monkeypatch.syspath_prepend("other")
+    importlib.import_module("law")
+    assert repeated("moved/first", out="moved/again").summary["files"].keys() == {"../laws/law.py", "../lib/base.py"}
+    write("moved/lib/base.py", "FACTOR = 7\n")
+    assert run("moved/again").summary["repeat"] == {"same": False, "changed": ["../lib/base.py"]}
+
+
+def test_a_class_that_is_older_than_its_file_keeps_the_earlier_hash(monkeypatch):
+    scenario = law_in(".", 2)
+    monkeypatch.syspath_prepend(".")
+    scenario["slaves"]["law"]["type"] = importlib.import_module("law").Law
+    run(scenario)
+    law_in(".", 3)
+    assert factor_of(scenario, out="first") == 2
+    assert run("first").summary["repeat"] == {"same": False, "changed": ["../lib/base.py"]}
+
+
+def test_an_import_within_a_function_is_hashed_or_else_refused(monkeypatch):
+    line = "from factors import FACTOR\n"
+    late = LAW.replace(line, "").replace("        return", f"        {line}        return")
+    assert "../mine/factors.py" in run(law_in("mine", 2, "factors", late), out="first").summary["files"]
+    assert factor_of(law_in("other", 3, "factors", late)) == 3
+    del sys.modules["factors"]
+    monkeypatch.syspath_prepend("other")
+    importlib.import_module("factors")
+    with pytest.raises(cosim.InputError, match="at the top of the file"):
+        run("first")
+
+
+def test_a_file_with_the_name_of_a_library_in_use():
+    with pytest.raises(cosim.InputError, match="name of the library 'pandas'"):
+        run(law_in("clash", 2, "pandas"))
+    scenario = law_in("mine", 2)
+    Path("mine/law.py").rename("mine/scipy.py")  # which imports SciPy
+    assert factor_of(scenario, overrides={"slaves.law": {"type": "scipy:Law", "path": "mine"}}) == 2
+
+
+@pytest.mark.parametrize(
+    ("overrides", "said"),
+    [
+        ({"record.every": 0.375}, "only the recording differs. That run has 9 rows of 3 columns"),
+        ({"record.signals": ["probe.y"]}, "only the recording differs"),
+        ({"duration": 1.125}, "only the length differs"),
+        ({"duration": 3}, "the repeat 13 rows of 3 columns up to t = 3 s"),
+        ({"record.every": 0.375, "inputs.v": 4}, "from t = 0 s on"),
+        ({"start": 5}, "shares no values"),
+    ],
+)
+def test_rows_are_compared_at_the_times_that_both_runs_have(overrides, said, caplog):
+    run(NOISY | {"record": {"every": 0.25}}, out="first")
+    assert not run("first", overrides).summary["repeat"]["same"] and said in caplog.text
 
 
 class Number:
