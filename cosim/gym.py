@@ -59,15 +59,18 @@ class Env(gymnasium.Env[Floats, Floats]):
     ) -> None:
         for name in (name for name, (low, high) in actions.items() if not low < high):
             raise InputError(f"the action '{name}' needs its lowest value first, and a higher one after it.")
-        self._observed, self._true, self._reward = list(observations), [*actions, *extra], reward
-        self._names, self._is_seeded = [*observations, *self._true], "seed" in (overrides or {})
+        self._observed, self._true, self._reward = list(observations), list(extra), reward
+        self._names, self._is_seeded = [*observations, *extra], "seed" in (overrides or {})
+        self._rewarded = [*observations, *actions, *extra]
         low, high = np.array(list(actions.values()), float).reshape(-1, 2).T
         self.action_space = gymnasium.spaces.Box(low, high, dtype=np.float64)
         self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (len(observations),), np.float64)
         self._limits = list(zip(actions, low.tolist(), high.tolist(), strict=True))
-        changes = dict(overrides or {}) | {"record.signals": [*dict.fromkeys(self._names)]}
+        changes = dict(overrides or {}) | {"record.signals": [*dict.fromkeys(self._rewarded)], "record.units": None}
         self.simulation = Simulation(scenario, changes, variant=variant, sensors=self._observed)
         self._cycles = self.simulation.cycles(every)
+        if not self._cycles:
+            raise InputError(f"with every={every!r} an action takes no time. Give at least one cycle.")
         self._begin()
         for name, least, most in self._limits:
             self.simulation.set(name, min(max(0.0, least), most))  # what cannot be set is refused now
@@ -116,22 +119,26 @@ class Env(gymnasium.Env[Floats, Floats]):
         """Hold an action for the time `every`.
 
         Args:
-            action: A value for each of `actions`. One beyond its range counts as that range's end.
+            action: A value for each of `actions`. One beyond its range counts as that range's end, and NaN is
+                refused.
         """
         simulation, failure = self.simulation, None
         if simulation.finished:
             raise RunError("the episode is over. Call reset().")
-        values = np.asarray(action).tolist()
+        values = np.asarray(action, float).ravel().tolist()
         if len(values) != len(self._limits):
             raise InputError(f"the action has {len(values)} values. Give one for each of {len(self._limits)} actions.")
+        taken = []
         for (name, low, high), value in zip(self._limits, values):  # noqa: B905, as `strict` takes a tenth of a step
-            simulation.set(name, low if value < low else high if value > high else value)
+            simulation.set(name, value := low if value < low else high if value > high else value)
+            taken.append(value)
         try:
             simulation.step(self._cycles)
         except RunError as error:
             failure = str(error)
         observation, info = self._observe()
-        reward = float(self._reward(dict(zip(self._names, self._last))))  # noqa: B905
+        known = self._last[: len(observation)] + taken + self._last[len(observation) :]
+        reward = float(self._reward(dict(zip(self._rewarded, known))))  # noqa: B905
         if failure:
             return observation, reward, True, False, info | {"error": failure}
         return observation, reward, False, simulation.finished, info

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -172,9 +173,8 @@ class Document:
     def variant(self, name: str) -> "Document":
         """Return this document with one of its variants applied. `A+B` applies A, and then B."""
         variants = _mapping(self.data.get("variants"))
-        if name not in variants and "+" in name:
-            first, _, others = name.partition("+")
-            return self.variant(first.strip()).variant(others.strip())
+        if len(parts := variants_in(name, variants)) > 1:
+            return reduce(Document.variant, parts, self)
         if name not in variants:
             raise self.error(("variants",), f"there is no variant '{name}'. {suggest(name, variants)}")
         origins = {key[2:]: origin for key, origin in self.origins.items() if key[:2] == ("variants", name)}
@@ -296,6 +296,12 @@ class Document:
                 if key[-1] != "fmu" or os.path.isfile(path) or value.strip().removesuffix(".fmu") not in shipped.fmus():
                     self.put(key, os.path.normpath(path))
         return self
+
+
+def variants_in(name: str, listed: Mapping[str, Any]) -> list[str]:
+    """Return the parts of a name such as `A+B`, unless a variant has that name."""
+    first, plus, others = name.partition("+")
+    return [first.strip(), *variants_in(others.strip(), listed)] if plus and name not in listed else [name]
 
 
 def is_a_test(variant: Any) -> bool:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from cosim.errors import Key
-from cosim.scenario.document import Document, Origin
+from cosim.scenario.document import Document, Origin, variants_in
 
 
 class Variants:
@@ -17,13 +17,9 @@ class Variants:
             self._origins[key[1:2] if key[:1] == ("variants",) else ()][key] = origin
         self._names = document.names_in_variants()
 
-    def _parts(self, name: str) -> list[str]:
-        first, plus, others = name.partition("+")
-        return [first.strip(), *self._parts(others.strip())] if plus and name not in self._listed else [name]
-
     def only(self, name: str) -> Document:
         """Return the scenario with only the variants that `name` applies. It still has to be applied."""
-        parts = self._parts(name) if name else []
+        parts = variants_in(name, self._listed) if name else []
         if not self._listed or any(part not in self._listed for part in parts):
             return self._document
         origins = self._origins[()] | {key: x for part in parts for key, x in self._origins[part,].items()}

@@ -181,6 +181,10 @@ class Slave:
         """Return all that `signal` accepts."""
         return list({**self.inputs, **self.outputs})
 
+    def changing(self) -> list[str]:
+        """Return the signals that a step may change."""
+        return self.names()
+
     def locate(self, name: str) -> tuple[int | None, Unit | None]:
         """Return a variable's slot and its unit, once the bus is laid out. One without a slot has to be fetched."""
         port = self.signal(name)

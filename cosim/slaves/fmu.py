@@ -117,6 +117,11 @@ class FmuSlave(Slave):
         numbers = [v for v in self.variables.all if v.source.type not in NOT_NUMBERS]
         return [*self.recorded(), *(n for v in numbers if v.source.causality == "local" for n in v.elements)]
 
+    def changing(self) -> list[str]:
+        derived = [v for v in self.variables.all if v.source.causality in ("calculatedParameter", "independent")]
+        numbers = [v for v in derived if v.source.variability != "fixed" and v.source.type not in NOT_NUMBERS]
+        return [*self.names(), *(name for v in numbers for name in v.elements)]
+
     def own_units(self) -> Mapping[str, Unit]:
         return self.variables.units
 

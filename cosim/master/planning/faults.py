@@ -174,6 +174,20 @@ def parameter_changes(splicer: Splicer, faults: dict[str, Window]) -> dict[int, 
     return changes
 
 
+def free_cycles(wiring: Wiring, faults: dict[str, Window], name: str, first: int) -> list[int]:
+    """Return the cycles at which a parameter takes a value that a phase would give it at the cycle `first`.
+
+    Those are that cycle, and the end of each fault of the kind `set`, until a later phase gives another value.
+    """
+    sets = [window for window in faults.values() if window.spec.kind == "set" and window.spec.at.strip() == name]
+    if not sets:
+        return [first]
+    phases = zip(borders(wiring), wiring.scenario.phases, strict=False)
+    until = min((start for start, spec in phases if start > first and name in spec.parameters), default=math.inf)
+    cycles = (k for k in (first, *(window.stop for window in sets)) if first <= k < until)
+    return [int(k) for k in cycles if not any(window.first <= k < window.stop for window in sets)]
+
+
 def parameter_change(splicer: Splicer, name: str, value: Any, back: bool = False) -> Action:
     """Return the action that gives `slave.parameter` a value, or with `back` the one that it starts with."""
     wiring = splicer.wiring

@@ -135,7 +135,7 @@ class Plan:
         for name in default if interactive else []:
             self.wiring.find(name)
         for slave in (s for s in self.wiring.slaves.values() if readable and self.wiring.every[s.name] > 1):
-            for name in slave.names():
+            for name in slave.changing():
                 slave.signal(name)
         self._lay_out_bus()
         self.paced = max(member.slave.paced for member in self.members)

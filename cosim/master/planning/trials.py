@@ -38,8 +38,8 @@ class Trials:
         self._wiring, self._windows, self._requirements, self._paths = columns.wiring, windows, requirements, paths
         self._judged = {columns[column].owner for r in requirements for column in r.metric.columns()}
         self._judged_until = max((requirement.due for requirement in requirements), default=math.inf)
-        self._hiding = [window for window in windows.values() if window.spec.kind in _HIDING]
-        self._numbers = {name: i for i, name in enumerate(n for n, w in windows.items() if w.spec.kind in _HIDING)}
+        hiding = {name: window for name, window in windows.items() if window.spec.kind in _HIDING}
+        self._hiding, self._numbers = [*hiding.values()], {name: i for i, name in enumerate(hiding)}
         self._spans = np.array([(window.first, window.stop) for window in self._hiding]).reshape(-1, 2)
         self._ways = self._find_ways() if windows else {}
 

@@ -12,9 +12,10 @@ from typing import Any
 
 from cosim import reuse, units
 from cosim.errors import InputError, RunError, SettingError, SlaveError, is_crash, suggest
+from cosim.master.blackbox import Field
 from cosim.master.consent import allow_faults
-from cosim.master.planning.faults import PREFIX, parameter_change
-from cosim.master.planning.plan import Link, Plan
+from cosim.master.planning.faults import PREFIX
+from cosim.master.planning.plan import Plan
 from cosim.master.stepping.pacing import Pacer
 from cosim.master.stepping.stepper import Stepper
 from cosim.scenario.document import Document, plain
@@ -43,8 +44,8 @@ def _with_readers(document: Document, sensors: Sequence[str]) -> Document:
     return load(document, {"slaves": slaves, "connect": {f"{reader}.u": name for reader, name in readers.items()}})
 
 
-def _carried(bus: Any, link: Link) -> Any:
-    return link.gain * bus[link.source] + link.offset
+def _converted(fetch: Callable[[], Any], gain: float, offset: float) -> Callable[[], Any]:
+    return fetch if (gain, offset) == (1, 0) else lambda: gain * fetch() + offset
 
 
 @lru_cache(64)
@@ -122,7 +123,12 @@ class Simulation(AbstractContextManager["Simulation"]):
         self._held: Any = self._master.buffers.held.data  # a memoryview, which Python indexes faster than an array
         self._inputs = {name: slot for slot, name in enumerate(plan.scenario.inputs)}
         self._getters: dict[Hashable, Callable[[], Any]] = {}
-        self._late = {link.target: link for member in plan.members for link in member.late}
+        self._late: dict[int, Callable[[], Any]] = {}
+        """By its place on the bus, what gives an input that only the cycle itself copies."""
+        for link in (link for member in plan.members for link in member.late):
+            self._late[link.target] = _converted(self._on_bus(link.source), link.gain, link.offset)
+        self._temperatures: set[str] = set()
+        """The signals in plain kelvin that have turned out to be no differences."""
         faults = ((name, fault.at) for name, fault in plan.scenario.faults.items() if name in plan.splicer.slaves)
         self._falsified: dict[int | None, str] = {plan.slot(plan.wiring.find(at)): PREFIX + name for name, at in faults}
         """By a signal's place on the bus, what comes out of the last fault on it."""
@@ -189,35 +195,37 @@ class Simulation(AbstractContextManager["Simulation"]):
     def set(self, name: str, value: Any) -> None:
         """Hold one of the scenario's inputs at a value, or change a tunable parameter.
 
-        A parameter changes as it does at the start of a phase. It keeps that value until you, a phase or a fault set
-        another.
+        A parameter changes as it does at the start of a phase. It keeps that value until you or a phase set another,
+        except while a fault sets it.
 
         Args:
             name: One of the scenario's `inputs`, or `slave.parameter`.
             value: A number in its own unit, or a text such as "3600 rpm". None gives an input back to the scenario.
         """
         slot = self._inputs.get(name)
-        if slot is None:
-            self._tune(name, plain(value))
-        elif isinstance(value, (float, int)) and -_LARGEST < value < _LARGEST:
-            self._held[slot] = value
-        else:
-            unit = self._plan.wiring.used[name].port.unit
-            self._held[slot] = math.nan if value is None else units.magnitude(plain(value), unit)
+        try:
+            if slot is None:
+                self._tune(name, plain(value))
+            elif isinstance(value, (float, int)) and -_LARGEST < value < _LARGEST:
+                self._held[slot] = value
+            else:
+                unit = self._plan.wiring.used[name].port.unit
+                if isinstance(value, str):
+                    units.refuse_wrong_scale(value, unit, self._master.buffers.inputs[0, slot])
+                self._held[slot] = math.nan if value is None else units.magnitude(plain(value), unit)
+        except SettingError as error:
+            raise InputError(f"{name}: {error}") from None
         self._is_stale = True
 
     def _tune(self, name: str, value: Any) -> None:
         if "." not in name:
             raise InputError(f"the scenario has no input '{name}'. {suggest(name, self._inputs)}")
         if value is None:
-            raise InputError(f"{name}: only one of the scenario's inputs can be given back with None. Give a value.")
-        try:
-            self._master.change(parameter_change(self._plan.splicer, name, value))
-        except SettingError as error:
-            raise InputError(f"{name}: {error}") from None
+            raise SettingError("only one of the scenario's inputs can be given back with None. Give a value.")
+        self._master.change(name, value)
 
     def get(self, name: str | Sequence[str], unit: str | None = None) -> Any:
-        """Return a signal as `results.csv` has it, or would have it if it were recorded.
+        """Return a signal in its own unit, as `results.csv` has it, or would have it if it were recorded.
 
         An output stays true under a fault. In a controller's place, use `read`.
 
@@ -239,14 +247,16 @@ class Simulation(AbstractContextManager["Simulation"]):
 
     __getitem__ = get
 
-    def read(self, name: str, unit: str | None = None) -> Any:
+    def read(self, name: str | Sequence[str], unit: str | None = None) -> Any:
         """Return a signal as a controller receives it, with the scenario's faults. A lost sensor is NaN.
 
         Args:
-            name: An input, or `slave.port`.
+            name: An input, or `slave.port`, or several of them.
             unit: A unit to convert to, such as "bar".
         """
-        return self.get(self.received(name) if self._falsified else name, unit)
+        if self._falsified:
+            name = self.received(name) if isinstance(name, str) else [*map(self.received, name)]
+        return self.get(name, unit)
 
     def received(self, name: str) -> str:
         """Return the signal that `read` gives for a name: the last fault on it, or else that name."""
@@ -271,13 +281,24 @@ class Simulation(AbstractContextManager["Simulation"]):
             return lambda: [*map(call, getters)]
         slot, own = self._locate(name)
         gain, offset = units.conversion(own, units.unit(unit) if unit else None)
-        if slot is None:
-            fetch = partial(self._fetch, *name.split(".", 1))
-        elif link := self._late.get(slot):  # the cycle itself copies it
-            fetch = partial(_carried, self._plan.bus.data, link)
-        else:
-            fetch = partial(self._plan.bus.data.__getitem__, slot)
-        return fetch if (gain, offset) == (1, 0) else lambda: gain * fetch() + offset
+        fetch = partial(self._fetch, *name.split(".", 1)) if slot is None else self._on_bus(slot)
+        if offset and units.is_plain_kelvin(own):
+            fetch = partial(self._temperature, name, fetch)
+        return _converted(fetch, gain, offset)
+
+    def _on_bus(self, slot: int) -> Callable[[], Any]:
+        return self._late.get(slot) or partial(self._plan.bus.data.__getitem__, slot)
+
+    def _temperature(self, name: str, fetch: Callable[[], Any]) -> Any:
+        """As in a run, the first value other than zero tells a temperature from a difference."""
+        if abs(kelvin := fetch()) > 0 and name not in self._temperatures:
+            if kelvin < units.LARGEST_DIFFERENCE:
+                raise InputError(
+                    f"{name} is {kelvin:g} K and so looks like a difference, but degrees count from 0 °C or 0 °F. "
+                    "Read it in K, or give that signal the unit delta_K."
+                )
+            self._temperatures.add(name)
+        return kelvin
 
     def _fetch(self, owner: str, name: str) -> Any:
         if self._closed:
@@ -298,6 +319,8 @@ class Simulation(AbstractContextManager["Simulation"]):
             return _cycles_in(count, self._plan.clock.step)
         if not isinstance(count, Integral):
             raise _ambiguous(count)
+        if int(count) < 0:
+            raise InputError(f"a simulation cannot step {count} cycles. To go back, restore a snapshot.")
         return int(count)
 
     def step(self, count: int | str = 1) -> None:
@@ -306,8 +329,10 @@ class Simulation(AbstractContextManager["Simulation"]):
         Args:
             count: The number of cycles, or a time with its unit, such as "2 min".
         """
-        master, cycles = self._master, count if type(count) is int else self.cycles(count)
-        if self._closed or master.k >= master.last:
+        master, cycles = self._master, count if type(count) is int and count > 0 else self.cycles(count)
+        if self._closed:
+            raise RunError(_CLOSED)
+        if master.k >= master.last:
             raise RunError(f"the simulation has ended at t = {self.time:g} s. Give the scenario a longer duration.")
         try:
             master.step(cycles)
@@ -337,6 +362,7 @@ class Simulation(AbstractContextManager["Simulation"]):
             error = RunError(self._master.describe(error))
         elif isinstance(error, OSError) and is_crash(error):
             error = RunError(self._master.crashed(error))
+        self._master.k = self._master.blackbox.status[Field.CYCLE]  # the bus holds that cycle's values
         self._stop()
         return error
 

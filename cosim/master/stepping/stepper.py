@@ -1,9 +1,9 @@
 """A master for a caller who asks for a few cycles at a time, and looks at the signals in between."""
 
-from collections.abc import Callable
 from typing import Any
 
 from cosim.errors import EndRequested
+from cosim.master.planning.faults import free_cycles, parameter_change
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.master import Block, Master
 from cosim.master.stepping.pacing import Pacer
@@ -22,6 +22,8 @@ class Stepper(Master):
         self._block: Block | None = None
         self._due = 0
         """The first cycle at which more is to be done than the engine does."""
+        self._after_faults: dict[tuple[int, str], Any] = {}
+        """By cycle and name, the values that parameters are to get when a fault on them ends."""
 
     def step(self, count: int) -> None:
         """Run so many cycles, or as many as are left."""
@@ -61,17 +63,29 @@ class Stepper(Master):
         if not (self.pacing or may_need_threads or self._has_pending() or any(x.is_watched for x in self._loops)):
             self._due = min(block.first + len(block.rows), next_change, self.last)
 
-    def change(self, action: Callable[[], None]) -> None:
-        """Change a parameter before cycle k."""
-        action()
+    def change(self, name: str, value: Any) -> None:
+        """Change a parameter as a phase would that begins with cycle k. So a fault of the kind `set` overrules it."""
+        action = parameter_change(self.plan.splicer, name, value)
+        for k in free_cycles(self.plan.wiring, self.plan.faults, name, self.k):
+            if k == self.k:
+                action()
+            else:
+                self._after_faults[k, name] = value
         if self._has_pending():
             self._due = 0
 
+    def _make_changes(self) -> int:
+        following = super()._make_changes()
+        for k, name in [key for key in self._after_faults if key[0] == self.k]:
+            parameter_change(self.plan.splicer, name, self._after_faults.pop((k, name)))()
+        return following
+
     def snapshot(self) -> tuple[Any, ...]:
-        return self.buffers.held.copy(), super().snapshot()
+        return self.buffers.held.copy(), dict(self._after_faults), super().snapshot()
 
     def rewind(self, kept: tuple[Any, ...]) -> None:
-        self.buffers.held[:], slaves = kept
+        self.buffers.held[:], after_faults, slaves = kept
+        self._after_faults = dict(after_faults)
         super().rewind(slaves)
         self._block, self.pacing = None, self.pacing and self.pacer()
         self.look_ahead()

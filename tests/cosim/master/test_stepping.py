@@ -78,6 +78,58 @@ def test_a_parameter_that_is_set_acts_as_that_of_a_phase(fmi, interface, engine)
     assert_shows_the_run(scenario, ["plant.x", "twice.y"], engine, (2,), sets, {"phases": phases})
 
 
+@engines
+@pytest.mark.parametrize("cycle", [2, 6, 8, 10])
+@pytest.mark.parametrize("phase", [1, 5, 12])
+def test_a_fault_overrules_a_parameter_that_is_set_as_it_overrules_a_phase(cycle, phase, engine):
+    spans = {"first": (0.5, 0.5), "overlapping": (0.875, 0.25), "last": (1.375, 0.25)}
+    faults = {name: {"at": "g.k", "kind": "set", "value": 9, "from": a, "for": b} for name, (a, b) in spans.items()}
+
+    def phases(values):
+        starts = sorted(values)
+        spans = zip([0, *starts], [*starts, 16], strict=True)
+        return [{"duration": (b - a) / 8, "parameters": {"g.k": values[a]} if a else {}} for a, b in spans]
+
+    scenario = system({"g": {"type": "gain"}}, {"g.u": "u"}, inputs=RAMP, faults=faults, phases=phases({phase: 5}))
+    both = {"phases": phases({phase: 5, cycle: 3})}
+    assert_shows_the_run(scenario, ["g.y"], engine, (2,), {cycle: ("g.k", 3)}, both)
+    with cosim.Simulation(scenario, engine=engine) as simulation:
+        kept = simulation.snapshot()
+        simulation.step(cycle)
+        simulation.set("g.k", 3)
+        simulation.restore(kept)
+        simulation.step(16)
+        assert simulation["g.k"] == 5
+
+
+def test_an_input_that_is_fed_by_another_and_the_time_of_a_slow_fmu():
+    scenario = mixed_fmu.scenario()
+    scenario["slaves"] |= {"a": {"type": "delay"}, "b": {"type": "delay"}}
+    scenario["slaves"]["plant"]["step"], scenario["connect"] = 0.5, {"a.u": "u", "b.u": "a.u"}
+    assert_shows_the_run(scenario, ["b.u", "plant.time"], "compiled")
+
+
+def test_degrees_are_refused_for_what_looks_like_a_difference():
+    scenario = system({"g": {"type": "gain"}}, {"g.u": "rise"}, inputs={"rise": "3 K", "level": "300 K"})
+    with cosim.Simulation(scenario) as simulation:
+        for wrong in (lambda: simulation.get("rise", "degC"), lambda: simulation.set("rise", "5 degC")):
+            with pytest.raises(cosim.InputError, match="looks like a difference"):
+                wrong()
+        assert simulation.get("level", "degC") == pytest.approx(26.85)
+        simulation.set("level", "-200 degC")
+        assert simulation.get("level", "degC") == pytest.approx(-200)
+
+
+@engines
+def test_after_a_failure_the_time_is_that_of_the_values(engine):
+    with cosim.Simulation(mixed_fmu.scenario(fault="error"), engine=engine) as simulation:
+        with pytest.raises(cosim.InputError, match="restore a snapshot"):
+            simulation.step(-1)
+        with pytest.raises(cosim.RunError, match=r"t = 0\.5 s"):
+            simulation.step(15)
+        assert (simulation.time, simulation["u"]) == (0.5, 1.5)
+
+
 def test_one_element_of_an_array_is_set_and_the_others_stay():
     scenario = mixed_fmu.scenario(3)
     before, after = b'causality="input" variability="continuous"', b'causality="parameter" variability="tunable"'
@@ -178,8 +230,13 @@ def test_most_actions_take_one_call_of_the_engine_and_give_the_runs_result(monke
 
 
 def test_an_agent_can_set_a_parameter():
-    scenario = system({"p": tiny("Tuned", DX="m->k", Y="m->x")})
+    """The reward gets the action, although a phase has set the parameter by then."""
+    phases = [{"duration": 0.5}, {"duration": 1.5, "parameters": {"p.k": 7}}]
+    slaves = {"p": tiny("Tuned", DX="m->k", Y="m->x", y='unit="m"')}
+    scenario = system(slaves, phases=phases, record={"units": {"p.y": "mm"}})
     env = cosim.gym.Env(scenario, {"p.k": (2, 4)}, ["p.x"], lambda values: values["p.k"], "0.5 s")
     env.reset()
     assert [env.step([k])[:2] for k in (3, 9)] == [([1.5], 3), ([3.5], 4)]
+    with pytest.raises(cosim.InputError, match=r"p\.k.*nan"):
+        env.step([np.nan])
     env.close()
