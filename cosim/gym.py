@@ -38,7 +38,7 @@ class Env(gymnasium.Env[Floats, Floats]):
         overrides: Dotted keys and their values, as for `run`.
         variant: One of the scenario's `variants`.
         extra: Signals that only the reward may see, such as the plant's true superheat. It gets their true values,
-            also of one that is observed as well.
+            also of one that is observed as well. Of an action it always gets the value that the agent has chosen.
 
     Example:
         >>> env = cosim.gym.Env("quickstart", {"u_C": (30, 70)}, ["plant.dh_SH"], lambda values: 0.0, "1 s")
@@ -61,7 +61,7 @@ class Env(gymnasium.Env[Floats, Floats]):
             raise InputError(f"the action '{name}' needs its lowest value first, and a higher one after it.")
         self._observed, self._true, self._reward = list(observations), list(extra), reward
         self._names, self._is_seeded = [*observations, *extra], "seed" in (overrides or {})
-        self._rewarded = [*observations, *actions, *extra]
+        self._rewarded = [*self._names, *actions]
         low, high = np.array(list(actions.values()), float).reshape(-1, 2).T
         self.action_space = gymnasium.spaces.Box(low, high, dtype=np.float64)
         self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (len(observations),), np.float64)
@@ -137,8 +137,7 @@ class Env(gymnasium.Env[Floats, Floats]):
         except RunError as error:
             failure = str(error)
         observation, info = self._observe()
-        known = self._last[: len(observation)] + taken + self._last[len(observation) :]
-        reward = float(self._reward(dict(zip(self._rewarded, known))))  # noqa: B905
+        reward = float(self._reward(dict(zip(self._rewarded, self._last + taken))))  # noqa: B905
         if failure:
             return observation, reward, True, False, info | {"error": failure}
         return observation, reward, False, simulation.finished, info
