@@ -323,12 +323,20 @@ def test_a_result_from_windows_with_other_libraries_and_line_ends(caplog):
     assert "numpy was 1.0, and is now" in caplog.text
 
 
-@pytest.mark.parametrize("folder", ["v1/result", "field-v1/cut"])
-def test_the_folder_of_an_earlier_release(folder):
-    folder = ROOT / "tests" / "fixtures" / folder
+def test_the_folder_of_an_earlier_release():
+    folder = ROOT / "tests" / "fixtures" / "v1" / "result"
     stored, again = pd.read_csv(folder / "results.csv"), run(folder)
     pd.testing.assert_frame_equal(again.frame[stored.columns], stored, rtol=1e-4, atol=1e-6, check_dtype=False)
     assert "rgpm-cosim" in again.summary["repeat"]["changed"]
+
+
+def test_an_earlier_folder_whose_controller_has_changed_starts_alike_and_says_that_it_differs():
+    folder = ROOT / "tests" / "fixtures" / "field-v1" / "cut"
+    stored, again = pd.read_csv(folder / "results.csv"), run(folder)
+    assert again.frame["time"].tolist() == stored["time"].tolist()
+    start = ["plant.p_evap", "plant.T_out", "superheat.y2", "learner.value"]
+    assert again.frame.loc[0, start].tolist() == pytest.approx(stored.loc[0, start].tolist())
+    assert again.summary["repeat"] == {"same": False, "changed": ["rgpm-cosim"]}
 
 
 def test_a_large_file_is_hashed_once_until_it_changes():
