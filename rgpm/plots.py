@@ -55,11 +55,11 @@ def centre_of(model: Any, X: Floats | None = None) -> Floats:
         return X[(np.abs(X - np.median(X, axis=0)) @ (1 / np.ptp(model.ranges, axis=1))).argmin()].copy()
     centre = np.mean(model.ranges, axis=1)
     for along in [*range(model.inputs)] * 2:
-        line = _line(model, centre, along, 25)
-        std = model.predict(line, return_std=True)[1]
-        sure = line[std <= 1.1 * std.min()]
+        doubt = model.doubt(line := _line(model, centre, along, 401))
+        sure = line[doubt <= 1.1 * doubt.min()]
         centre = sure[len(sure) // 2]
-    return centre
+    grain = 10 ** np.floor(np.log10(np.ptp(model.ranges, axis=1) / 50))
+    return np.asarray(np.round(centre / grain) * grain + 0.0)
 
 
 def held(model: Any, centre: Floats, *moving: int) -> str:

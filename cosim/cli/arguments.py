@@ -38,6 +38,8 @@ def pairs(option: str, given: Sequence[str] | None) -> dict[str, str]:
         key, equals, value = entry.partition("=")
         if not equals or not key.strip():
             raise InputError(f"{option} {entry}: expected NAME=VALUE.")
+        if key.strip() in found and option != "--set":  # there the later one wins, so that a script can add its own
+            raise InputError(f"{option} {key.strip()}: is given twice. Keep one.")
         found[key.strip()] = value.strip()
     return found
 

@@ -330,4 +330,8 @@ class Slave:
         """Return how often each thing has happened that the run's summary should tell."""
         return {}
 
+    def remarks(self) -> list[str]:
+        """Return what the user has to be told once the run is done."""
+        return []
+
     def close(self) -> None: ...

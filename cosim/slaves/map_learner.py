@@ -19,6 +19,8 @@ _MOST_INPUTS = LIBRARY.structs["MapLearner"].dtype["x"].shape[0]
 """No grid over more inputs fits into memory."""
 _PRIOR_NOISE = 1e-4
 """The error, as a share of sigma_k, with which the map starts out through the values of `prior`."""
+_LONG_RUN, _NEXT_TO_NOTHING = 2000, 0.02
+"""A run says so if the map was to learn for this many cycles, and has learned from less than this share of them."""
 
 
 def learner_layout(inputs: Mapping[str, str], setpoints: Mapping[str, str], command: str, unit: str) -> Layout:
@@ -44,7 +46,11 @@ def learner_layout(inputs: Mapping[str, str], setpoints: Mapping[str, str], comm
         Output("shift", unit, about="What learning has just added to it."),
         Output("samples", "1", about="How many samples it has learned from."),
     ]
-    parameters = [Parameter("average", "s", 0.0, about="Each sample is the mean over this time."), *lags]
+    parameters = [
+        Parameter("average", "s", 0.0, about="Each sample is the mean over this time."),
+        Parameter("clip_sigma", "1", 0.0, about="If set, the most standard deviations that a sample may pull by."),
+        *lags,
+    ]
     names = ["dt", *(port.name for group in (ports, outputs, parameters) for port in group)]  # type: ignore[attr-defined]
     for name in (name for name in names if names.count(name) > 1):
         key = "setpoints" if name in setpoints.values() else "inputs"
@@ -156,6 +162,18 @@ class MapLearner(ServedMap):
         data["settings"] |= {"monotonic": None, "slopes": [], "bounds": None, "hard": False}
         data["state"] |= {"weights": self.block["plain"], "pseudo_updates": 0}
         return super().maps() | {"plain": RGP.from_dict(data)}
+
+    def remarks(self) -> list[str]:
+        offered, cycles = self["offered"], self.model.samples * max(self["average"] / self.step, 1)
+        if offered < _LONG_RUN or cycles >= _NEXT_TO_NOTHING * offered:
+            return []
+        cause = "its inputs were outside its `ranges`. Widen those."
+        if self["left_out"] < offered / 2:
+            cause = (
+                "its gate did not stay open. Either the loop never rests, as under noise or quick disturbances, or it "
+                "misses its set-point. Widen the gate's bands, or shorten its `dwell`."
+            )
+        return [f"'{self.name}' got {'hardly any' if cycles else 'no'} samples, since {cause}"]
 
     def counts(self) -> dict[str, int]:
         return {"cycles_not_learned_outside_its_ranges": int(self["left_out"])} if self["left_out"] else {}

@@ -22,6 +22,7 @@ LAYOUT = Layout(
     outputs=[
         Output("u", None, about="The command."),
         Output("e", None, may_drop_out=True, recorded=False, about="The error. It is NaN while `y` is lost."),
+        Output("u_steady", None, recorded=False, about="The command without the lead on `bias`, and without `k_v`."),
     ],
     parameters=[
         Parameter("k_p", None, None, least=-math.inf, about="The gain, in the output's unit per unit of the error."),
@@ -32,6 +33,7 @@ LAYOUT = Layout(
         Parameter("ff_lag", "s", 0.0, about="The lag of the feed-forward."),
         Parameter("bias_lead", "s", 0.0, about="The lead time on `bias`."),
         Parameter("bias_lag", "s", 0.0, about="The lag on `bias`."),
+        Parameter("k_v", None, 0.0, least=-math.inf, about="The gain on the set-point's change per second."),
         Parameter("low", None, 0.0, least=-math.inf, about="The lowest output."),
         Parameter("high", None, 1.0, least=-math.inf, about="The highest output."),
         Parameter("start", None, 0.5, least=-math.inf, about="The output at the start, with no error."),
@@ -43,7 +45,7 @@ class Pi(KernelSlave):
     """A PI controller with anti-windup, a filter on the measurement, and a lead-lag feed-forward.
 
         u = start + k_p (e + ∫e dt/T_i) + k_ff (1 + ff_lead s)/(1 + ff_lag s) Δff
-            + (1 + bias_lead s)/(1 + bias_lag s) bias,      e = y_d − y
+            + (1 + bias_lead s)/(1 + bias_lag s) (bias + k_v dy_d/dt),      e = y_d − y
 
     The integral stops while it would push the output further past a limit, and while the measurement is missing.
     It gives up each `shift`, so a map takes over from it without a bump. Where `bias` is the value of an `rgpm_map`,
@@ -61,7 +63,7 @@ class Pi(KernelSlave):
     def __init__(self, parameters: Mapping[str, Any], context: Context) -> None:
         named, u = parameters.get("y_unit"), units.unit(str(parameters.get("unit", "1")))
         y = units.unit(str(named)) if named else context.source_unit("y_d") or context.source_unit("y")
-        own = dict.fromkeys(("y", "y_d"), y) | dict.fromkeys(("u", "bias", "low", "high", "start"), u)
+        own = dict.fromkeys(("y", "y_d"), y) | dict.fromkeys(("u", "u_steady", "bias", "low", "high", "start"), u)
         own |= {"e": y and y.difference(), "shift": u.difference(), "ff": context.source_unit("ff")}
         super().__init__(parameters, context, own)
 

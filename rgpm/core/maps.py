@@ -58,6 +58,14 @@ class Map(ABC):
     @abstractmethod
     def _variance(self, X: Floats) -> Floats: ...
 
+    def doubt(self, X: Floats) -> Floats:
+        """Return a number for each point, which is least where the samples were.
+
+        Args:
+            X: A row for each point, and a column for each input.
+        """
+        return np.sqrt(self._variance(X))
+
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """Return `settings` and `state` as plain data, from which learning goes on exactly."""

@@ -231,6 +231,10 @@ class RGPm(Map):
         unexplained = np.maximum(self._settings["sigma_k"] ** 2 - np.sum(phi**2, axis=1), 0.0)
         return np.sum((phi @ self._root.T) ** 2, axis=1) + unexplained
 
+    def doubt(self, X: Floats) -> Floats:
+        phi = self.basis(X)  # the variance itself would also dip at each point of the grid
+        return np.sqrt(np.sum((phi @ self._root.T) ** 2, axis=1) / np.maximum(np.sum(phi**2, axis=1), 1e-300))
+
     @property
     def grid(self) -> Floats:
         """The basis points X in the inputs' own units, the first input fastest."""

@@ -1,6 +1,6 @@
 """Puts the loop of `cosim init` on drawn plants of three kinds, and sets it against its own PI without learning.
 
-python -m tests.benchmarks.any_plant [--first SEED] [--count N]
+python -m tests.benchmarks.any_plant [--first SEED] [--count N] [--moving N]
 """
 
 import argparse
@@ -146,10 +146,18 @@ def judged(path, other, seed):
     return found | {"stable": max(late) < 0.01}
 
 
+def moving(fmu, path, arguments, other):
+    """Return the ratios of a loop that is written for all set-points between two."""
+    path = cosim.init(fmu, path, **arguments | {"setpoint": (arguments["setpoint"], other)}).path
+    jumping = ratios(path, {"inputs.setpoint.transition": None})
+    return {"lap 3 of set-point ramps": ratios(path)[2], "lap 3 of set-point jumps": jumping[2]}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--first", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=2000)
     parser.add_argument("--count", type=int, default=50)
+    parser.add_argument("--moving", type=int, default=15, help="How many of them also get a moving set-point.")
     given, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as scratch:
         for kind, text in MODELS.items():
@@ -159,6 +167,8 @@ def main():
             (kind, arguments, other), started = draw(seed), time.perf_counter()
             path = cosim.init(Path(scratch, f"{kind}.fmu"), Path(scratch, f"{seed}.yaml"), **arguments).path
             rows.append({"kind": kind, "seconds": time.perf_counter() - started} | judged(path, other, seed))
+            if len(rows) <= given.moving:
+                rows[-1] |= moving(Path(scratch, f"{kind}.fmu"), Path(scratch, f"{seed}_moving.yaml"), arguments, other)
             print(seed, *(f"{x:.2f}" if isinstance(x, float) else x for x in rows[-1].values()), flush=True)
     table = pd.DataFrame(rows)
     print(table.drop(columns="stable").groupby("kind").agg(["median", "max"]).round(2).to_string())

@@ -158,6 +158,8 @@ class Recorder(Receiver):
         if stop and self._read:
             stop = replace(stop, message=self._read.without_folders(stop.message))
         self._summariser.finish(stop)
+        for remark in self.summary.get("remarks", ()):
+            logging.getLogger("cosim").warning("Note: %s", remark)
         summary, maps = self.summary, self._summariser.add_learned()
         if self._folder is None:
             return Result(summary, None, np.concatenate(self._kept), maps, self._traces)

@@ -82,6 +82,7 @@ class Summariser:
         optional = {
             "events_not_listed": {key: (edges + 1) // 2 for key, edges in self._timeline.unlisted.items()},
             "counts": {slave.name: counted for slave in slaves if (counted := slave.counts())},
+            "remarks": [] if stop else [text for slave in slaves for text in slave.remarks()],
             "bypassed": [name for name in self._plan.bypassed if self._plan.wiring.slaves[name].is_controller],
             "known": {slave.name: [*map(asdict, facts)] for slave in slaves if (facts := slave.knowledge())},
         }

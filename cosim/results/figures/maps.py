@@ -45,9 +45,10 @@ def learned_maps(applications: Sequence[Application], snapshots: Snapshots) -> F
         ax.set_xlabel(labels[0])
         ax.legend()
         return figure
-    figure = new_figure(width := 4.2 * len(snapshots) + 0.6, height := 3.2 * len(last) + 0.4)
+    bottom = 0.8 if (others := held(learned, centre, 0, 1)) else 0.55
+    figure = new_figure(width := 4.2 * len(snapshots) + 0.6, height := 3.2 * len(last) - 0.15 + bottom)
     figure.set_layout_engine("none")
-    margins = {"left": 0.8 / width, "right": 1 - 0.5 / width, "bottom": 0.55 / height, "top": 1 - 0.35 / height}
+    margins = {"left": 0.8 / width, "right": 1 - 0.5 / width, "bottom": bottom / height, "top": 1 - 0.35 / height}
     spacing = margins | {"hspace": 0.35, "wspace": 0.42}
     axes = figure.subplots(len(last), len(snapshots), squeeze=False, gridspec_kw=spacing)
     for column, (phase, maps) in enumerate(snapshots.items()):
@@ -55,6 +56,6 @@ def learned_maps(applications: Sequence[Application], snapshots: Snapshots) -> F
             draw_surface(ax, learned, centre)
             title = f"{'RGPm' if label == 'map' else 'plain RGP'} after {phase}"
             ax.set(title=plain(title), xlabel=labels[0], ylabel=labels[1])
-    if others := held(learned, centre, 0, 1):
-        figure.text(0.995, 0.005, plain(others), ha="right", va="bottom", fontsize=9)
+    if others:
+        figure.text(0.995, 0.01, plain(others), ha="right", va="bottom", fontsize=9)
     return figure

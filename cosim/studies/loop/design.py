@@ -5,8 +5,8 @@ The PI has the highest integral gain with which, at every operating point, L = C
     |1/(1 + L)| ≤ 1.6   and   |L/(1 + L)| ≤ 1.25.
 
 Each bound keeps L outside a circle around −1. The gains grow from zero until L touches one, so the loop stays stable.
-The map's value passes (1 + lead·s)/(1 + lead·s/3), and each of its inputs a lag. These minimise the squared error
-after a change that takes about T_i.
+The map's value, plus k_v times the set-point's rate, passes (1 + lead·s)/(1 + lead·s/3), and each disturbance passes
+a lag. These minimise the squared error after a change that takes about T_i.
 """
 
 import math
@@ -34,14 +34,16 @@ Spectrum = NDArray[np.complex128]
 
 @dataclass(frozen=True)
 class Design:
-    """The lists have an entry for each disturbance, and `lags` has a last one for the set-point."""
+    """The lists have an entry for each disturbance."""
 
     step: float
+    caution: float
     k_p: float
     T_i: float
     gains: Floats
     """At each point, the size of the output's answer to a unit step of the input."""
     lead: float
+    k_v: float
     lags: list[float]
     directions: list[int]
     """It is 1 if the input has to rise with it at every point, −1 if it has to fall, and else 0."""
@@ -88,19 +90,34 @@ def _pi(plant: Spectrum, summed: Spectrum, most: float) -> tuple[float, float]:
     return max(((k_p, _room(k_p * plant, summed * plant)) for k_p in gains), key=lambda pair: pair[1])
 
 
-def _lead_and_lags(
-    z: Spectrum, weight: Floats, ideal: Spectrum, sizes: Floats, step: float, time: float
-) -> tuple[float, Floats]:
-    """`ideal` is by point and by signal the filter that would leave no error, and `weight` what a miss of it costs."""
-    s, times = (1 - 1 / z) / step, np.array([0, *np.geomspace(2 * step, time / 2, 40)])
-    square, cross = weight.sum(axis=0), (weight * ideal.conj()).sum(axis=0)
-    found, unfiltered = [], (weight * np.abs(ideal) ** 2).sum(axis=(0, 2))
+def _feed_forward(
+    s: Spectrum, weight: Floats, plant: Spectrum, paths: Spectrum, slopes: Floats, times: Floats
+) -> tuple[float, Floats, float]:
+    """Return the lead, each disturbance's lag, and k_v. The set-point is the last signal.
+
+    By point and by signal, `paths` is how a change over its range moves the output away from the set-point, and
+    `slopes` how it moves the map. `weight` is what such an error costs.
+    """
+    forward, found = slopes[..., None] * plant[:, None], []
+    square, alone = ((weight[:, None] * np.abs(x[:, :-1]) ** 2).sum(axis=0) for x in (forward, paths))
+    cross = (weight[:, None] * forward * paths.conj()).sum(axis=0)[:-1]
     for lead in times[::2]:
         filters = (1 + lead * s) / (1 + lead * s / KICK) / (1 + times[:, None] * s)
-        costs = np.abs(filters) ** 2 @ square.T - 2 * (filters @ cross.T).real + unfiltered
-        found.append((costs.min(axis=0) @ sizes**2, lead, times[costs.argmin(axis=0)]))
-    enough = 1.2 * min(cost for cost, _, _ in found) + 0.003 * square.sum(axis=1) @ sizes**2
-    return next((lead, lags) for cost, lead, lags in found if cost <= enough)  # a lead also amplifies noise
+        costs = np.abs(filters) ** 2 @ square.T + 2 * (filters @ cross.T).real + alone.sum(axis=1)
+        miss, push = paths[:, -1] + forward[:, -1] * filters[0], plant * s * filters[0]
+        k_v = max(-np.sum(weight * (miss * push.conj()).real) / np.sum(weight * np.abs(push) ** 2), 0)
+        cost = costs.min(axis=0).sum() + np.sum(weight * np.abs(miss + k_v * push) ** 2)
+        found.append((cost, (lead, times[costs.argmin(axis=0)], k_v)))
+    enough = 1.2 * min(cost for cost, _ in found) + 0.003 * square.sum()
+    return next(values for cost, values in found if cost <= enough)  # a lead also amplifies noise
+
+
+def _ends(answers: Floats) -> Floats:
+    """Return where each answer comes to rest, if its last stretch decays as an exponential does."""
+    stride = answers.shape[-1] // 8
+    before, last = (answers[..., -1 - n * stride] - answers[..., -1 - (n + 1) * stride] for n in (1, 0))
+    decays = (before * last > 0) & (np.abs(last) < 0.97 * np.abs(before))
+    return answers[..., -1] + last**2 / np.where(decays, before - last, np.inf)
 
 
 def designed(survey: Survey, caution: float = 1) -> Design:
@@ -108,31 +125,30 @@ def designed(survey: Survey, caution: float = 1) -> Design:
     pace, steps = survey.pace, survey.pace.steps
     while True:
         answers = survey.answers(step := _round_step(pace.time / steps))
-        z, responses = _spectra(answers)
-        plant, summed, gains = pace.sign * responses[:, 0], step / (z - 1), np.abs(answers[:, 0, -1])
+        (z, responses), ends = _spectra(answers), answers[..., -1] if pace.integrates else _ends(answers)
+        plant, summed, gains = pace.sign * responses[:, 0], step / (z - 1), np.abs(ends[:, 0])
         most = 1 / (_NARROWEST_BAND * min(gains.max(), pace.size / survey.input.width))
         k_p, k_i = _pi(caution * plant, summed, most / caution)
         opened = (k_p + k_i * summed) * plant
-        if (steps := 4 * steps) > MOST_STEPS or (np.abs(opened[:, np.angle(z) > 0.1]) < 1).all():
+        if (steps := 4 * steps) > MOST_STEPS or pace.jumps or (np.abs(opened[:, np.angle(z) > 0.1]) < 1).all():
             break
     # A rise of the set-point acts on the error as an immediate fall of the output does.
-    ends = np.column_stack([answers[:, 1:, -1], -np.ones(len(answers))])
-    paths = np.concatenate([responses[:, 1:], -np.ones_like(responses[:, :1])], axis=1)
-    slopes = -ends / answers[:, :1, -1]
     widths = np.array([span.width for span in (*survey.ports.disturbances, survey.ports.output)])
-    rises, falls = ((way * slopes * widths > _NO_EFFECT * survey.swing).any(axis=0) for way in (1, -1))
-    forward = slopes[..., None] * responses[:, :1]
-    weight = np.abs(forward / ((1 + opened) * (z - 1))[:, None]) ** 2 * np.gradient(np.angle(z))
-    weight /= 1 + np.abs(k_p / k_i / summed) ** 2
-    ideal = np.divide(-paths, forward, out=np.zeros_like(paths), where=forward != 0)
-    lead, lags = _lead_and_lags(z, weight, ideal, widths, step, pace.time)
+    paths = np.concatenate([responses[:, 1:], -np.ones_like(responses[:, :1])], axis=1) * widths[:, None]
+    slopes = np.column_stack([-ends[:, 1:], np.ones(len(ends))]) / gains[:, None] * widths
+    rises, falls = ((way * pace.sign * slopes[:, :-1] > _NO_EFFECT * survey.swing).any(axis=0) for way in (1, -1))
+    weight = np.gradient(np.angle(z)) / np.abs((1 + opened) * (z - 1)) ** 2 / (1 + np.abs(k_p / k_i / summed) ** 2)
+    s, times = (1 - 1 / z) / step, np.array([0, *np.geomspace(2 * step, pace.time / 2, 40)])
+    lead, lags, k_v = _feed_forward(s, weight, plant, paths, slopes, times)
     return Design(
         step,
+        caution,
         rounded(pace.sign * k_p, 3),
         rounded(k_p / k_i, 3),
         gains,
         rounded(lead),
+        rounded(pace.sign * k_v / (widths[-1] or 1)),
         [rounded(lag) for lag in lags],
-        (rises.astype(int) - falls)[:-1].tolist(),
-        (rises | falls)[:-1].tolist(),
+        (rises.astype(int) - falls).tolist(),
+        (rises | falls).tolist(),
     )

@@ -19,23 +19,21 @@ _GRID = {1: 7, 2: 5, 3: 3, 4: 3}
 _MOST_FORGETTING = 150
 """Forgetting costs the cube of the grid's points, so a larger map does without."""
 _TAKEN = re.compile(
-    r"e|band|dwell|open|dt|target|gate|learn|pause|value|shift|samples|average|setpoint|left_out|learns_outside"
-    r"|.*_(lag|band)|\d.*|(?i:null|true|false|)"
+    r"dt|target|gate|learn|pause|value|shift|samples|average|clip_sigma|setpoint|offered|left_out|learns_outside"
+    r"|.*_lag|\d.*|(?i:null|true|false|)"
 )
-"""Names that the gate and the learner use themselves, or that YAML takes for no text."""
+"""Names that the learner uses itself, or that YAML takes for no text."""
 
 
 @dataclass(frozen=True)
 class Axis:
-    """An input of the map. It comes from the scenario's input `name`, and is `port` to the gate and the learner."""
+    """An input of the map. It comes from the scenario's input `name`, and is `port` to the learner."""
 
     span: Span
     name: str
     port: str
     range: tuple[float, float]
     points: int
-    band: float
-    """By how much it may move while the loop counts as steady."""
     levels: list[float]
     direction: int
     lag: float
@@ -56,23 +54,26 @@ def _port_for(span: Span, taken: set[str]) -> str:
 class Laps:
     """In each lap, the disturbances ramp from one operating point to the next, and stay twice as long at each.
 
-    All times follow from `time`, the closed loop's slowest time constant at the median point.
+    All times follow from `time`, the closed loop's slowest time constant at the median point. A `stretch` slows
+    the laps down, for a plant that needs longer for large moves than for small ones.
     """
 
-    def __init__(self, survey: Survey, design: Design) -> None:
-        self.survey, self.design, self.ports = survey, design, survey.ports
+    def __init__(self, survey: Survey, design: Design, stretch: int) -> None:
+        self.survey, self.design, self.ports, self.stretch = survey, design, survey.ports, stretch
         self.time = float(np.median(design.times))
         slowest = min(design.times.max(), 5 * self.time)
-        self.transition = self._whole_steps(3 * slowest + max(design.lags[:-1], default=0))
+        self.transition = self._whole_steps(3 * stretch * slowest + max(design.lags, default=0))
         self.hold = 3 * self.transition
         self.cycles = round(self.hold / design.step)
-        self.band = rounded(0.12 * min(survey.swing * np.median(design.gains), survey.pace.size))
-        """The gate's. It is a share of what the disturbances do to the output with the loop open. A narrower band
-        would learn no better, and nothing at all from disturbances that never rest."""
+        opened = min(survey.swing * np.median(design.gains), survey.pace.size)
+        self.band = rounded(min(0.12 * opened, survey.swing / 2 / abs(design.k_p)))
+        """The gate's. It is a share of what the disturbances do with the loop open, so that restless ones teach too.
+        But an error that moves the command by half of its swing is never steady."""
         first, *others = survey.points
         self.points = [first, *(others[i] for i in np.random.default_rng(1).permutation(len(others)))]
         self.measured_port = _port_for(self.ports.output, set())
-        *self.disturbances, self.setpoint = self.axes = list(self._axes())
+        self.axes = list(self._axes())
+        self.disturbances = self.axes[:-1]
         stride = math.ceil(LAPS * len(self.points) * self.cycles / _MOST_ROWS)
         self.every = design.step * next(n for n in range(stride, self.cycles + 1) if self.cycles % n == 0)
 
@@ -87,20 +88,20 @@ class Laps:
             name, port = _unique(span.port.replace(".", "_"), names), _port_for(span, ports)
             points = (usual if design.directions[i] else min(2 * usual - 1, 7)) if design.effects[i] else 2
             found = ([point.disturbances[i] for point in self.points], design.directions[i], design.lags[i])
-            yield Axis(span, name, port, (span.at(-0.05), span.at(1.05)), points, span.width / 3, *found)
-        # The map covers every set-point that the plant can reach, so that the user may choose another.
-        low, high = np.fmin(self.survey.reach[0], output.low), np.fmax(self.survey.reach[1], output.high)
-        room = (high - low) / 20 or self.survey.pace.peak
-        grain = 10.0 ** math.floor(math.log10(room))
-        ends = (grain * math.floor((low - room) / grain), grain * math.ceil((high + room) / grain))
-        found = ([point.setpoint for point in self.points], self.survey.pace.sign, design.lags[-1])
-        yield Axis(output, "setpoint", "setpoint", ends, max(usual - 2, min(usual, 3)), min(self.band, room), *found)
+            yield Axis(span, name, port, (span.at(-0.05), span.at(1.05)), points, *found)
+        # One set-point gets ample room, as far as the plant reaches, so that the user may choose another.
+        pace, (least, most) = self.survey.pace, self.survey.reach
+        within = np.fmax(output.low - least, most - output.low) or math.nan
+        room = rounded(output.width / 4 or np.fmin(max(pace.size / 2, pace.peak / 4), within))
+        ends = (rounded(output.low - room, 12), rounded(output.high + room, 12))
+        levels = [point.setpoint for point in self.points]
+        yield Axis(output, "setpoint", "setpoint", ends, max(usual - 2, min(usual, 3)), levels, pace.sign, 0)
 
     @property
     def map(self) -> dict[str, Any]:
         """The learner's settings. It starts flat, and remembers about one lap, so it follows a plant that changes."""
         swing, ports = self.survey.swing, [*(axis.port for axis in self.disturbances), self.measured_port]
-        points, average = [axis.points for axis in self.axes], self._whole_steps(self.time / 4)
+        points, average = [axis.points for axis in self.axes], self._whole_steps(self.stretch * self.time / 4)
         settings = {
             "inputs": {port: axis.span.unit.name for port, axis in zip(ports, self.axes, strict=True)},
             "points": points,
@@ -109,6 +110,7 @@ class Laps:
             "sigma_k": rounded(max(swing, self.survey.input.width / 4)),
             "sigma_y": rounded(0.03 * swing),
             "average": f"{average:.12g} s",
+            "clip_sigma": 2,
         }
         if math.prod(points) <= _MOST_FORGETTING:
             settings["forgetting"] = 1 - rounded(2 * average / (self.hold * len(self.points)), 1)

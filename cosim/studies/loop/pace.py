@@ -35,6 +35,8 @@ class Pace:
     """The largest size of the output's answer."""
     size: float
     """That of the output itself."""
+    jumps: bool = False
+    """Whether a part of the answer comes at once, so that the step limits the loop however short it is."""
 
 
 def pace_of(runs: Runs) -> Pace:
@@ -47,8 +49,14 @@ def pace_of(runs: Runs) -> Pace:
         tries = [(start, size * factor) for factor in (1, 1e3, 1e6)]
     disturbances = [each.at(0.55) for each in ports.disturbances]  # in the very middle, a gain may pass through zero
     for start, move in tries:
-        if pace := _followed(runs, [start, *disturbances], runs.moves(move, disturbances, 0.25)):
-            return pace
+        if pace := _followed(runs, first := [start, *disturbances], runs.moves(move, disturbances, 0.25)):
+            at_once = abs(runs.answers(1e-5 * pace.time, 2, {0: first}, 1, np.array([move]))[1][0, -1]) / pace.peak
+            if at_once > 0.95:
+                raise InputError(
+                    f"{ports.output.port} answers {span.port} at once, so nothing tells how quick the loop may be. "
+                    "Give the model the lag of its actuator or of its sensor."
+                )
+            return replace(pace, jumps=at_once > 0.05)
     until = f" It was followed until {runs.failure}" if runs.failure else ""
     raise InputError(f"{ports.output.port} does not answer {span.port}. Check that you mean these ports.{until}")
 

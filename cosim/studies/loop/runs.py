@@ -55,7 +55,8 @@ class Runs:
         An answer is the difference of two runs, so it holds nothing of the start, or of what the model does by itself.
         """
         last = np.array([*before.values()][-1])
-        alone, *moved = (self.output(step, at + count, {**before, at: last + x})[at:] for x in (0, *np.diag(moves)))
+        rows = np.eye(len(moves), len(last)) * moves[:, None]
+        alone, *moved = (self.output(step, at + count, {**before, at: last + x})[at:] for x in (0, *rows))
         return alone, np.array(moved) - alone
 
     def moves(self, move: float, disturbances: Sequence[float], share: float) -> Floats:

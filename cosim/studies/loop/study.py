@@ -3,7 +3,8 @@
 import math
 import os
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,19 @@ from cosim.studies.loop.survey import Survey, rounded
 from rgpm.support.files import write_text
 
 _TEMPLATE = templates(__name__).get_template("loop.yaml.j2")
+_STRETCHES = (1, 3, 9)
+
+
+@dataclass(frozen=True)
+class _Rehearsal:
+    """Each lap's RMS error, the command's travel, and how the loop did at the points of the last lap."""
+
+    errors: list[float]
+    travel: float
+    rests: bool
+    rings: bool
+    keeps_up: bool
+    """Whether the set-point's ramps leave a quarter of the reserve that the input has at rest."""
 
 
 def _findings(laps: Laps) -> Iterator[str]:
@@ -54,6 +68,12 @@ def _findings(laps: Laps) -> Iterator[str]:
         f"The PI has k_p = {design.k_p:g} and T_i = {design.T_i:g} s. "
         f"Its peak sensitivity is at most {SENSITIVITY} at each of {len(laps.points)} operating points."
     )
+    if design.caution > 1:
+        yield f"It is {design.caution} times gentler than that allows, as a firmer one did not come to rest."
+    if laps.stretch > 1:
+        yield f"The laps are {laps.stretch} times slower than usual, since the plant cannot make large moves faster."
+    if y.width:
+        yield "The map gains on the set-point's ramps. It gains little on jumps, whose error is the plant's own lag."
 
 
 def _directions(laps: Laps) -> list[dict[str, Any]]:
@@ -65,35 +85,47 @@ def _directions(laps: Laps) -> list[dict[str, Any]]:
     ]
 
 
-def _text(laps: Laps, folder: Path, plain: Sequence[float] = ()) -> str:
-    """Return the scenario for a file in `folder`. Its requirements follow from the `plain` PI's error in each lap."""
+def _text(laps: Laps, folder: Path, **rehearsals: _Rehearsal) -> str:
+    """Return the scenario for a file in `folder`. Its requirements follow from the rehearsals `plain` and `ours`."""
     path = laps.ports.archive.path
     plant = laps.ports.slave | {"fmu": path.stem if path.parent == shipped.FMUS else path_from(folder, path)}
     said = "".join(c if c.isprintable() else " " for c in " ".join(_findings(laps)))
-    values = {"plant": plant, "plain": plain, "found": textwrap.wrap(said, 116), "map": laps.map}
+    values = {"plant": plant, "plain": None, "found": textwrap.wrap(said, 116), "map": laps.map} | rehearsals
     return str(_TEMPLATE.render(vars(laps) | values, LAPS=LAPS, KICK=KICK, rounded=rounded))
 
 
-def _rehearsed(laps: Laps, runs: Runs, variant: str) -> list[float]:
-    """Return each lap's RMS error, or nothing unless the loop comes to rest at each point of the last."""
+def _rehearsed(laps: Laps, runs: Runs, variant: str) -> _Rehearsal:
     count, changes = LAPS * len(laps.points) * laps.cycles, {"slaves.plant.fmu": laps.ports.slave["fmu"]}
     changes |= {"record.signals": ["pi.e", "pi.u"]}
     rows = runs.rows(load(parse(_text(laps, Path()), "the scenario")[0], changes, variant), count)
     if len(rows) < count:
         raise RunError(f"the model fails in the closed loop: {runs.failure} {laps.ports.narrowing}")
     error, command = rows.T.reshape(2, LAPS, len(laps.points), laps.cycles)
-    late = np.s_[-1, :, -laps.cycles // 4 :]
-    rests = command[late].std(axis=1).max() < 0.1 * laps.survey.swing and np.abs(error[late]).mean() < laps.band / 2
-    return np.sqrt(np.mean(error**2, axis=(1, 2))).tolist() if rests else []
+    late, u = np.s_[-1, :, -laps.cycles // 4 :], laps.survey.input
+    moves = (command[late].std(axis=1) > 0.1 * laps.survey.swing) | (np.abs(error[late]).mean(axis=1) > laps.band / 2)
+    turns = np.count_nonzero(np.diff(np.sign(error[-1, :, laps.cycles // 2 :])), axis=1)
+    reserves = np.array([command[-1] - u.low, u.high - command[-1]])
+    is_pinned = reserves < reserves[..., -1:].min(axis=1, keepdims=True) / 4
+    return _Rehearsal(
+        np.sqrt(np.mean(error**2, axis=(1, 2))).tolist(),
+        float(np.abs(np.diff(command.ravel())).sum()),
+        rests=not moves.any(),
+        rings=(turns[moves] > 2).any(),
+        keeps_up=is_pinned.mean() < 0.002 or not laps.ports.output.width,
+    )
 
 
-def _tried(runs: Runs) -> tuple[Laps, list[float], list[float]]:
-    """Return the loop with its errors, and the plain PI's. It becomes gentler if large moves upset it."""
+def _tried(runs: Runs) -> tuple[Laps, _Rehearsal, _Rehearsal]:
+    """Return the loop, and how it did with and without the map. The laps slow down before the PI gives anything up."""
     survey = Survey(runs)
-    for caution in (1, 2, 5):
-        laps = Laps(survey, designed(survey, caution))
-        if (plain := _rehearsed(laps, runs, "without_learning")) and (ours := _rehearsed(laps, runs, "ours")):
-            return laps, ours, plain
+    for design in (designed(survey, caution) for caution in (1, 2, 5)):
+        for laps in (Laps(survey, design, stretch) for stretch in _STRETCHES):
+            last = plain = _rehearsed(laps, runs, "without_learning")
+            is_paced = plain.rests and (plain.keeps_up or laps.stretch == _STRETCHES[-1])
+            if is_paced and (last := _rehearsed(laps, runs, "ours")).rests:
+                return laps, last, plain
+            if last.rings:
+                break
     raise InputError(
         f"even a gentle PI does not bring {runs.ports.output.port} to rest at its set-point. The plant may be unstable "
         f"there, stick, or oscillate by itself. {runs.ports.narrowing}"
@@ -120,9 +152,11 @@ def learning_loop(
     refuse_to_replace(path, overwrite)
     with Supervisor(quiet=True) as supervisor:
         laps, ours, plain = _tried(Runs(ports, supervisor))
-    write_text(path, _text(laps, path.parent, plain))
-    with_map, without = (ports.output.difference(errors[-1]) for errors in (ours, plain))
+    write_text(path, _text(laps, path.parent, ours=ours, plain=plain))
+    with_map, without = (ports.output.difference(each.errors[-1]) for each in (ours, plain))
     outcome = f"In lap {LAPS}, the error is {with_map} with the map, and {without} without it."
-    if ours[-1] > plain[-1] / 2 or ours[0] > 1.1 * plain[0]:
-        outcome += " The map misses a requirement on this plant, which `cosim verify` shows."
+    if ours.errors[-1] > plain.errors[-1] / 2 or ours.errors[0] > 1.1 * plain.errors[0]:
+        outcome += " The map misses a requirement on this plant, so `cosim run` fails."
+        if ports.output.width:
+            outcome += " A static map cannot take away what the plant lags behind the set-point. Try a narrower range."
     return Written(path, [*_findings(laps), _directions(laps), outcome, f"Wrote {path}. Next: cosim compare {path}"])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import islice, product
+from itertools import islice, pairwise, product
 
 import numpy as np
 from scipy.optimize import brentq
@@ -68,7 +68,8 @@ class Survey:
         curves = np.array([self._curve(point) for point in tried[:_CHECKED]])
         ends = (np.fmin.reduce(curves, axis=1), np.fmax.reduce(curves, axis=1))
         self.reach = [float(np.median(end[np.isfinite(end)])) if np.isfinite(end).any() else math.nan for end in ends]
-        self._refuse_if_useless(curves[0], len(tried))
+        self._refuse_if_useless(curves[0], tried)
+        self._moves = [self._small_moves(point) for point in self.points]
 
     def _candidates(self, varied: int) -> Iterator[Point]:
         spans = [*self.ports.disturbances, self.ports.output]
@@ -150,33 +151,43 @@ class Survey:
             f"some places, but {other} {ports.place(point.disturbances, *inputs)}. {ports.narrowing}"
         )
 
-    def _refuse_if_useless(self, curve: Floats, tried: int) -> None:
+    def _refuse_if_useless(self, curve: Floats, tried: Sequence[Point]) -> None:
         output, name = self.ports.output, self.input.port
         if np.ptp(curve) < 0.05 * self.pace.peak and not self.points[2:]:
-            raise InputError(f"{output.port} answers {name} only for a while, and then returns. No PI can hold it.")
-        if len(self.points) < min(3, tried):
+            place = self.ports.place(tried[0].disturbances)
+            raise InputError(f"{place}, {name} has no lasting effect on {output.port}, so no PI can hold it.")
+        if len(self.points) < min(3, len(tried)):
             limits, covered = self.input.text(self.input.low, self.input.high), output.text(*self.reach, digits=3)
             reach = f" {output.port} covers about {covered}." if math.isfinite(self.reach[0]) else ""
             raise InputError(
-                f"the set-point is out of reach at {len(self.missed)} of {tried} points in the ranges, with {name} "
+                f"the set-point is out of reach at {len(self.missed)} of {len(tried)} points, with {name} "
                 f"from {limits}.{reach} Change the set-point or the ranges."
             )
         if self.swing <= 1e-3 * abs(self.pace.move):
             raise InputError(f"{name} is the same all over these ranges, so there is nothing to learn. Name others.")
 
+    def _answers(self, point: Point, step: float, moves: Floats) -> Floats:
+        before = self._changes(point, point.levels, steps := math.ceil(self.pace.time / step))
+        return self._runs.answers(step, steps, before, len(before) * steps, moves)[1] / moves[:, None]
+
+    def _small_moves(self, point: Point) -> Floats:
+        """Shrink the steps until the plant is linear over them. If it never is, as with a coarse sensor, keep them."""
+        width, scales = self.input.width, 0.25 ** np.arange(5)
+        move = math.copysign(min(max(self.swing / 10, width / 1000), width / 50), self.input.at(0.5) - point.levels[-1])
+        gains = (self._answers(point, self.pace.time / self.pace.steps, np.array([move * x]))[0, -1] for x in scales)
+        agreeing = (x for x, (a, b) in zip(scales[1:], pairwise(gains), strict=True) if abs(a - b) < 0.05 * abs(b))
+        return self._runs.moves(move * (scale := next(agreeing, 1)), point.disturbances, 0.05 * scale)
+
     def answers(self, step: float) -> Floats:
         """Return the answers to unit steps, by point, by signal and by cycle. The input is the first signal."""
-        steps, width, found = math.ceil(self.pace.time / step), self.input.width, []
-        for point in self.points:
-            level = point.levels[-1]
-            move = math.copysign(min(max(self.swing / 10, width / 1000), width / 50), self.input.at(0.5) - level)
-            moves, before = self._runs.moves(move, point.disturbances, 0.05), self._changes(point, point.levels, steps)
-            found.append(self._runs.answers(step, steps, before, len(before) * steps, moves)[1] / moves[:, None])
-            place = self.ports.place(point.disturbances, level)
-            if not np.isfinite(found[-1]).all():
+        found = []
+        for point, moves in zip(self.points, self._moves, strict=True):
+            found.append(answers := self._answers(point, step, moves))
+            place = self.ports.place(point.disturbances, point.levels[-1])
+            if not np.isfinite(answers).all():
                 raise RunError(f"the model fails {place}: {self._runs.failure} {self.ports.narrowing}")
-            if found[-1][0, -1] == 0:
-                raise InputError(f"{place}, the output does not answer a step of {move:.3g}. {self.ports.narrowing}")
-            if found[-1][0, -1] * self.pace.sign < 0:
-                raise self._turns(point, level)
+            if answers[0, -1] == 0:
+                raise InputError(f"{place}, the output ignores a step of {moves[0]:.3g}. {self.ports.narrowing}")
+            if answers[0, -1] * self.pace.sign < 0:
+                raise self._turns(point, point.levels[-1])
         return np.array(found)

@@ -72,3 +72,36 @@ def test_the_gain_keeps_its_unit_and_a_lost_sensor_shuts_the_gate():
     frame = cosim.run(scenario | {"faults": {"lost": {"at": "pi.y", "kind": "dropout", "from": 2, "for": 1}}}).frame
     assert frame["pi.u"].tolist() == pytest.approx([0.6, 0.6, 0.5, 0.6])
     assert frame["gate.open"].tolist() == [1, 1, 0, 1]
+
+
+def test_a_ramp_of_the_set_point_drives_the_command_and_a_jump_does_not():
+    pi = {"type": "pi", "parameters": {"k_p": 0, "T_i": 1, "y": 0, "k_v": 3, "start": 1, "high": 9}}
+    scenario = {"step": 0.1, "duration": 6, "slaves": {"pi": pi}, "connect": {"pi.y_d": "r"}}
+    scenario |= {
+        "inputs": {"r": {"table": [[1, 5], [3, 6], [4, 6], [4, 8]]}},
+        "record": {"signals": ["pi.u", "pi.u_steady"]},
+    }
+    frame = cosim.run(scenario).frame
+    assert frame["pi.u"].tolist() == pytest.approx([1] * 11 + [2.5] * 20 + [1] * 30)
+    assert frame["pi.u_steady"].to_numpy() == pytest.approx(1)
+
+
+def taught(target, **parameters):
+    learner = {"inputs": {"d": "1"}, "ranges": [[0, 1]], "monotonic": [1], "d": 0.5, "sigma_y": 0.01} | parameters
+    slaves = {"map": {"type": "rgpm_map", "parameters": learner}}
+    scenario = {"step": 1, "duration": 2000, "slaves": slaves, "inputs": {"u": target}, "connect": {"map.target": "u"}}
+    return cosim.run(scenario)
+
+
+def test_a_command_that_runs_away_hardly_moves_a_map_that_is_sure():
+    target = {"table": [[0, 1], [1800, 2]], "interpolate": "hold"}
+    plain, clipped = (taught(target, clip_sigma=x).frame["map.value"] for x in (0, 2))
+    assert plain.iloc[-1] == pytest.approx(1.1, abs=0.01) and 1.001 < clipped.iloc[-1] < 1.005
+    assert clipped[2] == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize(("changes", "cause"), [({"gate": False}, "its gate"), ({"d": 2}, "its inputs were outside")])
+def test_a_run_says_why_the_map_got_no_samples(changes, cause):
+    (remark,) = taught(1, **changes).summary["remarks"]
+    assert remark.startswith(f"'map' got no samples, since {cause}")
+    assert "remarks" not in taught(1, learn=False, **changes).summary

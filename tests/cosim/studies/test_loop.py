@@ -6,20 +6,20 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.cli.arguments import pairs
+from cosim.master.supervising.supervisor import Supervisor
 from cosim.scenario.loading import load
-from cosim.studies.loop.design import _pi, _spectra
+from cosim.studies.loop.design import _ends, _pi, _spectra
 from cosim.studies.loop.ports import Ports
+from cosim.studies.loop.runs import Runs
+from cosim.studies.loop.survey import Survey
+from rgpm.plots import centre_of
 from tests.tiny_fmu import tiny
 
 
 def written(ports='min="0" max="4"', y="", setpoint=1, k="1..2", **equations):
     fmu = tiny("Plant", u=ports, y=y, needs="", **{"Y": "m->x"} | equations)["fmu"]
     return cosim.init(fmu, "loop.yaml", input="u", output="y", setpoint=setpoint, disturbances={"k": k})
-
-
-def ratios(overrides=None):
-    ours, plain = (cosim.run("loop.yaml", overrides, variant=x).metrics.error for x in ("ours", "without_learning"))
-    return (ours / plain).tolist()
 
 
 @pytest.mark.slow
@@ -35,19 +35,46 @@ def test_a_plant_with_a_reversed_sign_in_other_units_gains_also_on_the_users_own
     data = load("loop.yaml").data
     assert "y falls with u, by 1 bar per unit" in str(said) and "out of reach" in str(said)
     assert data["slaves"]["learner"]["parameters"]["monotonic"] == [0, -1] and max(data["inputs"]["k"]["steps"]) < 2.74
-    first, _, third = ratios()
-    assert first < 1.1 and third < 0.5 and cosim.run(said, variant="ours").passed
+    ours, plain = cosim.run(said), cosim.run(said, variant="without_learning")
+    first, _, third = ours.metrics.error / plain.metrics.error
+    assert first < 1.1 and third < 0.5 and ours.passed and plain.passed
     own = {"inputs.setpoint": "230 kPa", "inputs.k": {"steps": [0.3, 2.2, 1.1, 1.9, 0.6], "transition": None}}
-    assert ratios(own)[2] < 0.5
-    learned = cosim.run(said).maps["learner"]
+    errors = [cosim.run(said, own, variant=name).metrics.error["lap_3"] for name in ("ours", "without_learning")]
+    assert errors[0] < errors[1] / 2
+    learned = ours.maps["learner"]
     assert learned.predict([[0.5, 2], [2, 2]]) == pytest.approx([1.25, 2], abs=0.03)
+    assert learned.ranges[1] == (1, 3) and centre_of(learned)[1] == pytest.approx(2)
+    stuck = {"faults": {"valve": {"at": "plant.u", "kind": "stuck", "value": 1.7, "from": 0}}}
+    for changes, broken in [(stuck, "on_target"), ({"slaves.pi.parameters.k_p": -1e4}, "no_ringing")]:
+        assert not cosim.run(said, changes, variant="without_learning").requirements.passed[broken]
 
 
 @pytest.mark.slow
-def test_a_plant_that_integrates_and_names_no_limits():
-    said = written(ports="", DX="(m->u - 30 * m->k) / 1000")
+def test_a_plant_that_integrates_and_names_no_limits_follows_a_moving_set_point():
+    said = written(ports="", setpoint="1..1.2", DX="(m->u - 30 * m->k) / 1000")
     assert "by 0.001 per second and per unit. It integrates." in str(said) and "within 0 to 120" in str(said)
-    assert ratios()[2] < 0.5
+    assert "slower than usual" in str(said) and "gentler" not in str(said) and "misses" not in str(said)
+    assert load("loop.yaml").data["slaves"]["pi"]["parameters"]["k_v"] == pytest.approx(1000, 0.05)
+
+
+@pytest.mark.slow
+def test_a_steep_plant_gets_its_true_gain():
+    # As on a titration curve, y has the slope 20 at the set-point 0, and soon levels off.
+    steep = {"Y": "m->x / (0.05 + (m->x < 0 ? -m->x : m->x))", "DX": "(m->u - m->k - m->x) / 30"}
+    fmu = tiny("Plant", u='min="0" max="4"', needs="", **steep)["fmu"]
+    with Supervisor(quiet=True) as supervisor:
+        survey = Survey(Runs(Ports(fmu, {}, "u", "y", 0, {"k": "1..2"}), supervisor))
+        assert _ends(survey.answers(1))[:, 0] == pytest.approx(20, 0.03)
+
+
+@pytest.mark.slow
+def test_a_plant_without_lag_is_refused():
+    with pytest.raises(cosim.InputError, match=r"y answers u at once.* Give the model the lag"):
+        written(Y="2 * m->u - m->k")
+
+
+def test_the_gain_of_an_answer_that_has_not_settled():
+    assert _ends(1.5 * -np.expm1(-np.arange(500) / np.array([[300], [5]]))) == pytest.approx(1.5)
 
 
 @pytest.mark.slow
@@ -131,3 +158,5 @@ def test_options_are_checked_before_anything_runs():
         with pytest.raises(cosim.InputError, match=said):
             cosim.init(tiny("Plant")["fmu"], **loop | changes)
     assert Path("Plant.yaml").read_text() == "mine"
+    with pytest.raises(cosim.InputError, match="--disturbance d: is given twice"):
+        pairs("--disturbance", ["d=0..2", "d =0..3"])
