@@ -72,6 +72,7 @@ class Wiring:
 
     def arrange(self) -> None:
         """Find the order of the slaves and their loops, once the faults have their places."""
+        self._bypass_late_inputs()
         order = Order(self.slaves, self.every, self.connections)
         self.order, self.loops = order.names, order.loops
         for loop in self.loops:
@@ -79,6 +80,23 @@ class Wiring:
                 self.notes.append(f"{loop}, which is solved by iteration.")
             else:
                 self.warnings.append(f"{loop}, so it takes one step. Check that a shorter step changes little.")
+
+    def _bypass_late_inputs(self) -> None:
+        """An input without feed-through is written last in a cycle. So its readers take its source, to be on time."""
+        late = {
+            (c.target.owner, c.target.port.slot): c
+            for c in self.connections
+            if not c.target.port.direct and self.every[str(c.target.owner)] == 1
+        }
+        for i, c in enumerate(self.connections):
+            passed = set()
+            while (place := (c.source.owner, c.source.port.slot)) in late and place not in passed:
+                passed.add(place)
+                first = late[place]
+                c = Connection(first.source, c.target, c.gain * first.gain, c.gain * first.offset + c.offset)
+            self.connections[i] = c
+            if (own := (c.target.owner, c.target.port.slot)) in late:
+                late[own] = c
 
     def _check_names(self) -> None:
         for section in ("slaves", "inputs"):

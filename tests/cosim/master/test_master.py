@@ -23,6 +23,15 @@ def test_feed_through_has_no_delay_whatever_the_order_in_the_file():
     np.testing.assert_allclose(result.frame["last.y"], 6 * result.frame.time)
 
 
+@pytest.mark.parametrize("engine", ["fmpy", "compiled"])
+def test_a_slave_that_reads_the_input_of_an_fmu_gets_it_in_the_same_cycle(engine):
+    slaves = {"copy": {"type": "gain"}, "plant": {"fmu": "Evaporator"}}
+    speed = {"table": [[0, 1800], [1, 3600]], "unit": "rpm"}
+    scenario = {"step": 0.1, "duration": 1, "slaves": slaves, "inputs": {"speed": speed}}
+    frame = cosim.run(scenario | {"connect": {"copy.u": "plant.u_C", "plant.u_C": "speed"}}, engine=engine).frame
+    assert frame["copy.y"].to_numpy() == pytest.approx(30 + 30 * frame["time"].to_numpy())
+
+
 def test_a_loop_through_a_state_is_eulers_method():
     slaves = {"control": python("Gain", gain=-2, offset=2), "tank": python("Accumulator")}
     result = cosim.run(
