@@ -21,8 +21,8 @@
 #define EPISODE_PACE 30
 /* How much a bin counts in that search, against the estimate so far. */
 #define EPISODE_EVIDENCE REAL(1.3)
-/* A record hardly tells the thermometer's lag from the machine's own. So the lag stays at its first guess, or at a
- * shorter one that has been found, unless the cost falls by this much for each unit of its logarithm. */
+/* A record hardly tells the thermometer's lag from the machine's own. So the lag stays at its first guess, or
+ * at a start's bound, unless the cost falls by this much for each unit of its logarithm. */
 #define EPISODE_ANCHOR REAL(40.0)
 /* A poor fit says that the machine was not linear. Its doubt is this many times the share of variance left over. */
 #define EPISODE_DISTRUST REAL(5.0)
@@ -33,13 +33,13 @@
 
 typedef struct {
     real rate, delay, response_time; /* K/s for each unit of ln opening; s; s */
-    real lead;                       /* the thermometers' lags, over those that the parameters give */
+    real lead, shorter;              /* the thermometers' lags, over their guesses; minus ln of a start's bound on it */
     real doubt;                      /* standard deviation of the logarithm of the machine's gain */
     real episodes;                   /* how many have counted */
 } Response;
 
 /* What is assumed of any machine. The parameters have these defaults too. */
-#define RESPONSE_FIRST_GUESS ((Response){REAL(1.7), 7, 80, 1, REAL(0.5), 0})
+#define RESPONSE_FIRST_GUESS ((Response){REAL(1.5), 8, 80, 1, 0, REAL(0.5), 0})
 
 typedef enum { EPISODE_NONE, EPISODE_RECORDING, EPISODE_FITTING } EpisodeStage;
 
@@ -151,7 +151,7 @@ KERNEL void episode_fit(Episode *e, Response *r) {
     response_bound(&c);
     const real moved[3] = {real_log(c.delay / r->delay), real_log(c.response_time / r->response_time),
                            real_log(c.lead / r->lead)};
-    const real anchor = EPISODE_ANCHOR * real_fabs(real_log(c.lead / at_most(r->lead, 1)));
+    const real anchor = EPISODE_ANCHOR * real_fabs(real_log(c.lead) + r->shorter);
     episode_try(e, c, r->lead * e->sensor_lag + 4 * e->bin_time, dot(moved, moved, 3) / (r->doubt * r->doubt) + anchor);
     if (e->tried % neighbours) return;
     if (e->best.rate == e->from.rate && e->from.rate == e->before.rate) e->step /= 2;

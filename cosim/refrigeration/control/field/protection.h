@@ -121,11 +121,10 @@ static inline ProtectionHolder protection_holder(Protection *s) {
     return s->last.starting ? PROTECTION_START : PROTECTION_NONE;
 }
 
-/* Returns the opening `u`, capped by a PI. `excess` is above zero while the limit is passed. At power-up, a cap from
- * what the controller has already closed would count that twice, and starve the evaporator. */
+/* Returns the opening `u`, capped by a PI. `excess` is above zero while the limit is passed. */
 static inline real protection_limit(const Protection *s, const Limiter *last, Limiter *next, real excess, real u) {
     if (!last->active && !(excess > 0)) return u;
-    real cap = last->active ? last->cap : s->last.started ? s->last.opening_before : at_least(s->usual, u);
+    real cap = last->active ? last->cap : s->last.started ? s->last.opening_before : u;
     next->active = excess > -LOW_SUPERHEAT_GAIN * PROTECTION_RELEASE;
     next->cap = clamped(cap * (1 - excess * s->dt / s->response_time), PROTECTION_LEAST_CAP, 1);
     return at_most(u, cap * at_least(1 - excess, 0));

@@ -142,10 +142,10 @@ static inline void tuning_integrate(SelfTuning *s, real opening) {
     pid->integral = out->integral;
     if (!supervisor_controls(supervisor) && supervisor->passed) pid->integral = pid->held;
     if (!supervisor_controls(supervisor) || in->guard == PROTECTION_HOT) return;
-    /* For one integral time in a start the integral may only fall, since a high superheat is the feed-forward's to
+    /* For two integral times in a start the integral may only fall, since a high superheat is the feed-forward's to
      * learn. While the valve is not ours, it may only fall with a flood, or from a valve that is fully open. */
     const int is_ours = is_off(in->overruled) && is_off(in->hold);
-    const int opens = is_ours && supervisor->running_for > at_most(out->T_i, SUPERVISOR_START) && out->u_E < 1;
+    const int opens = is_ours && supervisor->running_for > at_most(2 * out->T_i, SUPERVISOR_START) && out->u_E < 1;
     const int closes = is_ours || is_on(in->too_wet) || (opening >= 1 && is_off(in->hold));
     const real band = HUNTING_BAND * (s->patience - 1), error = out->error - clamped(out->error, -band, band);
     if (error > 0 ? opens : closes) pid_integrate(pid, &s->gains, s->state.now.forward, error, dt);
@@ -195,10 +195,10 @@ static inline void tuning_bound_lag(SelfTuning *s) {
     const int starts = s->supervisor.mode != FIELD_PAUSED && s->supervisor.running_for < SUPERVISOR_START;
     if (!starts || !(lead > 0 && lead < r->lead)) return;
     r->delay += (r->lead - lead) * s->sensor_lag / 2, r->doubt += RESPONSE_SCATTER * real_log(r->lead / lead);
-    r->lead = lead;
+    r->lead = lead, r->shorter = at_least(-real_log(lead), 0);
 }
 
-/* Returns the period of wild hunting, or 0. Swings about an opening far from the proven one are those of a fault, which
+/* Returns the period of wild hunting, or 0. Swings about an opening far above the proven one are a fault's, which
  * needs all of the gain. Swings that come near to flooding are those of droplets. Wild ones put the estimate in doubt.
  * While `seek` is at work, the floods are its own to judge. */
 static inline real tuning_watch(SelfTuning *s) {
@@ -206,7 +206,7 @@ static inline real tuning_watch(SelfTuning *s) {
     const TuningState *state = &s->state;
     int disturbed = s->in.disturbed >= 3 * FIELD_CALM || s->episode.stage == EPISODE_RECORDING ||
                     real_fabs(state->now.asked - state->now.settling) > HUNTING_SWING;
-    int is_shifted = supervisor_was_well(supervisor) && real_fabs(supervisor->mean_away) > SUPERVISOR_UNUSUAL / 2;
+    int is_shifted = supervisor_was_well(supervisor) && supervisor->mean_away > SUPERVISOR_UNUSUAL / 2;
     if (supervisor->mode == FIELD_PAUSED) s->hunting = (Hunting){0};
     int is_wild = hunting_size(&s->hunting) > SUPERVISOR_HELD; /* such swings count whatever else goes on */
     real period = hunting_watch(&s->hunting, s->out.error, disturbed && !is_wild, at_least(4 * s->out.T_i, 300), s->dt);
@@ -283,9 +283,9 @@ KERNEL void self_tuning_advance(SelfTuning *s) {
     state->seeks_for = now.listening ? SUPERVISOR_ACCEPTANCE : at_least(state->seeks_for - dt, 0);
     if (is_off(in->hold)) state->resting = state->now.forward + s->pid.integral;
     /* A slow thermometer still reads high when the gas has long cooled, and hurrying it would flood the machine. So
-     * after a pause the set-point starts a third of the way up to the superheat. */
+     * after a pause the set-point starts halfway up to the superheat. */
     const real excess = out->dT_SH - state->now.asked;
-    if (now.paused && excess > 0) state->now.settling = state->now.asked + excess / 3 / (1 - TUNING_PROMPT_SHARE);
+    if (now.paused && excess > 0) state->now.settling = state->now.asked + excess / 2 / (1 - TUNING_PROMPT_SHARE);
     state->last = state->now;
     state->started = 1;
     if ((state->since_design += dt) <= 5) return;

@@ -232,6 +232,14 @@ def test_it_backs_off_from_a_setpoint_that_the_machine_cannot_hold_and_says_so()
     assert later["plant.superheat"].quantile(0.05) > 2
 
 
+def test_wild_swings_about_an_unusually_narrow_opening_lower_the_gain():
+    wider = {"at": "plant.EEV_opening", "kind": "gain", "value": 1.6, "from": "2 h"}
+    later = {"at": "plant.T_suction", "kind": "delay", "value": "20 s", "from": "2 h"}
+    result = day(2, 0.5, 0.5, **{"faults": {"valve": wider, "probe": later}})
+    assert "unusual_opening" in alarms(result) and result.summary["counts"]["controller"]["back_offs_from_hunting"]
+    assert result.metrics.settled_error.iloc[2] < 0.5
+
+
 def test_the_swings_of_a_fault_do_not_lower_the_gain():
     clogs = {"at": "plant.clogging", "kind": "set", "value": 0.4, "from": "2 h"}
     gulps = {"at": "plant.T_suction", "kind": "noise", "value": 2, "from": "2.2 h"}

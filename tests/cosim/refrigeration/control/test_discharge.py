@@ -60,5 +60,5 @@ def test_it_gives_up_only_the_superheat_that_the_limit_needs(loops):
 
 
 def test_liquid_holds_a_limit_that_the_superheat_cannot(loops):
-    dry, wet = (run(loops["R32"], 0.5, STEADY | {"T_sink": "47 degC"}, liquid_cooling=share) for share in (0, 0.4))
+    dry, wet = (run(loops["R32"], 0.6, STEADY | {"T_sink": "47 degC"}, liquid_cooling=share) for share in (0, 0.4))
     assert dry.frame["plant.T_discharge"].iloc[-1] > 395 and wet.frame["plant.T_discharge"].tail(150).max() < 388.15

@@ -51,13 +51,13 @@ def test_gains_that_outrun_the_valve_do_not_swing_the_loop_for_good():
     fast = draw_rig(2029)
     changes = {f"slaves.{name}.parameters.fluid": fast.fluid for name in ("superheat", "setpoint")}
     changes |= {"slaves.plant.parameters": fast.parameters, "inputs.apply": False}
-    gains = {"k_p": 0.25, "T_i": 19, "T_d": 3.7, "k_dew": 0.47, "filter": 9.7, "smoothing": 0.8, "sensor_lag": 4.1}
+    gains = {"k_p": 0.3, "T_i": 19, "T_d": 3.7, "k_dew": 0.47, "filter": 9.7, "smoothing": 0.8, "sensor_lag": 4.1}
     gains |= {"valve_rate": 0.067, "handover_time": 8.6, "dwell": 34, "opening": fast.parameters["opening_start"]}
 
     def after_the_start(**guard):
         return scores("rig.yaml", [{}, {}], changes | {"slaves.controller.parameters": gains | guard})[1]["true"]
 
-    assert after_the_start() > 2
+    assert after_the_start() > 3
     assert after_the_start(authority=0.2) < 0.1 and after_the_start(hunting=0.11) < 0.1
 
 
