@@ -143,7 +143,8 @@ def test_a_block_is_taken_only_by_its_own_machine_configuration_and_unit(unprove
 def test_a_write_that_is_cut_off_loses_only_itself_and_a_block_goes_to_yaml_and_back(width, unproven):
     c, rng = unit("out", precision=width), np.random.default_rng(1)
     size = c.size()
-    slots, block, safe = [ctypes.create_string_buffer(size) for _ in range(2)], ctypes.create_string_buffer(size), 8
+    slots, block = [ctypes.create_string_buffer(size) for _ in range(2)], ctypes.create_string_buffer(size)
+    safe = first = c.rate(0)
     for _ in range(60):
         rate, cut = c.rate(0.25), rng.choice([size, rng.integers(size - 30)])
         slot = c.controller_save(c.c, *slots, block)
@@ -151,12 +152,12 @@ def test_a_write_that_is_cut_off_loses_only_itself_and_a_block_goes_to_yaml_and_
         safe = rate if cut == size else safe
         if rng.random() < 0.5:
             c.start()
-            assert c.controller_load(c.c, *slots) == (safe != 8) and c.rate(0) == safe
+            assert c.controller_load(c.c, *slots) == (safe != first) and c.rate(0) == safe
     Path("flash.bin").write_bytes(b"\xff" * 64 + slots[0].raw + slots[1].raw)
     assert (
         "delay" not in command("learned", "working_day", "flash.bin", "--out", "read").stdout
     )  # it has no episode yet
-    assert load("read/learned.yaml").data["slaves"]["controller"]["parameters"]["rate"] == safe > 9
+    assert load("read/learned.yaml").data["slaves"]["controller"]["parameters"]["rate"] == safe > first + 5
     command("learned", "working_day", "read/learned.yaml", "--precision", width, "--out", "again.bin")
     c.start()
     again = Path("again.bin").read_bytes()
