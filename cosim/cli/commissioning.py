@@ -1,13 +1,15 @@
 """Commands that lead from a plant to a working loop."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 import cosim
 from cosim.cli import arguments as a
 from cosim.cli.terminal import progress_bar
+
+Controller = Literal["auto", "self_tuning", "map_pid", "partial_iol"]
 
 
 def init(
@@ -34,11 +36,7 @@ def init(
     ] = None,
     fluid: Annotated[str | None, typer.Option(help="The refrigerant, if the FMU does not name it.")] = None,
     controller: Annotated[
-        str,
-        typer.Option(
-            metavar="NAME",
-            help="self_tuning, or partial_iol for the paper's. auto takes that only if the plant reports an enthalpy.",
-        ),
+        Controller, typer.Option(help="auto takes the paper's only for a plant that reports superheat as an enthalpy.")
     ] = "auto",
     draw: Annotated[int | None, typer.Option(min=0, metavar="SEED", help="Rehearse on a random Machine.")] = None,
     sheet: a.Sheet = None,

@@ -1,4 +1,4 @@
-# The loop that stored scenarios with `map_pid` extend: a learned map, a PID around it, and the protections.
+# The loop that `cosim init` and `cosim calibrate` commission: a learned map, a PID around it, and the protections.
 # A scenario adds the slave `plant`, and maps its variables to u_E, u_C, p_evap and T_out.
 version: 1
 step: 100 ms

@@ -7,5 +7,3 @@ experiment.py       gathers evidence from the machine; logs/ reads it from a log
 speed_range.py      keeps the calibrated scenario's phases within the speeds that were tried
 CONTROLLER/         calibrated.py writes the scenario of `calibrate`, from a `Job`
 """
-
-FIXED_GAINS = "For fixed gains, calibrate the field controller, and then set its parameter `frozen: yes`."

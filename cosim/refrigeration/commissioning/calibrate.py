@@ -7,25 +7,22 @@ from pathlib import Path
 from cosim.api.arguments import File, Progress
 from cosim.errors import InputError
 from cosim.refrigeration import LOG_MODEL
-from cosim.refrigeration.commissioning import FIXED_GAINS
 from cosim.refrigeration.commissioning.job import Job
 from cosim.refrigeration.replay.rewiring import Log
 from cosim.results.written import Written
 from cosim.scenario.derived import derived_scenario
-from cosim.scenario.document import Document
 from cosim.scenario.loading import load
 from cosim.scenario.model import validate, without_bench
 from cosim.scenario.writer import path_from
 from rgpm.support.files import write_text
 
 
-def _calibration(document: Document, slave_types: Collection[str | None]) -> Callable[[Job], str]:
+def _calibration(slave_types: Collection[str | None]) -> Callable[[Job], str]:
     """Only the one that is needed is imported, since each takes its own slow parts of SciPy."""
     if "partial_iol" in slave_types:
         from cosim.refrigeration.commissioning.partial_iol.calibrated import calibrate
     elif "map_pid" in slave_types and "self_tuning" not in slave_types:
-        advice = "Write a new scenario with `cosim init --plant YOUR_PLANT`."
-        raise InputError(f"{document.name}: map_pid still runs, but is no longer calibrated. {advice} {FIXED_GAINS}")
+        from cosim.refrigeration.commissioning.map_pid.calibrated import calibrate
     else:
         from cosim.refrigeration.commissioning.self_tuning.calibrated import calibrate
     return calibrate
@@ -72,7 +69,7 @@ def calibrate(
     """
     document = without_bench(load(scenario, {"slaves.plant.fmu": os.fspath(plant)} if plant else None))
     specs = validate(document).slaves.values()
-    calibration = _calibration(document, {spec.type for spec in specs})
+    calibration = _calibration({spec.type for spec in specs})
     path, extends = derived_scenario(scenario, "calibrated", out, overwrite)
     fmu = plant and (path_from(path.parent, Path(plant)) if os.path.isfile(plant) else os.fspath(plant))
     given = Log(Path(log), columns or {}, gaps, sheet) if log else None

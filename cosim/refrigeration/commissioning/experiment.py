@@ -20,12 +20,18 @@ _LOST_FOR = 10.0
 """Seconds of a sensor fault after which an experiment gives up."""
 
 
-def run_experiment(document: Document, labels: Mapping[str, str], log: Path, progress: Progress) -> Result:
-    """Run it, and write the columns that have `labels` to `log`. Raises RunError if it failed."""
+def run_experiment(
+    document: Document, labels: Mapping[str, str], log: Path, progress: Progress, only_where: str | None = None
+) -> Result:
+    """Run it, and write the columns that have `labels` to `log`. Raises RunError if it failed.
+
+    Of an experiment that succeeded, only the rows in which the signal `only_where` is on are logged.
+    """
 
     def keep(result: Result) -> None:
         if result.rows is not None and len(result.rows):
             frame, units = result.frame, result.summary["units"]
+            frame = frame[frame[only_where] > 0] if only_where and result.succeeded else frame
             columns = {"time [s]": frame["time"]}
             for name in (name for name in labels if name in frame):
                 unit, scale = ("%", 100) if labels[name] == "u_E" else (units[name], 1)

@@ -131,6 +131,15 @@ def _self_tuning(rig: Rig) -> dict[str, Any]:
     }
 
 
+def _map_pid(rig: Rig) -> dict[str, Any]:
+    connect = {"learner.T_U": "plant.T_U"} if "T_U" in rig.mapping else {}
+    if rig.superheat != "T_out":
+        connect |= {"superheat.T_out": "null", f"superheat.{_SUPERHEAT_PORTS[rig.superheat]}": rig.port(rig.superheat)}
+    if "p_evap" not in rig.mapping:
+        connect |= {"superheat.p_evap": "null", "protection.p_evap": "null", "superheat.T_sat": "plant.T_evap"}
+    return {"connect": connect}
+
+
 def _paper_connections(rig: Rig) -> dict[str, str]:
     mapping, superheat = rig.mapping, rig.superheat
     optional = ("p_cond", "h_in", "T_U")
@@ -173,7 +182,7 @@ def _partial_iol(rig: Rig) -> dict[str, Any]:
     return {"connect": connect, "guesses": guesses} | speeds
 
 
-CONTROLLERS = {"self_tuning": _self_tuning, "partial_iol": _partial_iol}
+CONTROLLERS = {"self_tuning": _self_tuning, "map_pid": _map_pid, "partial_iol": _partial_iol}
 """For each, the function that gives its template the values of its own."""
 
 

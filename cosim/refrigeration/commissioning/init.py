@@ -7,7 +7,6 @@ from typing import Any
 
 from cosim.api.arguments import File
 from cosim.errors import InputError
-from cosim.refrigeration.commissioning import FIXED_GAINS
 from cosim.refrigeration.commissioning.first_scenario import CONTROLLERS, scenario_text
 from cosim.refrigeration.commissioning.sources import Source
 from cosim.results.written import Written
@@ -52,8 +51,8 @@ def init(
         fluid: The refrigerant, such as "R290", if the plant does not name it.
         map: Overrules the guess for a role, such as `{"u_E": "ValveCmd"}`.
         units: States the unit of a role, such as `{"u_E": "0..480"}`.
-        controller: "self_tuning" for the field controller, or "partial_iol" for the paper's. "auto" takes the paper's
-            only if the plant reports superheat as an enthalpy.
+        controller: "self_tuning" for the field controller, "partial_iol" for the paper's, or "map_pid" for one whose
+            gains a calibration fixes. "auto" takes the paper's only if the plant reports superheat as an enthalpy.
         draw: A seed, which picks one plant of the shipped family "Machine".
         sheet: The sheet, if the plant is a log in a workbook with several tables.
         overwrite: Replace `out` if it exists.
@@ -76,8 +75,6 @@ def init(
         for option in (name for name, value in (options | {"--controller": controller != "auto"}).items() if value):
             raise InputError(f"{option} is for a refrigeration machine, and not for a loop with --input. Leave it out.")
         return learning_loop(plant, out, input, output, setpoint, disturbances or {}, parameters or {}, overwrite)
-    if controller == "map_pid":
-        raise InputError(f"map_pid is no longer commissioned. Leave out --controller. {FIXED_GAINS}")
     if controller not in ("auto", *CONTROLLERS):
         raise InputError(f"there is no controller '{controller}'. Choose from: auto, {', '.join(CONTROLLERS)}.")
     source = Source(os.fspath(plant or ""), draw, sheet)

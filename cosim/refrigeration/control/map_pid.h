@@ -1,4 +1,4 @@
-/* The law of stored scenarios with fixed gains: a learned map of the opening as feed-forward, and a PID around it.
+/* The law that `cosim calibrate` commissions: a learned map of the opening as feed-forward, and a PID around it.
  *
  *     u = m + quick_gain hp(m) + slow_gain hp(m) + integral + g (k_p (e + T_d de/dt) - k_dew dT_evap/dt)
  *

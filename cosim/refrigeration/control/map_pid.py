@@ -1,4 +1,4 @@
-"""The ports of a PID around a learned map, which only stored scenarios use. Its law is in `map_pid.h`."""
+"""The ports of the controller that commissioning sets up. Its law is in `map_pid.h`."""
 
 import math
 
@@ -80,7 +80,7 @@ class MapPid(KernelSlave):
         if self.step > self["longest_step"]:
             raise SettingError(
                 f"these gains keep their margin up to a step of {self['longest_step']:g} s, not at {self.step:g} s. "
-                "Shorten the step."
+                "Shorten the step, or calibrate with this one."
             )
 
     def counts(self) -> dict[str, int]:

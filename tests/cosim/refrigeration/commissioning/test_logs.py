@@ -79,6 +79,12 @@ def test_a_log_that_cannot_carry_a_design_is_refused_by_its_cause(spoil, cause):
     assert "Refused" in Path("log_calibrated.html").read_text() and not Path("log_calibrated.yaml").exists()
 
 
+def test_the_calibration_with_fixed_gains_refuses_coarse_samples_too():
+    Path("log.csv").write_text("time,u_E,u_C\n" + "".join(f"{300 * i},{i % 3},{40 + i % 7}\n" for i in range(99)))
+    with pytest.raises(cosim.RunError, match="300 s apart"):
+        cosim.calibrate(cosim.init("PropaneRig", controller="map_pid"), log="log.csv")
+
+
 def with_dew_point():
     document, frame = machine_and_log()
     dew = dew_point(table(fluid_of(document)), 1e5 * frame["p_suction [bar]"].to_numpy()) - 273.15

@@ -60,7 +60,7 @@ def test_a_stored_scenario_still_draws_the_retired_rig():
     assert slaves["plant"]["parameters"] == family.draw_rig(4).parameters != family.draw_rig(3).parameters
 
 
-@pytest.mark.parametrize("controller", ["self_tuning", "partial_iol"])
+@pytest.mark.parametrize("controller", ["self_tuning", "map_pid", "partial_iol"])
 def test_a_file_name_stays_text_in_the_scenario(controller):
     name = "{{ rig }} #1, 'a' & [b].fmu"
     Path(name).write_bytes(shipped.fmus()["PropaneRig"].read_bytes())

@@ -7,7 +7,6 @@ import pytest
 
 import cosim
 from cosim.refrigeration.family import draw_rig
-from tests.commands import cosim as command
 from tests.commissioned import STORED
 
 TRUTH = "plant.evaporator.dT_SH"
@@ -65,12 +64,6 @@ def test_a_valve_that_passes_far_more_than_it_did_stops_flooding():
     worn = {"slaves.plant.parameters.area_design": 0.18, "slaves.controller.parameters.authority": 0.1}
     assert scores("rig_calibrated.yaml", [{}] * 5, worn)[-1]["lowest"] > 5
     assert scores("rig_calibrated.yaml", [{}] * 5, worn | {"connect": {"controller.too_wet": None}})[-1]["lowest"] < 3
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("words", ["init --plant PropaneRig --controller map_pid", "calibrate rig.yaml"])
-def test_commissioning_it_anew_names_the_way_to_fixed_gains(words):
-    assert "frozen: yes" in " ".join(command(*words.split(), expect=2).stderr.split())
 
 
 def test_a_step_that_the_gains_cannot_bear_is_refused():
