@@ -86,12 +86,13 @@ metrics:  # of the measured superheat
      description: "RMS error of the measured superheat, whenever the compressor runs and no defrost does."}
   settled_error:
     {kind: rmse, signal: controller.dT_SH, reference: seeker.dT_d, when: protection.settled,
-     description: &settled "Leaves out the first three minutes after each start and each defrost."}
+     description: "Leaves out the first three minutes after each start and each defrost."}
   rmse:
-    {kind: rmse, signal: superheat.y2, reference: setpoint.y2_d, unit: kJ/kg, when: protection.settled, description: *settled}
+    {kind: rmse, signal: superheat.y2, reference: setpoint.y2_d, unit: kJ/kg, when: protection.settled,
+     description: &measured "Of the measured superheat, without the first three minutes after each start and each defrost."}
   peak_error:
-    {kind: peak, signal: superheat.y2, reference: setpoint.y2_d, unit: kJ/kg, when: protection.settled, description: *settled}
-  lowest_superheat: {kind: min, signal: superheat.y2, unit: kJ/kg, when: protection.settled, description: *settled}
+    {kind: peak, signal: superheat.y2, reference: setpoint.y2_d, unit: kJ/kg, when: protection.settled, description: *measured}
+  lowest_superheat: {kind: min, signal: superheat.y2, unit: kJ/kg, when: protection.settled, description: *measured}
   time_below_safe:  {kind: time_below, signal: superheat.dT_SH, limit: 3 K, when: protection.running}
   valve_travel:     {kind: travel, signal: protection.u_E}
 

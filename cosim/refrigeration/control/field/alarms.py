@@ -18,8 +18,8 @@ ALARMS = {
     "lack_of_capacity": "The valve is fully open, and the evaporator still starves. Check the charge, the filter drier "
     "and the condensing pressure.",
     "sensor": "A sensor is lost, frozen or implausible. Check the thermometer, the pressure sensor and their wires.",
-    "hunting": "The superheat swings widely, and the gain has been lowered. Check the thermometer's contact, the "
-    "valve's backlash, and that the set-point is high enough.",
+    "hunting": "The superheat keeps swinging widely. Check the thermometer's contact, the valve's backlash, and that "
+    "the set-point is high enough. Calibrate a frozen controller again.",
     "set_up": "The readings do not fit a sound machine. Check the set-up: the refrigerant that is named, whether the "
     "pressure is gauge or absolute, and which sensor is which.",
     "taken_back": "What was learned or stored has been taken back, because it did not work, fits no machine, or came "

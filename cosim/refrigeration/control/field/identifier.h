@@ -28,8 +28,9 @@
 #define EPISODE_DISTRUST REAL(5.0)
 /* The logarithm of a machine's gain scatters by this much from one operating point to another. */
 #define RESPONSE_SCATTER REAL(0.2)
-/* The doubt about a machine of which nothing is known. */
+/* The doubt about a machine of which nothing is known, and the s of lag that are guessed for its thermometer. */
 #define RESPONSE_MOST_DOUBT REAL(0.6)
+#define RESPONSE_GUESSED_LAG 8
 
 typedef struct {
     real rate, delay, response_time; /* K/s for each unit of ln opening; s; s */
@@ -56,7 +57,7 @@ static inline void response_bound(Response *r) {
     r->rate = clamped(finite_or(r->rate, 0), REAL(0.05), 50);
     r->delay = clamped(finite_or(r->delay, 0), REAL(0.2), 120);
     r->response_time = clamped(finite_or(r->response_time, 0), 1, 600);
-    r->lead = clamped(finite_or(r->lead, 1), REAL(0.02), 50);
+    r->lead = clamped(finite_or(r->lead, 1), REAL(0.02), 10);
     r->doubt = clamped(finite_or(r->doubt, 1), 0, RESPONSE_MOST_DOUBT);
 }
 
@@ -146,7 +147,8 @@ KERNEL void episode_fit(Episode *e, Response *r) {
     const int neighbours = 3 * 3 * 3, i = (int)(e->tried++ % neighbours);
     const real factors[3] = {real_exp(-e->step), 1, real_exp(e->step)};
     Response c = e->from;
-    c.delay *= factors[i % 3] * c.delay / e->before.delay, c.lead *= factors[i / 9] * c.lead / e->before.lead;
+    c.delay *= factors[i % 3] * c.delay / e->before.delay;
+    if (e->sensor_lag == RESPONSE_GUESSED_LAG) c.lead *= factors[i / 9] * c.lead / e->before.lead; /* else known */
     c.response_time *= factors[i / 3 % 3] * c.response_time / e->before.response_time;
     response_bound(&c);
     const real moved[3] = {real_log(c.delay / r->delay), real_log(c.response_time / r->response_time),

@@ -105,6 +105,7 @@ KERNEL void self_tuning_output(SelfTuning *s) {
     const real dt = s->dt;
     TuningOutputs *out = &s->out;
     TuningCycle *now = &s->state.now;
+    if (!s->state.started && s->sensor_lag != RESPONSE_GUESSED_LAG) s->response.lead = 1; /* it was of the guess */
     if (!s->state.started) tuning_design(s);
     int goes_on = sensing_screen(&now->read, &last->read, in->T_out, in->T_evap, dt);
     now->sensed = sensing_step(&last->sensed, &now->read, goes_on, &s->aims.lags, dt);
@@ -213,11 +214,11 @@ static inline real tuning_watch(SelfTuning *s) {
     int hunts = period > 0 && !is_shifted;
     int flutters = hunts && !is_wild && state->now.asked - hunting_size(&s->hunting) < 2 * SUPERVISOR_LOW;
     int counts = supervisor->teaches && supervisor->running_for > 3 * SUPERVISOR_START && state->seeks_for <= 0;
-    retreat_watch(&s->retreat, s->out.dT_SH, s->in.dT_d, counts && !disturbed, flutters, s->dt);
+    retreat_watch(&s->retreat, s->out.dT_SH, s->in.dT_d, counts && !disturbed && is_off(s->frozen), flutters, s->dt);
     if (!hunts || flutters) return 0;
-    hunting_back_off(&s->hunting, period / s->out.T_i, &s->caution, &s->patience);
-    if (is_wild) s->response.doubt = at_least(s->response.doubt, RESPONSE_SCATTER);
-    s->out.back_offs += 1;
+    if (is_off(s->frozen)) hunting_back_off(&s->hunting, period / s->out.T_i, &s->caution, &s->patience);
+    if (is_off(s->frozen) && is_wild) s->response.doubt = at_least(s->response.doubt, RESPONSE_SCATTER);
+    s->out.back_offs += is_off(s->frozen);
     return is_wild && !disturbed ? period : 0;
 }
 
@@ -242,14 +243,6 @@ static inline void tuning_judge(SelfTuning *s) {
         s->response.doubt = RESPONSE_FIRST_GUESS.doubt, s->probes = 0, s->episode.stage = EPISODE_NONE;
 }
 
-/* For a step of some seconds, since one cycle's worth would be lost in single precision. */
-static inline void tuning_forget(SelfTuning *s, real seconds) {
-    s->caution = lagged(s->caution, 1, 2 * SUPERVISOR_TRIAL, seconds);
-    s->patience = lagged(s->patience, 1, 2 * SUPERVISOR_TRIAL, seconds);
-    s->probes = lagged(s->probes, 0, SUPERVISOR_MEMORY, seconds);
-    retreat_forget(&s->retreat, seconds);
-}
-
 KERNEL void self_tuning_advance(SelfTuning *s) {
     const TuningInputs *in = &s->in;
     const TuningOutputs *out = &s->out;
@@ -263,7 +256,7 @@ KERNEL void self_tuning_advance(SelfTuning *s) {
                           .probing = is_on(out->probing),
                           .widest = opening > REAL(0.99) ||
                                     (is_on(in->overruled) && in->guard == PROTECTION_NONE && out->u_E > opening),
-                          .wild_period = is_off(s->frozen) ? tuning_watch(s) : 0,
+                          .wild_period = tuning_watch(s),
                           .weak = is_on(in->weak),
                           .drifts = is_on(in->drifts),
                           .retreats = s->retreat.floor > in->dT_d,
@@ -273,7 +266,7 @@ KERNEL void self_tuning_advance(SelfTuning *s) {
                           .error = out->error,
                           .away = out->integral - s->pid.home};
     supervisor_step(supervisor, &now, dt);
-    if (is_on(s->frozen)) supervisor->verdict = TRIAL_GOES_ON, s->episode.stage = EPISODE_NONE;
+    if (is_on(s->frozen)) supervisor->verdict = TRIAL_GOES_ON, supervisor->poor = 0, s->episode.stage = EPISODE_NONE;
     const int is_free = supervisor->teaches && (supervisor->mode == FIELD_CONTROL || supervisor->mode == FIELD_PROBING);
     state->calm_for = is_free && in->disturbed < FIELD_CALM ? state->calm_for + dt : 0;
     tuning_integrate(s, opening);
@@ -289,6 +282,10 @@ KERNEL void self_tuning_advance(SelfTuning *s) {
     state->last = state->now;
     state->started = 1;
     if ((state->since_design += dt) <= 5) return;
-    if (is_off(s->frozen)) tuning_forget(s, state->since_design);
+    const real forgets = is_off(s->frozen) * state->since_design; /* one cycle's worth would be lost in a float */
+    s->caution = lagged(s->caution, 1, 2 * SUPERVISOR_TRIAL, forgets);
+    s->patience = lagged(s->patience, 1, 2 * SUPERVISOR_TRIAL, forgets);
+    s->probes = lagged(s->probes, 0, SUPERVISOR_MEMORY, forgets);
+    retreat_forget(&s->retreat, forgets);
     tuning_design(s);
 }

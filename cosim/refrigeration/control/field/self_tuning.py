@@ -67,7 +67,7 @@ class SelfTuning(KernelSlave):
             *(Output(name, text, True, False, about) for name, (text, about) in _FOR_THE_LEARNER.items()),
         ],
         parameters=[
-            Parameter("sensor_lag", "s", 8.0, most=300.0, about="A first guess of the outlet thermometer's lag."),
+            Parameter("sensor_lag", "s", 8.0, most=300.0, about="The outlet thermometer's lag. 8 s is a guess."),
             Parameter("inlet_lag", "s", 0.0, most=300.0, about="Likewise, if a thermometer gives the dew point."),
             Parameter("margin", "1", 1.5, least=1.2, most=100.0, about="The least gain margin that it designs for."),
             Parameter("sensitivity", "1", 2.35, least=1.1, most=4.0, about="Likewise, the highest peak sensitivity."),

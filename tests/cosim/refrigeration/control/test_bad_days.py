@@ -216,6 +216,19 @@ def test_a_start_shortens_a_guess_of_the_lag_only_if_that_would_put_the_gas_belo
     assert least <= 8 * learned["lead"] <= most and learned["episodes"] == 0
 
 
+def test_a_lag_that_was_entered_stands_against_probes_and_against_what_was_learned_from_the_guess():
+    changes = {"slaves.plant.parameters.sensorLag": 30, "slaves.controller.parameters": {"sensor_lag": 30, "lead": 5}}
+    learned = day(1.5, **changes).summary["learned"]["controller"]
+    assert learned["episodes"] > 0 and learned["lead"] == 1
+
+
+def test_a_frozen_controller_that_hunts_says_so_and_keeps_its_gain():
+    bold = {"frozen": True, "rate": 0.3, "delay": 2, "doubt": 0.1, "episodes": 5}
+    result = day(0.7, **{"slaves.controller.parameters": bold, "inputs.u_C": "50 Hz"})
+    assert "hunting" in alarms(result) and "taken_back" not in alarms(result)
+    assert result.frame["controller.k_p"].loc[1:].nunique() == 1
+
+
 def test_a_slow_pulsed_machine_with_two_quick_thermometers_is_not_flooded_by_the_first_guess():
     slow = {"pulsed": 1, "wallTime": 110, "filmTime": 40, "pressureTime": 12, "outletLag": 7, "sensorLag": 3}
     slow |= {"approach": 10, "dryUnits": 13, "wet_start": 0.5, "area_design": 0.47}
