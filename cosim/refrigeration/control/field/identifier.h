@@ -135,7 +135,7 @@ static inline void response_update(Response *r, Episode *e) {
     r->rate *= raised(e->best.rate / r->rate, share), r->delay *= raised(e->best.delay / r->delay, share);
     r->response_time *= raised(e->best.response_time / r->response_time, share);
     const real moved = share * real_log(e->best.lead / r->lead); /* the lag is not found until it stays */
-    r->lead *= real_exp(moved), r->doubt = r->doubt * real_sqrt(1 - share) + RESPONSE_SCATTER * real_fabs(moved) / 2;
+    r->lead *= real_exp(moved), r->doubt = r->doubt * real_sqrt(1 - share) + RESPONSE_SCATTER * real_fabs(moved);
     r->episodes += 1;
     response_bound(r);
 }

@@ -24,6 +24,7 @@
 #define TUNING_PROMPT_SHARE REAL(0.7)
 /* K. It probes only while the error stays below this. */
 #define TUNING_SMALL_ERROR REAL(0.4)
+#define TUNING_UNKNOWN_PATIENCE REAL(1.5) /* the share by which T_i is longer while the machine may be a slow one */
 /* s: the shortest and the longest lag of the noise filter. */
 #define TUNING_SHORTEST_FILTER REAL(0.3)
 #define TUNING_LONGEST_FILTER REAL(3.5)
@@ -90,7 +91,8 @@ static inline void tuning_design(SelfTuning *s) {
     const real unknown = here.doubt / RESPONSE_MOST_DOUBT, undone = here.lead * (1 - unknown * unknown);
     const real sensitivity = at_most(s->sensitivity, s->margin / (s->margin - 1)), lag = here.lead * s->sensor_lag;
     const SensingLags lags = {undone * s->sensor_lag, undone * s->inlet_lag, s->filter};
-    s->aims = (DesignAims){sensitivity, s->most_gain, s->caution, s->patience, lag, s->dt, lags};
+    const real patience = s->patience * (1 + TUNING_UNKNOWN_PATIENCE * unknown * unknown * unknown);
+    s->aims = (DesignAims){sensitivity, s->most_gain, s->caution, patience, lag, s->dt, lags};
     design_gains(&s->gains, &here, &s->aims);
     out->k_p = s->gains.k_p, out->T_i = s->gains.T_i, out->T_d = s->gains.T_d, out->gain_margin = s->gains.gain_margin;
     out->loop_lag = TUNING_LOOP_LAG / (out->k_p * here.rate + 1 / here.response_time);
