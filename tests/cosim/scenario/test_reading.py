@@ -83,7 +83,7 @@ def test_a_scenario_as_people_save_it_runs_the_same(content):
         ("connect: {plant.uE: u_C}", r"line 3: connect.plant.uE: .*Did you mean 'u_E'\?"),
         ("connect: {gate.e: controler.e}", r"Did you mean 'controller'\?"),
         ("connect: {controller.y2: plant.T_evap}", "K cannot be converted to kJ/kg"),
-        ("connect: {gate.e: plant.T_evap}", "'gate.band' has no value"),
+        ("slaves: {gate: {type: gate}}\nconnect: {gate.e: plant.T_evap}", "'gate.band' has no value"),
         ("slaves: {door: {type: gate}}", "'door.e' has no value"),
         ("inputs: {u_C: {steps: [1], hodl: 1}}", r"inputs.u_C.hodl: .*'hold'\?"),
         ("inputs: {u_C: {table: [[1, 50], [0, 50]]}}", "inputs.u_C.table.1: time runs backwards"),

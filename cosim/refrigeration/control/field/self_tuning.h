@@ -24,7 +24,7 @@
 #define TUNING_PROMPT_SHARE REAL(0.7)
 /* K. It probes only while the error stays below this. */
 #define TUNING_SMALL_ERROR REAL(0.4)
-#define TUNING_UNKNOWN_PATIENCE REAL(1.5) /* the share by which T_i is longer while the machine may be a slow one */
+#define TUNING_UNKNOWN_PATIENCE REAL(2.0) /* the share by which T_i is longer while the machine may be a slow one */
 /* s: the shortest and the longest lag of the noise filter. */
 #define TUNING_SHORTEST_FILTER REAL(0.3)
 #define TUNING_LONGEST_FILTER REAL(3.5)
@@ -196,7 +196,7 @@ static inline void tuning_bound_lag(SelfTuning *s) {
     Response *r = &s->response;
     const real lead = s->aims.lags.outlet / s->sensor_lag / s->state.now.sensed.overdone;
     const int starts = s->supervisor.mode != FIELD_PAUSED && s->supervisor.running_for < SUPERVISOR_START;
-    if (!starts || !(lead > 0 && lead < r->lead)) return;
+    if (!starts || !(lead > 0 && lead < REAL(0.9) * r->lead)) return; /* less is not worth another probe */
     r->delay += (r->lead - lead) * s->sensor_lag / 2, r->doubt += RESPONSE_SCATTER * real_log(r->lead / lead);
     r->lead = lead, r->shorter = at_least(-real_log(lead), 0);
 }

@@ -104,6 +104,7 @@ def test_seek_comes_close_to_the_lowest_stable_superheat_and_gains_cop():
 
 def test_a_defrost_holds_its_opening_pauses_learning_and_hands_over_without_a_bump():
     changes = {"slaves.protection.parameters.defrost_opening": "30 %", "duration": 3800, "record.every": 0.1}
+    changes["slaves.controller.parameters.sure"] = 1  # a probe would be a step too
     result = cosim.run("working_day", changes)
     frame = result.frame.set_index("time")
     during = frame[frame.defrost > 0]

@@ -174,7 +174,7 @@ WELL = (2100, {})
         ({"error": 3, "away": 0.5}, {"no_answer", "unusual_opening"}, "no_answer"),
         ({"away": 0.5}, {"unusual_opening"}, "control"),
         ({"weak": 1}, {"weak_evaporator"}, "control"),
-        ({"hunts_wildly": 1}, {"hunting"}, "control"),
+        ({"wild_period": 60}, {"hunting"}, "control"),
         ({"paused": 1, "superheat": -8}, {"set_up"}, "paused"),
     ],
 )
