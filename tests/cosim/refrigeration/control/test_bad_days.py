@@ -107,7 +107,8 @@ def test_a_stuck_valve_raises_an_alarm_meanwhile_and_leaves_nothing_behind():
 
 def test_a_tripped_compressor_teaches_nothing_once_it_runs_again():
     machine = cosim.init("Machine", "machine.yaml", draw=7003)
-    changes = {"step": 0.5, "record.every": 600, "phases": [{"duration": 23800}, {"duration": 2 * HOUR}]}
+    without_probes = {"duration": 2 * HOUR, "parameters": {"controller.sure": 1}}  # their errors would hide the rest
+    changes = {"step": 0.5, "record.every": 600, "phases": [{"duration": 23800}, without_probes]}
     trip = {"faults.trip": {"at": "plant.on", "kind": "stuck", "value": 0, "from": 17238, "for": 2946}}
     tripped, healthy = (cosim.run(machine, changes | more).metrics.settled_error.iloc[1] for more in (trip, {}))
     assert tripped < 1.3 * healthy
