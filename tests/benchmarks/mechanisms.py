@@ -24,7 +24,6 @@ WITHOUT = {
     "the derivative": {"DESIGN_DERIVATIVE": 0},
     "the gain's schedule": {"connect": {"controller.pace": None}},
     "the bound on the lag": {"tuning_bound_lag": ""},
-    "the integral's jump back": {"pid_jump_back": ""},
     "the dose": {"FORWARD_DOSE": 0},
     "the pressure in the law": {"FORWARD_QUICK_SHARE": 0},
     "the learning of the feed-forward": {"inputs.learn": False},
