@@ -119,6 +119,7 @@ def test_a_lost_server_is_waited_for_and_then_ends_the_run(protocol):
     port = free_port()
     with serving(echo(), protocol, port=port):
         client = client_under_way(*SAFE, "--set", "slaves.plant.parameters.give_up=60")
+    time.sleep(2)  # a shorter gap may be bridged with the last readings
     with serving("echo.yaml", protocol, port=port):
         while written() != 5:
             time.sleep(0.05)
