@@ -15,6 +15,8 @@ from cosim.errors import SettingError
 BASE = ("kg", "m", "s", "A", "K", "mol", "cd")
 _PINT_BASE = ("kilogram", "meter", "second", "ampere", "kelvin", "mole", "candela")
 _SPELLINGS = {"-": "1", "C": "degC", "F": "degF"}
+_DEFINITIONS = ["rev = revolution", "barg = bar; offset: 1.01325", "psig = psi; offset: 14.695949"]
+_DEFINITIONS += ["Ohm = ohm", "var = watt", "degRk = 5 / 9 * kelvin"]
 _IN_ANY_CASE = {"rev/s": "Hz", "u/min": "rpm", "bara": "bar"} | {
     name.lower(): name for name in ("bar", "mbar", "barg", "psi", "psig", "kPa", "Hz", "rpm", "kJ/kg", "J/kg", "kW")
 }
@@ -119,9 +121,8 @@ def _registry() -> Any:
     import pint
 
     registry: Any = pint.UnitRegistry()
-    registry.define("rev = revolution")
-    registry.define("barg = bar; offset: 1.01325")
-    registry.define("psig = psi; offset: 14.695949")
+    for definition in _DEFINITIONS:
+        registry.define(definition)
     return registry
 
 
@@ -213,6 +214,7 @@ def scaled(name: str, base: Unit, gain: float, offset: float = 0.0) -> Unit:
 def through_pint(name: str) -> Unit:
     text = _SPELLINGS.get(name) or _IN_ANY_CASE.get(name.lower(), name)
     text = text.replace("²", "2").replace("³", "3").replace("º", "°").replace("℃", "°C")
+    text = re.sub(r"Nm(?![\w^])", "N.m", text)  # pint's own Nm is a count of yarn
     text = re.sub(r"(?i)(?:°|deg\.?)\s*([CF])\b", lambda match: f"deg{match[1].upper()}", text)
     text = re.sub(r"\s*([/*()^])\s*", r"\1", text).replace("^", "**")
     text = re.sub(r"(?<=[^\W\d])(-?\d)", r"**\1", re.sub(r"[.·\s]+", "*", text))

@@ -14,6 +14,10 @@ FAMILIES = [
     ["14 kJ/kg", "14000 J/kg", "14000 J.kg-1"],
     ["55 %", "0.55 1"],
     ["500 W/(m2.K)", "0.5 kW/(m^2 K)", "500 W/(m²·K)"],
+    ["0.8 Ohm", "800 mOhm", "0.0008 kOhm", "0.8 ohm", "0.8 V/A"],
+    ["2 N.m", "2 Nm", "2000 mNm", "0.002 kNm"],
+    ["3 kvar", "3000 V.A"],
+    ["9 degRk", "5 K"],
     ["10ms", "0.01 s", "1e-2 s"],
 ]
 pairs = st.sampled_from(FAMILIES).flatmap(lambda family: st.tuples(*[st.sampled_from(family)] * 3))
