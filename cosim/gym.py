@@ -20,6 +20,13 @@ except ImportError as error:
 _LARGEST = float(np.finfo(np.float32).max)
 
 
+def _numbers(given: Any, what: str) -> list[float]:
+    try:
+        return np.asarray(given, float).ravel().tolist()
+    except (TypeError, ValueError):
+        raise InputError(f"{what} is {given!r:.60}. Give bare numbers, each in its signal's own unit.") from None
+
+
 class Env(gymnasium.Env[Floats, Floats]):
     """An episode is one run of the scenario, with its faults. If it has `draws`, each episode takes another.
 
@@ -57,12 +64,14 @@ class Env(gymnasium.Env[Floats, Floats]):
         variant: str | None = None,
         extra: Sequence[str] = (),
     ) -> None:
-        for name in (name for name, (low, high) in actions.items() if not low < high):
+        ranges = {name: _numbers(ends, f"the range of the action '{name}'") for name, ends in actions.items()}
+        for name in (name for name, ends in ranges.items() if len(ends) != 2 or not ends[0] < ends[1]):
             raise InputError(f"the action '{name}' needs its lowest value first, and a higher one after it.")
+        observations, extra = ([names] if isinstance(names, str) else names for names in (observations, extra))
         self._observed, self._true, self._reward = list(observations), list(extra), reward
         self._names, self._is_seeded = [*observations, *extra], "seed" in (overrides or {})
         self._rewarded = [*self._names, *actions]
-        low, high = np.array(list(actions.values()), float).reshape(-1, 2).T
+        low, high = np.array(list(ranges.values())).reshape(-1, 2).T
         self.action_space = gymnasium.spaces.Box(low, high, dtype=np.float64)
         self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (len(observations),), np.float64)
         self._limits = list(zip(actions, low.tolist(), high.tolist(), strict=True))
@@ -125,7 +134,7 @@ class Env(gymnasium.Env[Floats, Floats]):
         simulation, failure = self.simulation, None
         if simulation.finished:
             raise RunError("the episode is over. Call reset().")
-        values = np.asarray(action, float).ravel().tolist()
+        values = _numbers(action, "the action")
         if len(values) != len(self._limits):
             raise InputError(f"the action has {len(values)} values. Give one for each of {len(self._limits)} actions.")
         taken = []

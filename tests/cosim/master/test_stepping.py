@@ -239,4 +239,11 @@ def test_an_agent_can_set_a_parameter():
     assert [env.step([k])[:2] for k in (3, 9)] == [([1.5], 3), ([3.5], 4)]
     with pytest.raises(cosim.InputError, match=r"p\.k.*nan"):
         env.step([np.nan])
+    with pytest.raises(cosim.InputError, match="the action is 'x'"):
+        env.step("x")
     env.close()
+    for ends, said in [(("2 V", "4 V"), "Give bare numbers"), (4, "lowest value first"), ((1, 2, 3), "lowest value")]:
+        with pytest.raises(cosim.InputError, match=said):
+            cosim.gym.Env(scenario, {"p.k": ends}, ["p.x"], lambda values: 0)
+    with cosim.gym.Env(scenario, {"p.k": (2, 4)}, "p.x", lambda values: 0) as env:
+        assert env.observation_space.shape == (1,)
