@@ -129,7 +129,7 @@ class Ports:
         if given is None and flag == "--input":
             return Span(name, own or units.unit("1"), least, most, start, is_whole)
         try:
-            unit, ends = _range(given, own, variable.unit_name or "", start, single=flag == "--output")
+            unit, ends = _range(given, own, self._variables.unit(variable), start, single=flag == "--output")
             values = units.convert(np.array(ends), unit, own)
             if not np.allclose(np.clip(values, least, most), values, 1e-9, 0):
                 raise SettingError(f"the FMU allows {least:g} to {most:g} {own or ''}".strip() + ". Stay within that.")
@@ -139,20 +139,23 @@ class Ports:
         return Span(name, unit, min(ends), max(ends), units.convert(start, own, unit), is_whole)
 
 
-def _range(given: Any, own: Unit | None, own_name: str, usual: float, single: bool) -> tuple[Unit, list[float]]:
-    """Return the unit and the ends. A unit behind one end holds for both, and without any the port's `own` does."""
+def _range(given: Any, own: Unit | None, defined: Unit | None, usual: float, single: bool) -> tuple[Unit, list[float]]:
+    """Return the unit and the ends. A unit behind one end holds for both, and without any the port's `own` does.
+
+    Where that is set aside, the ends are converted to the unit as the FMU has `defined` it.
+    """
     ends = list(given) if isinstance(given, list | tuple) else _BETWEEN_ENDS.split(str(given).strip(" []"))
     example = "Write it like 0.1..0.5, or with a unit like '-10..35 degC'."
     if len(ends) != 2 and not (single and len(ends) == 1):
         raise SettingError(f"this is no range. {example}")
-    if own is None and own_name:
-        ends = [str(end).removesuffix(own_name) for end in ends]
-    parts = [units.split(end if isinstance(end, str) else float(end)) for end in ends]
+    known = {defined.name: defined} if defined and not own else None
+    parts = [units.split(end if isinstance(end, str) else float(end), known) for end in ends]
     stated = next((unit for _, unit in reversed(parts) if unit), None)
     for number, each in parts:
         units.refuse_wrong_scale(f"{number} {each or stated}" if stated else number, own, usual)
-    if own:
-        unit, values = stated or own, [units.convert(number, each or stated, stated) for number, each in parts]
+    if defined:
+        unit = (stated or own) if own else units.unit("1")
+        values = [units.convert(number, each or stated, unit if own else defined) for number, each in parts]
     else:
         unit, values = units.unit("1"), [units.magnitude(end, None) for end in ends]
     if min(values) == max(values) and not single:

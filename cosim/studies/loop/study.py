@@ -159,4 +159,9 @@ def learning_loop(
         outcome += " The map misses a requirement on this plant, so `cosim run` fails."
         if ports.output.width:
             outcome += " A static map cannot take away what the plant lags behind the set-point. Try a narrower range."
+        if ports.disturbances:
+            outcome += (
+                f" It gains little where a disturbance acts sooner than {ports.input.port} can. If the plant only "
+                "bends more sharply than the map, give the learner more `points` and a shorter `length_scale`."
+            )
     return Written(path, [*_findings(laps), _directions(laps), outcome, f"Wrote {path}. Next: cosim compare {path}"])

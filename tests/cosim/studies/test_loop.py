@@ -58,6 +58,13 @@ def test_a_plant_that_integrates_and_names_no_limits_follows_a_moving_set_point(
 
 
 @pytest.mark.slow
+def test_a_start_far_from_the_set_point_does_not_hide_a_dead_loop():
+    said = written(setpoint=2, k="1..1.1", DX="(m->u - m->k - m->x) / 30")
+    working, dead = (cosim.run(said, x, variant="without_learning") for x in ({}, {"slaves.pi.parameters.k_p": 0}))
+    assert working.passed and not dead.requirements.passed["on_target"]
+
+
+@pytest.mark.slow
 def test_a_steep_plant_gets_its_true_gain():
     # As on a titration curve, y has the slope 20 at the set-point 0, and soon levels off.
     steep = {"Y": "m->x / (0.05 + (m->x < 0 ? -m->x : m->x))", "DX": "(m->u - m->k - m->x) / 30"}
@@ -125,6 +132,20 @@ def ports(given="280..290", **changes):
 def test_a_range_as_people_type_it(given):
     (span,) = ports(given).disturbances
     assert (span.low, span.high) == pytest.approx((-10, 5)) and span.unit.offset == 273.15
+
+
+def test_a_range_is_converted_to_a_unit_that_only_the_fmu_knows():
+    def ends(unit, given):
+        farad = '<Unit name="F"><BaseUnit kg="-1" m="-2" s="4" A="2"/></Unit>'
+        fmu = tiny("Plant", u=f'unit="{unit}"', units=farad)["fmu"]
+        (span,) = Ports(fmu, {}, "u", "y", 1, {"k": given}).disturbances
+        return span.low, span.high
+
+    assert ends("F", "400..800 mF") == pytest.approx((0.4, 0.8))
+    assert ends("F", "1..2 F") == ends("sone", "1..2 sone") == ends("sone", "1..2") == (1, 2)
+    for given in ("1..2 msone", "1..2 kg"):
+        with pytest.raises(cosim.InputError, match=r"not a known unit|cannot be converted"):
+            ends("sone", given)
 
 
 @pytest.mark.parametrize(
