@@ -35,7 +35,8 @@ class Gate(KernelSlave):
 
     After a disturbance has jumped, the error takes a while to leave its band, and the loop only seems steady. So the
     gate watches any other port that you connect, which is NAME below: a move by more than `NAME_band` starts the wait
-    anew. Each port works in the unit of its source, and so does a band that is a bare number.
+    anew. Each port works in the unit of its source, and so does a band that is a bare number. The exceptions are
+    the paper's: an `e` that is an enthalpy works in kJ/kg, and `u_C` in Hz unless it has a `u_C_band`.
     """
 
     layout = _layout(_BAND, [_watched("NAME")])
