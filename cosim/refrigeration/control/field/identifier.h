@@ -100,12 +100,14 @@ static inline void without_parabola(real *x, int n) {
 
 /* Finds the rate that suits the rest of a candidate, and keeps the candidate if it is the best so far. `penalty` is
  * what the estimate holds against it. The record has the candidate's thermometers undone. It and the model then pass
- * through the lag `common`, so that no candidate gains by smoothing them more than another. */
+ * through the lag `common`, so that no candidate gains by smoothing them more than another. A machine that was not
+ * quite at rest gives that lag an unknown `start`, which is taken off too. */
 static inline void episode_try(Episode *e, Response c, real common, real penalty) {
     const int parts = 4, n = (int)e->bin;
     const real h = e->bin_time / parts, arrives = h / (c.delay / 2 + h), stays = 1 / (1 + h / c.response_time);
     const real reads = h / (common + h), undone = c.lead / common;
-    real model[EPISODE_BINS] = {0}, seen[EPISODE_BINS] = {0}, arrived = 0, superheat = 0, read = 0, slow = 0;
+    real model[EPISODE_BINS] = {0}, seen[EPISODE_BINS] = {0}, start[EPISODE_BINS];
+    real fades = 1, arrived = 0, superheat = 0, read = 0, slow = 0;
     for (int k = 0; k < parts * n; k++) {
         const real then = at_least(k - c.delay / 2 / h, 0), late = then - (real)(int)then;
         const int i = k / parts, early = (int)then;
@@ -115,9 +117,11 @@ static inline void episode_try(Episode *e, Response c, real common, real penalty
         arrived += arrives * (moved - e->opening[0] - arrived);
         superheat = stays * (superheat - h * arrived);
         read += reads * (superheat - read), slow += reads * (outlet - dew - quick - slow);
-        model[i] += read / parts, seen[i] += (slow + quick) / parts;
+        model[i] += read / parts, seen[i] += (slow + quick) / parts, start[i] = fades *= 1 - reads;
     }
-    without_parabola(model, n), without_parabola(seen, n);
+    without_parabola(model, n), without_parabola(seen, n), without_parabola(start, n);
+    add_scaled(model, -dot(model, start, n) / dot(start, start, n), start, n);
+    add_scaled(seen, -dot(seen, start, n) / dot(start, start, n), start, n);
     const real match = dot(model, seen, n), variance = dot(seen, seen, n);
     c.rate = match / dot(model, model, n);
     const real misfit = at_least(1 - c.rate * match / variance, REAL_EPSILON);

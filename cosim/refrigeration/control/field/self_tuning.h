@@ -278,9 +278,11 @@ KERNEL void self_tuning_advance(SelfTuning *s) {
     state->seeks_for = now.listening ? SUPERVISOR_ACCEPTANCE : at_least(state->seeks_for - dt, 0);
     if (is_off(in->hold)) state->resting = state->now.forward + s->pid.integral;
     /* A slow thermometer still reads high when the gas has long cooled, and hurrying it would flood the machine. So
-     * after a pause the set-point starts halfway up to the superheat. */
-    const real excess = out->dT_SH - state->now.asked;
-    if (now.paused && excess > 0) state->now.settling = state->now.asked + excess / 2 / (1 - TUNING_PROMPT_SHARE);
+     * at first and after a pause the set-point starts halfway up to the superheat, and then stays below it. */
+    const real asked = state->now.asked, excess = at_least(finite_or(out->dT_SH - asked, 0), 0);
+    const real reached = asked + excess / (1 - TUNING_PROMPT_SHARE);
+    if (now.paused || !state->started) state->now.settling = (asked + reached) / 2;
+    else if (supervisor->running_for < SUPERVISOR_START) state->now.settling = at_most(state->now.settling, reached);
     state->last = state->now;
     state->started = 1;
     if ((state->since_design += dt) <= 5) return;
