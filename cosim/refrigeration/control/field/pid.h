@@ -8,7 +8,7 @@
 #pragma once
 #include "design.h"
 
-/* The feedback opens or closes the valve by at most this, as a logarithm. */
+/* The feedback opens the valve by at most this logarithm. It may close it twice as far, to end a flood. */
 #define PID_REACH REAL(0.5)
 /* The usual opening does not go below this, as a logarithm. */
 #define PID_LEAST_USUAL REAL(-4.0)
@@ -19,7 +19,7 @@ typedef struct {
 
 /* What the feed-forward's `transient` opens counts towards the reach, since both together could flood the machine. */
 static inline real pid_feedback(const DesignGains *g, real error, real trend, real transient) {
-    return clamped(g->k_p * (error + g->T_d * trend), -PID_REACH, PID_REACH - clamped(transient, 0, PID_REACH));
+    return clamped(g->k_p * (error + g->T_d * trend), -2 * PID_REACH, PID_REACH - clamped(transient, 0, PID_REACH));
 }
 
 KERNEL void pid_integrate(FieldPid *s, const DesignGains *g, real forward, real error, real dt) {
