@@ -22,7 +22,8 @@
 /* How much a bin counts in that search, against the estimate so far. */
 #define EPISODE_EVIDENCE REAL(1.3)
 /* A record hardly tells the thermometer's lag from the machine's own. So the lag stays at its first guess, or
- * at a start's bound, unless the cost falls by this much for each unit of its logarithm. */
+ * at a start's bound, unless the cost falls by this much for each unit of its logarithm. Fits err on the short side,
+ * so a shorter lag needs a quarter more. */
 #define EPISODE_ANCHOR REAL(40.0)
 /* A poor fit says that the machine was not linear. Its doubt is this many times the share of variance left over. */
 #define EPISODE_DISTRUST REAL(5.0)
@@ -157,7 +158,7 @@ KERNEL void episode_fit(Episode *e, Response *r) {
     response_bound(&c);
     const real moved[3] = {real_log(c.delay / r->delay), real_log(c.response_time / r->response_time),
                            real_log(c.lead / r->lead)};
-    const real anchor = EPISODE_ANCHOR * real_fabs(real_log(c.lead) + r->shorter);
+    const real longer = real_log(c.lead) + r->shorter, anchor = EPISODE_ANCHOR * at_least(longer, REAL(-1.25) * longer);
     episode_try(e, c, r->lead * e->sensor_lag + 4 * e->bin_time, dot(moved, moved, 3) / (r->doubt * r->doubt) + anchor);
     if (e->tried % neighbours) return;
     if (e->best.rate == e->from.rate && e->from.rate == e->before.rate) e->step /= 2;

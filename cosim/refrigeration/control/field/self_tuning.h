@@ -278,11 +278,11 @@ KERNEL void self_tuning_advance(SelfTuning *s) {
     state->seeks_for = now.listening ? SUPERVISOR_ACCEPTANCE : at_least(state->seeks_for - dt, 0);
     if (is_off(in->hold)) state->resting = state->now.forward + s->pid.integral;
     /* A slow thermometer still reads high when the gas has long cooled, and hurrying it would flood the machine. So
-     * the set-point starts at the superheat, or halfway up to it after a pause, and then stays below it. */
+     * at first and after a pause the set-point starts halfway up to the superheat, and then stays below it. */
     const real asked = state->now.asked, excess = at_least(finite_or(out->dT_SH - asked, 0), 0);
     const real reached = asked + excess / (1 - TUNING_PROMPT_SHARE);
-    if (now.paused || !state->started) state->now.settling = now.paused ? (asked + reached) / 2 : reached;
-    else if (supervisor->running_for < SUPERVISOR_START) state->now.settling = at_most(state->now.settling, reached);
+    if (now.paused || !state->started) state->now.settling = (asked + reached) / 2;
+    if (supervisor->running_for < SUPERVISOR_START) state->now.settling = at_most(state->now.settling, reached);
     state->last = state->now;
     state->started = 1;
     if ((state->since_design += dt) <= 5) return;
