@@ -3,7 +3,7 @@ version: 1
 
 phases:
   - {name: healthy, duration: 5 h}
-  - {name: fault, duration: 1 h}     # each fault begins here, and is gone by the end of this phase
+  - {name: fault, duration: 1 h}     # each fault begins here, and one that passes is gone by the end of this phase
   - {name: recovery, duration: 1 h}
   - {name: later, duration: 2 h}
 

@@ -32,6 +32,10 @@ variants:
   clogged_valve:
     faults: {dirt: {at: plant.u_E, kind: gain, value: 0.55}}
     require: *judged
+  dirty_filter:  # it lasts, so that a fixed opening cannot pass on a machine whose load never changes
+    extends: bad_days.yaml
+    faults: {dirt: {at: plant.u_E, kind: gain, value: 0.85, from: 5 h}}
+    require: *judged
   fouled_coil: null
   lost_thermometer: {require: *judged}
   drifting_thermometer: {require: *judged}

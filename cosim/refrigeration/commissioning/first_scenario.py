@@ -108,7 +108,7 @@ def _bad_days(rig: Rig) -> dict[str, Any]:
     if rig.stopped_by != "u_C":
         faults["tripped_compressor"] = rig.stopped_by and {"compressor": {"at": rig.port("on")}}
     if rig.mapping["u_E"].is_switch:
-        faults["clogged_valve"] = {"dirt": {"at": "pulse.duty"}}
+        faults |= {name: {"dirt": {"at": "pulse.duty"}} for name in ("clogged_valve", "dirty_filter")}
     if rig.superheat != "T_out":
         faults["lost_thermometer"] = probe(rig.superheat)
         faults["drifting_thermometer"] = probe(rig.superheat, value="4 K" if rig.superheat == "dT_SH" else "4 kJ/kg")

@@ -49,13 +49,22 @@ def bad_days(document):
     ],
 )
 def test_each_kind_of_fmu_gets_the_bad_days_that_its_ports_allow(lacks, changes, without):
-    assert bad_days(foreign(*lacks, **changes)) == ON_PORTS - without
+    assert bad_days(foreign(*lacks, **changes)) == (ON_PORTS | {"dirty_filter"}) - without
 
 
 @pytest.mark.slow
 def test_a_drawn_machine_gets_them_too():
     document = load(cosim.init(draw=first_with("switched", "p_suction")))
     assert bad_days(document) == ON_PORTS | {"fouled_coil"} and "pi" in document.data["variants"]
+
+
+def test_a_fixed_opening_fails_even_under_a_steady_load():
+    steady = {"step": 2, "inputs": {"u_C": "50 Hz", "fan": 1, "defrost": 0}, "slaves.plant.parameters.frostGrowth": 0}
+    document = foreign()
+    opening = cosim.run(document, steady | {"duration": "1 h"}).frame["protection.u_E"].median()
+    fixed = {"inputs.fixed": float(opening), "connect": {"protection.wanted": "fixed", "protection.usual": "fixed"}}
+    passed = cosim.run(document, steady | fixed, variant="dirty_filter").requirements.passed
+    assert passed["accurate"] and not passed["recovers"]
 
 
 def test_the_day_keeps_to_the_declared_speeds():
