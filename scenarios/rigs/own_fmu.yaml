@@ -13,8 +13,13 @@ connect:
   scored.seems_settled: protection.settled
 
 metrics:
-  error: {signal: scored.with_bias, when: scored.running}
+  error:
+    {signal: scored.with_bias, when: scored.running,
+     description: "RMS error of `scored.truth`, or else of what healthy sensors read, whenever the compressor runs and no defrost does."}
   settled_error: {signal: scored.with_bias, when: scored.settled}
+  bias:
+    {kind: mean, signal: scored.bias,
+     description: "How far the sensors read above `scored.truth`, or 0 without it. The errors leave out up to 2 K. Beyond that, check the fluid and the units."}
 
 plot:
   - [seeker.dT_d, scored.with_bias]

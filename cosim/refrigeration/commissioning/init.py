@@ -94,5 +94,6 @@ def init(
     if controller == "self_tuning" and rig.plant.day_file:
         told.append(f"Beside a PI: cosim compare {path} --tune\nOn bad days: cosim verify {path}")
     if controller == "self_tuning" and rig.plant.is_foreign:
-        told.append(f"All three score {rig.scored}. `scored.truth` in the scenario chooses that.")
+        scored = f"the true superheat ({rig.truth.name})" if rig.truth else "the superheat that healthy sensors read"
+        told.append(f"All three score {scored}. `scored.truth` in the scenario chooses that.")
     return Written(path, told)

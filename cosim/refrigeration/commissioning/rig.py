@@ -128,11 +128,6 @@ class Rig:
         return true_superheat(self.plant.ports) if self.plant.is_foreign else None
 
     @property
-    def scored(self) -> str:
-        """What is scored on a user's FMU, in words."""
-        return f"the true superheat ({self.truth.name})" if self.truth else "the superheat that healthy sensors read"
-
-    @property
     def stopped_by(self) -> str | None:
         """The role of the input that can stop the compressor. A user's FMU may forbid a speed of 0."""
         if "u_C" in self.mapping and not (self.plant.is_foreign and self._slowest > 0):

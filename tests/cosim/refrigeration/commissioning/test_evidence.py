@@ -113,6 +113,13 @@ def test_the_error_leaves_out_the_bias_of_the_sensors():
     assert abs(result.bias) == pytest.approx(0.8, abs=0.05) and result.settled_error < 0.3
 
 
+def test_a_truth_that_is_named_by_hand_shows_its_bias():
+    changes = {"step": 1, "duration": 900, "connect": {"scored.truth": "plant.superheat"}}
+    by_hand, found = cosim.run(foreign("superheat", "evaporator.dT_SH"), changes), cosim.run(foreign(), changes)
+    assert by_hand.metrics.bias["first"] == found.metrics.bias["first"] != 0
+    assert by_hand.summary["metric_notes"] == found.summary["metric_notes"]
+
+
 @pytest.mark.parametrize(
     ("names", "taken"),
     [
