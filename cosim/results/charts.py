@@ -12,7 +12,7 @@ from cosim.errors import InputError, suggest
 from cosim.results.traces import Floats, Traces
 from rgpm.support.tables import heading
 
-COLOURS = {"fault": "#7b4fc9", "protection": "#ff9f40", "alarm": "#b00020"}
+COLOURS = {"fault": "#7b4fc9", "protection": "#ff9f40", "alarm": "#b00020", "requirement": "#333333"}
 """By the kind of event."""
 _SHOWN_IN = {"Pa": "bar", "J/kg": "kJ/kg"}
 _MOST_PANELS, _MOST_SPELLS = 8, 300

@@ -77,13 +77,24 @@ def headline(summary: Summary) -> str:
     return f"Passed: {len(verdicts)} of {len(verdicts)} requirements met."
 
 
+def events(summary: Summary) -> list[Summary]:
+    """Return the run's events, and each spell that has broken a requirement. No sensor need have seen such a spell."""
+    spells = [
+        {"kind": "requirement", "name": name, "start": worst["since"], "end": worst["time"], "active": False}
+        | {"text": f"{worst['signal']} stays beyond {amount(worst['limit'], worst['unit'])}."}
+        for name, verdict in summary.get("requirements", {}).items()
+        if verdict["reason"] == TOO_HIGH and verdict["kind"].startswith("longest") and (worst := verdict.get("worst"))
+    ]
+    return [*summary.get("events", ()), *spells]
+
+
 def event_table(summary: Summary) -> list[dict[str, Any]]:
     """The longest events come first."""
     return [
         {"from": moment(event["start"]), "to": "the end" if event["active"] else moment(event["end"])}
         | {"lasted": moment(round(event["end"] - event["start"], 9))}
         | {"kind": event["kind"], "event": event["name"].replace("_", " "), "": event["text"]}
-        for event in sorted(summary.get("events", ()), key=lambda event: event["start"] - event["end"])
+        for event in sorted(events(summary), key=lambda event: event["start"] - event["end"])
     ]
 
 

@@ -2,6 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+import cosim
+from cosim.results.figures.events import time_line
 from cosim.results.timeline import MOST_EVENTS, Timeline
 from cosim.results.verdicts import event_table
 from cosim.slaves.base import Signalled
@@ -35,3 +37,12 @@ def test_alarms_are_not_merged():
 def test_the_events_do_not_depend_on_where_the_rows_are_cut(lengths, data):
     values = np.repeat(np.arange(len(lengths)) % 2, lengths)
     assert events(values, cuts=(data.draw(st.integers(1, len(values) - 1)),)) == events(values)
+
+
+def test_a_spell_that_breaks_a_requirement_is_an_event_though_nothing_has_reacted():
+    wet = {"kind": "longest_below", "signal": "g.y", "limit": 1}
+    scenario = {"step": 1, "duration": 40, "slaves": {"g": {"type": "gain", "parameters": {"k": 1}}}}
+    scenario |= {"inputs": {"x": {"steps": [7, 0, 0, 7]}}, "connect": {"g.u": "x"}}
+    summary = cosim.run(scenario | {"require": {"dry": wet | {"at_most": 5}, "lax": wet | {"at_most": 30}}}).summary
+    assert [(row["event"], row["from"], row["to"]) for row in event_table(summary)] == [("dry", "10 s", "29 s")]
+    assert [label.get_text() for label in time_line(summary).axes[0].get_yticklabels()] == ["requirement: dry"]
