@@ -95,8 +95,11 @@ class Campaign:
             if own.require:
                 self._add(variant, nominal, seeds or own.verify.seeds, own.verify.draws if draws is None else draws)
             elif is_due:
-                message = f"{named(variant)} has no requirements, so there is nothing to verify. Add `require`."
-                raise nominal.error((), message)
+                message = f"{named(variant)} has no requirements, so there is nothing to verify. Add `require`"
+                others = self._base.data.get("variants") or {}
+                judged = [name for name, changes in others.items() if (changes or {}).get("require")]
+                joined = f", or join it to a variant that has some: --variant {variant}+{judged[0]}" if judged else ""
+                raise nominal.error((), f"{message}{joined}.")
             else:
                 unjudged.append(f"'{variant}'" if variant else named(variant))
         if not self._series:

@@ -224,6 +224,12 @@ def test_an_unlisted_variant_with_a_fault_is_never_passed_over():
         cosim.verify(scenario(require={}, variants=variants, verify={"variants": [["a"]]}))
 
 
+def test_a_variant_without_requirements_is_told_where_to_get_them():
+    variants = {"mine": {"seed": 2}, "day": {"require": {"r": LOW}}}
+    with pytest.raises(cosim.InputError, match=r"--variant mine\+day\.$"):
+        cosim.verify(scenario(require={}, variants=variants), variants=["mine"])
+
+
 BETWEEN = {"uniform": [5, 6]}
 
 
