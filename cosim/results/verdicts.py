@@ -81,7 +81,7 @@ def events(summary: Summary) -> list[Summary]:
     """Return the run's events, and each spell that has broken a requirement. No sensor need have seen such a spell."""
     spells = [
         {"kind": "requirement", "name": name, "start": worst["since"], "end": worst["time"], "active": False}
-        | {"text": f"{worst['signal']} stays beyond {amount(worst['limit'], worst['unit'])}."}
+        | {"text": f"{worst['signal']} stays {verdict['kind'].split('_')[1]} {amount(worst['limit'], worst['unit'])}."}
         for name, verdict in summary.get("requirements", {}).items()
         if verdict["reason"] == TOO_HIGH and verdict["kind"].startswith("longest") and (worst := verdict.get("worst"))
     ]

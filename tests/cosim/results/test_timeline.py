@@ -44,5 +44,7 @@ def test_a_spell_that_breaks_a_requirement_is_an_event_though_nothing_has_reacte
     scenario = {"step": 1, "duration": 40, "slaves": {"g": {"type": "gain", "parameters": {"k": 1}}}}
     scenario |= {"inputs": {"x": {"steps": [7, 0, 0, 7]}}, "connect": {"g.u": "x"}}
     summary = cosim.run(scenario | {"require": {"dry": wet | {"at_most": 5}, "lax": wet | {"at_most": 30}}}).summary
-    assert [(row["event"], row["from"], row["to"]) for row in event_table(summary)] == [("dry", "10 s", "29 s")]
+    assert [(row["from"], row["to"], row[""]) for row in event_table(summary)] == [
+        ("10 s", "29 s", "g.y stays below 1.")
+    ]
     assert [label.get_text() for label in time_line(summary).axes[0].get_yticklabels()] == ["requirement: dry"]
