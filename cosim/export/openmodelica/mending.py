@@ -228,6 +228,9 @@ def description(files: Mapping[str, bytes]) -> bytes:
     own, added = re.findall(rf"{_COUNT} \((\d+) \+ (\d+)\)", header)[0]
     root.set("numberOfEventIndicators", str(int(own) + int(added)))
     root.set("generationTool", root.get("generationTool", "") + PREFERS_EXCHANGE)
+    for variable in root.iterfind("ModelVariables/ScalarVariable"):
+        if variable.find("Real") is None and variable.get("variability", "continuous") == "continuous":
+            variable.set("variability", "discrete")
     _define_units(root)
     _list_unknowns(root)
     return bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True))

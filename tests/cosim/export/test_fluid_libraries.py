@@ -97,6 +97,16 @@ def test_the_units_that_openmodelica_misreads_are_defined_anew():
     assert (float(celsius["offset"]), float(ppm["factor"]), "m" in ppm) == (273.15, 1e-6, False)
 
 
+def test_only_a_real_variable_stays_continuous():
+    kinds = [("Real", ""), ("Integer", ""), ("Boolean", 'variability="continuous"'), ("String", 'variability="fixed"')]
+    variables = "".join(f"<ScalarVariable {stated}><{kind}/></ScalarVariable>" for kind, stated in kinds)
+    written = f"""<fmiModelDescription><ModelVariables>{variables}</ModelVariables>
+    <ModelStructure/></fmiModelDescription>"""
+    files = {"modelDescription.xml": written.encode(), "sources/M_FMU.h": b"#define NUMBER_OF_EVENT_INDICATORS (0 + 0)"}
+    mended = ElementTree.fromstring(mending.description(files)).iter("ScalarVariable")
+    assert [variable.get("variability") for variable in mended] == [None, "discrete", "discrete", "fixed"]
+
+
 def test_with_pip_alone_a_record_of_two_media_is_refused():
     text = """model M partial package Gas constant Real r;
     record Cell Real k = 2*r; end Cell; end Gas; package A extends Gas(r=3); end A; package B extends Gas(r=5); end B;
