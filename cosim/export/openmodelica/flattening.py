@@ -22,6 +22,9 @@ from rgpm.support.files import decode, read_bytes
 LOG = logging.getLogger("cosim")
 _AS_LISTING = "--showAnnotations --evaluateStructuralParameters=strictlyNecessary"  # the rest can be set
 _AS_BASE_MODELICA = "--showAnnotations=false -f --frontendInline"
+_OFFLINE = 'setModelicaPath(getModelicaPath() + "/.")'
+"""It downloads its package index for any class that it misses, unless its libraries' folder is spelt another way."""
+_NO_CAUSE = re.compile(r"([^\n]*, line \d+: )?(Warning|Notification): |Error: Failed to load package ")
 _PLACE = re.compile(r"\[((?:[^\[\]\n]|\[[^\[\]\n]*\])+):(\d+):\d+-\d+:\d+:\w+\] ")
 SUBSCRIPTS = re.compile(r"\[[^\]]*\]")
 STRING = r'"(?:[^"\\]|\\.)*"'
@@ -61,7 +64,7 @@ def loading(library: Library) -> list[str]:
     """Return the calls that load the model and the libraries that it uses."""
     tops = {name.parts[0].removesuffix(".mo") for name in library.files}
     tops |= {"Complex", "ModelicaServices"} if "Modelica" in tops else set()
-    calls = ["loadModel(Modelica)"] if library.lacks_standard() else []
+    calls = [_OFFLINE, "loadModel(Modelica)"] if library.lacks_standard() else [_OFFLINE]
     for name, unit in library.path.items():
         if name in tops and unit.is_dir():
             calls.append(f"loadFile({quoted(unit / 'package.mo')}, uses=false)")
@@ -80,9 +83,10 @@ def complaint(messages: str, library: Library) -> str:
     """Return the compiler's whole error, with places as our other messages give them."""
     text = _PLACE.sub(lambda place: f"{library.source.label(Path(place[1]))}, line {place[2]}: ", messages)
     entries = re.split(r"\n(?=(?:[^\n]*, line \d+: )?(?:Error|Warning|Notification): )", text)
-    errors = [entry for entry in entries if not re.match(r"([^\n]*, line \d+: )?(Warning|Notification): ", entry)]
-    lines = list(dict.fromkeys(errors or entries))
-    if library.lacks_standard() and "package Modelica" in messages:
+    lines = list(dict.fromkeys([entry for entry in entries if not _NO_CAUSE.match(entry)] or entries))
+    if lines[1:] and lines[-1].endswith("not found in scope <top>."):  # an earlier error has kept it from loading
+        lines.pop()
+    elif library.lacks_standard() and "package Modelica" in messages:
         lines.append(f"The model needs the Modelica Standard Library. {STANDARD_ADVICE}")
     return "\n".join(lines)
 

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -161,6 +162,24 @@ def test_an_fmu_that_declares_a_dae_is_refused():
     assert len(cosim.run(system({"p": switched | {"interface": "me", "parameters": {"k": 0}}})).frame) == 17
     with pytest.raises(cosim.InputError, match="With this on"):
         cosim.run(system({"p": switched | {"interface": "me", "parameters": {"k": 1}}}))
+
+
+@pytest.mark.parametrize(
+    ("body", "said"),
+    [
+        ("Real x = 1 Real y;", "Missing token: SEMICOLON$"),
+        ("Modelica.Units.SI.Time x = 1 Real y;", "Missing token: SEMICOLON$"),
+        ("Modelica.Units.SI.Time x = 1;", "Class .* not found in scope M.\nThe model needs the Modelica Standard.*$"),
+    ],
+)
+def test_a_refusal_names_only_its_cause_and_downloads_nothing(openmodelica, monkeypatch, tmp_path, body, said):
+    with socket.socket() as proxy:  # it refuses, so that a download would add its own error
+        proxy.bind(("127.0.0.1", 0))
+        address = f"http://127.0.0.1:{proxy.getsockname()[1]}"
+        for name, value in {"HOME": str(tmp_path), "https_proxy": address, "no_proxy": "", "NO_PROXY": ""}.items():
+            monkeypatch.setenv(name, value)
+        with pytest.raises(cosim.InputError, match=f"refuses the model:\nM.mo, line 2: Error: {said}"):
+            exported(f"model M\n{body}\nend M;")
 
 
 def test_a_long_refusal_goes_into_a_file(monkeypatch):
