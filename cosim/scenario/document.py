@@ -236,6 +236,8 @@ class Document:
                 for part in key[:-1]:
                     parent = parent[part] if isinstance(part, int) else parent.setdefault(part, {})  # type: ignore[index]
                 parent[key[-1]] = value  # type: ignore[index]
+                if value is None and isinstance(key[-1], str):
+                    del parent[key[-1]]
             else:
                 for part in reversed(key):
                     value = {part: value}
@@ -373,8 +375,7 @@ def _redefined(old: Any, new: Any) -> Any:
     """Return an input's new definition. One of another kind replaces the old, but bare numbers keep its unit."""
     before, after = (value if isinstance(value, dict) else {"constant": value} for value in (old, new))
     unit = declared_unit(before)
-    if all(kind in before for kind in SIGNAL_KINDS if kind in after):
-        before = {name: value for name, value in before.items() if name != "unit"}
-        _merge(before, after, ("inputs", ""))
-        after = before
-    return after | {"unit": unit} if unit and needs_unit(after) else after
+    is_alike = all(kind in before for kind in SIGNAL_KINDS if after.get(kind) is not None)
+    signal = {name: value for name, value in before.items() if is_alike and name != "unit"}
+    _merge(signal, after, ("inputs", ""))
+    return signal | {"unit": unit} if unit and needs_unit(signal) else signal

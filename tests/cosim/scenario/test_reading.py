@@ -124,6 +124,16 @@ def test_extends_is_limited_and_has_no_cycles():
         load("0.yaml")
 
 
+def test_null_removes_a_key_of_a_signal_of_any_kind_and_in_a_phase():
+    steps, table = {"steps": [1, 2], "repeat": True}, {"table": [[0, 1], [1, 2]]}
+    inputs = {"u": steps, "v": table | {"interpolate": "hold"}}
+    base = {"step": 1, "inputs": inputs, "phases": [{"name": "only", "duration": 1, "inputs": {"u": steps}}]}
+    Path("base.yaml").write_text(json.dumps(base))
+    changes = {"u": table | {"repeat": None}, "v": table | {"steps": None}}
+    data = load({"extends": "base.yaml", "inputs": changes}, {"phases.only.inputs.u.repeat": None}).data
+    assert data["inputs"] == inputs | {"u": table} and data["phases"][0]["inputs"]["u"] == {"steps": [1, 2]}
+
+
 def test_mappings_merge_lists_replace_and_bare_numbers_keep_the_declared_unit():
     Path("quickstart.yaml").write_text(
         "extends: quickstart\ninputs: {u_C: 3000 rpm}\nphases: [{name: only, duration: 1}]"
