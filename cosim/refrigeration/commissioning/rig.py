@@ -61,6 +61,7 @@ class Rig:
         start, self._slowest, self._fastest = (units.convert(x, own, self.speed_unit) for x in ends)
         middle = (self._slowest + self._fastest) / 2
         self.nominal_speed = start or (middle if middle < math.inf else units.magnitude("50 Hz", self.speed_unit))
+        self.speed_remark = "" if start else "  # a guess. Enter the compressor's usual speed"
 
     def _map(self, given: Mapping[str, str], stated: Mapping[str, str]) -> dict[str, PlantPort]:
         proposal = propose(self.plant.ports, given, stated)

@@ -72,6 +72,13 @@ def test_the_day_keeps_to_the_declared_speeds():
     assert (min(speeds), max(speeds)) == (40, 55)
 
 
+@pytest.mark.parametrize("speed", [{"causality": "output", "start": 0.0, "high": np.inf}, {"start": 0.0}, {}])
+def test_a_nominal_speed_that_the_plant_does_not_give_is_marked_as_a_guess(speed):
+    foreign(compressor_speed=speed)
+    (line,) = (line for line in Path("mine.yaml").read_text().splitlines() if "&nominal" in line)
+    assert ("# a guess" in line) == bool(speed)
+
+
 def test_a_log_gets_no_bad_days():
     log = shipped.SCENARIOS.parent / "examples" / "site.csv"
     data = load(cosim.init(log, "site.yaml", fluid="R290", units={"u_E": "0..480"})).data
