@@ -19,8 +19,3 @@ connect:
   protection.wanted: rival.u_E
   protection.usual: rival.usual
   protection.dT_d: setpoint.dT_d
-
-plot:
-  - [setpoint.dT_d, superheat.dT_SH]
-  - [speed.u_C]
-  - [protection.u_E]

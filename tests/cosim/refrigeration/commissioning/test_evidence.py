@@ -79,6 +79,11 @@ def test_a_nominal_speed_that_the_plant_does_not_give_is_marked_as_a_guess(speed
     assert ("# a guess" in line) == bool(speed)
 
 
+def test_the_pi_plots_the_superheat_that_is_scored():
+    data = foreign().variant("pi").data
+    assert data["plot"][0] == [data["metrics"]["error"][key] for key in ("reference", "signal")]
+
+
 def test_a_log_gets_no_bad_days():
     log = shipped.SCENARIOS.parent / "examples" / "site.csv"
     data = load(cosim.init(log, "site.yaml", fluid="R290", units={"u_E": "0..480"})).data
