@@ -130,20 +130,21 @@ def propose(ports: Sequence[PlantPort], given: Mapping[str, str], stated: Mappin
 def true_superheat(ports: Sequence[PlantPort]) -> PlantPort | None:
     """Return the variable that is plainly the superheat at the evaporator's outlet, if there is just one.
 
-    Verdicts rest on it, so its own name may say nothing else. Unless it is called true, it has to be a local variable
-    of the model itself or of its evaporator.
+    Verdicts rest on it, so its own name may add only the unit that it has: in kelvin, `superheatF` may be a filtered
+    one. Unless it is called true, it has to be a local variable of the model itself or of its evaporator.
     """
-    ranked: dict[tuple[bool, int], list[PlantPort]] = {}
+    ranked: dict[tuple[bool, int, bool], list[PlantPort]] = {}
     for port in (port for port in ports if port.is_continuous and port.unit and port.unit.matches("K")):
         owner, _, own = port.name.rpartition(".")
         name, words = _words(own), _words(f"{port.name} {port.description}")
-        rest = [word for word in name if not _has(rf"{_TRUE}|{_EVAPORATOR}|dbg|debug|out|outlet|k", [word])]
-        is_named = re.fullmatch(rf"(dt|deltat?|t)?({_SUPERHEAT})", "".join(rest))
+        rest = "".join(word for word in name if not _has(rf"{_TRUE}|{_EVAPORATOR}|dbg|debug|out|outlet|k", [word]))
+        bare = re.sub(rf"(deg)?{''.join(re.findall('[CF]$', str(port.unit))).lower()}$", "", rest)
+        is_named = re.fullmatch(rf"(dt|deltat?|t)?({_SUPERHEAT})", bare)
         is_true = _has(_TRUE, words) and port.causality in ("local", "output")
         is_placed = port.causality == "local" and (not owner or _has(_EVAPORATOR, _words(owner)[-1:]))
-        fits = (is_named and (is_true or is_placed)) or (is_true and "".join(rest) == "dt")
+        fits = (is_named and (is_true or is_placed)) or (is_true and bare == "dt")
         if fits and not _has(_NOT_THE_OUTLET, words):
-            ranked.setdefault((not is_true, port.name.count(".")), []).append(port)
+            ranked.setdefault((not is_true, port.name.count("."), bare != rest), []).append(port)
     best = ranked[min(ranked)] if ranked else []
     return best[0] if len(best) == 1 else None
 

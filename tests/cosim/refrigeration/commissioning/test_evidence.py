@@ -149,6 +149,21 @@ def test_only_a_plain_true_superheat_is_taken(names, taken):
     assert true_superheat([replace(port, is_continuous=False) for port in ports]) is None
 
 
+@pytest.mark.parametrize(
+    ("declared", "taken"),
+    [
+        ({"superheatF": "delta_degF"}, "superheatF"),
+        ({"dT_true_degF": "degF"}, "dT_true_degF"),
+        ({"superheatDegC": "degC"}, "superheatDegC"),
+        ({"superheatF": "degF", "superheat": "K"}, "superheat"),
+        ({"superheatF": "K", "superheatC": "degF"}, None),
+    ],
+)
+def test_the_name_of_a_true_superheat_may_end_with_its_own_unit(declared, taken):
+    ports = [PlantPort(name, "local", units.unit(unit)) for name, unit in declared.items()]
+    assert getattr(true_superheat(ports), "name", None) == taken
+
+
 def test_each_running_moment_belongs_to_one_kind_of_event():
     changes = {"step": 1, "duration": 12000, "record": {"every": 1, "signals": ["events.*"]}}
     frame = cosim.run("working_day", changes).frame
