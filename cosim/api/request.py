@@ -92,13 +92,10 @@ def _compared(earlier: Result, result: Result) -> tuple[bool | None, str]:
     differs = (a != b) & ~(np.isnan(a) & np.isnan(b))
     differs[:, 0] = False
     if differs.any():
-        with np.errstate(all="ignore"):  # as a share of the column's size, and a NaN counts most
-            shares = np.where(differs, abs(a - b) / np.fmax.reduce(abs(a) + abs(b)), 0)
-        row, column = np.unravel_index(shares.argmax(), shares.shape)
-        return False, (
-            f"The rows differ from those in {earlier.folder} from t = {a[differs.any(axis=1).argmax(), 0]:g} s on, and "
-            f"most at t = {a[row, 0]:g} s, where {names[column]} was {a[row, column]} and is now {b[row, column]}."
-        )
+        row = differs.any(axis=1).argmax()
+        found = [f"{names[i]} was {a[row, i]} and is now {b[row, i]}" for i in np.flatnonzero(differs[row])]
+        told = ", ".join(found[:5]) + (f". In all, {len(found)} signals differ there" if found[5:] else "")
+        return False, f"The rows first differ from those in {earlier.folder} at t = {a[row, 0]:g} s, where {told}."
     if old.shape == new.shape == a.shape:
         return True, f"The rows hold the same numbers as those in {earlier.folder}."
     is_cut = old.shape[1] == new.shape[1] == len(names) and times[0][-1] != times[1][-1]

@@ -13,6 +13,7 @@ import pytest
 
 import cosim
 from cosim import reuse, shipped
+from cosim.api.request import _compared
 from tests.commands import ROOT
 from tests.commands import cosim as command
 from tests.cosim.ssp import test_import as ssp
@@ -92,7 +93,7 @@ def test_the_command_repeats_a_moved_folder_from_elsewhere_and_tells_what_has_ch
     )
     write("moved/factors.py", "FACTOR = 30\n")
     done = command("run", "moved/data/results/day", "--out", "third", "--no-plots")
-    assert "factors.py has changed" in done.stderr and "t = 2 s, where law.y was 9.5 and is now 142.5" in done.stdout
+    assert "factors.py has changed" in done.stderr and "t = 0 s, where law.y was 2.0 and is now 30.0." in done.stdout
 
 
 def test_the_scenario_is_taken_as_it_was_and_other_files_as_they_are(project):
@@ -265,7 +266,7 @@ def test_a_file_with_the_name_of_a_library_in_use():
         ({"record.signals": ["probe.y"]}, "only the recording differs"),
         ({"duration": 1.125}, "only the length differs"),
         ({"duration": 3}, "the repeat 13 rows of 3 columns up to t = 3 s"),
-        ({"record.every": 0.375, "inputs.v": 4}, "from t = 0 s on"),
+        ({"record.every": 0.375, "inputs.v": 4}, "at t = 0 s, where v was 3.0 and is now 4.0"),
         ({"start": 5}, "shares no values"),
     ],
 )
@@ -312,6 +313,15 @@ def test_a_folder_that_is_no_result_and_one_with_a_scenarios_name():
     assert "repeat" not in run(write("study.yaml", NOISY).stem).summary
     run(NOISY, out="quickstart")
     assert "repeat" in run("./quickstart").summary and "repeat" not in run("quickstart", {"duration": 1}).summary
+
+
+def test_a_repeat_names_the_first_time_that_differs_and_its_signals():
+    inputs = {name: {"steps": [1, 2]} for name in "abcdefg"} | {"late": {"steps": [0, 0, 0, 1]}}
+    earlier = run(NOISY | {"inputs": inputs | {"v": 3}}, out="first")
+    for names, ending in (("ab", "b was 2.0 and is now 3.0."), ("abcdefg", "In all, 7 signals differ there.")):
+        changes = {f"inputs.{name}.steps": [1, 3] for name in names} | {"inputs.late": 0}
+        same, told = _compared(earlier, run(NOISY | {"inputs": inputs | {"v": 3}}, changes))
+        assert same is False and "at t = 1 s, where a was 2.0 and is now 3.0, b" in told and told.endswith(ending)
 
 
 def test_a_result_from_windows_with_other_libraries_and_line_ends(caplog):
