@@ -52,7 +52,7 @@ static const real forward_lags[FORWARD_LAGS] = {REAL(2.5), 8, 25, 80, 8, 50, 10,
 /* The suction pressure commonly falls with this power of the speed. */
 #define FORWARD_SUCTION_BY_SPEED REAL(0.25)
 /* The law follows the first share of what the pressure does beyond that. With a lost sensor nothing corrects the law,
- * so it follows only the second, and a rise only a quarter as far: the manometer may be the one that is lost. */
+ * so it follows only the second, and a rise hardly at all: the manometer may be the one that is lost. */
 #define FORWARD_QUICK_SHARE REAL(0.85)
 #define FORWARD_BLIND_SHARE REAL(0.66)
 /* s between two samples. */
@@ -157,7 +157,7 @@ static inline real forward_suction(const FeedForward *s) {
     const ForwardState *state = &s->state;
     if (state->slow_suction == 0) return state->measured.suction;
     real expected = state->slow_suction - FORWARD_SUCTION_BY_SPEED * (state->slow[TERM_SPEED_8] - state->slow_speed);
-    real beyond = forward_bounded(state->measured.suction - expected), if_blind = at_most(beyond, FORWARD_REACH / 4);
+    real beyond = forward_bounded(state->measured.suction - expected), if_blind = at_most(beyond, FORWARD_REACH / 12);
     return expected + (s->in.mode == FIELD_BLIND ? FORWARD_BLIND_SHARE * if_blind : FORWARD_QUICK_SHARE * beyond);
 }
 

@@ -21,9 +21,8 @@
 #define EPISODE_PACE 30
 /* How much a bin counts in that search, against the estimate so far. */
 #define EPISODE_EVIDENCE REAL(1.3)
-/* A record hardly tells the thermometer's lag from the machine's own. So the lag stays at its first guess, or
- * at a start's bound, unless the cost falls by this much for each unit of its logarithm. Fits err on the short side,
- * so a shorter lag needs a quarter more. */
+/* A record hardly tells the thermometer's lag from the machine's own. So the lag stays at its guess, unless the cost
+ * falls by this much for each unit of its logarithm. Fits err on the short side, so shorter needs a quarter more. */
 #define EPISODE_ANCHOR REAL(40.0)
 /* A poor fit says that the machine was not linear. Its doubt is this many times the share of variance left over. */
 #define EPISODE_DISTRUST REAL(5.0)
@@ -35,7 +34,7 @@
 
 typedef struct {
     real rate, delay, response_time; /* K/s for each unit of ln opening; s; s */
-    real lead, shorter;              /* the thermometers' lags, over their guesses; minus ln of a start's bound on it */
+    real lead, longest;              /* the thermometers' lags, over their guesses; a start's bound on that, or 0 */
     real doubt;                      /* standard deviation of the logarithm of the machine's gain */
     real episodes;                   /* how many have counted */
 } Response;
@@ -51,6 +50,7 @@ typedef struct {
     real opening[EPISODE_BINS], outlet[EPISODE_BINS], dew[EPISODE_BINS]; /* each bin's mean: a logarithm, K and K */
     Response best, from, before;                                         /* so far, and up to the last two rounds */
     real cost, misfit, step; /* the best one's cost, and the share of variance that it leaves; a logarithm */
+    real moves;              /* 1 if the outlet has moved, and less if it has stayed at the source's temperature */
 } Episode;
 
 /* Whatever was stored or identified, the estimate stays among the machines that there are. */
@@ -58,7 +58,7 @@ static inline void response_bound(Response *r) {
     r->rate = clamped(finite_or(r->rate, 0), REAL(0.05), 50);
     r->delay = clamped(finite_or(r->delay, 0), REAL(0.2), 120);
     r->response_time = clamped(finite_or(r->response_time, 0), 1, 600);
-    r->lead = clamped(finite_or(r->lead, 1), REAL(0.02), 10);
+    r->lead = clamped(finite_or(r->lead, 1), REAL(0.02), r->longest > 0 ? r->longest : 10);
     r->doubt = clamped(finite_or(r->doubt, 1), 0, RESPONSE_MOST_DOUBT);
 }
 
@@ -75,19 +75,6 @@ KERNEL real episode_probe(const Episode *e) {
     return e->stage == EPISODE_RECORDING && EPISODE_PATTERN >> e->bin & 1 ? -EPISODE_PROBE : 0;
 }
 
-/* An episode that is cut short counts if it is long enough. */
-static inline void episode_end(Episode *e) { e->stage = 3 * e->bin > EPISODE_BINS ? EPISODE_FITTING : EPISODE_NONE; }
-
-KERNEL void episode_record(Episode *e, real opening, real T_out, real T_evap, real dt) {
-    const real cycles = (real)++e->cycles;
-    e->opening[e->bin] += (opening - e->opening[e->bin]) / cycles;
-    e->outlet[e->bin] += (T_out - e->outlet[e->bin]) / cycles;
-    e->dew[e->bin] += (T_evap - e->dew[e->bin]) / cycles;
-    if (cycles * dt < e->bin_time - dt / 2) return;
-    e->cycles = 0;
-    if (++e->bin == EPISODE_BINS) episode_end(e);
-}
-
 /* Takes a parabola off a record: the machine drifts, and settles, meanwhile. */
 static inline void without_parabola(real *x, int n) {
     const real middle = (real)(n - 1) / 2, mean_square = (real)(n * n - 1) / 12;
@@ -97,6 +84,26 @@ static inline void without_parabola(real *x, int n) {
             shape[i] = power == 0 ? 1 : power == 1 ? i - middle : (i - middle) * (i - middle) - mean_square;
         add_scaled(x, -dot(x, shape, n) / dot(shape, shape, n), shape, n);
     }
+}
+
+/* An episode that is cut short counts if it is long enough. An outlet with less than an eighth of the dew point's
+ * variance confirms no lag. Undoing one would make a quick machine ring, so its guess shrinks with its response time. */
+static inline void episode_end(Episode *e) {
+    const int n = (int)e->bin;
+    real outlet[EPISODE_BINS], dew[EPISODE_BINS];
+    e->stage = 3 * n > EPISODE_BINS ? EPISODE_FITTING : EPISODE_NONE;
+    assign(outlet, e->outlet, n), assign(dew, e->dew, n), without_parabola(outlet, n), without_parabola(dew, n);
+    e->moves = at_most(finite_or(8 * dot(outlet, outlet, n) / dot(dew, dew, n), 1), 1);
+}
+
+KERNEL void episode_record(Episode *e, real opening, real T_out, real T_evap, real dt) {
+    const real cycles = (real)++e->cycles;
+    e->opening[e->bin] += (opening - e->opening[e->bin]) / cycles;
+    e->outlet[e->bin] += (T_out - e->outlet[e->bin]) / cycles;
+    e->dew[e->bin] += (T_evap - e->dew[e->bin]) / cycles;
+    if (cycles * dt < e->bin_time - dt / 2) return;
+    e->cycles = 0;
+    if (++e->bin == EPISODE_BINS) episode_end(e);
 }
 
 /* Finds the rate that suits the rest of a candidate, and keeps the candidate if it is the best so far. `penalty` is
@@ -158,7 +165,8 @@ KERNEL void episode_fit(Episode *e, Response *r) {
     response_bound(&c);
     const real moved[3] = {real_log(c.delay / r->delay), real_log(c.response_time / r->response_time),
                            real_log(c.lead / r->lead)};
-    const real longer = real_log(c.lead) + r->shorter, anchor = EPISODE_ANCHOR * at_least(longer, REAL(-1.25) * longer);
+    const real longer = real_log(c.lead / clamped(c.response_time / RESPONSE_FIRST_GUESS.response_time, e->moves, 1));
+    const real anchor = EPISODE_ANCHOR * at_least(longer, REAL(-1.25) * longer);
     episode_try(e, c, r->lead * e->sensor_lag + 4 * e->bin_time, dot(moved, moved, 3) / (r->doubt * r->doubt) + anchor);
     if (e->tried % neighbours) return;
     if (e->best.rate == e->from.rate && e->from.rate == e->before.rate) e->step /= 2;

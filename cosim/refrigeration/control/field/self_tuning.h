@@ -144,6 +144,8 @@ static inline void tuning_integrate(SelfTuning *s, real opening) {
     pid->held += out->integral - pid->integral; /* what the feed-forward has taken over */
     pid->integral = out->integral;
     if (!supervisor_controls(supervisor) && supervisor->passed) pid->integral = pid->held;
+    if (supervisor->mode == FIELD_BLIND && supervisor_was_well(supervisor)) /* too dry is the lesser harm */
+        pid->integral = at_most(pid->held, pid->home);
     if (!supervisor_controls(supervisor) || in->guard == PROTECTION_HOT) return;
     /* For two integral times in a start the integral may only fall, since a high superheat is the feed-forward's to
      * learn. While the valve is not ours, it may only fall with a flood, or from a valve that is fully open. */
@@ -198,7 +200,7 @@ static inline void tuning_bound_lag(SelfTuning *s) {
     const int starts = s->supervisor.mode != FIELD_PAUSED && s->supervisor.running_for < SUPERVISOR_START;
     if (!starts || !(lead > 0 && lead < REAL(0.9) * r->lead)) return; /* less is not worth another probe */
     r->delay += (r->lead - lead) * s->sensor_lag / 2, r->doubt += RESPONSE_SCATTER * real_log(r->lead / lead);
-    r->lead = lead, r->shorter = at_least(-real_log(lead), 0);
+    r->lead = r->longest = lead;
 }
 
 /* Returns the period of wild hunting, or 0. Swings about an opening far above the proven one are a fault's, which
