@@ -87,7 +87,7 @@ static inline void without_parabola(real *x, int n) {
 }
 
 /* An episode that is cut short counts if it is long enough. An outlet with less than an eighth of the dew point's
- * variance confirms no lag. Undoing one would make a quick machine ring, so its guess shrinks with its response time. */
+ * variance confirms no lag. Undoing one would make a quick machine ring, so its guess goes with its response time. */
 static inline void episode_end(Episode *e) {
     const int n = (int)e->bin;
     real outlet[EPISODE_BINS], dew[EPISODE_BINS];

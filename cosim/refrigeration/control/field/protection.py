@@ -96,15 +96,8 @@ class Protection(KernelSlave):
     command, obeys, is_controller = "u_E", "wanted", True
     differences = ("dT_d", "ceiling", "least_superheat", "superheat_low", "superheat_high", "below_setpoint")
     status_outputs = ("state", "too_hot")
-    retired: ClassVar[tuple[str, ...]] = (
-        "hot",
-        "discharge_last",
-        "discharge_slow",
-        "discharge_still",
-        "waited",
-        "habit",
-    )
-    retired += ("low_now", "mop_now", "hot_now", "lop_boost_now")
+    retired: ClassVar[tuple[str, ...]] = ("discharge_last", "discharge_slow", "discharge_still", "waited", "habit")
+    retired += ("hot", "low_now", "mop_now", "hot_now", "lop_boost_now")
     readme_section = Path(__file__).parent / "templates/protection.md.jinja"
 
     def signals_of_events(self) -> list[Signalled]:

@@ -186,13 +186,13 @@ class Brimming:
         self.probe += (self.dew + self.true - self.probe) * -math.expm1(-1 / self.lag)
 
 
-def brimming(hold_up, lag, units, setpoint, hours):
+def brimming(hold_up, lag, units, setpoint, hours, **changes):
     plant = {"type": f"{__name__}:Brimming", "parameters": {"hold_up": hold_up, "lag": lag, "units": units}}
     connect = {"plant.u_E": "protection.u_E", "plant.u_C": "u_C", "speed.wanted": "u_C"}
     connect |= {"superheat.T_out": "plant.T_out", "superheat.T_sat": "plant.T_evap"}
     speeds = {"steps": [50, 38, 60, 35, 56, 63], "hold": 500, "transition": 25, "repeat": True, "unit": "Hz"}
     scenario = {"extends": "rigs/field.yaml", "step": 1, "duration": hours * HOUR, "slaves": {"plant": plant}}
-    return cosim.run(scenario | {"connect": connect, "inputs": {"u_C": speeds, "y2_d": f"{setpoint} K"}})
+    return cosim.run(scenario | {"connect": connect, "inputs": {"u_C": speeds, "y2_d": f"{setpoint} K"}}, changes)
 
 
 @pytest.mark.parametrize(("hold_up", "lag"), [(150, 10), (260, 45)])
@@ -206,6 +206,25 @@ def test_it_finds_a_thermometer_that_is_far_quicker_or_slower_than_it_was_told(h
     result = brimming(hold_up, lag, 7, 6, 3)
     assert 8 * result.summary["learned"]["controller"]["lead"] == pytest.approx(lag, rel=0.5, abs=2)
     assert math.sqrt(((result.frame["plant.true"].iloc[-HOUR:] - 6) ** 2).mean()) < error
+
+
+@pytest.mark.parametrize(("hold_up", "units"), [(80, 9), (50, 6)])
+def test_probes_that_leave_a_slow_machine_no_rest_still_find_its_thermometer(hold_up, units):
+    eager = {"slaves.controller.parameters": {"probe_pause": 4, "sure": 0.07}, "inputs.u_C": "50 Hz"}
+    learned = brimming(hold_up, 40, units, 7, 0.6, **eager).summary["learned"]["controller"]
+    assert 8 * learned["lead"] == pytest.approx(40, rel=0.3)
+
+
+def test_it_does_not_chase_a_slow_thermometer_that_reads_high_when_it_is_switched_on():
+    known = {"sensor_lag": 55, "rate": 1, "delay": 1, "response_time": 170, "doubt": 0.1, "episodes": 4}
+    frame = brimming(45, 55, 7, 6, 0.1, **{"slaves.controller.parameters": known}).frame
+    assert frame["plant.true"].min() > 4.5
+
+
+def test_a_dew_point_that_freezes_at_a_high_value_does_not_keep_the_valve_wide():
+    frozen = {"faults.probe": {"at": "plant.T_evap", "kind": "stuck", "value": "-4 degC", "from": "1.2 h"}}
+    frame = brimming(45, 8, 7, 6, 2, **frozen, **{"record.signals": ["plant.true", "protection.state"]}).frame
+    assert frame["plant.true"][frame["protection.state"] == 2].median() > 3
 
 
 @pytest.mark.parametrize(("lag", "least", "most"), [(0.3, 0.3, 4), (8, 8, 8), (30, 8, 8)])

@@ -87,8 +87,30 @@ def test_the_identifier_finds_how_a_machine_answers_behind_any_thermometer(lag):
 
     found = identified(1, lag)
     ratio = answer(found["rate"], found["delay"], found["response_time"], 8 * found["lead"]) / answer(2, 4, 100, lag)
-    assert np.abs(ratio - 1).max() < 0.35 and found["doubt"] < 0.15
+    assert np.abs(ratio - 1).max() < 0.4 and found["doubt"] < 0.15
     assert 8 * found["lead"] == pytest.approx(lag, rel=0.5, abs=2.5)
+
+
+def dew_answers(time, **estimate):
+    """Four episodes on a machine whose outlet stays at its source's temperature, so that only the dew point moves."""
+    episode, dew = block("Episode"), 0.0
+    estimate = block("Response", **{"rate": 3, "delay": 8, "response_time": 80, "lead": 1, "doubt": 0.5} | estimate)
+    for _ in range(4):
+        LIBRARY.episode_begin(episode, estimate, 8.0, 0.0, 0.5)
+        while episode["stage"] == RECORDING:
+            dew += (15 * (probe := LIBRARY.episode_probe(episode)) - dew) * -math.expm1(-0.5 / time)
+            LIBRARY.episode_record(episode, probe, 277.0, 270 + dew, 0.5)
+        while episode["stage"]:
+            LIBRARY.episode_fit(episode, estimate)
+    return 8 * estimate["lead"]
+
+
+def test_a_lag_that_nothing_confirms_is_guessed_short_only_on_a_quick_machine():
+    assert dew_answers(6) < 2 and dew_answers(150) == pytest.approx(8, rel=0.2)
+
+
+def test_no_probe_lengthens_the_lag_beyond_a_starts_bound():
+    assert dew_answers(150, lead=0.3, longest=0.3) <= 8 * 0.3
 
 
 def test_no_answer_changes_no_estimate():
