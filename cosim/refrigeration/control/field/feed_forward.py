@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,33 +14,25 @@ from cosim.slaves.layout import Input, Layout, Output, Parameter, switch
 from cosim.slaves.served_map import OPTIONS, ServedMap
 from rgpm.core.constraints import Slope
 
-
-class Term(NamedTuple):
-    """A transient's coefficient before any learning, and the standard deviation of that."""
-
-    prior: float
-    spread: float
-
-
 TERMS = {
-    "speed, 2.5 s": Term(0.35, 0.48),
-    "speed, 8 s": Term(-0.05, 0.32),
-    "speed, 25 s": Term(-0.07, 0.2),
-    "speed, 80 s": Term(0.0, 0.08),
-    "condenser, 8 s": Term(-0.4, 0.24),
-    "condenser, 50 s": Term(0.05, 0.12),
-    "fan, 10 s": Term(-0.08, 0.16),
-    "fan, 60 s": Term(0.045, 0.08),
-    "speed, 8 s, by speed": Term(-0.15, 0.24),
-    "speed, 25 s, by speed": Term(0.04, 0.16),
-    "speed, 8 s, either way": Term(0.0, 0.08),
-    "speed, 25 s, either way": Term(0.0, 0.04),
-    "start, 25 s": Term(-0.4, 0.16),
-    "start, 100 s": Term(0.04, 0.04),
-    "defrost, 25 s": Term(-0.02, 0.16),
-    "defrost, 100 s": Term(-0.025, 0.04),
+    "speed, 2.5 s": (0.35, 0.48),
+    "speed, 8 s": (-0.05, 0.32),
+    "speed, 25 s": (-0.07, 0.2),
+    "speed, 80 s": (0.0, 0.08),
+    "condenser, 8 s": (-0.4, 0.24),
+    "condenser, 50 s": (0.05, 0.12),
+    "fan, 10 s": (-0.08, 0.16),
+    "fan, 60 s": (0.045, 0.08),
+    "speed, 8 s, by speed": (-0.15, 0.24),
+    "speed, 25 s, by speed": (0.04, 0.16),
+    "speed, 8 s, either way": (0.0, 0.08),
+    "speed, 25 s, either way": (0.0, 0.04),
+    "start, 25 s": (-0.4, 0.16),
+    "start, 100 s": (0.04, 0.04),
+    "defrost, 25 s": (-0.02, 0.16),
+    "defrost, 100 s": (-0.025, 0.04),
 }
-"""In the order of `forward_transients`. The priors are the medians of what simulated machines have learned."""
+"""Each coefficient of `forward_transients`: the median that simulated machines have learned, and its deviation."""
 ELASTICITY = 0.74
 """The opening goes with the demand to this power, until the map knows better."""
 _MAP: dict[str, Any] = {"ranges": [(-2.2, 1.3), (0.3, 2.7)], "points": [6, 3], "length_scale": 2.0, "sigma_k": 0.05}
@@ -109,7 +101,7 @@ class FeedForward(ServedMap, WithFluid):
         library=LIBRARY,
     )
     options: ClassVar = {**OPTIONS, **WithFluid.options}
-    defaults = _MAP | {"terms": [term.spread for term in TERMS.values()]}
+    defaults = _MAP | {"terms": [spread for _, spread in TERMS.values()]}
     configured_by = ("nominal_speed",)
     struct_version = 3
     retained: ClassVar = {"size": 1, "sized": 1} | dict.fromkeys(_HEALTH, 2)
@@ -118,7 +110,7 @@ class FeedForward(ServedMap, WithFluid):
         super().complete()
         self["elasticity"] = ELASTICITY
         self.block["scales"] = np.array(self.model.terms)
-        self.block["priors"] = np.array([term.prior for term in TERMS.values()])
+        self.block["priors"] = np.array([prior for prior, _ in TERMS.values()])
         for name in ("level", "first", "second"):
             self.block[name] = np.zeros(self.model.state["size"] + 1)
         self.block["copies"] = np.zeros(2 * self.model.state["size"])

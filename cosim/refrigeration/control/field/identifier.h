@@ -62,10 +62,9 @@ static inline void response_bound(Response *r) {
     r->doubt = clamped(finite_or(r->doubt, 1), 0, RESPONSE_MOST_DOUBT);
 }
 
-/* An episode is short if the machine is quick, or if a long one has just failed. */
+/* An episode is short if the machine is quick. */
 KERNEL void episode_begin(Episode *e, const Response *r, real sensor_lag, real inlet_lag, real dt) {
-    const int has_failed = e->best.doubt > RESPONSE_MOST_DOUBT && e->bin_time >= EPISODE_LONG_BIN;
-    const int is_short = has_failed || r->delay + r->lead * sensor_lag < EPISODE_LONG_BIN;
+    const int is_short = r->delay + r->lead * sensor_lag < EPISODE_LONG_BIN;
     *e = (Episode){.stage = EPISODE_RECORDING, .sensor_lag = sensor_lag, .inlet_lag = inlet_lag, .step = 2};
     e->bin_time = dt * real_ceil((is_short ? EPISODE_SHORT_BIN : EPISODE_LONG_BIN) / dt);
     e->best = e->from = e->before = *r, e->cost = REAL(INFINITY), e->misfit = 1;
@@ -137,11 +136,9 @@ static inline void episode_try(Episode *e, Response c, real common, real penalty
     if (c.rate > 0 && cost < e->cost) e->best = c, e->cost = cost, e->misfit = misfit;
 }
 
-/* A Kalman filter's step on the logarithms. An episode counts only if it tells more than is known of any machine.
- * A valve's play or a flat stretch makes a machine seem later than it is, so a fit that says so is trusted less. */
-static inline void response_update(Response *r, Episode *e) {
-    const real later = at_least(e->best.delay / r->delay, 1);
-    const real noise = e->best.doubt = real_hypot(RESPONSE_SCATTER, EPISODE_DISTRUST * e->misfit * later);
+/* A Kalman filter's step on the logarithms. An episode counts only if it tells more than is known of any machine. */
+static inline void response_update(Response *r, const Episode *e) {
+    const real noise = real_hypot(RESPONSE_SCATTER, EPISODE_DISTRUST * e->misfit);
     const real share = r->doubt * r->doubt / (r->doubt * r->doubt + noise * noise);
     if (EPISODE_DISTRUST * e->misfit > RESPONSE_MOST_DOUBT) return;
     r->rate *= raised(e->best.rate / r->rate, share), r->delay *= raised(e->best.delay / r->delay, share);
@@ -165,7 +162,7 @@ KERNEL void episode_fit(Episode *e, Response *r) {
     response_bound(&c);
     const real moved[3] = {real_log(c.delay / r->delay), real_log(c.response_time / r->response_time),
                            real_log(c.lead / r->lead)};
-    const real longer = real_log(c.lead / clamped(c.response_time / RESPONSE_FIRST_GUESS.response_time, e->moves, 1));
+    const real longer = real_log(c.lead / clamped(c.response_time / (5 * RESPONSE_GUESSED_LAG), e->moves, 1));
     const real anchor = EPISODE_ANCHOR * at_least(longer, REAL(-1.25) * longer);
     episode_try(e, c, r->lead * e->sensor_lag + 4 * e->bin_time, dot(moved, moved, 3) / (r->doubt * r->doubt) + anchor);
     if (e->tried % neighbours) return;

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -11,15 +12,7 @@ from cosim.slaves.base import Known, Signalled
 from cosim.slaves.kernel import KernelSlave
 from cosim.slaves.layout import Input, Layout, Output, Parameter, switch
 
-_FOR_THE_LEARNER = {
-    "correction": ("1", "The proportional part; NaN while the loop is open."),
-    "noise": ("1", "How far the learner may trust this sample; NaN if it is no evidence."),
-    "integral": ("1", "The integral, as a logarithm of the opening."),
-    "loop_lag": ("s", "The closed loop's time constant."),
-    "loop_delay": ("s", "The closed loop's delay."),
-    "holds": ("1", "On while the superheat is near its set-point, after the start."),
-    "verdict": ("1", "For one cycle, 1 if a trial is passed. Below 0, what was learned is taken back or doubted."),
-}
+_ForLearner = partial(Output, may_drop_out=True, recorded=False)
 
 
 class SelfTuning(KernelSlave):
@@ -64,7 +57,13 @@ class SelfTuning(KernelSlave):
             Output("probing", "1", recorded=False, about="On while the identifier records."),
             Output("error", "K", recorded=False, about="The superheat above its set-point."),
             Output("feedback", "1", recorded=False, about="The proportional and derivative parts, as a logarithm."),
-            *(Output(name, text, True, False, about) for name, (text, about) in _FOR_THE_LEARNER.items()),
+            _ForLearner("correction", "1", about="The proportional part; NaN while the loop is open."),
+            _ForLearner("noise", "1", about="How far the learner may trust this sample; NaN if it is no evidence."),
+            _ForLearner("integral", "1", about="The integral, as a logarithm of the opening."),
+            _ForLearner("loop_lag", "s", about="The closed loop's time constant."),
+            _ForLearner("loop_delay", "s", about="The closed loop's delay."),
+            _ForLearner("holds", "1", about="On while the superheat is near its set-point, after the start."),
+            _ForLearner("verdict", "1", about="1 as a trial passes. Below 0, what was learned is undone or doubted."),
         ],
         parameters=[
             Parameter("sensor_lag", "s", 8.0, most=300.0, about="The outlet thermometer's lag. 8 s is a guess."),
