@@ -197,10 +197,10 @@ static inline void tuning_identify(SelfTuning *s, real opening, int is_free) {
 static inline void tuning_bound_lag(SelfTuning *s) {
     Response *r = &s->response;
     const real lead = s->aims.lags.outlet / s->sensor_lag / s->state.now.sensed.overdone;
-    const int starts = s->supervisor.mode != FIELD_PAUSED && s->supervisor.running_for < SUPERVISOR_START;
+    const int starts = s->supervisor.teaches && s->supervisor.running_for < SUPERVISOR_START;
     if (!starts || !(lead > 0 && lead < REAL(0.9) * r->lead)) return; /* less is not worth another probe */
-    r->delay += (r->lead - lead) * s->sensor_lag / 2, r->doubt += RESPONSE_SCATTER * real_log(r->lead / lead);
-    r->lead = r->longest = lead;
+    r->doubt = real_hypot(r->doubt, RESPONSE_SCATTER * real_log(r->lead / lead));
+    r->delay += (r->lead - lead) * s->sensor_lag / 2, r->lead = r->longest = lead;
 }
 
 /* Returns the period of wild hunting, or 0. Swings about an opening far above the proven one are a fault's, which
