@@ -20,8 +20,9 @@ _MOST_LINES = 30
 def time_line(summary: Mapping[str, Any]) -> Figure:
     """Draw a line for each fault, protection, alarm and broken requirement, with a bar wherever it was active."""
     (unit, seconds), spans = time_unit(summary), dict[tuple[str, str], list[tuple[float, float]]]()
-    counts = Counter(kind for kind, _ in {(event["kind"], event["name"]) for event in events(summary)})
-    for event in sorted(events(summary), key=lambda event: list(COLOURS).index(event["kind"])):
+    shown = sorted(events(summary), key=lambda event: list(COLOURS).index(event["kind"]))
+    counts = Counter(kind for kind, _ in {(event["kind"], event["name"]) for event in shown})
+    for event in shown:
         span = (event["start"] / seconds, (event["end"] - event["start"]) / seconds)
         name = event["name"] if counts[event["kind"]] <= _MOST_LINES else f"all {counts[event['kind']]:,}"
         spans.setdefault((event["kind"], name), []).append(span)

@@ -74,6 +74,8 @@ KERNEL real episode_probe(const Episode *e) {
     return e->stage == EPISODE_RECORDING && EPISODE_PATTERN >> e->bin & 1 ? -EPISODE_PROBE : 0;
 }
 
+static inline void without_shape(real *x, const real *y, int n) { add_scaled(x, -dot(x, y, n) / dot(y, y, n), y, n); }
+
 /* Takes a parabola off a record: the machine drifts, and settles, meanwhile. */
 static inline void without_parabola(real *x, int n) {
     const real middle = (real)(n - 1) / 2, mean_square = (real)(n * n - 1) / 12;
@@ -81,7 +83,7 @@ static inline void without_parabola(real *x, int n) {
     for (int power = 0; power < 3; power++) {
         for (int i = 0; i < n; i++)
             shape[i] = power == 0 ? 1 : power == 1 ? i - middle : (i - middle) * (i - middle) - mean_square;
-        add_scaled(x, -dot(x, shape, n) / dot(shape, shape, n), shape, n);
+        without_shape(x, shape, n);
     }
 }
 
@@ -127,8 +129,7 @@ static inline void episode_try(Episode *e, Response c, real common, real penalty
         model[i] += read / parts, seen[i] += (slow + quick) / parts, start[i] = fades *= 1 - reads;
     }
     without_parabola(model, n), without_parabola(seen, n), without_parabola(start, n);
-    add_scaled(model, -dot(model, start, n) / dot(start, start, n), start, n);
-    add_scaled(seen, -dot(seen, start, n) / dot(start, start, n), start, n);
+    without_shape(model, start, n), without_shape(seen, start, n);
     const real match = dot(model, seen, n), variance = dot(seen, seen, n);
     c.rate = match / dot(model, model, n);
     const real misfit = at_least(1 - c.rate * match / variance, REAL_EPSILON);

@@ -63,7 +63,7 @@ class SelfTuning(KernelSlave):
             _ForLearner("loop_lag", "s", about="The closed loop's time constant."),
             _ForLearner("loop_delay", "s", about="The closed loop's delay."),
             _ForLearner("holds", "1", about="On while the superheat is near its set-point, after the start."),
-            _ForLearner("verdict", "1", about="1 as a trial passes. Below 0, what was learned is undone or doubted."),
+            _ForLearner("verdict", "1", about="For one cycle: 1 if a trial passes, below 0 to undo or doubt learning."),
         ],
         parameters=[
             Parameter("sensor_lag", "s", 8.0, most=300.0, about="The outlet thermometer's lag. 8 s is a guess."),
