@@ -34,10 +34,8 @@ def commands() -> Iterator[str]:
     for program in ("cosim", "rgpm"):
         group: Any = get_command(import_module(f"{program}.cli").app)
         for name, command in group.commands.items():
-            rows = [
-                f"| `{p.opts[0] if p.opts[0][0] == '-' else p.name.upper()}` | {getattr(p, 'help', None) or ''} |"
-                for p in command.params
-            ]
+            labels = {p: p.opts[0] if p.opts[0][0] == "-" else p.metavar or p.name.upper() for p in command.params}
+            rows = [f"| `{label}` | {getattr(p, 'help', None) or ''} |" for p, label in labels.items()]
             yield f"## {program} {name}\n\n{command.help}"
             yield "\n".join(["| argument | meaning |", "|---|---|", *rows]) * bool(rows)
 

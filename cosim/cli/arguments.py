@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -29,6 +29,7 @@ Columns = Annotated[
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a log in a workbook.")]
 Gaps = Annotated[bool, typer.Option("--gaps", help="Read a log's empty cells as sensors that dropped out.")]
 Draw = Annotated[int | None, typer.Option(min=0, metavar="N", help="Take this draw from the scenario's `draws`.")]
+Platforms = Annotated[Literal["all", "native"], typer.Option(help="The first build for all takes about two minutes.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
 
@@ -63,6 +64,8 @@ def flags(context: typer.Context, **converted: Any) -> dict[str, Any]:
     given = {name: value for name, value in context.params.items() if value is not None}
     if "settings" in context.params:
         given["overrides"] = overrides(given.pop("settings", None), given.pop("plant", None))
+    if "platforms" in given:
+        given["all_platforms"] = given.pop("platforms") == "all"
     return given | converted
 
 

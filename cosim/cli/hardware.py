@@ -7,7 +7,6 @@ import typer
 
 import cosim
 from cosim.cli import arguments as a
-from cosim.cli.models import Platforms
 from cosim.cli.terminal import progress_bar, show_files
 
 Precision = Literal["double", "single"]
@@ -25,17 +24,15 @@ def deploy(
     plant: a.Plant = None,
     settings: a.Settings = None,
     variant: a.Variant = None,
-    platforms: Annotated[Platforms, typer.Option(help="The first build for all takes two minutes.")] = Platforms.all,
+    platforms: a.Platforms = "all",
     overwrite: a.Overwrite = False,
     prefix: Annotated[str, typer.Option(metavar="NAME", help="Goes before each public name in the C.")] = "",
     precision: Annotated[Precision, typer.Option(help="single is float throughout.")] = "double",
     machine: Machine = "",
 ) -> None:
     """Write the controller and its learner as C and as an FMU, and prove them against the simulation."""
-    given = a.flags(context)
-    given["all_platforms"] = given.pop("platforms") == Platforms.all
     with progress_bar("deploying"):
-        written = cosim.deploy_controller(**given)
+        written = cosim.deploy_controller(**a.flags(context))
     print(written)
     show_files(written.path)
 

@@ -1,6 +1,5 @@
 """Commands that lead from a model to a working loop."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -10,11 +9,6 @@ import cosim
 from cosim.cli import arguments as a
 from cosim.cli.terminal import progress_bar, show_frame, show_table
 from cosim.export.choices import Backend, Frontend, Interfaces
-
-
-class Platforms(StrEnum):
-    all = "all"
-    native = "native"
 
 
 def inspect(
@@ -34,11 +28,10 @@ def inspect(
 
 
 def export(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="A .mo file, a package's folder, or a shipped rig.")],
+    context: typer.Context,
+    target: Annotated[str, typer.Argument(metavar="MODEL", help="A .mo file, a package's folder, or a shipped rig.")],
     out: Annotated[Path | None, typer.Option(metavar="PATH", help="The .fmu file, or a folder for it.")] = None,
-    name: Annotated[
-        str | None, typer.Option("--model", metavar="CLASS", help="[default: the file's first model]")
-    ] = None,
+    model: Annotated[str | None, typer.Option(metavar="CLASS", help="[default: the file's first model]")] = None,
     fmi: Annotated[float, typer.Option(metavar="2|3", help="The FMI version.")] = 2,
     interfaces: Annotated[
         Interfaces, typer.Option("--type", help="Co-Simulation, Model Exchange or both.")
@@ -46,9 +39,7 @@ def export(
     backend: Annotated[
         Backend, typer.Option(help="Who builds the FMU. auto asks OpenModelica if the built-in one refuses.")
     ] = Backend.auto,
-    platforms: Annotated[
-        Platforms, typer.Option(help="The first build for all takes about two minutes.")
-    ] = Platforms.all,
+    platforms: a.Platforms = "all",
     libraries: Annotated[
         list[Path] | None, typer.Option("--library", "-L", metavar="PATH", help="A library, beside MODELICAPATH.")
     ] = None,
@@ -58,17 +49,7 @@ def export(
 ) -> None:
     """Export a Modelica model as an FMU."""
     with progress_bar("exporting"):
-        path = cosim.export_fmu(
-            model,
-            out,
-            model=name,
-            fmi=fmi,
-            interfaces=interfaces,
-            backend=backend,
-            frontend=frontend,
-            all_platforms=platforms == Platforms.all,
-            libraries=libraries or (),
-        )
+        path = cosim.export_fmu(**a.flags(context))
     print(f"Wrote {path}")
 
 

@@ -18,6 +18,7 @@ class Called(Exception):
         "init --plant a.fmu --map u=v",
         "calibrate quickstart --plant a.fmu",
         "deploy quickstart --platforms native",
+        "export Tank.mo --model Tank --platforms native",
         "learned quickstart block.bin",
         "serve quickstart",
         "replay log.csv",
@@ -31,7 +32,7 @@ class Called(Exception):
     ],
 )
 def test_each_flag_is_an_argument_of_the_commands_function(line, monkeypatch):
-    name = {"deploy": "deploy_controller"}.get(command := line.split()[0], command)
+    name = {"deploy": "deploy_controller", "export": "export_fmu"}.get(command := line.split()[0], command)
     signature = inspect.signature(getattr(cosim, name))
     (callback,) = (entry.callback for entry in app.registered_commands if entry.callback.__name__ == command)
     flags = inspect.signature(callback).parameters.keys() - {"context", "platforms"}
