@@ -1,10 +1,12 @@
 """The ways in which a command ends early."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from rgpm.errors import InputError, suggest
 
-__all__ = ["EndRequested", "InputError", "RunError", "SettingError", "SlaveError", "suggest"]
+__all__ = ["EndRequested", "InputError", "RunError", "SettingError", "SlaveError", "suggest", "under"]
 
 Key = tuple[str | int, ...]
 """The way to a value in a scenario, such as ("phases", 0, "duration")."""
@@ -16,6 +18,15 @@ class SettingError(InputError):
     def __init__(self, message: str, *key: str | int) -> None:
         super().__init__(message)
         self.key: Key = key
+
+
+@contextmanager
+def under(*key: str | int) -> Iterator[None]:
+    """Say that bad input inside this block is about the value at `key`."""
+    try:
+        yield
+    except InputError as error:
+        raise SettingError(str(error), *key) from None
 
 
 class SlaveError(Exception):

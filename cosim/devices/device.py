@@ -14,7 +14,7 @@ import numpy as np
 from cosim import units
 from cosim.devices import claims
 from cosim.devices.settings import Connection, Point, checked
-from cosim.errors import SettingError, SlaveError, suggest
+from cosim.errors import SettingError, SlaveError, suggest, under
 from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import Context, Port, Slave
 from rgpm.support.native import Floats
@@ -147,13 +147,11 @@ class Device(Slave):
         ports = {}
         for slot, (name, point) in enumerate(self.points.items()):
             side = "write" if name in self.settings.write else "read"
-            try:
+            with under("parameters", side, name):
                 unit = units.unit(text) if (text := stated.get(name, point.unit)) else None
                 if not point.scale:
                     raise SettingError("`scale` must not be 0.")
                 self.levels |= {name: self._levels(point, unit)} if side == "write" else {}
-            except SettingError as error:
-                raise SettingError(str(error), "parameters", side, name) from None
             ports[name] = Port(slot, unit, may_drop_out=side == "read")
         self._slots = {name: port.slot for name, port in ports.items()}
         own = {theirs: ours for ours, theirs in spec.names.items()}

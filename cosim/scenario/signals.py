@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cosim import reuse, units
-from cosim.errors import InputError, SettingError
+from cosim.errors import InputError, SettingError, under
 from cosim.scenario.kinds import declared_unit
 from cosim.scenario.model import SignalSpec
 from cosim.units import Unit
@@ -64,10 +64,8 @@ def _maximum_length_sequence() -> Floats:
 
 
 def _positive_time(value: Any, default: float, *key: str) -> float:
-    try:
+    with under(*key):
         seconds = default if value is None else units.seconds(value)
-    except SettingError as error:
-        raise SettingError(str(error), *key) from None
     if seconds < _EARLY:
         raise SettingError(f"must be a time above zero, got {value!r}.", *key)
     return seconds
@@ -106,15 +104,9 @@ class SignalFactory:
         self._own[name] = own or {}
         declared = declared_unit(spec.model_dump(by_alias=True))
         if not declared and spec.csv:
-            declared = self._in_file(lambda: self._table(spec).column(spec.column or name).unit)
+            with under("csv"):
+                declared = self._table(spec).column(spec.column or name).unit
         return units.unit(declared, own) if declared else None
-
-    @staticmethod
-    def _in_file(read: Callable[[], Any]) -> Any:
-        try:
-            return read()
-        except InputError as error:
-            raise SettingError(str(error), "csv") from None
 
     def build(self, name: str, spec: SignalSpec, unit: Unit | None, duration: float) -> Signal:
         """Return the signal in `unit`."""
@@ -154,7 +146,8 @@ class SignalFactory:
             shift = zlib.crc32(f"{self._seed} {name}".encode())
             return lambda t: sequence[(((t + _EARLY) / bit).astype(np.int64) + shift) % len(sequence)]
         if spec.csv:
-            return self._in_file(lambda: self._from_file(name, spec, bare, unit, duration))  # type: ignore[no-any-return]
+            with under("csv"):
+                return self._from_file(name, spec, bare, unit, duration)
         value = level(spec.constant)
         return lambda t: value
 

@@ -4,7 +4,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from cosim import registry, reuse, shipped
-from cosim.errors import SettingError, suggest
+from cosim.errors import SettingError, suggest, under
 from cosim.scenario.model import SlaveSpec
 from cosim.slaves.base import Context, Slave
 from cosim.slaves.kernel import KernelSlave
@@ -14,11 +14,9 @@ def _fmu_slave(spec: SlaveSpec, context: Context) -> Slave:
     from cosim.fmi.archive import Archive
 
     name = str(spec.fmu)
-    try:
+    with under("fmu"):
         archive = reuse.cache().once(shipped.fmu_named(name), ("description", name), lambda: Archive(name))
         interface = archive.interface(spec.interface)
-    except SettingError as error:
-        raise SettingError(str(error), "fmu") from None
     if interface is archive.description.modelExchange:
         return resolve_name("cosim.slaves.model_exchange:ModelExchange")(archive, spec, context)
     return resolve_name("cosim.slaves.co_simulation:CoSimulation")(archive, spec, context)

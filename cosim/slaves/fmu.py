@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pydantic import TypeAdapter, ValidationError
 
 from cosim import shipped, units
-from cosim.errors import SettingError, SlaveError, suggest
+from cosim.errors import SettingError, SlaveError, suggest, under
 from cosim.fmi import process_sharing
 from cosim.fmi.archive import Archive
 from cosim.fmi.instance import Batch, Instance
@@ -70,15 +70,13 @@ class FmuSlave(Slave):
         self._parameters: dict[Variable, list[Any]] = {}
         spelt: dict[tuple[Variable, int | None], str] = {}
         for key, given in spec.parameters.items():
-            try:
+            with under("parameters", key):
                 for name, value in self.variables.spread(key, given).items():
                     variable, values = self._assignment(name, value)
                     twin = spelt.setdefault((variable, self.variables.find(name)[1]), name)
                     if twin != name and values != self._parameters[variable]:
                         raise SettingError(f"is the same variable as '{twin}', which has another value. Remove one.")
                     self._parameters[variable] = values
-            except SettingError as error:
-                raise SettingError(str(error), "parameters", key) from None
         if SEED in self.variables and (seed := self.variables.find(SEED)[0]).settable:
             self._parameters.setdefault(seed, [float(context.seed % 2**31)])
         if (switch := self._dae_switch()) is not None:

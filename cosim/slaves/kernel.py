@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from cosim import units
-from cosim.errors import SettingError, suggest
+from cosim.errors import SettingError, suggest, under
 from cosim.slaves import migration
 from cosim.slaves.base import CallKind, Context, NativeCall, NativeCalls, Port, Slave
 from cosim.slaves.layout import Input, Layout, Parameter
@@ -71,10 +71,8 @@ class KernelSlave(Slave):
         for field in (*layout.inputs, *self._fields.values()):
             self[field.name] = math.nan if field.default is None else field.default
         for name in (name for name in parameters if name not in self.options):
-            try:
+            with under("parameters", name):
                 self[name] = self._checked(name, parameters[name])
-            except SettingError as error:
-                raise SettingError(str(error), "parameters", name) from None
         if self.connected <= self.inputs.keys():  # else the plan reports the misspelt one, which explains any gap
             self._check_together()
         self.complete()

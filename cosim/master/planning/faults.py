@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from cosim import units
-from cosim.errors import Key, SettingError, suggest
+from cosim.errors import Key, SettingError, suggest, under
 from cosim.master.planning.ends import PREFIX, Connection, End
 from cosim.master.planning.graph import Graph
 from cosim.master.planning.phases import borders
@@ -81,10 +81,8 @@ class Splicer:
             touched = {i: c for i, c in touched.items() if not wiring.slaves[str(c.target.owner)].sees_truth}
         owners = [end.owner, *(c.source.owner if written else c.target.owner for c in touched.values())]
         every = math.gcd(*(wiring.every[owner] if owner else 1 for owner in owners))
-        try:
+        with under("value"):
             fault = Fault(kind, value, end.port.unit, wiring.context(PREFIX + name, every), every)
-        except SettingError as error:
-            raise SettingError(str(error), "value") from None
         if not (written or touched):
             raise SettingError(
                 f"no slave reads {at}, so a fault there would do nothing. Name a port that is connected."
