@@ -9,7 +9,7 @@ from typing import Any
 
 from cosim import limits
 from cosim.api.arguments import File, Overrides
-from cosim.devices.servers import SERVERS
+from cosim.devices.servers import PROTOCOLS, ModbusServer, OpcuaServer, address_of
 from cosim.errors import InputError, suggest
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping.simulation import Simulation
@@ -119,12 +119,14 @@ def serve(
         out: Write a scenario that reaches the server. For a packaged machine it is one to give to `init`.
         overwrite: Replace `out` if it exists.
     """
-    if protocol not in SERVERS or (serial and protocol == "opcua"):
+    if protocol not in PROTOCOLS or (serial and protocol == "opcua"):
         raise InputError(
-            f"cannot serve '{protocol}'{' on a serial port' if serial else ''}. Choose from: {', '.join(SERVERS)}."
+            f"cannot serve '{protocol}'{' on a serial port' if serial else ''}. Choose from: {', '.join(PROTOCOLS)}."
         )
     extends = derived_scenario(scenario, "client", out, overwrite)[1] if out else None
     served, stopped = ServedPlant(load(scenario, overrides), slave, packaged), list[int]()
+    address = address_of(protocol, host, port, serial)
+    place = address.get("url") or serial or f"{host}:{address['port']}"
 
     def ready(slaves: dict[str, Any]) -> None:
         given = slaves[served.name]["parameters"]
@@ -133,19 +135,14 @@ def serve(
         if out:
             base = {"step": served.step, "duration": 100 * served.step} if packaged else {"extends": extends}
             write_text(Path(out), dump({"version": 1, **base, "slaves": slaves}))
-        address = given.get("url") or given.get("serial") or f"{given['host']}:{given['port']}"
         following = f" Next: cosim {'init --plant' if packaged else 'run'} {out}" if out else ""
-        print(f"\nServing '{served.name}' on {address}.{following}", flush=True)
+        print(f"\nServing '{served.name}' on {place}.{following}", flush=True)
 
     async def run() -> None:
-        kind = SERVERS["rtu" if serial else protocol]
-        server = kind(host, port or kind.PORT, served.inputs, served.outputs())
-        if serial:
-            server.on_line(serial)
+        server = (OpcuaServer if protocol == "opcua" else ModbusServer)(address, served.inputs, served.outputs())
         try:
             await server.start()
         except (OSError, RuntimeError):
-            place = serial or f"{host}:{port or server.PORT}"
             raise InputError(f"cannot listen on {place}. Choose another --port, --host or --serial.") from None
         try:
             ready(_client(served, protocol, server, speed))

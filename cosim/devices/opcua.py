@@ -231,22 +231,18 @@ class OpcuaLine(Line):
             self._call(lambda: asyncio.sleep(0))
         return np.dtype(_TYPES[self._variants[name].name])
 
-    def _drop(self) -> None:
+    def close(self) -> None:
         loop, client, self._loop, self._client = self._loop, self._client, None, None
         self._ids, self._timeouts = {}, 0
         if loop:
+            with suppress(Exception, asyncio.CancelledError):
+                loop.run_until_complete(asyncio.wait_for(client.disconnect(), self.settings.timeout))
             with suppress(Exception):
                 client.disconnect_socket()
             for task in (tasks := asyncio.all_tasks(loop)):
                 task.cancel()
             loop.run_until_complete(asyncio.wait(tasks, timeout=0.5) if tasks else asyncio.sleep(0))
             loop.close()
-
-    def close(self) -> None:
-        if self._loop and self._client:
-            with suppress(Exception, asyncio.CancelledError):
-                self._loop.run_until_complete(asyncio.wait_for(self._client.disconnect(), self.settings.timeout))
-        self._drop()
 
 
 class Opcua(Device):

@@ -3,19 +3,25 @@
 from collections.abc import Mapping
 from typing import Any
 
+PROTOCOLS = ("modbus", "rtu", "opcua")
+
+
+def address_of(protocol: str, host: str, port: int | None, serial: str | None) -> dict[str, Any]:
+    """Return where a server listens, as the parameters of a client's slave. RTU runs over TCP, or on a serial line."""
+    if protocol == "opcua":
+        return {"url": f"opc.tcp://{f'[{host}]' if ':' in host else host}:{port or 4840}"}
+    if serial:
+        return {"serial": serial, "baudrate": 19200, "parity": "N"}
+    return {"host": host, "port": port or 5020} | ({"framer": "rtu"} if protocol == "rtu" else {})
+
 
 class ModbusServer:
     """Every value is a float32. Outputs lie in the input registers, inputs in the holding registers, both from 0."""
 
-    PORT = 5020
-    FRAMER = "socket"
-
-    def __init__(self, host: str, port: int, inputs: Mapping[str, float], outputs: Mapping[str, float]) -> None:
+    def __init__(self, address: dict[str, Any], inputs: Mapping[str, float], outputs: Mapping[str, float]) -> None:
         from cosim.devices.registers import Register
 
-        self.address: dict[str, Any] = {"host": host, "port": port} | (
-            {"framer": "rtu"} if self.FRAMER == "rtu" else {}
-        )
+        self.address = address
         self.places = {
             name: {area: 2 * i, "type": "float32"}
             for area, names in (("holding", inputs), ("input", outputs))
@@ -44,8 +50,8 @@ class ModbusServer:
         if line := self.address.get("serial"):
             self._server = ModbusSerialServer(device, framer=FramerType.RTU, port=line, baudrate=19200, parity="N")
         else:
-            place = (self.address["host"], self.address["port"])
-            self._server = ModbusTcpServer(device, framer=FramerType(self.FRAMER), address=place)
+            place, framer = (self.address["host"], self.address["port"]), self.address.get("framer", "socket")
+            self._server = ModbusTcpServer(device, framer=FramerType(framer), address=place)
         await self._server.serve_forever(background=True)
 
     async def inputs(self) -> dict[str, float]:
@@ -58,25 +64,13 @@ class ModbusServer:
         await self._server.shutdown()
 
 
-class RtuServer(ModbusServer):
-    """RTU frames over TCP, as a transparent gateway passes them, or on a serial line."""
-
-    FRAMER = "rtu"
-
-    def on_line(self, serial: str) -> None:
-        self.address = {"serial": serial, "baudrate": 19200, "parity": "N"}
-
-
 class OpcuaServer:
     """Every value is a Double, whose node is its name in namespace 2. There is no login and no encryption."""
 
-    PORT = 4840
-
-    def __init__(self, host: str, port: int, inputs: Mapping[str, float], outputs: Mapping[str, float]) -> None:
+    def __init__(self, address: dict[str, Any], inputs: Mapping[str, float], outputs: Mapping[str, float]) -> None:
         import cosim.devices.opcua  # noqa: F401  (quietens asyncua)
 
-        self.address: dict[str, Any] = {"url": f"opc.tcp://{f'[{host}]' if ':' in host else host}:{port}"}
-        self._starts, self._inputs = {**inputs, **outputs}, list(inputs)
+        self.address, self._starts, self._inputs = address, {**inputs, **outputs}, list(inputs)
         self.places = {name: {"node": f"ns=2;s={name}"} for name in self._starts}
 
     async def start(self) -> None:
@@ -103,6 +97,3 @@ class OpcuaServer:
 
     async def stop(self) -> None:
         await self._server.stop()
-
-
-SERVERS: dict[str, Any] = {"modbus": ModbusServer, "rtu": RtuServer, "opcua": OpcuaServer}
