@@ -104,3 +104,14 @@ class CSource:
         for name in ("controller.h", "controller.c"):
             texts[with_prefix(name, prefix)] = render(f"{name}.jinja", prefix, source=self, selection=self.selection)
         return texts
+
+    def readme(self, proof: str, prefix: str) -> str:
+        """Return the page that goes with these files."""
+        slaves, sections = self.selection.slaves, []
+        about = {f"{name}.{port.name}": port.about for name, s in slaves.items() for port in s.layout.outputs}
+        for name, slave in slaves.items():
+            if slave.readme_section:
+                out = {port: self.outputs[f"{name}.{port}"] for port in slave.outputs}
+                sections.append(render(slave.readme_section, prefix, slave=slave, out=out))
+        shown = {"proof": proof, "about": about, "sections": sections}
+        return render("README.md.jinja", prefix, source=self, selection=self.selection, **shown)

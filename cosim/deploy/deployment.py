@@ -4,15 +4,16 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from cosim.deploy import page, system
+from cosim.api.arguments import File, Overrides
+from cosim.deploy import system
 from cosim.deploy.border import checked_border
 from cosim.deploy.c_source import CSource
 from cosim.deploy.fmu import ControllerFmu
-from cosim.deploy.proof import TOLERANCE, prove, prove_in_the_loop
+from cosim.deploy.proof import prove
 from cosim.deploy.scenario import scenario_with
 from cosim.deploy.selection import Selection, plan_to_deploy
 from cosim.errors import InputError, RunError, SlaveError
@@ -42,26 +43,11 @@ def _settle(plan: Plan) -> None:
 
 def _proof(source: CSource, fmu: ControllerFmu) -> str:
     """Return how the C was proven, or why it was not. Raise RunError if it fails."""
-    selection = source.selection
-    if selection.plan.paced:
+    if source.selection.plan.paced:
         return "The C has not been proven, as that would run the hardware. Give an FMU in its place with --plant."
     if not can_compile():
         return "The C has not been proven, as no compiler was found. Run `pip install ziglang`."
-    proof = prove(source)
-    times = (
-        f"On this computer a step takes {proof.mean_seconds * 1e6:.2g} µs on average, and "
-        f"{proof.worst_seconds * 1e6:.3g} µs at worst."
-    )
-    if source.precision == "single":
-        with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
-            fmu.write(path := Path(scratch, "controller.fmu"), False)
-            return f"{prove_in_the_loop(selection, scenario_with(fmu, str(path)))} {times}"
-    if not proof.difference <= TOLERANCE:
-        raise RunError(
-            f"The C differs from the simulation by {proof.difference:.1e} in {proof.worst_output}. Please report this."
-        )
-    replayed = f"{proof.cycles:,} recorded cycles were replayed through the C."
-    return f"{replayed} The largest difference is {proof.difference:.2g}. {times}"
+    return prove(source, fmu)
 
 
 def _write(source: CSource, faults: dict[str, Any], folder: Path, all_platforms: bool, prefix: str) -> Iterator[str]:
@@ -69,7 +55,7 @@ def _write(source: CSource, faults: dict[str, Any], folder: Path, all_platforms:
     yield (proof := _proof(source, fmu))
     for name, text in source.files(prefix).items():
         write_text(folder / "c" / name, text)
-    write_text(folder / "README.md", page.page(source, proof, prefix))
+    write_text(folder / "README.md", source.readme(proof, prefix))
     if all_platforms and can_cross_compile():
         yield "Building controller.fmu for every platform. The first time, that takes about two minutes."
     platforms = (all_platforms and can_cross_compile()) if can_compile() else None
@@ -99,11 +85,11 @@ def _write(source: CSource, faults: dict[str, Any], folder: Path, all_platforms:
 
 def deploy_controller(
     scenario: ScenarioLike,
-    out: str | os.PathLike[str] | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    out: File | None = None,
+    overrides: Overrides = None,
     *,
     slaves: Sequence[str] = (),
-    map: str | os.PathLike[str] | None = None,
+    map: File | None = None,
     variant: str | None = None,
     prefix: str = "",
     all_platforms: bool = True,

@@ -1,13 +1,12 @@
 """`cosim learned`: between the block that a unit in the field has stored, and `learned.yaml`."""
 
-import os
-from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cosim.api.arguments import File, Overrides
 from cosim.deploy.selection import Selection, plan_to_deploy
 from cosim.deploy.stored import TYPES, StoredBlock
 from cosim.errors import InputError
@@ -114,9 +113,9 @@ def _from_block(file: Path, selection: Selection, machine: str, out: Path, overw
 
 def learned(
     scenario: ScenarioLike,
-    file: str | os.PathLike[str],
-    out: str | os.PathLike[str] | None = None,
-    overrides: Mapping[str, Any] | None = None,
+    file: File,
+    out: File | None = None,
+    overrides: Overrides = None,
     *,
     precision: str | None = None,
     machine: str = "",

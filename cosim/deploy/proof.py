@@ -7,7 +7,6 @@ to control the scenario's plant about as well as the simulation does.
 import ctypes
 import math
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,35 +14,26 @@ import numpy as np
 
 from cosim import units
 from cosim.deploy.c_source import CSource
+from cosim.deploy.fmu import ControllerFmu
 from cosim.deploy.rendering import render
-from cosim.deploy.selection import Selection
+from cosim.deploy.scenario import scenario_with
 from cosim.errors import RunError
 from cosim.fmi.platforms import native_suffix
 from cosim.master.options import Options
 from cosim.master.supervising.supervisor import Supervisor
 from cosim.results.result import Result
 from cosim.scenario.document import Document
+from rgpm.support.native import Floats
 from rgpm.support.native.compiler import build
 from rgpm.support.native.library import OPTIONS
 
-TOLERANCE = 1e-9
+_TOLERANCE = 1e-9
 _MOST_CYCLES, _REPEATS = 500_000, 3
 _SMOOTHED = 200
 """Cycles over which commands are averaged, so that two trains of pulses can be compared."""
 _WORSE, _APART = 1.2, 0.05
 """In single precision an RMS error may be the first times as large. A command may differ, as an RMS, by the second
 share of its largest value."""
-
-
-@dataclass(frozen=True)
-class Proof:
-    """`difference` is the largest of any output, over 1 + its size. The times are of one step on this computer."""
-
-    cycles: int
-    difference: float
-    worst_output: str
-    mean_seconds: float
-    worst_seconds: float
 
 
 def _compiled(source: CSource, outputs: list[str], folder: Path) -> ctypes.CDLL:
@@ -69,13 +59,15 @@ def _run(document: Document, changes: dict[str, Any]) -> Result:
     return result
 
 
-def prove_in_the_loop(selection: Selection, deployed: Document) -> str:
+def _in_the_loop(fmu: ControllerFmu) -> str:
     """Run the whole scenario, and again with the C's FMU in it. Return how the two compare, or raise RunError."""
-    plan = selection.plan
+    selection, plan = fmu.selection, fmu.selection.plan
     links = (c for c in plan.wiring.connections if c.source.owner in selection.slaves)
     commands = sorted({c.target.name for c in links if c.target.owner not in (*selection.slaves, *plan.bypassed)})
     record = {"every": plan.clock.time(math.ceil(plan.steps / _MOST_CYCLES)), "signals": commands}
-    ours, theirs = (_run(document, {"record": record}) for document in (plan.document, deployed))
+    with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
+        fmu.write(path := Path(scratch, "controller.fmu"), False)
+        ours, theirs = (_run(each, {"record": record}) for each in (plan.document, scenario_with(fmu, str(path))))
     errors = [name for name, metric in plan.scenario.metrics.items() if metric.kind == "rmse"]
     before, after = (np.sqrt((result.metrics[errors].astype(float) ** 2).mean()) for result in (ours, theirs))
     ratio = float((after / before).max()) if before.any() else 1.0
@@ -93,7 +85,8 @@ def prove_in_the_loop(selection: Selection, deployed: Document) -> str:
     return f"The C has controlled the plant for {plan.steps + 1:,} cycles: {found}."
 
 
-def prove(source: CSource) -> Proof:
+def _replayed(source: CSource) -> tuple[float, str, Floats]:
+    """Return the largest difference of any output over 1 + its size, that output, and each step's time."""
     selection, plan = source.selection, source.selection.plan
     inputs, outputs = list(source.inputs), [end.name for end in selection.outputs if end.name in source.outputs]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
@@ -118,6 +111,17 @@ def prove(source: CSource) -> Proof:
         apart = np.where(
             same, 0, np.nan_to_num(np.abs(replayed - recorded) / (1 + np.abs(recorded)), nan=math.inf)
         ).max(axis=0)
-    return Proof(
-        len(given), float(apart.max()), [*outputs, ""][apart.argmax()], float(times.mean()), float(times.max())
-    )
+    return float(apart.max()), [*outputs, ""][apart.argmax()], times
+
+
+def prove(source: CSource, fmu: ControllerFmu) -> str:
+    """Return how the C has done, and how long it takes. Raise RunError if it fails."""
+    difference, output, times = _replayed(source)
+    mean, worst = times.mean() * 1e6, times.max() * 1e6
+    timed = f"On this computer a step takes {mean:.2g} µs on average, and {worst:.3g} µs at worst."
+    if source.precision == "single":
+        return f"{_in_the_loop(fmu)} {timed}"
+    if not difference <= _TOLERANCE:
+        raise RunError(f"The C differs from the simulation by {difference:.1e} in {output}. Please report this.")
+    replayed = f"{len(times):,} recorded cycles were replayed through the C."
+    return f"{replayed} The largest difference is {difference:.2g}. {timed}"
