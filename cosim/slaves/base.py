@@ -79,16 +79,6 @@ class CallKind(IntEnum):
 
 
 @dataclass(frozen=True)
-class Retry:
-    """How a discarded step is repeated: the addresses of the FMU's functions and of its saved state, where needed."""
-
-    rescue: Callable[[float], None]
-    save: int = 0
-    release: int = 0
-    state: int = 0
-
-
-@dataclass(frozen=True)
 class NativeCall:
     """A C function that the compiled engine calls in place of a slave's `output` or `advance`."""
 
@@ -99,7 +89,10 @@ class NativeCall:
     fmi: int = 0
     detail: Any = None
     """The batch of variables to get or set, the place for a step's outcome, or a Python function of the time."""
-    retry: "Retry | None" = None
+    rescue: Callable[[float], None] | None = None
+    """Repeats a step that was discarded."""
+    saving: tuple[int, int, int] = (0, 0, 0)
+    """If that needs the FMU's state: the addresses of the functions that get and free it, and its own."""
 
 
 NativeCalls = tuple[list[NativeCall], list[NativeCall], list[NativeCall]]

@@ -13,7 +13,7 @@ from cosim.fmi.archive import Archive
 from cosim.fmi.complaints import DISCARD, WARNING, Complaints
 from cosim.fmi.variables import Variable
 from cosim.scenario.model import SlaveSpec
-from cosim.slaves.base import CallKind, Context, NativeCall, NativeCalls, Retry
+from cosim.slaves.base import CallKind, Context, NativeCall, NativeCalls
 from cosim.slaves.fmu import FmuSlave, first_few
 
 _LEAST_PART = 2**-12
@@ -144,9 +144,10 @@ class CoSimulation(FmuSlave):
             CallKind.DO_STEP, name, instance.address(name), instance.fmu.component, instance.fmi, self._outcome
         )
         if self._retries:
-            functions = [instance.address(instance.state_function(verb)) for verb in ("Get", "Free")]
-            saving = [*functions, ctypes.addressof(instance.saved)] if self._saves else []
-            step = replace(step, retry=Retry(self._rescue, *saving))
+            step = replace(step, rescue=self._rescue)
+        if self._saves:
+            get, free = (instance.address(instance.state_function(verb)) for verb in ("Get", "Free"))
+            step = replace(step, saving=(get, free, ctypes.addressof(instance.saved)))
         writes, reads = self.exchanges(CallKind.SET), self.exchanges(CallKind.GET)
         output = [*writes, *reads] if self.spec.feedthrough else reads
         return output, [*writes, step], output

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Callable
 from typing import Any
 
 from cosim import units
@@ -10,7 +11,6 @@ from cosim.master.options import Options
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping import state
 from cosim.master.stepping.master import Master
-from cosim.master.stepping.receiver import Receiver
 
 
 def _seconds(option: str, value: Any) -> float:
@@ -57,15 +57,13 @@ class Breaks:
             plan.notes.append(warning)
             logging.getLogger("cosim").warning("Note: %s", warning)
 
-    def before_block(self, master: Master, recorder: Receiver) -> int:
+    def before_block(self, master: Master, save: Callable[[state.State], None]) -> int:
         """Save the state if that is due. Return how many cycles may run until it is again."""
         k = master.k
         is_due = k == self._until or (k % self._every == 0 and 0 < k < master.last)
         if is_due and master.ended_by is None and self._options.out:
             slaves = {f"{name}.": part for name, part in master.state().items()}
-            recorder.save(
-                state.State({"k": k, "scenario": self._scenario, "edition": master.plan.document.edition}, slaves)
-            )
+            save(state.State({"k": k, "scenario": self._scenario, "edition": master.plan.document.edition}, slaves))
         if k == self._until:
             master.last = k
         return max(min(self._every - k % self._every, self._until - k), 1)

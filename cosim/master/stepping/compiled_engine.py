@@ -112,9 +112,8 @@ class CompiledEngine:
             op |= {"function": call.function or self._callback(call.detail), "instance": call.instance, "fmi": call.fmi}
             if call.kind == CallKind.DO_STEP:
                 op["buffer"] = ctypes.addressof(call.detail)
-                if retry := call.retry:
-                    op |= {"save": retry.save, "release": retry.release, "state": retry.state}
-                    op["rescue"] = self._callback(retry.rescue)
+                op["save"], op["release"], op["state"] = call.saving
+                op["rescue"] = self._callback(call.rescue) if call.rescue else 0
             elif call.kind in (CallKind.GET, CallKind.SET):
                 batch, dtype = call.detail, call.detail.buffer.dtype
                 encodings = {"f": _FLOAT64 if dtype.itemsize == 8 else _FLOAT32, "i": _SIGNED, "u": _UNSIGNED}

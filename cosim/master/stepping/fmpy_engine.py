@@ -1,7 +1,6 @@
 """The reference engine: a plain Python loop, which runs any slave."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,14 +38,11 @@ class FmpyEngine:
         self._plan, self._buffers, members = plan, buffers, list(enumerate(plan.members))
         self._outputs = [(i, m.every, m.direct, m.output or m.slave.output) for i, m in members]
         self._previews = [(i, m.every, m.direct, m.preview or m.slave.preview) for i, m in members]
-        self._advances = [(i, m.every, self.around(i, m.advance or m.slave.advance)) for i, m in members]
+        self._advances = [(i, m.every, m.advance or m.slave.advance) for i, m in members]
         self._bus: Any = plan.bus.data  # a memoryview, which Python indexes faster than an array
         self._late = [link for member in plan.members for link in member.late]
         self._guarded = [plan.slot(end) for end in plan.guarded]
         self._captured = np.array([plan.slot(end) for end in plan.columns], np.int64)
-
-    def around(self, member: int, advance: Callable[[float], None]) -> Callable[[float], None]:
-        return advance
 
     def not_advanced(self, failed: int) -> list[int]:
         """Return the members that have yet to make the step in which the member `failed` stopped."""

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable
+from functools import partial
 
 from cosim.master.options import cores
 from cosim.master.planning.plan import Plan
@@ -28,14 +29,12 @@ class Stopwatch(FmpyEngine):
     def __init__(self, plan: Plan, buffers: Buffers) -> None:
         super().__init__(plan, buffers)
         self._costs: dict[int, float] = {}
+        self._advances = [(i, every, partial(self._timed, i, advance)) for i, every, advance in self._advances]
 
-    def around(self, member: int, advance: Callable[[float], None]) -> Callable[[float], None]:
-        def timed(now: float) -> None:
-            started = time.perf_counter()
-            advance(now)
-            self._costs[member] = min(time.perf_counter() - started, self._costs.get(member, 1e9))
-
-        return timed
+    def _timed(self, member: int, advance: Callable[[float], None], now: float) -> None:
+        started = time.perf_counter()
+        advance(now)
+        self._costs[member] = min(time.perf_counter() - started, self._costs.get(member, 1e9))
 
     def lanes(self) -> list[list[int]]:
         """Give the heaviest slave that is left to the lane with the least work. Lane 0 is the calling thread."""

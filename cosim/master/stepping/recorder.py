@@ -2,7 +2,7 @@
 
 import logging
 import pickle
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,6 @@ from cosim.master.options import Options
 from cosim.master.planning.phases import Phase
 from cosim.master.planning.plan import Plan
 from cosim.master.stepping import resuming
-from cosim.master.stepping.receiver import Receiver
 from cosim.master.stepping.salvage import Remains, exposed_maps
 from cosim.master.stepping.state import State
 from cosim.master.stepping.summary import Summariser
@@ -56,8 +55,11 @@ def _provenance(plan: Plan, summary: dict[str, Any], options: Options) -> Proven
     return Provenance(replace(plan.document, data=summary["scenario"]), codes, options.resume)
 
 
-class Recorder(Receiver):
-    """The end of its `with` block closes the files and frees the folder."""
+class Recorder(ExitStack):
+    """A run calls `start` once the slaves are open, `take` for each block, and `finish`.
+
+    The end of its `with` block closes the files and frees the folder.
+    """
 
     def __init__(self, plan: Plan, options: Options, engine: str) -> None:
         super().__init__()
@@ -78,6 +80,7 @@ class Recorder(Receiver):
         self.callback(logger.removeHandler, self._log)
 
     def start(self, blackbox: Blackbox, saved: State | None) -> dict[str, Any]:
+        """Begin, or go on from a saved state. Return what a supervisor needs to know if this process dies."""
         self._status, plan, options, tallies = blackbox.status, self._plan, self._options, self._summariser.tallies
         table = tallies.table
         tallies.table = np.frombuffer(blackbox.area("tallies", table.size)).reshape(table.shape)
@@ -124,6 +127,7 @@ class Recorder(Receiver):
             self._writer.close()
 
     def save(self, saved: State) -> None:
+        """Add what has been received to the slaves' state, and write it."""
         assert self._folder is not None
         self._summariser.save(saved)
         saved.facts |= {name: name in self._formats for name in ("csv", "parquet")}
@@ -132,6 +136,7 @@ class Recorder(Receiver):
         saved.save(self._folder.path)
 
     def take(self, phase: Phase, first: int, rows: Floats, last: int) -> None:
+        """Take the rows of the cycles from `first`, in a run that ends with the cycle `last`."""
         self._summariser.take(phase, first, rows, last)
         if self._traces:
             self._traces.take(rows)

@@ -14,7 +14,6 @@ from cosim.master.planning.plan import Plan
 from cosim.master.stepping.breaks import Breaks
 from cosim.master.stepping.master import BLOCK, Master
 from cosim.master.stepping.pacing import Pacer
-from cosim.master.stepping.receiver import Receiver
 from cosim.master.stepping.recorder import Recorder
 from cosim.master.stepping.resuming import with_columns_of
 from cosim.master.stepping.sampler import Sampler, plan_for
@@ -100,13 +99,13 @@ def _crash(master: Master, error: OSError) -> Stop:
     return Stop("crash", master.crashed(error), master.time, master.culprit)
 
 
-def _step(master: Master, recorder: Receiver, pacer: Pacer | None, breaks: Breaks) -> Stop | None:
+def _step(master: Master, recorder: Recorder | Sampler, pacer: Pacer | None, breaks: Breaks) -> Stop | None:
     status, size, kept_at = master.blackbox.status, 16, -math.inf
     while master.k <= master.last:
         if pacer and master.time >= kept_at + _KEEP_SECONDS:
             recorder.keep_learned()
             kept_at = master.time
-        most = breaks.before_block(master, recorder)
+        most = breaks.before_block(master, recorder.save)
         started = time.perf_counter()
         block = master.next_block(min(_PACED_BLOCK if pacer else BLOCK, most))
         try:

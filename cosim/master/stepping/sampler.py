@@ -1,14 +1,16 @@
 """Runs of which only a few rows are wanted, and which are repeated with other values, as in a fit."""
 
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
 from cosim import reuse
+from cosim.master.blackbox import Blackbox
 from cosim.master.options import Options, Sampling
 from cosim.master.planning.phases import Phase
 from cosim.master.planning.plan import Plan
-from cosim.master.stepping.receiver import Receiver
+from cosim.master.stepping.state import State
 from cosim.results.result import Result, Stop
 from cosim.results.traces import Floats
 from cosim.scenario.document import Document
@@ -47,15 +49,26 @@ def plan_for(document: Document, sampling: Sampling) -> Plan:
     return last[0].plan
 
 
-class Sampler(Receiver):
-    """Takes the recorder's place. The result's `rows` are those of the cycles that were asked for and reached."""
+class Sampler(ExitStack):
+    """Takes the recorder's place. The result's `rows` are those of the cycles that were asked for and reached.
+
+    It writes no file, and leaves nothing to salvage.
+    """
 
     def __init__(self, plan: Plan, options: Options, engine: str) -> None:
         super().__init__()
         assert options.sampling is not None
         self._cycles, self._taken = options.sampling.cycles, 0
         self._rows = np.empty((len(self._cycles), plan.recorded))
-        self.summary, self.last = {"stepping_s": 0.0, "phases": {}}, int(self._cycles[-1])
+        self.summary: dict[str, Any] = {"stepping_s": 0.0, "phases": {}}
+        self.last = int(self._cycles[-1])
+
+    def start(self, blackbox: Blackbox, saved: State | None) -> dict[str, Any]:
+        return {}
+
+    def keep_learned(self) -> None: ...
+
+    def save(self, saved: State) -> None: ...
 
     def take(self, phase: Phase, first: int, rows: Floats, last: int) -> None:
         part = slice(self._taken, int(self._cycles.searchsorted(first + len(rows))))
