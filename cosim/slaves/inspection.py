@@ -3,7 +3,9 @@
 import math
 import os
 from inspect import cleandoc, getmodule
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from cosim import registry
 from cosim.errors import InputError
@@ -11,9 +13,6 @@ from cosim.fmi.archive import Archive
 from cosim.fmi.variables import Variables
 from cosim.slaves.factory import class_of
 from cosim.slaves.layout import Parameter
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _SHOWN = ("input", "output", "parameter", "structuralParameter")
 _CAPABILITIES = {
@@ -75,7 +74,7 @@ def explained(slave: Any) -> tuple[str, list[dict[str, Any]]]:
     return cleandoc(slave.__doc__ or getmodule(slave).__doc__ or ""), rows
 
 
-def inspect(fmu: str | os.PathLike[str], everything: bool = False) -> "pd.DataFrame":
+def inspect(fmu: str | os.PathLike[str], everything: bool = False) -> pd.DataFrame:
     """List the ports and parameters of an FMU or of a built-in slave. None of an FMU's code runs.
 
     Args:
@@ -85,8 +84,6 @@ def inspect(fmu: str | os.PathLike[str], everything: bool = False) -> "pd.DataFr
     Returns:
         A row for each variable. `attrs` holds the description, and for an FMU its platforms and its capabilities.
     """
-    import pandas as pd
-
     if os.path.isfile(fmu) or not (owner := registry.owner_of(kind := os.fspath(fmu).strip())):
         facts, rows = _described(Archive(os.fspath(fmu)), everything)
     else:

@@ -51,7 +51,7 @@ def execute(
     announce({"slaves": plan.wiring.order, "steps": plan.steps, "step": plan.clock.step, "start": plan.clock.at(0)})
     with ExitStack() as stack:
         stack.callback(master.close)
-        recorder = stack.enter_context(receiver(plan, options, master.engine_name))
+        stack.enter_context(recorder := receiver(plan, options, master.engine_name))
         master.last = recorder.last
         stop = None
         try:

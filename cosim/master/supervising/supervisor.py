@@ -96,9 +96,7 @@ class Supervisor(AbstractContextManager["Supervisor"]):
             return self.run(document, options, progress)
         passing = replace(options, out=self.folder / "out", temporary=True, csv=False, formats=(), numbered=False)
         result = self.run(document, passing, progress)
-        return replace(
-            result, folder=None, rows=result.frame.to_numpy() if result.folder else None, traces=result.traces
-        )
+        return replace(result, folder=None, rows=result.frame.to_numpy() if result.folder else None)
 
     def _lost(self, facts: dict[str, Any], reason: str, what: str) -> Result:
         from cosim.master.stepping.salvage import salvage
