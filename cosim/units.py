@@ -6,7 +6,7 @@ A speed of rotation counts revolutions: 3000 rpm = 50 Hz = 50 1/s = 314.16 rad/s
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -82,6 +82,7 @@ class Unit:
     factor: float = 1.0
     offset: float = 0.0
     relative: bool = False
+    radians: float = field(default=0.0, compare=False, repr=False)
 
     def __str__(self) -> str:
         return self.name
@@ -108,7 +109,8 @@ class Unit:
 def from_base(name: str, exponents: tuple[float, ...], radians: float, factor: float, offset: float) -> Unit:
     """Make a unit from SI exponents. An angle per time becomes revolutions per time."""
     per_time_only = exponents[2] < 0 and not any(exponents[:2] + exponents[3:])
-    return Unit(name, exponents, factor / math.tau if radians == 1 and per_time_only else factor, offset)
+    factor = factor / math.tau if radians == 1 and per_time_only else factor
+    return Unit(name, exponents, factor, offset, radians=radians)
 
 
 def opaque(name: str) -> Unit:

@@ -1,5 +1,6 @@
 """What fluid libraries are made of, and what happens when the tools beneath the exporter fail."""
 
+import math
 import os
 import signal
 import socket
@@ -16,6 +17,7 @@ from fmpy.validation import validate_fmu
 from scipy.integrate import solve_ivp
 
 import cosim
+from cosim.export.backend.base_units import base_unit
 from cosim.export.openmodelica import mending
 from rgpm.support.native import compiler
 from tests.benchmarks import modelica as checking
@@ -96,6 +98,24 @@ def test_the_units_that_openmodelica_misreads_are_defined_anew():
     files = {"modelDescription.xml": written, "sources/M_FMU.h": b"#define NUMBER_OF_EVENT_INDICATORS (0 + 0)"}
     celsius, ppm = (unit[0].attrib for unit in ElementTree.fromstring(mending.description(files)).iter("Unit"))
     assert (float(celsius["offset"]), float(ppm["factor"]), "m" in ppm) == (273.15, 1e-6, False)
+
+
+@pytest.mark.parametrize(
+    ("name", "wanted"),
+    [
+        ("C", {"s": 1, "A": 1}),
+        ("uF", {"kg": -1, "m": -2, "s": 4, "A": 2, "factor": 1e-6}),
+        ("rad/s", {"s": -1, "rad": 1}),
+        ("rpm", {"s": -1, "rad": 1, "factor": math.tau / 60}),
+        ("1/min", {"s": -1, "factor": 1 / 60}),
+        ("N.m/deg", {"kg": 1, "m": 2, "s": -2, "rad": -1, "factor": 180 / math.pi}),
+        ("degC/h", {"s": -1, "K": 1, "factor": 1 / 3600}),
+        ("m+2", {"m": 2}),
+    ],
+)
+def test_a_unit_is_defined_as_modelica_means_it(name, wanted):
+    found = {key: float(text) for key, text in base_unit(name).items()}
+    assert found == pytest.approx({"factor": 1, "offset": 0} | wanted, rel=1e-14, abs=0)
 
 
 def test_only_a_real_variable_stays_continuous():
