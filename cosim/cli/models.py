@@ -33,19 +33,17 @@ def export(
     out: Annotated[Path | None, typer.Option(metavar="PATH", help="The .fmu file, or a folder for it.")] = None,
     model: Annotated[str | None, typer.Option(metavar="CLASS", help="[default: the file's first model]")] = None,
     fmi: Annotated[float, typer.Option(metavar="2|3", help="The FMI version.")] = 2,
-    interfaces: Annotated[
-        Interfaces, typer.Option("--type", help="Co-Simulation, Model Exchange or both.")
-    ] = Interfaces.both,
+    interfaces: Annotated[Interfaces, typer.Option("--type", help="Co-Simulation, Model Exchange or both.")] = "both",
     backend: Annotated[
         Backend, typer.Option(help="Who builds the FMU. auto asks OpenModelica if the built-in one refuses.")
-    ] = Backend.auto,
+    ] = "auto",
     platforms: a.Platforms = "all",
     libraries: Annotated[
         list[Path] | None, typer.Option("--library", "-L", metavar="PATH", help="A library, beside MODELICAPATH.")
     ] = None,
     frontend: Annotated[
         Frontend, typer.Option(help="Who reads the text. auto takes OpenModelica where it is installed.")
-    ] = Frontend.auto,
+    ] = "auto",
 ) -> None:
     """Export a Modelica model as an FMU."""
     with progress_bar("exporting"):

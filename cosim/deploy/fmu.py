@@ -15,7 +15,6 @@ from cosim.deploy.c_source import CSource
 from cosim.deploy.rendering import render
 from cosim.export.backend.base_units import attributes
 from cosim.export.backend.packing import WRAPPERS, Identity, pack
-from cosim.export.choices import Interfaces
 from cosim.slaves.fmu import EVENTS
 from cosim.units import Unit
 
@@ -131,4 +130,4 @@ class ControllerFmu:
         offered = {port.name for port in ports}
         files[EVENTS] = json.dumps([asdict(event) for event in events if event.port in offered], indent=1).encode()
         files["modelDescription.xml"] = self._description(token, ports)
-        pack(files, Identity(IDENTIFIER, token, 2, Interfaces.cs), path, platforms)
+        pack(files, Identity(IDENTIFIER, token, 2, "cs"), path, platforms)

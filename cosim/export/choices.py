@@ -1,28 +1,14 @@
 """The choices of an export."""
 
 from dataclasses import dataclass
-from enum import StrEnum
 from pathlib import Path
+from typing import Literal
 
 from cosim.export.frontend.library import Library
 
-
-class Interfaces(StrEnum):
-    cs = "cs"
-    me = "me"
-    both = "both"
-
-
-class Backend(StrEnum):
-    auto = "auto"
-    builtin = "builtin"
-    openmodelica = "openmodelica"
-
-
-class Frontend(StrEnum):
-    auto = "auto"
-    rumoca = "rumoca"
-    openmodelica = "openmodelica"
+Interfaces = Literal["cs", "me", "both"]
+Backend = Literal["auto", "builtin", "openmodelica"]
+Frontend = Literal["auto", "rumoca", "openmodelica"]
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import get_args
 
 from cosim.errors import InputError
 from cosim.export import routes
@@ -27,9 +28,9 @@ def export_fmu(
     *,
     model: str | None = None,
     fmi: float = 2,
-    interfaces: str = "both",
-    backend: str = "auto",
-    frontend: str = "auto",
+    interfaces: Interfaces = "both",
+    backend: Backend = "auto",
+    frontend: Frontend = "auto",
     all_platforms: bool = True,
     libraries: Sequence[str | PathLike[str]] = (),
 ) -> Path:
@@ -62,12 +63,12 @@ def export_fmu(
         ("backend", backend, Backend),
         ("frontend", frontend, Frontend),
     ):
-        if given not in list(choices):
-            raise InputError(f"{option} cannot be '{given}'. Choose from: {', '.join(choices)}.")
+        if given not in get_args(choices):
+            raise InputError(f"{option} cannot be '{given}'. Choose from: {', '.join(get_args(choices))}.")
     if isinstance(target, ModelicaSystem):
-        if model or libraries or frontend == Frontend.rumoca:
+        if model or libraries or frontend == "rumoca":
             raise InputError("with a ModelicaSystem, leave out `model`, `libraries` and `frontend`.")
-        system, source, name, frontend = target, None, target.get_model_name(), Frontend.openmodelica
+        system, source, name, frontend = target, None, target.get_model_name(), "openmodelica"
     else:
         source, name = locate(str(target), model), str(target)
     path = Path(out or ".")
@@ -76,8 +77,8 @@ def export_fmu(
     try:
         with replacing(path) as draft, tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
             library = Library(source, search_path(source, libraries)) if source else adopt(system, Path(scratch))
-            job = Job(library, draft, int(fmi), Interfaces(interfaces), all_platforms)
-            LOG.info(routes.export(job, Frontend(frontend), Backend(backend)))
+            job = Job(library, draft, int(fmi), interfaces, all_platforms)
+            LOG.info(routes.export(job, frontend, backend))
     except ModuleNotFoundError as error:
         raise InputError(f"Exporting needs {error.name}. Install rgpm-cosim with the extra `modelica`.") from None
     except InputError as error:

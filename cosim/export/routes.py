@@ -51,12 +51,12 @@ def _after_a_trial_run(job: Job, flattened: Flattened) -> str:
 
 def export(job: Job, frontend: Frontend, backend: Backend) -> str:
     """Write the FMU, and return which way that took."""
-    insists = Frontend.openmodelica in (frontend, backend)
+    insists = "openmodelica" in (frontend, backend)
     if not insists and session.executable() is None:
         return _by_rumoca(job, f"OpenModelica takes all of Modelica. {GET_OPENMODELICA}")
-    if not insists and frontend == Frontend.rumoca:
+    if not insists and frontend == "rumoca":
         return _by_rumoca(job, "Leave out --frontend to let OpenModelica read the model.")
-    if backend == Backend.openmodelica and job.fmi != 2:
+    if backend == "openmodelica" and job.fmi != 2:
         raise InputError("the OpenModelica back end writes FMI 2.0 only. Use --fmi 2, or --backend builtin.")
     try:
         flattened = flatten(job.library)
@@ -64,9 +64,9 @@ def export(job: Job, frontend: Frontend, backend: Backend) -> str:
         if insists:
             raise
         return _by_rumoca(job, f"That is because {error}")
-    if backend == Backend.openmodelica:
+    if backend == "openmodelica":
         return f"{_THEIRS} {own_fmu.export(job, flattened)}"
-    may_fall_back = backend == Backend.auto and job.fmi == 2
+    may_fall_back = backend == "auto" and job.fmi == 2
     try:
         _builtin(job, flattened)
     except NoValue:

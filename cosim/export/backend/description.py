@@ -8,7 +8,6 @@ from cosim.export.backend.base_units import base_unit
 from cosim.export.backend.compilation import Compiled
 from cosim.export.backend.model import Role, Variable, names_in, substituted
 from cosim.export.backend.packing import Identity
-from cosim.export.choices import Interfaces
 
 _CAUSALITY = {
     Role.TIME: "independent",
@@ -44,9 +43,9 @@ def model_description(compiled: Compiled, identity: Identity) -> bytes:
     shared = {"modelIdentifier": identity.identifier, f"canGetAndSet{state}": "true", f"canSerialize{state}": "true"}
     shared["providesDirectionalDerivatives" if fmi3 else "providesDirectionalDerivative"] = "true"
     interfaces = []
-    if identity.interfaces != Interfaces.cs:
+    if identity.interfaces != "cs":
         interfaces.append(SubElement(root, "ModelExchange", shared))
-    if identity.interfaces != Interfaces.me:
+    if identity.interfaces != "me":
         interfaces.append(SubElement(root, "CoSimulation", shared, canHandleVariableCommunicationStepSize="true"))
     for interface in [] if fmi3 else interfaces:
         interface.set("canNotUseMemoryManagementFunctions", "true")
@@ -68,7 +67,7 @@ def model_description(compiled: Compiled, identity: Identity) -> bytes:
         general["valueReference"] = str(i)
         if variable in derivative_of:
             typed["derivative"] = derivative_of[variable]
-        if variable in model.reinits and identity.interfaces != Interfaces.cs:
+        if variable in model.reinits and identity.interfaces != "cs":
             typed["reinit"] = "true"
         if fmi3:
             SubElement(variables, _FMI3_TYPES[variable.type], general | typed)

@@ -12,6 +12,7 @@ from cosim.export.refusals import Unsupported
 
 _ATTRIBUTES = (b"start", b"fixed", b"min", b"max", b"nominal", b"stateSelect")
 _SHAPING = re.compile(rb"\b(?:else)?if\b([^;]*?)(?:\bthen\b|;)|\[([^\[\]]*)\]|\bin\b([^;]*?)(?:\bloop\b|;)")
+_DECLARATION_END = rb"[,;)]|\b(?:constrainedby|annotation)\b"
 _EXPERIMENT = {"StartTime": "startTime", "StopTime": "stopTime", "Tolerance": "tolerance", "Interval": "stepSize"}
 
 
@@ -36,14 +37,6 @@ def _values(code: bytes, start: int, stop: int) -> Iterator[tuple[bytes, int, in
     if (opening := code.find(b"(", head, head_stop)) >= 0:
         for inner in items(code, opening + 1, closing(code, opening) - 1):
             yield from _values(code, *inner)
-
-
-def _declaration_end(code: bytes, at: int) -> int:
-    while match := re.compile(rb"[(\[{,;)]|\b(?:constrainedby|annotation)\b").search(code, at):
-        if match[0] not in b"([{":
-            return match.start()
-        at = closing(code, match.start())
-    return len(code)
 
 
 def _traces(flat: Flat) -> Callable[[Text, int, int], bool]:
@@ -84,7 +77,7 @@ def refuse_dropped_modifiers(flat: Flat) -> None:
         if not t.is_standard or c.name == name or applied(t, c.start, c.stop)
     ]
     declared = [
-        (text, code, word[1], word.end(), _declaration_end(code, word.end()))
+        (text, code, word[1], *next(items(code, word.end(), len(code), _DECLARATION_END)))
         for text, code in classes
         for word in re.finditer(rb"\b(redeclare|constrainedby|replaceable)\b", code)
     ]

@@ -91,27 +91,17 @@ def _derivatives(text: Text, code: bytes) -> Iterator[Edit]:
 def _real_ranges(text: Text, code: bytes) -> Iterator[Edit]:
     """An iterator over real numbers becomes one that counts from 0."""
     for match in () if text.is_standard else re.finditer(rb"\b(\w+)\s+in\b", code):
-        stop = match.end()
-        while (found := re.compile(rb"[(\[{,)\]}]|\bloop\b").search(code, stop)) and found[0] in b"([{":
-            stop = closing(code, found.start())
-        parts = (
-            [_one_line(text, *part).strip() for part in items(code, match.end(), found.start(), b":")] if found else []
-        )
+        start, stop = next(items(code, match.end(), len(code), rb"[,)\]}]|\bloop\b"))
+        parts = [_one_line(text, *part).strip() for part in items(code, start, stop, b":")]
         counts = not re.search(rb"\d\.|\.\d|/", b":".join(parts)) and (
             len(parts) == 2 or not re.search(rb"[A-Za-z]", b"".join(parts[:2]))
         )
-        if found is None or len(parts) not in (2, 3) or counts:
+        if stop == len(code) or len(parts) not in (2, 3) or counts:
             continue
         first, step, last = parts if len(parts) == 3 else (parts[0], b"1", parts[1])
-        yield (
-            match.end(),
-            found.start(),
-            b" 0:integer(((%s) - (%s))/(%s) + 1e-10) " % (last, first, step)
-            + b"\n" * code.count(b"\n", match.end(), found.start()),
-        )
-        for use in re.compile(rb"(?<![\w.])%s\b" % match[1]).finditer(
-            code, *_reach(code, match.start(), found.start())
-        ):
+        counted = b" 0:integer(((%s) - (%s))/(%s) + 1e-10) " % (last, first, step)
+        yield start, stop, counted + b"\n" * code.count(b"\n", start, stop)
+        for use in re.compile(rb"(?<![\w.])%s\b" % match[1]).finditer(code, *_reach(code, match.start(), stop)):
             if use.start() != match.start():
                 yield use.start(), use.end(), b"((%s) + %s*(%s))" % (first, match[1], step)
 

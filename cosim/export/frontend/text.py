@@ -37,13 +37,14 @@ def closing(code: bytes, opening: int) -> int:
 
 
 def items(code: bytes, start: int, stop: int, separator: bytes = b",") -> Iterator[tuple[int, int]]:
-    """Yield the stretches between separators that lie in no bracket."""
+    """Yield the stretches between separators that lie in no bracket. `separator` is a pattern."""
     at, marks = start, re.compile(rb"[(\[{]|" + separator)
     while match := marks.search(code, at, stop):
-        at = closing(code, match.start()) if match[0] != separator else match.end()
-        if match[0] == separator:
+        if match[0] in b"([{":
+            at = closing(code, match.start())
+        else:
             yield start, match.start()
-            start = at
+            start = at = match.end()
     yield start, stop
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from cosim.errors import InputError
 from cosim.export import rehearsal
-from cosim.export.choices import Interfaces, Job
+from cosim.export.choices import Job
 from cosim.export.frontend.library import Library
 from cosim.export.openmodelica import faults, mending, session
 from cosim.export.openmodelica.flattening import Flattened, complaint, loading
@@ -74,7 +74,7 @@ def export(job: Job, flattened: Flattened) -> str:
     sees an event only at the end of a step.
     """
     faults.refuse_shadowing_iterators(flattened.text)
-    kinds, trouble = ["me"] if job.interfaces == Interfaces.me else ["me_cs", "me"], ""
+    kinds, trouble = ["me"] if job.interfaces == "me" else ["me_cs", "me"], ""
     with tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True) as scratch:
         for attempt, tearing in enumerate(TEARINGS):
             for kind in kinds:
@@ -97,7 +97,7 @@ def export(job: Job, flattened: Flattened) -> str:
                 shutil.copyfile(mended, job.out)
                 trouble = f" It finds no start: {failure}. Give the model better start values."
             LOG.info("The FMU finds no start with %s.", tearing or "OpenModelica's usual settings")
-    if kinds == ["me"] and job.interfaces != Interfaces.me:
+    if kinds == ["me"] and job.interfaces != "me":
         return f"Its Co-Simulation could not be built, so it offers Model Exchange only, which cosim runs.{trouble}"
     return f"It offers Model Exchange{'' if kinds == ['me'] else ' and Co-Simulation'}.{trouble}"
 
