@@ -7,8 +7,8 @@ import math
 import os
 import re
 import tempfile
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -31,6 +31,16 @@ _FMI2_TYPES = {"Real": "f8", "Integer": "i4", "Enumeration": "i4", "Boolean": "i
 _numbers = itertools.count(1)
 _living: dict[int, "Instance"] = {}
 _sharers: WeakKeyDictionary[Archive, set["_Unpacked"]] = WeakKeyDictionary()
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop what FMUs say of points that are only tried. The complaint about one that counts is in its error."""
+    was_disabled, LOG.disabled = LOG.disabled, True
+    try:
+        yield
+    finally:
+        LOG.disabled = was_disabled
 
 
 def _receive(environment: int | None, status: int, message: bytes | None) -> None:

@@ -193,10 +193,9 @@ class Campaign:
                 yield index, self._document(*run), options
             yield from ((index, document, options) for index, (_, _, document) in probes.items())
 
-        files = (file for run in self.runs() for file in cluster.needed_files(self._document(*run)))
-        with cluster.running(jobs(), workers, scheduler, files) as finished:
+        with cluster.pool_at(scheduler, workers) as pool:
             try:
-                for done, (index, result) in enumerate(finished, 1):
+                for done, (index, result) in enumerate(pool.completed(jobs()), 1):
                     if index in probes:
                         found.probes[probes[index][:2]] = result.summary.get("requirements", {})
                     else:

@@ -6,15 +6,17 @@ import hashlib
 import os
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import InputError, RunError
+from cosim.errors import InputError, Key, RunError
 from cosim.master.options import Options
 from cosim.master.supervising.supervisor import Supervisor
 from cosim.results.result import Result
+from cosim.reuse import digest
 from cosim.scenario.document import Document
 from cosim.studies.pool import Job, Pool, attempt, without_phases
 
@@ -22,43 +24,34 @@ _IN_FLIGHT = 2000
 _local = threading.local()
 
 
+def _files_at(path: Path) -> list[Path]:
+    """Return a file, or the modules in the folder of a Python slave."""
+    if not path.is_absolute():
+        return []
+    return [path] if os.path.isfile(path) else sorted(path.glob("*.py"))
+
+
+def _paths(document: Document) -> dict[Key, Path]:
+    return {key: Path(document.get(key)) for key in (*document.files(), *document.module_folders())}
+
+
 def needed_files(document: Document) -> set[str]:
     """Return the FMUs, tables and maps that a scenario names, and the modules beside its Python slaves."""
-    files = {document.get(key) for key in document.files()}
-    files |= {str(module) for key in document.module_folders() for module in Path(document.get(key)).glob("*.py")}
-    return {file for file in files if os.path.isabs(file) and os.path.isfile(file)}
+    return {str(file) for path in _paths(document).values() for file in _files_at(path)}
 
 
-def _folder_for(original: str) -> str:
-    return hashlib.sha256(os.path.normpath(original).encode()).hexdigest()[:16]
-
-
-def _portable(path: str) -> str:
-    return f"{_folder_for(os.path.dirname(path))}/{os.path.basename(path)}"
-
-
-def _relocated(document: Document, files: set[str]) -> tuple[Document, list[Any]]:
-    """Return a copy whose paths start from the worker's folder, and the keys that hold them."""
-    moved = copy.deepcopy(document)
-    keys = [key for key in document.files() if document.get(key) in files]
-    for key in keys:
-        moved.put(key, _portable(document.get(key)))
-    for key in document.module_folders():
-        moved.put(key, _folder_for(document.get(key)))
-    return moved, keys + document.module_folders()
-
-
-def _on_worker(bundle: dict[str, bytes], name: str, job: tuple[Document, list[Any]], options: Options) -> Result:
+def _on_worker(job: tuple[Document, dict[Key, str]], options: Options, *parcels: dict[str, bytes]) -> Result:
+    """The job holds the scenario, and by key the places of its files. The parcels hold those files by their places."""
     if not hasattr(_local, "supervisor"):
         _local.supervisor = Supervisor()
         atexit.register(_local.supervisor.close)
-    folder, (document, keys) = _local.supervisor.folder / name, copy.deepcopy(job)
-    if not folder.exists():
-        for file, data in bundle.items():
-            (folder / file).parent.mkdir(parents=True, exist_ok=True)
-            (folder / file).write_bytes(data)
-    for key in keys:
-        document.put(key, str(folder / document.get(key)))
+    folder, (document, places) = _local.supervisor.folder, copy.deepcopy(job)
+    for place, data in (item for parcel in parcels for item in parcel.items()):
+        if not (file := folder / place).exists():
+            file.parent.mkdir(exist_ok=True)
+            file.write_bytes(data)
+    for key, place in places.items():
+        document.put(key, str(folder / place))
     result = attempt(_local.supervisor, document, options)
     if result.summary["status"] == "interrupted":
         from distributed import Reschedule
@@ -83,15 +76,15 @@ class Cluster(ExitStack):
             raise InputError(
                 f"no Dask scheduler answers at {address}. Start one with `dask scheduler`, or correct the address."
             ) from None
-        self._files: set[str] = set()
+        self._sent = cache(self._send)
 
-    def send(self, files: Iterable[str]) -> None:
-        """Let these files travel with the jobs from now on."""
-        self._files = set(files)
-        contents = {_portable(file): Path(file).read_bytes() for file in sorted(self._files)}
-        whole = b"".join(part for file, data in contents.items() for part in (file.encode(), data))
-        self._name = hashlib.sha256(whole).hexdigest()[:16]
-        self._bundle = self._client.submit(dict, [*contents.items()], key=f"files-{self._name}")  # outlives its worker
+    def _send(self, path: Path) -> tuple[str, Any] | None:
+        """Return the place that a file or a folder gets on the workers, and its parcel, which outlives any of them."""
+        if not (files := _files_at(path)):
+            return None
+        name = hashlib.sha256(repr([(file.name, digest(file)) for file in files]).encode()).hexdigest()[:16]
+        contents = [(f"{name}/{file.name}", file.read_bytes()) for file in files]
+        return contents[0][0] if files == [path] else name, self._client.submit(dict, contents, key=f"files-{name}")
 
     def completed(self, jobs: Iterable[Job]) -> Iterator[tuple[int, Result]]:
         """Yield each job's index and result as it finishes."""
@@ -102,8 +95,10 @@ class Cluster(ExitStack):
 
         def submit(count: int) -> None:
             for index, document, options in islice(waiting, count):
-                job = _relocated(document, self._files)
-                future = self._client.submit(_on_worker, self._bundle, self._name, job, options, pure=False)
+                sent = {key: found for key, path in _paths(document).items() if (found := self._sent(path))}
+                job = document, {key: place for key, (place, _) in sent.items()}
+                parcels = (parcel for _, parcel in sent.values())
+                future = self._client.submit(_on_worker, job, options, *parcels, pure=False)
                 indices[future.key] = index
                 running.add(future)
 
@@ -121,15 +116,6 @@ class Cluster(ExitStack):
             submit(1)
 
 
-@contextmanager
-def running(
-    jobs: Iterable[Job], workers: int | None, scheduler: str | None, files: Iterable[str]
-) -> Iterator[Iterator[tuple[int, Result]]]:
-    """Give each job's index and result as it finishes, on the cluster at `scheduler` or else on this machine."""
-    if scheduler:
-        with Cluster(scheduler) as cluster:
-            cluster.send(files)
-            yield cluster.completed(jobs)
-    else:
-        with Pool(workers) as pool:
-            yield pool.completed(jobs)
+def pool_at(scheduler: str | None, workers: int | None) -> Cluster | Pool:
+    """Return the cluster at `scheduler`, or else this machine's cores."""
+    return Cluster(scheduler) if scheduler else Pool(workers)

@@ -152,17 +152,17 @@ def sweep(
         raise InputError("there is nothing to sweep. Give --grid, --random or --seeds.")
     document = load(scenario, overrides, variant)
     points = design(grid or {}, random or {}, samples, range(1, (seeds or 0) + 1), seed)
-    files, digest = _needed_files(document, points), hashlib.sha256(json.dumps([document.data, points]).encode())
-    for file in sorted(files):
+    digest = hashlib.sha256(json.dumps([document.data, points]).encode())
+    for file in sorted(_needed_files(document, points)):
         digest.update(Path(file).read_bytes())
     path = Path(out or f"results/{document.name}-sweep-{digest.hexdigest()[:8]}")
     with OutputFolder(path) as folder:
         rows = _resumed(folder, {"version": VERSION, "fingerprint": digest.hexdigest()})
         options = replace(METRICS_ONLY, timeout=timeout)
         jobs = ((i, document.overridden(point), options) for i, point in enumerate(points) if i not in rows)
-        with cluster.running(jobs, workers, scheduler, files) as finished, (path / JOURNAL).open("a") as journal:
+        with cluster.pool_at(scheduler, workers) as pool, (path / JOURNAL).open("a") as journal:
             try:
-                for index, result in finished:
+                for index, result in pool.completed(jobs):
                     rows[index] = _row(index, points[index], result)
                     print(json.dumps(rows[index]), file=journal, flush=True)
                     if progress:

@@ -1,6 +1,5 @@
 """Simulates the runs of a fit: in this process, on this machine's cores, or on a cluster."""
 
-import logging
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
@@ -9,13 +8,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from cosim.errors import InputError, RunError
+from cosim.fmi.instance import silenced
 from cosim.master.blackbox import Blackbox, Field
 from cosim.master.options import Options, cores
 from cosim.master.stepping.runner import execute
 from cosim.master.supervising.interrupts import catching_signals
 from cosim.results.result import Result
 from cosim.slaves.served_map import FIXED_BY_A_MAP, OPTIONS
-from cosim.studies.cluster import Cluster, needed_files
+from cosim.studies.cluster import Cluster, pool_at
 from cosim.studies.fit.estimate import Interrupted, Simulate, Trial
 from cosim.studies.fit.problem import Unknown
 from cosim.studies.fit.runs import Run
@@ -50,14 +50,11 @@ class Trials(ExitStack):
         self._is_safe = all(archive.is_ours for archive in archives if archive)
         self._blackbox, self._seconds = Blackbox(), 0.0
         self._others: Pool | Cluster | None = None
-        self._files: set[str] = set()
         self.count, self.failures, self.failure = 0, 0, ""
 
     def __enter__(self) -> Self:
         self.enter_context(catching_signals(lambda number: self._blackbox.status.__setitem__(Field.STOP, number)))
-        log = logging.getLogger("cosim.fmu")  # an FMU's complaints about a wild trial would only alarm
-        log.addFilter(silence := lambda record: False)
-        self.callback(log.removeFilter, silence)
+        self.enter_context(silenced())
         return self
 
     def _here(self, jobs: Sequence[Job]) -> Iterable[tuple[int, Result]]:
@@ -72,16 +69,9 @@ class Trials(ExitStack):
     def _completed(self, jobs: Sequence[Job]) -> Iterable[tuple[int, Result]]:
         is_slow = self._workers > 1 and self._seconds > max(_START_SECONDS, _WORTH_SENDING * self.count)
         if not self._others and (self._scheduler or is_slow or not self._is_safe):
-            others: Any = Cluster(self._scheduler) if self._scheduler else Pool(self._workers)
+            others: Any = pool_at(self._scheduler, self._workers)
             self._others = self.enter_context(others)
-        if not self._others:
-            return self._here(jobs)
-        if isinstance(self._others, Cluster):
-            files = set().union(*(needed_files(document) for _, document, _ in jobs))
-            if not files <= self._files:
-                self._files |= files
-                self._others.send(self._files)
-        return self._others.completed(jobs)
+        return self._others.completed(jobs) if self._others else self._here(jobs)
 
     def rows(self, requests: Sequence[Request]) -> list[Floats | None]:
         """Return each simulation's rows, or None if it has failed."""

@@ -1,9 +1,8 @@
 """The command `linearize`, as a function."""
 
-import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from fmpy.fmi1 import FMICallException
 from cosim import limits, units
 from cosim.api.arguments import File, Overrides
 from cosim.errors import InputError, RunError, SettingError, SlaveError
+from cosim.fmi.instance import silenced
 from cosim.master.planning.plan import Plan
 from cosim.results.folder import OutputFolder
 from cosim.results.writer import write_json
@@ -90,8 +90,8 @@ def linearize(
     with ExitStack() as stack:
         try:
             system = System(cut, exchange_at(plan, cut.fmu.name, cycle, stack), plan.clock.at(cycle))
-            stack.enter_context(_quietly())
-            model = _linearised(system, cut, inputs, outputs, hold if steady else None)
+            with silenced(), np.errstate(all="ignore"):
+                model = _linearised(system, cut, inputs, outputs, hold if steady else None)
         except (SlaveError, FMICallException) as error:
             raise RunError(f"'{cut.fmu.name}' failed at the point: {str(error).rstrip('.')}.") from None
     if out:
@@ -102,18 +102,6 @@ def linearize(
             write_json(folder.path / "linear.json", {"version": VERSION} | facts)
             model.folder = folder.path
     return model
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Points that are only tried may fail. What the FMU says of one that counts is in the error."""
-    log = logging.getLogger("cosim.fmu")
-    was_disabled, log.disabled = log.disabled, True
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    finally:
-        log.disabled = was_disabled
 
 
 def _outside(served: MapLearner) -> Iterator[str]:
