@@ -1,15 +1,16 @@
 """Fits the model to sensor signals, checks it on the part that it has not seen, and refuses by cause."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 from cosim.errors import RunError
 from cosim.refrigeration.commissioning.logs.recording import HELD_OUT, LEAST_SUPERHEAT
 from cosim.refrigeration.commissioning.map_pid.model import PRIORS, Model
+from cosim.studies.fit.estimate import Estimate, Parameter, estimate
+from cosim.studies.fit.noise import Series
 from rgpm.support.native import Floats
 
 OPENING, SPEED, SOURCE, DEW, OUTLET = range(5)
@@ -100,43 +101,38 @@ def _noise(values: Floats, step: float) -> float:
     return float(1.25 * np.nanmean(np.minimum(np.abs(scatter), 4 * np.nanquantile(np.abs(scatter), 0.8))))
 
 
-class _Problem:
-    def __init__(self, samples: Floats, fixed: dict[str, float], pace: float, fits_source: bool) -> None:
-        self._samples, self._fixed, self._fits_source = samples.copy(), fixed, fits_source
-        priors = PRIORS | (
-            {"approach": PRIORS["wall_ratio"]._replace(usual=fixed["approach"], spread=0.3, high=80)}
-            if fits_source
-            else {}
-        )
-        self._names, self._logarithmic = list(priors), np.array([prior.positive for prior in priors.values()])
-        low, high, usual = np.array([(p.low, p.high, p.usual * (pace if p.timed else 1)) for p in priors.values()]).T
-        self.bounds = (self._coded(low), self._coded(high))
-        self.usual = np.clip(self._coded(usual), self.bounds[0] + 1e-3, self.bounds[1] - 1e-3)
-        self.spreads = np.array([prior.spread for prior in priors.values()])
-        self._width = max(len(samples) // _RESIDUALS, 1)
-        self._keep = math.exp(-self._width * fixed["dt"] / pace)
-        self._weights = settled(samples, round(2 * pace / fixed["dt"]))[:, None]
+def _fitted(samples: Floats, fixed: dict[str, float], pace: float, fits_source: bool) -> Model:
+    """Return the best model for the rig's response time `pace`. It is fitted to means of the errors."""
+    samples, width = samples.copy(), max(len(samples) // _RESIDUALS, 1)
+    keep, counted = math.exp(-width * fixed["dt"] / pace), settled(samples, round(2 * pace / fixed["dt"]))
+    priors = {name: replace(x, guess=x.guess * pace) if name.endswith("_time") else x for name, x in PRIORS.items()}
+    priors |= {"approach": Parameter(fixed["approach"], 0.02, 80, 0.3)} if fits_source else {}
 
-    def _coded(self, values: Floats) -> Floats:
-        return np.where(self._logarithmic, np.log(np.where(self._logarithmic, values, 1)), values)
+    def model(values: list[float]) -> Model:
+        return Model(fixed | dict(zip(priors, values, strict=True)))
 
-    def start(self, **values: float) -> Floats:
-        return self._coded(np.array([(self.model(self.usual).values | values)[name] for name in self._names]))
-
-    def model(self, x: Floats) -> Model:
-        return Model(
-            self._fixed | dict(zip(self._names, np.where(self._logarithmic, np.exp(x), x).tolist(), strict=True))
-        )
-
-    def residuals(self, x: Floats) -> Floats:
-        model = self.model(x)
-        if self._fits_source:
-            self._samples[:, SOURCE] = model.source
-        errors = np.where(self._weights, model.predict(self._samples)[:, :2] - self._samples[:, DEW:], 0.0)
-        means = errors[: len(errors) // self._width * self._width].reshape(-1, self._width, 2).mean(axis=1)
+    def errors(tried: Model) -> Floats:
+        if fits_source:
+            samples[:, SOURCE] = tried.source
+        each = np.where(counted[:, None], tried.predict(samples)[:, :2] - samples[:, DEW:], 0.0)
+        means = each[: len(each) // width * width].reshape(-1, width, 2).mean(axis=1)
         means = np.clip(np.nan_to_num(means, nan=20.0), -20, 20)
-        means -= (1 - _SLOW_WEIGHT) * lfilter([1 - self._keep], [1, -self._keep], means, axis=0)
-        return np.concatenate([means.ravel(), _PRIOR_WEIGHT * (x - self.usual) / self.spreads])
+        return np.ravel(means - (1 - _SLOW_WEIGHT) * lfilter([1 - keep], [1, -keep], means, axis=0), "F")
+
+    def fit_from(lag: float) -> Estimate:
+        first = {"sensor_lag": lag, "outlet_time": 0.1 * lag}
+        return estimate(
+            lambda trials: [errors(model(trial.values)) for trial in trials],
+            [Series("evidence", "error", np.arange(count, dtype=float), np.zeros(count))],
+            [replace(x, guess=first.get(name, x.guess)) for name, x in priors.items()],
+            noise={"error": _PRIOR_WEIGHT},
+            outliers="none",
+            budget=14,
+            restarts=False,
+        )
+
+    count = len(samples) // width * 2
+    return model(min(map(fit_from, _SENSOR_LAGS), key=lambda found: found.errors @ found.errors).values)
 
 
 def settled(samples: Floats, count: int) -> Floats:
@@ -173,17 +169,7 @@ def identify(signals: Signals) -> Fit:
     approach = (source if signals.has_source else outlet + _USUAL_APPROACH) - dew
     fixed = {"dt": step, "opening": opening, "speed": speed, "dew": dew, "approach": approach}
     pace = _pace(samples[:split], step)
-    problem = _Problem(samples[:split], fixed, pace, not signals.has_source)
-
-    def descend(start: Floats, rounds: int) -> tuple[float, Floats]:
-        found = least_squares(
-            problem.residuals, start, bounds=problem.bounds, x_scale=problem.spreads, max_nfev=rounds, ftol=1e-3
-        )
-        return found.cost, found.x
-
-    starts = [problem.start(sensor_lag=lag, outlet_time=0.1 * lag) for lag in _SENSOR_LAGS]
-    tried = [descend(np.clip(start, *problem.bounds), 20) for start in starts]
-    model = problem.model(descend(min(tried, key=lambda pair: pair[0])[1], 60)[1])
+    model = _fitted(samples[:split], fixed, pace, not signals.has_source)
     if not signals.has_source:
         samples[usable, SOURCE] = model.source
     predicted = model.predict(samples)

@@ -2,70 +2,52 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from cosim.refrigeration.native import LIBRARY
+from cosim.studies.fit.estimate import Parameter
 from rgpm.support.native import Block, Floats
-
-
-class Prior(NamedTuple):
-    """A `positive` parameter is fitted in its logarithm, and `spread` is then that logarithm's.
-
-    One that is `timed` has `usual` in units of the rig's response time.
-    """
-
-    usual: float
-    spread: float
-    low: float
-    high: float
-    positive: bool = True
-    timed: bool = False
-
-
-def _time(usual: float, high: float = 3000.0) -> Prior:
-    return Prior(usual, 1.5, 0.02, high, timed=True)
-
 
 PRIORS = {
     # The valve: ln flow is a cubic in ln opening.
-    "flow": Prior(1.0, 0.3, 0.3, 3.0),
-    "flow_slope": Prior(1.3, 0.5, 0.3, 5.0),
-    "flow_curve": Prior(0.0, 0.3, -1.0, 1.0, positive=False),
-    "flow_twist": Prior(0.0, 0.2, -0.5, 0.5, positive=False),
-    "valve_rate": Prior(0.05, 1.5, 0.002, 10.0),
-    "valve_lag": Prior(0.3, 1.0, 0.02, 30.0),
-    "backlash": Prior(0.002, 0.005, 0.0, 0.05, positive=False),
+    "flow": Parameter(1.0, 0.3, 3.0, 0.3),
+    "flow_slope": Parameter(1.3, 0.3, 5.0, 0.5),
+    "flow_curve": Parameter(0.0, -1.0, 1.0, 0.3),
+    "flow_twist": Parameter(0.0, -0.5, 0.5, 0.2),
+    "valve_rate": Parameter(0.05, 0.002, 10.0, 1.5),
+    "valve_lag": Parameter(0.3, 0.02, 30.0, 1.0),
+    "backlash": Parameter(0.002, 0.0, 0.05, 0.005),
     # The compressor: ln flow is a quadratic in ln speed, and rises with the dew point, per kelvin.
-    "speed_power": Prior(1.0, 0.15, 0.4, 1.6, positive=False),
-    "speed_curve": Prior(0.0, 0.15, -0.6, 0.6, positive=False),
-    "density_slope": Prior(0.038, 0.25, 0.01, 0.1),
+    "speed_power": Parameter(1.0, 0.4, 1.6, 0.15),
+    "speed_curve": Parameter(0.0, -0.6, 0.6, 0.15),
+    "density_slope": Parameter(0.038, 0.01, 0.1, 0.25),
     # The pressure follows what evaporates (by `vapour_share`) and what is fed, less what is drawn.
-    "pressure_time": _time(0.3),
-    "vapour_share": Prior(0.6, 0.5, 0.0, 1.0, positive=False),
+    "pressure_time": Parameter(0.3, 0.02, 3000.0, 1.5),
+    "vapour_share": Parameter(0.6, 0.0, 1.0, 0.5),
     # The wetted part: its length at the nominal point, and its wall's conductance to the fluid over that to the source.
-    "transport_time": _time(0.1),
-    "film_time": _time(1.0),
-    "wet_length": Prior(0.75, 0.3, 0.2, 0.97, positive=False),
-    "wall_ratio": Prior(1.5, 1.0, 0.02, 30.0),
-    "wall_power": Prior(0.4, 0.4, -0.5, 1.5, positive=False),
-    "wall_time": _time(1.5),
+    "transport_time": Parameter(0.1, 0.02, 3000.0, 1.5),
+    "film_time": Parameter(1.0, 0.02, 3000.0, 1.5),
+    "wet_length": Parameter(0.75, 0.2, 0.97, 0.3),
+    "wall_ratio": Parameter(1.5, 0.02, 30.0, 1.0),
+    "wall_power": Parameter(0.4, -0.5, 1.5, 0.4),
+    "wall_time": Parameter(1.5, 0.02, 3000.0, 1.5),
     # The dry part: transfer units as powers of its length and of the flow. A wall that falls dry takes time to warm.
-    "dry_units": Prior(1.0, 0.7, 0.05, 6.0),
-    "dry_power": Prior(1.0, 0.5, 0.3, 4.0),
-    "dry_flow_power": Prior(0.3, 0.6, -2.0, 3.0, positive=False),
-    "dry_offset": Prior(0.0, 1.0, -10.0, 10.0, positive=False),
-    "prompt_share": Prior(0.7, 0.5, 0.0, 2.0, positive=False),
-    "drying_time": _time(1.0),
+    "dry_units": Parameter(1.0, 0.05, 6.0, 0.7),
+    "dry_power": Parameter(1.0, 0.3, 4.0, 0.5),
+    "dry_flow_power": Parameter(0.3, -2.0, 3.0, 0.6),
+    "dry_offset": Parameter(0.0, -10.0, 10.0, 1.0),
+    "prompt_share": Parameter(0.7, 0.0, 2.0, 0.5),
+    "drying_time": Parameter(1.0, 0.02, 3000.0, 1.5),
     # The outlet delays the superheat. The thermometer delays the dew point's share too, which tells the two apart.
-    "outlet_time": _time(0.08, 300.0),
+    "outlet_time": Parameter(0.08, 0.02, 300.0, 1.5),
     # A change of either flow also moves the superheat at once, by this many K per unit, and that fades.
-    "feed_kick": Prior(0.0, 3.0, -20.0, 20.0, positive=False),
-    "draw_kick": Prior(0.0, 3.0, -20.0, 20.0, positive=False),
-    "kick_time": _time(0.2, 300.0)._replace(spread=0.5),
-    "sensor_lag": Prior(4.0, 1.5, 0.02, 120.0),
+    "feed_kick": Parameter(0.0, -20.0, 20.0, 3.0),
+    "draw_kick": Parameter(0.0, -20.0, 20.0, 3.0),
+    "kick_time": Parameter(0.2, 0.02, 300.0, 0.5),
+    "sensor_lag": Parameter(4.0, 0.02, 120.0, 1.5),
 }
+"""The guess of each one that ends in `_time` is in units of the rig's response time."""
 
 
 @dataclass(frozen=True)
