@@ -1,5 +1,7 @@
 """What each controller's calibration is given."""
 
+import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
@@ -10,6 +12,7 @@ from cosim.master import consent
 from cosim.refrigeration.replay.rewiring import Log
 from cosim.results.written import Written
 from cosim.scenario.document import Document
+from cosim.scenario.writer import dump
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,12 @@ class Job:
         path = self.written.path
         names = (path.with_name(f"{path.stem}{f'-{n}' if n > 1 else ''}{suffix}") for n in count(1))
         return next(name for name in names if self.overwrite or not name.exists())
+
+    def scenario(self, comment: str, data: Mapping[str, Any]) -> str:
+        """Return the calibrated scenario, with these keys below a comment."""
+        slaves = data["slaves"] | ({"plant": {"fmu": self.fmu}} if self.fmu else {})
+        whole = {"version": 1, "extends": self.extends, **data, "slaves": slaves}
+        return f"{textwrap.indent(comment, '# ')}\n{dump(whole)}"
 
     def tell(self, *parts: Any) -> None:
         self.written.parts.extend(parts)

@@ -2,7 +2,8 @@
 
 import argparse
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
@@ -113,9 +114,10 @@ def _pieces(compute: Callable[[Any], dict[str, Any]], ends: list[float]) -> dict
     return found
 
 
-def _from_coolprop(fluid: str, compute: Callable[[_Properties], dict[str, Any]]) -> dict[str, Any]:
+@contextmanager
+def _from_coolprop(fluid: str) -> Iterator[_Properties]:
     try:
-        return compute(_Properties(fluid))
+        yield _Properties(fluid)
     except ImportError:
         raise SettingError(
             f"'{fluid}' has no shipped table ({', '.join(SHIPPED)}). For other fluids install the extra `fluids`."
@@ -129,22 +131,18 @@ def _from_coolprop(fluid: str, compute: Callable[[_Properties], dict[str, Any]])
 
 def fit(fluid: str) -> dict[str, Pieces]:
     """Return each property's polynomials, highest power first. A blend has its dew-point pressure."""
-
-    def compute(source: _Properties) -> dict[str, Pieces]:
+    with _from_coolprop(fluid) as source:
         evaporator, liquid = (
             [source.low, *(min(T, source.liquid_high) for T in inner), high]
             for inner, high in ((_EVAPORATOR, source.high), (_LIQUID_LINE, source.liquid_high))
         )
         return _pieces(source.evaporator, evaporator) | _pieces(source.liquid_line, liquid)
 
-    return _from_coolprop(fluid, compute)
-
 
 def fit_cycle(fluid: str) -> dict[str, Any]:
     """Return the parameters of `Fluids.Refrigerant`. Its polynomials are in √(1 − T/T_critical), which straightens
     the properties near the critical point."""
-
-    def compute(source: _Properties) -> dict[str, Any]:
+    with _from_coolprop(fluid) as source:
         critical, high = round(source.critical, 2), source.high - 2
         first, last = np.sqrt(1 - np.array([high, source.low]) / critical)
         x = (first + last) / 2 + (last - first) / 2 * _NODES
@@ -153,8 +151,6 @@ def fit_cycle(fluid: str) -> dict[str, Any]:
         found = {name: _polynomial(x, values, _CYCLE_DEGREE, 10) for name, values in curves.items()}
         found["T_dew"] = _polynomial((curves["ln_p"] - 13) / 3, T, _CYCLE_DEGREE, 10)
         return {"T_critical": critical, "T_low": source.low, "T_high": high} | found
-
-    return _from_coolprop(fluid, compute)
 
 
 def _modelica_class(kind: str, name: str, about: str, base: str, values: dict[str, str]) -> str:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,6 @@ from cosim.refrigeration.commissioning.map_pid.evidence import Loop, from_log, f
 from cosim.refrigeration.commissioning.map_pid.identify import DEW, OUTLET, SOURCE, Fit, identify, objection
 from cosim.refrigeration.commissioning.speed_range import narrowed
 from cosim.refrigeration.control.map_pid import LAYOUT
-from cosim.scenario.writer import dump
 
 _SOURCE_SPAN = 10.0
 """The map reaches this many K to either side of the source temperatures that were seen."""
@@ -25,16 +23,6 @@ _LEAST_SWING = 0.08
 """K, beyond the noise. A smaller swing comes from the valve's steps and backlash, and is no hunting."""
 _LOWEST_SUPERHEAT = 3.0
 _PI_HAS_NO = ("slow_gain", "T_d", "k_dew", "schedule", "sensor_lag", "smoothing", "deadband")
-
-
-@dataclass(frozen=True)
-class Calibration:
-    ours: Design
-    pi: Design
-    response: float
-    """The time, in s, in which the superheat makes 63 % of its answer to the valve."""
-    data: dict[str, Any]
-    """The scenario's keys."""
 
 
 def _with_units(gains: Mapping[str, float]) -> dict[str, Any]:
@@ -80,10 +68,9 @@ def _variants(loop: Loop, pi: Design) -> dict[str, Any]:
     }
 
 
-def commission(loop: Loop, fit: Fit, travel: float) -> Calibration:
+def _keys(loop: Loop, fit: Fit, response: float, ours: Design, pi: Design) -> dict[str, Any]:
+    """Return the scenario's keys. In `response` seconds, the superheat makes 63 % of its answer to the valve."""
     step, setpoint = loop.plan.clock.step, loop.setpoint(fit.model["dew"])
-    designer = Designer(fit, step, loop.speeds, setpoint, travel)
-    ours, pi, response = designer.ours(), designer.pi(), designer.response
     timing = {
         "dwell": max(2 * response, 10),
         "handover_time": response / 2,
@@ -109,18 +96,7 @@ def commission(loop: Loop, fit: Fit, travel: float) -> Calibration:
         loop.learner: {"parameters": _map(loop, fit, response)},
     }
     phases = narrowed(loop.plan, loop.connect.get(f"{loop.controller}.u_C"), loop.speeds[0], loop.speeds[2])
-    return Calibration(ours, pi, response, {"slaves": slaves, **phases, "variants": _variants(loop, pi)})
-
-
-def scenario_text(found: Calibration, fit: Fit, extends: str, fmu: str | None) -> str:
-    data: dict[str, Any] = {"version": 1, "extends": extends} | found.data
-    if fmu:
-        data["slaves"] = data["slaves"] | {"plant": {"fmu": fmu}}
-    return (
-        f"# Calibrated. The model predicts unseen superheat to {fit.check_rmse:.2g} K RMS. On it, the loop's peak\n"
-        f"# sensitivity is {found.ours.sensitivity:.2f} (at most {PEAK_SENSITIVITY:g}). "
-        "`cosim compare` runs the variants.\n"
-    ) + dump(data)
+    return {"slaves": slaves, **phases, "variants": _variants(loop, pi)}
 
 
 def _draw(path: Path, fit: Fit) -> None:
@@ -146,22 +122,28 @@ def calibrate(job: Job) -> str:
         _draw(job.figure, fit)
     if cause := objection(fit):
         raise RunError(cause + (f" See {job.figure}." if job.figure else ""))
-    found = commission(loop, fit, limit := job.travel or TRAVEL)
-    if period > found.response / 2:
+    limit = job.travel or TRAVEL
+    designer = Designer(fit, loop.plan.clock.step, loop.speeds, loop.setpoint(fit.model["dew"]), limit)
+    ours, pi, response = designer.ours(), designer.pi(), designer.response
+    if period > response / 2:
         raise RunError(
-            f"The log's samples are {period:.0f} s apart, and the rig responds in {found.response:.0f} s. "
+            f"The log's samples are {period:.0f} s apart, and the rig responds in {response:.0f} s. "
             "What lies between the samples cannot be known. Log at least every 2 s."
         )
-    if (travel := max(found.ours.travel, found.pi.travel)) > 1.1 * limit:
+    if (travel := max(ours.travel, pi.travel)) > 1.1 * limit:
         raise RunError(
             f"No gains keep the valve within {limit:g} strokes an hour; the calmest take {travel:.3g}. Raise --travel."
         )
     job.tell(
-        f"The rig responds in {found.response:.0f} s. The model misses the superheat by {fit.rmse:.2g} K RMS where it "
+        f"The rig responds in {response:.0f} s. The model misses the superheat by {fit.rmse:.2g} K RMS where it "
         f"was fitted, and by {fit.check_rmse:.2g} K in the check.\n",
         [
             {"on the model": name, "strokes an hour": d.travel, "peak sensitivity": d.sensitivity}
-            for name, d in (("ours", found.ours), ("PI with lead-lag feed-forward", found.pi))
+            for name, d in (("ours", ours), ("PI with lead-lag feed-forward", pi))
         ],
     )
-    return scenario_text(found, fit, job.extends, job.fmu)
+    comment = (
+        f"Calibrated. The model predicts unseen superheat to {fit.check_rmse:.2g} K RMS. On it, the loop's peak\n"
+        f"sensitivity is {ours.sensitivity:.2f} (at most {PEAK_SENSITIVITY:g}). `cosim compare` runs the variants."
+    )
+    return job.scenario(comment, _keys(loop, fit, response, ours, pi))

@@ -13,7 +13,6 @@ from cosim.refrigeration.commissioning.partial_iol.evidence import from_log, fro
 from cosim.refrigeration.commissioning.partial_iol.fit import Fit, Signals, identify
 from cosim.refrigeration.control.paper.iol import LAYOUT
 from cosim.refrigeration.replay.rewiring import only_of_type
-from cosim.scenario.writer import quoted
 from cosim.studies.pool import Pool
 from cosim.studies.tune import until_end_of
 
@@ -74,12 +73,6 @@ def calibrate(job: Job) -> str:
         _draw(job.figure, signals, fit, plan.kernel(controller)["dt"])
     if not fit.r_squared >= _POOREST_R2:
         raise RunError("The paper's model does not explain this superheat. Check the mapping, the units and the fluid.")
-    lines = [
-        f"# Calibrated: the controller's model predicts the superheat to {fit.rmse:.2g} kJ/kg RMS.",
-        "version: 1",
-        f"extends: {quoted(job.extends)}\n",
-        f"slaves:\n  {quoted(controller)}:\n    parameters:",
-        *(f"      {name}: {text}" for name, text in texts.items()),
-        *([f"  plant: {{fmu: {quoted(job.fmu)}}}"] if job.fmu else []),
-    ]
-    return "\n".join(lines) + "\n"
+    values = {name: found[name] if LAYOUT.units[name] == "1" else text for name, text in texts.items()}
+    comment = f"Calibrated: the controller's model predicts the superheat to {fit.rmse:.2g} kJ/kg RMS."
+    return job.scenario(comment, {"slaves": {controller: {"parameters": values}}})
