@@ -88,6 +88,34 @@ def test_the_order_of_readings_does_not_matter(readings, random):
         assert table.numbers([column])[table.sampled(column), 0].tolist() == [v for n, v in readings if n == name]
 
 
+def temperatures(values, unit="degC", above=""):
+    Path("log.csv").write_text(f"{above}t,T [{unit}]\n" + "".join(f"{i},{x:.12g}\n" for i, x in enumerate(values)))
+    table = read_table("log.csv")
+    return table.numbers([table.column("T")], allow_missing=True).ravel(), " ".join(table.notes)
+
+
+@given(st.sampled_from([1, 0.1, 0.01, 1 / 16]), st.sampled_from([16, 32]), st.integers(-4, 4), st.sampled_from("CFK"))
+def test_a_temperature_that_wrapped_round_at_zero_gets_its_sign_back(step, bits, mean, unit):
+    counts = np.round((mean + 8 * np.sin(np.arange(60) / 5)) / step).astype(int)
+    bits = 16 if step == 1 / 16 else bits  # more digits than a logger writes
+    values, notes = temperatures(step * counts.astype(f"uint{bits}"), unit)
+    assert values == pytest.approx(step * counts, abs=1e-5) and "'T' are below zero" in notes
+
+
+def test_a_freezer_and_a_code_among_wrapped_values():
+    np.testing.assert_array_equal(temperatures([6533.6, 3276.8, 6533.1, 6533])[0], [-20, NAN, -20.5, -20.6])
+    np.testing.assert_array_equal(temperatures([1, 2, 6553.5, 3])[0], [1, 2, NAN, 3])
+
+
+@pytest.mark.parametrize(
+    ("values", "unit"),
+    [([640, 641, 0, 650, 652], "degC"), (range(0, 900, 5), "degC"), ([6500, 6400], "K"), ([0, 1, 6550, 6540], "rpm")],
+)
+def test_what_is_merely_large_keeps_its_value(values, unit):
+    assert temperatures(values, unit)[0].tolist() == [*values]
+    assert temperatures([6500, 6400], above="Divisors,10\n")[0].tolist() == [650, 640]
+
+
 def test_a_sheet_is_chosen_by_name_in_new_and_old_workbooks():
     new, old, start = openpyxl.Workbook(), xlwt.Workbook(), datetime.datetime(2026, 3, 1, 8)
     for name, factor in (("Monday", 1), ("Tuesday", 10)):

@@ -181,6 +181,53 @@ def test_the_two_rows_that_pandas_writes_for_a_multi_index(levels, form, is_unit
     assert table.column("p").unit == "bar" * is_unit and table.times(table.time_column())[0].tolist() == [0.5, 2.5]
 
 
+@pytest.mark.parametrize("levels", [None, ["Variables", "Tags"]])
+@pytest.mark.parametrize("form", ["named index", "index", "column"])
+@pytest.mark.parametrize(
+    ("labels", "names"),
+    [
+        ("valve/raw", "valve"),
+        ("valve/ch speed/ch", "valve speed"),
+        ("valve/raw speed/mean", "valve speed"),
+        ("valve/min valve/max speed/min", "valve.min valve.max speed.min"),
+    ],
+)
+def test_a_name_above_a_tag_names_the_column(levels, form, labels, names):
+    import pandas as pd
+
+    columns = pd.MultiIndex.from_tuples([label.split("/") for label in labels.split()], names=levels)
+    values = np.arange(2.0 * len(columns)).reshape(2, -1)
+    frame = pd.DataFrame(values, pd.Index([0.5, 2.5], name=None if form == "index" else "time"), columns)
+    (frame.reset_index() if form == "column" else frame).to_csv("t.csv", index=form != "column")
+    table = read_table("t.csv")
+    assert [column.name for column in table.columns[1:]] == names.split()
+    assert table.numbers([table.column(label) for label in labels.split()]).tolist() == values.tolist()
+
+
+FIRST = "time,a,b\n0,1,2\n1,3,4\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "row"),
+    [
+        (f"Group A\n{FIRST}\nGroup B\ntime,c,d\n0,5,6\n1,7,8\n", 7),
+        (f"{FIRST}time,c\n2,5\n3,6\n4,7\n", 4),
+        (f"{FIRST}2,5,6\ntime,c,d,e\n0,5,6,7\n", 5),
+        (f"{FIRST}time,a,b,c\n2,5,6,7\n3,5,6,7\n4,5,6,7\n", 2),
+        (f"Unit 1\n{FIRST}Unit 2\n{FIRST}", 6),
+        (f"# {FIRST}# time,c,d\n2,5,6\n", 4),
+    ],
+)
+def test_tables_below_each_other_are_named(text, row):
+    with pytest.raises(InputError, match=f"row {row}: the file holds several tables"):
+        read(text)
+
+
+def test_a_header_that_each_page_repeats_begins_no_other_table():
+    head, *rows = CLEAN.splitlines()
+    assert read("".join(f"Rig 3\n{head}\ns,rpm,K\n{row}\n# seen, checked, signed\n" for row in rows)) == EXPECTED
+
+
 def test_a_table_above_the_limit_is_refused_unread():
     with Path("big.csv").open("wb") as file:
         file.truncate(2**31 + 1)

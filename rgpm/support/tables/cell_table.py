@@ -39,6 +39,7 @@ class CellTable(Table):
         self._kept: list[Row] | None = None
         self._header = Header(top, path)
         self.columns = [self._with_unit(column, in_cells.get(column.index)) for column in self._header.columns]
+        self._numeric = {i for row in top[self._header.length :] for i, cell in enumerate(row) if cells.is_value(cell)}
         self.decimal_mark = self._find_decimal_mark(delimiter) if delimiter else "."
         self._scales = self._read_scales(top[: self._header.length + 1])
         self._kept = list(self.rows()) if len(data) < _KEPT_BYTES else None
@@ -111,11 +112,21 @@ class CellTable(Table):
                 self.note(f"row {number}, '{row[0].strip()}', sums up the data and is left out.")
 
     def _below_header(self) -> Iterator[Row]:
-        """Comments and repeats of the header are left out."""
-        width = len(self.columns)
-        for number, row in islice(self._rows(), self._header.length, None):
+        """Comments and repeats of the header are left out. Another table, above or below, is an error."""
+        rows, width, titled = self._rows(), len(self.columns), False
+        above = dict(islice(rows, self._header.length))
+        data = [n for n, row in above.items() if sum(map(cells.is_value, row)) > 1 and not any(map(cells.is_word, row))]
+        if len(data) > 1:
+            raise self._several_tables(data[0])
+        repeats = [self._header.names, *(row for row in above.values() if not any(map(cells.is_value, row)))]
+        for number, row in rows:
             is_comment = row[0].lstrip().startswith(_COMMENT_MARKS) and not any(map(cells.is_value, row[1:]))
-            if is_comment or row == self._header.names:
+            is_repeat = row in repeats
+            is_text = is_comment or not any(map(cells.is_value, row))
+            if is_text and (titled if is_repeat else self._is_heading(row, is_comment)):
+                raise self._several_tables(number)
+            titled = is_text and not (is_comment or is_repeat) and cells.is_word(row[0])
+            if is_comment or is_repeat:
                 continue
             if len(row) > width and any(map(str.strip, row[width:])):
                 raise InputError(
@@ -123,6 +134,17 @@ class CellTable(Table):
                     "Look for a stray delimiter, or for decimal commas in a file that commas also separate."
                 )
             yield number, row if len(row) == width else (row + [""] * width)[:width]
+
+    def _is_heading(self, row: list[str], is_comment: bool) -> bool:
+        """Tell names that stand where numbers belong. In a comment they count only if the first header is one too."""
+        words = [i for i, cell in enumerate(row) if cells.is_word(cell) and i in self._numeric]
+        return len(words) > 1 and (not is_comment or self._header.names[0].lstrip().startswith("#"))
+
+    def _several_tables(self, row: int) -> InputError:
+        return InputError(
+            f"{self.path}, row {row}: the file holds several tables, one below the other. "
+            "Put their columns side by side under one header, or save each table in its own file."
+        )
 
     def cleaned(self) -> Iterator[list[str]]:
         for _, row in self.rows():
@@ -155,8 +177,9 @@ class CellTable(Table):
                 out[:, j] = cells.numbers(texts, self.decimal_mark, allow_missing)
             except CellError as error:
                 raise self.blame(column, row_numbers[error.index], error) from None
-            self._without_codes(column, out[:, j], None if allow_missing else row_numbers)
-            if (scale := self._scales.get(column.index, 1)) != 1:
+            scale = self._scales.get(column.index, 1)
+            self._repair(column, out[:, j], None if allow_missing else row_numbers, scale)
+            if scale != 1:
                 out[:, j] = (out[:, j] * scale).round(12)
         return out
 

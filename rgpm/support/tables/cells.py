@@ -14,6 +14,8 @@ _MISSING = re.compile(
     r"|invalid|missing|offline|timeout|bad|no ?(data|value)|err(or)?|fehler"
 )
 _SENTINEL = re.compile(r"-9{3,7}|-?(3276[78]|214748364[78])|65535|4294967295|9{4,7}")
+_WRAPS = [2**bits * step for bits in (16, 32) for step in (0.01, 0.018, 1 / 16, 0.1, 0.18, 1)]
+"""Where an unsigned integer wraps round, by the degrees that it counts. Two of the steps were turned into °F."""
 ALLOW_GAPS = "Fill it in, delete the row, or allow drop-outs with `gaps`."
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -102,6 +104,26 @@ def sentinels(values: NDArray[np.float64]) -> NDArray[np.bool_]:
     # A signal with two levels may well be a command at full scale.
     far = [x for x in codes if (x < 0 or len(others) > 2) and (np.abs(others - x) > max(3 * span, abs(x) / 2)).all()]
     return np.isin(values, far)
+
+
+def wrapped(values: NDArray[np.float64], hottest: float) -> NDArray[np.float64]:
+    """Return by how much each temperature is too high because it wrapped round at zero, as −0.1 does to 6553.5.
+
+    Such values lie near a wrap. They are above `hottest`, or else join the others without a jump once repaired.
+    """
+    for wrap in _WRAPS:
+        near = np.abs(values - wrap) < 0.15 * wrap
+        if near.any() and not sentinels(values)[near].all():
+            known = np.isfinite(values)
+            steps, crosses = np.abs(np.diff((values - wrap * near)[known])), np.diff(near[known])
+            usual = min(steps[~crosses].max(initial=0), 0.01 * wrap)
+            if values[near].min() > hottest or steps[crosses].min(initial=np.inf) <= 2 * usual:
+                return np.where(near, wrap, 0.0)
+    return np.zeros(len(values))
+
+
+def is_word(cell: str) -> bool:
+    return not (is_value(cell) or is_missing(cell) or cell.strip().lower() in _SWITCHES)
 
 
 def is_missing(cell: str) -> bool:

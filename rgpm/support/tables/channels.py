@@ -80,7 +80,7 @@ class ChannelTable(Table):
             )
         out = np.where(np.isfinite(out), out, np.nan)
         for j, column in enumerate(columns):
-            self._without_codes(column, out[:, j], None if allow_missing else range(1, len(out) + 1))
+            self._repair(column, out[:, j], None if allow_missing else range(1, len(out) + 1), 1)
         return out
 
     def times(self, column: Column) -> tuple[Floats, str]:

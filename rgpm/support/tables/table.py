@@ -14,7 +14,9 @@ from rgpm.support.tables import cells, clocks
 from rgpm.support.tables.columns import INDEX, Column, loosely
 from rgpm.support.tables.rows import Row
 
-_TEMPERATURE = re.compile(r"(?i)(°|deg\.? ?)[CF]|K")
+_TEMPERATURE = re.compile(r"(?i)([\d.]+ )?(?:(?:[°º]|deg\.?)? ?[CF]|℃|(K))")
+_HOTTEST = 3000.0
+"""Degrees that no thermometer reads."""
 _TIME_NAMES = (
     *("time", "t", "timestamp", "datetime", "zeit", "zeitstempel", "uhrzeit", "elapsed"),
     *("X_Value", "_time", "last_changed", "last_updated"),  # of LabVIEW, InfluxDB and Home Assistant
@@ -65,7 +67,8 @@ class Table(ABC):
 
     def matching(self, name: str) -> list[Column]:
         """Return the columns called `name`, ignoring case and spacing only if nothing matches exactly."""
-        exact = [column for column in self.columns if name in column.names]
+        exact = [column for column in self.columns if name in (column.header, column.name)]
+        exact = exact or [column for column in self.columns if name in column.aliases]
         return exact or [column for column in self.columns if loosely(name) in map(loosely, column.names)]
 
     def column(self, name: str) -> Column:
@@ -101,8 +104,19 @@ class Table(ABC):
     def blame(self, column: Column, row: int, error: Exception | str) -> InputError:
         return InputError(f"{self.path}, row {row}, column '{column.name}': {error}")
 
-    def _without_codes(self, column: Column, values: NDArray[np.float64], rows: Sequence[int] | None) -> None:
+    def restore_sign(self, column: Column, values: NDArray[np.float64], hottest: float) -> None:
+        """Repair a temperature that was logged as an unsigned integer. No true one of its `values` is `hottest`."""
+        if (excess := cells.wrapped(values, hottest)).any():
+            values[:] = (values - excess).round(6)
+            self.note(
+                f"{np.count_nonzero(excess)} values of '{column.name}' are below zero, and were logged without their "
+                f"sign, as unsigned integers. So {excess.max():.12g} is subtracted from them."
+            )
+
+    def _repair(self, column: Column, values: NDArray[np.float64], rows: Sequence[int] | None, scale: float) -> None:
         """Turn a logger's codes into NaN, and note what is missing. With the `rows`' numbers, refuse them instead."""
+        if degrees := _TEMPERATURE.fullmatch(column.unit):
+            self.restore_sign(column, values, np.inf if any(degrees.groups()) else _HOTTEST / abs(scale))
         coded = cells.sentinels(values)
         codes = " and ".join(f"{code:.10g}" for code in np.unique(values[coded]))
         if rows is not None and codes:
