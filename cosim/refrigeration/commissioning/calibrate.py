@@ -8,6 +8,7 @@ from cosim.api.arguments import File, Progress
 from cosim.errors import InputError
 from cosim.refrigeration import LOG_MODEL
 from cosim.refrigeration.commissioning.job import Job
+from cosim.refrigeration.commissioning.logs.question import asking
 from cosim.refrigeration.replay.rewiring import Log
 from cosim.results.written import Written
 from cosim.scenario.derived import derived_scenario
@@ -80,6 +81,8 @@ def calibrate(
         given = Log(Path(own["log_file"]), named | dict(columns or {}), gaps, sheet or own.get("sheet"))
     figure = path.with_suffix(".png") if plots else None
     job = Job(document, given, Written(path), extends, fmu or None, travel, figure, overwrite, yes, progress)
-    write_text(path, calibration(job))
+    flags = {"log": log, "sheet": sheet, "plant": plant, "travel": travel, "out": out, "no-plots": not plots}
+    with asking(["calibrate", os.fspath(scenario)], columns, None, **flags, overwrite=overwrite):
+        write_text(path, calibration(job))
     job.tell(f"Wrote {path}{f' and {figure.name}' if figure else ''}. Next: cosim run {path}")
     return job.written

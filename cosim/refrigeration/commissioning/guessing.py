@@ -2,13 +2,14 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from cosim import units
 from cosim.errors import InputError, suggest
 from cosim.refrigeration.commissioning.ports import PlantPort
-from cosim.refrigeration.commissioning.roles import HIGH_SIDE, PRESSURE, ROLES, TEMPERATURE, WANTED
+from cosim.refrigeration.commissioning.roles import HIGH_SIDE, PLAIN_SUPERHEAT, PRESSURE, ROLES, TEMPERATURE, WANTED
 
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "Ä": "Ae", "Ö": "Oe", "Ü": "Ue", "ß": "ss"})
 _UNIT_WORDS = {
@@ -19,13 +20,15 @@ _UNIT_WORDS = {
 }
 _FASTEST_HERTZ = 300
 """A bare speed above this is taken to be in rpm."""
-_TRUE, _SUPERHEAT = r"true|truth|wahr\w*", r"sh|superheat|superheating|ueberhitzung"
+_TRUE, _SUPERHEAT = r"true|truth|wahr\w*", r"sh|superheat"
+_DIFFERENCE = rf"{_SUPERHEAT}|ssh|subcooling|unterkuehlung"
 _EVAPORATOR = r"eva?p\w*|verdampfer"
 _NOT_THE_OUTLET = rf"{HIGH_SIDE}|set|setpoint|soll\w*|ref|reference|target|desired|nominal|min\w*|max\w*|error"
 
 
 def _words(text: str) -> list[str]:
     text = text.translate(_UMLAUTS).replace("%", " percent ").replace("°C", " degc ").replace("degC", " degc ")
+    text = re.sub(r"(?i)super[ _-]?heat(?!e[dr])(?:ing)?|ueberhitzung(?:s(?!oll))?", " superheat ", text)
     return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", text)]
 
 
@@ -51,9 +54,18 @@ def _fits_causality(ours: str, port: PlantPort) -> bool:
     return port.causality in ("input", "output", "either") and not is_opposite
 
 
+def resemblance(ours: str, port: PlantPort) -> float | None:
+    """Return how much of a column's name and unit speaks for a role, or None if they rule it out."""
+    role, name = ROLES[ours], _words(port.reads_as or port.name)
+    is_difference = _has(_DIFFERENCE, name) and role.unit == "K" and ours != "dT_SH"
+    if _has(role.never, name) or is_difference:
+        return None
+    return 2 * _has(role.place, name) + (2 if port.unit else _has(role.quantity, name))
+
+
 def _score(ours: str, port: PlantPort) -> float:
-    role = ROLES[ours]
-    if not _fits_causality(ours, port) or (port.causality == "either" and ours in ("u_C", "on")):
+    role, is_column = ROLES[ours], port.causality == "either"
+    if not _fits_causality(ours, port) or (is_column and ours in ("u_C", "on")):
         return 0  # a log tells what the compressor did, which is `speed` or `running`
     if port.name.lower() in (ours.lower(), {"speed": "u_c", "running": "on"}.get(ours)):
         return 100
@@ -66,6 +78,14 @@ def _score(ours: str, port: PlantPort) -> float:
     place = 3 * named + 2 * _has(role.place, text) - _has(role.never, text)
     quantity = 2 * bool(port.unit and port.unit.matches(role.unit) and role.unit != "1")
     quantity += _has(role.quantity, name + text)
+    if is_column and resemblance(ours, port) is None:
+        return 0
+    if is_column and ours == "dT_SH":
+        quantity = (quantity + 1) * all(_has(PLAIN_SUPERHEAT, [word]) for word in name)
+    if is_column and ours == "speed":  # it may be called after the compressor alone
+        quantity = quantity or all(_has(rf"{role.place}|\d+", [word]) for word in name)
+    if is_column and ours == "T_evap" and _has(r"sat\w*|dew|evaporati\w*|verdampfung\w*", name):
+        place += 1  # rather than a thermometer on the coil
     if role.switch is not False and ours != "u_E":  # of a command and its echo, take the command
         return named * (place + quantity + 2 * (port.causality == "input"))
     if ours == "u_C" and not quantity and port.high == 1:
@@ -82,18 +102,24 @@ class Proposal:
     """Roles for which several ports fit equally well."""
     ports: Sequence[PlantPort]
 
+    def hint(self, ours: str) -> str:
+        """Say why a port that one might expect in this role was passed over."""
+        for port in self.ports:
+            if _score(ours, port) >= 3 and not fits_unit(ours, port):
+                return f" '{port.name}' fits by name, but is in {port.unit}; if that is wrong, add --unit {ours}=UNIT."
+            if ours == "dT_SH" and resemblance(ours, port) is None and _has(rf"{_SUPERHEAT}|t?dsh", _words(port.name)):
+                return f" By its name, '{port.name}' is a set-point, or another superheat than the evaporator's."
+        return ""
+
     def question(self, ours: str) -> str:
         role = ROLES[ours]
         if ours in self.ties:
             alike = " and ".join(f"{port.owner}.{port.name}".removeprefix("plant.") for port in self.ties[ours])
             return f"{alike} each look like the {role.meaning}. Name it with --map {ours}=NAME."
         names = [port.name for port in self.ports if _fits_causality(ours, port)]
-        kind = "column" if any(port.causality == "either" for port in self.ports) else role.causality
-        near = [f" '{p.name}' fits by name, but is in {p.unit}; if that is wrong, add --unit {ours}=UNIT."
-                for p in self.ports if _score(ours, p) >= 3 and not fits_unit(ours, p)]  # fmt: skip
         return (
-            f"no {kind} looks like the {role.meaning}. Name it with --map {ours}=NAME.{''.join(near[:1])} "
-            f"The {kind}s are: {', '.join(names[:30]) or 'none'}."
+            f"no {role.causality} looks like the {role.meaning}. Name it with --map {ours}=NAME.{self.hint(ours)} "
+            f"The {role.causality}s are: {', '.join(names[:30]) or 'none'}."
         )
 
 
@@ -149,9 +175,17 @@ def true_superheat(ports: Sequence[PlantPort]) -> PlantPort | None:
     return best[0] if len(best) == 1 else None
 
 
+def without_shared_words(ports: Sequence[PlantPort]) -> list[PlantPort]:
+    """A word in nearly all of a log's names, as in `hp1_…`, is the machine's name and says nothing of a column."""
+    names = [_words(port.reads_as or port.name) for port in ports]
+    counts = Counter(word for name in names for word in set(name) if not _has(f"{TEMPERATURE}|{PRESSURE}", [word]))
+    own = [[word for word in name if counts[word] <= max(0.7 * len(ports), 3)] for name in names]
+    return [replace(port, reads_as=" ".join(name)) for port, name in zip(ports, own, strict=True)]
+
+
 def as_saturation(port: PlantPort) -> PlantPort:
     """Makers log a pressure as its saturation temperature, and mark that with the unit T."""
-    words = _words(port.name)
+    words = _words(port.reads_as or port.name)
     if not (port.unit and port.unit.name == "T" and _has(PRESSURE, words)):
         return port
     side, wanted = "liquid" if _has(HIGH_SIDE, words) else "dew", [word for word in words if _has(WANTED, [word])]
@@ -163,6 +197,14 @@ def is_thermometer(port: PlantPort) -> bool:
     words = _words(port.name) + _words(port.description)
     is_on_coil = _has(r"in|inlet|coil|mid\w*|pipe|behind|ein|.*eintritt\w*|s1", words)
     return is_on_coil and not _has(r"sat\w*|dew", words)
+
+
+def says_gauge(port: PlantPort) -> bool | None:
+    """Return whether a pressure's name or unit calls it a gauge pressure, or None if they leave that open."""
+    words = _words(f"{port.name} {port.unit or ''}")
+    if _has(r"gauge|barg|psig|ueberdruck|relativ\w*", words):
+        return True
+    return False if _has(r"abs|absolut\w*|bara|psia", words) or re.search(r"^Pa$|\(a\)$", str(port.unit)) else None
 
 
 def counts_steps(port: PlantPort, stroke: float) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 from cosim.api.arguments import File
 from cosim.errors import InputError
 from cosim.refrigeration.commissioning.first_scenario import CONTROLLERS, scenario_text
+from cosim.refrigeration.commissioning.logs.question import asking
 from cosim.refrigeration.commissioning.sources import Source
 from cosim.results.written import Written
 from cosim.scenario.derived import refuse_to_replace
@@ -84,7 +85,8 @@ def init(
     refuse_to_replace(path, overwrite)
     if source.kind in ("log", "data sheet") and controller not in ("auto", "self_tuning"):
         raise InputError(f"only the field controller starts from a {source.kind} alone. Leave out --controller.")
-    rig = source.rig(path.parent, map or {}, units or {}, fluid)
+    with asking(["init"], map, units, plant=plant, fluid=fluid, sheet=sheet, out=out, overwrite=overwrite):
+        rig = source.rig(path.parent, map or {}, units or {}, fluid)
     if controller == "auto":
         controller = "partial_iol" if rig.superheat == "dh_SH" else "self_tuning"
     write_text(path, scenario_text(rig, controller))

@@ -34,6 +34,7 @@ class Rig:
         self.mapping = self._map(given, stated)
         self.stated = self._state_units(stated)
         known = plant.fluid or fluid or named_fluid(plant.about)
+        self.knows_fluid = bool(known)
         self.fluid = shipped_name(known) or known if known else SHIPPED[0]
         table(self.fluid)
         if fluid and normalised(shipped_name(fluid) or fluid) != normalised(self.fluid):
@@ -72,9 +73,8 @@ class Rig:
         by_temperature = "T_evap" in found and (self.superheat == "dh_SH" or "p_evap" not in {**found, **proposal.ties})
         speed = next((ours for ours in _SPEEDS if ours in found or ours in proposal.ties), "u_C")
         needed = ("u_E", speed, self.superheat, "T_evap" if by_temperature else "p_evap")
-        for ours in needed:
-            if ours not in found:
-                raise InputError(f"{self.plant.label}: {proposal.question(ours)}")
+        if missing := [f"{self.plant.label}: {proposal.question(ours)}" for ours in needed if ours not in found]:
+            raise InputError("\n".join(missing))
         unsure = ("T_U", "p_cond", "fan", "defrost", "speed", "T_discharge")
         self.doubts += [f"Left out: {proposal.question(ours)}" for ours in unsure if ours in proposal.ties]
         inlet = "T_liquid" if self.superheat != "dh_SH" and "h_in" not in found else "h_in"

@@ -31,7 +31,17 @@ _VALVE = r".*valve|vlv|eev|exv|ev|txv|xv|akv|solenoid|.*ventil|.*ventil[^a]\w*"
 _FAN = r"fans?|blower|geblaese\w*|.*luefter\w*|ventilator\w*"
 _AUXILIARY = rf"{_FAN}|pump\w*"
 _OTHER_VALVES = r"bypass|hotgas|defrost|injection|abtau\w*|heissgas\w*"
-WANTED = r"set|setpoint|sp|soll\w*|ref|reference|true|wahr\w*|dbg|debug|target|ziel\w*|desired|setting|sv"
+WANTED = r"set|setpoint|sp|\w*soll\w*|ref|reference|true|wahr\w*|dbg|debug|target|ziel\w*|desired|setting|sv"
+_ELSEWHERE = (
+    r"shell|bottom|sump|dome|crankcase|oil|inj\w*|evi|eco|economi[sz]er|t?dsh|hot|hotgas"
+    r"|druckgas\w*|\w*sumpf\w*|oel\w*|gehaeuse\w*|einspritz\w*"
+)
+"""Other places than the evaporator's outlet at which a machine has superheated vapour."""
+PLAIN_SUPERHEAT = (
+    rf"sh|ssh|superheat|ue|evap\w*|suc\w*|sct|.*saug\w*|verdampf\w*|{_OUTLET}|{_VALVE}|gas|refrigerant|circuit|kreis"
+    r"|act|actual|current|meas\w*|value|pv|ist|istwert|wert|aktuell\w*|raw|mean|avg|delta|deg[cf]?|kelvin|.|\d+"
+)
+"""The words that a log's name for the evaporator's superheat may have. Any other may tell of another superheat."""
 _SPEED = r"u|n|f|speed|spd|freq\w*|rpm|rps|hz|omega|.*drehzahl|.*frequenz"
 _COMPRESSOR = r"comp\w*|cmp|cpr|c|verd|verdichter\w*|komp\w*|inverter|inv|vd|vfd|fu"
 _ON = r"on|ein|an|run\w*|enabled?|start|switch|state|status|active|relay|contactor|freigabe|betrieb|laeuft"
@@ -75,10 +85,10 @@ ROLES = {
         "output",
         "K",
         r"d?t|temp\w*|delta",
-        r"sh|superheat|ueberhitz\w*|ue",
-        f"{WANTED}|{HIGH_SIDE}",
+        r"s?sh|superheat|ueberhitz\w*|ue",
+        f"{WANTED}|{HIGH_SIDE}|{_ELSEWHERE}",
     ),
-    "p_evap": Role("suction pressure", "output", "Pa", PRESSURE, _LOW_SIDE, f"{HIGH_SIDE}|{WANTED}|oil|oel\\w*"),
+    "p_evap": Role("suction pressure", "output", "Pa", PRESSURE, _LOW_SIDE, f"{HIGH_SIDE}|{WANTED}|{_ELSEWHERE}"),
     "p_cond": Role("condensation pressure", "output", "Pa", PRESSURE, rf"{HIGH_SIDE}|c|pc", WANTED),
     "T_out": Role(
         "temperature at the evaporator's outlet",
@@ -86,7 +96,7 @@ ROLES = {
         "K",
         TEMPERATURE,
         rf"{_OUTLET}|suc\w*|sct|gas|vapou?r|s|ts|oh|.*saug\w*",
-        f"{_SOURCE}|{HIGH_SIDE}|{WANTED}|{_LIQUID}|sat\\w*|dew|oil",
+        f"{_SOURCE}|{HIGH_SIDE}|{WANTED}|{_LIQUID}|{_ELSEWHERE}|sat\\w*|dew",
     ),
     "T_evap": Role(
         "evaporation temperature",

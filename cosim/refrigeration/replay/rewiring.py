@@ -214,7 +214,7 @@ class Rewiring:
         except SettingError as error:
             raise InputError(f"{self._log.path}, column '{column.name}': {error}") from None
         spec: dict[str, Any] = {"csv": str(self._log.path.absolute()), "rebase": True}
-        spec["column"] = f"{column.header} [{given}]" if given else column.header
+        spec["column"] = f"{column.header} [{unit}]" if unit != column.unit else column.header
         spec["interpolate"] = self.interpolate if measured else "hold"
         optional = {"sheet": self._log.sheet, "unit": unit, "time": self._log.columns.get("time")}
         spec |= {key: value for key, value in optional.items() if value}

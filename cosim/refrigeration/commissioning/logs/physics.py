@@ -1,30 +1,51 @@
-"""Holds what was guessed about a log's columns against physics, before anything is built on it."""
+"""Holds what was guessed about a log's columns against physics. What physics cannot settle becomes a question."""
 
+import math
 from collections.abc import Collection, Mapping
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cosim import units
-from cosim.errors import InputError
-from cosim.refrigeration.commissioning.guessing import is_thermometer
+from cosim.refrigeration.commissioning.guessing import is_thermometer, says_gauge
+from cosim.refrigeration.commissioning.logs.question import Question
+from cosim.refrigeration.commissioning.logs.recording import FLOODED, USED, Recording
 from cosim.refrigeration.commissioning.rig import Rig
-from cosim.refrigeration.fluids.table import dew_point, table
+from cosim.refrigeration.fluids.table import MIDDLE, dew_point, table
 from rgpm.support.native import Floats
 
-_SCALES = {"bar": 1e5, "0.1 bar": 1e4, "kPa": 1e3, "MPa": 1e6, "psi": 6894.757, "Pa": 1.0}
-_PLAUSIBLE = (-3.0, 35.0)
-"""K. A machine in service has its usual superheat between these."""
+_GAUGES = {"bar": "barg", "0.1 bar": "0.1 barg", "kPa": "kPag", "MPa": "MPag", "psi": "psig"}
+_PLAUSIBLE, _CONTROLLED, _DOUBTFUL = (-3.0, 35.0), 2.5, 15.0
+"""K. A usual superheat lies between the first two, and under control above the third. Few aim above the last."""
+_EVAPORATING = (223.0, 298.0)
+"""K. A usual dew point lies between these."""
 _AGREES, _AGREES_ON_THE_COIL = 1.5, 7.0
 """K between a pressure's dew point and a logged one. A thermometer on the coil also sees glide and pressure drop."""
 
 
-class Physics:
-    """Corrects the units of `rig`, adds to its doubts, or raises InputError. `runs` is on while the compressor is."""
+def _as_gauge(unit: units.Unit) -> str:
+    alike = (gauge for name, gauge in _GAUGES.items() if math.isclose(units.unit(name).factor, unit.factor))
+    return unit.name if unit.offset else next(alike, f"{unit.factor / 1e5:.9g} barg")
 
-    def __init__(self, rig: Rig, raw: Mapping[str, Floats], runs: NDArray[np.bool_], path: Path) -> None:
-        self._rig, self._raw, self._runs, self._path = rig, raw, runs, path
+
+def _mirrored(logged: Floats, expected: Floats) -> float:
+    """Return the share of values that are clearly the size of negative ones. `expected` has a row for each guess."""
+    best = expected[np.nan_to_num(np.abs(logged - np.abs(expected)).mean(axis=1), nan=np.inf).argmin()]
+    below, as_logged = best < -0.5, np.abs(logged - best - np.median(logged - best))
+    is_clear = below.sum() >= 20 and np.median(np.abs(logged + best)[below]) < np.median(as_logged[below]) / 3
+    return float(below.mean()) if is_clear else 0.0
+
+
+class Physics:
+    """Corrects the units of `rig`, and adds to its doubts and to `question`, which it raises if it cannot go on.
+
+    `runs` is on while the compressor is, and `stated` are the roles whose units the user has given.
+    """
+
+    def __init__(
+        self, rig: Rig, raw: Mapping[str, Floats], runs: NDArray[np.bool_], question: Question, stated: Collection[str]
+    ) -> None:
+        self._rig, self._raw, self._runs, self._question, self._stated = rig, raw, runs, question, stated
 
     def _name(self, ours: str) -> str:
         return f"'{self._rig.found[ours].name}'"
@@ -32,83 +53,131 @@ class Physics:
     def _in_si(self, ours: str) -> Floats:
         return self._rig.converted(ours, self._raw[ours])
 
-    def _usual(self, values: Floats) -> float:
-        known = values[self._runs & np.isfinite(values)]
-        return float(np.median(known)) if len(known) > 0.2 * self._runs.sum() else np.inf
+    def _usual(self, values: Floats, runs: NDArray[np.bool_] | None = None) -> float:
+        running = values[self._runs if runs is None else runs]
+        known = running[np.isfinite(running)]
+        return float(np.median(known)) if len(known) > 0.2 * len(running) else np.inf
 
-    def _dew(self, scale: float, is_gauge: bool) -> Floats:
-        return dew_point(table(self._rig.fluid), self._raw["p_evap"] * scale + is_gauge * units.ATMOSPHERE)
+    def _never_negative(self) -> list[str]:
+        temperatures = [ours for ours in ("T_out", "T_evap") if ours in self._raw and self._rig.unit(ours).offset]
+        return [ours for ours in temperatures if np.nanmin(self._raw[ours]) >= 0 and ours not in self._stated]
 
-    def _refuse(self, finding: str, *roles: str) -> InputError:
-        options = " or ".join(f"--map {ours}=NAME" for ours in roles)
-        return InputError(f"{self._path}: {finding}. Check --fluid and --unit, or name the column with {options}.")
+    def _refuse(self, finding: str) -> Question:
+        unsigned = "".join(f" {self._name(ours)} may have lost its sign below zero." for ours in self._never_negative())
+        return self._question.refuse(f"With {self._rig.fluid}, {finding}. Check the fluid and the columns.{unsigned}")
 
-    def _by_dew_point(self, scales: Collection[float], logged: Floats, witness: str) -> tuple[float, bool]:
-        off = {(x, g): abs(self._usual(self._dew(x, g) - logged)) for x in scales for g in (False, True)}
-        best = min(off, key=off.__getitem__)
-        if not off[best] <= (_AGREES_ON_THE_COIL if is_thermometer(self._rig.found[witness]) else _AGREES):
-            finding = f"as {self._rig.fluid}, {self._name('p_evap')} does not agree with {self._name(witness)}"
-            raise self._refuse(finding, "p_evap", witness)
-        return best
+    def _by_dew_point(self, dew: Mapping[str, Floats], logged: Floats, witness: str) -> list[str]:
+        """A dew point tells the unit. A thermometer on the coil only rules some out."""
+        off = {unit: self._usual(np.abs(values - logged)) for unit, values in dew.items()}
+        is_rough = witness == "T_evap" and is_thermometer(self._rig.found[witness])
+        agreeing = [unit for unit in off if off[unit] <= (_AGREES_ON_THE_COIL if is_rough else _AGREES)]
+        if not agreeing:
+            raise self._refuse(f"{self._name('p_evap')} does not agree with {self._name(witness)}")
+        return agreeing if is_rough else [min(agreeing, key=off.__getitem__)]
 
-    def _by_superheat(self, scale: float) -> bool:
-        """A gauge pressure that is taken as absolute makes the superheat seem higher, and so floods the machine."""
-        absolute, gauge = (self._in_si("T_out") - self._dew(scale, is_gauge) for is_gauge in (False, True))
-        if_absolute, if_gauge = self._usual(absolute), self._usual(gauge)
-        # While the compressor stands, the superheat comes down to about zero.
-        rest_absolute, rest_gauge = (np.nanquantile(np.append(x[~self._runs], 99), 0.1) for x in (absolute, gauge))
-        if if_gauge > 3.5 and abs(rest_gauge) < 1 < rest_absolute - 0.3:
-            return True
-        if if_gauge < 3.5 or rest_gauge < -1 or if_absolute < 9.5:
-            return False
-        if if_gauge < 12 and (abs(rest_gauge) < 1.5 or if_absolute > 20):
-            return True
-        raise InputError(
-            f"{self._path}: with {self._rig.fluid}, the usual superheat is {if_absolute:.1f} K if the pressure "
-            f"is absolute, and {if_gauge:.1f} K if it is a gauge pressure. Check --fluid, and say which with "
-            "--unit p_evap=bar or --unit p_evap=barg (or kPa, kPag, psi, psig, '0.1 bar')."
-        )
+    def _by_superheat(self, dew: Mapping[str, Floats]) -> list[str]:
+        """A running machine has some superheat, and while the compressor stands that comes down to about zero."""
+        superheat = {unit: self._in_si("T_out") - values for unit, values in dew.items()}
+        usual = {unit: self._usual(values) for unit, values in superheat.items()}
+        rest = {unit: np.nanquantile(np.append(values[~self._runs], 99), 0.1) for unit, values in superheat.items()}
+        ranked = sorted(dew, key=lambda unit: abs(usual[unit] - 7))
+        possible = [unit for unit in ranked if _CONTROLLED <= usual[unit] <= _PLAUSIBLE[1] and rest[unit] > -3]
+        if (least := min((abs(rest[unit]) for unit in possible), default=np.inf)) < 1.5:
+            return [unit for unit in possible if abs(rest[unit]) < least + 1]
+        return possible or ranked[:1]
+
+    def _possible_units(self, is_guessed: bool) -> list[str]:
+        """Return the units of the suction pressure that its name and the other columns allow."""
+        raw, own = self._raw, self._rig.unit("p_evap")
+        names = [*_GAUGES.values(), *_GAUGES, "Pa"] if is_guessed else [_as_gauge(own), own.name]
+        says = True if own.offset else says_gauge(self._rig.found["p_evap"])
+        pascal = {name: units.convert(raw["p_evap"], units.unit(name), units.unit("Pa")) for name in names}
+        fluid = table(self._rig.fluid)
+        dew = {name: dew_point(fluid, p) for name, p in pascal.items() if says in (None, bool(units.unit(name).offset))}
+        if len(dew) == 1:
+            return [*dew]
+        if {"dT_SH", "T_out"} <= raw.keys() and np.nanstd(raw["dT_SH"]) > 1e-6:
+            return self._by_dew_point(dew, self._in_si("T_out") - self._in_si("dT_SH"), "dT_SH")
+        if "T_evap" in raw and (is_guessed or not is_thermometer(self._rig.found["T_evap"])):
+            dew = {name: dew[name] for name in self._by_dew_point(dew, self._in_si("T_evap"), "T_evap")}
+        if "T_out" in raw:
+            return self._by_superheat(dew)
+        ranked = sorted(dew, key=lambda name: abs(self._usual(dew[name]) - MIDDLE))
+        return [name for name in ranked if _EVAPORATING[0] < self._usual(dew[name]) < _EVAPORATING[1]] or ranked[:1]
 
     def settle_pressures(self, guessed: Collection[str]) -> None:
         """Find the suction pressure's scale, if that was `guessed`, and whether it is a gauge pressure."""
-        rig, own = self._rig, self._rig.unit("p_evap")
-        if "p_evap" not in guessed and (own.offset or own.name.lower() in ("bara", "bar(a)", "bar (a)", "psia", "pa")):
+        rig = self._rig
+        if "p_evap" not in rig.mapping:
             return
-        scales = _SCALES.values() if "p_evap" in guessed else [own.factor]
-        if {"dT_SH", "T_out"} <= self._raw.keys() and np.nanstd(self._raw["dT_SH"]) > 0:
-            scale, is_gauge = self._by_dew_point(scales, self._in_si("T_out") - self._in_si("dT_SH"), "dT_SH")
-        elif "T_evap" in self._raw and ("p_evap" in guessed or not is_thermometer(rig.found["T_evap"])):
-            scale, is_gauge = self._by_dew_point(scales, self._in_si("T_evap"), "T_evap")
-        elif "T_out" in self._raw:
-            scale, is_gauge = own.factor, self._by_superheat(own.factor)
-        else:
-            return
-        for ours in (ours for ours in ("p_evap", "p_cond") if ours in rig.mapping and not rig.unit(ours).offset):
-            factor = scale if ours in guessed and "p_evap" in guessed else rig.unit(ours).factor
-            if is_gauge:
-                rig.stated[ours] = "barg" if factor == 1e5 else f"{factor / 1e5:.9g} barg"
-            elif factor != rig.unit(ours).factor:
-                rig.stated[ours] = next(name for name, size in _SCALES.items() if size == factor)
-        rig.doubts.append(
-            f"The pressure is taken to be {'gauge' if is_gauge else 'absolute'}, in {rig.unit('p_evap')}. "
-            "If that is wrong, correct `units`."
-        )
+        logged = rig.found["p_evap"].unit
+        if "p_evap" not in self._stated:
+            possible = self._possible_units("p_evap" in guessed)
+            kinds = {name: f"{'gauge' if units.unit(name).offset else 'absolute'} ({name})" for name in possible}
+            self._question.pressures = kinds if len(kinds) > 1 else {}
+            rig.stated |= {"p_evap": possible[0]} if possible[0] != rig.unit("p_evap").name else {}
+            rig.doubts.append(f"The pressure is taken to be {kinds[possible[0]]}. If that is wrong, correct `units`.")
+        low = rig.unit("p_evap")
+        if "p_cond" in rig.mapping and "p_cond" not in self._stated and says_gauge(rig.found["p_cond"]) is not False:
+            # A logger writes both of its pressures alike.
+            if "p_cond" in guessed and not logged and ".." not in low.name:
+                rig.stated["p_cond"] = low.name
+            elif math.isclose(low.offset, units.ATMOSPHERE, rel_tol=1e-3):
+                rig.stated["p_cond"] = _as_gauge(rig.unit("p_cond"))
 
-    def check(self, signals: Mapping[str, Floats]) -> None:
-        """`signals` are in SI units, and have a row for each of `runs`."""
-        mapping = self._rig.mapping
-        low = "p_evap" if "p_evap" in mapping else "T_evap"
-        superheat = self._usual(signals["T_out"] - signals["T_evap"])
+    def finds_lost_sign(self, log: Recording) -> bool:
+        """The outlet follows the dew point. Without its sign, either moves against the other while it is below zero.
+
+        Return True if a column is always below zero. The question then offers a unit that mends it.
+        """
+        steady = np.flatnonzero(np.isin(log.states, (USED, FLOODED)))
+        signals = {name: values[steady[:: len(steady) // 3000 + 1]] for name, values in log.signals.items()}
+        is_open = "p_evap" in self._rig.mapping and "p_evap" not in self._stated  # it may be wrongly taken as gauge
+        pressures = [signals["p_evap"], *([signals["p_evap"] - units.ATMOSPHERE] if is_open else [])]
+        superheats = np.arange(-5, _PLAUSIBLE[1], 0.1)[:, None]
+        for ours in (ours for ours in self._never_negative() if ours in self._rig.mapping and len(steady) > 50):
+            expected = signals["T_out"] - superheats
+            if ours == "T_out":
+                expected = np.vstack([dew_point(table(self._rig.fluid), p) + superheats for p in pressures])
+            zero = self._rig.unit(ours).offset
+            if not (share := _mirrored(signals[ours] - zero, expected - zero)):
+                continue
+            finding = (
+                f"{self._name(ours)} rises where it should fall below zero, so negative values seem to be logged "
+                f"without their sign. If it is right as it stands, confirm that by stating the unit of {ours}."
+            )
+            if share < 0.98:
+                raise self._question.refuse(f"{finding} Otherwise log it again, with its sign.")
+            self._question.findings.append(finding)
+            self._question.units[ours] = f"-1 {self._rig.unit(ours)}"
+            return True
+        return False
+
+    def check(self, log: Recording, is_named: bool) -> None:
+        """`is_named` tells that the user has named the column which gives the superheat."""
+        rig, signals, question, runs = self._rig, log.signals, self._question, log.signals["u_C"] > 0
+        low = "p_evap" if "p_evap" in rig.mapping else "T_evap"
+        superheat, names = self._usual(log.superheat, runs), f"{self._name(rig.superheat)} and {self._name(low)}"
         if not _PLAUSIBLE[0] <= superheat <= _PLAUSIBLE[1]:
             found = f"a usual superheat of {superheat:.0f} K" if np.isfinite(superheat) else "no dew point"
-            names = f"{self._name(self._rig.superheat)} and {self._name(low)} in {self._rig.unit(low)}"
-            raise self._refuse(f"with {self._rig.fluid}, {names} give {found}", self._rig.superheat, low)
-        self._rig.doubts.append(f"This gives a usual superheat of {superheat:.1f} K. Check that against the machine.")
-        if "p_cond" in mapping and not 1.1 < (ratio := self._usual(signals["p_cond"] / signals["p_evap"])) < 30:
-            raise self._refuse(f"{self._name('p_cond')} is usually {ratio:.2g} times the suction pressure", "p_cond")
-        for ours in (ours for ours in ("T_out", "T_evap", "dT_SH") if ours in mapping):
+            raise self._refuse(f"{names} in {rig.unit(low)} give {found}")
+        if superheat > _DOUBTFUL and not is_named:
+            question.refuse(
+                f"Is {self._name(rig.superheat)} taken at the evaporator's outlet, and in {rig.unit(rig.superheat)}? "
+                f"It gives a usual superheat of {superheat:.0f} K, which is more like that at a compressor. "
+                f"If so, confirm that by naming it for {rig.superheat}."
+            )
+        if not rig.knows_fluid and not ("p_evap" in self._raw and self._raw.keys() & {"T_out", "T_evap"}):
+            question.refuse("Which refrigerant is it? The log cannot tell, so name it with --fluid.")
+        rig.doubts.append(f"This gives a usual superheat of {superheat:.1f} K. Check that against the machine.")
+        if (
+            "p_cond" in rig.mapping
+            and not 1.1 < (ratio := self._usual(signals["p_cond"] / signals["p_evap"], runs)) < 30
+        ):
+            raise question.refuse(f"{self._name('p_cond')} is usually {ratio:.2g} times the suction pressure.")
+        for ours in (ours for ours in ("T_out", "T_evap", "dT_SH") if ours in rig.mapping):
             if (step := resolution(signals[ours])) > 0.45:
-                self._rig.doubts.append(
+                rig.doubts.append(
                     f"{self._name(ours)} moves in steps of {step:.2g} K, which may be too coarse to show how the "
                     "superheat answers the valve. Log it in tenths of a degree if you can."
                 )

@@ -107,13 +107,13 @@ def refuse_unfit(log: Recording) -> None:
         cause = left_out if seconds[lost] > seconds[USED] else ""
         advice = "Check the fluid, and whether the pressure is gauge." if cause and lost == FLOODED else _WHAT_TO_LOG
         raise RunError(f"Only {seconds[USED] / 60:.0f} min of the log are of use, where 30 are needed{cause}. {advice}")
-    used = {name: values[log.states == USED] for name, values in log.signals.items()}
+    used = {name: values[log.states == USED] for name, values in (log.signals | {"superheat": log.superheat}).items()}
     if not 0.01 < np.median(used["u_E"]) <= np.quantile(used["u_E"], 0.99) < 1.02:
         raise RunError(
             f"The valve opens to {used['u_E'].max():.3g} strokes. Correct its unit or its range under `units`."
         )
     step = max(resolution(used[name]) for name in ("T_out", "T_evap"))
-    if step > 0.45 and (used["T_out"] - used["T_evap"]).std() < step:
+    if step > 0.45 and used["superheat"].std() < step:
         raise RunError(
             f"Steps of {step:.2g} K are too coarse to show this superheat's changes. Log tenths of a degree."
         )
@@ -122,6 +122,7 @@ def refuse_unfit(log: Recording) -> None:
         ("u_C", 0.02 * used["u_C"].mean(), "The compressor's speed never moves"),
         ("T_evap", 0.03, "The suction pressure never moves; its sensor may be frozen"),
         ("T_out", 0.03, "The outlet's temperature never moves; its sensor may be frozen"),
+        ("superheat", 0.01, "The superheat never moves; its column may hold a set-point"),
     ):
         if used[name].std() < least:
             raise RunError(
@@ -225,7 +226,8 @@ def objection(fit: Fit, log: Recording) -> str | None:
         )
     if fit.model["rate"] < 0.06 or (fit.confirmed < 0.5 and fit.explained >= LEAST_EXPLAINED):
         return (
-            "The superheat does not fall when the valve opens. Check the valve's column, its range and its direction."
+            "The superheat does not fall when the valve opens. Check the valve's column, its range and its direction, "
+            "and that temperatures below zero are logged with their sign."
         )
     if not fit.explained >= LEAST_EXPLAINED:
         cause = (

@@ -91,9 +91,7 @@ def with_dew_point():
     return frame.assign(**{"dew point [degC]": dew.round(1)})[::5]
 
 
-@pytest.mark.parametrize(
-    ("scale", "offset", "unit"), [(10, 0, "0.1 bar"), (14.5038, 0, "psi"), (100, 1.013, "0.01 barg")]
-)
+@pytest.mark.parametrize(("scale", "offset", "unit"), [(10, 0, "0.1 bar"), (14.5038, 0, "psi"), (100, 1.013, "kPag")])
 def test_a_pressure_with_no_unit_is_held_against_the_dew_point(scale, offset, unit):
     frame = with_dew_point()
     for name in ("p_suction", "p_discharge"):
@@ -106,13 +104,15 @@ def test_a_guess_that_physics_contradicts_is_refused():
     frame = with_dew_point()
     pressure, plain = frame["p_suction [bar]"], frame.drop(columns="dew point [degC]")
     wrong = {
-        "usual superheat|no dew point": plain.drop(columns="p_suction [bar]").assign(p_suction=10 * pressure),
+        "usual superheat|no dew point": plain.assign(**{"p_suction [bar]": 10 * pressure}),
         "does not agree with 'dew point'": frame.assign(**{"dew point [degC]": frame["dew point [degC]"] - 20}),
         "times the suction pressure": plain.assign(**{"p_discharge [bar]": 0.9 * pressure}),
     }
     for said, log in wrong.items():
         with pytest.raises(cosim.InputError, match=said):
             started(log)
+    in_tenths = plain.drop(columns="p_suction [bar]").assign(p_suction=10 * pressure)
+    assert load(started(in_tenths)).data["slaves"]["plant"]["units"]["p_evap"] == "0.1 bar"
 
 
 def test_a_target_is_no_sensor_and_whole_degrees_are_named():

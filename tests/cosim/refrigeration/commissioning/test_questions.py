@@ -1,0 +1,181 @@
+"""What physics cannot check about a log is asked, and the commands that are offered work."""
+
+import re
+import shlex
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import cosim
+from cosim import shipped
+from cosim.cli import app
+from cosim.refrigeration.commissioning.logs import question
+from cosim.refrigeration.fluids.table import at, dew_point, table
+from cosim.scenario.loading import load
+
+T_OUT, P_EVAP, P_COND = "Suction temperature [degC]", "Suction pressure [barg]", "Discharge pressure [barg]"
+
+
+@cache
+def site():
+    """The first four hours of the example, whose usual superheat is 6.9 K."""
+    file = shipped.SCENARIOS.parent / "examples" / "site.csv"
+    names = ["time", "defrost", "steps", "speed", "low", "high", "outlet"]
+    log = pd.read_csv(file, sep=";", decimal=",", header=0, names=names)[:1440].query("outlet > -100")
+    dew = dew_point(table("R290"), 1e5 * log.low.to_numpy() + 101325) - 273.15
+    return log.assign(valve=log.steps / 4.8, dew=dew, superheat=log.outlet - dew)
+
+
+def write(columns, known=True):
+    log = site()
+    usual = {"defrost": log.defrost, "EEV [%]": log.valve, "Compressor speed [Hz]": log.speed} if known else {}
+    pd.DataFrame({"time": log.time} | usual | columns).round(3).to_csv("log.csv", index=False)
+
+
+def colder(by):
+    log = site()
+    low = at(table("R290"), "p_sat", log.dew - by + 273.15) / 1e5 - 1.01325
+    return {P_EVAP: low, P_COND: log.high, T_OUT: (log.outlet - by).round(1)}
+
+
+def init(**options):
+    return cosim.init("log.csv", **{"fluid": "R290", "overwrite": True} | options)
+
+
+def asked(call=init, **options):
+    with pytest.raises(cosim.InputError) as caught:
+        call(**options)
+    return str(caught.value), re.findall(r"(?m)^  cosim (.*)", str(caught.value))
+
+
+def paste(command):
+    done = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
+    assert done.exit_code == 0
+    return done.output
+
+
+def plant(scenario="log.yaml"):
+    return load(scenario).data["slaves"]["plant"]
+
+
+@pytest.mark.parametrize(("unit", "scale"), [("bar", 1), ("psi", 14.5038), ("kPa", 100), ("MPa", 0.1)])
+def test_a_pressure_beside_a_superheat_may_be_gauge_or_absolute(unit, scale):
+    log = site()
+    write({f"LP [{unit}]": scale * log.low, f"HP [{unit}]": scale * log.high, "Superheat [K]": log.superheat})
+    said, (gauge, absolute) = asked(out="my loop.yaml")
+    assert f"gauge ({unit}g) or absolute ({unit})" in said
+    paste(gauge)
+    assert plant("my loop.yaml")["units"] == {"p_evap": f"{unit}g", "p_cond": f"{unit}g"}
+    paste(absolute)
+    assert plant("my loop.yaml")["units"] == {"p_evap": unit}
+
+
+def test_a_name_or_a_dew_point_settles_it_but_a_running_machine_alone_does_not():
+    log = site()
+    for more in ({"LP gauge [bar]": log.low}, {"LP [bar]": log.low, "Dew point [degC]": log.dew}):
+        write(more | {"SH [K]": log.superheat})
+        assert plant(init())["units"] == {"p_evap": "barg"}
+    write({"Compressor speed [Hz]": log.speed.clip(lower=30), "LP [bar]": log.low, T_OUT: log.outlet})
+    assert "gauge (barg) or absolute (bar)" in asked()[0]
+    write({P_EVAP: log.low, "SH [K]": log.superheat})
+    assert "--fluid" in asked(fluid=None)[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "above"),
+    [
+        *((name, 2) for name in ("Shell SH", "DSH", "Injection superheat", "Heißgasüberhitzung", "Second-stage SH")),
+        *((name, 0) for name in ("Target superheat", "Überhitzungssollwert")),
+        ("Superheat", 18),
+    ],
+)
+def test_another_superheat_is_taken_only_if_it_is_named(name, above):
+    log = site()
+    write({P_EVAP: log.low, f"{name} [K]": log.superheat + above})
+    assert f"'{name}'" in asked()[0]
+    assert plant(init(map={"dT_SH": name}))["names"]["dT_SH"] == name
+
+
+@pytest.mark.parametrize("name", ["Istüberhitzung", "SuperHeat", "Suction SH actual", "Sauggasüberhitzung"])
+def test_the_evaporators_superheat_is_found_among_others(name):
+    log = site()
+    write({P_EVAP: log.low, "Oil superheat [K]": log.superheat + 9, "Sollüberhitzung [K]": 7, name: log.superheat})
+    assert plant(init())["names"]["dT_SH"] == name
+
+
+def test_a_word_in_all_names_is_the_machines():
+    log = site()
+    own = {"EEV [%]": log.valve, "compressor [%]": log.speed, P_EVAP: log.low, "return gas [degC]": log.outlet}
+    write({f"HP2 heat pump {name}": values for name, values in own.items()}, known=False)
+    assert [name.removeprefix("HP2 heat pump ") for name in plant(init())["names"].values()] == [
+        *("EEV", "compressor", "return gas", "Suction pressure")
+    ]
+
+
+def test_all_missing_roles_are_asked_for_at_once():
+    log = site()
+    right = {"u_E": "Válvula", "u_C": "Régimen", "T_out": "T d'aspiration & $HOME", "p_evap": "Baja"}
+    right |= {"defrost": "Desescarche", "p_cond": "Alta"}
+    columns = {"Alta [bar]": log.high, "Baja [bar]": log.low, "Exterior [degC]": 4 + np.sin(log.time / 3000)}
+    columns |= {"Bomba": 1, "Desescarche": log.defrost, "Válvula (pasos)": log.steps, "Régimen [rpm]": 60 * log.speed}
+    write(columns | {f"{right['T_out']} [degC]": log.outlet}, known=False)
+    said, (command,) = asked()
+    assert all(f"({role})?" in said for role in right)
+    assert "6.9 K" in paste(command)
+    assert plant()["names"] == right and plant()["units"] == {"u_E": "0..480", "p_evap": "barg", "p_cond": "barg"}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs sh")
+def test_a_name_stays_text_in_the_shell(monkeypatch):
+    words = ["u_E=it's $(exit 1) `a` *", "p=a&b(c)", r"C:\logs\a.csv"]
+    printed = subprocess.check_output(["sh", "-c", question.command_line(["printf", r"%s\n", *words])], text=True)
+    assert printed.splitlines() == words
+    monkeypatch.setattr(question, "os", SimpleNamespace(name="nt"))
+    assert question.command_line(words[1:]) == r'"p=a&b(c)" C:\logs\a.csv'
+
+
+@pytest.mark.parametrize(("by", "wrap", "header"), [(0, 6553.6, T_OUT), (20, 655.36, "Suction temperature")])
+def test_a_temperature_that_wrapped_round_is_repaired(by, wrap, header):
+    columns = colder(by)
+    columns[header] = columns.pop(T_OUT) % wrap
+    write(columns)
+    assert all(text in repr(init()) for text in ("of 6.9 K", "'Suction temperature' are below zero"))
+
+
+@pytest.mark.parametrize("by", [0, 5, 25])
+def test_a_dropped_sign_is_named_and_mended_if_the_column_is_always_negative(by):
+    columns = colder(by)
+    write(columns | {T_OUT: columns[T_OUT].abs()})
+    said, offered = asked()
+    assert "'Suction temperature' rises where it should fall" in said and len(offered) == (by == 25)
+    assert all("of 6.9 K" in paste(command) for command in offered)
+    write(colder(-by - 7))
+    assert "of 6.9 K" in repr(init())
+
+
+@pytest.mark.slow
+def test_calibrate_and_replay_read_such_logs_as_they_read_the_clean_one():
+    def model(scenario="log_calibrated.yaml"):
+        return {name: x for name, x in plant(scenario)["parameters"].items() if isinstance(x, float)}
+
+    log, columns = site(), colder(0)
+    write(columns | {"Discharge temperature [degC]": 70 + log.superheat})
+    loop = init()
+    clean = model(cosim.calibrate(loop, plots=False))
+    samples = cosim.replay("log.csv", loop).maps["learner"].samples
+    write(columns | {T_OUT: columns[T_OUT] % 6553.6})
+    assert cosim.replay("log.csv", loop).maps["learner"].samples == samples
+    assert model(cosim.calibrate(loop, plots=False, overwrite=True)) == pytest.approx(clean, rel=0.01)
+    write({"LP [bar]": log.low, "HP [bar]": log.high, "SH [K]": log.superheat})
+    Path("log.csv").rename("other.csv")
+    _, (gauge, absolute) = asked(cosim.calibrate, scenario=loop, log="other.csv", plots=False, overwrite=True)
+    for command, less in ((gauge, 0), (absolute, 101325)):
+        paste(command)
+        assert model()["suction"] == pytest.approx(clean["suction"] - less, rel=0.01)
