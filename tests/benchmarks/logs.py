@@ -4,6 +4,7 @@
     python -m tests.benchmarks.logs --month
 
 Seeds below 9000 served in development. Every second log has gauge pressures, with no word of it in the header.
+Where `init` asks about that, it gets the true answer.
 """
 
 import argparse
@@ -37,6 +38,16 @@ def first_shift(document, changes=None):
     }
 
 
+def started(log, fluid, unit):
+    """Return the scenario, and whether `init` had to ask for the pressure's unit."""
+    try:
+        return cosim.init(log, log.with_name("loop.yaml"), fluid=fluid), False
+    except InputError as error:
+        if f"--unit p_evap={unit}" not in str(error):
+            raise
+    return cosim.init(log, log.with_name("loop.yaml"), fluid=fluid, units={"p_evap": unit}), True
+
+
 def study(seed):
     document, frame = logged(seed)
     for name in ("p_suction [bar]", "p_discharge [bar]") * (seed % 2):
@@ -46,7 +57,7 @@ def study(seed):
         with tempfile.TemporaryDirectory() as folder:
             frame[:: period // 2].to_csv(log := Path(folder, "log.csv"), index=False)
             try:
-                written = cosim.init(log, Path(folder, "loop.yaml"), fluid=fluid_of(document))
+                written, asked = started(log, fluid_of(document), "barg" if seed % 2 else "bar")
                 is_gauge = "barg" in written.path.read_text().partition("units:")[2]
                 slaves = load(cosim.calibrate(written, plots=False)).data["slaves"]
             except (InputError, RunError) as error:
@@ -55,7 +66,7 @@ def study(seed):
             found[period] = first_shift(
                 document, {"slaves": {name: slaves[name] for name in ("controller", "learner", "speed")}}
             )
-            found[period] |= {"misread": is_gauge != seed % 2}
+            found[period] |= {"misread": is_gauge != seed % 2, "asked": asked}
     return found
 
 
@@ -65,7 +76,7 @@ def report(results):
         print(f"{period} s: {len(done)} of {len(results)} accepted")
         for other in ("PI", "cold") * bool(done):
             print(f"  error over that of {other}: {spread([r[period]['error'] / r[other]['error'] for r in done])}")
-        for key in ("wet", "hunts", "misread") * bool(done):
+        for key in ("wet", "hunts", "misread", "asked") * bool(done):
             print(f"  {key}: {[round(r[period][key], 2) for r in done if r[period][key]]}")
         print(f"  hunts, with no log: {[r['cold']['hunts'] for r in done if r['cold']['hunts']]}")
         causes = ("".join(c for c in r[period][:45] if not c.isdigit()) for r in results if r not in done)

@@ -60,7 +60,10 @@ def _find_header(top: list[list[str]], width: int, path: Path) -> int:
 def _is_level(row: list[str], above: list[list[str]]) -> bool:
     """Tell a further row of the header from a comment, and from data whose numbers are all missing."""
     is_data = any(cells.is_value(cell) or (cell.strip() and cells.is_missing(cell)) for cell in row)
-    return not any(map(_is_units, above)) if _is_units(row) else not (is_data or row[0].startswith("#"))
+    if _is_units(row):
+        return not any(map(_is_units, above[1:]))
+    has_name = read_header(0, above[0][0], "").unit and not _filled(row[1:])  # so this is not the index's
+    return not (is_data or has_name or row[0].startswith("#"))
 
 
 def _columns(levels: list[list[str]], units: list[str]) -> list[Column]:
@@ -100,7 +103,7 @@ class Header:
         width = max(widths, key=lambda n: (widths[n], n))
         header = _find_header(top, width, path)
         self.names, self.length = top[header], header + 1
-        while self.length < len(top) and _is_level(top[self.length], top[header + 1 : self.length]):
+        while self.length < len(top) and _is_level(top[self.length], top[header : self.length]):
             self.length += 1
         longest = max(map(len, top[self.length :]), default=0)
 
@@ -114,5 +117,6 @@ class Header:
         first, *others = map(aligned, above + top[header : self.length])
         units = next((row for row in others if row is not self.names and _is_units(row)), [])
         levels = [first, *(row for row in others if row is not units)]
-        names_index = len(levels) > 1 and not _filled(levels[-1][1:])
+        # Above the index's own name, the first column holds the names of the levels.
+        names_index = units and filled and not _filled(levels[-1][1:]) and not _USUAL_UNIT.fullmatch(units[0].strip())
         self.columns = _columns(levels, ["", *units[1:]] if names_index else units)

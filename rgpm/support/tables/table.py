@@ -87,7 +87,7 @@ class Table(ABC):
     def time_column(self) -> Column:
         for name in _TIME_NAMES:
             # A capital T is usually a temperature, and so is a t in degrees.
-            if [c for c in self.matching(name) if c.name != "T" and not _TEMPERATURE.fullmatch(c.unit)]:
+            if [c for c in self.matching(name) if "T" not in c.names and not _TEMPERATURE.fullmatch(c.unit)]:
                 return self.column(name)
         first = next(self.rows(), (0, [""]))[1]
         for column, cell in zip(self.columns[:3], first, strict=False):

@@ -1,59 +1,30 @@
-"""Describes a log's columns as ports, and ranks them for a role that no name has settled."""
+"""Offers the likeliest columns of a log for the roles that no name has settled."""
 
-import math
-import re
-import statistics
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
 
 from cosim import units
-from cosim.errors import SettingError
-from cosim.refrigeration.commissioning.guessing import (
-    Proposal,
-    as_saturation,
-    fits_unit,
-    resemblance,
-    without_shared_words,
-)
+from cosim.refrigeration.commissioning.guessing import Proposal, fits_unit, resemblance
+from cosim.refrigeration.commissioning.logs.question import Question
+from cosim.refrigeration.commissioning.logs.recording import Recording
 from cosim.refrigeration.commissioning.ports import PlantPort
-from rgpm.support.tables import Column, Table
+from cosim.refrigeration.commissioning.roles import ROLES
+from rgpm.support.tables import Table
 
-_SWITCHED = {"0", "1", "0.0", "1.0", "0,0", "1,0", "on", "off", "true", "false", "yes", "no"}
+COMMANDS = {"u_E": "u_E", "speed": "u_C", "running": "on", "fan": "fan", "defrost": "defrost"}
+"""What the machine was doing, and the role in which the model takes it as an input."""
+SUPERHEATS = ("T_out", "dT_SH")
+_HELPFUL = ("p_cond", "defrost")
 _TYPICAL = {"u_E": (40, "%"), "speed": (50, "Hz"), "p_evap": (4, "bar"), "p_cond": (18, "bar"), "defrost": (0, "1")}
 _TYPICAL |= {"T_out": (3, "degC"), "dT_SH": (7, "delta_K"), "T_evap": (-4, "degC"), "running": (1, "1")}
+_TRIALS = 6
+"""The most columns that are tried for the superheat."""
+
+Choice = Mapping[str, PlantPort]
 
 
-def _unit(text: str) -> units.Unit | None:
-    try:
-        return units.unit(text) if text else None
-    except SettingError:  # a sensor's tag, such as R3T, is no unit
-        return None if re.fullmatch(r"[A-Z]+\d+[A-Z]*", text) else units.opaque(text)
-
-
-def name_of(log: Table, column: Column) -> str:
-    """Two columns may differ only in their units."""
-    return column.name if len(log.matching(column.name)) == 1 else column.header
-
-
-def ports_of(log: Table, time: Column) -> list[PlantPort]:
-    """A port's `start` is the median of a sample of its cells, and NaN for a column of text."""
-    ports, sample = [], [row for i, (_, row) in enumerate(log.rows()) if i < 500 or i % 23 == 0]
-    for column in (column for column in log.columns if column.index != time.index):
-        cells = [row[column.index].strip().lower() for row in sample]
-        numbers = [float(cell.replace(",", ".")) for cell in cells if re.fullmatch(r"-?\d+([.,]\d+)?", cell)]
-        if seen := set(cells) - {"", "nan", "unavailable", "unknown"}:
-            is_switch = seen <= _SWITCHED and column.unit in "1-"
-            port = PlantPort(
-                name_of(log, column),
-                "either",
-                _unit(column.unit),
-                start=statistics.median(numbers) if numbers else 0.5 if is_switch else math.nan,
-                is_switch=is_switch,
-                reads_as=max((name for name in (column.name, *column.aliases) if column.name in name), key=len),
-            )
-            ports.append(as_saturation(port))
-    return without_shared_words(ports)
-
-
-def likeliest(proposal: Proposal, roles: tuple[str, ...], taken: list[PlantPort]) -> list[tuple[str, PlantPort]]:
+def _likeliest(proposal: Proposal, roles: tuple[str, ...], taken: list[PlantPort]) -> list[tuple[str, PlantPort]]:
     """Rank the columns that are not `taken` for one of `roles`: by name and unit, and then by their usual value."""
     ranks = {}
     for ours in roles:
@@ -61,8 +32,54 @@ def likeliest(proposal: Proposal, roles: tuple[str, ...], taken: list[PlantPort]
         for port in proposal.ports:
             likeness, is_tied = resemblance(ours, port), port in proposal.ties.get(ours, ())
             fits = fits_unit(ours, port) and port.is_switch == (ours in ("running", "defrost"))
-            if likeness is not None and port not in taken and (is_tied or fits) and not math.isnan(port.start):
+            fits = fits and not (ours == "defrost" and port.start)  # what is usually on is no defrost
+            if likeness is not None and port not in taken and (is_tied or fits) and not np.isnan(port.start):
                 own = port.unit if port.unit and port.unit.matches(unit) else None
                 off = abs(units.convert(port.start, own, units.unit(unit)) - typical) / (abs(typical) + 5)
                 ranks[ours, port] = (not is_tied, (ours in ("T_evap", "running")) - likeness, off)
     return sorted(ranks, key=ranks.__getitem__)
+
+
+def _which(proposal: Proposal, roles: Sequence[str], ranked: Sequence[tuple[str, PlantPort]], offered: Choice) -> str:
+    hints = "".join(proposal.hint(ours) for ours in roles)
+    roles = [ours for ours in roles if ours in offered] or roles
+    ports = [offered[ours] for ours in roles if ours in offered] + [port for ours, port in ranked if ours in roles]
+    names = ", ".join([*dict.fromkeys(f"'{port.name}'" for port in ports)][:3])
+    shown = (COMMANDS.get(ours, ours) for ours in roles)
+    meanings = ", or else ".join(f"the {ROLES[ours].meaning} ({ours})" for ours in shown)
+    return f"Which column is {meanings}? {f'The likeliest: {names}.' if names else 'None seems to be.'}{hints}"
+
+
+def ask_for(
+    missing: list[tuple[str, ...]],
+    log: Table,
+    proposal: Proposal,
+    chosen: Choice,
+    read: Callable[[Choice, Question], Recording],
+) -> Question:
+    """Offer a column for one role of each `missing` group. For the superheat, each is `read`; the steadiest wins."""
+
+    def tried(choice: dict[str, PlantPort]) -> tuple[tuple[bool, float], Question, dict[str, PlantPort]]:
+        try:
+            recording = read({**chosen, **choice}, question := Question(log))
+        except Question as refusal:
+            return (True, np.inf), refusal, choice
+        low, usual, high = np.nanquantile(recording.superheat[recording.signals["u_C"] > 0], [0.2, 0.5, 0.8])
+        return (not 3 < usual < 15 or high == low, high - low), question, choice
+
+    ranked, offered = {}, dict[str, PlantPort]()
+    for roles in missing + [(ours,) for ours in _HELPFUL if ours not in chosen]:
+        ranked[roles] = _likeliest(proposal, roles, [*chosen.values(), *offered.values()])
+        offered |= ranked[roles][:1] if roles != SUPERHEATS else []
+    others = [{ours: port} for ours, port in ranked.get(SUPERHEATS, ()) if port not in offered.values()]
+    choices = [offered | other for other in (others[:_TRIALS] if SUPERHEATS in missing else [{}])]
+    if choices and all(choices[0].keys() & set(roles) for roles in missing):
+        _, question, offered = min(map(tried, choices), key=lambda trial: trial[0])
+    else:
+        question = Question(log)
+        question.taken = {COMMANDS.get(ours, ours): port.name for ours, port in chosen.items()}
+        question.is_answerable = False
+    question.columns = {COMMANDS.get(ours, ours): port.name for ours, port in offered.items()}
+    asked = [roles for roles in ranked if roles in missing or roles[0] in offered]
+    question.findings[:0] = [_which(proposal, roles, ranked[roles], offered) for roles in asked]
+    return question

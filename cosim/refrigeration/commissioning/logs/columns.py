@@ -1,6 +1,7 @@
 """Describes a log as a plant, so that `init` finds its columns as it finds an FMU's ports."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -9,10 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from cosim import units
-from cosim.errors import InputError
+from cosim.errors import InputError, SettingError
 from cosim.refrigeration import LOG_MODEL
-from cosim.refrigeration.commissioning.guessing import Proposal, counts_steps, propose, unit_for
-from cosim.refrigeration.commissioning.logs.candidates import likeliest, name_of, ports_of
+from cosim.refrigeration.commissioning.guessing import (
+    as_saturation,
+    counts_steps,
+    propose,
+    unit_for,
+    without_shared_words,
+)
+from cosim.refrigeration.commissioning.logs.candidates import COMMANDS, SUPERHEATS, ask_for
 from cosim.refrigeration.commissioning.logs.physics import Physics
 from cosim.refrigeration.commissioning.logs.question import Question
 from cosim.refrigeration.commissioning.logs.recording import Recording
@@ -21,20 +28,49 @@ from cosim.refrigeration.commissioning.rig import Rig
 from cosim.refrigeration.commissioning.roles import ROLES
 from cosim.scenario.writer import path_from, quoted
 from rgpm.support.native import Floats
-from rgpm.support.tables import Table, read_table
+from rgpm.support.tables import Column, Table, read_table
 
-_COMMANDS = {"u_E": "u_E", "speed": "u_C", "running": "on", "fan": "fan", "defrost": "defrost"}
-"""What the machine was doing, and the role in which the model takes it as an input."""
 _UNMODELLED = ("T_U", "h_in", "dh_SH", "T_discharge")
-_SUPERHEAT = ("T_out", "dT_SH")
-_NEEDED: Sequence[tuple[str, ...]] = (("speed", "running"), ("u_E",), ("p_evap", "T_evap"), _SUPERHEAT)
+_NEEDED: Sequence[tuple[str, ...]] = (("speed", "running"), ("u_E",), ("p_evap", "T_evap"), SUPERHEATS)
 """One role of each."""
-_HELPFUL = ("p_cond", "defrost")
 _STROKES = (480, 500, 1000, 2000, 2500, 3000, 6386)
 """The steps of common valves."""
 _HOTTEST = 500.0
 """No evaporator is this hot, on any scale."""
-_TRIALS = 6
+_SWITCHED = {"on": "1", "off": "0", "true": "1", "false": "0", "yes": "1", "no": "0"}
+
+
+def _unit(text: str) -> units.Unit | None:
+    try:
+        return units.unit(text) if text else None
+    except SettingError:  # a sensor's tag, such as R3T, is no unit
+        return None if re.fullmatch(r"[A-Z]+\d+[A-Z]*", text) else units.opaque(text)
+
+
+def _name_of(log: Table, column: Column) -> str:
+    """Two columns may differ only in their units."""
+    return column.name if len(log.matching(column.name)) == 1 else column.header
+
+
+def _ports(log: Table, time: Column) -> list[PlantPort]:
+    """A port's `start` is the median of a sample of its cells, and NaN for a column of text."""
+    ports, sample = [], [row for i, (_, row) in enumerate(log.rows()) if i < 500 or i % 23 == 0]
+    for column in (column for column in log.columns if column.index != time.index):
+        cells = [_SWITCHED.get(cell := row[column.index].strip().lower(), cell) for row in sample]
+        numbers = [
+            float(cell.replace(",", ".")) for cell in cells if re.fullmatch(r"-?\d+([.,]\d+)?(e[-+]?\d+)?", cell)
+        ]
+        if set(cells) - {"", "nan", "unavailable", "unknown"}:
+            port = PlantPort(
+                _name_of(log, column),
+                "either",
+                _unit(column.unit),
+                start=float(np.median(numbers)) if numbers else np.nan,
+                is_switch=bool(numbers) and {*numbers} <= {0, 1} and column.unit in "1-",
+                reads_as=max((name for name in (column.name, *column.aliases) if column.name in name), key=len),
+            )
+            ports.append(as_saturation(port))
+    return without_shared_words(ports)
 
 
 def _likely_unit(ours: str, port: PlantPort, values: Floats) -> str | None:
@@ -78,14 +114,14 @@ class _Reader:
         for (ours, values), column in zip(raw.items(), columns, strict=True):
             if np.isnan(values).all():
                 raise question.refuse(f"'{column.name}' holds no value. Name another column for {ours}.")
-            if ours in (*_SUPERHEAT, "T_evap"):
+            if ours in (*SUPERHEATS, "T_evap"):
                 unit = units.unit(self.stated[ours]) if ours in self.stated else chosen[ours].unit
                 self.log.restore_sign(column, values, _HOTTEST / (abs(unit.factor) if unit else 1))
         return raw
 
     def read(self, ports: Mapping[str, PlantPort], question: Question) -> tuple[Rig, Recording]:
         """Read the log with one choice of columns, and add to `question` what is open about it."""
-        chosen = {_COMMANDS.get(ours, ours): port for ours, port in ports.items()}
+        chosen = {COMMANDS.get(ours, ours): port for ours, port in ports.items()}
         question.taken = {ours: port.name for ours, port in chosen.items()}
         raw, stated = self._values(chosen, question), {**self.stated, **question.units}
         likely = {ours: _likely_unit(ours, port, raw[ours]) for ours, port in chosen.items() if ours not in stated}
@@ -94,7 +130,7 @@ class _Reader:
         if not runs.any():
             raise question.refuse("The compressor never runs in it. Check the speed's column, or give another log.")
         for ours, port in chosen.items():
-            causality = "input" if ours in _COMMANDS.values() else "output"
+            causality = "input" if ours in COMMANDS.values() else "output"
             low, usual, high = np.nanquantile(raw[ours][runs], [0.02, 0.5, 0.99]).tolist()
             limits = {"low": low, "high": high} if ours in ("u_C", "fan") else {}
             chosen[ours] = replace(port, causality=causality, start=usual if causality == "input" else 0, **limits)
@@ -116,47 +152,6 @@ class _Reader:
         physics.check(recording, is_named=rig.superheat in self.given)
         return rig, recording
 
-    def _tried(self, chosen: Mapping[str, PlantPort]) -> tuple[tuple[bool, float], Question]:
-        """Return how unlike a controlled superheat these columns look, and what would be open with them."""
-        question = Question(self.log)
-        try:
-            recording = self.read(chosen, question)[1]
-        except Question:
-            return (True, np.inf), question
-        low, usual, high = np.nanquantile(recording.superheat[recording.signals["u_C"] > 0], [0.2, 0.5, 0.8])
-        return (not 3 < usual < 15 or high == low, high - low), question
-
-    def ask(self, proposal: Proposal, chosen: dict[str, PlantPort], missing: list[tuple[str, ...]]) -> Question:
-        """Offer columns for all missing roles. Of those that may give the superheat, physics picks the likeliest."""
-        ranked, offered = {}, dict[str, PlantPort]()
-        for roles in missing + [(ours,) for ours in _HELPFUL if ours not in chosen]:
-            ranked[roles] = likeliest(proposal, roles, [*chosen.values(), *offered.values()])
-            offered |= ranked[roles][:1] if roles != _SUPERHEAT else []
-        question = Question(self.log)
-        question.taken = {_COMMANDS.get(ours, ours): port.name for ours, port in chosen.items()}
-        question.is_answerable = False
-        others = [{ours: port} for ours, port in ranked.get(_SUPERHEAT, ()) if port not in offered.values()]
-        choices = [offered | other for other in (others[:_TRIALS] if _SUPERHEAT in missing else [{}])]
-        if choices and all(choices[0].keys() & set(roles) for roles in missing):
-            trials = [(*self._tried(chosen | choice), choice) for choice in choices]
-            _, question, offered = min(trials, key=lambda trial: trial[0])
-        question.columns |= {_COMMANDS.get(ours, ours): port.name for ours, port in offered.items()}
-        asked = [roles for roles in ranked if roles in missing or roles[0] in offered]
-        question.findings[:0] = [_which(proposal, roles, ranked[roles], offered) for roles in asked]
-        return question
-
-
-def _which(
-    proposal: Proposal, roles: Sequence[str], ranked: Sequence[tuple[str, PlantPort]], offered: Mapping[str, PlantPort]
-) -> str:
-    roles = [ours for ours in roles if ours in offered] or roles
-    ports = [offered[ours] for ours in roles if ours in offered] + [port for ours, port in ranked if ours in roles]
-    names = ", ".join([*dict.fromkeys(f"'{port.name}'" for port in ports)][:3])
-    shown = (_COMMANDS.get(ours, ours) for ours in roles)
-    meanings = ", or else ".join(f"the {ROLES[ours].meaning} ({ours})" for ours in shown)
-    hints = "".join(proposal.hint(ours) for ours in roles)
-    return f"Which column is {meanings}? {f'The likeliest: {names}.' if names else 'None seems to be.'}{hints}"
-
 
 def find_columns(
     log: Table, given: Mapping[str, str], stated: Mapping[str, str], fluid: str | None, slave: str = ""
@@ -164,16 +159,16 @@ def find_columns(
     """Return which column is what, and their values, or raise a Question. `given` and `stated` overrule."""
     named = {ours: log.column(theirs) for ours, theirs in given.items() if ours != "time"}
     stated = {ours: c.unit for ours, c in named.items() if not log.matching(given[ours])} | dict(stated)
-    stated = {_COMMANDS.get(ours, ours): unit for ours, unit in stated.items()}
-    as_logged = {next((k for k, v in _COMMANDS.items() if v == ours), ours): unit for ours, unit in stated.items()}
-    ports = ports_of(log, log.column(given["time"]) if given.get("time") else log.time_column())
-    names = {"running" if ours == "on" else ours: name_of(log, column) for ours, column in named.items()}
+    stated = {COMMANDS.get(ours, ours): unit for ours, unit in stated.items()}
+    as_logged = {next((k for k, v in COMMANDS.items() if v == ours), ours): unit for ours, unit in stated.items()}
+    ports = _ports(log, log.column(given["time"]) if given.get("time") else log.time_column())
+    names = {"running" if ours == "on" else ours: _name_of(log, column) for ours, column in named.items()}
     proposal = propose(ports, names, as_logged)
     chosen = {ours: port for ours, port in proposal.chosen.items() if ours not in _UNMODELLED}
     reader, question = _Reader(log, given, stated, fluid, slave), Question(log)
     unclear = [roles for roles in _NEEDED if roles[0] in proposal.ties or not chosen.keys() & set(roles)]
     if missing := [roles for roles in unclear if not names.keys() & set(roles)]:
-        raise reader.ask(proposal, chosen, missing)
+        raise ask_for(missing, log, proposal, chosen, lambda choice, asked: reader.read(choice, asked)[1])
     rig, recording = reader.read(chosen, question)
     if question.findings or question.pressures:
         raise question
