@@ -206,6 +206,11 @@ def test_a_name_above_a_tag_names_the_column(levels, form, labels, names):
     assert table.numbers([table.column(label) for label in labels.split()]).tolist() == values.tolist()
 
 
+def test_the_first_column_may_have_a_tag_too():
+    Path("t.csv").write_text("valve,speed,time\nraw,raw,\n40,50,0\n41,51,1\n")
+    assert [column.name for column in read_table("t.csv").columns] == ["valve", "speed", "time"]
+
+
 FIRST = "time,a,b\n0,1,2\n1,3,4\n"
 
 

@@ -83,7 +83,7 @@ def _columns(levels: list[list[str]], units: list[str]) -> list[Column]:
         own = [read_header(i, label, unit) for label in stack] or [read_header(i, "" if i else INDEX, "")]
         names = [name for level in own for name in level.names]
         names += [mark.join((upper.name, own[-1].name)) for upper in own[:-1] for mark in "./ "]
-        column = own[-1]
+        column = next((level for level in reversed(own) if not _TAG.fullmatch(level.name)), own[-1])
         if i in deep and telling:
             column = read_header(i, telling[-1][i], unit)
         elif i in deep:
