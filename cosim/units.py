@@ -215,9 +215,9 @@ def scaled(name: str, base: Unit, gain: float, offset: float = 0.0) -> Unit:
 
 def through_pint(name: str) -> Unit:
     text = _SPELLINGS.get(name) or _IN_ANY_CASE.get(name.lower(), name)
-    text = text.replace("²", "2").replace("³", "3").replace("º", "°").replace("℃", "°C")
+    text = text.replace("²", "2").replace("³", "3").replace("℃", "°C").replace("℉", "°F")
     text = re.sub(r"Nm(?![\w^])", "N.m", text)  # pint's own Nm is a count of yarn
-    text = re.sub(r"(?i)(?:°|deg\.?)\s*([CF])\b", lambda match: f"deg{match[1].upper()}", text)
+    text = re.sub(r"(?i)(?:[°º˚]|deg\.?)\s*([CF])\b", lambda match: f"deg{match[1].upper()}", text)
     text = re.sub(r"\s*([/*()^])\s*", r"\1", text).replace("^", "**")
     text = re.sub(r"(?<=[^\W\d])(-?\d)", r"**\1", re.sub(r"[.·\s]+", "*", text))
     if text == "1":
@@ -256,12 +256,12 @@ def split(value: Any, own: Mapping[str, Unit] | None = None) -> tuple[float, Uni
     """Read a number, `10 ms`, `10ms`, or a switch such as `yes`. Return it with its unit, if it has one."""
     found: Unit | None = None
     if isinstance(value, str):
-        text = value.strip().replace("−", "-")
+        text = re.sub("[−–—‑‒]", "-", value.strip())
         match = _QUANTITY.fullmatch(text)
         if text.lower() in _WORDS:
             return _WORDS[text.lower()], None
         if match and re.match(r",\d", match[2]):
-            raise SettingError(f"'{value}' has a comma. Write numbers with a decimal point and no separators.")
+            raise SettingError(f"'{value}' has a comma. Write a point for a decimal comma, and no other separators.")
         if match and _scaled(match[2]):
             raise SettingError(f"'{value}' holds two numbers. Write one, with no separators, and then its unit.")
         if match:

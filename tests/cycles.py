@@ -21,6 +21,22 @@ UNITS = {  # fluid, source, displacement in cm3, best efficiency, charge, speeds
     "fixed_borehole": ("R407C", "brine", 58, 0.68, "1.9 kg", (50,), FIXED),
     "booster": ("R134a", "brine", 60, 0.65, None, (50,), ((25, 65, 50), (35, 75, 50), (30, 55, 50))),
 }
+COOLERS = {  # as above, but with the source and the sink, and the K by which it evaporates below its source
+    "blast_freezer": (
+        "R404A",
+        ("air", "air", 8),
+        160,
+        0.58,
+        "6 kg",
+        (50,),
+        ((-25, 32, 50), (-32, 32, 50), (-20, 43, 50)),
+    ),
+    "cold_room": ("R449A", ("air", "air", 9), 45, 0.63, None, (30, 80), ((2, 32, 50), (2, 43, 70), (8, 25, 35))),
+    "room_conditioner": ("R32", ("air", "air", 15), 11, 0.68, "0.9 kg", (20, 100), ((27, 35, 70), (27, 25, 35))),
+    "brine_chiller": ("R290", ("brine", "air", 7), 240, 0.67, "3 kg", (30, 70), ((-4, 32, 60), (4, 25, 40))),
+    "air_cooled_chiller": ("R410A", ("water", "air", 8), 150, 0.7, None, (30, 90), ((12, 35, 80), (23, 35, 60))),
+    "water_chiller": ("R134a", ("water", "water", 8), 1500, 0.72, "25 kg", (50,), ((12, 35, 50), (12, 45, 50))),
+}
 
 
 def props(output, first, one, second, two, fluid):
@@ -56,13 +72,27 @@ def rating(fluid, source, displacement, best, air_or_brine, sink, speed):
     return given | {"heat": f"{heat / 1e3:.3g} kW", "COP": round(heat / (power + 1.5 * displacement), 2)}
 
 
+def cooling(fluid, sides, displacement, best, source, sink, speed):
+    low = source + 273.15 - sides[2] * (speed / 50) ** 0.4
+    high = sink + 273.15 + (10 if sides[1] == "air" else 3) * (speed / 50) ** 0.8
+    flow, power = compressor(fluid, low, high, 6, 1e-6 * displacement * speed, best - 0.04 * (speed / 60 - 1) ** 2)
+    _, _, _, h, _, liquid = states(fluid, low, high, 6, 3)
+    fans = [displacement * (1.2 if side == "air" else 0.1) for side in sides[:2]]
+    net, given = flow * (h - liquid) - fans[0], {"source": f"{source} degC", "sink": f"{sink} degC"}
+    return given | {
+        "speed": f"{speed} Hz",
+        "cooling": f"{net / 1e3:.3g} kW",
+        "EER": round(net / (power + sum(fans)), 2),
+    }
+
+
 def datasheet(name):
-    fluid, source, displacement, best, charge, speeds, points = UNITS[name]
+    fluid, sides, displacement, best, charge, speeds, points = (UNITS | COOLERS)[name]
     return {
         "fluid": fluid,
-        "source": source,
+        **({"source": sides} if name in UNITS else {"source": sides[0], "sink": sides[1]}),
         "compressor": {"speeds": [f"{speed} Hz" for speed in speeds]},
-        "ratings": [rating(fluid, source, displacement, best, *point) for point in points],
+        "ratings": [(rating if name in UNITS else cooling)(fluid, sides, displacement, best, *at) for at in points],
     } | ({"charge": charge} if charge else {})
 
 

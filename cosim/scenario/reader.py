@@ -69,7 +69,7 @@ class _Builder:
             return [self.build(item, (*key, i), depth + 1) for i, item in enumerate(node.value)]
         inherited: dict[str, Any] = {}
         own: dict[str, Any] = {}
-        for name_node, value in node.value:
+        for name_node, value in self._entries(node):
             if not isinstance(name_node, ScalarNode):
                 raise self._error(name_node, "a key must be a name. Look for a stray bracket.")
             name = name_node.value.strip()
@@ -87,6 +87,22 @@ class _Builder:
                 blank = value.tag == f"{_TAG}null" and value.value == ""
                 own[name] = {} if blank else self.build(value, (*key, name), depth + 1)
         return inherited | own
+
+    def _entries(self, node: MappingNode) -> list[tuple[Node, Node]]:
+        """In {heat: 36,000 W} the comma would end the value, and begin a key that has none."""
+        entries: list[tuple[Node, Node]] = []
+        for name, value in node.value:
+            last = entries[-1][1] if entries else None
+            is_cut = last is not None and name.start_mark.index == last.end_mark.index + 1 and value.value == ""
+            if last is None or not is_cut or not re.fullmatch(r"\S*\d,\d.*", text := f"{last.value},{name.value}"):
+                entries.append((name, value))
+            elif re.match(r"\d{3}(?!\d)", name.value):
+                entries[-1] = entries[-1][0], ScalarNode(f"{_TAG}str", text, last.start_mark, name.end_mark)
+            else:
+                raise self._error(
+                    name, f"'{text}' has a decimal comma, which would end the value. Write {text.replace(',', '.')}."
+                )
+        return entries
 
     def _refuse_decimal_commas(self, node: Node) -> None:
         """In [42,5, 50,5] some commas have a space behind them, and the others stand between two digits."""

@@ -53,7 +53,7 @@ def sized_plant(document: Document, label: str) -> Plant:
     from cosim.refrigeration.sizing.machine import SizedMachine  # SciPy is slow to import
 
     machine = SizedMachine(document)
-    slowest, fastest = machine.sheet.speed_range
+    slowest, fastest = machine.speed_range
     changes = {
         "u_E": {"start": machine.parameters["valve.stem_start"]},
         "u_C": {"start": (slowest + fastest) / 2, "low": slowest, "high": fastest},
@@ -63,7 +63,7 @@ def sized_plant(document: Document, label: str) -> Plant:
         {"plant": f"    fmu: HeatPump{_TOLERANCE}\n    parameters:\n{compact(machine.parameters, 6)}"},
         [replace(port, **changes.get(port.name, {})) for port in ports_of(Archive("HeatPump"))],
         about="",
-        day_file="rigs/heat_pump.yaml",
+        day_file=machine.day_file,
         day=machine.inputs,
         fluid=machine.sheet.fluid,
         superheat=machine.superheat,

@@ -1,27 +1,32 @@
 """Sizes `HeatPump`: first by rules of thumb, and then by moving what is least certain until the ratings are met."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from cosim.refrigeration.fluids.table import on_dew_line
+from cosim.errors import InputError
+from cosim.refrigeration.sizing import thumb
 from cosim.refrigeration.sizing.maps import follow_maps
-from cosim.refrigeration.sizing.sheet import Rating, Sheet
+from cosim.refrigeration.sizing.polynomials import read_maps
+from cosim.refrigeration.sizing.sheet import Sheet
+from cosim.refrigeration.sizing.speeds import Speeds, readings
 from cosim.refrigeration.sizing.steady import NoSteadyState, Steady
 from cosim.studies.fit.estimate import CannotStart, Parameter, estimate
 from cosim.studies.fit.noise import Series
 from rgpm.support.native import Floats
 
-_SUPERHEATS, _CLOSE = (6.0, 4.0), 0.03
+_SUPERHEATS, _CLOSE, _MET = (6.0, 4.0), 0.03, 0.05
 """K, at the ratings, unless the data sheet says otherwise. The superheat holds the dew point below the source, so a
-machine that misses its ratings by more than this share with the first is tried with the second."""
+machine that misses its ratings by more than the first share with 6 K is tried with 4 K. Only one that still misses
+them by the second may leave its maps, or its one speed."""
 ACCURACY = 0.007
 """A rating that is missed by this share counts as much as a size that is off by its doubt."""
-_DOUBTS = {"evaporator.G": 0.4, "condenser.G": 0.5, "auxiliary": 0.6}
+_DOUBTS = {"evaporator.G": 0.4, "condenser.G": 0.5, "auxiliary": 0.6, "sinkAuxiliary": 0.6, "rime": 0.8, "heater": 0.7}
 """The standard deviation of ln of each size, around its rule of thumb."""
 COMPRESSOR_DOUBTS = {
     "compressor.displacement": 3.0,
@@ -31,8 +36,9 @@ COMPRESSOR_DOUBTS = {
     "compressor.throttling": 1.2,
     "compressor.friction": 0.7,
     "compressor.drag": 1.0,
-    "compressor.mismatch": 0.8,
+    "compressor.mismatch": 0.5,
     "compressor.bestRatio": 0.3,
+    "compressor.overcompression": 0.5,
 }
 _MAP_DOUBTS = {"compressor.filling": 0.15, "compressor.efficiency": 0.1}
 """A single compressor differs from its map by a few per cent."""
@@ -44,9 +50,10 @@ _MOVE = Parameter(0.0, -3.5, 3.5, spread=1.0)
 
 @dataclass(frozen=True)
 class Point:
-    """A steady state: `heat` and `COP`, and the FMU's variables by their names."""
+    """A steady state: the figures of a rating, and the FMU's variables by their names."""
 
-    heat: float
+    speed: float
+    capacity: float
     COP: float
     values: dict[str, float]
 
@@ -57,183 +64,167 @@ _SHOWN = (
 )
 
 
+@dataclass(frozen=True)
+class _Attempt:
+    """`miss` is the largest share by which it misses a figure, and `place` that figure's rating and name."""
+
+    parameters: dict[str, Any]
+    doubts: dict[str, float]
+    superheat: float
+    speeds: Speeds
+    points: list[Point]
+    miss: float
+    place: tuple[int, str]
+
+
 def moved(usual: dict[str, float], doubts: dict[str, float], moves: Sequence[float]) -> dict[str, float]:
     """Return the sizes that lie `moves` times their doubts from the usual ones."""
     grown = {name: usual[name] * math.exp(doubts[name] * z) for name, z in zip(doubts, moves, strict=True)}
     return grown | {n: grown[n] / (1 + (grown[n] - usual[n]) / _BEST[n]) for n in _BEST.keys() & grown}
 
 
-def usual_losses(pressure: float, power: float) -> dict[str, float]:
-    """Return the rules of thumb for a compressor with this usual suction pressure and power."""
-    found = {"friction": 0.08 * pressure, "drag": 0.02 * pressure, "C_shell": 2.5 * power, "G_shell": 1e-3 * power}
-    return {f"compressor.{name}": value for name, value in found.items()}
-
-
 class Sizing:
-    """`parameters` are the FMU's. `at` gives a steady state of the sized machine."""
+    """`parameters` are the FMU's, and `points` its steady states at the ratings. `at` gives any other.
+
+    `maps` holds the compressor's by their speeds, and `leaves_maps` tells whether the ratings have scaled them.
+    `speeds` tells which of the ratings' speeds had to be found.
+    """
 
     def __init__(self, sheet: Sheet, steady: Steady) -> None:
         self.sheet, self._steady = sheet, steady
-        self.map_error: float | None = None
-        self._last: dict[tuple[float, float, float], Floats] = {}
-        self.parameters = self._rules_of_thumb()
-        steady.set(self.parameters)
-        doubts = _DOUBTS | COMPRESSOR_DOUBTS
-        if sheet.maps:
-            found, self.map_error = follow_maps(steady, sheet)
-            self.parameters |= found
-            steady.set(found)
-            doubts = _DOUBTS | _MAP_DOUBTS
-        elif sheet.displacement:
-            del doubts["compressor.displacement"]
-            doubts["compressor.filling"] = 0.5
-        self._usual = {name: steady[name] for name in doubts}
-        tried: list[tuple[float, float, dict[str, float]]] = []
-        for self.superheat in (sheet.superheat,) if sheet.superheat else _SUPERHEATS:
-            found = self._fit(doubts)
-            tried.append((abs(self._worst_miss()[2]) + _CLOSE / 3 * len(tried), self.superheat, found))
-            if tried[-1][0] < _CLOSE:
+        self._last: dict[Hashable, Floats] = {}
+        self._unreached = 0
+        best: _Attempt | None = None
+        for usual, doubts, speeds in self._freedoms():
+            for superheat in (sheet.superheat,) if sheet.superheat else _SUPERHEATS:
+                attempt = self._attempt(usual, doubts, speeds, superheat)
+                if attempt and (not best or abs(attempt.miss) < abs(best.miss) - self._worth(best)):
+                    best = attempt
+                if best and abs(best.miss) < min(_CLOSE, sheet.tolerance):
+                    break
+            if best and abs(best.miss) <= min(_MET, sheet.tolerance):
                 break
-        _, self.superheat, found = min(tried, key=lambda attempt: attempt[0])
-        self.parameters |= found
-        steady.set(found)
-        self._refuse_misses()
+        if not best or abs(best.miss) > sheet.tolerance:
+            raise self._refusal(best)
+        self.parameters, self.superheat = best.parameters, best.superheat
+        self.speeds, self.points = best.speeds, best.points
+        self.leaves_maps = bool(self.maps) and best.doubts.keys() >= _MAP_DOUBTS.keys()
+        steady.set(self.parameters)
 
-    def _rules_of_thumb(self) -> dict[str, Any]:
-        """Size all for the middle of the compressor's range, between the mean of the ratings' temperatures."""
-        sheet, speed = self.sheet, float(np.mean(self.sheet.speed_range))
-        source, sink, COP = np.mean([(r.source, r.sink, r.COP) for r in sheet.ratings], axis=0)
+    def _worth(self, best: _Attempt) -> float:
+        """Return by how much a later attempt has to be better than one that would do."""
+        return _CLOSE / 3 if abs(best.miss) <= min(_MET, self.sheet.tolerance) else 0
 
-        def fluid(curve: str, T: float) -> float:
-            return float(on_dew_line(sheet.fluid, curve, T))
+    def _freedoms(self) -> Iterator[tuple[dict[str, Any], dict[str, float], Speeds]]:
+        """Yield the usual sizes, their doubts and the speeds. What stays closest to the sheet comes first."""
+        sheet, steady, maps = self.sheet, self._steady, read_maps(self.sheet)
+        compressor = {name: steady[name] for name in (*COMPRESSOR_DOUBTS, *_MAP_DOUBTS)}
+        for speeds in readings(sheet, maps):
+            span = sheet.speeds or speeds.guesses
+            usual = compressor | thumb.usual_machine(sheet, speeds.guesses, (min(span) + max(span)) / 2)
+            doubts = {name: doubt for name, doubt in _DOUBTS.items() if usual[name]}
+            self.maps = {given.speed or float(speeds.guesses[0]): given for given in maps}
+            if maps:
+                steady.set(usual)
+                usual |= follow_maps(steady, sheet, self.maps)
+                yield usual, doubts, speeds
+                yield usual, doubts | _MAP_DOUBTS, speeds
+            elif sheet.displacement:
+                free = {name: doubt for name, doubt in COMPRESSOR_DOUBTS.items() if "displacement" not in name}
+                yield usual, doubts | free | {"compressor.filling": 0.5}, speeds
+            else:
+                anchor = {} if speeds.is_anchored else {"compressor.displacement": 0.1}
+                yield usual, doubts | COMPRESSOR_DOUBTS | anchor, speeds
 
-        def effect(source: float, sink: float) -> float:
-            return fluid("h_v", source - 10) - fluid("h_l", sink)
+    def at(self, source: float, sink: float, speed: float, near: Hashable = None) -> Point:
+        """Return the steady state at these temperatures in K and this speed in Hz, or raise NoSteadyState.
 
-        def swept(r: Rating) -> float:
-            density = math.exp(fluid("ln_rho_v", r.source - 10))
-            return r.heat * (1 - 1 / r.COP) / (effect(r.source, r.sink) * density * 0.85 * r.speed)
-
-        displacement = float(np.exp(np.mean(np.log([swept(rating) for rating in sheet.ratings]))))
-        flow = 0.85 * displacement * speed * math.exp(fluid("ln_rho_v", source - 10))
-        absorbed, pressure = flow * effect(source, sink), math.exp(fluid("ln_p", source - 10))
-        heat, liquid = absorbed / (1 - 1 / COP), fluid("rho_l", min(313.0, sheet.properties["T_high"] - 10))
-        charge = sheet.charge or float(f"{(3.5e-7 if sheet.is_air else 2.2e-7) * heat * liquid:.2g}")
-        orifice = flow / math.sqrt(2 * liquid * (math.exp(fluid("ln_p", sink + 4)) - pressure))
-        return {f"fluid.{name}": value for name, value in sheet.properties.items()} | {
-            "charge": charge,
-            "air": int(sheet.is_air),
-            "m_nominal": flow,
-            "valveArea": 2.5 * orifice,
-            "seepArea": 0.08 * orifice,
-            "auxiliary": (0.012 if sheet.is_air else 0.005) * heat,
-            "ice": 1e-3 * absorbed,
-            "evaporator.volume": 2.5 * charge / liquid,
-            "evaporator.G": absorbed / (7.0 if sheet.is_air else 6.0),
-            "evaporator.mediumShare": 0.75 if sheet.is_air else 0.55,
-            "evaporator.wallTime": 20.0 if sheet.is_air else 8.0,
-            "condenser.volume": 1.9 * charge / liquid,
-            "condenser.G": heat / 3.5,
-            "compressor.displacement": sheet.displacement or displacement,
-            "compressor.speed_nominal": speed,
-            **usual_losses(pressure, heat / COP),
-        }
-
-    def at(self, source: float, sink: float, speed: float) -> Point:
-        """Return the steady state at these temperatures in K and this speed in Hz, or raise NoSteadyState."""
-        steady, key = self._steady, (source, sink, speed)
+        The search begins at the last state that was found with the same `near`.
+        """
+        steady, near = self._steady, (source, sink, speed) if near is None else near
         try:
-            self._last[key] = steady.solve(*key, self.superheat, [*self._last.get(key, ())])
+            self._last[near] = steady.solve(source, sink, speed, self.superheat, [*self._last.get(near, ())])
         except NoSteadyState:
-            if key in self._last:
+            if near in self._last:
                 raise
-            self._last[key] = self._approached(key)
-        return Point(steady["heat"], steady["heat"] / steady["power"], {name: steady[name] for name in _SHOWN})
+            self._last[near] = self._approached((source, sink, speed))
+        capacity = steady["absorbed" if self.sheet.cools else "heat"]
+        return Point(speed, capacity, capacity / steady["power"], {name: steady[name] for name in _SHOWN})
 
     def _approached(self, conditions: tuple[float, float, float]) -> Floats:
         """Reach a state that is far from all first guesses in small steps from the mean of the ratings."""
-        middle, state = np.mean([(r.source, r.sink, r.speed) for r in self.sheet.ratings], axis=0), np.zeros(0)
-        for source, sink, speed in np.linspace(middle, conditions, 12):
+        middle = np.mean([(rating.source, rating.sink) for rating in self.sheet.ratings], axis=0)
+        state = np.zeros(0)
+        for source, sink, speed in np.linspace([*middle, self._steady["compressor.speed_nominal"]], conditions, 12):
             state = self._steady.solve(source, sink, speed, self.superheat, [*state])
         return state
 
-    def _rated(self, index: int) -> Point:
-        rating = self.sheet.ratings[index]
-        try:
-            return self.at(rating.source, rating.sink, rating.speed)
-        except NoSteadyState:
-            raise self.sheet.error(
-                ("ratings", index),
-                "the cycle finds no steady state here. Check this rating against the others, the fluid and the charge.",
-            ) from None
-
-    def efficiencies(self, point: Point, speed: float) -> dict[str, float]:
+    def efficiencies(self, point: Point) -> dict[str, float]:
         """Return the compressor's, by the data sheet's keys."""
-        flow, swept = point.values["compressor.m_flow"], self._steady["compressor.displacement"] * speed
+        flow, swept = point.values["compressor.m_flow"], self._steady["compressor.displacement"] * point.speed
         return {
             "volumetric_efficiency": flow / (point.values["compressor.inlet.rho"] * swept),
             "isentropic_efficiency": flow * point.values["compressor.work"] / point.values["compressor.power"],
         }
 
-    def against_maps(self) -> Floats:
-        """Return the fitted compressor's flow and power over those of its maps, at the first rating."""
-        fitted, names = self._rated(0).values, ("compressor.m_flow", "compressor.power")
-        self._steady.set(self._usual)
-        ratios = np.array([fitted[name] / self._steady[name] for name in names])
-        self._steady.set(self.parameters)
-        return ratios
+    def _rated(self, index: int, speed: float) -> tuple[Point, dict[str, float]]:
+        """Return the steady state, and the model's value over the sheet's for each figure that the sheet gives."""
+        rating, self._unreached = self.sheet.ratings[index], index
+        point = self.at(rating.source, rating.sink, speed, near=index)
+        ratios = dict(zip(self.sheet.figures, (point.capacity / rating.capacity, point.COP / rating.COP), strict=True))
+        given = {} if index else self.sheet.efficiencies
+        return point, ratios | {name: self.efficiencies(point)[name] / value for name, value in given.items()}
 
-    def _misses(self, rating: Rating, point: Point) -> dict[str, float]:
-        """Return the model's value over the sheet's, for each figure that the sheet gives at this rating."""
-        given = self.sheet.efficiencies if rating is self.sheet.ratings[0] else {}
-        found = self.efficiencies(point, rating.speed)
-        misses = {"heat": point.heat / rating.heat, "COP": point.COP / rating.COP}
-        return misses | {name: found[name] / value for name, value in given.items()}
+    def _attempt(
+        self, usual: dict[str, Any], doubts: dict[str, float], speeds: Speeds, superheat: float
+    ) -> _Attempt | None:
+        """Fit the sizes and the open speeds. Return None if a rating has no steady state."""
+        self.superheat, self._last = superheat, {}
+        self._steady.set(usual)
+        rated = cache(lambda moves, index, speed: self._rated(index, speed))  # a speed moves only its own rating
 
-    def _fit(self, doubts: dict[str, float]) -> dict[str, float]:
-        def misses(moves: Sequence[float]) -> Floats | None:
-            self._steady.set(moved(self._usual, doubts, moves))
-            try:
-                found = [self._misses(r, self.at(r.source, r.sink, r.speed)) for r in self.sheet.ratings]
-            except NoSteadyState:
-                return None
-            return np.log(np.maximum([ratio for each in found for ratio in each.values()], 0.01))
+        def solved(values: Sequence[float]) -> list[tuple[Point, dict[str, float]]]:
+            moves, each = tuple(values[: len(doubts)]), speeds.guesses.copy()
+            each[speeds.open] = values[len(doubts) :]
+            self._steady.set(moved(usual, doubts, moves))
+            return [rated(moves, index, speed) for index, speed in enumerate(each.tolist())]
+
+        def misses(values: Sequence[float]) -> Floats | None:
+            with suppress(NoSteadyState):
+                return np.log(np.maximum([ratio for _, ratios in solved(values) for ratio in ratios.values()], 0.01))
+            return None
 
         count = 2 * len(self.sheet.ratings) + len(self.sheet.efficiencies)
-        wanted, moves = Series("sheet", "miss", np.arange(count, dtype=float), np.zeros(count)), [0.0] * len(doubts)
-        with suppress(CannotStart):  # `_worst_miss` names the rating
-            moves = estimate(
+        try:
+            values = estimate(
                 lambda trials: [misses(trial.values) for trial in trials],
-                [wanted],
-                [_MOVE] * len(doubts),
+                [Series("sheet", "miss", np.arange(count, dtype=float), np.zeros(count))],
+                [_MOVE] * len(doubts) + [Parameter(speeds.guesses[i], *speeds.limits) for i in speeds.open],
                 noise={"miss": ACCURACY},
                 outliers="none",
                 restarts=False,
             ).values
-        self._steady.set(found := moved(self._usual, doubts, moves))
-        return found
+        except CannotStart:
+            return None
+        points, ratios = zip(*solved(values), strict=True)
+        shares = {(i, name): ratio - 1 for i, each in enumerate(ratios) for name, ratio in each.items()}
+        place = max(shares, key=lambda each: abs(shares[each]))
+        sizes = usual | moved(usual, doubts, values[: len(doubts)])
+        return _Attempt(sizes, doubts, superheat, speeds, [*points], shares[place], place)
 
-    def _worst_miss(self) -> tuple[int, str, float]:
-        """Solve the ratings anew. Return the one that is missed most, with the figure and the share."""
+    def _refusal(self, best: _Attempt | None) -> InputError:
         sheet = self.sheet
-        self.points = [self._rated(i) for i in range(len(sheet.ratings))]
-        misses = {
-            (i, name): ratio - 1
-            for i, (rating, point) in enumerate(zip(sheet.ratings, self.points, strict=True))
-            for name, ratio in self._misses(rating, point).items()
-        }
-        (i, name), miss = max(misses.items(), key=lambda item: abs(item[1]))
-        return i, name, miss
-
-    def _refuse_misses(self) -> None:
-        sheet, (i, name, miss) = self.sheet, self._worst_miss()
-        if abs(miss) > sheet.tolerance:
-            others = "the other ratings, the speeds"
-            if sheet.maps or sheet.displacement or sheet.efficiencies:
-                others += " and the compressor's data"
-            raise sheet.error(
-                ("compressor", name) if name in sheet.efficiencies else ("ratings", i),
-                f"no machine of this kind meets this: the nearest one's {name.replace('_', ' ')} is "
-                f"{100 * abs(miss):.0f} % {'higher' if miss > 0 else 'lower'}. Check it against {others}. To take the "
-                "nearest machine all the same, raise `tolerance`.",
+        if not best:
+            return sheet.error(
+                ("ratings", self._unreached),
+                "the cycle finds no steady state here. Check this rating against the others, the fluid and the charge.",
             )
+        (index, name), others = best.place, "the other ratings, the speeds"
+        if sheet.maps or sheet.displacement or sheet.efficiencies:
+            others += " and the compressor's data"
+        return sheet.error(
+            ("compressor", name) if name in sheet.efficiencies else ("ratings", index),
+            f"no machine of this kind meets this: the nearest one's {name.replace('_', ' ')} is "
+            f"{100 * abs(best.miss):.0f} % {'higher' if best.miss > 0 else 'lower'}. Check it against {others}. To "
+            "take the nearest machine all the same, raise `tolerance`.",
+        )

@@ -1,4 +1,4 @@
-"""The keys of a data sheet. `sheet` checks the values."""
+"""The keys of a data sheet. `values` reads what stands behind them."""
 
 from typing import Annotated, Literal
 
@@ -6,10 +6,12 @@ from pydantic import BeforeValidator, Field
 
 from cosim.scenario.model import Quantity, Section
 
+_IN_ANY_CASE = BeforeValidator(lambda given: str(given).strip().lower())
+
 
 class Polynomial(Section):
     unit: str
-    coefficients: list[float] = Field(min_length=10, max_length=10)
+    coefficients: list[Quantity] = Field(min_length=10, max_length=10)
 
 
 class MapSpec(Section):
@@ -41,19 +43,22 @@ class RatingSpec(Section):
     source: Quantity
     sink: Quantity
     speed: Quantity = None
-    heat: Quantity
+    heat: Quantity = None
+    cooling: Quantity = None
     COP: Quantity = None
+    EER: Quantity = None
     power: Quantity = None
 
 
 class SheetSpec(Section):
     fluid: str
-    source: Annotated[Literal["air", "brine"], BeforeValidator(lambda given: str(given).strip().lower())]
+    source: Annotated[Literal["air", "water", "brine"], _IN_ANY_CASE]
+    sink: Annotated[Literal["water", "air"], _IN_ANY_CASE] = "water"
     compressor: CompressorSpec = CompressorSpec()
     valve: ValveSpec = ValveSpec()
     charge: Quantity = None
     superheat: Quantity = None
-    tolerance: Quantity = "5 %"
+    tolerance: Quantity = None
     ratings: list[RatingSpec] = Field(min_length=1, max_length=40)
 
 

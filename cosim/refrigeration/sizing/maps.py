@@ -1,85 +1,111 @@
-"""Lays a maker's compressor maps over the model's compressor, as corrections of its flow and its power."""
+"""Lays a maker's maps over the model's compressor, as corrections of its flow and its power."""
 
-from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cosim.refrigeration.fluids.table import on_dew_line
-from cosim.refrigeration.sizing.sheet import Map, Sheet
+from cosim.refrigeration.sizing.polynomials import Map
+from cosim.refrigeration.sizing.sheet import FREEZING, Sheet
 from cosim.refrigeration.sizing.steady import Steady
 from rgpm.support.native import Floats
 
-_SPEED_ORDERS = np.array([0] * 10 + [1] * 4 + [2] * 3 + [3])
-"""The power of the speed in each of the compressor's `terms`."""
-_LIFTS = (15.0, 70.0)
-"""K. The corners of a map's range that lie outside these are outside every compressor's envelope."""
-_EFFICIENCIES = (0.25, 0.9)
-_WORST = 0.05
+_SPEED_ORDERS, _COARSE = np.array([0] * 10 + [1] * 4 + [2] * 3 + [3] + [0] * 11), 18
+"""The power of the speed in each of the compressor's `terms` and `fineTerms`, and the number of the former."""
+_LEAST_LIFT, _USUAL_LIFTS = 10.0, (15.0, 70.0)
+"""K. No compressor runs below the first, and each map has to make sense between the others."""
+_EFFICIENCIES, _POSSIBLE = (0.25, 0.9), (0.1, 1.0)
+"""The isentropic efficiency in the middle of a map, and at any of its points."""
+_LEAST_FILLING = 0.4
+"""Where a map leaves less of the model's flow, its cubic is on the way to no flow at all."""
+_WORST, _FAINT = 0.05, 0.02
 
 
-def _samples(steady: Steady, sheet: Sheet, index: int) -> list[tuple[Floats, float, float]]:
-    """Return the terms, and the maker's flow and power over the model's, on a grid over one map."""
-    given, key = sheet.maps[index], ("compressor", "maps", index)
-    steady.set({"u_C": given.speed})
-    samples, efficiencies = [], []
-    for low, high in product(np.linspace(*given.evaporating, 8), np.linspace(*given.condensing, 8)):
-        superheat = given.superheat if given.suction is None else given.suction - low
-        if not _LIFTS[0] <= high - low <= _LIFTS[1] or superheat < 0:
-            continue
-        steady.put(
-            {"evaporator.T": low, "condenser.T": high, "evaporator.superheat": superheat, "evaporator.draught": 0}
-        )
-        flow, power = _mass_flow(given, sheet.fluid, low, high, steady["compressor.suction.h"]), given.power(low, high)
-        if not (flow > 0 and power > 0):
-            raise sheet.error(
-                key,
-                f"gives no flow or no power between dew points of {low - 273.15:.0f} and {high - 273.15:.0f} degC. "
-                "Check the standard and the order of the coefficients, or narrow `evaporating` and `condensing`.",
-            )
-        efficiencies.append(flow * steady["compressor.work"] / power)
-        ratios = flow / steady["compressor.m_flow"], float(power) / steady["compressor.power"]
-        samples.append((steady.array("compressor.terms", len(_SPEED_ORDERS)), *ratios))
-    if len(samples) < 20:
-        raise sheet.error(key, "covers too little with a lift of 15 to 70 K. Widen `evaporating` and `condensing`.")
-    if not _EFFICIENCIES[0] < (usual := np.median(efficiencies)) < _EFFICIENCIES[1]:
+class _Grid(NamedTuple):
+    """A row for each point. `ratios` holds the map's flow and power over the model's.
+
+    A range is a rectangle, whose corners may lie beyond where the compressor can run. Those are not `inside`.
+    """
+
+    dew_points: Floats
+    terms: Floats
+    ratios: Floats
+    inside: np.ndarray
+
+
+def _sampled(steady: Steady, sheet: Sheet, given: Map, speed: float, points: int) -> _Grid:
+    axes = np.meshgrid(np.linspace(*given.evaporating, points), np.linspace(*given.condensing, points))
+    low, high = (axis.ravel() for axis in axes)
+    steady.set({"u_C": speed})
+    rows = []
+    for state in zip(low, high, given.superheats(low), strict=True):
+        steady.put_compressor(*state)
+        terms = [*steady.array("compressor.terms"), *steady.array("compressor.fineTerms")]
+        rows.append([*(steady[f"compressor.{name}"] for name in ("m_flow", "power", "work")), *terms])
+    model, wanted = np.array(rows), np.column_stack([given.flow(low, high), given.power(low, high)])
+    with np.errstate(all="ignore"):
+        ratios, efficiency = wanted / model[:, :2], wanted[:, 0] * model[:, 2] / wanted[:, 1]
+    usual = (high - low >= _USUAL_LIFTS[0]) & (high - low <= _USUAL_LIFTS[1])
+    if usual.mean() < 0.25:
         raise sheet.error(
-            key, f"means an isentropic efficiency of {usual:.2g}. Check the units, the standard and the fluid."
+            given.key, "covers too little with a lift of 15 to 70 K. Widen `evaporating` and `condensing`."
         )
-    return samples
+    if not _EFFICIENCIES[0] < (middle := np.median(efficiency[usual])) < _EFFICIENCIES[1]:
+        said = f"means an isentropic efficiency of {middle:.2g}."
+        raise sheet.error(given.key, f"{said} Check the units, the standard and the fluid.")
+    for i in np.flatnonzero(usual & (wanted.min(axis=1) <= 0)):
+        raise sheet.error(
+            given.key,
+            f"gives no flow or no power between dew points of {low[i] - FREEZING:.0f} and {high[i] - FREEZING:.0f} "
+            "degC. Check the standard and the order of the coefficients, or narrow `evaporating` and `condensing`.",
+        )
+    fills = np.isfinite(ratios[:, 0]) & (ratios[:, 0] > _LEAST_FILLING * np.median(ratios[usual, 0]))
+    possible = fills & (efficiency > _POSSIBLE[0]) & (efficiency < _POSSIBLE[1]) & (high - low >= _LEAST_LIFT)
+    return _Grid(np.column_stack([low, high]), model[:, 3:], ratios, usual | possible)
 
 
-def _mass_flow(given: Map, fluid: str, low: Any, high: Any, h_suction: float) -> float:
-    if given.subcooling is None:
-        return float(given.delivery(low, high))
-    return float(given.delivery(low, high) / (h_suction - on_dew_line(fluid, "h_l", high - given.subcooling)))
+def _targets(grid: _Grid) -> Floats:
+    """A point that is not inside takes the ratios of the nearest one that is, so the correction stays tame there."""
+    distances = np.linalg.norm(grid.dew_points[:, None] - grid.dew_points[grid.inside], axis=2)
+    return np.asarray(grid.ratios[grid.inside][distances.argmin(axis=1)])
 
 
-def follow_maps(steady: Steady, sheet: Sheet) -> tuple[dict[str, Any], float]:
-    """Return the compressor's parameters, and the largest share by which they miss a map.
+def follow_maps(steady: Steady, sheet: Sheet, maps: dict[float, Map]) -> dict[str, Any]:
+    """Give the compressor the maps for these speeds, and return its parameters.
 
     The maps' flow sets the displacement, so that the corrections are small.
     """
-    speeds = [given.speed for given in sheet.maps]
-    ranges = np.array([[given.evaporating, given.condensing] for given in sheet.maps])
-    found: dict[str, Any] = {
-        "compressor.slip": 0,
-        "compressor.mapLow": [*ranges[:, :, 0].min(axis=0), min(speeds)],
-        "compressor.mapHigh": [*ranges[:, :, 1].max(axis=0), max(max(speeds), min(speeds) + 1)],
+    ranges = np.array([[given.evaporating, given.condensing] for given in maps.values()])
+    found: dict[str, Any] = {f"compressor.{name}": 0 for name in ("slip", "overcompression")} | {
+        "compressor.mapLow": [*ranges[:, :, 0].min(axis=0), min(maps)],
+        "compressor.mapHigh": [*ranges[:, :, 1].max(axis=0), max(max(maps), min(maps) + 1)],
     }
     steady.set(found)
-    samples = [(i, *sample) for i in range(len(speeds)) for sample in _samples(steady, sheet, i)]
-    owners, terms, *ratios = (np.array(column) for column in zip(*samples, strict=True))
-    size = float(np.median(ratios[0]))
-    wanted, terms = np.log(np.array(ratios).T / size), terms * (len(speeds) > _SPEED_ORDERS)
-    corrections = np.linalg.lstsq(terms, wanted, rcond=1e-9)[0]
-    misses = np.abs(np.expm1(terms @ corrections - wanted)).max(axis=1)
-    if misses.max() > max(_WORST, sheet.tolerance):
-        raise sheet.error(
-            ("compressor", "maps", int(owners[misses.argmax()])),
-            f"is followed only to {100 * misses.max():.0f} %. Check its coefficients and its speed, or narrow "
-            "`evaporating` and `condensing` to where the maker allows it to run.",
-        )
+    grids = [_sampled(steady, sheet, given, speed, 12) for speed, given in maps.items()]
+    ratios, terms = np.vstack([*map(_targets, grids)]), np.vstack([grid.terms for grid in grids])
+    size, weights = float(np.median(ratios[:, 0])), np.where(np.hstack([grid.inside for grid in grids]), 1, _FAINT)
+    terms *= len(maps) > _SPEED_ORDERS
+    flow, power = np.linalg.lstsq(weights[:, None] * terms, weights[:, None] * np.log(ratios / size), 1e-9)[
+        0
+    ].T.tolist()
     found |= {"compressor.displacement": size * steady["compressor.displacement"]}
-    found |= dict(zip(("compressor.mapFlow", "compressor.mapPower"), corrections.T.tolist(), strict=True))
-    return found, float(misses.max())
+    found |= {"compressor.mapFlow": flow[:_COARSE], "compressor.fineFlow": flow[_COARSE:]}
+    found |= {"compressor.mapPower": power[:_COARSE], "compressor.finePower": power[_COARSE:]}
+    steady.set(found)
+    for speed, given in maps.items():
+        if (miss := np.abs(against_maps(steady, sheet, {speed: given})[0]).max()) > max(_WORST, sheet.tolerance):
+            raise sheet.error(
+                given.key,
+                f"is followed only to {100 * miss:.0f} %. Check its coefficients and its speed, or narrow "
+                "`evaporating` and `condensing` to where the maker allows it to run.",
+            )
+    return found
+
+
+def against_maps(steady: Steady, sheet: Sheet, maps: dict[float, Map]) -> tuple[Floats, float]:
+    """Return the largest shares by which the compressor's flow and power now exceed the maps', or fall short.
+
+    Also return the share of the maps' range that is left out, since no compressor runs there.
+    """
+    grids = [_sampled(steady, sheet, given, speed, 9) for speed, given in maps.items()]
+    misses = np.vstack([1 / grid.ratios[grid.inside] - 1 for grid in grids])
+    return misses[np.abs(misses).argmax(axis=0), [0, 1]], 1 - float(np.mean([grid.inside for grid in grids]))

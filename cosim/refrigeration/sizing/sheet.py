@@ -1,220 +1,142 @@
-"""Reads a data sheet into SI units, and refuses by line what no heat pump can do."""
+"""Reads a data sheet into SI units, and refuses by line what no machine can do."""
 
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 
 from cosim import units
-from cosim.errors import InputError, Key, SettingError
-from cosim.refrigeration.fluids.catalogue import normalised, shipped_name
+from cosim.errors import Key
+from cosim.refrigeration.fluids.catalogue import shipped_name
 from cosim.refrigeration.fluids.table import cycle_parameters
-from cosim.refrigeration.sizing.keys import CompressorSpec, MapSpec, Polynomial, RatingSpec, SheetFile
+from cosim.refrigeration.sizing.keys import CompressorSpec, RatingSpec, SheetFile
+from cosim.refrigeration.sizing.values import Values
 from cosim.scenario.document import Document
 from cosim.scenario.model import validated
-from rgpm.support.native import Floats
 
-KEY = "datasheet"
-MAINS = 50.0
-"""Hz. A compressor of which no speed is given is taken to run at this one."""
 LEAST_APPROACH = 8.0
 """K by which the fluid's table has to reach above a sink. Below a source it has to reach twice as far."""
-_STANDARDS = {"en12900": ("degC", 10.0), "ahri540": ("degF", 20 / 1.8), "ari540": ("degF", 20 / 1.8)}
-"""The unit of the dew points, and the superheat in K where a map names none."""
+FREEZING = 273.15
+_BTU_PER_WH, _ROUNDING = 3.412142, 0.05
+"""Figures that say the same, such as a COP and a power, may differ by the latter share."""
+_COLDEST_SINK = 10.0
+"""K below its source. At part load an air conditioner is rated with outdoor air that is colder than the room."""
 
 
 @dataclass(frozen=True)
 class Rating:
+    """`capacity` is the heat or the cooling, whichever the unit is for, and `COP` is that over the power."""
+
     source: float
     sink: float
-    speed: float
-    heat: float
+    speed: float | None
+    capacity: float
     COP: float
 
 
-@dataclass(frozen=True)
-class Curve:
-    """One polynomial of EN 12900 or AHRI 540."""
-
-    coefficients: list[float]
-    temperature: units.Unit
-
-    def __call__(self, evaporating: Floats, condensing: Floats) -> Floats:
-        """Return the value in SI units, at dew points in K."""
-        s, d = (units.convert(T, units.unit("K"), self.temperature) for T in (evaporating, condensing))
-        terms = [s**0, s, d, s**2, s * d, d**2, s**3, d * s**2, s * d**2, d**3]
-        return np.asarray(np.dot(self.coefficients, terms))
-
-
-@dataclass(frozen=True)
-class Map:
-    """`delivery` is the mass flow, or with a `subcooling` the cooling capacity. `suction` overrules `superheat`."""
-
-    speed: float
-    delivery: Curve
-    power: Curve
-    subcooling: float | None
-    superheat: float
-    suction: float | None
-    evaporating: tuple[float, float]
-    condensing: tuple[float, float]
-
-
-class Sheet:
-    """What a data sheet does not give is None, and `assumed` tells what was put in its place."""
+class Sheet(Values):
+    """What a data sheet does not give is None or empty. `figures` names a rating's capacity and COP as it does."""
 
     def __init__(self, document: Document) -> None:
-        self._document = document
-        self.assumed: dict[str, str] = {}
-        self.speeds: list[float] = []
+        super().__init__(document)
         spec = validated(SheetFile, document).datasheet
-        with document.at(KEY, "fluid"):
+        with self.at(("fluid",)):
             self.fluid, self.properties = shipped_name(spec.fluid) or spec.fluid, cycle_parameters(spec.fluid)
-        self.is_air, self.steps = spec.source == "air", spec.valve.steps
-        self.charge = self._optional(("charge",), "kg", 0.02, 2000)
-        self.tolerance = self._share(("tolerance",), spec.tolerance, 0.001)
-        self.superheat = self._optional(("superheat",), "delta", 3, 20)
+        self.source, self.sink, self.steps = spec.source, spec.sink, spec.valve.steps
+        self.charge = self.optional(("charge",), "kg", 0.02, 2000)
+        self.tolerance = 0.05 if spec.tolerance is None else self.share(("tolerance",), 0.001)
+        self.superheat = self.optional(("superheat",), "delta", 3, 20)
         self._read_compressor(spec.compressor)
+        self.cools = spec.ratings[0].cooling is not None
+        self.figures = ("cooling", "EER") if self.cools else ("heat", "COP")
         self.ratings = [self._rating(("ratings", i), rating) for i, rating in enumerate(spec.ratings)]
-        self.maps = [self._map(("compressor", "maps", i), given) for i, given in enumerate(spec.compressor.maps)]
-        speeds = [given.speed for given in self.maps]
-        for i in (i for i, speed in enumerate(speeds) if speed in speeds[:i]):
-            raise self.error(("compressor", "maps", i), "is for the same speed as an earlier map. Remove one.")
-        if not self.speeds:
-            self.speeds = [rating.speed for rating in self.ratings] + speeds
-            self.assumed["compressor's speeds"] = " to ".join(f"{n:g} Hz" for n in sorted({*self.speed_range}))
-
-    @property
-    def speed_range(self) -> tuple[float, float]:
-        return min(self.speeds), max(self.speeds)
-
-    def error(self, key: Key, message: str) -> InputError:
-        return self._document.error((KEY, *key), message)
-
-    def _given(self, key: Key) -> Any:
-        try:
-            return self._document.get((KEY, *key))
-        except (KeyError, TypeError):
-            return None
-
-    def _value(self, key: Key, unit: str, low: float, high: float) -> float:
-        """A bare 7 may be degC, and a bare 5 kW, so every value needs its unit."""
-        given, shown = self._given(key), "K" if unit == "delta" else unit
-        if unit == "m3":  # a revolution is no 2π here
-            given = re.sub(r"\s*(/|per )\s*(rev\w*|U|r)\.?\s*$", "", str(given))
-        with self._document.at(KEY, *key):
-            if units.split(given)[1] is None:
-                example = {"K": "degC", "W": "kW", "m3": "cm3"}.get(unit, shown)
-                raise SettingError(f"{given} has no unit. Write it like '{given} {example}'.")
-            value = units.magnitude(given, units.unit("K").difference() if unit == "delta" else units.unit(unit))
-            if not low <= value <= high:
-                raise SettingError(f"{given} is not between {low:g} and {high:g} {shown}. Check it and its unit.")
-        return value
-
-    def _optional(self, key: Key, unit: str, low: float, high: float) -> float | None:
-        return None if self._given(key) is None else self._value(key, unit, low, high)
-
-    def _share(self, key: Key, given: Any, low: float, high: float = 1.0) -> float:
-        with self._document.at(KEY, *key):
-            if not low <= (value := units.magnitude(given, units.unit("1"))) <= high:
-                raise SettingError(f"{given} is not between {low:g} and {high:g}. Write a share like 0.7 or 70 %.")
-        return value
+        if all(rating.sink <= rating.source for rating in self.ratings):
+            raise self._swapped(("ratings", 0))
 
     def _read_compressor(self, spec: CompressorSpec) -> None:
-        self.speeds = [self._value(("compressor", "speeds", i), "Hz", 5, 300) for i in range(len(spec.speeds or ()))]
-        self.displacement = self._optional(("compressor", "displacement"), "m3", 1e-6, 0.1)
+        self.speeds = [self.quantity(("compressor", "speeds", i), "Hz", 5, 300) for i in range(len(spec.speeds or ()))]
+        self.displacement = self.optional(("compressor", "displacement"), "m3", 1e-6, 0.1)
         self.efficiencies = {
-            name: self._share(("compressor", name), given, 0.2)
+            name: self.share(("compressor", name), 0.2)
             for name in ("volumetric_efficiency", "isentropic_efficiency")
-            if (given := getattr(spec, name)) is not None
+            if getattr(spec, name) is not None
         }
+        self.maps = spec.maps
         if spec.maps and (self.efficiencies or self.displacement):
             name = next(iter(self.efficiencies), "displacement")
             raise self.error(("compressor", name), "follows from the maps. Remove it, or them.")
 
-    def _speed(self, key: Key) -> float:
-        """A speed may be left out only where there is no other."""
-        if (speed := self._optional((*key, "speed"), "Hz", 5, 300)) is not None:
-            if self.speeds and key[0] == "ratings" and not 0.98 * min(self.speeds) <= speed <= 1.02 * max(self.speeds):
-                raise self.error((*key, "speed"), f"{speed:g} Hz is outside `compressor.speeds`. Correct one of them.")
-            return speed
-        lists = {place: self._given(place) or () for place in (("ratings",), ("compressor", "maps"))}
-        named = [(*place, i, "speed") for place in lists for i, entry in enumerate(lists[place]) if entry.get("speed")]
-        known = set(self.speeds) or {self._value(other, "Hz", 5, 300) for other in named}
-        if len(known) > 1 or (not self.speeds and any(other[0] == key[0] for other in named)):
-            raise self.error(key, "has no speed, and the compressor's is not fixed. Add one, such as `speed: 50 Hz`.")
-        return max(known, default=MAINS)
+    def _swapped(self, key: Key) -> Exception:
+        return self.error(
+            key,
+            "the sink is no warmer than the source, so nothing is pumped. Are they swapped? The source is what the "
+            "evaporator cools, and the sink is what the condenser warms.",
+        )
 
     def _rating(self, key: Key, spec: RatingSpec) -> Rating:
-        source, sink = (self._value((*key, name), "K", 180, 450) for name in ("source", "sink"))
-        heat = self._value((*key, "heat"), "W", 50, 5e6)
-        if (spec.COP is None) == (spec.power is None):
-            raise self.error(key, "needs either `COP` or `power`. Give one of them.")
-        figure = (*key, "COP" if spec.power is None else "power")
-        with self._document.at(KEY, *figure):
-            COP = heat / self._value(figure, "W", 5, 5e6) if spec.power else units.magnitude(spec.COP, units.unit("1"))
-        if sink <= source:
-            raise self.error(key, "the sink is no warmer than the source, so nothing is pumped. Are they swapped?")
+        if (spec.heat is None) == (spec.cooling is None):
+            raise self.error(key, "needs either `heat` or `cooling`. Give the one that the unit is for.")
+        if self.cools != (spec.cooling is not None):
+            raise self.error(key, "heating and cooling swap the exchangers. Write a data sheet for each of the two.")
+        source, sink = self._temperatures(key)
+        speed = self.optional((*key, "speed"), "Hz", 5, 300)
+        if speed and self.speeds and not 0.98 * min(self.speeds) <= speed <= 1.02 * max(self.speeds):
+            raise self.error((*key, "speed"), f"{speed:g} Hz is outside `compressor.speeds`. Correct one of them.")
+        capacity = self.quantity((*key, self.figures[0]), "W", 50, 5e6)
+        return Rating(source, sink, speed, capacity, self._efficiency(key, source, sink, capacity))
+
+    def _temperatures(self, key: Key) -> tuple[float, float]:
+        source, sink = (self.quantity((*key, name), "K", 180, 450) for name in ("source", "sink"))
+        if sink <= source - _COLDEST_SINK * self.cools:
+            raise self._swapped(key)
+        if self.source == "water" and source <= FREEZING:
+            raise self.error((*key, "source"), "water freezes there. Correct it, or write `source: brine`.")
         low, high = self.properties["T_low"] + 2 * LEAST_APPROACH, self.properties["T_high"] - LEAST_APPROACH
         if source < low or sink > high:
             raise self.error(
                 (*key, "source" if source < low else "sink"),
-                f"is outside what the table of {self.fluid} allows: sources from {low - 273.15:.0f} degC, and sinks up "
-                f"to {high - 273.15:.0f} degC. The model has a condenser, and cannot be transcritical.",
+                f"is outside what the table of {self.fluid} allows: sources from {low - FREEZING:.0f} degC, and sinks "
+                f"up to {high - FREEZING:.0f} degC. The model has a condenser, and cannot be transcritical.",
             )
-        if (carnot := sink / (sink - source)) <= COP:
+        return source, sink
+
+    def _efficiency(self, key: Key, source: float, sink: float, capacity: float) -> float:
+        """Return the capacity over the power. A rating may give that in up to three ways, which have to agree."""
+        figure, found = self.figures[1], {}
+        if self.given((*key, "COP")) is not None:
+            found["COP"] = self.number((*key, "COP"))
+        if power := self.optional((*key, "power"), "W", 5, 5e6):
+            found["power"] = capacity / power
+        if self.given((*key, "EER")) is not None:
+            if not self.cools:
+                raise self.error((*key, "EER"), "belongs to `cooling`. Give the `COP` or the `power` of this heat.")
+            lift = max(sink - source, 0) + (20 if self.sink == "air" else 12)
+            found = {"EER": self._eer(key, next(iter(found.values()), 0.45 * (source - 10) / lift))} | found
+        if not found:
+            raise self.error(key, f"needs either `{figure}` or `power`. Give one of them.")
+        (name, value), *others = found.items()
+        carnot = (source if self.cools else sink) / (sink - source) if sink > source else math.inf
+        if value >= carnot:
+            said = f"no machine reaches {value:.3g} as its {figure} here: Carnot's is {carnot:.3g}."
+            raise self.error((*key, name), f"{said} Check this rating.")
+        if value <= (0.3 if self.cools else 1):
+            said = "is too little cooling for the power" if self.cools else "is no better than a heating rod's"
+            raise self.error((*key, name), f"{value:.3g} as the {figure} {said}. Check this rating.")
+        for other, implied in others:
+            if abs(implied / value - 1) > max(self.tolerance, _ROUNDING):
+                said = f"makes the {figure} {implied:.3g}, but `{name}` makes it {value:.3g}."
+                raise self.error((*key, other), f"{said} Keep the one that counts the power of the whole unit.")
+        return value
+
+    def _eer(self, key: Key, expected: float) -> float:
+        """American sheets give a bare EER in Btu/Wh, and others in W/W. The two lie far enough apart to tell."""
+        value = self.number((*key, "EER"))
+        if units.split(self.given((*key, "EER")))[1] or value < math.sqrt(_BTU_PER_WH) * expected:
+            return value
+        if not re.search("Btu|ton", self.given((*key, "cooling"))):
             raise self.error(
-                figure, f"no heat pump reaches a COP of {COP:.3g} here: Carnot's is {carnot:.3g}. Check this rating."
+                (*key, "EER"),
+                f"{value:g} is far above the {expected:.2g} W/W that are to be expected here. Check this rating, "
+                f"and write `{value:g} Btu/Wh` or `{value:g} W/W`.",
             )
-        if not COP > 1:
-            raise self.error(figure, f"a COP of {COP:.3g} is no better than a heating rod's. Check this rating.")
-        return Rating(source, sink, self._speed(key), heat, COP)
-
-    def _curve(self, key: Key, spec: Polynomial, unit: str, temperature: str) -> Curve:
-        with self._document.at(KEY, *key, "unit"):
-            factor = units.magnitude(f"1 {spec.unit.replace('lbm', 'lb')}", units.unit(unit))
-            if not all(map(math.isfinite, spec.coefficients)) or not spec.unit.strip():
-                raise SettingError("needs a unit, and ten finite coefficients.")
-        return Curve([factor * c for c in spec.coefficients], units.unit(temperature))
-
-    def _range(self, key: Key, usual: tuple[float, float]) -> tuple[float, float]:
-        low, high = self.properties["T_low"] + 6, self.properties["T_high"] - 4
-        if self._given(key) is None:
-            ends = usual
-            self.assumed[f"maps' range, {key[-1]}"] = f"{usual[0] - 273.15:.0f} to {usual[1] - 273.15:.0f} degC"
-        else:
-            ends = (self._value((*key, 0), "K", 180, 450), self._value((*key, 1), "K", 180, 450))
-        if not max(ends[0], low) + 2 <= min(ends[1], high):
-            raise self.error(key, f"is no range that the table of {self.fluid} covers. Give the lower end first.")
-        return max(ends[0], low), min(ends[1], high)
-
-    def _map(self, key: Key, spec: MapSpec) -> Map:
-        if normalised(spec.standard) not in _STANDARDS:
-            raise self.error((*key, "standard"), "is not known. Choose from: EN 12900 (in degC), AHRI 540 (in degF).")
-        temperature, usual = _STANDARDS[normalised(spec.standard)]
-        if spec.mass_flow:
-            delivery, subcooling = self._curve((*key, "mass_flow"), spec.mass_flow, "kg/s", temperature), None
-        elif spec.capacity and spec.subcooling is not None:
-            delivery = self._curve((*key, "capacity"), spec.capacity, "W", temperature)
-            subcooling = self._value((*key, "subcooling"), "delta", 0, 30)
-        else:
-            raise self.error(key, "needs `mass_flow`, or `capacity` with the `subcooling` that it holds for.")
-        superheat = self._optional((*key, "superheat"), "delta", 0, 60)
-        suction = self._optional((*key, "suction"), "K", 220, 340)
-        if superheat is not None and suction is not None:
-            raise self.error(key, "has both `superheat` and `suction`. Keep the one that the maker states.")
-        if superheat is None and suction is None:
-            self.assumed["maps' superheat"] = f"{usual:.3g} K"
-        sources, sinks = ([getattr(rating, side) for rating in self.ratings] for side in ("source", "sink"))
-        return Map(
-            self._speed(key),
-            delivery,
-            self._curve((*key, "power"), spec.power, "W", temperature),
-            subcooling,
-            usual if superheat is None else superheat,
-            suction,
-            self._range((*key, "evaporating"), (min(sources) - 15, max(sources))),
-            self._range((*key, "condensing"), (min(sinks), max(sinks) + 10)),
-        )
+        self.assumed["EER's unit"] = "Btu/Wh"
+        return value / _BTU_PER_WH

@@ -3,6 +3,7 @@
 import ctypes
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -42,6 +43,11 @@ class Steady:
     def __init__(self) -> None:
         archive = Archive(MODEL)
         self._variables = Variables(archive)
+        self._elements = cache(
+            lambda name: [
+                each.source.valueReference for each in self._variables.all if each.name.startswith(f"{name}[")
+            ]
+        )
         self._states = [known.variable.derivative.name for known in archive.description.derivatives]
         self._instance = Instance(archive, archive.description.modelExchange, MODEL)
         self._instance.load(debug_log=False)
@@ -66,8 +72,8 @@ class Steady:
     def _reference(self, name: str) -> int:
         return int(self._variables.find(name)[0].source.valueReference)
 
-    def array(self, name: str, size: int) -> Floats:
-        return np.array([self[f"{name}[{i + 1}]"] for i in range(size)])
+    def array(self, name: str) -> Floats:
+        return np.array(self._fmu.getReal(self._elements(name)))
 
     def set(self, values: Mapping[str, Any]) -> None:
         """Set parameters and inputs. A list fills an array."""
@@ -85,10 +91,23 @@ class Steady:
         self._x[[self._states.index(name) for name in states]] = [*states.values()]
         self._fmu.setContinuousStates(self._pointers[0], len(self._x))
 
+    def put_compressor(self, low: float, high: float, superheat: float) -> None:
+        """Put the compressor between two dew points. An exchanger has its dew point's pressure only if it is wet."""
+        full = dict.fromkeys(("evaporator.M", "condenser.M"), self["charge"])
+        dry_gas = {"evaporator.superheat": superheat, "evaporator.draught": 0}
+        self.put(full | dry_gas | {"evaporator.T": low, "condenser.T": high})
+
     def _guesses(self, source: float, sink: float, superheat: float, charge: float) -> list[list[float]]:
         return [
             [share * charge, dew, dew + 2, 3, superheat, 1, sink + lift, sink + lift / 2, 0, sink + 35, 0.4]
-            for share, below, lift in ((0.18, 4, 4), (0.12, 1, 2), (0.2, 10, 7), (0.08, 0.3, 1), (0.2, 20, 7))
+            for share, below, lift in (
+                (0.18, 4, 4),
+                (0.12, 1, 2),
+                (0.2, 10, 7),
+                (0.08, 0.3, 1),
+                (0.2, 20, 7),
+                (0.2, 8, 16),
+            )
             for dew in [source - superheat - below]
         ]
 

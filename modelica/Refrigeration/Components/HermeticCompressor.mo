@@ -10,6 +10,7 @@ model HermeticCompressor "A displacement compressor and its motor, in a shell th
   parameter Units.Ratio efficiency(min=0, max=1) = 0.8 "Isentropic efficiency at the best ratio, without friction";
   parameter Units.Ratio bestRatio(min=1) = 3 "Pressure ratio that it is built for";
   parameter Units.Ratio mismatch(min=0) = 0.1 "Share of work that is added at e times that ratio, or an e-th of it";
+  parameter Units.Ratio overcompression(min=0) = 0 "Weight of the work that is wasted below that ratio; 1 for a plain scroll";
   parameter Units.Pressure friction(min=0) = 5e4 "Work that friction takes in a revolution, over the displacement";
   parameter Units.Pressure drag(min=0) = 1e4 "The same for losses that grow with the square of the speed, at the nominal one";
   parameter Units.HeatCapacity C_shell(min=0) "Heat capacity of the shell and the motor";
@@ -19,6 +20,8 @@ model HermeticCompressor "A displacement compressor and its motor, in a shell th
   parameter Real mapHigh[3] = {293, 338, 120} "The highest ones";
   parameter Real mapFlow[18] = zeros(18) "ln of the maker's mass flow over this model's, as a sum of `terms`";
   parameter Real mapPower[18] = zeros(18) "The same for the power";
+  parameter Real fineFlow[11] = zeros(11) "What is added to that logarithm of the flow, as a sum of `fineTerms`";
+  parameter Real finePower[11] = zeros(11) "The same for the power";
   input Units.Frequency speed "Revolutions in a second" annotation (Dialog);
   input Units.Temperature T_ambient "Temperature around the shell" annotation (Dialog);
   Port suction "Inlet" annotation (Placement(transformation(extent={{-110,-10},{-90,10}})));
@@ -30,6 +33,8 @@ model HermeticCompressor "A displacement compressor and its motor, in a shell th
   output Units.HeatFlowRate power "Electric power";
   output Units.HeatFlowRate loss "Heat that the shell gives to its surroundings";
   Units.Ratio ratio = max(discharge.p/suction.p, 1) "Pressure ratio";
+  Units.Ratio needed = min(ratio/bestRatio, 1) "Pressure at the discharge, over the one that it is built to reach";
+  Units.Pressure wasted = overcompression*suction.p*(needed - 1 - log(needed)) "Work lost to that, over the volume drawn";
   Units.Frequency turns "The speed that the pressure switches leave";
   Units.Ratio filled "Volumetric efficiency, without the slip";
   Units.SpecificHeatCapacity cp_hot "Heat capacity of the discharge, far from the dew point";
@@ -44,13 +49,16 @@ model HermeticCompressor "A displacement compressor and its motor, in a shell th
   Real n "Speed, likewise";
   Real terms[18] = {1, s, d, s^2, s*d, d^2, s^3, d*s^2, s*d^2, d^3, n, n*s, n*d, n*s*d, n^2, n^2*s, n^2*d, n^3}
     "The ten terms of EN 12900, and those for the speed";
+  Real fineTerms[11] = {s^4, d*s^3, d^2*s^2, s*d^3, d^4, s^5, d*s^4, d^2*s^3, s^2*d^3, s*d^4, d^5}
+    "The logarithm of a cubic needs these too, where the map is wide";
 equation
   s = 2*min(max((inlet.T_dew - mapLow[1])/(mapHigh[1] - mapLow[1]), 0), 1) - 1;
   d = 2*min(max((outlet.T_dew - mapLow[2])/(mapHigh[2] - mapLow[2]), 0), 1) - 1;
   n = 2*min(max((speed - mapLow[3])/(mapHigh[3] - mapLow[3]), 0), 1) - 1;
   turns = speed*inlet.drawable*min(max((fluid.T_high - 1 - outlet.T_dew)/2, 0), 1);
   filled = filling*max(1 - clearance*(ratio^0.9 - 1), 0)/(1 + throttling*(turns/speed_nominal)^2);
-  m_flow = inlet.rho*displacement*max(turns*filled - slip*speed_nominal*(1 - 1/ratio), 0)*exp(mapFlow*terms);
+  m_flow = inlet.rho*displacement*max(turns*filled - slip*speed_nominal*(1 - 1/ratio), 0)
+    *exp(mapFlow*terms + fineFlow*fineTerms);
 
   cp_hot = fluid.cp_hot*outlet.saturated.powers;
   cp_bend = fluid.cp_bend*outlet.saturated.powers;
@@ -59,7 +67,7 @@ equation
   cp_path = cp_hot + cp_bend/(1 + 0.02*outlet.T_dew*max(excess, 0)/(cp_hot + cp_bend/2));
   work = max(outlet.saturated.h_v + cp_path*outlet.T_dew*(exp(excess/cp_path) - 1) - max(suction.h, inlet.saturated.h_v), 0);
   power = displacement*turns*(filled*inlet.rho*inlet.quality*work*(1 + mismatch*log(ratio/bestRatio)^2)/efficiency
-    + friction + drag*(turns/speed_nominal)^2)*exp(mapPower*terms);
+    + filled*wasted/efficiency + friction + drag*(turns/speed_nominal)^2)*exp(mapPower*terms + finePower*fineTerms);
 
   h_out = outlet.saturated.h_v + max(superheat, 0)*(cp_hot + cp_bend/(1 + max(superheat, 0)/20))
     + min(max(superheat/2, -0.9), 0)*outlet.saturated.latent;
@@ -74,6 +82,8 @@ equation
 leaves at the shell's temperature. So the discharge heats up when little gas cools the motor, and cools when liquid is
 drawn. Gas condenses in a shell that is colder than its dew point, and leaves wet. The shell holds no refrigerant and
 no oil, and liquid does it no harm.</p>
+<p>A scroll compresses to its built-in ratio before any gas leaves. Under a smaller lift the rest of that work is lost,
+so its power falls less with the condensing pressure than an ideal compressor's. The loss is that of an isothermal gas.</p>
 <p>A maker's map corrects the flow and the power within its range. Beyond that, the correction at its edge holds, since
 the maker's polynomials mean nothing there. Within 5 K of the lower end of the fluid's range, and within 3 K of the upper,
 the compressor slows down to a stop, in place of pressure switches. Nothing stops it when it is too hot.</p></html>"));

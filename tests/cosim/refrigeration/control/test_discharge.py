@@ -12,9 +12,9 @@ pytestmark = pytest.mark.slow
 
 WET = {"kind": "longest_below", "signal": "plant.superheat", "limit": "1 K", "when": "plant.running"}
 COLD = [
-    ("R290", {"T_source": "-25 degC"}),
+    ("R290", {"T_sink": "55 degC", "T_source": "-25 degC"}),
     ("R32", {"T_source": "-10 degC"}),
-    ("R410A", {"T_sink": "60 degC", "T_source": "-7 degC"}),
+    ("R410A", {"T_sink": "60 degC", "T_source": "-12 degC"}),
 ]
 STEADY = {"T_source": "-7 degC", "T_sink": "38 degC", "u_C": "70 Hz", "defrost": False}
 
@@ -60,5 +60,5 @@ def test_it_gives_up_only_the_superheat_that_the_limit_needs(loops):
 
 
 def test_liquid_holds_a_limit_that_the_superheat_cannot(loops):
-    dry, wet = (run(loops["R32"], 0.6, STEADY | {"T_sink": "47 degC"}, liquid_cooling=share) for share in (0, 0.4))
+    dry, wet = (run(loops["R32"], 0.6, STEADY | {"T_sink": "49 degC"}, liquid_cooling=share) for share in (0, 0.4))
     assert dry.frame["plant.T_discharge"].iloc[-1] > 395 and wet.frame["plant.T_discharge"].tail(150).max() < 388.15

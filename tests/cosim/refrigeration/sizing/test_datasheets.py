@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.refrigeration.sizing.steady import Steady
+from cosim.refrigeration.sizing.sheet import Sheet
 from cosim.scenario.loading import load
 from tests import commands, cycles
 from tests.cosim.refrigeration.sizing.test_heat_pump import held
@@ -73,6 +73,106 @@ def test_other_units_and_a_file_from_windows_give_the_same_machine():
     assert all(size[name] == pytest.approx(value, rel=2e-3) for name, value in usual.items())
 
 
+PRINTED = """\
+datasheet:
+  fluid: R-410A
+  source: air
+  ratings:
+    - source: 47 ºF
+      sink: 95 ℉
+      heat: 36,000 Btuh
+      power: 2.7 kW
+      COP: 3,9
+    - {source: –8.3 °C, sink: 35 °C, heat: 23,000 BTU/hr, COP: 2.7}
+"""
+
+
+def test_a_sheet_as_it_is_printed_gives_the_machine_of_a_clean_one():
+    ratings = [("47 degF", "95 degF", "10550.56 W", 3.9), ("-8.3 degC", "35 degC", "6740.63 W", 2.7)]
+    rows = [dict(zip(("source", "sink", "heat", "COP"), rating, strict=True)) for rating in ratings]
+    clean = cosim.init(cycles.saved({"fluid": "R410A", "source": "air", "ratings": rows}, "clean.yaml"))
+    size, printed = (load(found).data["slaves"]["plant"]["parameters"] for found in (clean, written(PRINTED)))
+    assert all(printed[name] == pytest.approx(value, rel=2e-3) for name, value in size.items())
+
+
+@pytest.mark.parametrize(
+    ("printed", "watts"),
+    [
+        *((f"36{unit}", 10550.6) for unit in (" MBH", "MBh", " MBtu/h", " kBtu/hr", ",000 BTU", " 000 Btu/h")),
+        *((f"3 {unit}", 10550.6) for unit in ("tons", "Ton", "TR", "RT")),
+        *((text, 5100) for text in ("5,100 W", "5'100 W", "5,1 kW", "5,10 kW", "5 100 W")),
+        ("1,200,000 Btuh", 351685),
+        ("0,550 kW", 550),
+        ("8,600 kcal/h", 9995),
+    ],
+)
+def test_a_capacity_is_read_as_makers_print_it(printed, watts):
+    rating = {"source": "7 degC", "sink": "35 degC", "heat": printed, "COP": 4}
+    sheet = Sheet(load({"datasheet": {"fluid": "R32", "source": "air", "ratings": [rating]}}))
+    assert sheet.ratings[0].capacity == pytest.approx(watts, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("given", "EER"),
+    [
+        ({"cooling": "3 tons", "EER": 12}, 12 / 3.412),
+        ({"cooling": "36,000 Btuh", "EER": 3.4}, 3.4),
+        ({"cooling": "36 MBH", "EER": 12, "power": "3 kW", "COP": 3.5}, 12 / 3.412),
+        ({"cooling": "10 kW", "EER": "12 Btu/Wh"}, 12 / 3.412),
+        ({"cooling": "10 kW", "COP": 3.2}, 3.2),
+        ({"cooling": "10 kW", "power": "4 kW"}, 2.5),
+        ({"cooling": "10 kW", "EER": 12}, "write `12 Btu/Wh` or `12 W/W`"),
+        ({"cooling": "10 kW", "EER": "50 W/W"}, r"Carnot's is 37\.5"),
+        ({"cooling": "10 kW", "EER": 3, "source": "35 degC", "sink": "27 degC"}, "swapped"),
+    ],
+)
+def test_an_eer_is_taken_in_its_own_unit_or_refused(given, EER):
+    rating = {"source": "27 degC", "sink": "35 degC"} | given
+    document = load({"datasheet": {"fluid": "R32", "source": "air", "sink": "air", "ratings": [rating]}})
+    if isinstance(EER, str):
+        with pytest.raises(cosim.InputError, match=EER):
+            Sheet(document)
+    else:
+        assert pytest.approx(EER, rel=1e-3) == Sheet(document).ratings[0].COP
+
+
+@pytest.mark.parametrize("kept", [(), ("speeds",), ("one speed",), ("displacement",)])
+def test_the_speeds_of_an_inverter_are_found_and_shown(kept):
+    true = np.array([95, 45, 28])
+    points = zip((-7, 2, 7), (34, 30, 27), true.tolist(), strict=True)
+    ratings = [cycles.rating("R290", "air", 30, 0.7, *point) for point in points]
+    for rating in ratings["one speed" in kept :]:
+        del rating["speed"]
+    known = {"speeds": ["20 Hz", "110 Hz"], "displacement": "30 cm3"}
+    sheet = {"fluid": "R290", "source": "air", "compressor": {key: known[key] for key in known if key in kept}}
+    found = cosim.init(cycles.saved(sheet | {"ratings": ratings}))
+    table, speeds = found.table, found.table["speed [Hz]"].to_numpy()
+    np.testing.assert_allclose(table["model's heat [kW]"], table["heat [kW]"], rtol=0.01)
+    np.testing.assert_allclose(speeds / speeds[1], true / true[1], rtol=0.15)
+    np.testing.assert_allclose(speeds, true, rtol=0.25)  # sizing expects frost at -7 degC, which this unit lacks
+    assert found.parts[0][0]["assumed"] == "ratings' missing speeds"
+    day = load(found).data["inputs"]["u_C"]["steps"]
+    assert max(day) == (110 if "speeds" in kept else speeds.max())
+
+
+def test_ratings_that_one_speed_explains_get_one_speed():
+    sheet = cycles.datasheet("fixed_borehole") | {"compressor": {}}
+    for rating in sheet["ratings"]:
+        del rating["speed"]
+    assert set(cosim.init(cycles.saved(sheet)).table["speed [Hz]"]) == {50}
+
+
+def test_a_unit_whose_cop_gains_little_from_a_cool_sink_is_met():
+    """So it is with a scroll, which compresses to its built-in ratio whatever the lift."""
+    row = "    - {{source: {} degC, sink: {} degC, heat: {} kW, COP: {}}}\n"
+    rows = "".join(row.format(*rating) for rating in [(-7, 34, 8, 3.0), (7, 30, 11.4, 4.7), (7, 42, 11.3, 4.1)])
+    table = written(
+        "datasheet:\n  fluid: R407C\n  source: air\n  compressor: {speeds: [50 Hz]}\n  ratings:\n" + rows
+    ).table
+    np.testing.assert_allclose(table["model's COP"], table["COP"], rtol=0.025)
+    np.testing.assert_allclose(table["model's heat [kW]"], table["heat [kW]"], rtol=0.025)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [
@@ -85,12 +185,18 @@ def test_other_units_and_a_file_from_windows_give_the_same_machine():
         ("source: 7 degC", "source: 7 K", r"line 8: .*not between"),
         ("source: 7 degC", "source: 45 degC", r"line 8: .*swapped"),
         ("speed: 90 Hz", "speed: 190 Hz", r"line 9: .*outside `compressor.speeds`"),
-        ("speed: 90 Hz, ", "", r"line 9: .*has no speed"),
+        ("heat: 5.8 kW", "heat: 5,8 kW", r"line 9: '5,8 kW' has a decimal comma.*Write 5\.8 kW"),
+        ("heat: 5.8 kW", "heat: 5,800 kW", r"line 9: .*decimal comma, or may mark thousands"),
+        ("heat: 5.8 kW", "cooling: 5.8 kW", r"line 9: .*a data sheet for each"),
+        ("heat: 5.8 kW", "heat: 5.8 kW, cooling: 4 kW", r"line 9: .*either `heat` or `cooling`"),
+        ("COP: 3.0", "EER: 3.0", r"line 9: .*belongs to `cooling`"),
+        ("COP: 3.0", "COP: 3.0, power: 1.6 kW", r"line 9: .*power: makes the COP 3\.62, but `COP` makes it 3\."),
         (", COP: 3.0", "", r"line 9: .*either `COP` or `power`"),
         ("COP: 3.0", "cop: 3.0", r"line 9: .*Did you mean 'COP'"),
         ("R290", "CO2", r"line 8: .*cannot be transcritical"),
         ("R290", "R2900", r"line 2: .*R2900"),
-        ("source: air", "source: water", r"line 3: .*'air' or 'brine'"),
+        ("source: air", "source: water", r"line 9: .*water freezes"),
+        ("source: air", "source: ground", r"line 3: .*'air', 'water' or 'brine'"),
         ("110 Hz]", "110 Hz], displacement: 15 cm3", r"no machine of this kind.*compressor's data"),
         ("datasheet:", "data_sheet:", r"line 1: .*Did you mean 'datasheet'"),
         ("datasheet:", "version: 2\ndatasheet:", r"line 1: .*reads version 1"),
@@ -100,60 +206,6 @@ def test_a_sheet_that_cannot_be_right_is_refused_by_line(old, new, said):
     with pytest.raises(cosim.InputError, match=said):
         written(SHEET.replace(old, new))
     assert not Path("unit_loop.yaml").exists()
-
-
-def makers_map(speed, standard):
-    """Fit the ten coefficients to the compressor that the unit's ratings come from."""
-    low, high = (grid.ravel() for grid in np.meshgrid(np.linspace(248, 283, 5), np.linspace(303, 335, 5)))
-    best, superheat = 0.7 - 0.04 * (speed / 60 - 1) ** 2, 10 if standard == "EN 12900" else 20 / 1.8
-    pairs = list(zip(low, high, strict=True))
-    flow, power = np.array([cycles.compressor("R290", *dews, superheat, 30e-6 * speed, best) for dews in pairs]).T
-    s, d = (T - 273.15 if standard == "EN 12900" else 1.8 * T - 459.67 for T in (low, high))
-    terms = np.array([s**0, s, d, s**2, s * d, d**2, s**3, d * s**2, s * d**2, d**3]).T
-
-    def polynomial(values, unit):
-        return {"unit": unit, "coefficients": np.linalg.lstsq(terms, values)[0].tolist()}
-
-    found = {"standard": standard, "speed": f"{speed} Hz", "power": polynomial(power / 1e3, "kW")}
-    found |= {"evaporating": ["-25 degC", "10 degC"], "condensing": ["30 degC", "62 degC"]}
-    if standard == "AHRI 540":
-        return found | {"mass_flow": polynomial(flow * 3600 / 0.45359237, "lbm/hr")}
-    effect = [h - liquid for dews in pairs for *_, h, _, liquid in [cycles.states("R290", *dews, 10, 2)]]
-    return found | {"capacity": polynomial(flow * effect, "W"), "subcooling": "2 K"}
-
-
-@pytest.mark.parametrize(("standard", "speeds"), [("EN 12900", [30, 60, 100]), ("AHRI 540", [60])])
-def test_the_compressor_follows_its_makers_polynomials(standard, speeds):
-    sheet = cycles.datasheet("small_propane")
-    sheet["compressor"]["maps"] = [makers_map(speed, standard) for speed in speeds]
-    size = load(cosim.init(cycles.saved(sheet))).data["slaves"]["plant"]["parameters"]
-    with Steady() as steady:
-        steady.set(size)
-        for low, high, speed in ((255, 310, speeds[0]), (275, 330, speeds[-1]), (268, 308, np.mean(speeds))):
-            steady.set({"u_C": speed})
-            steady.put({"evaporator.T": low, "condenser.T": high, "evaporator.superheat": 7})
-            exact = cycles.compressor("R290", low, high, 7, 30e-6 * speed, 0.7 - 0.04 * (speed / 60 - 1) ** 2)
-            assert (steady["compressor.m_flow"], steady["compressor.power"]) == pytest.approx(exact, rel=0.025)
-
-
-@pytest.mark.parametrize(
-    ("change", "said"),
-    [
-        (lambda given: given["power"].update(unit="W"), "isentropic efficiency of"),
-        (lambda given: given["power"].update(unit="kg/h"), r"power\.unit"),
-        (lambda given: given["power"]["coefficients"].pop(), "at least 10 items"),
-        (lambda given: given["mass_flow"]["coefficients"].reverse(), "maps"),
-        (lambda given: given.update(standard="EN 12900"), "maps"),
-        (lambda given: given.update(standard="ISO"), "Choose from: EN 12900"),
-        (lambda given: given.pop("mass_flow"), "needs `mass_flow`"),
-    ],
-)
-def test_a_map_with_a_slip_in_it_is_refused(change, said):
-    sheet, given = cycles.datasheet("small_propane"), makers_map(60, "AHRI 540")
-    change(given)
-    sheet["compressor"]["maps"] = [given]
-    with pytest.raises(cosim.InputError, match=said):
-        cosim.init(cycles.saved(sheet))
 
 
 @pytest.mark.parametrize(

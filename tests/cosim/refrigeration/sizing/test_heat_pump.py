@@ -151,6 +151,8 @@ def test_a_steady_state_is_the_one_that_coolprop_gives(name):
         filled = 0.95 * (1 - c["clearance"] * (ratio**0.9 - 1)) / (1 + c["throttling"] * n**2)
         flow = rho * c["displacement"] * speed * (filled - c["slip"] / n * (1 - 1 / ratio))
         work *= (1 + c["mismatch"] * np.log(ratio / c["bestRatio"]) ** 2) / c["efficiency"]
+        needed = min(ratio / c["bestRatio"], 1)
+        work += c["overcompression"] * p_low / rho * (needed - 1 - np.log(needed)) / c["efficiency"]
         power = c["displacement"] * speed * (filled * rho * work + c["friction"] + c["drag"] * n**2)
 
         def excess(T):
@@ -162,10 +164,12 @@ def test_a_steady_state_is_the_one_that_coolprop_gives(name):
 
     absorbed, power, hot, heat, (boils, condenses) = cycle(ours["evaporator.T"], ours["condenser.T"])
     assert ours.heat == pytest.approx(heat, rel=0.01)
-    assert ours.power == pytest.approx(power + size["auxiliary"], rel=0.015)
+    icy = np.clip((280.15 - source) / 7, 0, 1)
+    assert ours.power == pytest.approx(power + size["auxiliary"] + icy * size["heater"], rel=0.015)
     assert ours["compressor.T"] == pytest.approx(hot, abs=2.5)
     # The two pressures are those at which the exchangers pass that heat. Superheating and subcooling pass the rest.
-    assert 0.85 < size["evaporator.G"] * ours["evaporator.wet"] * (source - boils) / absorbed < 1.02
+    G = size["evaporator.G"] / (1 + size["evaporator.mediumShare"] * size["rime"] * icy)
+    assert 0.85 < G * ours["evaporator.wet"] * (source - boils) / absorbed < 1.02
     assert 0.85 < size["condenser.G"] * (1 - ours["condenser.flooded"] ** 2) * (condenses - sink) / heat < 1.02
 
 
