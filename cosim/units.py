@@ -26,6 +26,8 @@ _MAKERS = {
     r"kgf?/?cm[²2] ?\(?g\)?": "kgf_cm2g",
     r"bar ?\(g\)|bar ?ü": "barg",
     r"bar ?\(a\)": "bar",
+    r"kpa ?\(a\)": "kPa",
+    r"mpa ?\(a\)": "MPa",
 }
 _MAKERS |= {r"kpa ?\(?g\)?": "kPag", r"mpa ?\(?g\)?": "MPag", "mpa": "MPa", "psia": "psi", "rps": "Hz"}
 """Patterns for what makers of machines write, in any case."""
@@ -261,7 +263,7 @@ def split(value: Any, own: Mapping[str, Unit] | None = None) -> tuple[float, Uni
         if text.lower() in _WORDS:
             return _WORDS[text.lower()], None
         if match and re.match(r",\d", match[2]):
-            raise SettingError(f"'{value}' has a comma. Write a point for a decimal comma, and no other separators.")
+            raise SettingError(f"'{value}' has a comma. Write a decimal point for a decimal comma, and no separators.")
         if match and _scaled(match[2]):
             raise SettingError(f"'{value}' holds two numbers. Write one, with no separators, and then its unit.")
         if match:

@@ -32,7 +32,7 @@ _CONDENSERS = {"air": _Exchanger(11.0, 0.015, 0.75, 20.0), "water": _Exchanger(3
 def usual_compressor(pressure: float, power: float) -> dict[str, float]:
     """Return the rules of thumb for a compressor with this usual suction pressure and power."""
     found = {"friction": 0.08 * pressure, "drag": 0.02 * pressure, "C_shell": 2.5 * power, "G_shell": 1e-3 * power}
-    found |= {"overcompression": 1.0, "bestRatio": 3.8, "mismatch": 0.05}
+    found |= {"overcompression": 1.0, "bestRatio": 3.8, "mismatch": 0.2}
     return {f"compressor.{name}": value for name, value in found.items()}
 
 

@@ -17,6 +17,8 @@ def scenario(text):
         ("inputs: {Y2_D: 9}", "Did you mean 'y2_d'"),
         ("inputs: {integrat: no}", "Did you mean 'integrate'"),
         ("inputs: {u_C: {steps: [47,5, 50]}}", "decimal comma"),
+        ("inputs: {u_C: 47,5 Hz}", "decimal comma"),
+        ("inputs: {u_C: 3,000 rpm}", "decimal comma"),
         ("inputs: {u_C: 3 kg}", "inputs.u_C"),
         ("slaves: {plant: {parameters: {T_U: -5}}}", "T_U.*-5 degC"),
         ("inputs: {warm: 18}\nconnect: {plant.T_U: warm}", "warm.*18 degC"),

@@ -12,9 +12,9 @@ pytestmark = pytest.mark.slow
 
 WET = {"kind": "longest_below", "signal": "plant.superheat", "limit": "1 K", "when": "plant.running"}
 COLD = [
-    ("R290", {"T_sink": "55 degC", "T_source": "-25 degC"}),
+    ("R290", {"T_sink": "60 degC", "T_source": "-25 degC"}),
     ("R32", {"T_source": "-10 degC"}),
-    ("R410A", {"T_sink": "60 degC", "T_source": "-12 degC"}),
+    ("R410A", {"T_sink": "60 degC", "T_source": "-7 degC"}),
 ]
 STEADY = {"T_source": "-7 degC", "T_sink": "38 degC", "u_C": "70 Hz", "defrost": False}
 

@@ -26,7 +26,9 @@ def test_it_meets_its_ratings_keeps_mass_and_energy_and_passes_its_healthy_day(n
     day = cosim.run(loop, record, variant="healthy")
     assert day.passed and len(day.summary["requirements"]) == 5 and not day.summary["alarms"]
     assert "EER" in day.metrics and "COP" not in day.metrics
-    assert day.summary["counts"]["protection"].get("defrosts", 0) == (3 if name in ("blast_freezer", "cold_room") else 0)
+    assert day.summary["counts"]["protection"].get("defrosts", 0) == (
+        3 if name in ("blast_freezer", "cold_room") else 0
+    )
     f = day.frame.rename(columns=lambda column: column.removeprefix("plant."))
     np.testing.assert_allclose(f.mass, loop.data["slaves"]["plant"]["parameters"]["charge"], rtol=1e-6)
     assert imbalance(f) < 1e-3
