@@ -1,10 +1,9 @@
 """What lies in the loop beside the deployed slaves. Only the machine may, or the C would not be what was tested."""
 
-import shlex
-
 from cosim.deploy.selection import Selection, is_block
 from cosim.errors import InputError
 from cosim.master.planning.graph import Graph
+from cosim.shell import command_line
 
 
 def _in_the_loop(selection: Selection) -> tuple[list[str], list[str]]:
@@ -44,7 +43,7 @@ def checked_border(selection: Selection, is_chosen: bool) -> list[str]:
             f"{', '.join(others) or 'What takes its place'} cannot become C. Deploy a scenario with a built-in one."
         )
     if left_out and not is_chosen:
-        options = " ".join(f"--slave {shlex.quote(name)}" for name in selection.slaves)
+        options = command_line(word for name in selection.slaves for word in ("--slave", name))
         raise InputError(
             f"the C would lack {listed}, between the sensors and the actuator. Only built-in slaves can become C. "
             f"If that is a part of the machine, or you will write it yourself, give {options}. "

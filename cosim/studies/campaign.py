@@ -2,8 +2,6 @@
 
 import json
 import os
-import shlex
-import subprocess
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +19,7 @@ from cosim.scenario.document import Document, plain, walk
 from cosim.scenario.loading import ScenarioLike, load
 from cosim.scenario.model import Scenario, validate
 from cosim.scenario.variants import Variants
+from cosim.shell import command_line
 from cosim.studies import cluster
 from cosim.studies.pool import METRICS_ONLY, refuse_devices
 
@@ -158,7 +157,7 @@ class Campaign:
         words += [word for name, value in given.items() for word in (f"--{name}", str(value))]
         for key, value in plain(self._overrides).items():
             words += ["--set", f"{key}={json.dumps(value, ensure_ascii=False)}"]
-        return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+        return command_line(words)
 
     def _case(self, index: int, run: Run, result: Result) -> Case:
         variant, draw, seed = run

@@ -1,13 +1,11 @@
 """Asks in one message for all that only the user can say about a log, and offers a command with the answers."""
 
-import os
-import re
-import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from cosim.errors import InputError
+from cosim.shell import command_line
 from rgpm.support.tables import Table
 
 
@@ -53,13 +51,6 @@ class Question(InputError):
             stated = {ours: f"{self.log.column(self.taken[ours]).header} [{unit}]" for ours, unit in units.items()}
             pairs = {"--column": named | stated}
         return [word for flag, given in pairs.items() for pair in given.items() for word in (flag, "=".join(pair))]
-
-
-def command_line(words: Sequence[str]) -> str:
-    """Both of Windows' shells take double quotes, and need them for more than spaces."""
-    if os.name != "nt":
-        return shlex.join(words)
-    return " ".join(w if re.fullmatch(r"[\w.:/\\=-]+", w) else '"{}"'.format(w.replace('"', '""')) for w in words)
 
 
 @contextmanager

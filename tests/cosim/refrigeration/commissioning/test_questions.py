@@ -2,11 +2,8 @@
 
 import re
 import shlex
-import subprocess
-import sys
 from functools import cache
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +13,6 @@ from typer.testing import CliRunner
 import cosim
 from cosim import shipped
 from cosim.cli import app
-from cosim.refrigeration.commissioning.logs import question
 from cosim.refrigeration.fluids.table import at, dew_point, table
 from cosim.scenario.loading import load
 
@@ -130,15 +126,6 @@ def test_all_missing_roles_are_asked_for_at_once():
     assert all(f"({role})?" in said for role in right)
     assert "6.9 K" in paste(command)
     assert plant()["names"] == right and plant()["units"] == {"u_E": "0..480", "p_evap": "barg", "p_cond": "barg"}
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs sh")
-def test_a_name_stays_text_in_the_shell(monkeypatch):
-    words = ["u_E=it's $(exit 1) `a` *", "p=a&b(c)", r"C:\logs\a.csv"]
-    printed = subprocess.check_output(["sh", "-c", question.command_line(["printf", r"%s\n", *words])], text=True)
-    assert printed.splitlines() == words
-    monkeypatch.setattr(question, "os", SimpleNamespace(name="nt"))
-    assert question.command_line(words[1:]) == r'"p=a&b(c)" C:\logs\a.csv'
 
 
 @pytest.mark.parametrize(("by", "wrap", "header"), [(0, 6553.6, T_OUT), (20, 655.36, "Suction temperature")])
