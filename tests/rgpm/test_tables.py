@@ -206,6 +206,16 @@ def test_a_name_above_a_tag_names_the_column(levels, form, labels, names):
     assert table.numbers([table.column(label) for label in labels.split()]).tolist() == values.tolist()
 
 
+@pytest.mark.parametrize(
+    "header",
+    ["signal,p,on,T\nunit,bar,,degC\ntag,raw,raw,raw\ntime,,,", ",p [bar],on,T [degC]\n,AI1,DI1,AI2\ntime,,,"],
+)
+def test_units_above_a_row_of_tags_are_kept(header):
+    Path("t.csv").write_text(f"{header}\n0,4.5,1,7\n1,4.6,0,8\n")
+    table = read_table("t.csv")
+    assert [table.column(name).unit for name in ("p", "on", "T")] == ["bar", "", "degC"]
+
+
 def test_the_first_column_may_have_a_tag_too():
     Path("t.csv").write_text("valve,speed,time\nraw,raw,\n40,50,0\n41,51,1\n")
     assert [column.name for column in read_table("t.csv").columns] == ["valve", "speed", "time"]

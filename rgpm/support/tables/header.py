@@ -86,6 +86,7 @@ def _columns(levels: list[list[str]], units: list[str]) -> list[Column]:
         column = next((level for level in reversed(own) if not _TAG.fullmatch(level.name)), own[-1])
         if i in deep and telling:
             column = read_header(i, telling[-1][i], unit)
+            column = replace(column, unit=column.unit or own[-1].unit or read_header(i, telling[0][i], "").unit)
         elif i in deep:
             column = read_header(i, ".".join(level.name for level in own), unit or own[0].unit)
         aliases = tuple(name for name in dict.fromkeys(names) if name not in (column.header, column.name))
@@ -113,7 +114,8 @@ class Header:
             return row[1:] if is_mark else row
 
         filled = _filled(self.names[1:])
-        above = [row for row in top[:header] if _filled(row[1:]) == filled and not any(map(cells.is_value, row[1:]))]
+        full = [_filled(row[1:]) == filled and not any(map(cells.is_value, row[1:])) for row in top[:header]]
+        above = [row for i, row in enumerate(top[:header]) if full[i] or (i and full[i - 1] and _is_units(row))]
         first, *others = map(aligned, above + top[header : self.length])
         units = next((row for row in others if row is not self.names and _is_units(row)), [])
         levels = [first, *(row for row in others if row is not units)]
