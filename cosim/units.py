@@ -21,15 +21,10 @@ _IN_ANY_CASE = {"rev/s": "Hz", "u/min": "rpm", "bara": "bar"} | {
     name.lower(): name for name in ("bar", "mbar", "barg", "psi", "psig", "kPa", "Hz", "rpm", "kJ/kg", "J/kg", "kW")
 }
 """Spellings that no other case of their letters would give another meaning on a rig."""
-_MAKERS = {
-    r"kgf?/?cm[²2]": "kgf/cm2",
-    r"kgf?/?cm[²2] ?\(?g\)?": "kgf_cm2g",
-    r"bar ?\(g\)|bar ?ü": "barg",
-    r"bar ?\(a\)": "bar",
-    r"kpa ?\(a\)": "kPa",
-    r"mpa ?\(a\)": "MPa",
-}
-_MAKERS |= {r"kpa ?\(?g\)?": "kPag", r"mpa ?\(?g\)?": "MPag", "mpa": "MPa", "psia": "psi", "rps": "Hz"}
+_GAUGE, _ABSOLUTE = r" ?\(?(g|gauge|ü|ue|rel)\.?\)?", r"( ?\(| |(?=abs))(a|abs)\.?\)?"
+_MAKERS = {r"kgf?/?cm[²2]": "kgf/cm2", rf"kgf?/?cm[²2]{_GAUGE}": "kgf_cm2g", "mpa": "MPa", "psia": "psi", "rps": "Hz"}
+_MAKERS |= {name + _GAUGE: f"{name}g" for name in ("bar", "psi", "kPa", "MPa")}
+_MAKERS |= {name + _ABSOLUTE: name for name in ("bar", "psi", "kPa", "MPa")}
 """Patterns for what makers of machines write, in any case."""
 _GAUGES = {"kgf_cm2g": 98066.5, "kPag": 1e3, "MPag": 1e6}
 ATMOSPHERE = 101325.0

@@ -29,7 +29,8 @@ _NOT_THE_OUTLET = rf"{HIGH_SIDE}|set|setpoint|soll\w*|ref|reference|target|desir
 def _words(text: str) -> list[str]:
     text = text.translate(_UMLAUTS).replace("%", " percent ").replace("°C", " degc ").replace("degC", " degc ")
     text = re.sub(r"(?i)super[ _-]?heat(?!e[dr])(?:ing)?|ueberhitzung(?:s(?!oll))?", " superheat ", text)
-    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", text)]
+    text = re.sub(r"(?i:sh|superheat)[ _(]*d\b", " dsh ", text)
+    return [word.lower() for word in re.findall(r"SH(?=[a-z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", text)]
 
 
 def _has(pattern: str, words: Sequence[str]) -> bool:
@@ -105,7 +106,7 @@ class Proposal:
     def hint(self, ours: str) -> str:
         """Say why a port that one might expect in this role was passed over."""
         for port in self.ports:
-            if _score(ours, port) >= 3 and not fits_unit(ours, port):
+            if port.unit and _score(ours, port) >= 3 and not fits_unit(ours, port):
                 return f" '{port.name}' fits by name, but is in {port.unit}; if that is wrong, add --unit {ours}=UNIT."
             if ours == "dT_SH" and resemblance(ours, port) is None and _has(rf"{_SUPERHEAT}|t?dsh", _words(port.name)):
                 return f" By its name, '{port.name}' is a set-point, or another superheat than the evaporator's."
@@ -204,7 +205,7 @@ def says_gauge(port: PlantPort) -> bool | None:
     words = _words(f"{port.name} {port.unit or ''}")
     if _has(r"gauge|barg|psig|ueberdruck|relativ\w*", words):
         return True
-    return False if _has(r"abs|absolut\w*|bara|psia", words) or re.search(r"^Pa$|\(a\)$", str(port.unit)) else None
+    return False if _has(r"abs|absolut\w*|bara|psia", words) or re.search(r"(?i)^Pa$|\Wa\)?$", str(port.unit)) else None
 
 
 def counts_steps(port: PlantPort, stroke: float) -> bool:

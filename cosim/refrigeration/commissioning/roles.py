@@ -33,13 +33,13 @@ _AUXILIARY = rf"{_FAN}|pump\w*"
 _OTHER_VALVES = r"bypass|hotgas|defrost|injection|abtau\w*|heissgas\w*"
 WANTED = r"set|setpoint|sp|\w*soll\w*|ref|reference|true|wahr\w*|dbg|debug|target|ziel\w*|desired|setting|sv"
 _ELSEWHERE = (
-    r"shell|bottom|sump|dome|crankcase|oil|inj\w*|evi|eco|economi[sz]er|t?dsh|hot|hotgas"
+    r"shell|bottom|sump|dome|crankcase|oil|inj\w*|evi|eco|economi[sz]er|t?dsh|hot|hotgas|hg"
     r"|druckgas\w*|\w*sumpf\w*|oel\w*|gehaeuse\w*|einspritz\w*"
 )
 """Other places than the evaporator's outlet at which a machine has superheated vapour."""
 PLAIN_SUPERHEAT = (
     rf"sh|ssh|superheat|ue|evap\w*|suc\w*|sct|.*saug\w*|verdampf\w*|{_OUTLET}|{_VALVE}|gas|refrigerant|circuit|kreis"
-    r"|act|actual|current|meas\w*|value|pv|ist|istwert|wert|aktuell\w*|raw|mean|avg|delta|deg[cf]?|kelvin|.|\d+"
+    r"|act|actual|current|meas\w*|value|pv|ist|istwert|wert|aktuell\w*|raw|mean|avg|delta|deg[cf]?|kelvin|[^i]|\d+"
 )
 """The words that a log's name for the evaporator's superheat may have. Any other may tell of another superheat."""
 _SPEED = r"u|n|f|speed|spd|freq\w*|rpm|rps|hz|omega|.*drehzahl|.*frequenz"
@@ -86,7 +86,7 @@ ROLES = {
         "K",
         r"d?t|temp\w*|delta",
         r"s?sh|superheat|ueberhitz\w*|ue",
-        f"{WANTED}|{HIGH_SIDE}|{_ELSEWHERE}",
+        f"{WANTED}|{HIGH_SIDE}|{_ELSEWHERE}|error|deviation|abweichung",
     ),
     "p_evap": Role("suction pressure", "output", "Pa", PRESSURE, _LOW_SIDE, f"{HIGH_SIDE}|{WANTED}|{_ELSEWHERE}"),
     "p_cond": Role("condensation pressure", "output", "Pa", PRESSURE, rf"{HIGH_SIDE}|c|pc", WANTED),

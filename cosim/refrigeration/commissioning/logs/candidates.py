@@ -59,13 +59,16 @@ def ask_for(
 ) -> Question:
     """Offer a column for one role of each `missing` group. For the superheat, each is `read`; the steadiest wins."""
 
-    def tried(choice: dict[str, PlantPort]) -> tuple[tuple[bool, float], Question, dict[str, PlantPort]]:
+    def tried(choice: dict[str, PlantPort]) -> tuple[tuple[float, ...], Question, dict[str, PlantPort]]:
         try:
             recording = read({**chosen, **choice}, question := Question(log))
         except Question as refusal:
-            return (True, np.inf), refusal, choice
-        low, usual, high = np.nanquantile(recording.superheat[recording.signals["u_C"] > 0], [0.2, 0.5, 0.8])
-        return (not 3 < usual < 15 or high == low, high - low), question, choice
+            return (np.inf,), refusal, choice
+        runs = (recording.signals["u_C"] > 0) & np.isfinite(recording.superheat)
+        low, usual, high = np.quantile(recording.superheat[runs], [0.2, 0.5, 0.8])
+        (outlet, shared), (_, dew) = np.cov([recording.signals[name][runs] for name in ("T_out", "T_evap")])
+        is_idle = high == low or shared**2 >= 0.995 * outlet * dew  # a set-point, or the dew point
+        return (not 3 < usual < 15 or is_idle, bool(question.units.keys() & SUPERHEATS), high - low), question, choice
 
     ranked, offered = {}, dict[str, PlantPort]()
     for roles in missing + [(ours,) for ours in _HELPFUL if ours not in chosen]:

@@ -1,6 +1,7 @@
 """Describes a log as a plant, so that `init` finds its columns as it finds an FMU's ports."""
 
 import json
+import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -80,8 +81,8 @@ def _likely_unit(ours: str, port: PlantPort, values: Floats) -> str | None:
         return "Hz"  # whatever the column is called, no compressor turns that slowly
     if port.unit or port.is_switch or ours == "fan" or not unit_for(ours, port)[1] or counts_steps(port, 100):
         return None
-    sizes = {"Pa": {150: "bar", 15_000: "kPa", 100_000_000: "Pa"}, "Hz": {1: "1"}, "1": {1: "1", 100: "%"}}
-    sizes["K"] = {150: "K" if ours == "dT_SH" else "degC"}
+    sizes: dict[str, dict[float, str]] = {"Pa": {150: "bar", 15_000: "kPa", 100_000_000: "Pa"}, "1": {1: "1", 100: "%"}}
+    sizes |= {"Hz": {1: "0..1 = 0..100 Hz"}, "K": {150: "K" if ours == "dT_SH" else "degC", math.inf: "K"}}
     return next((name for most, name in sizes[kind].items() if top <= most), None)
 
 
@@ -116,7 +117,8 @@ class _Reader:
                 raise question.refuse(f"'{column.name}' holds no value. Name another column for {ours}.")
             if ours in (*SUPERHEATS, "T_evap"):
                 unit = units.unit(self.stated[ours]) if ours in self.stated else chosen[ours].unit
-                self.log.restore_sign(column, values, _HOTTEST / (abs(unit.factor) if unit else 1))
+                step = abs(unit.factor) if unit else 1 if (values % 1 > 0).any() else 0.01
+                self.log.restore_sign(column, values, _HOTTEST / step)
         return raw
 
     def read(self, ports: Mapping[str, PlantPort], question: Question) -> tuple[Rig, Recording]:
@@ -142,10 +144,14 @@ class _Reader:
         mapped = {ours: port.name for ours, port in chosen.items() if ours != "dT_SH" or not only_checks}
         rig = Rig(plant, mapped, guessed | stated, self.fluid)
         rig.found |= chosen
+        if not rig.knows_fluid:
+            raise question.refuse("Which refrigerant is it? The log does not say, so name it with --fluid.")
         if unsure := [ours for ours in guessed if ours in rig.mapping]:
             rig.doubts.append(f"The log gives no unit, or an impossible one, for {', '.join(unsure)}. Check `units`.")
-        physics = Physics(rig, raw, runs, question, stated.keys())
-        physics.settle_pressures(guessed.keys())
+        physics = Physics(rig, raw, runs, question, stated.keys(), guessed.keys())
+        if physics.finds_other_scale():
+            return self.read(ports, question)
+        physics.settle_pressures()
         recording = Recording.of(self.log, rig, raw, self.given.get("time"))
         if physics.finds_lost_sign(recording):
             return self.read(ports, question)

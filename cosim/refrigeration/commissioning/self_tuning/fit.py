@@ -67,7 +67,11 @@ _SUCTION = {f"pressure_{i + 1}": _coefficient(0.0, 0.3) for i in range(len(LAGS)
 _SUCTION["drying"] = Parameter(-0.01, -0.03, 0.0)
 _USUAL = {"speed": "u_C", "opening": "u_E", "suction": "p_evap", "superheat": "superheat"}
 _USUAL |= {"condenser": "p_cond", "liquid": "T_liquid"}
-_DISTURBANCES = {"p_cond": "the condensing pressure", "defrost": "any defrost", "fan": "the fan's speed, if that moves"}
+_DISTURBANCES = {
+    "p_cond": "the condensing pressure (or its temperature, named for T_liquid)",
+    "defrost": "any defrost",
+    "fan": "the fan's speed, if that moves",
+}
 _WHAT_TO_LOG = (
     "Log valve, speed, suction pressure and outlet temperature at least every 10 s, "
     "for some hours in which the speed changes."

@@ -80,15 +80,57 @@ def test_a_name_or_a_dew_point_settles_it_but_a_running_machine_alone_does_not()
         assert plant(init())["units"] == {"p_evap": "barg"}
     write({"Compressor speed [Hz]": log.speed.clip(lower=30), "LP [bar]": log.low, T_OUT: log.outlet})
     assert "gauge (barg) or absolute (bar)" in asked()[0]
-    write({P_EVAP: log.low, "SH [K]": log.superheat})
-    assert "--fluid" in asked(fluid=None)[0]
+    write(colder(0))
+    assert "Which refrigerant" in asked(fluid=None)[0]
+
+
+@pytest.mark.parametrize(("zero", "first", "last"), [(0, -10, -3), (1.013, 2, 15)])
+def test_a_standstill_tells_nothing_unless_its_superheat_rests_at_zero(zero, first, last):
+    log = site()
+    drift = np.interp(log.time, log.time[log.speed == 0].agg(["min", "max"]), [first, last]) * (log.speed == 0)
+    dew = log.dew + 10
+    low = at(table("R410A"), "p_sat", dew + 273.15) / 1e5 - 1.013 + zero
+    write({"LP [bar]": low, T_OUT: dew + log.superheat + drift})
+    assert len(asked(fluid="R410A")[1]) == 2
+
+
+@pytest.mark.parametrize("unit", ["bar g", "bar(ü)", "bar rel.", "psi (g)", "kPa gauge", "bar abs.", "MPa a", "psi(A)"])
+def test_a_unit_says_gauge_or_absolute_in_many_spellings(unit):
+    log = site()
+    size = {"bar": 1, "psi": 14.5038, "kPa": 100, "MPa": 0.1}[unit[:3]]
+    write({f"LP [{unit}]": size * (log.low + 1.013 * (unit[4] in "aA")), T_OUT: log.outlet + 20 * (log.speed == 0)})
+    assert "of 6.9 K" in repr(init())
+
+
+def test_a_pressure_that_says_what_it_is_has_to_agree_with_its_dew_point_too():
+    log = site()
+    write({"LP [bara]": log.low, "Dew point [degC]": log.dew, T_OUT: log.outlet - 2})
+    assert "'LP' does not agree with 'Dew point'" in asked()[0]
+    assert plant(init(units={"p_evap": "bar"}))["names"]["p_evap"] == "LP"
+
+
+@pytest.mark.parametrize(("unit", "gain", "zero"), [("0.1 degC", 10, 0), ("0.01 degC", 100, 0), ("degF", 1.8, 32)])
+@pytest.mark.parametrize("names", [["Suction temp"], ["Suction temp", "Evaporating temp", "Superheat"]])
+def test_temperatures_without_a_unit_are_not_taken_for_celsius_against_physics(unit, gain, zero, names):
+    log = site()
+    values = (gain * log.outlet + zero, gain * log.dew + zero, gain * log.superheat)
+    logged = {name: x.round(1) if zero else x.round() % 2**16 for name, x in zip(names, values, strict=False)}
+    write({P_EVAP: log.low} | logged)
+    (command,) = asked()[1]
+    assert "of 6.9 K" in paste(command) and plant()["units"]["T_out"] == unit
+
+
+def test_a_speed_may_be_a_share():
+    write(colder(0) | {"EEV [%]": site().valve, "Compressor speed": site().speed / 100}, known=False)
+    assert plant(init())["units"]["u_C"] == "0..1 = 0..100 Hz"
 
 
 @pytest.mark.parametrize(
     ("name", "above"),
     [
         *((name, 2) for name in ("Shell SH", "DSH", "Injection superheat", "Heißgasüberhitzung", "Second-stage SH")),
-        *((name, 0) for name in ("Target superheat", "Überhitzungssollwert")),
+        *((name, 2) for name in ("SH_d", "SHd", "SHi")),
+        *((name, 0) for name in ("Target superheat", "Überhitzungssollwert", "SHset")),
         ("Superheat", 18),
     ],
 )
@@ -121,7 +163,7 @@ def test_all_missing_roles_are_asked_for_at_once():
     right |= {"defrost": "Desescarche", "p_cond": "Alta"}
     columns = {"Alta [bar]": log.high, "Baja [bar]": log.low, "Exterior [degC]": 4 + np.sin(log.time / 3000)}
     columns |= {"Bomba": 1, "Desescarche": log.defrost, "Válvula (pasos)": log.steps, "Régimen [rpm]": 60 * log.speed}
-    write(columns | {f"{right['T_out']} [degC]": log.outlet}, known=False)
+    write(columns | {f"{right['T_out']} [degC]": log.outlet, "Rocío [degC]": log.dew}, known=False)
     said, (command,) = asked()
     assert all(f"({role})?" in said for role in right)
     assert "6.9 K" in paste(command)
