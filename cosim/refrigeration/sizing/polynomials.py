@@ -16,7 +16,7 @@ from rgpm.support.native import Floats
 _SUPERHEATS = {r"EN\W*12900": 10.0, r"AH?RI\W*(?:Standard|Std)?\W*540": 20 / 1.8}
 """The standards, each with the superheat in K where a map names none."""
 _SCALES = {r"\bSI\b|metric|(?:°|º|deg) ?C\b": "degC", r"\bI-?P\b|(?:°|º|deg) ?F\b": "degF"}
-_SLOPES = (0.7, 1.6)
+_SLOPES = (0.7, 1.75)
 """A compressor's flow follows the density at its suction, in about this power."""
 
 
