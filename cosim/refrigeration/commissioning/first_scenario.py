@@ -17,8 +17,6 @@ _SLOWEST, _FASTEST = 0.55, 1.4
 _DAY_SLOWEST, _DAY_FASTEST = 0.64, 1.28
 _TRAINING, _TEST = (1.0, 0.8, 1.2, 0.65, 1.1, 1.35, 0.9, 0.7, 1.3, 1.0), (1.0, 0.7, 1.3, 0.84, 1.16, 0.64, 1.36, 1.0)
 _PAPER_TRAINING, _PAPER_TEST = (1.0, 0.6, 0.8, 1.2, 1.4, 0.9), (1.0, 0.7, 1.3, 0.84, 1.16, 0.64, 1.36, 0.96)
-_COMMON_DISCHARGE, _ABOVE_RATINGS = 115.0, 15.0
-"""In °C and K. A maker's rating is a point at which the machine may run, so the limiter must not act there."""
 _SUPERHEAT_PORTS = {"T_out": "T_out", "dT_SH": "dT_in", "dh_SH": "dh_in"}
 """The input of the slave `superheat` that takes each kind of reading."""
 
@@ -126,7 +124,6 @@ def _self_tuning(rig: Rig) -> dict[str, Any]:
         "connect": _field_connections(rig) | (_scored_connections(rig) if rig.plant.is_foreign else {}),
         "inputs": _day_inputs(rig) if rig.plant.day_file else _steady_inputs(rig),
         "bad_days": _bad_days(rig) if rig.plant.day_file else {},
-        "most_discharge": max(_COMMON_DISCHARGE, rig.plant.hottest + _ABOVE_RATINGS),
         "in_whole_steps": in_whole_steps,
     }
 

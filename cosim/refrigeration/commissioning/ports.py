@@ -52,8 +52,8 @@ class Plant:
     """The set-point, in K."""
     steps: int | None = None
     """The steps of its valve's motor, if a data sheet gives them."""
-    hottest: float = 0.0
-    """The hottest discharge that a data sheet's ratings ask for, in °C."""
+    most_discharge: float = 115.0
+    """The limit of the discharge's temperature, in °C."""
     tables: Sequence[Any] = ()
     """What there is to show of how it was sized."""
 

@@ -68,7 +68,7 @@ def sized_plant(document: Document, label: str) -> Plant:
         fluid=machine.sheet.fluid,
         superheat=machine.superheat,
         steps=round(machine.parameters["valve.steps"]),
-        hottest=machine.hottest,
+        most_discharge=machine.most_discharge,
         tables=machine.tables,
     )
 

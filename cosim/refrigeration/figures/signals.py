@@ -22,6 +22,12 @@ LABELS = {
     "alpha": Label("heat transfer", "in the plant"),
     "T_evap": Label("temperature", "evaporation"),
     **dict.fromkeys(("T_out", "T_suction"), Label("temperature", "evaporator's outlet")),
+    "T_discharge": Label("temperature", "discharge"),
+    "T_source": Label("temperature", "source"),
+    "T_sink": Label("temperature", "sink"),
+    "plant.heat": Label("heat flow and power", "to the sink"),
+    "plant.absorbed": Label("heat flow and power", "from the source"),
+    "plant.power": Label("heat flow and power", "electric"),
     "p_evap": Label("pressure", "suction"),
     "p_cond": Label("pressure", "condensation"),
 }

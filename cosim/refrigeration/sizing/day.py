@@ -11,6 +11,8 @@ from cosim.scenario.loading import load
 
 _SWING, _MILDER = 3.0, 5.0
 """K by which the weather varies over the day, and by which the valve is sized for a milder one."""
+_HOT_WATER, _FROSTY = FREEZING + 55, FREEZING + 10
+"""No sink is warmer than the first, unless a rating's is. A coil in air below the second is defrosted."""
 _SPELLS, _PULL_DOWN = 0.25, 0.7
 """A room or a chiller's water warms by the first share of what a tank of hot water does. Cooling it down again leaves
 the second share of that from one step to the next."""
@@ -24,10 +26,12 @@ class Day:
     """One side of the machine follows the `weather`, and the other has warm `spells` above its usual temperature.
 
     For a unit that heats, these are tanks of hot water at its sink. For one that cools, they are loads at its source.
+    `sources` and `sinks` are the lowest and the highest temperature of each side.
     """
 
     def __init__(self, sheet: Sheet, speed_range: tuple[float, float]) -> None:
         self._sheet, self._shipped = sheet, load("rigs/working_day.yaml").data["inputs"]
+        self.speed_range = speed_range
         self.file = "rigs/cooling.yaml" if sheet.cools else "rigs/heat_pump.yaml"
         self.speeds, spells = stretched_speeds(*speed_range), np.array(self._shipped["water"]["steps"], float)
         sources, sinks = np.array([(rating.source, rating.sink) for rating in sheet.ratings]).T
@@ -39,9 +43,12 @@ class Day:
             self._weather, self._spells = self.sink, self.source + loads
         else:
             self.source = float(sources.mean())
-            self.sink = min(max(float(sinks.min()), self.source + 15), warmest)
-            self._weather = self.source
-            self._spells = np.minimum(self.sink + spells * (1 if sheet.sink == "water" else _SPELLS), warmest)
+            spells *= 1 if sheet.sink == "water" else _SPELLS
+            ceiling = min(max(float(sinks.max()), _HOT_WATER), warmest)
+            self.sink = min(max(min(float(sinks.min()), ceiling - 10), self.source + 8), ceiling)
+            self._weather, self._spells = self.source, self.sink + spells * min((ceiling - self.sink) / spells.max(), 1)
+        ranges = (self._weather - _SWING, self._weather + _SWING), (self._spells.min(), self._spells.max())
+        self.sources, self.sinks = ranges[::-1] if sheet.cools else ranges
 
     def hardest(self) -> list[tuple[float, float]]:
         """Return the sources and sinks at which the valve has to pass most."""
@@ -50,8 +57,8 @@ class Day:
         mild = min(max(rating.source for rating in self._sheet.ratings) + _MILDER, self.sink - 12)
         return [(source, sink) for source in (self.source + _SWING, mild) for sink in (self.sink, self._spells.max())]
 
-    def inputs(self, frosts: bool) -> dict[str, Any]:
-        """Return how the inputs differ from those of `file`. Only a coil that `frosts` is defrosted."""
+    def inputs(self) -> dict[str, Any]:
+        """Return how the inputs differ from those of `file`."""
         sine = {
             "mean": celsius(self._weather),
             "amplitude": _SWING,
@@ -61,7 +68,9 @@ class Day:
         spells = self._shipped["water"] | {"steps": [*map(celsius, self._spells)], "unit": "degC"}
         source, sink = (spells, weather) if self._sheet.cools else (weather, spells)
         speeds = {"steps": np.round(self.speeds, 1).tolist()}
-        if self._sheet.cools and self.speeds[self.speeds > 0].min() == self.speeds.max():  # a thermostat switches it
-            speeds = switching() | {"steps": [round(float(self.speeds.max()), 1) * on for on in switching()["steps"]]}
+        slowest, fastest = self.speed_range
+        if self._sheet.cools and slowest == fastest:  # a thermostat switches it
+            speeds = switching() | {"steps": [round(fastest, 1) * on for on in switching()["steps"]]}
         inputs = {"u_C": speeds, "T_source": source, "T_sink": sink}
+        frosts = self._sheet.source == "air" and self.sources[0] < _FROSTY
         return inputs | ({} if frosts else {"defrost": {"steps": [0]}})

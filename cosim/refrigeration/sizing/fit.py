@@ -26,6 +26,8 @@ machine that misses its ratings by more than the first share with 6 K is tried w
 them by the second may leave its maps, or its one speed."""
 ACCURACY = 0.007
 """A rating that is missed by this share counts as much as a size that is off by its doubt."""
+_LEAST_EFFICIENCY, _MOST_APPROACH = 0.2, 38.0
+"""No real machine has a lower isentropic efficiency at a rating, or more K between a medium and its refrigerant."""
 _DOUBTS = {"evaporator.G": 0.4, "condenser.G": 0.5, "auxiliary": 0.6, "sinkAuxiliary": 0.6, "rime": 0.8, "heater": 0.7}
 """The standard deviation of ln of each size, around its rule of thumb."""
 COMPRESSOR_DOUBTS = {
@@ -33,7 +35,7 @@ COMPRESSOR_DOUBTS = {
     "compressor.efficiency": 0.7,
     "compressor.clearance": 0.7,
     "compressor.slip": 0.8,
-    "compressor.throttling": 1.2,
+    "compressor.throttling": 0.7,
     "compressor.friction": 0.7,
     "compressor.drag": 1.0,
     "compressor.mismatch": 0.5,
@@ -110,6 +112,7 @@ class Sizing:
         self.speeds, self.points = best.speeds, best.points
         self.leaves_maps = bool(self.maps) and best.doubts.keys() >= _MAP_DOUBTS.keys()
         steady.set(self.parameters)
+        self._refuse_the_absurd()
 
     def _worth(self, best: _Attempt) -> float:
         """Return by how much a later attempt has to be better than one that would do."""
@@ -219,12 +222,28 @@ class Sizing:
                 ("ratings", self._unreached),
                 "the cycle finds no steady state here. Check this rating against the others, the fluid and the charge.",
             )
-        (index, name), others = best.place, "the other ratings, the speeds"
+        (index, name), advice = best.place, "Check this rating and the other values"
         if sheet.maps or sheet.displacement or sheet.efficiencies:
-            others += " and the compressor's data"
+            advice += ", the compressor's data too"
+        if not (sheet.speeds or best.speeds.open or all(rating.speed for rating in sheet.ratings)):
+            advice += ". If the speed varies, give `compressor.speeds`"
         return sheet.error(
             ("compressor", name) if name in sheet.efficiencies else ("ratings", index),
             f"no machine of this kind meets this: the nearest one's {name.replace('_', ' ')} is "
-            f"{100 * abs(best.miss):.0f} % {'higher' if best.miss > 0 else 'lower'}. Check it against {others}. To "
-            "take the nearest machine all the same, raise `tolerance`.",
+            f"{100 * abs(best.miss):.1f} % {'higher' if best.miss > 0 else 'lower'}. {advice}. To take the nearest "
+            "machine all the same, raise `tolerance`.",
         )
+
+    def _refuse_the_absurd(self) -> None:
+        """Enough losses meet any poor figure, such as one in the wrong unit."""
+        for index, (rating, point) in enumerate(zip(self.sheet.ratings, self.points, strict=True)):
+            efficiency = self.efficiencies(point)["isentropic_efficiency"]
+            approach = max(rating.source - point.values["evaporator.T"], point.values["condenser.T"] - rating.sink)
+            if efficiency < _LEAST_EFFICIENCY or approach > _MOST_APPROACH:
+                raise self.sheet.error(
+                    ("ratings", index),
+                    f"only an absurd machine is this poor: its compressor's efficiency would be {efficiency:.2f}, and "
+                    f"an exchanger would need {approach:.0f} K. Check the {self.sheet.figures[1]} and the units."
+                    + " A figure in kW/ton needs that unit behind it."
+                    * self.sheet.cools,
+                )

@@ -7,12 +7,14 @@ from cosim.refrigeration.family import opening_for
 from cosim.refrigeration.sizing import tables
 from cosim.refrigeration.sizing.day import Day, celsius
 from cosim.refrigeration.sizing.fit import Point, Sizing
-from cosim.refrigeration.sizing.sheet import FREEZING, Sheet
+from cosim.refrigeration.sizing.sheet import Sheet
 from cosim.refrigeration.sizing.steady import NoSteadyState, Steady
 from cosim.scenario.document import Document
 
 _VALVE_RESERVE = 1.3
 _DEAD_ZONE, _CURVATURE, _STEPS = 0.06, 0.3, 500
+_DISCHARGES, _ABOVE_RATINGS = (115.0, 135.0), 15.0
+"""°C and K. The limiter leaves the ratings alone, as far as the limits of real compressors go."""
 
 
 def _points(sizing: Sizing, conditions: list[tuple[float, float]], speed: float) -> list[Point]:
@@ -42,7 +44,7 @@ def _rounded(name: str, value: Any) -> Any:
 class SizedMachine:
     """`parameters` are the FMU's. `inputs` are the scenario's, as far as they differ from those of `day_file`.
 
-    `tables` shows what was assumed, and the ratings. `hottest` is the warmest discharge at any rating, in °C.
+    `tables` shows what was assumed, and the ratings. `most_discharge` is the limiter's setting, in °C.
     """
 
     def __init__(self, document: Document) -> None:
@@ -59,10 +61,15 @@ class SizedMachine:
             parameters = sizing.parameters | _start(first, steady["charge"], first.values["valve.stem"] / valve)
             parameters |= {"valveArea": valve * steady["valveArea"], "valve.steps": sheet.steps or _STEPS}
             parameters |= {"valve.deadZone": _DEAD_ZONE, "valve.curvature": _CURVATURE}
-            self.tables = [tables.assumed(sizing, steady, parameters, self.speed_range), tables.ratings(sizing)]
+            hottest = max(celsius(point.values["compressor.T"]) for point in sizing.points)
+            self.most_discharge = min(max(hottest + _ABOVE_RATINGS, _DISCHARGES[0]), _DISCHARGES[1])
+            assumed = tables.assumed(sizing, steady, parameters, day, self.most_discharge)
+            self.tables: list[Any] = [assumed, tables.ratings(sizing)]
+        if hottest > self.most_discharge:
+            self.tables.append(
+                f"At a rating the model's discharge reaches {hottest:.0f} degC, which no compressor bears. The real "
+                "unit has to inject liquid or draw wet gas there. The model does neither, so expect `hot_discharge`.\n"
+            )
         ordered = sorted(parameters, key=lambda name: (name.startswith("fluid."), name.rpartition(".")[0]))
         self.parameters = {name: _rounded(name, parameters[name]) for name in ordered}
-        is_cold = not sheet.cools or any(point.values["evaporator.T_wall"] < FREEZING for point in (first, *busy))
-        self.day_file, self.inputs = day.file, day.inputs(frosts=sheet.source == "air" and is_cold)
-        self.superheat = sizing.superheat
-        self.hottest = max(celsius(point.values["compressor.T"]) for point in sizing.points)
+        self.day_file, self.inputs, self.superheat = day.file, day.inputs(), sizing.superheat

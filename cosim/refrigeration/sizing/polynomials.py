@@ -1,5 +1,6 @@
 """Reads a compressor's maps: the ten coefficients of EN 12900 or AHRI 540, and the range in which they hold."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 
@@ -42,6 +43,9 @@ class Map:
     def _value(self, coefficients: list[float], low: Floats, high: Floats) -> Floats:
         s, d = (units.convert(T, units.unit("K"), units.unit(self.scale)) for T in (low, high))
         return np.asarray(np.dot(coefficients, [s**0, s, d, s**2, s * d, d**2, s**3, d * s**2, s * d**2, d**3]))
+
+    def covers(self, low: float, high: float) -> bool:
+        return self.evaporating[0] <= low <= self.evaporating[1] and self.condensing[0] <= high <= self.condensing[1]
 
     def superheats(self, low: Floats) -> Floats:
         return np.full_like(low, self.superheat) if self.suction is None else np.maximum(self.suction - low, 0)
@@ -96,7 +100,8 @@ def _range(sheet: Sheet, key: Key, usual: tuple[float, float]) -> tuple[float, f
     if not low + 2 <= high:
         raise sheet.error(key, f"is no range that the table of {sheet.fluid} covers. Give the lower end first.")
     if not is_given or (low, high) != asked:
-        sheet.assumed[f"maps' range, {key[-1]}"] = f"{low - FREEZING:.0f} to {high - FREEZING:.0f} degC"
+        why = "cut to the fluid's table" if is_given else "not given"
+        sheet.assumed[f"maps' range, {key[-1]}"] = (f"{low - FREEZING:.0f} to {high - FREEZING:.0f} degC", why)
     return low, high
 
 
@@ -116,7 +121,7 @@ def _map(sheet: Sheet, key: Key, spec: MapSpec) -> Map:
     if superheat is not None and suction is not None:
         raise sheet.error(key, "has both `superheat` and `suction`. Keep the one that the maker states.")
     if superheat is None and suction is None:
-        sheet.assumed["maps' superheat"] = f"{usual:.3g} K"
+        sheet.assumed["maps' superheat"] = (f"{usual:.3g} K", "not given")
     sources, sinks = ([getattr(rating, side) for rating in sheet.ratings] for side in ("source", "sink"))
     found = Map(
         key,
@@ -138,7 +143,9 @@ def _on_its_scale(sheet: Sheet, found: Map, standard: str) -> Map:
     """AHRI 540 comes in °F and in °C. On the wrong scale, the flow rises 1.8 times too fast or too slowly."""
     scales = [scale for mark, scale in _SCALES.items() if re.search(mark, standard, re.IGNORECASE)]
     scales = scales or (["degC"] if "12900" in standard else ["degF", "degC"])
-    found = min((replace(found, scale=scale) for scale in scales), key=lambda each: abs(each.slope() - 1.1))
+    found = min(
+        (replace(found, scale=scale) for scale in scales), key=lambda each: abs(math.log(max(each.slope(), 0.01) / 1.2))
+    )
     if not _SLOPES[0] < found.slope() < _SLOPES[1]:
         raise sheet.error(
             found.key,
@@ -146,5 +153,5 @@ def _on_its_scale(sheet: Sheet, found: Map, standard: str) -> Map:
             "compressor's does. Check the standard, the fluid and the order of the coefficients.",
         )
     if len(scales) > 1:
-        sheet.assumed["maps' dew points"] = f"in {found.scale}"
+        sheet.assumed["maps' dew points"] = (f"in {found.scale}", "told by the flow")
     return found

@@ -11,6 +11,8 @@ from cosim.refrigeration.sizing.sheet import Rating, Sheet
 from rgpm.support.native import Floats
 
 FILLING = 0.85
+_MOST_CHARGES = 300
+"""A charge of this many times the usual one is a slip, such as kg for g."""
 _ROOM = 288.0
 """K. Air that is cooled from above this is an air conditioner's, whose coil is far colder than its air."""
 
@@ -70,7 +72,9 @@ def usual_machine(sheet: Sheet, speeds: Floats, speed: float) -> dict[str, Any]:
     dew_points, heat = _dew_points(sheet, source, sink), absorbed * (1 + 1 / gain)
     low, high = (math.exp(_fluid(sheet, "ln_p", T)) for T in dew_points)
     liquid, coils = _fluid(sheet, "rho_l", min(313.0, sheet.properties["T_high"] - 10)), (sheet.source, sheet.sink)
-    charge = sheet.charge or float(f"{(2.2e-7 + 1.3e-7 * coils.count('air')) * heat * liquid:.2g}")
+    usual = float(f"{(2.2e-7 + 1.3e-7 * coils.count('air')) * heat * liquid:.2g}")
+    if (charge := sheet.charge or usual) > _MOST_CHARGES * usual:
+        raise sheet.error(("charge",), f"a machine of this size holds about {usual:g} kg. Check this and its unit.")
     orifice = flow / math.sqrt(2 * liquid * (high - low))
     evaporator, condenser = _EVAPORATORS["air" if sheet.source == "air" else "liquid"], _CONDENSERS[sheet.sink]
     ices_up = sheet.source == "air" and not sheet.cools  # a cold room's ratings are those of a clean coil

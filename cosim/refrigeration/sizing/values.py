@@ -9,6 +9,8 @@ from cosim.scenario.document import Document
 
 KEY = "datasheet"
 _SPELLINGS = {
+    r"^btu(h */ *w| */ *\(?w\W*hr?\)?)$": "Btu/Wh",
+    r"^kw */ *(tons?|tr|rt|usrt)$": "kW/refrigeration_ton",
     r"^(mbh|[km]btu(h| */ *hr?|$))\b": "kBtu/h",  # in this trade, M is the Roman thousand
     r"^btu(h| */ *hr?|$)\b": "Btu/h",
     r"^(tons?|tr|rt|usrt)$": "refrigeration_ton",
@@ -42,11 +44,11 @@ def plain(given: Any) -> Any:
 
 
 class Values:
-    """A key is a path below `datasheet`. `assumed` collects what was put in the place of something left out."""
+    """A key is a path below `datasheet`. `assumed` collects what the sheet left open, each with its value and why."""
 
     def __init__(self, document: Document) -> None:
         self._document = document
-        self.assumed: dict[str, str] = {}
+        self.assumed: dict[str, tuple[str, str]] = {}
 
     def error(self, key: Key, message: str) -> InputError:
         return self._document.error((KEY, *key), message)
@@ -66,9 +68,11 @@ class Values:
         """The unit "delta" is a difference in K. A bare 7 may be degC, and a bare 5 kW, so a value needs its unit."""
         given, shown = self.given(key), "K" if unit == "delta" else unit
         with self.at(key):
-            if units.split(given)[1] is None:
-                example = {"K": "degC", "W": "kW", "m3": "cm3"}.get(unit, shown)
+            found, example = units.split(given)[1], {"K": "degC", "W": "kW", "m3": "cm3/rev"}.get(unit, shown)
+            if found is None:
                 raise SettingError(f"{given} has no unit. Write it like '{given} {example}'.")
+            if not found.matches(shown):
+                raise SettingError(f"{given} is another kind of quantity. Give this in a unit such as {example}.")
             value = units.magnitude(given, units.unit("K").difference() if unit == "delta" else units.unit(unit))
             if not low <= value <= high:
                 raise SettingError(f"{given} is not between {low:g} and {high:g} {shown}. Check it and its unit.")

@@ -121,7 +121,12 @@ def test_a_capacity_is_read_as_makers_print_it(printed, watts):
         ({"cooling": "10 kW", "EER": "12 Btu/Wh"}, 12 / 3.412),
         ({"cooling": "10 kW", "COP": 3.2}, 3.2),
         ({"cooling": "10 kW", "power": "4 kW"}, 2.5),
-        ({"cooling": "10 kW", "EER": 12}, "write `12 Btu/Wh` or `12 W/W`"),
+        ({"cooling": "8000 Btu/h", "EER": 8}, 8 / 3.412),
+        ({"cooling": "1 ton", "EER": "11 Btu/W·h"}, 11 / 3.412),
+        ({"cooling": "300 tons", "EER": "1.1 kW/ton"}, 3.517 / 1.1),
+        ({"cooling": "1 kW", "EER": 2, "source": "35 degC"}, 2),
+        ({"cooling": "8000 Btu/h", "EER": 6.5}, "as in `6.5 W/W` or `6.5 Btu/Wh`"),
+        ({"cooling": "10 kW", "EER": 12}, "as in `12 W/W` or `12 Btu/Wh`"),
         ({"cooling": "10 kW", "EER": "50 W/W"}, r"Carnot's is 37\.5"),
         ({"cooling": "10 kW", "EER": 3, "source": "35 degC", "sink": "27 degC"}, "swapped"),
     ],
@@ -153,6 +158,36 @@ def test_the_speeds_of_an_inverter_are_found_and_shown(kept):
     assert found.parts[0][0]["assumed"] == "ratings' missing speeds"
     day = load(found).data["inputs"]["u_C"]["steps"]
     assert max(day) == (110 if "speeds" in kept else speeds.max())
+
+
+@pytest.mark.parametrize(("unit", "factor"), [("kW", 1), ("kBtu/h", 1), ("kBtu/h", 3.412)])
+def test_the_hardest_rating_tells_the_unit_of_all_eers(unit, factor):
+    loads = [(20, 15.5), (25, 9.1), (30, 5.6), (35, 3.6)]
+    rows = [{"source": "27 degC", "sink": f"{T} degC", "cooling": f"9 {unit}", "EER": factor * EER} for T, EER in loads]
+    sheet = Sheet(load({"datasheet": {"fluid": "R32", "source": "air", "sink": "air", "ratings": rows}}))
+    assert [rating.COP for rating in sheet.ratings] == pytest.approx([EER for _, EER in loads], rel=1e-3)
+    assert ("EER's unit" in sheet.assumed) == (unit != "kW")
+
+
+def alone(fluid, medium, **rating):
+    return cosim.init(cycles.saved({"fluid": fluid, "source": medium, "ratings": [rating]}))
+
+
+def test_a_figure_that_only_an_absurd_machine_meets_is_refused():
+    with pytest.raises(cosim.InputError, match=r"absurd machine.*kW/ton"):
+        alone("R134a", "water", source="12 degC", sink="35 degC", cooling="300 tons", EER=0.58)
+
+
+def test_the_discharge_limit_does_not_follow_a_rating_beyond_what_compressors_bear():
+    found = alone("R32", "air", source="-10 degC", sink="55 degC", heat="6 kW", COP=1.8)
+    assert load(found).data["slaves"]["protection"]["parameters"]["most_discharge"] == "135 degC"
+    assert "inject liquid" in str(found) and found.table["discharge [degC]"][0] > 135
+
+
+def test_the_day_of_a_hot_water_unit_stays_at_or_below_its_rating():
+    found = alone("R1234ze(E)", "water", source="45 degC", sink="85 degC", heat="500 kW", COP=3.6)
+    sinks = load(found).data["inputs"]["T_sink"]["steps"]
+    assert (min(sinks), max(sinks)) == (75, 85) and cosim.run(found, {"step": 0.5}, variant="healthy").passed
 
 
 def test_ratings_that_one_speed_explains_get_one_speed():
@@ -189,6 +224,9 @@ def test_a_unit_whose_cop_gains_little_from_a_cool_sink_is_met():
         ("heat: 5.8 kW", "heat: 5,800 kW", r"line 9: .*decimal comma, or may mark thousands"),
         ("heat: 5.8 kW", "cooling: 5.8 kW", r"line 9: .*a data sheet for each"),
         ("heat: 5.8 kW", "heat: 5.8 kW, cooling: 4 kW", r"line 9: .*either `heat` or `cooling`"),
+        ("COP: 3.0", "COP: 185 %", r"line 9: .*a whole season"),
+        ("0.9 kg", "900 kg", r"line 6: .*holds about"),
+        ("110 Hz]", "110 Hz], displacement: 5.4 m3/h", r"line 4: .*such as cm3/rev"),
         ("COP: 3.0", "EER: 3.0", r"line 9: .*belongs to `cooling`"),
         ("COP: 3.0", "COP: 3.0, power: 1.6 kW", r"line 9: .*power: makes the COP 3\.62, but `COP` makes it 3\."),
         (", COP: 3.0", "", r"line 9: .*either `COP` or `power`"),
