@@ -47,8 +47,9 @@ class Day:
             ceiling = min(max(float(sinks.max()), _HOT_WATER), warmest)
             self.sink = min(max(min(float(sinks.min()), ceiling - 10), self.source + 8), ceiling)
             self._weather, self._spells = self.source, self.sink + spells * min((ceiling - self.sink) / spells.max(), 1)
-        ranges = (self._weather - _SWING, self._weather + _SWING), (self._spells.min(), self._spells.max())
-        self.sources, self.sinks = ranges[::-1] if sheet.cools else ranges
+        outside = self._weather - _SWING, self._weather + _SWING
+        inside = float(self._spells.min()), float(self._spells.max())
+        self.sources, self.sinks = (inside, outside) if sheet.cools else (outside, inside)
 
     def hardest(self) -> list[tuple[float, float]]:
         """Return the sources and sinks at which the valve has to pass most."""

@@ -9,6 +9,8 @@ from cosim.refrigeration.sizing.values import Values
 
 _BTU_PER_WH, _ROUNDING = 3.412142, 0.05
 """Figures that say the same, such as a COP and a power, may differ by the latter share."""
+_BEST_USUAL = 4.2
+"""W/W. Under a small lift, the fans and the exchangers keep a usual unit at this EER."""
 _UNCLEAR = {True: (1.15, 1.6), False: (1.85, math.inf)}
 """By whether the capacity is in American units: a bare EER below the first of these times the usual one is in W/W,
 and one above the second in Btu/Wh."""
@@ -28,7 +30,7 @@ def efficiencies(sheet: Values, duties: list[Duty], cools: bool, sink_is_air: bo
     if bare := [i for i, each in enumerate(found) if "EER" in each and not _unit(sheet, i, "EER")]:
         hardest = max(bare, key=lambda i: (len(found[i]) > 1, duties[i].sink - duties[i].source))
         source, sink, _ = duties[hardest]
-        usual = 0.45 * (source - 10) / (max(sink - source, -5) + (20 if sink_is_air else 12))
+        usual = min(0.45 * (source - 10) / (max(sink - source, 0) + (20 if sink_is_air else 12)), _BEST_USUAL)
         if _is_in_btu(sheet, hardest, found[hardest], usual):
             for i in bare:
                 found[i]["EER"] /= _BTU_PER_WH
