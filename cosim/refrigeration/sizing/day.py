@@ -49,7 +49,8 @@ class Day:
             self._weather, self._spells = self.source, self.sink + spells * min((ceiling - self.sink) / spells.max(), 1)
         outside = self._weather - _SWING, self._weather + _SWING
         inside = float(self._spells.min()), float(self._spells.max())
-        self.sources, self.sinks = (inside, outside) if sheet.cools else (outside, inside)
+        self.sources = inside if sheet.cools else outside
+        self.sinks = outside if sheet.cools else inside
 
     def hardest(self) -> list[tuple[float, float]]:
         """Return the sources and sinks at which the valve has to pass most."""

@@ -137,15 +137,21 @@ class Physics:
         return any(map(trial._is_controlled, dew))
 
     def finds_other_scale(self) -> bool:
-        """Return True if the temperatures without a unit are hardly in °C. The question then offers their scale."""
+        """Return True unless the temperatures without a unit have to be in °C. The question then offers their scale.
+
+        A pressure tells °F from °C by its dew point, or by its own unit. Without one, both scales may fit.
+        """
         used = self.rig.mapping if "p_evap" in self.stated else self.raw
         bare = [ours for ours in self.guessed if ours in used and self.rig.unit(ours).matches("K")]
         is_whole = not any((self.raw[ours] % 1 > 0).any() for ours in bare)
         is_psi = "p_evap" in self.raw and "psi" in self.rig.unit("p_evap").name.lower()
         scales = [*["degF"] * is_psi, "", *["0.1 degC", "0.01 degC", "0.1 degF"] * is_whole, "degF"] if bare else []
-        if scale := next((name for name in scales if self._fits(dict.fromkeys(bare, name) if name else {})), ""):
-            names = ", ".join(map(self._name, bare))
-            self.question.findings.append(f"What is the unit of {names}? The log gives none. The likeliest: {scale}.")
+        fitting = [name for name in scales if self._fits(dict.fromkeys(bare, name) if name else {})]
+        if "p_evap" not in self.raw and "degF" in fitting:
+            fitting = [name or "degC" for name in fitting]
+        if scale := next(iter(fitting), ""):
+            names, likeliest = ", ".join(map(self._name, bare)), ", or else ".join(dict.fromkeys(filter(None, fitting)))
+            self.question.findings.append(f"What is the unit of {names}? The log gives none. Likeliest: {likeliest}.")
             self.question.units |= dict.fromkeys(bare, scale)
         return bool(scale)
 

@@ -120,6 +120,13 @@ def test_temperatures_without_a_unit_are_not_taken_for_celsius_against_physics(u
     assert "of 6.9 K" in paste(command) and plant()["units"]["T_out"] == unit
 
 
+def test_without_a_pressure_physics_cannot_tell_fahrenheit_from_celsius():
+    log = site()
+    write({"Suction temp": 1.8 * (log.outlet - 15) + 32, "Evaporating temp": 1.8 * (log.dew - 15) + 32})
+    assert "degC, or else degF" in asked()[0]
+    assert "of 6.9 K" in str(init(units=dict.fromkeys(("T_out", "T_evap"), "degF")))
+
+
 def test_a_speed_may_be_a_share():
     write(colder(0) | {"EEV [%]": site().valve, "Compressor speed": site().speed / 100}, known=False)
     assert plant(init())["units"]["u_C"] == "0..1 = 0..100 Hz"
