@@ -139,7 +139,7 @@ class Physics:
     def finds_other_scale(self) -> bool:
         """Return True unless the temperatures without a unit have to be in °C. The question then offers their scale.
 
-        A pressure tells °F from °C by its dew point, or by its own unit. Without one, both scales may fit.
+        A pressure tells °F from °C, and so does another temperature's unit. With neither, both scales may fit.
         """
         used = self.rig.mapping if "p_evap" in self.stated else self.raw
         bare = [ours for ours in self.guessed if ours in used and self.rig.unit(ours).matches("K")]
@@ -147,7 +147,7 @@ class Physics:
         is_psi = "p_evap" in self.raw and "psi" in self.rig.unit("p_evap").name.lower()
         scales = [*["degF"] * is_psi, "", *["0.1 degC", "0.01 degC", "0.1 degF"] * is_whole, "degF"] if bare else []
         fitting = [name for name in scales if self._fits(dict.fromkeys(bare, name) if name else {})]
-        if "p_evap" not in self.raw and "degF" in fitting:
+        if "degF" in fitting and self.raw.keys() & {"p_evap", "T_out", "T_evap", "dT_SH"} <= {*bare}:
             fitting = [name or "degC" for name in fitting]
         if scale := next(iter(fitting), ""):
             names, likeliest = ", ".join(map(self._name, bare)), ", or else ".join(dict.fromkeys(filter(None, fitting)))
