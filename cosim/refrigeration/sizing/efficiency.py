@@ -11,6 +11,8 @@ _BTU_PER_WH, _ROUNDING = 3.412142, 0.05
 """Figures that say the same, such as a COP and a power, may differ by the latter share."""
 _BEST_USUAL = 4.2
 """W/W. Under a small lift, the fans and the exchangers keep a usual unit at this EER."""
+_SMALL, _KW_PER_TON = 3500.0, 0.5
+"""A unit with fewer W than the first is small. Beside tons, an EER below that share of the usual may be in kW/ton."""
 _UNCLEAR = {True: (1.15, 1.6), False: (1.85, math.inf)}
 """By whether the capacity is in American units: a bare EER below the first of these times the usual one is in W/W,
 and one above the second in Btu/Wh."""
@@ -24,14 +26,19 @@ class Duty(NamedTuple):
     capacity: float
 
 
+def smallness(cooling: float) -> float:
+    """Return how many times poorer a unit of so many W usually is than a large one, for its fans and its friction."""
+    return float(max(_SMALL / cooling, 1) ** 0.35)
+
+
 def efficiencies(sheet: Values, duties: list[Duty], cools: bool, sink_is_air: bool) -> list[float]:
     """Return each rating's capacity over its power. Where it gives that in several ways, they have to agree."""
     found = [_figures(sheet, i, duty, cools) for i, duty in enumerate(duties)]
     if bare := [i for i, each in enumerate(found) if "EER" in each and not _unit(sheet, i, "EER")]:
         hardest = max(bare, key=lambda i: (len(found[i]) > 1, duties[i].sink - duties[i].source))
-        source, sink, _ = duties[hardest]
+        source, sink, cooling = duties[hardest]
         usual = min(0.45 * (source - 10) / (max(sink - source, 0) + (20 if sink_is_air else 12)), _BEST_USUAL)
-        if _is_in_btu(sheet, hardest, found[hardest], usual):
+        if _is_in_btu(sheet, hardest, found[hardest], usual, cooling):
             for i in bare:
                 found[i]["EER"] /= _BTU_PER_WH
     return [_checked(sheet, i, duties[i], each, cools) for i, each in enumerate(found)]
@@ -58,10 +65,13 @@ def _figures(sheet: Values, index: int, duty: Duty, cools: bool) -> dict[str, fl
     return found
 
 
-def _is_in_btu(sheet: Values, index: int, figures: dict[str, float], usual: float) -> bool:
+def _is_in_btu(sheet: Values, index: int, figures: dict[str, float], usual: float, cooling: float) -> bool:
     """American sheets give a bare EER in Btu/Wh, and others in W/W. One rating decides that for the whole sheet."""
     EER, *others = figures.values()
-    is_american = bool(re.search("Btu|ton", _unit(sheet, index, "cooling")))
+    is_american = bool(re.search("Btu|ton", capacity_unit := _unit(sheet, index, "cooling")))
+    usual /= smallness(cooling) if is_american else 1
+    if "ton" in capacity_unit and _KW_PER_TON * usual > EER:
+        raise sheet.error(("ratings", index, "EER"), f"is {EER:g} in kW/ton? Write `{EER:g} kW/ton` or `{EER:g} W/W`.")
     low, high = (math.sqrt(_BTU_PER_WH) * others[0],) * 2 if others else (usual * k for k in _UNCLEAR[is_american])
     if low < EER < high:
         raise sheet.error(

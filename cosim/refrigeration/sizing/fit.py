@@ -11,6 +11,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.refrigeration.sizing import thumb
+from cosim.refrigeration.sizing.efficiency import smallness
 from cosim.refrigeration.sizing.maps import follow_maps
 from cosim.refrigeration.sizing.polynomials import read_maps
 from cosim.refrigeration.sizing.sheet import Sheet
@@ -27,7 +28,7 @@ them by the second may leave its maps, or its one speed."""
 ACCURACY = 0.007
 """A rating that is missed by this share counts as much as a size that is off by its doubt."""
 _LEAST_EFFICIENCY, _MOST_APPROACH = 0.2, 38.0
-"""No real machine has a lower isentropic efficiency at a rating, or more K between a medium and its refrigerant."""
+"""No machine of some kW has a lower isentropic efficiency at a rating, or more K between a medium and its refrigerant."""
 _DOUBTS = {"evaporator.G": 0.4, "condenser.G": 0.5, "auxiliary": 0.6, "sinkAuxiliary": 0.6, "rime": 0.8, "heater": 0.7}
 """The standard deviation of ln of each size, around its rule of thumb."""
 COMPRESSOR_DOUBTS = {
@@ -239,11 +240,10 @@ class Sizing:
         for index, (rating, point) in enumerate(zip(self.sheet.ratings, self.points, strict=True)):
             efficiency = self.efficiencies(point)["isentropic_efficiency"]
             approach = max(rating.source - point.values["evaporator.T"], point.values["condenser.T"] - rating.sink)
-            if efficiency < _LEAST_EFFICIENCY or approach > _MOST_APPROACH:
+            small = smallness(rating.capacity)
+            if efficiency < _LEAST_EFFICIENCY / small or approach > _MOST_APPROACH * math.sqrt(small):
                 raise self.sheet.error(
                     ("ratings", index),
                     f"only an absurd machine is this poor: its compressor's efficiency would be {efficiency:.2f}, and "
-                    f"an exchanger would need {approach:.0f} K. Check the {self.sheet.figures[1]} and the units."
-                    + " A figure in kW/ton needs that unit behind it."
-                    * self.sheet.cools,
+                    f"an exchanger would need {approach:.0f} K. Check the {self.sheet.figures[1]} and the units.",
                 )

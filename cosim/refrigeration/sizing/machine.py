@@ -52,7 +52,7 @@ class SizedMachine:
         self.sheet = sheet = Sheet(document)
         with Steady() as steady:
             sizing = Sizing(sheet, steady)
-            speeds = sheet.speeds or [*(round(point.speed, 1) for point in sizing.points), *sizing.maps]
+            speeds = sheet.speeds or [round(n, 1) for n in (*(point.speed for point in sizing.points), *sizing.maps)]
             self.speed_range = min(speeds), max(speeds)
             day = Day(sheet, self.speed_range)
             busy = _points(sizing, day.hardest(), self.speed_range[1])

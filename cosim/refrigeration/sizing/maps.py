@@ -12,11 +12,11 @@ from rgpm.support.native import Floats
 _SPEED_ORDERS, _COARSE = np.array([0] * 10 + [1] * 4 + [2] * 3 + [3] + [0] * 11), 18
 """The power of the speed in each of the compressor's `terms` and `fineTerms`, and the number of the former."""
 _LEAST_LIFT, _USUAL_LIFTS = 10.0, (15.0, 70.0)
-"""K. No compressor runs below the first, and each map has to make sense between the others."""
+"""K. No compressor runs below the first, and a map has to make sense between the others, or up to its middle lift."""
 _EFFICIENCIES, _POSSIBLE = (0.25, 0.9), (0.1, 1.0)
 """The isentropic efficiency in the middle of a map, and at any of its points."""
-_LEAST_FILLING = 0.4
-"""Where a map leaves less of the model's flow, its cubic is on the way to no flow at all."""
+_LEAST_FILLING = 0.3
+"""Where a map draws less than this share of its usual volume, its cubic is on the way to no flow at all."""
 _WORST, _FAINT = 0.05, 0.02
 
 
@@ -40,14 +40,14 @@ def _sampled(steady: Steady, sheet: Sheet, given: Map, speed: float, points: int
     for state in zip(low, high, given.superheats(low), strict=True):
         steady.put_compressor(*state)
         terms = [*steady.array("compressor.terms"), *steady.array("compressor.fineTerms")]
-        rows.append([*(steady[f"compressor.{name}"] for name in ("m_flow", "power", "work")), *terms])
+        rows.append([*(steady[f"compressor.{name}"] for name in ("m_flow", "power", "work", "inlet.rho")), *terms])
     model, wanted = np.array(rows), np.column_stack([given.flow(low, high), given.power(low, high)])
     with np.errstate(all="ignore"):
         ratios, efficiency = wanted / model[:, :2], wanted[:, 0] * model[:, 2] / wanted[:, 1]
-    usual = (high - low >= _USUAL_LIFTS[0]) & (high - low <= _USUAL_LIFTS[1])
+    usual = (high - low >= _USUAL_LIFTS[0]) & (high - low <= max(_USUAL_LIFTS[1], np.median(high - low)))
     if usual.mean() < 0.25:
         raise sheet.error(
-            given.key, "covers too little with a lift of 15 to 70 K. Widen `evaporating` and `condensing`."
+            given.key, "covers too little with a lift of 15 K or more. Widen `evaporating` and `condensing`."
         )
     if not _EFFICIENCIES[0] < (middle := np.median(efficiency[usual])) < _EFFICIENCIES[1]:
         said = f"means an isentropic efficiency of {middle:.2g}."
@@ -58,9 +58,10 @@ def _sampled(steady: Steady, sheet: Sheet, given: Map, speed: float, points: int
             f"gives no flow or no power between dew points of {low[i] - FREEZING:.0f} and {high[i] - FREEZING:.0f} "
             "degC. Check the standard and the order of the coefficients, or narrow `evaporating` and `condensing`.",
         )
-    fills = np.isfinite(ratios[:, 0]) & (ratios[:, 0] > _LEAST_FILLING * np.median(ratios[usual, 0]))
+    drawn = wanted[:, 0] / model[:, 3]
+    fills = np.isfinite(ratios[:, 0]) & (drawn > _LEAST_FILLING * np.median(drawn[usual]))
     possible = fills & (efficiency > _POSSIBLE[0]) & (efficiency < _POSSIBLE[1]) & (high - low >= _LEAST_LIFT)
-    return _Grid(np.column_stack([low, high]), model[:, 3:], ratios, usual | possible)
+    return _Grid(np.column_stack([low, high]), model[:, 4:], ratios, usual | possible)
 
 
 def _targets(grid: _Grid) -> Floats:

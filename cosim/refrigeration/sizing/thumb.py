@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cosim.refrigeration.fluids.table import on_dew_line
+from cosim.refrigeration.sizing.efficiency import smallness
 from cosim.refrigeration.sizing.sheet import Rating, Sheet
 from rgpm.support.native import Floats
 
@@ -77,6 +78,7 @@ def usual_machine(sheet: Sheet, speeds: Floats, speed: float) -> dict[str, Any]:
         raise sheet.error(("charge",), f"a machine of this size holds about {usual:g} kg. Check this and its unit.")
     orifice = flow / math.sqrt(2 * liquid * (high - low))
     evaporator, condenser = _EVAPORATORS["air" if sheet.source == "air" else "liquid"], _CONDENSERS[sheet.sink]
+    small = smallness(absorbed) if sheet.cools else 1.0
     ices_up = sheet.source == "air" and not sheet.cools  # a cold room's ratings are those of a clean coil
     return {f"fluid.{name}": value for name, value in sheet.properties.items()} | {
         "charge": charge,
@@ -85,21 +87,21 @@ def usual_machine(sheet: Sheet, speeds: Floats, speed: float) -> dict[str, Any]:
         "m_nominal": flow,
         "valveArea": 2.5 * orifice,
         "seepArea": 0.08 * orifice,
-        "auxiliary": evaporator.drive * heat,
-        "sinkAuxiliary": condenser.drive * heat,
+        "auxiliary": evaporator.drive * heat * small**2,
+        "sinkAuxiliary": condenser.drive * heat * small**2,
         "ice": 1e-3 * absorbed,
         "rime": 0.35 * ices_up,
         "heater": 0.015 * heat * ices_up,
         "evaporator.volume": 2.5 * charge / liquid,
-        "evaporator.G": absorbed / (evaporator.approach + source - dew_points[0] - 10),
+        "evaporator.G": absorbed / (evaporator.approach + source - dew_points[0] - 10) / math.sqrt(small),
         "evaporator.mediumShare": evaporator.mediumShare,
         "evaporator.wallTime": evaporator.wallTime,
         "condenser.volume": 1.9 * charge / liquid,
-        "condenser.G": heat / condenser.approach,
+        "condenser.G": heat / condenser.approach / math.sqrt(small),
         "condenser.mediumShare": condenser.mediumShare,
         "condenser.wallTime": condenser.wallTime,
         "condenser.counterflow": 2.5 if sheet.sink == "water" else 0,
         "compressor.displacement": sheet.displacement or displacement,
         "compressor.speed_nominal": speed,
-        **usual_compressor(low, absorbed / gain),
+        **usual_compressor(low * small**2, absorbed / gain),
     }

@@ -83,7 +83,10 @@ class Values:
 
     def number(self, key: Key) -> float:
         with self.at(key):
-            return units.magnitude(self.given(key), units.unit("1"))
+            value, unit = units.split(given := self.given(key))
+            if unit and not unit.matches("1"):
+                raise SettingError(f"{given} is no ratio. Give a bare number.")
+        return float(units.convert(value, unit, units.unit("1")))
 
     def share(self, key: Key, low: float) -> float:
         if not low <= (value := self.number(key)) <= 1:

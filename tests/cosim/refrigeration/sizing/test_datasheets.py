@@ -125,7 +125,9 @@ def test_a_capacity_is_read_as_makers_print_it(printed, watts):
         ({"cooling": "1 ton", "EER": "11 Btu/W·h"}, 11 / 3.412),
         ({"cooling": "300 tons", "EER": "1.1 kW/ton"}, 3.517 / 1.1),
         ({"cooling": "1 kW", "EER": 2, "source": "35 degC"}, 2),
-        ({"cooling": "8000 Btu/h", "EER": 6.5}, "as in `6.5 W/W` or `6.5 Btu/Wh`"),
+        ({"cooling": "2000 Btu/h", "EER": 4.5, "source": "35 degC"}, 4.5 / 3.412),
+        ({"cooling": "18000 Btu/h", "EER": 6}, "as in `6 W/W` or `6 Btu/Wh`"),
+        ({"cooling": "100 tons", "EER": 1.2}, "Write `1.2 kW/ton`"),
         ({"cooling": "10 kW", "EER": 12}, "as in `12 W/W` or `12 Btu/Wh`"),
         ({"cooling": "10 kW", "EER": "50 W/W"}, r"Carnot's is 37\.5"),
         ({"cooling": "10 kW", "EER": 3, "source": "35 degC", "sink": "27 degC"}, "swapped"),
@@ -174,8 +176,14 @@ def alone(fluid, medium, **rating):
 
 
 def test_a_figure_that_only_an_absurd_machine_meets_is_refused():
-    with pytest.raises(cosim.InputError, match=r"absurd machine.*kW/ton"):
-        alone("R134a", "water", source="12 degC", sink="35 degC", cooling="300 tons", EER=0.58)
+    with pytest.raises(cosim.InputError, match="absurd machine"):
+        alone("R134a", "water", source="12 degC", sink="35 degC", cooling="1000 kW", EER=0.58)
+
+
+def test_a_small_unit_may_be_poor():
+    rating = {"source": "35 degC", "sink": "35 degC", "cooling": "380 W", "power": "270 W"}
+    table = cosim.init(cycles.saved({"fluid": "R134a", "source": "air", "sink": "air", "ratings": [rating]})).table
+    assert table["model's EER"][0] == pytest.approx(380 / 270, rel=0.02) and table["evaporates [degC]"][0] > 0
 
 
 def test_the_discharge_limit_does_not_follow_a_rating_beyond_what_compressors_bear():

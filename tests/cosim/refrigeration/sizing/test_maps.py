@@ -91,6 +91,33 @@ def test_a_range_whose_corners_no_compressor_reaches_is_followed_wherever_one_ru
     assert "corners left out" in str(found) and ours[~runs, 1].max() < ours[runs, 1].max()
 
 
+@pytest.mark.parametrize("is_stated", [True, False])
+def test_the_map_of_a_freezers_piston_compressor_is_followed_though_its_flow_dwindles(is_stated):
+    def piston(low, high):
+        p_low, p_high, rho, _, work, _ = np.array(
+            [cycles.states("R404A", *T, 10, 0) for T in zip(low, high, strict=True)]
+        ).T
+        flow = rho * 5e-3 * (1.02 - 0.045 * (p_high / p_low) ** 0.9)
+        return flow, flow * work / 0.65 + 300
+
+    low, high = grid((-45, -10), (20, 55), 6)
+    flow, power = (polynomial(terms(low, high), *each) for each in zip(piston(low, high), ("kg/s", "W"), strict=True))
+    given = {"standard": "EN 12900", "mass_flow": flow, "power": power, "superheat": "10 K"}
+    given |= {"evaporating": ["-45 degC", "-10 degC"], "condensing": ["20 degC", "55 degC"]} if is_stated else {}
+    (flow,), (power,) = piston([241.0], [314.0])
+    effect = np.subtract(*np.array(cycles.states("R404A", 241, 314, 6, 3))[[3, 5]])
+    rating = {
+        "source": "-24 degC",
+        "sink": "32 degC",
+        "cooling": f"{0.96 * flow * effect} W",
+        "power": f"{1.1 * power} W",
+    }
+    sheet = {"fluid": "R404A", "source": "air", "sink": "air", "compressor": {"maps": [given]}, "ratings": [rating]}
+    found, (low, high) = cosim.init(cycles.saved(sheet)), grid((-40, -25), (32, 50), 4)
+    mapped = np.column_stack([terms(low, high) @ given[key]["coefficients"] for key in ("mass_flow", "power")])
+    np.testing.assert_allclose(in_the_plant(found, low, high, 10, 50), mapped, rtol=0.01)
+
+
 def test_a_rating_that_needs_another_compressor_scales_the_map_and_says_by_how_much():
     sheet, _ = ideal_sheet("R290", "brine", 9e3, (-20, 10), (30, 55))
     sheet["ratings"][0]["heat"] = "12.6 kW"
