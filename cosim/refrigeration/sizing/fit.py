@@ -28,7 +28,7 @@ them by the second may leave its maps, or its one speed."""
 ACCURACY = 0.007
 """A rating that is missed by this share counts as much as a size that is off by its doubt."""
 _LEAST_EFFICIENCY, _MOST_APPROACH = 0.2, 38.0
-"""No machine of some kW has a lower isentropic efficiency at a rating, or more K between a medium and its refrigerant."""
+"""No machine of some kW has a lower isentropic efficiency at a rating, or more K across an exchanger."""
 _DOUBTS = {"evaporator.G": 0.4, "condenser.G": 0.5, "auxiliary": 0.6, "sinkAuxiliary": 0.6, "rime": 0.8, "heater": 0.7}
 """The standard deviation of ln of each size, around its rule of thumb."""
 COMPRESSOR_DOUBTS = {
