@@ -148,7 +148,7 @@ ROWS = [
     ("equations", 100, model, f"cosim export Lags.mo {NATIVE}"),
     ("variables", 3000, wide_fmu, "cosim inspect Wide.fmu --all"),
     ("components", 100, ssp, "cosim convert job.ssp --overwrite"),
-    ("rows of a log", 5000, machine_log, "cosim init --plant log.csv --fluid R717 --out loop.yaml --overwrite"),
+    ("rows of a log", 5000, machine_log, "cosim init --plant log.csv --fluid R717 --unit p_evap=bar --overwrite"),
     ("rows", 20_000, log, "cosim replay logged/results.csv --out out"),
     ("rows", 30_000, table, "rgpm fit data.csv --x a --x b --y y --increasing a --out fitted.json --overwrite"),
     ("rows", 30_000, learned_map, "rgpm predict map.json data.csv"),

@@ -5,7 +5,7 @@ from typing import Any
 
 from cosim.registry import Label, Spell
 
-_DIFFERENCE, _PERCENT = {"K": "K"}, {"1": "%", "1/K": "%/K"}
+_DIFFERENCE, _PERCENT, _KILO = {"K": "K"}, {"1": "%", "1/K": "%/K"}, {"W": "kW"}
 LABELS = {
     **dict.fromkeys(("y2_d", "dT_d"), Label("superheat", "set-point", _DIFFERENCE)),
     **dict.fromkeys(("y2", "dT_SH"), Label("superheat", "measured", _DIFFERENCE)),
@@ -25,9 +25,9 @@ LABELS = {
     "T_discharge": Label("temperature", "discharge"),
     "T_source": Label("temperature", "source"),
     "T_sink": Label("temperature", "sink"),
-    "plant.heat": Label("heat flow and power", "to the sink"),
-    "plant.absorbed": Label("heat flow and power", "from the source"),
-    "plant.power": Label("heat flow and power", "electric"),
+    "plant.heat": Label("power", "to the sink", _KILO),
+    "plant.absorbed": Label("power", "from the source", _KILO),
+    "plant.power": Label("power", "electric", _KILO),
     "p_evap": Label("pressure", "suction"),
     "p_cond": Label("pressure", "condensation"),
 }
