@@ -53,7 +53,7 @@ def sized_plant(document: Document, label: str) -> Plant:
     from cosim.refrigeration.sizing.machine import SizedMachine  # SciPy is slow to import
 
     machine = SizedMachine(document)
-    slowest, fastest = machine.speed_range
+    slowest, fastest = machine.day.speed_range
     changes = {
         "u_E": {"start": machine.parameters["valve.stem_start"]},
         "u_C": {"start": (slowest + fastest) / 2, "low": slowest, "high": fastest},
@@ -63,8 +63,8 @@ def sized_plant(document: Document, label: str) -> Plant:
         {"plant": f"    fmu: HeatPump{_TOLERANCE}\n    parameters:\n{compact(machine.parameters, 6)}"},
         [replace(port, **changes.get(port.name, {})) for port in ports_of(Archive("HeatPump"))],
         about="",
-        day_file=machine.day_file,
-        day=machine.inputs,
+        day_file=machine.day.file,
+        day=machine.day.inputs(),
         fluid=machine.sheet.fluid,
         superheat=machine.superheat,
         steps=round(machine.parameters["valve.steps"]),

@@ -36,9 +36,7 @@ def efficiencies(sheet: Values, duties: list[Duty], cools: bool, sink_is_air: bo
     found = [_figures(sheet, i, duty, cools) for i, duty in enumerate(duties)]
     if bare := [i for i, each in enumerate(found) if "EER" in each and not _unit(sheet, i, "EER")]:
         hardest = max(bare, key=lambda i: (len(found[i]) > 1, duties[i].sink - duties[i].source))
-        source, sink, cooling = duties[hardest]
-        usual = min(0.45 * (source - 10) / (max(sink - source, 0) + (20 if sink_is_air else 12)), _BEST_USUAL)
-        if _is_in_btu(sheet, hardest, found[hardest], usual, cooling):
+        if _is_in_btu(sheet, hardest, found[hardest], duties[hardest], sink_is_air):
             for i in bare:
                 found[i]["EER"] /= _BTU_PER_WH
     return [_checked(sheet, i, duties[i], each, cools) for i, each in enumerate(found)]
@@ -65,11 +63,12 @@ def _figures(sheet: Values, index: int, duty: Duty, cools: bool) -> dict[str, fl
     return found
 
 
-def _is_in_btu(sheet: Values, index: int, figures: dict[str, float], usual: float, cooling: float) -> bool:
+def _is_in_btu(sheet: Values, index: int, figures: dict[str, float], duty: Duty, sink_is_air: bool) -> bool:
     """American sheets give a bare EER in Btu/Wh, and others in W/W. One rating decides that for the whole sheet."""
     EER, *others = figures.values()
     is_american = bool(re.search("Btu|ton", capacity_unit := _unit(sheet, index, "cooling")))
-    usual /= smallness(cooling) if is_american else 1
+    lift = max(duty.sink - duty.source, 0) + (20 if sink_is_air else 12)
+    usual = min(0.45 * (duty.source - 10) / lift, _BEST_USUAL) / (smallness(duty.capacity) if is_american else 1)
     if "ton" in capacity_unit and _KW_PER_TON * usual > EER:
         raise sheet.error(("ratings", index, "EER"), f"is {EER:g} in kW/ton? Write `{EER:g} kW/ton` or `{EER:g} W/W`.")
     low, high = (math.sqrt(_BTU_PER_WH) * others[0],) * 2 if others else (usual * k for k in _UNCLEAR[is_american])

@@ -42,7 +42,7 @@ def _rounded(name: str, value: Any) -> Any:
 
 
 class SizedMachine:
-    """`parameters` are the FMU's. `inputs` are the scenario's, as far as they differ from those of `day_file`.
+    """`parameters` are the FMU's, and `day` is its working day.
 
     `tables` shows what was assumed, and the ratings. `most_discharge` is the limiter's setting, in °C.
     """
@@ -53,11 +53,10 @@ class SizedMachine:
         with Steady() as steady:
             sizing = Sizing(sheet, steady)
             speeds = sheet.speeds or [round(n, 1) for n in (*(point.speed for point in sizing.points), *sizing.maps)]
-            self.speed_range = min(speeds), max(speeds)
-            day = Day(sheet, self.speed_range)
-            busy = _points(sizing, day.hardest(), self.speed_range[1])
+            self.day = day = Day(sheet, (min(speeds), max(speeds)))
+            busy = _points(sizing, day.hardest(), max(speeds))
             valve = _VALVE_RESERVE * max(point.values["valve.stem"] for point in (*sizing.points, *busy))
-            first, *_ = *_points(sizing, [(day.source, day.sink)], day.speeds[0]), *sizing.points
+            first = (_points(sizing, [(day.source, day.sink)], day.speeds[0]) or sizing.points)[0]
             parameters = sizing.parameters | _start(first, steady["charge"], first.values["valve.stem"] / valve)
             parameters |= {"valveArea": valve * steady["valveArea"], "valve.steps": sheet.steps or _STEPS}
             parameters |= {"valve.deadZone": _DEAD_ZONE, "valve.curvature": _CURVATURE}
@@ -72,4 +71,4 @@ class SizedMachine:
             )
         ordered = sorted(parameters, key=lambda name: (name.startswith("fluid."), name.rpartition(".")[0]))
         self.parameters = {name: _rounded(name, parameters[name]) for name in ordered}
-        self.day_file, self.inputs, self.superheat = day.file, day.inputs(), sizing.superheat
+        self.superheat = sizing.superheat

@@ -85,9 +85,8 @@ def follow_maps(steady: Steady, sheet: Sheet, maps: dict[float, Map]) -> dict[st
     ratios, terms = np.vstack([*map(_targets, grids)]), np.vstack([grid.terms for grid in grids])
     size, weights = float(np.median(ratios[:, 0])), np.where(np.hstack([grid.inside for grid in grids]), 1, _FAINT)
     terms *= len(maps) > _SPEED_ORDERS
-    flow, power = np.linalg.lstsq(weights[:, None] * terms, weights[:, None] * np.log(ratios / size), 1e-9)[
-        0
-    ].T.tolist()
+    corrections, *_ = np.linalg.lstsq(weights[:, None] * terms, weights[:, None] * np.log(ratios / size), 1e-9)
+    flow, power = corrections.T.tolist()
     found |= {"compressor.displacement": size * steady["compressor.displacement"]}
     found |= {"compressor.mapFlow": flow[:_COARSE], "compressor.fineFlow": flow[_COARSE:]}
     found |= {"compressor.mapPower": power[:_COARSE], "compressor.finePower": power[_COARSE:]}

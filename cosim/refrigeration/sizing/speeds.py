@@ -1,6 +1,6 @@
 """What a data sheet leaves open of its compressor's speeds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,8 +25,8 @@ class Speeds:
     """
 
     guesses: Floats
-    open: list[int]
-    limits: tuple[float, float]
+    open: list[int] = field(default_factory=list)
+    limits: tuple[float, float] = _INVERTER
     is_anchored: bool = True
 
 
@@ -36,8 +36,7 @@ def readings(sheet: Sheet, maps: list[Map]) -> list[Speeds]:
     is_open, mapped = np.isnan(stated), [given.speed for given in maps if given.speed]
     named = sheet.speeds or [*stated[~is_open], *mapped]
     if not is_open.any() or len(set(sheet.speeds)) == 1 or (maps and len(set(named)) <= 1):
-        speeds = np.where(is_open, max(named, default=MAINS), stated)
-        return [Speeds(speeds, [], (min(named or speeds), max(named or speeds)))]
+        return [Speeds(np.where(is_open, max(named, default=MAINS), stated))]
     limits = sheet.speeds or [*named, *_INVERTER]
     low, high = min(limits), max(limits)
     known = [sheet.displacement] if sheet.displacement else [*(needs / stated)[~is_open]]
@@ -47,4 +46,4 @@ def readings(sheet: Sheet, maps: list[Map]) -> list[Speeds]:
     inverter = Speeds(np.where(is_open, guesses, stated), np.flatnonzero(is_open).tolist(), (low, high), bool(known))
     if named or needs.max() > _ALIKE * needs.min():
         return [inverter]
-    return [Speeds(np.full(len(needs), MAINS), [], (MAINS, MAINS)), inverter]
+    return [Speeds(np.full(len(needs), MAINS)), inverter]

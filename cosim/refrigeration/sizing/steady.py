@@ -43,11 +43,7 @@ class Steady:
     def __init__(self) -> None:
         archive = Archive(MODEL)
         self._variables = Variables(archive)
-        self._elements = cache(
-            lambda name: [
-                each.source.valueReference for each in self._variables.all if each.name.startswith(f"{name}[")
-            ]
-        )
+        self._elements = cache(lambda name: [*map(self._reference, self._variables.scalarised(name).values())])
         self._states = [known.variable.derivative.name for known in archive.description.derivatives]
         self._instance = Instance(archive, archive.description.modelExchange, MODEL)
         self._instance.load(debug_log=False)
