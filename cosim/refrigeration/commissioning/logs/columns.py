@@ -39,6 +39,8 @@ _STROKES = (480, 500, 1000, 2000, 2500, 3000, 6386)
 _HOTTEST = 500.0
 """No evaporator is this hot, on any scale."""
 _SWITCHED = {"on": "1", "off": "0", "true": "1", "false": "0", "yes": "1", "no": "0"}
+_DEFROSTING = re.compile(r"(?i)defrost(ing|[ _]?(mode|operation|active))?|abtau(en|ung|betrieb)")
+"""A cell of a column that tells the machine's mode in words."""
 
 
 def _unit(text: str) -> units.Unit | None:
@@ -72,6 +74,20 @@ def _ports(log: Table, time: Column) -> list[PlantPort]:
             )
             ports.append(as_saturation(port))
     return without_shared_words(ports)
+
+
+def _mode(log: Table, ports: Sequence[PlantPort]) -> PlantPort | None:
+    """Return, as a switch, the first of these columns that names a defrost in words."""
+    texts = {log.column(port.name).index: port for port in ports if np.isnan(port.start)}
+    rows = log.rows() if texts else ()
+    found = (port for _, row in rows for i, port in texts.items() if _DEFROSTING.fullmatch(row[i].strip()))
+    return next((replace(port, start=0, is_switch=True) for port in found), None)
+
+
+def _defrosts(log: Table, port: PlantPort) -> Floats:
+    """Return 1 for each row in which a column of text names a defrost, and else 0."""
+    index = log.column(port.name).index
+    return np.array([bool(_DEFROSTING.fullmatch(row[index].strip())) for _, row in log.rows()], float)
 
 
 def _likely_unit(ours: str, port: PlantPort, values: Floats) -> str | None:
@@ -108,10 +124,14 @@ class _Reader:
     stated: Mapping[str, str]
     fluid: str | None
     slave: str
+    mode: PlantPort | None
+    """The column of text that tells the defrosts, if no other does."""
 
     def _values(self, chosen: Mapping[str, PlantPort], question: Question) -> dict[str, Floats]:
-        columns = [self.log.column(port.name) for port in chosen.values()]
-        raw = dict(zip(chosen, self.log.numbers(columns, allow_missing=True).T, strict=True))
+        in_words = {ours: _defrosts(self.log, port) for ours, port in chosen.items() if port is self.mode}
+        numeric = [ours for ours in chosen if ours not in in_words]
+        columns = [self.log.column(chosen[ours].name) for ours in numeric]
+        raw = dict(zip(numeric, self.log.numbers(columns, allow_missing=True).T, strict=True))
         for (ours, values), column in zip(raw.items(), columns, strict=True):
             if np.isnan(values).all():
                 raise question.refuse(f"'{column.name}' holds no value. Name another column for {ours}.")
@@ -119,7 +139,7 @@ class _Reader:
                 unit = units.unit(self.stated[ours]) if ours in self.stated else chosen[ours].unit
                 step = abs(unit.factor) if unit else 1 if (values % 1 > 0).any() else 0.01
                 self.log.restore_sign(column, values, _HOTTEST / step)
-        return raw
+        return raw | in_words
 
     def read(self, ports: Mapping[str, PlantPort], question: Question) -> tuple[Rig, Recording]:
         """Read the log with one choice of columns, and add to `question` what is open about it."""
@@ -171,7 +191,9 @@ def find_columns(
     names = {"running" if ours == "on" else ours: _name_of(log, column) for ours, column in named.items()}
     proposal = propose(ports, names, as_logged)
     chosen = {ours: port for ours, port in proposal.chosen.items() if ours not in _UNMODELLED}
-    reader, question = _Reader(log, given, stated, fluid, slave), Question(log)
+    if mode := _mode(log, [chosen["defrost"]] if "defrost" in chosen else ports):
+        chosen["defrost"] = mode
+    reader, question = _Reader(log, given, stated, fluid, slave, mode), Question(log)
     unclear = [roles for roles in _NEEDED if roles[0] in proposal.ties or not chosen.keys() & set(roles)]
     if missing := [roles for roles in unclear if not names.keys() & set(roles)]:
         raise ask_for(missing, log, proposal, chosen, lambda choice, asked: reader.read(choice, asked)[1])

@@ -127,6 +127,16 @@ def test_without_a_pressure_physics_cannot_tell_fahrenheit_from_celsius():
     assert "of 6.9 K" in str(init(units=dict.fromkeys(("T_out", "T_evap"), "degF")))
 
 
+@pytest.mark.parametrize(("name", "words"), [("Mode", ("Heating", "Defrost")), ("Betriebsart", ("Heizen", "Abtauung"))])
+def test_a_mode_in_words_tells_the_defrosts_as_a_switch_does(name, words):
+    log, found = site(), []
+    others = colder(0) | {"EEV [%]": log.valve, "Compressor speed [Hz]": log.speed}
+    for column in ({"defrost": log.defrost}, {name: np.where(log.defrost, words[1], words[0])}):
+        write(others | column, known=False)
+        found.append(load(cosim.calibrate(init(), overwrite=True, plots=False)).data["slaves"]["controller"])
+    assert log.defrost.any() and plant()["names"]["defrost"] == name and found[0] == found[1]
+
+
 def test_a_speed_may_be_a_share():
     write(colder(0) | {"EEV [%]": site().valve, "Compressor speed": site().speed / 100}, known=False)
     assert plant(init())["units"]["u_C"] == "0..1 = 0..100 Hz"
